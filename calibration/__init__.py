@@ -1,0 +1,1 @@
+"""Rates from observations: table readers, forward models, fits and their intervals."""

@@ -1,0 +1,1 @@
+"""Models and fits of clone sizes over time."""

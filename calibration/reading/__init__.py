@@ -1,0 +1,1 @@
+"""Observation tables, read from files as people save them."""

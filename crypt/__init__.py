@@ -1,0 +1,1 @@
+"""The crypt as places on two rings: geometry, the Mesa model, and the ring engines."""

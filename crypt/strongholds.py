@@ -1,0 +1,54 @@
+"""Groups of places that a genotype cannot enter from outside, which tell when a run is decided.
+
+Take the graph with an edge i→j wherever a cell of one genotype on i can replace j. That genotype
+can take every cell if, and only if, it holds a place in each source component of the graph. Each
+such component is therefore a stronghold of the other genotype, which is safe once it fills one.
+When both are safe the state is `PERSISTS`.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+
+from cryptfate.crypt.geometry import weight_matrix
+from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
+from cryptfate.moran.process import Process
+from cryptfate.moran.rule import GENOTYPES
+
+NO_STRONGHOLD = -1
+
+
+class Strongholds:
+    """`labels[genotype, place]` numbers that genotype's strongholds from 0, or is NO_STRONGHOLD."""
+
+    def __init__(self, process: Process) -> None:
+        self.labels = np.array([_source_components(process, 1 - own) for own in GENOTYPES])
+        # Both can be safe at once only if some stronghold of each shares no place with the other.
+        shared = self.labels[:, (self.labels != NO_STRONGHOLD).all(axis=0)]
+        overlapping_pairs = np.unique(shared, axis=1).shape[1]
+        self.can_persist = bool(overlapping_pairs < np.prod(self.labels.max(axis=1) + 1))
+
+    def fate(self, genotypes: NDArray[np.integer]) -> int:
+        """The fate of the crypt that has these genotypes on its places."""
+        mutants = np.count_nonzero(genotypes)
+        if mutants in (0, len(genotypes)):
+            return FIXED if mutants else LOST
+        if self.can_persist and all(self.is_safe(own, genotypes) for own in GENOTYPES):
+            return PERSISTS
+        return OPEN
+
+    def is_safe(self, own: int, genotypes: NDArray[np.integer]) -> bool:
+        """Whether the genotype `own` can never be lost."""
+        labels = self.labels[own]
+        entered = set(labels[genotypes != own].tolist()) - {NO_STRONGHOLD}
+        return len(entered) <= labels.max()
+
+
+def _source_components(process: Process, genotype: int) -> NDArray[np.int64]:
+    graph = weight_matrix(process, genotype)
+    graph.eliminate_zeros()
+    count, component = connected_components(graph, connection="strong")
+    sources, targets = (component[ends] for ends in graph.nonzero())
+    is_source = np.ones(count, bool)
+    is_source[targets[sources != targets]] = False
+    return np.where(is_source, np.cumsum(is_source) - 1, NO_STRONGHOLD)[component]

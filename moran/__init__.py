@@ -1,0 +1,1 @@
+"""Parameters, the update rule, and everything that needs only the counts of mutant cells."""

@@ -1,0 +1,53 @@
+"""Running batches of replicates on threads, with progress and a prompt stop."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cryptfate.moran.progress import progress
+from cryptfate.moran.sampling import Sampling
+
+# A kernel returns soon after monitor[STOP] is set, and counts its finished runs in monitor[DONE].
+STOP, DONE = range(2)
+Monitor = NDArray[np.int64]
+Sums = TypeVar("Sums")
+
+
+def run_batches(
+    work: Callable[[int, int, Monitor], Sums], sampling: Sampling, batch_size: int
+) -> Iterator[Sums]:
+    """Yield `work(first_replicate, count, monitor)` for each batch, in order.
+
+    `work` must release the GIL. As long as `batch_size` does not depend on the workers, neither
+    does the rounding of sums taken over the batches.
+    """
+    firsts = iter(range(0, sampling.runs, batch_size))
+    pending: deque[tuple[Future[Sums], Monitor]] = deque()
+    collected = shown = 0
+    with (
+        ThreadPoolExecutor(sampling.workers) as pool,
+        progress("Simulating", sampling.runs) as advance,
+    ):
+        try:
+            while True:
+                while len(pending) < 4 * sampling.workers and (first := next(firsts, -1)) >= 0:
+                    monitor = np.zeros(16, np.int64)  # wide, so that no two share a cache line
+                    count = min(batch_size, sampling.runs - first)
+                    pending.append((pool.submit(work, first, count, monitor), monitor))
+                if not pending:
+                    return
+                if wait([pending[0][0]], timeout=0.1).done:
+                    future, monitor = pending.popleft()
+                    collected += int(monitor[DONE])
+                    yield future.result()
+                done = collected + sum(int(monitor[DONE]) for _, monitor in pending)
+                advance(done - shown)
+                shown = done
+        finally:
+            for future, monitor in pending:
+                future.cancel()
+                monitor[STOP] = 1

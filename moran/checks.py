@@ -1,0 +1,59 @@
+"""Checks of single input values, so that every entry point refuses bad input in the same words."""
+
+import difflib
+import math
+from collections.abc import Collection, Sequence
+from numbers import Real
+from typing import TypeVar
+
+from cryptfate.moran.errors import InputError
+
+Choice = TypeVar("Choice", bound=str)
+
+
+def check_number(name: str, value: object, low: float = 0, high: float = math.inf) -> float:
+    """Return `value` as a finite float from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} = {value!r} is not a number; give one {_span(low, high)}.")
+    if value != value or abs(value) >= 1e308:
+        raise InputError(f"{name} = {value} is not a finite number; give one {_span(low, high)}.")
+    number = float(value)
+    if number < low:
+        fault = "negative" if number < 0 <= low else f"below {_plain(low)}"
+    elif number > high:
+        fault = f"above {'1' if high == 1 else 'the limit of ' + _plain(high)}"
+    else:
+        return number + 0.0  # turns -0.0 into 0.0
+    raise InputError(f"{name} = {value} is {fault}; give a value {_span(low, high)}.")
+
+
+def check_whole(name: str, value: object, low: int = 0, high: float = math.inf) -> int:
+    """Return `value` as an int from `low` to `high`. A float such as 1e5 is accepted."""
+    if not check_number(name, value, low, high).is_integer():
+        raise InputError(f"{name} = {value} is not a whole number; give one {_span(low, high)}.")
+    return int(value)  # type: ignore[call-overload]
+
+
+def check_choice(name: str, value: object, choices: Sequence[Choice]) -> Choice:
+    """Return the member of `choices` that equals `value`."""
+    for choice in choices:
+        if isinstance(value, str) and value == choice:
+            return choice
+    raise InputError(f"{name} = {value!r} is unknown. {suggest(str(value), choices)}")
+
+
+def suggest(unknown: str, valid: Collection[str]) -> str:
+    """Sentences that offer the nearest valid name, and list them all."""
+    nearest = difflib.get_close_matches(unknown.lower(), list(valid), n=1)
+    hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return f"{hint}Choose from: {', '.join(valid)}."
+
+
+def _span(low: float, high: float) -> str:
+    if high == math.inf:
+        return f"of at least {_plain(low)}"
+    return f"from {_plain(low)} to {_plain(high)}"
+
+
+def _plain(number: float) -> str:
+    return f"{number:,}" if isinstance(number, int) else f"{number:g}"

@@ -1,0 +1,47 @@
+"""The decorator for compiled kernels, and the shared functions that kernels may call."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+from cryptfate.moran import fate, rule, streams
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+for _shared in (
+    rule.replacement_weight,
+    rule.step_weight,
+    rule.total_division_rate,
+    rule.count_changes,
+    fate.can_take_over,
+    fate.count_fate,
+    streams.scramble,
+    streams.new_stream,
+    streams.draw,
+    streams.steps_until_change,
+):
+    register_jitable(error_model="numpy", forceinline=True)(_shared)
+
+_SHARED_DIGEST = hashlib.sha256(
+    "".join(inspect.getsource(module) for module in (fate, rule, streams)).encode()
+).hexdigest()[:10]
+
+
+def kernel(function: Function | None = None, /, **options: Any) -> Any:
+    """Compile with numba, cached on disk and free of the GIL. Use as `@kernel` or `@kernel(...)`.
+
+    numba's cache watches only a kernel's own file. So a kernel may call the kernels of its own
+    file and the shared functions above, whose source goes into the cache's name, and no others.
+    """
+    if function is None:
+        return lambda later: kernel(later, **options)
+    function.__qualname__ += f"_{_SHARED_DIGEST}"
+    options = {"nogil": True, "error_model": "numpy"} | options
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither the install folder nor the user's cache can be written
+        return cast(Function, numba.njit(**options)(function))

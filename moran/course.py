@@ -1,0 +1,96 @@
+"""Time courses: the distribution of (mutant SCs, mutant DCs) after given numbers of steps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cryptfate.moran.batches import Monitor, run_batches
+from cryptfate.moran.chain import Chain
+from cryptfate.moran.compiling import kernel
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.fate import FIXED, LOST
+from cryptfate.moran.parameters import Parameters
+from cryptfate.moran.process import Start
+from cryptfate.moran.progress import progress
+from cryptfate.moran.sampling import Sampling
+
+Floats = NDArray[np.float64]
+Steps = NDArray[np.int64]
+# Given (first replicate, count, monitor), an array [replicate, time, (mutant SCs, mutant DCs)].
+Recorder = Callable[[int, int, Monitor], NDArray[np.int32]]
+
+MAX_DISTRIBUTION_ENTRIES = 10**8
+MAX_EXACT_WORK = 2e11  # transitions × steps
+_WORK_PER_CALL = 1e8
+# Mass this small is dropped: it would slow the arithmetic, and cannot show in any result.
+_VANISHED = 1e-280
+
+
+@dataclass(frozen=True)
+class Course:
+    """`distribution[t, i, j]`: the chance of i mutant SCs and j mutant DCs after `steps[t]`.
+
+    `runs` is the number of simulated runs behind it, or None if it was solved.
+    """
+
+    steps: Steps
+    distribution: Floats
+    runs: int | None = None
+
+
+def empty_distribution(parameters: Parameters, times: int) -> Floats:
+    shape = (times, parameters.n_sc + 1, parameters.n_dc + 1)
+    if times * shape[1] * shape[2] > MAX_DISTRIBUTION_ENTRIES:
+        raise InputError(
+            f"{times:,} times for {parameters.n_sc:,}+{parameters.n_dc:,} cells are past the limit "
+            f"of {MAX_DISTRIBUTION_ENTRIES:,} probabilities in a time course; give fewer times or "
+            "a smaller crypt."
+        )
+    return np.zeros(shape)
+
+
+def solve_course(chain: Chain, parameters: Parameters, start: Start, steps: Steps) -> Course:
+    """Step the master equation forward to each of the ascending `steps`."""
+    distribution = empty_distribution(parameters, len(steps))
+    mass = np.zeros(len(chain.fates))
+    np.add.at(mass, *chain.start_states(start))
+    moving = (chain.fates != LOST) & (chain.fates != FIXED)
+    stride = max(1, int(_WORK_PER_CALL / chain.chances.size))
+    now = 0
+    with progress("Solving the master equation", int(steps[-1])) as advance:
+        for snapshot, until in zip(distribution, steps, strict=True):
+            while now < until and mass[moving].any():
+                count = min(stride, until - now)
+                mass = _step_forward(chain.targets, chain.chances, mass, count)
+                now += count
+                advance(count)
+            np.add.at(snapshot, (chain.mutant_sc, chain.mutant_dc), mass)
+    return Course(steps, np.minimum(distribution, 1.0))
+
+
+def sample_course(
+    record: Recorder, parameters: Parameters, steps: Steps, sampling: Sampling
+) -> Course:
+    """The shares of simulated runs in each state."""
+    distribution = empty_distribution(parameters, len(steps))
+    for counts in run_batches(record, sampling, max(1, min(4096, 2**20 // len(steps)))):
+        np.add.at(distribution, (np.arange(len(steps)), counts[..., 0], counts[..., 1]), 1)
+    return Course(steps, distribution / sampling.runs, sampling.runs)
+
+
+@kernel
+def _step_forward(targets: NDArray[np.int32], chances: Floats, mass: Floats, steps: int) -> Floats:
+    following = np.empty_like(mass)
+    for _ in range(steps):
+        following.fill(0.0)
+        for state in range(len(mass)):
+            if mass[state] > _VANISHED:
+                leaving = 0.0
+                for move in range(targets.shape[1]):
+                    following[targets[state, move]] += mass[state] * chances[state, move]
+                    leaving += chances[state, move]
+                following[state] += mass[state] * max(0.0, 1 - leaving)
+        mass, following = following, mass
+    return mass

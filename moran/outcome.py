@@ -1,0 +1,32 @@
+"""What every engine returns."""
+
+from dataclasses import dataclass
+
+CUT_WARNING = (
+    "The compartments are cut, so the mutant can last for ever without taking every cell. The "
+    "fixation probability is the chance that it is never lost, and there is no fixation time."
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """The fate of a mutant from one start. A field that does not apply is None.
+
+    Fixation time is conditional on fixation; absorption is fixation or loss, whichever comes.
+    `low` and `high` bound a simulated probability at 95%, whatever the unfinished runs would have
+    done. The probability itself is the share of the finished runs, and None if none finished.
+    """
+
+    fixation_probability: float | None
+    standard_error: float | None = None
+    low: float | None = None
+    high: float | None = None
+    mean_fixation_steps: float | None = None
+    fixation_steps_error: float | None = None
+    mean_absorption_steps: float | None = None
+    absorption_steps_error: float | None = None
+    runs: int | None = None
+    fixed_runs: int | None = None
+    lost_runs: int | None = None
+    unfinished_runs: int | None = None
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""The scenarios and simulated example tables that ship with cryptfate."""
