@@ -1,0 +1,81 @@
+"""A result's text and tables, laid out for a terminal or as HTML."""
+
+import html
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from tabulate import tabulate
+
+from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
+
+WIDTH = 100
+NOT_APPLICABLE = "–"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells that are already text. Without a header it is a list of labels and values."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+Block = str | Table  # a str is a paragraph
+
+
+def as_text(blocks: Iterable[Block]) -> str:
+    def lay_out(block: Block) -> str:
+        if isinstance(block, str):
+            return wrap(block)
+        style = "simple" if block.header else "plain"
+        table = tabulate(block.rows, block.header, style, disable_numparse=True)
+        return textwrap.indent(table, "  ")
+
+    return "\n\n".join(map(lay_out, blocks))
+
+
+def as_html(blocks: Iterable[Block]) -> str:
+    """All text is escaped."""
+
+    def lay_out(block: Block) -> str:
+        if isinstance(block, str):
+            return f"<p>{html.escape(block)}</p>"
+        return str(tabulate(block.rows, block.header, "html", disable_numparse=True))
+
+    return "\n".join(map(lay_out, blocks))
+
+
+def wrap(paragraph: str) -> str:
+    """Fold a paragraph, keeping each `name = value`, hyphenated word and path in one piece."""
+    joined = paragraph.replace(" = ", "\0=\0")
+    folded = textwrap.fill(joined, WIDTH, break_long_words=False, break_on_hyphens=False)
+    return folded.replace("\0", " ")
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    """`digits` significant digits, and whole numbers in full up to a billion."""
+    if value is None:
+        return NOT_APPLICABLE
+    if value == 0 or 10 ** (digits - 1) <= abs(value) < 1e9:
+        return f"{value:,.0f}"
+    return f"{value:#.{digits}g}".rstrip(".")
+
+
+def with_error(value: float | None, error: float | None, digits: int = 4) -> str:
+    """A value, and its standard error if it has one."""
+    text = number(value, digits)
+    return text if error is None or value is None else f"{text} ± {number(error, 2)}"
+
+
+def interval(low: float | None, high: float | None, digits: int = 4) -> str:
+    if low is None and high is None:
+        return NOT_APPLICABLE
+    return f"{number(low, digits)} to {number(high, digits)}"
+
+
+def parameter_line(parameters: Parameters, without: Iterable[str] = ()) -> str:
+    """The values in force. A DC rate that follows its SC rate is left out."""
+    values = parameters.to_dict()
+    names = [name for name in PARAMETER_NAMES if values[name] is not None and name not in without]
+    return ", ".join(f"{name} = {values[name]:.10g}" for name in names)

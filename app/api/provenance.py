@@ -1,0 +1,36 @@
+"""The record of how a result was made."""
+
+import platform
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+from cryptfate.moran.sampling import Sampling
+
+FORMAT_VERSION = 1
+_PACKAGES = ("cryptfate", "lmfit", "mesa", "numba", "numpy", "pandas", "scipy")
+
+
+def provenance(
+    command: str, inputs: dict[str, Any], sampling: Sampling | None = None
+) -> dict[str, Any]:
+    """`inputs` are the keyword arguments with which the function `command` repeats the result.
+
+    `sampling`, if it was used, adds its own. A seed that was used without it goes in `inputs`.
+    """
+    if sampling is not None:
+        inputs = inputs | {name: getattr(sampling, name) for name in ("runs", "seed", "max_steps")}
+    return {
+        "format_version": FORMAT_VERSION,
+        "command": command,
+        "versions": dict(_versions()),
+        "inputs": inputs,
+        "seed": inputs.get("seed"),
+    }
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {
+        package: metadata.version(package) for package in _PACKAGES
+    }

@@ -1,0 +1,72 @@
+"""What all results share: warnings, provenance, printing and JSON."""
+
+import dataclasses
+import math
+import os
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from cryptfate.api.display import Block, as_html, as_text
+from cryptfate.moran.errors import CryptfateWarning
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result(ABC):
+    """Subclasses take the same dataclass options, so that they keep this `repr`."""
+
+    warnings: tuple[str, ...]
+    provenance: dict[str, Any]
+
+    @abstractmethod
+    def _blocks(self) -> list[Block]:
+        """What to print, without the warnings."""
+
+    @abstractmethod
+    def to_frame(self) -> "pd.DataFrame":
+        """The numbers as a tidy table."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        fields: dict[str, Any] = jsonable(self)
+        last = {name: fields.pop(name) for name in ("warnings", "provenance")}
+        return fields | last
+
+    def __repr__(self) -> str:
+        return as_text(self._blocks_and_warnings())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._blocks_and_warnings())
+
+    def _blocks_and_warnings(self) -> list[Block]:
+        return [*self._blocks(), *(f"Warning: {warning}" for warning in self.warnings)]
+
+
+AnyResult = TypeVar("AnyResult", bound=Result)
+
+
+def announce(result: AnyResult) -> AnyResult:
+    """Raise a result's warnings at the caller of a verb, for scripts that only take a number."""
+    for message in result.warnings:
+        warnings.warn(message, CryptfateWarning, stacklevel=3)
+    return result
+
+
+def jsonable(value: Any) -> Any:
+    """Plain data for strict JSON: NaN and infinity become None, and private fields are left out."""
+    if dataclasses.is_dataclass(value):
+        names = (field.name for field in dataclasses.fields(value))
+        return {name: jsonable(getattr(value, name)) for name in names if name[0] != "_"}
+    if isinstance(value, Mapping):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if hasattr(value, "tolist"):
+        return jsonable(value.tolist())
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""The command line. Its modules import engines only when a command runs, so help is quick."""

@@ -1,0 +1,81 @@
+"""The `cryptfate` command."""
+
+import io
+import sys
+import warnings
+from importlib import import_module
+from typing import Any, NoReturn
+
+import click
+
+from cryptfate.moran.errors import CryptfateWarning, InputError, SolverError
+
+_FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+
+# Each command and the module that defines it, in the order of the help page.
+_COMMANDS = {
+    "fixation": "fixation",
+    "compare": "fixation",
+    "time-course": "fixation",
+    "fit": "fit",
+    "fit-clones": "fit_clones",
+    "run": "run",
+    "scenarios": "run",
+    "models": "fit",
+    "plan": "plan",
+    "simulate-table": "plan",
+    "view": "view",
+    "animate": "view",
+}
+
+
+class _Commands(click.Group):
+    """Lists commands in the order given, and turns our errors into a message and an exit code."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        module = import_module(f"cryptfate.cli.{_COMMANDS[cmd_name]}")
+        return getattr(module, cmd_name.replace("-", "_"))
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")  # η, where the code page has none
+        return super().main(*args, **kwargs)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", CryptfateWarning)  # `show` prints them
+                return super().invoke(ctx)
+        except InputError as error:
+            _exit(f"Error: {error}", _BAD_INPUT)
+        except SolverError as error:
+            _exit(f"Error: {error}", _FAILED)
+        except BrokenPipeError:
+            raise  # click ends quietly
+        except OSError as error:
+            _exit(f"Error: {error}", _FAILED)
+        except KeyboardInterrupt as interrupt:
+            _exit(f"\nStopped. {interrupt}".rstrip(), _INTERRUPTED)
+
+
+def _exit(message: str, code: int) -> NoReturn:
+    click.echo(message, err=True)
+    raise click.exceptions.Exit(code)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="cryptfate", prog_name="cryptfate")
+def main() -> None:
+    """What becomes of a mutant cell in an intestinal crypt?
+
+    New here? Try: cryptfate run p53-colitis
+    """

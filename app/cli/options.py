@@ -1,0 +1,114 @@
+"""Flags that several commands share.
+
+A flag that is not given is None, and `given` drops it, so that defaults and checks live in the
+Python functions alone.
+"""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cryptfate.moran.parameters import DESCRIPTIONS, SIZES, Parameters
+from cryptfate.moran.process import METHODS, STRUCTURES, UPDATES
+from cryptfate.moran.sampling import DEFAULT_AGENT_RUNS, DEFAULT_RUNS
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+class _Count(click.ParamType):
+    """A whole number, which may be written 1e6."""
+
+    name = "integer"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        for read in (int, float):
+            try:
+                return read(value)
+            except ValueError:
+                continue
+        raise click.BadParameter(f"{value!r} is not a whole number.", ctx, param)
+
+
+COUNT = _Count()
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value not in (None, ())}
+
+
+def combine(*options: Decorator) -> Decorator:
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def choice_option(flag: str, choices: Sequence[str], text: str) -> Decorator:
+    """The first choice is the default."""
+    return click.option(flag, type=click.Choice(choices), help=f"{text}  [default: {choices[0]}]")
+
+
+def _parameter_option(name: str) -> Decorator:
+    default = getattr(Parameters, name)
+    shown = f"as --{name.replace('_dc_', '-')}" if default is None else f"{default:g}"
+    return click.option(
+        f"--{name.replace('_', '-')}",
+        type=COUNT if name in SIZES else float,
+        help=f"{DESCRIPTIONS[name].meaning.capitalize()}.  [default: {shown}]",
+    )
+
+
+parameter_options = combine(*map(_parameter_option, DESCRIPTIONS))
+method_option = choice_option(
+    "--method",
+    METHODS,
+    "Solve the chain, use the published approximation, run the compiled simulator, or run the "
+    "Mesa model.",
+)
+structure_option = choice_option("--structure", STRUCTURES, "Where offspring can land.")
+update_option = choice_option(
+    "--update", UPDATES, "Whether the parent or the place is drawn first."
+)
+start_option = click.option(
+    "--start",
+    metavar="[sc|dc|random|I,J]",
+    help="One mutant in that compartment, or I mutant stem and J mutant differentiated cells.  "
+    "[default: sc]",
+)
+runs_option = click.option(
+    "--runs",
+    type=COUNT,
+    help=f"Simulated runs.  [default: {DEFAULT_RUNS}; {DEFAULT_AGENT_RUNS} for agents]",
+)
+seed_option = click.option("--seed", type=COUNT, help="Random seed.  [default: a fresh one]")
+workers_option = click.option(
+    "--workers", type=COUNT, help="Cores to use; the numbers do not depend on it.  [default: all]"
+)
+max_steps_option = click.option(
+    "--max-steps", type=COUNT, help="Cut a run off after this many steps, and count it apart."
+)
+sampling_options = combine(runs_option, seed_option, workers_option, max_steps_option)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+def _check_figure(
+    context: click.Context, option: click.Parameter, path: Path | None
+) -> Path | None:
+    """Refuse a bad name before the work, not after it."""
+    if path is not None and path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise click.BadParameter(f"'{path}' must end in .png, .pdf or .svg.")
+    if path is not None and not path.parent.is_dir():
+        raise click.BadParameter(f"the folder '{path.parent}' does not exist.")
+    return path
+
+
+figure_option = click.option(
+    "--figure",
+    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    callback=_check_figure,
+    help="Save the figure to this .png, .pdf or .svg file.",
+)

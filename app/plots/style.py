@@ -1,0 +1,69 @@
+"""One look for every figure.
+
+Colours are from Okabe and Ito's colour-blind-safe palette. A method keeps its colour everywhere.
+Solved values are lines, and simulated ones are points with error bars.
+"""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cryptfate.moran.parameters import DESCRIPTIONS
+
+BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
+VERMILION, SKY, BLACK, GREY = "#D55E00", "#56B4E9", "#000000", "#777777"
+PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK)
+
+METHOD_COLOURS = {"exact": BLUE, "analytic": ORANGE, "simulate": GREEN, "agents": PURPLE}
+METHOD_MARKERS = {"simulate": "o", "agents": "s"}
+STRUCTURE_LINES = {"well-mixed": "-", "complete": ":", "two-ring": "--"}
+OBSERVED = BLACK
+# By [genotype][compartment]: blue is wild type and red is mutant; stem cells are the darker.
+CELL_COLOURS = ((BLUE, "#BFE1F5"), (VERMILION, "#F9C97C"))
+CELL_NAMES = (
+    ("wild-type stem cell", "wild-type differentiated cell"),
+    ("mutant stem cell", "mutant differentiated cell"),
+)
+
+
+class _NotebookFigure(Figure):
+    """A figure that shows itself in a notebook, without pyplot's global state."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=110)
+        return image.getvalue()
+
+
+def blank_figure(width: float, height: float) -> Figure:
+    return _NotebookFigure(figsize=(width, height), layout="constrained")
+
+
+def panels(
+    count: int = 1, *, columns: int = 3, size: Sequence[float] = (4.6, 3.6), **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` styled panels, each of `size` inches."""
+    columns = min(count, columns)
+    rows = -(-count // columns)
+    figure = blank_figure(size[0] * columns, size[1] * rows)
+    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    for panel in axes[:count]:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes[:count]
+
+
+def plain(text: str) -> str:
+    """A user's text, kept from being read as TeX mathematics."""
+    return text.replace("$", r"\$")
+
+
+def axis_label(name: str) -> str:
+    """The label of a parameter's axis. Any other name stands for itself."""
+    if name not in DESCRIPTIONS:
+        return plain(name)
+    return f"{DESCRIPTIONS[name].meaning} ({name})"

@@ -1,0 +1,1 @@
+"""Scenario files, and running one into a folder of results."""

@@ -1,0 +1,1 @@
+"""The live view of the Mesa model in a browser."""
