@@ -1,0 +1,40 @@
+"""What a benchmark reports, and how it times and weighs."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One line of the report. `met` is None for a figure that has no target."""
+
+    work: str
+    result: str
+    target: str = ""
+    met: bool | None = None
+
+
+def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The shortest wall time of several tries, which is the one least disturbed."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def seconds_and_gigabytes(code: str, setup: str = "") -> tuple[float, float]:
+    """Run `setup`, then `code`, in a fresh Python: the time of `code`, and the peak memory."""
+    # VmHWM starts afresh in a new program, whereas ru_maxrss is inherited from its parent.
+    program = (
+        f"import time, cryptfate\n{setup}\nbegan = time.perf_counter()\n{code}\n"
+        "peak = [line for line in open('/proc/self/status') if 'VmHWM' in line][0].split()[1]\n"
+        "print(time.perf_counter() - began, peak)"
+    )
+    printed = subprocess.check_output([sys.executable, "-P", "-c", program], text=True)
+    seconds, kibibytes = printed.split()[-2:]
+    return float(seconds), float(kibibytes) * 1024 / 1e9
