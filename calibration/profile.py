@@ -1,0 +1,127 @@
+"""Estimates with 95% profile-likelihood intervals.
+
+lmfit's `conf_interval` needs two free parameters and a covariance, which a fit on a bound lacks.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from scipy.optimize import brentq
+
+from cryptfate.calibration.optimise import SMOOTH, Bounds, Minimum, Objective, Values, minimise
+
+Z_95 = 1.959963984540054
+DROP_95 = Z_95**2 / 2  # the fall in log L at either end of a 95% interval
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fitted value and its 95% interval, which is None where the data give none.
+
+    `at_bound` says that the value is an end of the range that was searched.
+    """
+
+    value: float
+    low: float | None = None
+    high: float | None = None
+    at_bound: bool = False
+
+
+class Profile:
+    """The lowest −log L at each value of the parameter `name`, with the others refitted.
+
+    `minima` are those of the whole objective, best first.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        bounds: Mapping[str, Bounds],
+        minima: Sequence[Minimum],
+        name: str,
+        *,
+        step: float = SMOOTH,
+    ) -> None:
+        self._objective, self._name, self._step = objective, name, step
+        self._range = bounds[name]
+        self._others = {other: bounds[other] for other in bounds if other != name}
+        self._best = minima[0]
+        self._supported = [found for found in minima if found.cost <= minima[0].cost + DROP_95]
+        self._known = {found.values[name]: found for found in reversed(self._supported)}
+
+    def at(self, value: float, starts: int = 0) -> Minimum:
+        """Refit from the nearest supported point so far, and from `starts` fresh ones."""
+        if starts or value not in self._known:
+            inside = (at for at in self._known if self._known[at].cost <= self._limit)
+            nearest = min(inside, key=lambda at: abs(at - value))
+            held: Values = {self._name: value}
+            found = minimise(
+                lambda others: self._objective(others | held),
+                self._others,
+                [self._known[nearest].values],
+                starts=starts,
+                step=self._step,
+            )
+            if value not in self._known or found.cost < self._known[value].cost:
+                self._known[value] = Minimum(found.values | held, found.cost)
+        return self._known[value]
+
+    def estimate(self, starts: int = 0) -> Estimate:
+        """The interval spans every supported minimum, and stops at a bound that it reaches.
+
+        With `starts`, each end is checked by a search of the other parameters' whole ranges.
+        """
+        value = self._best.values[self._name]
+        at_bound = value in (self._range.low, self._range.high)
+        return Estimate(value, self._end(-1, starts), self._end(1, starts), at_bound)
+
+    @property
+    def _limit(self) -> float:
+        return self._best.cost + DROP_95
+
+    def _end(self, direction: int, starts: int) -> float:
+        outermost = direction * max(direction * m.values[self._name] for m in self._supported)
+        end = self._walk(outermost, direction)
+        for _ in range(5 if starts and self._others else 0):
+            if self.at(end).cost - self.at(end, starts).cost < max(0.01, 10 * self._step):
+                break
+            # A better valley was found, so what was computed beyond this point is too high.
+            self._known = {at: m for at, m in self._known.items() if direction * (at - end) <= 0}
+            end = self._walk(end, direction)
+        return end
+
+    def _walk(self, value: float, direction: int) -> float:
+        """Step outwards from a supported value to where the support ends."""
+        inner, stride = self._range.share_of(value), 0.02
+        origin = inner
+
+        def excess(share: float) -> float:
+            """Close to linear in the parameter, so that few evaluations find its zero."""
+            cost = self.at(value if share == origin else self._range.value_at(share)).cost
+            return min(math.sqrt(2 * max(cost - self._best.cost, 0)) - Z_95, 100)
+
+        while inner != (direction > 0):
+            outer = min(max(inner + direction * stride, 0), 1)
+            if excess(outer) > 0:
+                if excess(inner) >= 0:
+                    break
+                tolerance = max(self._step / 100, 1e-5 * abs(outer - inner))
+                return self._range.value_at(brentq(excess, inner, outer, xtol=tolerance))
+            inner, stride = outer, min(3 * stride, 0.25)
+        return self._range.value_at(inner)
+
+
+def profile_estimates(
+    objective: Objective,
+    bounds: Mapping[str, Bounds],
+    minima: Sequence[Minimum],
+    *,
+    starts: int = 0,
+    step: float = SMOOTH,
+) -> dict[str, Estimate]:
+    """An estimate for each parameter. `minima` come from `local_minima`, with a finite best."""
+    return {
+        name: Profile(objective, bounds, minima, name, step=step).estimate(starts)
+        for name in bounds
+    }
