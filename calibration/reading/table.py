@@ -1,0 +1,142 @@
+"""A header and the rows below it, with messages that name the file, the row and the column."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+from cryptfate.calibration.reading.numerals import decimal_mark, is_number, parse_number
+from cryptfate.calibration.reading.sheet import Cell, Row, Sheet, as_text
+from cryptfate.moran.errors import InputError
+
+_MISSING = {"", "na", "n/a", "nan", "<na>"}
+_TOTALS = {"total", "totals", "grand_total", "sum"}
+
+
+class Heading(NamedTuple):
+    """A column's name in lower case with underscores, and the unit that followed it in brackets."""
+
+    name: str
+    unit: str
+
+
+def heading(cell: Cell) -> Heading:
+    """
+    >>> heading("Fixation probability (%)")
+    Heading(name='fixation_probability', unit='%')
+    """
+    text = unicodedata.normalize("NFKC", as_text(cell)).casefold()
+    text = re.sub(r"^unnamed: \d+$|^\.\.\.\d+$", "", text)  # what pandas and R call no name
+    parts = re.fullmatch(r"(.+?)(?:[(\[]([^()\[\]]*)[)\]]|(%))", text)
+    name, unit = (parts[1], parts[3] or parts[2].strip()) if parts else (text, "")
+    return Heading("_".join(re.findall(r"[^\W_]+", name)), unit)
+
+
+def is_total(cell: Cell) -> bool:
+    return isinstance(cell, str) and heading(cell).name in _TOTALS
+
+
+class Table:
+    """Rows are as wide as the header. A column is given by its position."""
+
+    def __init__(self, sheet: Sheet, header_index: int) -> None:
+        self.place = sheet.place
+        self.labelled = sheet.labelled
+        self._usual_mark = sheet.decimal_mark
+        header, *rows = sheet.rows[header_index:]
+        rows = [row for row in rows if not _is_comment(row)]
+        if not rows:
+            raise InputError(f"{self.place} has no rows below its header; add the data.")
+        width = len(header.cells)
+        self.header = header
+        self.headings = [heading(cell) for cell in header.cells]
+        self.rows = [Row(number, (cells + [""] * width)[:width]) for number, cells in rows]
+        self._overhang = [row for row in rows if any(map(is_number, row.cells[width:]))]
+
+    def filled_columns(self) -> list[int]:
+        """The columns that have a name or a value."""
+        rows = [self.header, *self.rows]
+        return [c for c in range(len(self.headings)) if any(row.cells[c] != "" for row in rows)]
+
+    def check_shape(self) -> None:
+        """Refuse numbers under no name, except in the first column, which may label the rows."""
+        stray = [
+            (row, column)
+            for column in self.filled_columns()[1:]
+            if self.header.cells[column] == ""
+            for row in self.rows
+            if is_number(row.cells[column])
+        ]
+        stray += [(row, len(row.cells) - 1) for row in self._overhang]
+        if stray:
+            row, column = stray[0]
+            raise InputError(
+                f"{self.place}, row {row.number}, column {column + 1}: "
+                f"{as_text(row.cells[column])!r} has no column name above it; name the column or "
+                "remove it. Where commas separate the cells, write decimals with a point."
+            )
+
+    def where(self, row: Row, column: int | None = None) -> str:
+        place = f"{self.place}, row {row.number}" if row.number else f"{self.place}, header"
+        if column is None:
+            return place
+        name = "" if row is self.header else as_text(self.header.cells[column])
+        return f"{place}, column {repr(name) if name else column + 1}"
+
+    def error(self, row: Row, column: int, fault: str) -> InputError:
+        """`fault` continues a sentence that begins with the cell's content."""
+        text = as_text(row.cells[column])
+        shown = repr(text if len(text) <= 80 else text[:77] + "...") if text else "an empty cell"
+        return InputError(f"{self.where(row, column)}: {shown} {fault}")
+
+    def is_missing(self, row: Row, column: int) -> bool:
+        cell = row.cells[column]
+        return isinstance(cell, str) and cell.casefold() in _MISSING
+
+    def number(
+        self,
+        row: Row,
+        column: int,
+        *,
+        whole: bool = False,
+        strip: Callable[[str], str] | None = None,
+    ) -> float:
+        """The cell as a finite number. `strip` takes a unit off its text first."""
+        cell = row.cells[column]
+        if isinstance(cell, str):
+            try:
+                cell = parse_number(strip(cell) if strip else cell, self._mark, whole=whole)
+            except ValueError as fault:
+                raise self.error(row, column, f"{fault}.") from None
+        if not math.isfinite(cell):
+            raise self.error(row, column, "is not a finite number; correct it.")
+        return cell
+
+    def share(self, row: Row, column: int) -> float:
+        """Like `number`, but a % in the column's name holds for its cells."""
+        value = self.number(row, column)
+        in_percent = self.headings[column].unit in ("%", "percent")
+        if in_percent and "%" not in as_text(row.cells[column]):
+            return parse_number(f"{value:.15e}%")
+        return value
+
+    def count(self, row: Row, column: int) -> int:
+        if row.cells[column] == "":
+            raise self.error(row, column, "is not a count; give one, or 0 if there were none.")
+        value = self.number(row, column, whole=True)
+        if value < 0:
+            raise self.error(row, column, "is negative; give a count of 0 or more.")
+        if not value.is_integer() or "%" in as_text(row.cells[column]):
+            raise self.error(row, column, "is not a whole number; give the count, not a share.")
+        return int(value)
+
+    @cached_property
+    def _mark(self) -> str | None:
+        texts = {cell for row in self.rows for cell in row.cells if isinstance(cell, str)}
+        return decimal_mark(texts) or self._usual_mark
+
+
+def _is_comment(row: Row) -> bool:
+    return len(row.cells) == 1 and as_text(row.cells[0]).startswith("# ")
