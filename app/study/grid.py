@@ -1,0 +1,228 @@
+"""The points of a scenario, as grids that are never written out in full."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from cryptfate.moran.checks import suggest
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.parameters import PARAMETER_NAMES, check_parameter
+from cryptfate.moran.process import Method, Structure, Update
+from cryptfate.study import schema
+from cryptfate.study.links import Settings, describe, factors, parameters_of, resolve
+from cryptfate.study.schema import MAX_POINTS, SINGLE_SECTIONS, SWEPT_SECTIONS, Link, Range
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: str
+    values: tuple[float, ...]
+    log: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grid:
+    """One series of one panel, answered in one way. Its points are numbered, last axis fastest."""
+
+    section: str
+    panel: str
+    series: str
+    settings: Settings
+    axes: tuple[Axis, ...]
+    asked: schema.Table
+    method: Method = "exact"
+    structure: Structure = "well-mixed"
+    update: Update = "birth-death"
+
+    @property
+    def size(self) -> int:
+        return math.prod(len(axis.values) for axis in self.axes)
+
+    @property
+    def starts(self) -> Sequence[str]:
+        """A point has a row for each."""
+        return self.asked.starts if isinstance(self.asked, schema.Fixation) else ("",)
+
+    def coordinates(self, index: int) -> dict[str, float]:
+        found = {}
+        for axis in reversed(self.axes):
+            index, place = divmod(index, len(axis.values))
+            found[axis.name] = axis.values[place]
+        return dict(reversed(found.items()))
+
+    def corner(self, *, highest: bool) -> dict[str, float]:
+        """Links multiply values of at least 0, so every parameter is extreme at these corners."""
+        return {axis.name: (max if highest else min)(axis.values) for axis in self.axes}
+
+    def values(self, coordinates: dict[str, float]) -> dict[str, float]:
+        return resolve({**self.settings, **coordinates})
+
+    def place(self, coordinates: dict[str, float]) -> str:
+        """Words that lead a reader to a point."""
+        return ", ".join(filter(None, (self.panel, self.series, describe(coordinates))))
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` before the message of bad input."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}" if place else str(error)) from None
+
+
+def grids_of(document: schema.Document) -> tuple[Grid, ...]:
+    """Every grid of a scenario, checked. A sweep past the limit is refused."""
+    _check_names(document)
+    grids: list[Grid] = []
+    rows = 0
+    titles = [panel.title or f"Panel {n}" for n, panel in enumerate(document.panels, 1)]
+    _check_distinct("panels", "title", titles)
+    for title, panel in zip(titles or [""], document.panels or [schema.Panel()], strict=True):
+        with located(title):
+            for grid in _panel_grids(document, panel, title):
+                grids.append(grid)
+                rows += grid.size * len(grid.starts)
+    _check_size(rows)
+    return tuple(grids)
+
+
+def engines(
+    methods: Sequence[Method], structures: Sequence[Structure], updates: Sequence[Update]
+) -> list[tuple[Method, Structure, Update]]:
+    """Every combination, except that the formula is for the paper's own process alone."""
+    chosen = [
+        (method, structure, update)
+        for update, structure, method in itertools.product(updates, structures, methods)
+        if method != "analytic" or (structure, update) == ("well-mixed", "birth-death")
+    ]
+    if "analytic" in methods and ("analytic", "well-mixed", "birth-death") not in chosen:
+        raise InputError(
+            "The method 'analytic' is for the structure 'well-mixed' with the update "
+            "'birth-death'; add those, or take the method out."
+        )
+    return chosen
+
+
+def _panel_grids(document: schema.Document, panel: schema.Panel, title: str) -> Iterator[Grid]:
+    sweep = panel.sweep if "sweep" in panel.model_fields_set else document.sweep
+    series = panel.series if "series" in panel.model_fields_set else document.series
+    lengths = (axis.points if isinstance(axis, Range) else len(axis) for axis in sweep.values())
+    _check_size(math.prod(lengths) * max(1, len(series)))
+    with located("[sweep]"):
+        axes = tuple(axis_of(name, values) for name, values in sweep.items())
+    curves = _curves(document.parameters | panel.parameters, series, axes)
+    for section, asked in _questions(document, panel).items():
+        ways: list[tuple[Method, Structure, Update]] = [("exact", "well-mixed", "birth-death")]
+        if isinstance(asked, schema.Fixation):
+            with located("[fixation]"):
+                ways = engines(asked.methods, asked.structures, asked.updates)
+        for (label, settings), (method, structure, update) in itertools.product(curves, ways):
+            grid = Grid(
+                section=section,
+                panel=title,
+                series=label,
+                settings=settings,
+                axes=axes,
+                asked=asked,
+                method=method,
+                structure=structure,
+                update=update,
+            )
+            _check_grid(grid)
+            yield grid
+
+
+def axis_of(name: str, given: schema.Values) -> Axis:
+    values = schema.spread(given)
+    if name in PARAMETER_NAMES:
+        values = tuple(check_parameter(name, value) for value in values)
+    return Axis(name, values, isinstance(given, Range) and given.scale == "log")
+
+
+def _curves(
+    common: Settings, series: Sequence[schema.Series], axes: Sequence[Axis]
+) -> list[tuple[str, Settings]]:
+    curves: list[tuple[str, Settings]] = []
+    for number, one in enumerate(series, 1):
+        own = one.model_extra or {}
+        if clash := [axis.name for axis in axes if axis.name in own]:
+            raise InputError(f"{clash[0]} is in both [sweep] and [[series]]; keep it in one.")
+        plain = {name: value for name, value in own.items() if not isinstance(value, Link)}
+        curves.append((one.label or describe(plain) or f"Series {number}", {**common, **own}))
+    _check_distinct("series", "label", [label for label, _ in curves])
+    curves = curves or [("", common)]
+    used = {name for _, settings in curves for name in factors(settings)}
+    for axis in axes:
+        if isinstance(common.get(axis.name), Link):
+            raise InputError(f"{axis.name} is both linked and swept; sweep one of its factors.")
+        if axis.name not in (*PARAMETER_NAMES, *used):
+            raise InputError(f"{axis.name} is swept, but no link here uses it; take it out.")
+    return curves
+
+
+def _questions(document: schema.Document, panel: schema.Panel) -> dict[str, schema.Table]:
+    """A panel asks what it names, else what the top level names, else the fixation probability."""
+    own, common = (
+        {name: table for name in SWEPT_SECTIONS if (table := getattr(part, name)) is not None}
+        for part in (panel, document)
+    )
+    if own:
+        return {
+            name: common.get(name, table).model_copy(update=table.given())
+            for name, table in own.items()
+        }
+    has_points = document.sweep or document.series or document.panels
+    if common or (not has_points and any(getattr(document, name) for name in SINGLE_SECTIONS)):
+        return common
+    return {"fixation": schema.Fixation()}
+
+
+def _check_grid(grid: Grid) -> None:
+    for highest in (False, True):
+        corner = grid.corner(highest=highest)
+        with located(", ".join(filter(None, (grid.series, describe(corner))))):
+            parameters_of(grid.values(corner))
+    if isinstance(grid.asked, schema.PhaseBoundary):
+        vary = grid.asked.vary
+        tied = [*factors(grid.settings), *(axis.name for axis in grid.axes)]
+        if vary in tied or isinstance(grid.settings.get(vary), Link):
+            raise InputError(
+                f"[phase_boundary]: {vary} is solved for, so it cannot be swept or be part of a "
+                "link; change vary, or free it."
+            )
+
+
+def _check_names(document: schema.Document) -> None:
+    """A name is a parameter, or a free one that some link uses."""
+    tables: list[tuple[str, Settings]] = []
+    for part in (document, *document.panels):
+        tables += [("[parameters]", part.parameters), ("[sweep]", part.sweep)]
+        tables += [("[[series]]", series.model_extra or {}) for series in part.series]
+    used = (name for _, table in tables for name in factors(table))
+    valid = list(dict.fromkeys((*PARAMETER_NAMES, *used)))
+    for place, table in tables:
+        for name, value in table.items():
+            with located(place):
+                if name not in valid:
+                    raise InputError(f"Unknown key {name!r}. {suggest(name, valid)}")
+                if name in PARAMETER_NAMES and isinstance(value, int | float):
+                    check_parameter(name, value)
+
+
+def _check_distinct(table: str, key: str, labels: list[str]) -> None:
+    seen = set()
+    for label in labels:
+        if label in seen:
+            raise InputError(f"Two [[{table}]] have the {key} {label!r}; give each its own.")
+        seen.add(label)
+
+
+def _check_size(rows: int) -> None:
+    if rows > MAX_POINTS:
+        raise InputError(
+            f"The sweep has at least {rows:,} points, past the limit of {MAX_POINTS:,} (each "
+            "series, method, structure, update and start counts); use fewer, or split the study."
+        )

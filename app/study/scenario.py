@@ -1,0 +1,198 @@
+"""Reading a scenario: a TOML file, a shipped name, a study's provenance.json, or a dictionary."""
+
+import base64
+import binascii
+import codecs
+import json
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from cryptfate.api.result import jsonable
+from cryptfate.moran.checks import suggest
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
+from cryptfate.study.grid import Grid, grids_of, located
+from cryptfate.study.links import parameters_of, resolve
+from cryptfate.study.schema import FILE_KEYS, FORMAT_VERSION, Document
+from cryptfate.study.shipped import shipped_scenarios
+
+ScenarioSource = str | os.PathLike[str] | Mapping[str, Any]
+
+EMBEDDED = "embedded_files"  # how provenance carries the data files that a scenario names
+_MAX_BYTES = 50_000_000
+_EXPECTED = {
+    "dict_type": "a table",
+    "model_type": "a table",
+    "is_instance_of": "a list (of tables, write each under [[double brackets]])",
+    "sequence_str": "a list",
+    "too_short": "a list of at least one value",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """A checked scenario.
+
+    `parameters` are those of the top level; a free name that only a sweep or a series sets takes
+    its first value. `content` is the file as plain data, and `files` the data files that it names.
+    """
+
+    name: str
+    title: str
+    parameters: Parameters
+    document: Document
+    grids: tuple[Grid, ...]
+    content: dict[str, Any]
+    files: dict[str, bytes]
+    path: Path | None
+
+    def record(self, seed: int) -> dict[str, Any]:
+        """Plain data from which `load_scenario` makes this study again, on any machine."""
+        files = {name: base64.b64encode(data).decode() for name, data in self.files.items()}
+        record = self.content | {"title": self.title, "seed": seed}
+        return record | ({EMBEDDED: files} if files else {})
+
+
+def load_scenario(name_or_path: ScenarioSource) -> Scenario:
+    """A file comes before a shipped scenario of the same name."""
+    if isinstance(name_or_path, Mapping):
+        with located("The scenario"):
+            return _checked(jsonable(name_or_path), None)
+    path = _find(name_or_path)
+    with located(os.fspath(name_or_path)):
+        return _checked(_read(path), path)
+
+
+def split_sheet(reference: str, exists: Any) -> tuple[str, str]:
+    """`book.xlsx:Sheet` as the file and ":Sheet". `exists` tells whether a name is a file."""
+    file, colon, sheet = reference.rpartition(":")
+    return (file, colon + sheet) if file and not exists(reference) else (reference, "")
+
+
+def _find(name_or_path: str | os.PathLike[str]) -> Path:
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise InputError(f"scenario = {name_or_path!r} is neither a file nor a shipped name.")
+    path, shipped = Path(name_or_path).expanduser(), shipped_scenarios()
+    if path.exists() and not path.is_dir():
+        return path
+    if str(path) in shipped:
+        return shipped[str(path)]
+    if path.is_dir():
+        raise InputError(f"'{path}' is a folder; give a .toml file, or a study's provenance.json.")
+    raise InputError(
+        f"There is no file or shipped scenario '{path}'. {suggest(path.stem, list(shipped))}"
+    )
+
+
+def _read(path: Path) -> Any:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"The file cannot be read ({error.strerror}).") from None
+    if len(data) > _MAX_BYTES:
+        raise InputError(f"The file is past the limit of {_MAX_BYTES // 10**6} MB for a scenario.")
+    text = _decode(data)
+    try:
+        if path.suffix.lower() == ".json":
+            return dict(json.loads(text)["inputs"]["scenario"])
+        content = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        line = re.search(r"line (\d+)", str(error))
+        shown = text.split("\n")[int(line[1]) - 1].strip()[:100] if line else ""
+        raise InputError(f"This is not valid TOML. {error}{shown and f': {shown!r}'}") from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError("This is neither a scenario nor the provenance.json of a study.") from None
+    if not content:
+        raise InputError("The file is empty; `cryptfate scenarios` lists some to start from.")
+    return content
+
+
+def _decode(data: bytes) -> str:
+    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"Line {line} is not UTF-8 text; save the file as UTF-8.") from None
+    return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def _checked(content: dict[str, Any], path: Path | None) -> Scenario:
+    version = content.get("format_version")
+    if isinstance(version, int | float) and version > FORMAT_VERSION:
+        raise InputError(
+            f"format_version = {version} is newer than this cryptfate, which reads up to "
+            f"{FORMAT_VERSION}; upgrade cryptfate."
+        )
+    embedded = content.pop(EMBEDDED, None)
+    try:
+        document = Document.model_validate(content)
+    except ValidationError as error:
+        raise InputError(_explain(error)) from None
+    grids = grids_of(document)
+    first = grids[0].values(grids[0].coordinates(0)) if grids else {}
+    free = {name: value for name, value in first.items() if name not in PARAMETER_NAMES}
+    with located("[parameters]"):
+        parameters = parameters_of(resolve(free | document.parameters))
+    if path is not None and path.suffix.lower() != ".json":
+        name = path.stem
+    else:
+        name = "-".join(re.findall(r"\w+", document.title.lower()))[:60] or "study"
+    return Scenario(
+        name=name,
+        title=document.title or name,
+        parameters=parameters,
+        document=document,
+        grids=grids,
+        content=content,
+        files=_data_files(document, path.parent if path else Path(), embedded),
+        path=path,
+    )
+
+
+def _explain(error: ValidationError) -> str:
+    """The first fault, after the table that it is in."""
+    fault = error.errors()[0]
+    steps = list(fault["loc"])
+    if fault["type"] == "value_error":
+        message = str(fault["ctx"]["error"])
+        if steps and message.startswith(f"{steps[-1]} "):
+            steps.pop()
+    elif fault["type"] == "missing":
+        message = f"The key {steps.pop()!r} is missing; add it."
+    else:
+        expected = _EXPECTED.get(fault["type"], f"of another kind ({fault['msg']})")
+        key = next(step for step in reversed(steps) if isinstance(step, str))
+        message = f"{key} = {fault['input']!r} should be {expected}."
+        steps.pop()
+    place = "".join(f" {step + 1}" if isinstance(step, int) else f".{step}" for step in steps)
+    return f"[{place[1:]}]: {message}" if place else message
+
+
+def _data_files(document: Document, folder: Path, embedded: Any) -> dict[str, bytes]:
+    if embedded is not None:
+        try:
+            return {name: base64.b64decode(text, validate=True) for name, text in embedded.items()}
+        except (AttributeError, TypeError, binascii.Error):
+            raise InputError(f"{EMBEDDED} is damaged; take it out to read the files.") from None
+    files = {}
+    for section, keys in FILE_KEYS.items():
+        for key in keys:
+            if reference := getattr(getattr(document, section), key, None):
+                name, _ = split_sheet(reference, lambda name: (folder / name).is_file())
+                path = folder / name
+                if not path.is_file() or path.stat().st_size > _MAX_BYTES // 2:
+                    raise InputError(
+                        f"[{section}]: {key} = {reference!r}, but '{path}' is not a file of up "
+                        f"to {_MAX_BYTES // 2 // 10**6} MB; give a path from the scenario's folder."
+                    )
+                files[name] = path.read_bytes()
+    return files

@@ -1,0 +1,329 @@
+"""The tables and keys of a scenario file. Values go through the same checks as keywords do."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
+
+from cryptfate.moran.checks import check_choice, check_number, check_whole, suggest
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.parameters import MAX_COMPARTMENT_SIZE, PARAMETER_NAMES, Parameters
+from cryptfate.moran.process import (
+    METHODS,
+    SAMPLED_METHODS,
+    STRUCTURES,
+    UPDATES,
+    Method,
+    Structure,
+    Update,
+    check_start,
+    start_label,
+)
+from cryptfate.moran.sampling import MAX_RUNS, MAX_SEED, MAX_STEPS
+
+FORMAT_VERSION = 1
+MAX_POINTS = 1_000_000
+_MAX_LABEL = 200
+_ROOMY = Parameters(n_sc=MAX_COMPARTMENT_SIZE, n_dc=MAX_COMPARTMENT_SIZE)
+
+
+def tidy(number: float) -> float:
+    """Without the rounding error of a range or a product: 0.3, not 0.30000000000000004."""
+    return float(f"{number:.14g}")
+
+
+def _checked(check: Callable[..., Any], *limits: Any) -> BeforeValidator:
+    def validate(value: Any, info: ValidationInfo) -> Any:
+        return check(str(info.field_name).rstrip("_"), value, *limits)
+
+    return BeforeValidator(validate)
+
+
+def _several(name: str, value: Any, check: Callable[..., Any], *limits: Any) -> list[Any]:
+    """A list of checked values. One value stands for a list of one."""
+    items = value if isinstance(value, list | tuple) else [value]
+    if not items:
+        raise InputError(f"{name} is empty; give at least one value.")
+    checked = [check(name, item, *limits) for item in items]
+    seen = set()
+    for item in checked:
+        if item in seen:
+            raise InputError(f"{name} has {item!r} twice; give each value once.")
+        seen.add(item)
+    return checked
+
+
+def _text(name: str, value: Any, longest: float = math.inf) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{name} = {value!r} is not text; put it in quotes.")
+    if len(value) > longest:
+        raise InputError(f"{name} has {len(value):,} characters; keep to {longest}.")
+    if any(unicodedata.category(c) in ("Cc", "Cs") and c not in "\n\t" for c in value):
+        raise InputError(f"{name} = {value!r} has a control character; write a backslash as \\\\.")
+    return value.strip()
+
+
+def _start(name: str, value: Any) -> str:
+    return start_label(check_start(value, _ROOMY))
+
+
+def _runs(name: str, value: Any) -> int | dict[str, int]:
+    if not isinstance(value, dict):
+        return check_whole(name, value, 1, MAX_RUNS)
+    return {
+        check_choice("a method in runs", method, SAMPLED_METHODS): check_whole(
+            f"{name}.{method}", runs, 1, MAX_RUNS
+        )
+        for method, runs in value.items()
+    }
+
+
+def _factor(name: str, value: Any) -> str | float:
+    if not isinstance(value, str):
+        return check_number(name, value)
+    if not re.fullmatch(r"[^\W\d]\w{0,39}", value):
+        raise InputError(f'{value!r} is not a name; list each factor apart, as ["alpha", "r"].')
+    return value
+
+
+Number = Annotated[float, _checked(check_number)]
+Chance = Annotated[float, _checked(check_number, 0, 1)]
+Seed = Annotated[int, _checked(check_whole, 0, MAX_SEED)]
+Count = Annotated[int, _checked(check_whole, 1, MAX_RUNS)]
+Runs = Annotated[int | dict[str, int], _checked(_runs)]
+Label = Annotated[str, _checked(_text, _MAX_LABEL)]
+Text = Annotated[str, _checked(_text)]
+Start = Annotated[str, _checked(_start)]
+OneMethod = Annotated[Method, _checked(check_choice, METHODS)]
+OneStructure = Annotated[Structure, _checked(check_choice, STRUCTURES)]
+OneUpdate = Annotated[Update, _checked(check_choice, UPDATES)]
+Methods = Annotated[Sequence[Method], _checked(_several, check_choice, METHODS)]
+Structures = Annotated[Sequence[Structure], _checked(_several, check_choice, STRUCTURES)]
+Names = Annotated[Sequence[str], _checked(_several, _text)]
+
+
+class Table(BaseModel):
+    """A TOML table. An unknown key is refused, with the nearest valid one."""
+
+    model_config = ConfigDict(frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        if isinstance(table, dict) and cls.model_config.get("extra") != "allow":
+            valid = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in table:
+                if key in PARAMETER_NAMES:
+                    raise InputError(f"{key} is a parameter; put it under [parameters].")
+                if key not in valid:
+                    hint = suggest(str(key), valid) if valid else "This table takes no keys."
+                    raise InputError(f"Unknown key {key!r}. {hint}")
+        return table
+
+    def given(self) -> dict[str, Any]:
+        """The keys that the file sets."""
+        return {name: value for name, value in self if name in self.model_fields_set}
+
+
+class Range(Table):
+    from_: Number = Field(alias="from")
+    to: Number
+    points: Annotated[int, _checked(check_whole, 2, MAX_POINTS)]
+    scale: Annotated[Literal["linear", "log"], _checked(check_choice, ("linear", "log"))] = "linear"
+
+    @model_validator(mode="after")
+    def _has_room(self) -> Self:
+        if self.scale == "log" and 0 in (self.from_, self.to):
+            raise InputError("A range on a log scale cannot reach 0; give a small value instead.")
+        if abs(self.to - self.from_) <= 1e-12 * self.points * max(self.from_, self.to):
+            raise InputError(f"from = {self.from_} and to = {self.to} leave no room; widen them.")
+        return self
+
+
+Values = Range | Sequence[float]
+
+
+def spread(values: Values) -> tuple[float, ...]:
+    """The numbers that a list or a range stands for."""
+    if not isinstance(values, Range):
+        return tuple(values)
+    first, last = values.from_, values.to
+    shares = [step / (values.points - 1) for step in range(values.points)]
+    if values.scale == "log":
+        return tuple(tidy(first ** (1 - share) * last**share) for share in shares)
+    return tuple(tidy(first * (1 - share) + last * share) for share in shares)
+
+
+class Link(Table):
+    """A parameter that is the product of numbers, other parameters and free names."""
+
+    product: Sequence[Annotated[str | float, _checked(_factor)]] = Field(min_length=1)
+
+
+def _values(name: str, value: Any) -> Values:
+    if isinstance(value, dict):
+        return Range.model_validate(value)
+    return _several(name, value, check_number)
+
+
+def _setting(name: str, value: Any) -> Link | float:
+    if isinstance(value, dict):
+        return Link.model_validate(value)
+    if isinstance(value, list):
+        raise InputError(f"{name} = {value} has several values; put it under [sweep].")
+    if isinstance(value, str) and re.search(r"[a-z]", value):
+        raise InputError(
+            f"{name} = {value!r} is not a number; give one, or link it to others, as "
+            '{ product = ["alpha", "r"] }.'
+        )
+    check_number(name, value)
+    return value
+
+
+def _each(check: Callable[[str, Any], Any]) -> AfterValidator:
+    return AfterValidator(lambda table: {name: check(name, item) for name, item in table.items()})
+
+
+Settings = Annotated[dict[str, Any], _each(_setting)]
+Axes = Annotated[dict[str, Any], _each(_values)]
+Times = Annotated[Any, _checked(_values)]
+
+
+class Series(Table):
+    """A label, and the parameters that set this curve apart."""
+
+    model_config = ConfigDict(extra="allow")
+    label: Label = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _settings(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        label = {"label": table["label"]} if "label" in table else {}
+        if wrong := [key for key in ("name", "title") if isinstance(table.get(key), str)]:
+            raise InputError(f"Unknown key {wrong[0]!r}. Did you mean 'label'?")
+        return label | {key: _setting(key, item) for key, item in table.items() if key != "label"}
+
+
+class Fixation(Table):
+    methods: Methods = ("exact",)
+    structures: Structures = ("well-mixed",)
+    updates: Annotated[Sequence[Update], _checked(_several, check_choice, UPDATES)] = (UPDATES[0],)
+    starts: Annotated[Sequence[str], _checked(_several, _start)] = ("sc",)
+    runs: Runs | None = None
+    seed: Seed | None = None
+    max_steps: Annotated[int, _checked(check_whole, 1, MAX_STEPS)] | None = None
+
+
+class Phase(Table):
+    pass
+
+
+class PhaseBoundary(Table):
+    vary: Annotated[str, _checked(check_choice, PARAMETER_NAMES[2:])] = "r_mut"
+
+
+class Compare(Table):
+    update: OneUpdate | None = None
+    runs: Count | None = None
+    seed: Seed | None = None
+
+
+class Replicator(Table):
+    generations: Times
+    start: Start | None = None
+
+
+class TimeCourse(Replicator):
+    method: OneMethod | None = None
+    structure: OneStructure | None = None
+    update: OneUpdate | None = None
+    runs: Count | None = None
+    seed: Seed | None = None
+
+
+class WaitingTime(Table):
+    mutation_rate: Number
+    generations: Times = None
+
+
+class Fit(Table):
+    table: Text | None = None
+    observed: Chance | None = None
+    low: Chance | None = None
+    high: Chance | None = None
+    standard_error: Number | None = None
+    free: Names | None = None
+    methods: Methods = ("exact",)
+    structures: Structures = ("well-mixed",)
+    update: OneUpdate = "birth-death"
+    start: Start = "sc"
+    runs: Runs | None = None
+    seed: Seed | None = None
+    check: Annotated[Sequence[Method], _checked(_several, check_choice, METHODS)] = ()
+    sensitivity: Axes = Field(default_factory=dict)
+
+
+class FitClones(Table):
+    control: Text
+    mutant: Text | None = None
+
+
+class History(Table):
+    structure: OneStructure = "two-ring"
+    update: OneUpdate = "birth-death"
+    start: Start = "sc"
+    seed: Seed | None = None
+
+
+class Panel(Table):
+    """A grid of points, and what to ask at each."""
+
+    title: Label = ""
+    parameters: Settings = Field(default_factory=dict)
+    sweep: Axes = Field(default_factory=dict)
+    series: Sequence[Series] = ()
+    fixation: Fixation | None = None
+    phase: Phase | None = None
+    phase_boundary: PhaseBoundary | None = None
+
+
+class Document(Panel):
+    """A whole file."""
+
+    format_version: Annotated[int, _checked(check_whole, 1)] = FORMAT_VERSION
+    description: Text = ""
+    seed: Seed | None = None
+    panels: Sequence[Panel] = ()
+    fit: Fit | None = None
+    fit_clones: FitClones | None = None
+    compare: Compare | None = None
+    time_course: TimeCourse | None = None
+    replicator: Replicator | None = None
+    waiting_time: WaitingTime | None = None
+    history: History | None = None
+
+
+SWEPT_SECTIONS = ("fixation", "phase", "phase_boundary")
+SINGLE_SECTIONS = (
+    "fit",
+    "fit_clones",
+    "compare",
+    "time_course",
+    "replicator",
+    "waiting_time",
+    "history",
+)
+FILE_KEYS = {"fit": ("table",), "fit_clones": ("control", "mutant")}
