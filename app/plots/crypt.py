@@ -1,0 +1,92 @@
+"""The picture of one run: snapshots of the cylinder above a map of every place against time."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from cryptfate.api.display import parameter_line
+from cryptfate.moran.process import Process
+from cryptfate.moran.rule import COMPARTMENTS, DC, GENOTYPES, SC
+from cryptfate.plots.cylinder import OUTLINE, CylinderDrawing, add_cell_legend
+from cryptfate.plots.style import CELL_COLOURS, blank_figure
+
+if TYPE_CHECKING:
+    from cryptfate.crypt.history import History
+
+_SNAPSHOTS = 6
+_MAX_COLUMNS = 2_000
+_ENDINGS = {
+    "fixed": "The mutant is fixed after {}",
+    "lost": "The mutant is lost after {}",
+    "persists": "The mutant persists beside the wild type, as is certain after {}",
+    "open": "The run is cut off after {}, with the mutant neither fixed nor lost",
+}
+
+
+def plot_history(history: "History") -> Figure:
+    parameters = history.process.parameters
+    moments = np.unique(np.linspace(0, history.steps, _SNAPSHOTS).round().astype(int))
+    figure = blank_figure(11, 6.6)
+    grid = figure.add_gridspec(3, len(moments), height_ratios=(1.45, 1, 1))
+    for column, genotypes in enumerate(history.genotypes(moments)):
+        axes = figure.add_subplot(grid[0, column])
+        drawing = CylinderDrawing(axes, parameters.n_sc, parameters.n_dc, labelled=column == 0)
+        drawing.show(genotypes, history.division(moments[column]))
+        axes.set_title(f"generation {_generations(moments[column], parameters.cells)}", fontsize=10)
+
+    upper = figure.add_subplot(grid[1, :])
+    lower = figure.add_subplot(grid[2, :], sharex=upper)
+    _draw_maps(history, {DC: upper, SC: lower})
+    upper.tick_params(labelbottom=False)
+    on_top = upper.get_xaxis_transform()
+    times = moments / parameters.cells
+    upper.plot(
+        times, [1.05] * len(times), "v", color=OUTLINE, ms=5, transform=on_top, clip_on=False
+    )
+    lower.set_xlabel(f"time (generations of {parameters.cells} steps); ▼ marks the snapshots")
+
+    figure.suptitle(
+        f"{history.origin}\n{describe_ending(history.fate, history.steps, parameters.cells)}"
+    )
+    add_cell_legend(
+        figure, columns=5, fontsize=9, title=describe_process(history.process), title_fontsize=9
+    )
+    return figure
+
+
+def describe_ending(fate: str, steps: int, cells: int) -> str:
+    count = f"{steps:,} step{'' if steps == 1 else 's'}"
+    return _ENDINGS[fate].format(f"{count} ({_generations(steps, cells)} generations)")
+
+
+def describe_process(process: Process) -> str:
+    return f"{process.structure}, {process.update}; {parameter_line(process.parameters)}"
+
+
+def _generations(steps: int, cells: int) -> str:
+    generations = steps / cells
+    return f"{generations:.2g}" if generations < 1 else f"{generations:,.1f}"
+
+
+def _draw_maps(history: "History", axes_of: dict[int, Axes]) -> None:
+    parameters = history.process.parameters
+    steps = np.linspace(0, history.steps, min(history.steps + 1, _MAX_COLUMNS)).round()
+    rings = np.split(history.genotypes(steps).T, [parameters.n_sc])
+    for compartment in COMPARTMENTS:
+        axes, ring = axes_of[compartment], rings[compartment]
+        axes.imshow(
+            ring,
+            cmap=ListedColormap([CELL_COLOURS[genotype][compartment] for genotype in GENOTYPES]),
+            vmin=0,
+            vmax=1,
+            origin="lower",
+            aspect="auto",
+            interpolation="nearest",
+            extent=(0, (history.steps + 1) / parameters.cells, -0.5, len(ring) - 0.5),
+        )
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+        axes.set_ylabel(f"place on the ring of\n{('stem', 'differentiated')[compartment]} cells")

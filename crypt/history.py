@@ -1,0 +1,136 @@
+"""One run of the Mesa model, kept step by step so that it can be drawn."""
+
+from array import array
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cryptfate.crypt.model import Division, check_agents_fit
+from cryptfate.crypt.replicates import STEPS_BETWEEN_CHECKS, ending, replicate, step_limit
+from cryptfate.moran.checks import check_whole
+from cryptfate.moran.fate import LOST, OPEN
+from cryptfate.moran.process import Process, Start
+from cryptfate.moran.progress import progress
+
+MAX_HISTORY_STEPS = 2_000_000
+# The search for a run that fixes ends at whichever of these it meets first.
+MAX_TRIES = 5_000
+_MAX_SEARCH_STEPS = 2_000_000
+_NOBODY = -1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class History:
+    """A run of `steps` steps. `CryptModel(seed=run_seed)`, with the same settings, repeats it.
+
+    `fate` is as in `CryptModel`, so "open" if the run was cut off. `selected` says that this run
+    was picked because its mutant is never lost, and `tries` how many were made from `seed`.
+    """
+
+    process: Process
+    start: Start
+    seed: int
+    run_seed: int
+    fate: str
+    selected: bool = False
+    tries: int = 1
+    _initial: NDArray[np.int8]
+    _events: NDArray[np.int16]  # for each step: parent's place, offspring's place, its genotype
+
+    @property
+    def steps(self) -> int:
+        return len(self._events)
+
+    def genotypes(self, steps: ArrayLike) -> NDArray[np.int8]:
+        """The genotype on each place after each of `steps`, indexed [time, place]."""
+        _, offspring, genotype = self._events.T
+        columns = []
+        for place, initial in enumerate(self._initial):
+            births = np.flatnonzero(offspring == place)
+            held = np.append(initial, genotype[births])
+            columns.append(held[np.searchsorted(births, steps)])
+        return np.stack(columns, axis=-1).astype(np.int8)
+
+    def division(self, step: int) -> Division | None:
+        """The division that step number `step` made, if any. Steps count from 1."""
+        if step == 0 or self._events[step - 1, 0] == _NOBODY:
+            return None
+        return Division(*self._events[step - 1, :2].tolist())
+
+    @property
+    def origin(self) -> str:
+        """How this run came to be shown, for a caption."""
+        if self.selected:
+            return (
+                f"One simulated run, selected because its mutant is never lost (try {self.tries:,} "
+                f"from seed {self.seed})"
+            )
+        if self.tries > 1:
+            return (
+                f"One simulated run (seed {self.seed}); the mutant fixed in none of "
+                f"{self.tries:,} tries"
+            )
+        return f"One simulated run (seed {self.seed})"
+
+
+def record_history(
+    process: Process,
+    start: Start,
+    seed: int,
+    *,
+    until_fixed: bool = False,
+    max_steps: int | None = None,
+) -> History:
+    """Record a run until its fate is known, or for `max_steps`.
+
+    With `until_fixed` it is the first replicate of `seed` whose mutant can no longer be lost by
+    then. If the search finds none it is the first replicate of all, and not `selected`.
+    """
+    cells = check_agents_fit(process.parameters).cells
+    if max_steps is None:
+        max_steps = min(step_limit(cells), MAX_HISTORY_STEPS)
+    limit = check_whole("max_steps", max_steps, 1, MAX_HISTORY_STEPS)
+
+    with progress("Simulating steps", None) as advance:
+        first, lasts = _record(process, start, seed, 0, limit, advance)
+        if not until_fixed:
+            return first
+        history, tries, spent = first, 1, first.steps
+        while not lasts and tries < MAX_TRIES and spent < _MAX_SEARCH_STEPS:
+            history, lasts = _record(process, start, seed, tries, limit, advance)
+            tries += 1
+            spent += history.steps
+    return replace(history if lasts else first, selected=lasts, tries=tries)
+
+
+def _record(
+    process: Process,
+    start: Start,
+    seed: int,
+    index: int,
+    limit: int,
+    advance: Callable[[float], None],
+) -> tuple[History, bool]:
+    """One replicate, and whether its mutant is sure to last."""
+    events = array("h")
+    with replicate(process, start, seed, index) as model:
+        initial = model.genotypes
+        while model.running and model.steps < limit:
+            model.step()
+            parent, offspring = model.last_division or (_NOBODY, _NOBODY)
+            events.extend((parent, offspring, model.cells[offspring].genotype))
+            if model.steps % STEPS_BETWEEN_CHECKS == 0:
+                advance(STEPS_BETWEEN_CHECKS)
+        advance(model.steps % STEPS_BETWEEN_CHECKS)
+        history = History(
+            process=process,
+            start=start,
+            seed=seed,
+            run_seed=model.seed,
+            fate=model.fate,
+            _initial=initial,
+            _events=np.array(events, np.int16).reshape(-1, 3),
+        )
+        return history, ending(model) not in (OPEN, LOST)
