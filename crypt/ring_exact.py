@@ -1,0 +1,105 @@
+"""Exact fixation probabilities and mean times on two rings.
+
+Small chains are solved by elimination. Large ones are solved by iteration, and a value is given
+only if its relative error is proved to be below `TOLERANCE`.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cryptfate.crypt.iteration import Iteration
+from cryptfate.crypt.renewal import Renewal
+from cryptfate.crypt.ring_chain import ring_chain
+from cryptfate.crypt.ring_passes import Floats
+from cryptfate.moran.chain import Chain
+from cryptfate.moran.errors import SolverError
+from cryptfate.moran.exact import Solution, outcome_at, solve_by_elimination
+from cryptfate.moran.fate import FIXED, OPEN, PERSISTS
+from cryptfate.moran.outcome import CUT_WARNING, Outcome
+from cryptfate.moran.process import Process, Start
+from cryptfate.moran.progress import progress
+
+TOLERANCE = 1e-8
+# Numbers of states up to which elimination is the faster method, and an affordable one.
+_FASTER_ELIMINATED = 500
+_MAX_ELIMINATED = 10_000
+
+_WITHHELD_WARNING = (
+    f"A mean time could not be proved accurate to {TOLERANCE:g} at these rates, and is withheld. "
+    "The fixation probability is not affected. Structure 'complete', or a crypt of up to 14 cells, "
+    "gives the times at any rates."
+)
+
+
+def solve_rings(process: Process, starts: Sequence[Start]) -> list[Outcome]:
+    """Solve `two-ring` once, for all of `starts`."""
+    chain = ring_chain(process)
+    if len(chain.fates) <= _FASTER_ELIMINATED:
+        return solve_by_elimination(chain, starts)
+    solution = solve_by_iteration(chain)
+    if _is_whole(solution):
+        return [outcome_at(chain, solution, start) for start in starts]
+    if len(chain.fates) <= _MAX_ELIMINATED:
+        return solve_by_elimination(chain, starts)
+    if math.isnan(solution.probability[0]):
+        raise SolverError(
+            f"The fixation probability on two rings could not be proved accurate to {TOLERANCE:g}, "
+            "because the rates are too far apart. Use less extreme rates, a crypt of up to 14 "
+            "cells, structure 'complete' or method 'simulate'."
+        )
+    return [_explain_gaps(outcome_at(chain, solution, start)) for start in starts]
+
+
+def solve_by_iteration(chain: Chain) -> Solution:
+    """Each of the solution's three parts is within `TOLERANCE` in every state, or is all NaN."""
+    is_open = chain.fates == OPEN
+    with progress("Passes over the arrangements", None) as advance:
+        solution = _certified(chain, Iteration(chain, is_open, advance))
+        if _is_whole(solution):
+            return solution
+        parts = vars(solution).values()
+        retried = vars(_certified(chain, _through_hubs(chain, advance))).values()
+    return Solution(*map(np.fmax, parts, retried))  # which prefers a number to NaN
+
+
+def _through_hubs(chain: Chain, advance: Callable[[float], None]) -> Iteration | Renewal:
+    """Coexistence lasts when each genotype holds one ring, so those two states are the hubs."""
+    sc, dc, is_open = chain.mutant_sc, chain.mutant_dc, chain.fates == OPEN
+    is_hub = is_open & (((sc == sc[-1]) & (dc == 0)) | ((sc == 0) & (dc == dc[-1])))
+    solver: Iteration | Renewal = Iteration(chain, is_open & ~is_hub, advance)
+    for hub in np.flatnonzero(is_hub):
+        solver = Renewal(chain, solver, int(hub))
+    return solver
+
+
+def _certified(chain: Chain, solver: Iteration | Renewal) -> Solution:
+    unknown = np.broadcast_to(math.nan, len(chain.fates))
+
+    def logarithm(values: Floats, error: float) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(values) if error <= TOLERANCE else unknown
+
+    probability = solver.arrival((chain.fates == FIXED) | (chain.fates == PERSISTS))
+    if probability.error > TOLERANCE:
+        return Solution(unknown, unknown, unknown)
+    absorption = logarithm(*solver.expect(np.broadcast_to(1.0, len(chain.fates))))
+    weighted, error = solver.expect(probability.values)
+    # The fixation time is summed from the probability, and then divided by it.
+    weighted = logarithm(weighted, error + 2 * probability.error)
+    return Solution(logarithm(*probability), absorption, weighted)
+
+
+def _is_whole(solution: Solution) -> bool:
+    return not any(math.isnan(part[0]) for part in vars(solution).values())
+
+
+def _explain_gaps(outcome: Outcome) -> Outcome:
+    lacks_fixation = outcome.mean_fixation_steps is None and outcome.fixation_probability != 0
+    if CUT_WARNING in outcome.warnings or not (
+        lacks_fixation or outcome.mean_absorption_steps is None
+    ):
+        return outcome
+    return replace(outcome, warnings=(*outcome.warnings, _WITHHELD_WARNING))
