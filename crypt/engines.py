@@ -12,6 +12,7 @@ from cryptfate.moran.sampling import Sampling
 
 if TYPE_CHECKING:
     from cryptfate.moran.chain import Chain
+    from cryptfate.moran.course import Recorder, Steps
 
 
 def solve(
@@ -42,6 +43,19 @@ def solve(
     else:
         from cryptfate.moran.simulation import simulate_counts as simulate
     return [simulate(process, start, sampling) for start in starts]
+
+
+def recorder(
+    process: Process, start: Start, steps: "Steps", method: Method, seed: int
+) -> "Recorder":
+    """A recorder of trajectories: the Mesa model for "agents", and otherwise a compiled one."""
+    if method == "agents":
+        from cryptfate.crypt.agent_runs import record_agents as record
+    elif process.structure == "two-ring":
+        from cryptfate.crypt.ring_simulation import record_rings as record
+    else:
+        from cryptfate.moran.simulation import record_counts as record
+    return record(process, start, steps, seed)
 
 
 def exact_fits(process: Process) -> bool:

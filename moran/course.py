@@ -22,7 +22,7 @@ Steps = NDArray[np.int64]
 Recorder = Callable[[int, int, Monitor], NDArray[np.int32]]
 
 MAX_DISTRIBUTION_ENTRIES = 10**8
-MAX_EXACT_WORK = 2e11  # transitions × steps
+MAX_EXACT_WORK = 5e10  # transitions × steps
 _WORK_PER_CALL = 1e8
 # Mass this small is dropped: it would slow the arithmetic, and cannot show in any result.
 _VANISHED = 1e-280
@@ -40,20 +40,28 @@ class Course:
     runs: int | None = None
 
 
-def empty_distribution(parameters: Parameters, times: int) -> Floats:
-    shape = (times, parameters.n_sc + 1, parameters.n_dc + 1)
-    if times * shape[1] * shape[2] > MAX_DISTRIBUTION_ENTRIES:
+def check_course_fits(parameters: Parameters, times: int) -> None:
+    if times * (parameters.n_sc + 1) * (parameters.n_dc + 1) > MAX_DISTRIBUTION_ENTRIES:
         raise InputError(
             f"{times:,} times for {parameters.n_sc:,}+{parameters.n_dc:,} cells are past the limit "
             f"of {MAX_DISTRIBUTION_ENTRIES:,} probabilities in a time course; give fewer times or "
             "a smaller crypt."
         )
-    return np.zeros(shape)
+
+
+def is_affordable(chain: Chain, steps: Steps) -> bool:
+    return chain.chances.size * float(steps[-1]) <= MAX_EXACT_WORK
 
 
 def solve_course(chain: Chain, parameters: Parameters, start: Start, steps: Steps) -> Course:
     """Step the master equation forward to each of the ascending `steps`."""
-    distribution = empty_distribution(parameters, len(steps))
+    if not is_affordable(chain, steps):
+        longest = MAX_EXACT_WORK / chain.chances.size / parameters.cells
+        raise InputError(
+            f"generations = {steps[-1] / parameters.cells:g} is past the exact method's limit for "
+            f"this crypt, which is {int(longest):,}; use method 'simulate'."
+        )
+    distribution = np.zeros((len(steps), parameters.n_sc + 1, parameters.n_dc + 1))
     mass = np.zeros(len(chain.fates))
     np.add.at(mass, *chain.start_states(start))
     moving = (chain.fates != LOST) & (chain.fates != FIXED)
@@ -74,7 +82,7 @@ def sample_course(
     record: Recorder, parameters: Parameters, steps: Steps, sampling: Sampling
 ) -> Course:
     """The shares of simulated runs in each state."""
-    distribution = empty_distribution(parameters, len(steps))
+    distribution = np.zeros((len(steps), parameters.n_sc + 1, parameters.n_dc + 1))
     for counts in run_batches(record, sampling, max(1, min(4096, 2**20 // len(steps)))):
         np.add.at(distribution, (np.arange(len(steps)), counts[..., 0], counts[..., 1]), 1)
     return Course(steps, distribution / sampling.runs, sampling.runs)

@@ -6,6 +6,7 @@ CUT_WARNING = (
     "The compartments are cut, so the mutant can last for ever without taking every cell. The "
     "fixation probability is the chance that it is never lost, and there is no fixation time."
 )
+UNDERFLOW_WARNING = "The fixation probability is positive but below 1e-300, and is given as 0."
 
 
 @dataclass(frozen=True, kw_only=True)

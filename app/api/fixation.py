@@ -1,12 +1,14 @@
 """`fixation`: the chance that a mutant takes the crypt, and how long it takes."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 from cryptfate.api.display import Block, Table, interval, number, parameter_line, with_error
 from cryptfate.api.provenance import provenance
 from cryptfate.api.result import Result, announce
 from cryptfate.crypt.engines import solve
+from cryptfate.moran.analytic import APPROXIMATION_WARNING
 from cryptfate.moran.checks import check_choice
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import Parameters, ParameterValues
@@ -25,6 +27,8 @@ from cryptfate.moran.sampling import Sampling
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_QUICK_WORK = 2e9  # a little over 200+200, which takes about a second
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -75,8 +79,7 @@ class Fixation(Result, Outcome):
             fates = f"{self.fixed_runs:,} fixed, {self.lost_runs:,} lost, {self.unfinished_runs:,}"
             rows.append(("runs", f"{fates} cut off (seed {self.provenance['seed']})"))
         return [
-            f"{describe_start(self.start)} in a {self.structure} crypt "
-            f"({self.update}, method {self.method})",
+            describe_question(self.start, self.structure, self.update, self.method),
             Table((), rows),
             parameter_line(self.parameters),
         ]
@@ -116,6 +119,7 @@ def fixation(
     start = check_start(start, process.parameters)
     sampling = Sampling.choose(method, runs=runs, seed=seed, workers=workers, max_steps=max_steps)
     (outcome,) = solve(process, [start], method, sampling)
+    outcome = _with_formula_error(outcome, process, start)
     question: dict[str, Any] = {
         "method": method,
         "structure": structure,
@@ -129,12 +133,35 @@ def fixation(
     )
 
 
-def describe_start(label: str) -> str:
+def describe_question(start: str, structure: Structure, update: Update, method: Method) -> str:
     named = {
         "sc": "One mutant stem cell",
         "dc": "One mutant differentiated cell",
         "random": "One mutant cell at a random place",
     }
-    return named.get(label) or "{} mutant stem and {} mutant differentiated cells".format(
-        *label.split(",")
+    counts = "{} mutant stem and {} mutant differentiated cells"
+    mutants = named.get(start) or counts.format(*start.split(","))
+    return f"{mutants} in a {structure} crypt ({update}, method {method})"
+
+
+def _with_formula_error(outcome: Outcome, process: Process, start: Start) -> Outcome:
+    """Say how far off an approximate formula is, where the exact answer is quick to get."""
+    parameters = process.parameters
+    work = parameters.n_sc * parameters.n_dc * (min(parameters.n_sc, parameters.n_dc) ** 2 + 500)
+    if APPROXIMATION_WARNING not in outcome.warnings or work > _QUICK_WORK:
+        return outcome
+    formula = outcome.fixation_probability or 0.0
+    (solved,) = solve(process, [start], "exact")
+    exact = solved.fixation_probability or 0.0
+    if math.isclose(formula, exact, rel_tol=5e-4):
+        error = "within 0.05% of it"
+    elif exact / 2 < formula < exact * 2:
+        error = f"{abs(formula / exact - 1):.1%} too {'high' if formula > exact else 'low'}"
+    else:
+        error = f"far too {'high' if formula > exact else 'low'}"
+    measured = (
+        "The analytic formula is an approximation for these rates. The exact chain gives "
+        f"{number(exact, 5)}, and the formula is {error}."
     )
+    others = (text for text in outcome.warnings if text != APPROXIMATION_WARNING)
+    return replace(outcome, warnings=(measured, *others))

@@ -1,5 +1,6 @@
 """Commands that answer one question about one crypt."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -25,3 +26,66 @@ def fixation(as_json: bool, **settings: Any) -> None:
       cryptfate fixation --r-mut 0.96 --u-mut 0.25 --eta-mut 0.12
     """
     show(cryptfate.fixation(**options.given(settings)), as_json)
+
+
+@click.command()
+@options.parameter_options
+@options.update_option
+@click.option("--runs", type=options.COUNT, help="Runs, where simulated.  [default: 1000000]")
+@options.seed_option
+@options.workers_option
+@options.max_steps_option
+@options.figure_option
+@options.json_option
+def compare(as_json: bool, figure: Path | None, **settings: Any) -> None:
+    """Spatial against well-mixed: the three structures side by side.
+
+    Each is solved exactly if it can be, and simulated otherwise. The figure shows spatial minus
+    well-mixed against r_mut and against eta_mut.
+
+    \b
+    Example:
+      cryptfate compare --r-mut 0.96 --u-mut 0.25 --eta-mut 0.12 --figure compare.png
+    """
+    show(cryptfate.compare(**options.given(settings)), as_json, figure)
+
+
+def _read_times(context: click.Context, option: click.Parameter, text: str) -> float | list[float]:
+    try:
+        times = [float(time) for time in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is neither a number nor a list like 1,5,20.") from None
+    return times if len(times) > 1 else times[0]
+
+
+@click.command()
+@click.option(
+    "--generations",
+    required=True,
+    metavar="T|T1,T2,...",
+    callback=_read_times,
+    help="The times, or one number for evenly spaced times up to it.",
+)
+@options.parameter_options
+@click.option(
+    "--method",
+    type=click.Choice(["exact", "simulate", "agents"]),
+    help="How to answer.  [default: exact where the crypt and the time allow it, else simulate]",
+)
+@options.structure_option
+@options.update_option
+@options.start_option
+@click.option("--trajectories", type=options.COUNT, help="Also record this many single runs.")
+@options.runs_option
+@options.seed_option
+@options.workers_option
+@options.figure_option
+@options.json_option
+def time_course(as_json: bool, figure: Path | None, **settings: Any) -> None:
+    """Mutant counts over time, and the chances of fixation and loss by then.
+
+    \b
+    Example:
+      cryptfate time-course --generations 50 --r-mut 1.1 --eta-mut 0.1 --figure course.png
+    """
+    show(cryptfate.time_course(**options.given(settings)), as_json, figure)

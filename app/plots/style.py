@@ -23,6 +23,7 @@ STRUCTURE_LINES = {"well-mixed": "-", "complete": ":", "two-ring": "--"}
 OBSERVED = BLACK
 # By [genotype][compartment]: blue is wild type and red is mutant; stem cells are the darker.
 CELL_COLOURS = ((BLUE, "#BFE1F5"), (VERMILION, "#F9C97C"))
+SHARE_COLOURS = {"stem cells": VERMILION, "differentiated cells": ORANGE}  # of mutants
 CELL_NAMES = (
     ("wild-type stem cell", "wild-type differentiated cell"),
     ("mutant stem cell", "mutant differentiated cell"),

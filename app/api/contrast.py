@@ -1,0 +1,71 @@
+"""Solving every structure by the best method there is, and the differences between them."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from cryptfate.crypt.engines import exact_fits, solve
+from cryptfate.moran.errors import SolverError
+from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.process import NAMED_STARTS, STRUCTURES, Method, NamedStart, Process, Structure
+from cryptfate.moran.sampling import Sampling
+
+# Exact probabilities that are closer than this, relatively, are equal to the solvers' accuracy.
+_ACCURACY = 1e-7
+
+
+class Solved(NamedTuple):
+    method: Method
+    outcomes: dict[NamedStart, Outcome]
+
+
+@dataclass(frozen=True)
+class Difference:
+    """One probability minus another, with a 95% interval if either was simulated."""
+
+    value: float | None
+    low: float | None = None
+    high: float | None = None
+
+    @property
+    def is_resolved(self) -> bool:
+        """Whether its sign is known."""
+        if self.low is None or self.high is None:
+            return self.value is not None
+        return self.value is not None and (self.low > 0 or self.high < 0)
+
+
+def solve_structures(
+    process: Process, sampling: Sampling, *, most_ring_cells: float = math.inf
+) -> dict[Structure, Solved]:
+    """Rings of more than `most_ring_cells` are simulated even if they could be solved."""
+    solved = {}
+    for position, structure in enumerate(STRUCTURES):
+        this = replace(process, structure=structure)
+        too_slow = structure == "two-ring" and process.parameters.cells > most_ring_cells
+        method: Method = "exact" if exact_fits(this) and not too_slow else "simulate"
+        # Seeds differ, because the interval of a difference assumes independent runs.
+        own = replace(sampling, seed=sampling.seed + position)
+        try:
+            outcomes = solve(this, NAMED_STARTS, method, own)
+        except SolverError:
+            method = "simulate"
+            outcomes = solve(this, NAMED_STARTS, method, own)
+        solved[structure] = Solved(method, dict(zip(NAMED_STARTS, outcomes, strict=True)))
+    return solved
+
+
+def difference(first: Outcome, second: Outcome) -> Difference:
+    """The interval squares and adds the two margins (Newcombe, 1998)."""
+    a, b = first.fixation_probability, second.fixation_probability
+    if a is None or b is None:
+        return Difference(None)
+    if first.runs is None and second.runs is None:
+        return Difference(0.0 if math.isclose(a, b, rel_tol=_ACCURACY) else a - b)
+
+    def margin(probability: float, end: float | None) -> float:
+        return 0.0 if end is None else end - probability
+
+    below = math.hypot(margin(a, first.low), margin(b, second.high))
+    above = math.hypot(margin(a, first.high), margin(b, second.low))
+    return Difference(a - b, a - b - below, a - b + above)

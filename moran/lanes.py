@@ -1,0 +1,248 @@
+"""Kernels that simulate counts of mutants, skipping the steps in which nothing changes.
+
+`run_lanes` is the fast one: its replicates advance in step, so that the compiler can give each a
+vector lane. It times a run by the mean wait for each change, which leaves mean times unbiased.
+`run_clocked` and `record_counts` draw the waits, as a cut-off or a snapshot needs.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cryptfate.moran.batches import DONE, STOP, Monitor
+from cryptfate.moran.compiling import kernel
+from cryptfate.moran.fate import FIXED, LOST, OPEN, can_take_over, count_fate
+from cryptfate.moran.rule import TINY, CountRule, count_changes
+from cryptfate.moran.streams import draw, new_stream, steps_until_change
+from cryptfate.moran.tally import RUNS, SAFE, SQUARED_STEPS, STEPS, TALLY_SHAPE
+
+Floats = NDArray[np.float64]
+Streams = NDArray[np.uint64]
+# The counts of mutant SCs and DCs at time 0, and the chance that one mutant SC is a DC instead.
+Origin = tuple[float, float, float]
+
+LANES = 1024  # their state fits the first-level cache
+_VECTOR = 16
+_LONGEST_ROUND = 24
+
+
+@kernel(forceinline=True)
+def _begin(origin: Origin, seed: int, replicate: int) -> tuple[float, float, Any]:
+    sc, dc, chance_of_dc = origin
+    stream, uniform = draw(new_stream(seed, replicate))
+    moved = 1.0 * (uniform < chance_of_dc)
+    return sc - moved, dc + moved, stream
+
+
+@kernel(forceinline=True)
+def _change(
+    death_birth: bool, rule: CountRule, sc: float, dc: float, uniform: float
+) -> tuple[float, float, float]:
+    """The counts after the next change, and the mean wait for it. Both stay 0 if there is none."""
+    gain_sc, gain_dc, loss_dc, loss_sc, whole = count_changes(death_birth, rule, sc, dc)
+    gains = gain_sc + gain_dc
+    not_loss_sc = gains + loss_dc
+    total = not_loss_sc + loss_sc
+    mark = uniform * total
+    if mark < gain_sc:
+        sc += 1
+    elif mark < gains:
+        dc += 1
+    elif mark < not_loss_sc:
+        dc -= 1
+    elif mark < total:
+        sc -= 1
+    return sc, dc, whole / (total + TINY) if total > 0 else 0.0
+
+
+@kernel(forceinline=True)
+def _advance(
+    death_birth: bool,
+    rule: CountRule,
+    sc: Floats,
+    dc: Floats,
+    steps: Floats,
+    streams: Streams,
+    live: int,
+) -> None:
+    """One change in each of the first `live` lanes. Keep this loop free of branches."""
+    for lane in range(live):
+        streams[lane], uniform = draw(streams[lane])
+        sc[lane], dc[lane], wait = _change(death_birth, rule, sc[lane], dc[lane], uniform)
+        steps[lane] += wait
+
+
+@kernel(forceinline=True)
+def _add_run(tally: Floats, row: int, steps: float) -> None:
+    tally[row, RUNS] += 1
+    tally[row, STEPS] += steps
+    tally[row, SQUARED_STEPS] += steps * steps
+
+
+@kernel
+def run_lanes(
+    death_birth: bool,
+    rule: CountRule,
+    origin: Origin,
+    seed: int,
+    limit: int,
+    untimed: NDArray[np.bool_],
+    first: int,
+    count: int,
+    monitor: Monitor,
+) -> Floats:
+    """Tally replicates `first` onwards, each cut off after `limit` changes.
+
+    `untimed[0]` is shared by all batches. It is set once the result can have no mean times, and
+    from then on a run ends as soon as its mutant is safe.
+    """
+    tally = np.zeros(TALLY_SHAPE)
+    sc, dc, steps = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES)
+    streams = np.zeros(LANES, np.uint64)
+    cells = rule.n_sc + rule.n_dc
+    for begin in range(first, first + count, LANES):
+        live = min(LANES, first + count - begin)
+        for lane in range(live):
+            sc[lane], dc[lane], streams[lane] = _begin(origin, seed, begin + lane)
+            steps[lane] = 0.0
+        changes, next_review = 0, 0 if untimed[0] else 4096
+        while live and not monitor[STOP]:
+            # Most runs end within their first few changes, so the first rounds are short.
+            length = min(3 + changes // 2, _LONGEST_ROUND, limit - changes)
+            padded = (live + _VECTOR - 1) // _VECTOR * _VECTOR
+            for _ in range(length):
+                if death_birth:  # a constant flag lets the compiler drop the other update's terms
+                    _advance(True, rule, sc, dc, steps, streams, padded)
+                else:
+                    _advance(False, rule, sc, dc, steps, streams, padded)
+            changes += length
+
+            before, live = live, _retire_absorbed(tally, cells, sc, dc, steps, streams, live)
+            if changes >= min(next_review, limit):
+                next_review = 2 * changes
+                live = _retire_decided(
+                    tally, rule, sc, dc, steps, streams, live, untimed, changes >= limit
+                )
+            monitor[DONE] += before - live
+    return tally
+
+
+@kernel(forceinline=True)
+def _retire_absorbed(
+    tally: Floats, cells: float, sc: Floats, dc: Floats, steps: Floats, streams: Streams, live: int
+) -> int:
+    """Tally the lanes that are fixed or lost, and pack the others to the front without branching."""
+    kept = 0
+    fixed = lost = fixed_steps = lost_steps = fixed_squares = lost_squares = 0.0
+    for lane in range(live):
+        mutants, time = sc[lane] + dc[lane], steps[lane]
+        is_fixed, is_lost = 1.0 * (mutants == cells), 1.0 * (mutants == 0)
+        fixed, lost = fixed + is_fixed, lost + is_lost
+        fixed_steps, lost_steps = fixed_steps + is_fixed * time, lost_steps + is_lost * time
+        fixed_squares += is_fixed * time * time
+        lost_squares += is_lost * time * time
+        sc[kept], dc[kept], steps[kept], streams[kept] = sc[lane], dc[lane], time, streams[lane]
+        kept += (mutants != cells) & (mutants != 0)
+    for row, runs, total, squares in (
+        (FIXED, fixed, fixed_steps, fixed_squares),
+        (LOST, lost, lost_steps, lost_squares),
+    ):
+        tally[row, RUNS] += runs
+        tally[row, STEPS] += total
+        tally[row, SQUARED_STEPS] += squares
+    return kept
+
+
+@kernel
+def _retire_decided(
+    tally: Floats,
+    rule: CountRule,
+    sc: Floats,
+    dc: Floats,
+    steps: Floats,
+    streams: Streams,
+    live: int,
+    untimed: NDArray[np.bool_],
+    at_limit: bool,
+) -> int:
+    """The rare, slow review: retire lanes that persist, are safe and untimed, or are cut off."""
+    kept, n_sc, n_dc = 0, rule.n_sc, rule.n_dc
+    for lane in range(live):
+        row = count_fate(rule, sc[lane], dc[lane])
+        if row == OPEN and (at_limit or untimed[0]):
+            can_lose = can_take_over(rule.wild, n_sc - sc[lane], n_dc - dc[lane], n_sc, n_dc)
+            row = OPEN if can_lose else SAFE
+        if row != OPEN or at_limit:
+            tally[row, RUNS] += 1
+            untimed[0] |= row == SAFE
+        else:
+            sc[kept], dc[kept] = sc[lane], dc[lane]
+            steps[kept], streams[kept] = steps[lane], streams[lane]
+            kept += 1
+    return kept
+
+
+@kernel(forceinline=True)
+def _next_change(
+    death_birth: bool, rule: CountRule, sc: float, dc: float, stream: Any
+) -> tuple[float, float, float, Any]:
+    """The counts after the next change, the drawn steps until it, and the advanced stream."""
+    stream, uniform = draw(stream)
+    sc, dc, mean_wait = _change(death_birth, rule, sc, dc, uniform)
+    stream, uniform = draw(stream)
+    return sc, dc, steps_until_change(1 / mean_wait, uniform) if mean_wait else np.inf, stream
+
+
+@kernel
+def run_clocked(
+    death_birth: bool,
+    rule: CountRule,
+    origin: Origin,
+    seed: int,
+    max_steps: int,
+    first: int,
+    count: int,
+    monitor: Monitor,
+) -> Floats:
+    """Tally replicates `first` onwards, each cut off after `max_steps` steps."""
+    tally = np.zeros(TALLY_SHAPE)
+    for replicate in range(first, first + count):
+        sc, dc, stream = _begin(origin, seed, replicate)
+        fate, steps = count_fate(rule, sc, dc), 0.0
+        while fate == OPEN and not monitor[STOP]:
+            sc, dc, wait, stream = _next_change(death_birth, rule, sc, dc, stream)
+            steps += wait
+            if steps > max_steps:
+                break
+            fate = count_fate(rule, sc, dc)
+        _add_run(tally, fate, steps)
+        monitor[DONE] += 1
+    return tally
+
+
+@kernel
+def record_counts(
+    death_birth: bool,
+    rule: CountRule,
+    origin: Origin,
+    seed: int,
+    snapshots: NDArray[np.int64],
+    first: int,
+    count: int,
+    monitor: Monitor,
+) -> NDArray[np.int32]:
+    """The counts [replicate, snapshot, compartment] after each of the ascending `snapshots`."""
+    counts = np.zeros((count, len(snapshots), 2), np.int32)
+    for run in range(count):
+        sc, dc, stream = _begin(origin, seed, first + run)
+        snapshot, steps = 0, 0.0
+        while snapshot < len(snapshots) and not monitor[STOP]:
+            next_sc, next_dc, wait, stream = _next_change(death_birth, rule, sc, dc, stream)
+            steps += wait
+            while snapshot < len(snapshots) and snapshots[snapshot] < steps:
+                counts[run, snapshot, 0], counts[run, snapshot, 1] = sc, dc
+                snapshot += 1
+            sc, dc = next_sc, next_dc
+        monitor[DONE] += 1
+    return counts
