@@ -1,0 +1,108 @@
+"""The two models of a clone's growth: one ring of stem cells, and the two-compartment crypt."""
+
+import math
+
+import numpy as np
+
+from cryptfate.calibration.clones.growth import Growth
+from cryptfate.crypt.engines import exact_chain, solve
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.parameters import Parameters
+from cryptfate.moran.process import Process
+from cryptfate.moran.rule import (
+    DC,
+    GENOTYPES,
+    MUTANT,
+    SC,
+    WILD_TYPE,
+    count_rule,
+    offspring_rate,
+    total_division_rate,
+)
+
+MIN_STEM_CELLS, MAX_STEM_CELLS = 2, 100
+MAX_STATES = 20_000  # a fit solves the chain some hundreds of times
+
+
+def one_ring(n_sc: int, p_replace: float = 0.5) -> Growth:
+    """The field's standard model, in which the clone wins each contest with chance `p_replace`."""
+    return _arc(n_sc, 2 * p_replace, 2 * (1 - p_replace))
+
+
+def two_compartment(process: Process) -> Growth:
+    """The crypt's own rule, with every weight as a rate. The size counts mutant stem cells."""
+    if _is_one_ring(process):
+        return _arc(process.parameters.n_sc, _gain(process.parameters), 1.0)
+    return whole_crypt(process)
+
+
+def whole_crypt(process: Process) -> Growth:
+    parameters = process.parameters
+    unit = _wild_renewal(parameters)
+    if process.update != "birth-death":
+        raise InputError("Clone sizes are modelled with update 'birth-death' only; choose that.")
+    if not is_within_limit(process):
+        raise InputError(
+            f"n_sc = {parameters.n_sc} with n_dc = {parameters.n_dc} is past the limit for clone "
+            f"sizes in a {process.structure} crypt, which is {MAX_STATES:,} states (9+9 cells on "
+            "two rings); give a smaller crypt, or structure 'complete'."
+        )
+    chain = exact_chain(process)
+    # The sum of all weights depends on the counts alone, whatever the structure.
+    total = total_division_rate(count_rule(Process(parameters)), chain.mutant_sc, chain.mutant_dc)
+    start = np.zeros(len(total))
+    np.add.at(start, *chain.start_states("sc"))
+    return Growth(chain.targets, chain.chances * (total / unit)[:, None], chain.mutant_sc, start)
+
+
+def is_within_limit(process: Process) -> bool:
+    n_sc, n_dc = process.parameters.n_sc, process.parameters.n_dc
+    if process.structure != "two-ring":
+        return (n_sc + 1) * (n_dc + 1) <= MAX_STATES
+    from cryptfate.crypt.orbits import symmetry_count
+
+    return n_sc + n_dc < 32 and 2 ** (n_sc + n_dc) <= MAX_STATES * symmetry_count(n_sc, n_dc)
+
+
+def one_ring_fixation(n_sc: int, p_replace: float) -> float:
+    return _arc_fixation(n_sc, p_replace, 1 - p_replace)
+
+
+def two_compartment_fixation(process: Process) -> float:
+    if _is_one_ring(process):
+        return _arc_fixation(process.parameters.n_sc, _gain(process.parameters), 1.0)
+    return solve(process, ["sc"], "exact")[0].fixation_probability
+
+
+def _is_one_ring(process: Process) -> bool:
+    """Where no cell dedifferentiates, the lower ring runs on its own and the clone is an arc."""
+    returning = any(offspring_rate(process.parameters, g, DC, SC) for g in GENOTYPES)
+    return (process.structure, process.update) == ("two-ring", "birth-death") and not returning
+
+
+def _gain(parameters: Parameters) -> float:
+    return offspring_rate(parameters, MUTANT, SC, SC) / _wild_renewal(parameters)
+
+
+def _wild_renewal(parameters: Parameters) -> float:
+    """The weight with which a wild-type SC replaces an SC: one replacement rate."""
+    if weight := offspring_rate(parameters, WILD_TYPE, SC, SC):
+        return weight
+    raise InputError(
+        f"With r_wt = {parameters.r_wt:g} and u_wt = {parameters.u_wt:g} no wild-type stem cell "
+        "replaces another, so there is no replacement rate; give r_wt above 0 and u_wt below 1."
+    )
+
+
+def _arc(n_sc: int, gain: float, loss: float) -> Growth:
+    sizes = np.arange(n_sc + 1)
+    rates = np.zeros((n_sc + 1, 2))
+    rates[1:-1] = gain, loss
+    return Growth((sizes[:, None] + [1, -1]) % (n_sc + 1), rates, sizes, 1.0 * (sizes == 1))
+
+
+def _arc_fixation(n_sc: int, gain: float, loss: float) -> float:
+    """1 / Σ (loss / gain)^k over k < n_sc, in a form that cannot overflow."""
+    ratio = min(gain, loss) / max(gain, loss)
+    first = 1.0 if gain >= loss else ratio ** (n_sc - 1)
+    return first / math.fsum(ratio**k for k in range(n_sc))
