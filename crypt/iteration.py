@@ -41,16 +41,8 @@ class Iteration:
         self, chain: Chain, moving: NDArray[np.bool_], advance: Callable[[float], None]
     ) -> None:
         self.moving, self._advance = moving, advance
-        self._leaving = np.einsum("ij->i", chain.chances)
-        self._equations = passes.Equations(
-            chain.targets.view(np.uint32),
-            chain.chances,
-            (chain.mutant_sc + chain.mutant_dc).astype(np.uint8),
-            self._leaving,
-            moving,
-            np.zeros(len(moving)),
-        )
-        passes.factorise(self._equations, np.zeros(len(moving)))
+        self._equations = passes.ring_equations(chain, moving)
+        self._leaving = self._equations.leaving
 
     def expect(self, per_step: Floats) -> Estimate:
         """For each state, the expected sum of `per_step` over the steps until the chain stops."""

@@ -9,78 +9,125 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cryptfate.moran.chain import Chain
 from cryptfate.moran.compiling import kernel
 
 Floats = NDArray[np.float64]
 
-EPSILON = float(np.finfo(float).eps)
+_EPSILON = float(np.finfo(float).eps)
 # The share of the dropped fill-in that is put back on the pivots. With all of it the factorisation
 # would be exact if only the number of mutants mattered; somewhat less converges fastest.
 _RELAXATION = 0.85
+# The passes wait on memory, and run twice as fast on separate copies of L and U. Up to this many
+# moves there is room for them.
+_MAX_COPIED = 1e8
 
 
-class Equations(NamedTuple):
-    """A chain's moves, of which the first `losses` in each row lose a mutant.
+class Moves(NamedTuple):
+    """L or U: state k has `counts[k]` moves, from position `begins[k]` on.
 
     Indices are unsigned, which spares every look-up a test for a negative one.
     """
 
     targets: NDArray[np.uint32]
     chances: Floats
-    losses: NDArray[np.uint8]
+    begins: NDArray[np.uint32]
+    counts: NDArray[np.uint8]
+
+
+class Equations(NamedTuple):
+    """A and its pivots. `inverse_pivots` is 0 in the states where the chain stops."""
+
+    losses: Moves
+    gains: Moves
     leaving: Floats
-    moving: NDArray[np.bool_]
     inverse_pivots: Floats
 
 
+def ring_equations(chain: Chain, moving: NDArray[np.bool_]) -> Equations:
+    states, cells = chain.targets.shape
+    mutants = (chain.mutant_sc + chain.mutant_dc).astype(np.uint8)
+    rows = np.arange(states, dtype=np.uint32) * np.uint32(cells)
+    flat = chain.targets.view(np.uint32).ravel(), chain.chances.ravel()
+    losses, gains = Moves(*flat, rows, mutants), Moves(*flat, rows + mutants, cells - mutants)
+    if chain.targets.size <= _MAX_COPIED:
+        losses, gains = _copied(losses), _copied(gains)
+    equations = Equations(losses, gains, np.einsum("ij->i", chain.chances), np.zeros(states))
+    _factorise(equations, moving * 1.0, np.zeros(states))
+    return equations
+
+
+def _copied(moves: Moves) -> Moves:
+    ends = moves.counts.cumsum(dtype=np.uint32)
+    copy = Moves(
+        np.empty(ends[-1], np.uint32), np.empty(ends[-1]), ends - moves.counts, moves.counts
+    )
+    _copy(moves, copy)
+    return copy
+
+
+@kernel
+def _copy(moves: Moves, copy: Moves) -> None:
+    for state in range(len(moves.begins)):
+        for move in range(moves.counts[state]):
+            old, new = moves.begins[state] + move, copy.begins[state] + move
+            copy.targets[new], copy.chances[new] = moves.targets[old], moves.chances[old]
+
+
 @kernel(forceinline=True)
-def _gather(equations: Equations, state: int, begin: int, end: int, values: Floats) -> float:
-    total = 0.0
-    for move in range(np.uint64(begin), np.uint64(end)):
-        total += equations.chances[state, move] * values[equations.targets[state, move]]
+def _gather(moves: Moves, state: int, values: Floats) -> float:
+    """One row of L or U, times `values`."""
+    total, begin = 0.0, np.uint64(moves.begins[state])
+    for move in range(begin, begin + moves.counts[state]):
+        total += moves.chances[move] * values[moves.targets[move]]
     return total
 
 
 @kernel
-def factorise(equations: Equations, returning: Floats) -> None:
-    """Fill in `inverse_pivots`, which stay 0 where the chain stops. `returning` starts as zeros."""
-    targets, chances, losses, leaving, moving, inverse_pivots = equations
+def _factorise(equations: Equations, moving: Floats, returning: Floats) -> None:
+    losses, gains, leaving, inverse_pivots = equations
     for state in range(len(moving)):
         if moving[state]:
-            dropped = _gather(equations, state, 0, losses[state], returning)
+            dropped = _gather(losses, state, returning)
             inverse_pivots[state] = 1 / (leaving[state] - _RELAXATION * dropped)
-            gaining = 0.0
-            for move in range(losses[state], targets.shape[1]):
-                gaining += chances[state, move] * moving[targets[state, move]]
-            returning[state] = gaining * inverse_pivots[state]
+            returning[state] = _gather(gains, state, moving) * inverse_pivots[state]
+
+
+@kernel
+def step_into(equations: Equations, values: Floats, out: Floats) -> None:
+    """Set `out` to (L + U) values."""
+    losses, gains, _, _ = equations
+    for state in range(len(values)):
+        out[state] = _gather(losses, state, values) + _gather(gains, state, values)
 
 
 @kernel
 def relax(equations: Equations, source: Floats, values: Floats) -> None:
     """A Gauss–Seidel sweep down the states and one back up. They never subtract."""
-    states, moves = equations.targets.shape
+    losses, gains, leaving, inverse_pivots = equations
+    states = len(values)
     for visit in range(2 * states):
         state = states - 1 - visit if visit < states else visit - states
-        if equations.moving[state]:
-            onward = _gather(equations, state, 0, moves, values)
-            values[state] = (source[state] + onward) / equations.leaving[state]
+        if inverse_pivots[state]:
+            onward = _gather(losses, state, values) + _gather(gains, state, values)
+            values[state] = (source[state] + onward) / leaving[state]
 
 
 @kernel
 def solve_lower(equations: Equations, vector: Floats) -> None:
     """Replace `vector` by (P − L)⁻¹ vector."""
+    losses, _, _, inverse_pivots = equations
     for state in range(len(vector)):
-        onward = _gather(equations, state, 0, equations.losses[state], vector)
-        vector[state] = (vector[state] + onward) * equations.inverse_pivots[state]
+        vector[state] = (vector[state] + _gather(losses, state, vector)) * inverse_pivots[state]
 
 
 @kernel
 def solve_upper(equations: Equations, scale: Floats, vector: Floats, upper: Floats) -> None:
     """Set `upper` to (P − U)⁻¹ P (scale × vector)."""
-    states, moves = equations.targets.shape
-    for state in range(states - 1, -1, -1):
-        onward = _gather(equations, state, equations.losses[state], moves, upper)
-        upper[state] = scale[state] * vector[state] + onward * equations.inverse_pivots[state]
+    _, gains, _, inverse_pivots = equations
+    for state in range(len(vector) - 1, -1, -1):
+        onward = _gather(gains, state, upper)
+        upper[state] = scale[state] * vector[state] + onward * inverse_pivots[state]
 
 
 @kernel
@@ -91,11 +138,10 @@ def finish_product(
 
     This is Eisenstat's trick (1981): the preconditioned product costs no more than a plain one.
     """
+    losses, _, leaving, inverse_pivots = equations
     for state in range(len(vector)):
-        onward = _gather(equations, state, 0, equations.losses[state], lower)
-        onward += equations.leaving[state] * upper[state]
-        rest = scale[state] * vector[state] - upper[state]
-        total = rest + onward * equations.inverse_pivots[state]
+        onward = _gather(losses, state, lower) + leaving[state] * upper[state]
+        total = scale[state] * vector[state] - upper[state] + onward * inverse_pivots[state]
         lower[state] = total - upper[state]
         out[state] = total / scale[state]
 
@@ -108,24 +154,27 @@ def find_residual(
 
     The bound allows for rounding, here and in the chances. Taking differences first keeps it small.
     """
-    states, moves = equations.targets.shape
-    for state in range(states):
+    losses, gains, _, inverse_pivots = equations
+    rounding = 2 * _EPSILON * gains.counts[0]
+    for state in range(len(values)):
         total = size = source[state]
-        if equations.moving[state]:
-            for move in range(moves):
-                step = values[equations.targets[state, move]] - values[state]
-                total += equations.chances[state, move] * step
-                size += equations.chances[state, move] * abs(step)
+        if inverse_pivots[state]:
+            down, down_size = _drift(losses, state, values)
+            up, up_size = _drift(gains, state, values)
+            total, size = total + down + up, size + down_size + up_size
         residual[state] = total
-        doubt[state] = abs(total) + 2 * moves * EPSILON * size
+        doubt[state] = abs(total) + rounding * size
 
 
-@kernel
-def step_into(equations: Equations, values: Floats, out: Floats) -> None:
-    """Set `out` to (L + U) values."""
-    states, moves = equations.targets.shape
-    for state in range(states):
-        out[state] = _gather(equations, state, 0, moves, values)
+@kernel(forceinline=True)
+def _drift(moves: Moves, state: int, values: Floats) -> tuple[float, float]:
+    """The expected change in `values` by these moves, and the expected size of that change."""
+    total, size, begin = 0.0, 0.0, np.uint64(moves.begins[state])
+    for move in range(begin, begin + moves.counts[state]):
+        term = moves.chances[move] * (values[moves.targets[move]] - values[state])
+        total += term
+        size += abs(term)
+    return total, size
 
 
 @kernel
