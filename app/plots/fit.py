@@ -1,0 +1,187 @@
+"""A fit to fixation probabilities: data against model, ridges, and likelihood profiles."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from scipy.interpolate import PchipInterpolator, RegularGridInterpolator
+
+from cryptfate.api.fit_result import FittedRow
+from cryptfate.calibration.fitting import PartFit
+from cryptfate.calibration.optimise import Floats
+from cryptfate.calibration.profile import DROP_95
+from cryptfate.moran.progress import progress
+from cryptfate.plots import style
+
+_MAX_PROFILES = 8
+_MAX_LABELLED_ROWS = 30
+
+
+def plot_fit(rows: Sequence[FittedRow], parts: Sequence[PartFit]) -> Figure:
+    drawings: list[Callable[[Axes], None]] = []
+    if len(rows) > 1:
+        drawings.append(partial(_draw_rows, rows=rows, colour=_colour(parts[0])))
+    elif len(parts[0].estimates) == 1:
+        drawings.append(partial(_draw_curve, row=rows[0], part=parts[0]))
+    ridges = [part for part in parts if len(_ridge_pair(part)) == 2]
+    drawings += [partial(_draw_ridge, part=part) for part in ridges[:2]]
+    profiles = [(part, label) for part in parts for label in part.profiles]
+    drawings += [partial(_draw_profile, part=p, label=n) for p, n in profiles[:_MAX_PROFILES]]
+
+    figure, axes = style.panels(len(drawings), columns=2 if len(drawings) == 4 else 3)
+    forward = parts[0].problem.forward
+    with progress("Drawing (model evaluations)", None) as forward.on_evaluation:
+        for draw, panel in zip(drawings, axes, strict=True):
+            draw(panel)
+    forward.on_evaluation = None
+    return figure
+
+
+def _draw_curve(panel: Axes, row: FittedRow, part: PartFit) -> None:
+    ((label, estimate),) = part.estimates.items()
+    problem, colour = part.problem, _colour(part)
+    solutions = [estimate.value, *estimate.other_values]
+    values = np.unique([*_span(part, label, 9 if problem.costly else 81), *solutions])
+    heights = np.array([problem.predict({label: value})[0] for value in values])
+    name = style.plain(problem.forward.plugin.name)
+    if problem.forward.plugin.simulated:
+        errors = [1.96 * problem.forward.noise(problem.cases[0], {label: v}) for v in values]
+        panel.errorbar(values, heights, errors, fmt="o", ms=3, color=colour, label=name)
+    else:
+        panel.plot(*_smooth(values, heights), color=colour, label=name)
+    panel.axhline(row.observed, color=style.OBSERVED, lw=1, label="observed")
+    if row.low is not None and row.high is not None:
+        panel.axhspan(row.low, row.high, color=style.OBSERVED, alpha=0.08, lw=0, label="its 95%")
+    panel.plot(solutions, [row.fitted] * len(solutions), "D", color=style.VERMILION, label="fit")
+    panel.set(xlabel=_label(label), ylabel="fixation probability")
+    _scale(panel.set_xscale, part, label, values)
+    panel.legend(frameon=False)
+
+
+def _draw_rows(panel: Axes, rows: Sequence[FittedRow], colour: str) -> None:
+    places = np.arange(1, len(rows) + 1)
+    observed = np.array([row.observed for row in rows])
+    arms = None
+    if rows[0].low is not None:
+        arms = np.abs(np.array([(row.low, row.high) for row in rows]).T - observed)
+    name = "observed" if arms is None else "observed, with 95%"
+    panel.errorbar(observed, places, xerr=arms, fmt="o", ms=4, color=style.OBSERVED, label=name)
+    fitted = [row.fitted for row in rows]
+    panel.plot(fitted, places, "D", mfc="none", mew=1.5, ms=8, color=colour, label="fitted")
+    if len(rows) <= _MAX_LABELLED_ROWS:
+        names = [
+            "\n".join(text[:30] for text in (row.condition, row.setting) if text) or f"row {place}"
+            for row, place in zip(rows, places, strict=True)
+        ]
+        if len(rows) > 8:
+            names = [name.replace("\n", ", ") for name in names]
+        panel.set_yticks(places, map(style.plain, names), fontsize=min(9, 190 / len(rows)))
+    else:
+        panel.set_ylabel("row")
+    panel.set(xlabel="fixation probability", ylim=(len(rows) + 0.6, 0.4))
+    _legend_above(panel)
+
+
+def _draw_ridge(panel: Axes, part: PartFit) -> None:
+    """Predictions are smooth where the likelihood is sharp, so it is they that are interpolated."""
+    problem, colour = part.problem, _colour(part)
+    across, up = _ridge_pair(part)
+    coarse = [_span(part, label, 7 if problem.costly else 31) for label in (across, up)]
+    predicted = np.nan_to_num(
+        [
+            [problem.predict_cases(part.values | {across: x, up: y}) for y in coarse[1]]
+            for x in coarse[0]
+        ]
+    )
+    xs, ys = np.meshgrid(*(_span(part, label, 121) for label in (across, up)), indexing="ij")
+    surface = RegularGridInterpolator(coarse, predicted)((xs, ys)).clip(0, 1)
+    best = problem.predict_cases(part.values)
+    keys: list[Patch | Line2D] = []
+    if not problem.data.bare:
+        data, first = problem.data.pooled(problem.case_of_row)
+        cases = problem.case_of_row[first]
+        cost = 0.5 * np.sum(data.residuals(surface[..., cases]) ** 2, axis=-1)
+        drop = np.minimum(cost - 0.5 * np.sum(data.residuals(best[cases]) ** 2), 1e3)
+        panel.contourf(xs, ys, drop, [-1e9, DROP_95], colors=[colour], alpha=0.2)
+        keys.append(Patch(color=colour, alpha=0.2, lw=0, label="within 95%"))
+    if len(part.ridge) > 1:
+        # Along the ridge every prediction is constant, so the most sensitive one traces it.
+        case = np.ptp(surface, axis=(0, 1)).argmax()
+        panel.contour(xs, ys, surface[..., case], [best[case]], colors=[colour])
+        keys.append(Line2D([], [], color=colour, label="equal fits"))
+    keys += panel.plot(
+        part.values[across], part.values[up], "D", color=style.VERMILION, label="fit", clip_on=False
+    )
+    panel.set(xlabel=_label(across), ylabel=_label(up))
+    _scale(panel.set_xscale, part, across, coarse[0])
+    _scale(panel.set_yscale, part, up, coarse[1])
+    _legend_above(panel, handles=keys, title="others held" if len(part.estimates) > 2 else None)
+
+
+def _draw_profile(panel: Axes, part: PartFit, label: str) -> None:
+    estimate, profile = part.estimates[label], part.profiles[label]
+    assert estimate.low is not None
+    assert estimate.high is not None
+    span = _span(part, label, 7 if part.problem.costly else 31, zoom=True)
+    marks = [estimate.low, estimate.value, estimate.high, *estimate.other_values]
+    values = np.unique([*span, *marks])
+    # Outwards from the best fit, so that each refit starts next to the last.
+    costs = {v: profile.at(v).cost for v in sorted(values, key=lambda v: abs(v - estimate.value))}
+    drops = np.minimum([costs[value] - costs[estimate.value] for value in values], 1e3)
+    panel.plot(*_smooth(values, drops), color=_colour(part))
+    panel.axvspan(estimate.low, estimate.high, color=_colour(part), alpha=0.12, lw=0, label="95%")
+    panel.axhline(DROP_95, color=style.GREY, lw=1, ls="--")
+    panel.plot(estimate.value, 0, "D", color=style.VERMILION, label="fit")
+    panel.set(xlabel=_label(label), ylabel="fall in log-likelihood", ylim=(-0.15, 3 * DROP_95))
+    _scale(panel.set_xscale, part, label, values)
+    _legend_above(panel)
+
+
+def _ridge_pair(part: PartFit) -> list[str]:
+    """The two parameters to draw against each other, if any is not identifiable."""
+    doubtful = [label for label, estimate in part.estimates.items() if not estimate.identifiable]
+    ordered = dict.fromkeys([*part.ridge, *doubtful, *part.estimates])
+    return list(ordered)[:2] if doubtful else []
+
+
+def _span(part: PartFit, label: str, count: int, *, zoom: bool = False) -> Floats:
+    """Values over the whole range, or with `zoom` over the interval and a margin."""
+    bounds, estimate = part.problem.bounds[label], part.estimates[label]
+    low, high = 0.0, 1.0
+    if zoom and estimate.low is not None and estimate.high is not None:
+        low, high = bounds.share_of(estimate.low), bounds.share_of(estimate.high)
+        margin = max(0.35 * (high - low), 1e-6)
+        low, high = max(low - margin, 0), min(high + margin, 1)
+    return np.array([bounds.value_at(share) for share in np.linspace(low, high, count)])
+
+
+def _smooth(values: Floats, heights: Floats) -> tuple[Floats, Floats]:
+    known = np.isfinite(heights) & (np.diff(values, prepend=-np.inf) > 1e-9 * np.ptp(values))
+    values, heights = values[known], heights[known]
+    fine = np.interp(np.arange(8 * len(values) - 7) / 8, np.arange(len(values)), values)
+    return fine, PchipInterpolator(values, heights)(fine) if len(values) > 1 else heights
+
+
+def _scale(set_scale: Callable[..., None], part: PartFit, label: str, values: Floats) -> None:
+    """A range that spans many typical values is drawn as it is searched: logarithmic above one."""
+    typical = part.problem.bounds[label].scale
+    if typical is not None and np.ptp(values) > 10 * typical:
+        set_scale("symlog", linthresh=typical)
+
+
+def _label(label: str) -> str:
+    name, _, condition = label.partition("[")
+    return style.axis_label(name) + (f"\n{style.plain(condition[:-1][:45])}" if condition else "")
+
+
+def _legend_above(panel: Axes, **options: object) -> None:
+    place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3, "columnspacing": 1}
+    panel.legend(frameon=False, **place, **options)  # type: ignore[call-overload]
+
+
+def _colour(part: PartFit) -> str:
+    return style.METHOD_COLOURS.get(part.problem.forward.plugin.name, style.SKY)

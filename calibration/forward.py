@@ -1,0 +1,126 @@
+"""Asking a forward model: each question once, and every answer checked."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Real
+
+from cryptfate.calibration.plugins import BUILT_IN, Plugin, Settings, describe_error
+from cryptfate.moran.errors import InputError, SolverError
+from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.process import Start
+
+_MAX_REMEMBERED = 50_000
+
+
+@dataclass(frozen=True)
+class Case:
+    """One thing to predict. Rows of a table that were observed alike share a case.
+
+    `free` pairs each fitted parameter with its label, such as `eta_mut[colitis]`. A DC rate that
+    follows its SC rate is held at None.
+    """
+
+    held: tuple[tuple[str, float | None], ...]
+    free: tuple[tuple[str, str], ...]
+    start: Start
+    # Its own seed, so that the Monte Carlo errors of different cases are independent.
+    seed: int = field(default=0, compare=False)
+
+    @property
+    def labels(self) -> list[str]:
+        return [label for _, label in self.free]
+
+    def values(self, fitted: Mapping[str, float]) -> dict[str, float]:
+        given = dict(self.held) | {name: fitted[label] for name, label in self.free}
+        return {
+            name: float(given[name.replace("_dc", "")] or 0) if value is None else value
+            for name, value in given.items()
+        }
+
+
+class Forward:
+    """A model with its settings. A simulator sees one seed throughout: common random numbers."""
+
+    def __init__(self, plugin: Plugin, settings: Settings) -> None:
+        self.plugin, self.settings = plugin, settings
+        self.on_evaluation: Callable[[float], None] | None = None
+        self.failures: list[str] = []  # of a built-in solver, at trial values
+        self._outcomes: dict[object, Outcome] = {}
+
+    def outcome(self, case: Case, fitted: Mapping[str, float]) -> Outcome:
+        """The probability is None where the engine has no answer."""
+        key = (case, *(fitted[label] for label in case.labels))
+        if key not in self._outcomes:
+            if len(self._outcomes) > _MAX_REMEMBERED:
+                self._outcomes.clear()
+            settings = replace(self.settings, start=case.start, seed=case.seed)
+            self._outcomes[key] = self._ask(case, case.values(fitted), settings)
+            if self.on_evaluation is not None:
+                self.on_evaluation(1)
+        return self._outcomes[key]
+
+    def probability(self, case: Case, fitted: Mapping[str, float]) -> float:
+        """NaN where the engine has no answer."""
+        probability = self.outcome(case, fitted).fixation_probability
+        return math.nan if probability is None else probability
+
+    def noise(self, case: Case, fitted: Mapping[str, float]) -> float:
+        """The Monte Carlo standard error, which is never below one run's worth."""
+        if not self.plugin.simulated:
+            return 0.0
+        return max(self.outcome(case, fitted).standard_error or 0, 1 / self.settings.runs)
+
+    def _ask(self, case: Case, values: dict[str, float], settings: Settings) -> Outcome:
+        where = ", ".join(f"{name} = {values[name]:.6g}" for name, _ in case.free) or "its values"
+        if self.plugin.origin == BUILT_IN:
+            try:
+                outcome = self.plugin.model.fixation_probability(values, settings)
+                assert isinstance(outcome, Outcome)
+                if outcome.fixation_probability is None:
+                    raise SolverError("no run finished")
+            except SolverError as error:
+                self.failures.append(f"{where} ({str(error).rstrip('.')})")
+                return Outcome(fixation_probability=None)
+            return outcome
+
+        culprit = f"The model {self.plugin.name!r} ({self.plugin.origin})"
+        remedy = "mend it, or give bounds that keep the fit away from there."
+        try:
+            answer = self.plugin.model.fixation_probability(values, settings)
+        except InputError as error:
+            raise InputError(f"{culprit}: {error}") from error
+        except (Exception, SystemExit) as error:
+            raise SolverError(
+                f"{culprit} failed at {where} ({describe_error(error)}); {remedy}"
+            ) from error
+        number = answer.fixation_probability if isinstance(answer, Outcome) else answer
+        if (
+            isinstance(number, bool)
+            or not isinstance(number, Real)
+            or not -1e-12 < number < 1 + 1e-12
+        ):
+            raise SolverError(
+                f"{culprit} returned {number!r:.60} at {where}, which is not a probability; "
+                f"{remedy}"
+            )
+        probability = min(max(float(number), 0), 1)
+        error_of_share = math.sqrt(probability * (1 - probability) / settings.runs)
+        return Outcome(
+            fixation_probability=probability,
+            standard_error=getattr(answer, "standard_error", None) or error_of_share,
+            warnings=getattr(answer, "warnings", ()),
+        )
+
+    def check_repeatable(self, case: Case, fitted: Mapping[str, float]) -> None:
+        """A plugin that draws its own random numbers would give a fit that means nothing."""
+        if self.plugin.origin == BUILT_IN:
+            return
+        first = self.probability(case, fitted)
+        self._outcomes.clear()
+        if not math.isclose(first, second := self.probability(case, fitted), rel_tol=1e-9):
+            raise SolverError(
+                f"The model {self.plugin.name!r} gave {first:.6g} and then {second:.6g} for the "
+                "same values. A simulator must set simulated = True and draw all its random "
+                "numbers from settings.seed."
+            )

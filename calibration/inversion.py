@@ -1,0 +1,157 @@
+"""Which probabilities a model can reach, and which parameter values give a chosen one."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from cryptfate.calibration.forward import Case
+from cryptfate.calibration.optimise import SMOOTH, Bounds, Floats, Values, minimise
+from cryptfate.calibration.problem import Problem
+from cryptfate.moran.errors import InputError, SolverError
+
+_SAME = 1e-9  # the relative difference within which solved probabilities are equal
+
+
+class OutOfReachError(InputError):
+    """No parameter value gives the observed probability. `reachable` is the range that can be."""
+
+    def __init__(self, message: str, reachable: tuple[float, float]) -> None:
+        super().__init__(message)
+        self.reachable = reachable
+
+    def __reduce__(self) -> tuple[type, tuple[str, tuple[float, float]]]:
+        return type(self), (str(self), self.reachable)
+
+
+class Curve:
+    """The fixation probability of one case against its only free parameter."""
+
+    def __init__(self, problem: Problem, case: Case) -> None:
+        self._problem, self._case = problem, case
+        (self._label,) = case.labels
+        bounds = problem.bounds[self._label]
+        # The points next to the ends show a turn that would hide in the first or last interval.
+        shares = sorted([*np.linspace(0, 1, 9 if problem.costly else 65), 0.004, 0.996])
+        grid = [value for value in map(bounds.value_at, shares) if not math.isnan(self.at(value))]
+        if not grid:
+            raise SolverError(f"The model has no answer at {problem.forward.failures[0]}.")
+        turns = [self._turn(*three) for three in zip(grid, grid[1:], grid[2:], strict=False)]
+        self._knots = sorted({*grid, *turns})  # the curve is monotone between them
+
+    def at(self, value: float) -> float:
+        return self._problem.forward.probability(self._case, {self._label: value})
+
+    def reach(self) -> tuple[float, float]:
+        heights = [self.at(value) for value in self._knots]
+        return min(heights), max(heights)
+
+    def solutions(self, target: float) -> list[float]:
+        """Every value that gives `target`, in order. Of a flat stretch only the ends are given."""
+        sides = [
+            0 if math.isclose(self.at(value), target, rel_tol=_SAME) else self.at(value) - target
+            for value in self._knots
+        ]
+        found = [
+            value
+            for index, value in enumerate(self._knots)
+            if sides[index] == 0
+            and (index in (0, len(sides) - 1) or sides[index - 1] or sides[index + 1])
+        ]
+        for (left, before), (right, after) in pairwise(zip(self._knots, sides, strict=True)):
+            if min(before, after) < 0 < max(before, after):
+                found += self._crossing(left, right, target)
+        return sorted(found)
+
+    def is_level(self, left: float, right: float, target: float) -> bool:
+        """Whether the curve stays at `target`, as far as its noise shows, between two values."""
+        between = [(left + right) / 2, *(value for value in self._knots if left < value < right)]
+        return all(abs(self.at(value) - target) <= self._blur(value) for value in between)
+
+    def _blur(self, value: float) -> float:
+        noise = self._problem.forward.noise(self._case, {self._label: value})
+        return 3 * noise + _SAME * self.at(value)
+
+    def _turn(self, left: float, middle: float, right: float) -> float:
+        """The peak or trough that these three values enclose, if they enclose one."""
+        rises = self.at(middle) - self.at(left), self.at(middle) - self.at(right)
+        if min(rises) < 0 < max(rises) or max(map(abs, rises)) <= self._blur(middle):
+            return middle
+        if 0 in rises or self._problem.forward.plugin.simulated:
+            return middle
+        scale = -max(rises, key=abs)
+        found = minimise(
+            lambda trial: (self.at(trial["x"]) - self.at(middle)) / scale,
+            {"x": Bounds(left, right)},
+            [{"x": middle}],
+            starts=0,
+            step=1e-5,
+        )
+        return found.values["x"]
+
+    def _crossing(self, left: float, right: float, target: float) -> list[float]:
+        """The value between two that gives `target`, or none if the curve jumps over it."""
+
+        def miss(trial: Values) -> Floats:  # relative, for the sake of tiny probabilities
+            return 100 * np.log([max(self.at(trial["x"]), 1e-300) / max(target, 1e-300)])
+
+        for _ in range(12):
+            share = (target - self.at(left)) / (self.at(right) - self.at(left))
+            value = minimise(
+                miss,
+                {"x": Bounds(left, right)},
+                [{"x": left + share * (right - left)}],
+                starts=0,
+                step=0.2 if self._problem.step > SMOOTH else SMOOTH,
+            ).values["x"]
+            if abs(self.at(value) - target) <= max(self._blur(value) / 3, 1e-6 * target):
+                return [value]
+            for _ in range(4):  # too steep or too rough: narrow the bracket and try again
+                middle = (left + right) / 2
+                same_side = (self.at(middle) < target) == (self.at(left) < target)
+                left, right = (middle, right) if same_side else (left, middle)
+        return []
+
+
+def reach(problem: Problem, case: Case) -> tuple[float, float]:
+    """The lowest and the highest probability that the free parameters can give."""
+    if len(case.labels) == 1:
+        return Curve(problem, case).reach()
+    bounds = {label: problem.bounds[label] for label in case.labels}
+
+    def extreme(sign: int) -> float:
+        found = minimise(
+            lambda values: sign * 100 * problem.forward.probability(case, values),
+            bounds,
+            starts=1 if problem.costly else 3,
+            step=problem.step,
+        )
+        return problem.forward.probability(case, found.values)
+
+    return extreme(1), extreme(-1)
+
+
+def describe_reach(problem: Problem, row: int, reachable: tuple[float, float]) -> str:
+    """A sentence that sets a row's observed value against what can be reached."""
+    observed = problem.data.observed[row]
+    digits = next((n for n in range(4, 12) if _apart(observed, reachable, n)), 4)
+    low, high = (f"{end:.{digits}g}" for end in reachable)
+    ranges = " and ".join(
+        f"{label} from {problem.bounds[label].low:g} to {problem.bounds[label].high:g}"
+        for label in problem.case(row).labels
+    )
+    if not ranges:
+        reached = f"nothing is fitted to it, and the model gives {low}"
+    elif low == high:
+        reached = f"{ranges} has no effect here, and the fixation probability is always {low}"
+    else:
+        reached = f"{ranges} can only give fixation probabilities from {low} to {high}"
+    if problem.forward.plugin.simulated:
+        reached += f" (in {problem.forward.settings.runs:,} simulated runs)"
+    place = problem.observations[row].place
+    place = "" if place == "observed" else f" ({place})"
+    return f"The observed {observed:.{digits}g}{place} is out of reach: {reached}."
+
+
+def _apart(observed: float, reachable: tuple[float, float], digits: int) -> bool:
+    return f"{observed:.{digits}g}" not in [f"{end:.{digits}g}" for end in reachable]

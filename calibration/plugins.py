@@ -1,0 +1,197 @@
+"""Forward models: what turns parameter values into a fixation probability.
+
+A model is registered by `register_model`, or by an entry point of the group `cryptfate.models`.
+An entry point is loaded only when its model is asked for, so a broken one harms no other.
+"""
+
+import inspect
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import metadata
+from types import MappingProxyType
+from typing import Protocol
+
+from cryptfate.crypt.engines import solve
+from cryptfate.moran.checks import check_number, suggest
+from cryptfate.moran.errors import CryptfateWarning, InputError
+from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
+from cryptfate.moran.process import SAMPLED_METHODS, Method, Process, Start, Structure, Update
+from cryptfate.moran.sampling import Sampling
+
+ENTRY_POINT_GROUP = "cryptfate.models"
+BUILT_IN = "built in"
+
+# Parameters share a namespace with the options of the verbs and with the columns of a table.
+_RESERVED = (
+    *PARAMETER_NAMES,
+    *("table", "observed", "low", "high", "standard_error", "fixed", "total", "condition"),
+    *("free", "separate", "bounds", "bootstrap", "versus", "fixation_probability"),
+    *("method", "structure", "update", "start", "runs", "seed", "workers", "max_steps"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """All that a model is asked with but the parameters. Only a simulator needs the last four."""
+
+    structure: Structure
+    update: Update
+    start: Start
+    runs: int
+    seed: int
+    workers: int
+    max_steps: int | None
+
+
+class ForwardModel(Protocol):
+    """A model that `fit` can fit. The first line of its docstring describes it in listings.
+
+    Attributes:
+        parameters: the model's own, each as `name: (default, lowest, highest)`. Optional.
+        simulated: whether the answer is the share of `settings.runs` random runs. They must be
+            drawn from `settings.seed`, which stays the same throughout a fit. Optional.
+    """
+
+    parameters: Mapping[str, tuple[float, float, float]] = MappingProxyType({})
+    simulated: bool = False
+
+    def fixation_probability(
+        self, values: Mapping[str, float], settings: Settings
+    ) -> float | Outcome:
+        """`values` holds the model's own parameters and every parameter of the crypt.
+
+        Return a number, or a result of `cryptfate.fixation` to pass its warnings on.
+        """
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """A model that has been checked, and where it came from."""
+
+    name: str
+    model: ForwardModel
+    origin: str
+    parameters: dict[str, tuple[float, float, float]]
+    simulated: bool
+
+    @property
+    def description(self) -> str:
+        return inspect.cleandoc(self.model.__doc__ or "").partition("\n")[0]
+
+
+_registered: dict[str, Plugin] = {}
+
+
+def register_model(name: str, model: ForwardModel | type[ForwardModel]) -> None:
+    """Make `model`, an object or a class without arguments, available as `method=name`.
+
+    A second call with the same name replaces the first. The built-in models cannot be replaced.
+    """
+    if not isinstance(name, str) or len(name.split()) != 1 or name != name.strip():
+        raise InputError(f"name = {name!r} cannot name a model; give one word, such as 'one-ring'.")
+    if name in _registered and _registered[name].origin == BUILT_IN:
+        raise InputError(f"name = {name!r} belongs to a built-in model; choose another.")
+    origin = BUILT_IN if isinstance(model, _Engine) else "register_model"
+    _registered[name] = _checked(name, model, origin)
+
+
+def models() -> dict[str, ForwardModel]:
+    """Every model that works, by name. Each broken plugin is named in a warning."""
+    plugins, faults = catalogue()
+    for fault in faults:
+        warnings.warn(fault, CryptfateWarning, stacklevel=2)
+    return {plugin.name: plugin.model for plugin in plugins}
+
+
+def catalogue() -> tuple[list[Plugin], list[str]]:
+    """The models that work, and what is wrong with each of the others."""
+    installed, faults = {}, []
+    for name in sorted(metadata.entry_points(group=ENTRY_POINT_GROUP).names):
+        try:
+            installed[name] = _load(name)
+        except InputError as error:
+            faults.append(str(error))
+    return list((_registered | installed | _registered).values()), faults
+
+
+def find_plugin(name: object) -> Plugin:
+    if isinstance(name, str) and name in _registered:
+        return _registered[name]
+    installed = sorted(metadata.entry_points(group=ENTRY_POINT_GROUP).names)
+    if name not in installed:
+        valid = dict.fromkeys([*_registered, *installed])
+        raise InputError(f"method = {name!r} is unknown. {suggest(str(name), valid)}")
+    return _load(str(name))
+
+
+def _load(name: str) -> Plugin:
+    entries = list(metadata.entry_points(group=ENTRY_POINT_GROUP, name=name))
+    origin = " and ".join(f"{e.dist.name} {e.dist.version}" if e.dist else e.value for e in entries)
+    try:
+        if len(entries) > 1 or (name in _registered and _registered[name].origin == BUILT_IN):
+            raise InputError("two models have that name")
+        return _checked(name, entries[0].load(), origin)
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"The plugin {name!r} from {origin} is broken ({describe_error(error)}); mend or "
+            "uninstall it."
+        ) from error
+
+
+def describe_error(error: BaseException) -> str:
+    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return f"{kind}{error}".rstrip(". :")
+
+
+def _checked(name: str, given: ForwardModel | type[ForwardModel], origin: str) -> Plugin:
+    model = given() if isinstance(given, type) else given
+    if not callable(getattr(model, "fixation_probability", None)):
+        raise InputError(
+            f"The model {name!r} needs a method fixation_probability(values, settings)."
+        )
+    declared = getattr(model, "parameters", {})
+    if not isinstance(declared, Mapping):
+        raise InputError(
+            f"The parameters of {name!r} must be {{name: (default, lowest, highest)}}."
+        )
+    parameters = {key: _checked_parameter(name, key, limits) for key, limits in declared.items()}
+    return Plugin(name, model, origin, parameters, bool(getattr(model, "simulated", False)))
+
+
+def _checked_parameter(model: str, name: object, limits: object) -> tuple[float, float, float]:
+    label = f"The parameter {name!r} of {model!r}"
+    if not isinstance(name, str) or not name.isidentifier() or name in _RESERVED:
+        raise InputError(f"{label} needs a name of its own, of letters, digits and underscores.")
+    if not isinstance(limits, tuple | list) or len(limits) != 3:
+        raise InputError(f"{label} is {limits!r}; give (default, lowest, highest).")
+    default, low, high = (check_number(label, limit, -1e300, 1e300) for limit in limits)
+    if not low <= default <= high or low == high:
+        raise InputError(f"{label} is {limits!r}; give (default, lowest, highest), in that order.")
+    return default, low, high
+
+
+class _Engine(ForwardModel):
+    def __init__(self, method: Method, description: str) -> None:
+        self.method, self.__doc__ = method, description
+        self.simulated = method in SAMPLED_METHODS
+
+    def fixation_probability(self, values: Mapping[str, float], settings: Settings) -> Outcome:
+        process = Process(Parameters.from_dict(values), settings.structure, settings.update)
+        sampling = Sampling(
+            runs=settings.runs,
+            seed=settings.seed,
+            workers=settings.workers,
+            max_steps=settings.max_steps,
+        )
+        return solve(process, [settings.start], self.method, sampling)[0]
+
+
+for _engine in (
+    _Engine("exact", "The finite chain, solved."),
+    _Engine("analytic", "The published formula, an approximation."),
+    _Engine("simulate", "The compiled simulator."),
+    _Engine("agents", "The Mesa model."),
+):
+    register_model(_engine.method, _engine)
