@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import TypeVar
 
 from cryptfate.moran.checks import suggest
 from cryptfate.moran.errors import InputError
@@ -13,6 +14,8 @@ from cryptfate.moran.process import Method, Structure, Update
 from cryptfate.study import schema
 from cryptfate.study.links import Settings, describe, factors, parameters_of, resolve
 from cryptfate.study.schema import MAX_POINTS, SINGLE_SECTIONS, SWEPT_SECTIONS, Link, Range
+
+Name = TypeVar("Name", bound=str)
 
 
 @dataclass(frozen=True)
@@ -90,8 +93,8 @@ def grids_of(document: schema.Document) -> tuple[Grid, ...]:
 
 
 def engines(
-    methods: Sequence[Method], structures: Sequence[Structure], updates: Sequence[Update]
-) -> list[tuple[Method, Structure, Update]]:
+    methods: Sequence[Name], structures: Sequence[Structure], updates: Sequence[Update]
+) -> list[tuple[Name, Structure, Update]]:
     """Every combination, except that the formula is for the paper's own process alone."""
     chosen = [
         (method, structure, update)
@@ -112,7 +115,7 @@ def _panel_grids(document: schema.Document, panel: schema.Panel, title: str) -> 
     lengths = (axis.points if isinstance(axis, Range) else len(axis) for axis in sweep.values())
     _check_size(math.prod(lengths) * max(1, len(series)))
     with located("[sweep]"):
-        axes = tuple(axis_of(name, values) for name, values in sweep.items())
+        axes = tuple(_axis(name, values) for name, values in sweep.items())
     curves = _curves(document.parameters | panel.parameters, series, axes)
     for section, asked in _questions(document, panel).items():
         ways: list[tuple[Method, Structure, Update]] = [("exact", "well-mixed", "birth-death")]
@@ -135,7 +138,7 @@ def _panel_grids(document: schema.Document, panel: schema.Panel, title: str) -> 
             yield grid
 
 
-def axis_of(name: str, given: schema.Values) -> Axis:
+def _axis(name: str, given: schema.Values) -> Axis:
     values = schema.spread(given)
     if name in PARAMETER_NAMES:
         values = tuple(check_parameter(name, value) for value in values)

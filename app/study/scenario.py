@@ -7,7 +7,7 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -53,6 +53,16 @@ class Scenario:
     files: dict[str, bytes]
     path: Path | None
 
+    @property
+    def folder(self) -> Path:
+        """Where the paths of data files start from."""
+        return self.path.parent if self.path else Path()
+
+    def given_parameters(self) -> dict[str, Any]:
+        """The top-level parameters that the file sets. A verb has its own defaults for the rest."""
+        values = self.parameters.to_dict()
+        return {name: values[name] for name in self.document.parameters if name in values}
+
     def record(self, seed: int) -> dict[str, Any]:
         """Plain data from which `load_scenario` makes this study again, on any machine."""
         files = {name: base64.b64encode(data).decode() for name, data in self.files.items()}
@@ -70,7 +80,7 @@ def load_scenario(name_or_path: ScenarioSource) -> Scenario:
         return _checked(_read(path), path)
 
 
-def split_sheet(reference: str, exists: Any) -> tuple[str, str]:
+def split_sheet(reference: str, exists: Callable[[str], bool]) -> tuple[str, str]:
     """`book.xlsx:Sheet` as the file and ":Sheet". `exists` tells whether a name is a file."""
     file, colon, sheet = reference.rpartition(":")
     return (file, colon + sheet) if file and not exists(reference) else (reference, "")

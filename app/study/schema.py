@@ -18,7 +18,13 @@ from pydantic import (
 
 from cryptfate.moran.checks import check_choice, check_number, check_whole, suggest
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.parameters import MAX_COMPARTMENT_SIZE, PARAMETER_NAMES, Parameters
+from cryptfate.moran.parameters import (
+    MAX_COMPARTMENT_SIZE,
+    PARAMETER_NAMES,
+    Parameters,
+    check_parameter,
+    check_parameter_name,
+)
 from cryptfate.moran.process import (
     METHODS,
     SAMPLED_METHODS,
@@ -35,6 +41,7 @@ from cryptfate.moran.sampling import MAX_RUNS, MAX_SEED, MAX_STEPS
 FORMAT_VERSION = 1
 MAX_POINTS = 1_000_000
 _MAX_LABEL = 200
+_MAX_REFITS = 50
 _ROOMY = Parameters(n_sc=MAX_COMPARTMENT_SIZE, n_dc=MAX_COMPARTMENT_SIZE)
 
 
@@ -101,6 +108,7 @@ Number = Annotated[float, _checked(check_number)]
 Chance = Annotated[float, _checked(check_number, 0, 1)]
 Seed = Annotated[int, _checked(check_whole, 0, MAX_SEED)]
 Count = Annotated[int, _checked(check_whole, 1, MAX_RUNS)]
+Steps = Annotated[int, _checked(check_whole, 1, MAX_STEPS)]
 Runs = Annotated[int | dict[str, int], _checked(_runs)]
 Label = Annotated[str, _checked(_text, _MAX_LABEL)]
 Text = Annotated[str, _checked(_text)]
@@ -177,6 +185,13 @@ def _values(name: str, value: Any) -> Values:
     return _several(name, value, check_number)
 
 
+def _times(name: str, value: Any) -> float | tuple[float, ...]:
+    """One number stands for evenly spaced times up to it, as in Python."""
+    if isinstance(value, dict | list):
+        return spread(_values(name, value))
+    return check_number(name, value)
+
+
 def _setting(name: str, value: Any) -> Link | float:
     if isinstance(value, dict):
         return Link.model_validate(value)
@@ -197,7 +212,7 @@ def _each(check: Callable[[str, Any], Any]) -> AfterValidator:
 
 Settings = Annotated[dict[str, Any], _each(_setting)]
 Axes = Annotated[dict[str, Any], _each(_values)]
-Times = Annotated[Any, _checked(_values)]
+Times = Annotated[Any, _checked(_times)]
 
 
 class Series(Table):
@@ -224,7 +239,7 @@ class Fixation(Table):
     starts: Annotated[Sequence[str], _checked(_several, _start)] = ("sc",)
     runs: Runs | None = None
     seed: Seed | None = None
-    max_steps: Annotated[int, _checked(check_whole, 1, MAX_STEPS)] | None = None
+    max_steps: Steps | None = None
 
 
 class Phase(Table):
@@ -239,6 +254,7 @@ class Compare(Table):
     update: OneUpdate | None = None
     runs: Count | None = None
     seed: Seed | None = None
+    max_steps: Steps | None = None
 
 
 class Replicator(Table):
@@ -250,13 +266,17 @@ class TimeCourse(Replicator):
     method: OneMethod | None = None
     structure: OneStructure | None = None
     update: OneUpdate | None = None
+    trajectories: Annotated[int, _checked(check_whole)] | None = None
     runs: Count | None = None
     seed: Seed | None = None
 
 
 class WaitingTime(Table):
     mutation_rate: Number
-    generations: Times = None
+    generations: Times
+    method: OneMethod | None = None
+    structure: OneStructure | None = None
+    update: OneUpdate | None = None
 
 
 class Fit(Table):
@@ -266,14 +286,32 @@ class Fit(Table):
     high: Chance | None = None
     standard_error: Number | None = None
     free: Names | None = None
-    methods: Methods = ("exact",)
+    separate: Names | None = None
+    bounds: dict[str, Any] | None = None
+    bootstrap: Count | None = None
+    versus: Sequence[dict[str, Any]] | None = None
+    methods: Names = ("exact",)  # plugins too
     structures: Structures = ("well-mixed",)
     update: OneUpdate = "birth-death"
     start: Start = "sc"
     runs: Runs | None = None
     seed: Seed | None = None
-    check: Annotated[Sequence[Method], _checked(_several, check_choice, METHODS)] = ()
+    max_steps: Steps | None = None
+    check: Methods = ()
     sensitivity: Axes = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _can_be_checked(self) -> Self:
+        if self.check and (self.table or not set(self.methods) <= set(METHODS)):
+            raise InputError("check is for built-in methods fitted to observed; take it out.")
+        for name, values in self.sensitivity.items():
+            if name in (self.free or ["eta_mut"]):
+                raise InputError(f"{name} is fitted; give sensitivity a parameter that is held.")
+            if len(spread(values)) > _MAX_REFITS:
+                raise InputError(f"sensitivity has too many {name}; keep to {_MAX_REFITS} values.")
+            for value in spread(values):
+                check_parameter(check_parameter_name(name), value)
+        return self
 
 
 class FitClones(Table):

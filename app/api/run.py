@@ -1,0 +1,119 @@
+"""`run` and `load`: a study from a scenario file, and a finished one from its folder."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cryptfate.api.display import Block, Table
+from cryptfate.api.result import Result, announce
+from cryptfate.moran.checks import check_choice
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.sampling import choose_workers
+from cryptfate.study import folder as layout
+from cryptfate.study.report import paragraphs
+from cryptfate.study.scenario import ScenarioSource, load_scenario
+from cryptfate.study.section import HEADINGS, Section
+from cryptfate.study.tables import read_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Study(Result):
+    """A finished study. Its tables stay in `folder` until `to_frame` reads one.
+
+    `files` are relative to `folder`. `points` counts the rows of the sweeps, and `failures` the
+    points and sections that have no answer. `estimates` has a row for each fitted value.
+    """
+
+    title: str
+    folder: Path
+    files: tuple[str, ...]
+    points: int
+    failures: int
+    estimates: tuple[dict[str, Any], ...]
+    _sections: tuple[Section, ...]
+    _reused: bool = False
+
+    def to_frame(self, section: str = "fixation") -> "pd.DataFrame":
+        """results.csv, or the table of another section of the scenario, such as "fit"."""
+        saved = [name for name in HEADINGS if layout.table_file(name) in self.files]
+        return read_table(self.folder / layout.table_file(check_choice("section", section, saved)))
+
+    def _blocks(self) -> list[Block]:
+        description = self.provenance["inputs"]["scenario"].get("description", "")
+        blocks: list[Block] = [self.title, *paragraphs(description)]
+        for section in self._sections:
+            blocks += section.finding
+        if self._reused:
+            blocks.append("This study was already finished; --overwrite computes it again.")
+        shown = [name for name in self.files if name.endswith((".html", ".csv", ".png"))]
+        return [*blocks, "Saved:", Table((), [[str(self.folder / name)] for name in shown])]
+
+
+def run(
+    scenario: ScenarioSource,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+) -> Study:
+    """Run a scenario into a folder of tables, figures and a report.
+
+    Points are saved as they finish, and the same call resumes a study that was stopped.
+
+    Args:
+        scenario: a TOML file, the name of a shipped one, a study's provenance.json, or the
+            content of a scenario as a dictionary.
+        out: the folder, by default results/NAME.
+        workers: local cores to use, by default all. The numbers do not depend on it.
+        scheduler: the address of a Dask scheduler that runs the points of the sweep.
+        overwrite: start afresh, in place of any study that the folder holds.
+    """
+    from cryptfate.study.runner import run_study
+
+    loaded = load_scenario(scenario)
+    folder = Path("results", loaded.name) if out is None else _as_folder("out", out)
+    worked = run_study(loaded, folder, choose_workers(workers), scheduler, overwrite)
+    return announce(replace(_read(folder), _reused=not worked))
+
+
+def load(folder: str | os.PathLike[str]) -> Study:
+    """The finished study in a folder that `run` wrote. Nothing is computed."""
+    return announce(_read(_as_folder("folder", folder)))
+
+
+def _as_folder(name: str, path: object) -> Path:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise InputError(f"{name} = {path!r} is not a path; give a folder.")
+    return Path(path).expanduser()
+
+
+def _read(folder: Path) -> Study:
+    record = layout.held_study(folder)
+    if record is None:
+        raise InputError(f"'{folder}' holds no study; give a folder that `cryptfate run` wrote.")
+    summary = layout.read_record(folder / layout.SUMMARY)
+    try:
+        sections = tuple(map(Section.from_dict, (summary or {})["sections"]))
+    except (KeyError, TypeError):
+        raise InputError(
+            f"The study in '{folder}' is not finished; finish it with: "
+            f"cryptfate run {folder / layout.PROVENANCE} --out {folder}"
+        ) from None
+    values = [section.values or {} for section in sections]
+    files = (layout.REPORT, layout.RESULTS, *(name for each in sections for name in each.files))
+    return Study(
+        title=record["inputs"]["scenario"]["title"],
+        folder=folder,
+        files=(*dict.fromkeys(files), layout.PROVENANCE, layout.SUMMARY),
+        points=sum(each.get("points", 0) for each in values),
+        failures=sum(section.failures for section in sections),
+        estimates=tuple(row for each in values for row in each.get("estimates", ())),
+        _sections=sections,
+        warnings=tuple(warning for section in sections for warning in section.warnings),
+        provenance=record,
+    )

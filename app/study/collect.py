@@ -1,0 +1,113 @@
+"""One pass over a section's saved points: its CSV, and the few arrays that the rest needs."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cryptfate.moran.parameters import PARAMETER_NAMES
+from cryptfate.moran.phases import PhaseName
+from cryptfate.study.grid import Grid
+from cryptfate.study.journal import Journal
+from cryptfate.study.notes import Notes
+from cryptfate.study.points import ANSWERS, QUESTIONS, Row
+from cryptfate.study.tables import write_table
+
+PHASES: tuple[PhaseName, ...] = get_args(PhaseName)
+ROWS_KEPT = 250
+_KEPT = ("fixation_probability", "standard_error", "low", "high")
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Surface:
+    """The answers over one grid from one start, by name and point; NaN where there is none.
+
+    A phase is its place in `PHASES`. Boundaries are "invasion" and "takeover", with a "+" added
+    for each earlier value at the same point.
+    """
+
+    grid: Grid
+    start: str
+    arrays: dict[str, Floats]
+
+    @property
+    def probability(self) -> Floats:
+        return self.arrays["fixation_probability"]
+
+    def place(self, index: int) -> str:
+        start = f"start {self.start}" if len(self.grid.starts) > 1 else ""
+        return ", ".join(filter(None, (self.grid.place(self.grid.coordinates(index)), start)))
+
+
+@dataclass
+class Collected:
+    surfaces: list[Surface] = field(default_factory=list)
+    first_rows: list[Row] = field(default_factory=list)
+    rows: int = 0
+    warnings: Notes = field(default_factory=Notes)
+    errors: Notes = field(default_factory=Notes)
+
+
+def columns_of(section: str, grids: Sequence[Grid]) -> list[str]:
+    labels = [name for name in ("panel", "series") if any(getattr(grid, name) for grid in grids)]
+    named = (name for grid in grids for name in (*grid.settings, *grid.coordinates(0)))
+    free = [name for name in dict.fromkeys(named) if name not in PARAMETER_NAMES]
+    asked = (*labels, *free, *PARAMETER_NAMES, *QUESTIONS[section])
+    return [*asked, *ANSWERS[section], "warnings", "error"]
+
+
+def collect(section: str, grids: Sequence[Grid], journal: Journal, path: Path) -> Collected:
+    collected = Collected()
+
+    def rows() -> Iterator[Row]:
+        for number, grid in enumerate(grids):
+            if grid.section == section:
+                yield from _grid_rows(grid, journal.rows(number), collected)
+
+    write_table(path, columns_of(section, [g for g in grids if g.section == section]), rows())
+    return collected
+
+
+def _grid_rows(grid: Grid, saved: Iterator[tuple[int, Row]], into: Collected) -> Iterator[Row]:
+    blank = partial(np.full, grid.size, np.nan)
+    surfaces = {start: Surface(grid, start, defaultdict(blank)) for start in grid.starts}
+    into.surfaces += surfaces.values()
+    for index, row in saved:
+        row |= {"panel": grid.panel, "series": grid.series}
+        surface = surfaces[row.get("start", "")]
+        _keep(row, surface.arrays, index)
+        for message in row.get("warnings", ()):
+            into.warnings.add(message, partial(_place, surface, index))
+        if "error" in row:
+            into.errors.add(row["error"], partial(_place, surface, index))
+        into.rows += 1
+        if into.rows <= ROWS_KEPT:
+            into.first_rows.append(row)
+        yield row
+
+
+def _keep(row: Row, arrays: dict[str, Floats], index: int) -> None:
+    if "phase" in row:
+        arrays["phase"][index] = PHASES.index(row["phase"])
+    elif "value" in row:
+        name = row["boundary"]
+        while not np.isnan(arrays[name][index]):
+            name += "+"
+        arrays[name][index] = row["value"]
+    else:
+        for name in _KEPT:
+            if name in row:
+                arrays[name][index] = row[name]
+
+
+def _place(surface: Surface, index: int) -> str:
+    grid = surface.grid
+    way = f"{grid.method}, {grid.structure}" if grid.section == "fixation" else ""
+    return ", ".join(filter(None, (surface.place(index), way)))

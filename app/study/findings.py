@@ -1,0 +1,190 @@
+"""What a sweep shows, in sentences and a table. Every number in them is read from its points."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from cryptfate.api.display import NOT_APPLICABLE, Block, Table, number, parameter_line, with_error
+from cryptfate.moran.parameters import PARAMETER_NAMES
+from cryptfate.moran.process import METHODS, SAMPLED_METHODS, STRUCTURES
+from cryptfate.study.collect import PHASES, Collected, Floats, Surface
+from cryptfate.study.grid import Grid
+from cryptfate.study.links import parameters_of
+from cryptfate.study.points import QUESTIONS, Row
+
+ENGINE_NAMES = {
+    "exact": "the exact chain",
+    "analytic": "the analytic formula",
+    "simulate": "the simulator",
+    "agents": "the Mesa model",
+}
+_ROWS_PRINTED = 24
+_ROUNDING = 1e-8
+
+_Pair = tuple[Surface, Surface]
+
+
+def findings(section: str, collected: Collected) -> tuple[list[Block], list[Block]]:
+    """The blocks that lead, and those for the report's tables."""
+    tell = {"fixation": _fixation, "phase": _phase, "phase_boundary": _boundary}[section]
+    lead: list[Block] = list(tell(collected.surfaces))
+    table = _table(section, collected)
+    if collected.rows <= _ROWS_PRINTED:
+        return lead + table, []
+    if collected.rows > len(collected.first_rows):
+        table.insert(0, f"The first {len(collected.first_rows)} of {collected.rows:,} rows.")
+    return lead, table
+
+
+def _fixation(surfaces: Sequence[Surface]) -> Iterator[str]:
+    methods = [method for method in METHODS if any(s.grid.method == method for s in surfaces)]
+    best = next((method for method in methods if method != "analytic"), "analytic")
+    trusted = [(s, s.probability) for s in surfaces if s.grid.method == best]
+    lowest, highest = _largest(trusted, np.negative), _largest(trusted, np.positive)
+    if lowest and highest:
+        low, high = (_at(*found) for found in (lowest, highest))
+        span = (
+            f"is {number(lowest[2])}" if lowest[2] == highest[2] else f"runs from {low} to {high}"
+        )
+        yield f"By {ENGINE_NAMES[best]}, the fixation probability {span}."
+
+    for structure in STRUCTURES[1:]:
+        pairs = _pairs([s for s, _ in trusted], "structure", structure, "well-mixed")
+        if gap := _gap(pairs):
+            noise = " Sampling error is part of that." if best in SAMPLED_METHODS else ""
+            yield f"The {structure} crypt {gap.replace('{}', 'the well-mixed one', 1)}{noise}"
+    for method in methods:
+        pairs = _pairs(surfaces, "method", method, "exact") if method != "exact" else []
+        if method in SAMPLED_METHODS and pairs:
+            yield _agreement(method, pairs)
+        elif gap := _gap(pairs):
+            yield f"The analytic formula {gap.replace('{}', 'the exact chain', 1)}"
+
+
+def _pairs(surfaces: Sequence[Surface], key: str, one: str, other: str) -> list[_Pair]:
+    """Surfaces that differ only in `key`."""
+    same = [name for name in ("panel", "series", "method", "structure", "update") if name != key]
+
+    def by_rest(value: str) -> dict[tuple[str, ...], Surface]:
+        chosen = (s for s in surfaces if getattr(s.grid, key) == value)
+        return {(s.start, *(getattr(s.grid, name) for name in same)): s for s in chosen}
+
+    others = by_rest(other)
+    return [(surface, others[rest]) for rest, surface in by_rest(one).items() if rest in others]
+
+
+def _gap(pairs: Sequence[_Pair]) -> str:
+    """The rest of a sentence on the largest difference, with {} for what it is from."""
+    found = _largest([(one, one.probability - other.probability) for one, other in pairs], np.abs)
+    if found is None:
+        return ""
+    surface, index, gap = found
+    if abs(gap) < _ROUNDING:
+        return f"agrees with {{}} to within {_ROUNDING:g} at every point."
+    other = next(other for one, other in pairs if one is surface)
+    values = f"{number(surface.probability[index])} against {number(other.probability[index])}"
+    place = surface.place(index)
+    return f"differs from {{}} by up to {number(abs(gap), 2)}: {values}{place and f' ({place})'}."
+
+
+def _agreement(method: str, pairs: Sequence[_Pair]) -> str:
+    held = compared = 0
+    for sampled, exact in pairs:
+        low, high, truth = sampled.arrays["low"], sampled.arrays["high"], exact.probability
+        compared += np.count_nonzero(np.isfinite(low + truth))
+        held += np.count_nonzero((low <= truth) & (truth <= high))
+    return (
+        f"The 95% interval from {ENGINE_NAMES[method]} holds the exact value at {held:,} of "
+        f"{compared:,} points."
+    )
+
+
+def _phase(surfaces: Sequence[Surface]) -> Iterator[str]:
+    counts: Counter[str] = Counter()
+    for surface in surfaces:
+        for code, phase in enumerate(PHASES):
+            counts[phase] += int(np.count_nonzero(surface.arrays["phase"] == code))
+    told = ", ".join(f"'{phase}' at {count:,}" for phase, count in counts.most_common() if count)
+    if told:
+        yield f"In a very large well-mixed crypt the mutant's phase is {told} of the points."
+
+
+def _boundary(surfaces: Sequence[Surface]) -> Iterator[str]:
+    for vary in dict.fromkeys(vars(surface.grid.asked)["vary"] for surface in surfaces):
+        chosen = [s for s in surfaces if vars(s.grid.asked)["vary"] == vary]
+        for boundary, whose in (("invasion", "mutant"), ("takeover", "wild type")):
+            values = [(s, a) for s in chosen for n, a in s.arrays.items() if n.startswith(boundary)]
+            lowest, highest = _largest(values, np.negative), _largest(values, np.positive)
+            if not lowest or not highest:
+                yield f"No value of {vary} lets a rare {whose} just hold its own."
+                continue
+            span = _at(*lowest) + ("" if lowest[2] == highest[2] else f" to {_at(*highest)}")
+            yield f"A rare {whose} just holds its own at {vary} = {span}."
+
+
+def _largest(
+    arrays: Sequence[tuple[Surface, Floats]], measure: Callable[[Floats], Floats]
+) -> tuple[Surface, int, float] | None:
+    """The surface, point and value at which `measure` is largest."""
+    found = []
+    for surface, array in arrays:
+        if not np.isnan(array).all():
+            index = int(np.nanargmax(measure(array)))
+            found.append((surface, index, float(array[index])))
+    return max(found, key=lambda each: float(measure(np.array(each[2]))), default=None)
+
+
+def _at(surface: Surface, index: int, value: float) -> str:
+    place = surface.place(index)
+    return f"{number(value)} ({place})" if place else number(value)
+
+
+def _table(section: str, collected: Collected) -> list[Block]:
+    """A column for what varies, and one line for what does not."""
+    rows, grids = collected.first_rows, [surface.grid for surface in collected.surfaces]
+    swept = dict.fromkeys(axis.name for grid in grids for axis in grid.axes)
+    varied = [
+        name
+        for name in ("panel", "series", *swept, *QUESTIONS[section])
+        if name in swept or len({row.get(name) for row in rows}) > 1
+    ]
+    answers: dict[str, Callable[[Row], str]] = {
+        "fixation": {
+            "fixation probability": lambda row: with_error(
+                row.get("fixation_probability"), row.get("standard_error")
+            )
+        },
+        "phase": {"phase": lambda row: _cell(row.get("phase"))},
+        "phase_boundary": {
+            "boundary": lambda row: _cell(row.get("boundary")),
+            "value": lambda row: number(row.get("value")),
+        },
+    }[section]  # type: ignore[assignment]
+    cells = [
+        [*(_cell(row.get(name)) for name in varied), *(show(row) for show in answers.values())]
+        for row in rows
+    ]
+    fixed = [rows[0][name] for name in QUESTIONS[section][:3] if name not in varied]
+    if section == "fixation" and "start" not in varied:
+        fixed.append(f"start {rows[0]['start']}")
+    line = ", ".join(fixed) if section == "fixation" else ""
+    return [Table([*varied, *answers], cells), "; ".join(filter(None, (line, _constant(grids))))]
+
+
+def _constant(grids: Sequence[Grid]) -> str:
+    """The parameters that are the same at every point."""
+    ends = [
+        parameters_of(grid.values(grid.corner(highest=highest)))
+        for grid in grids
+        for highest in (False, True)
+    ]
+    varied = [name for name in PARAMETER_NAMES if len({end.value(name) for end in ends}) > 1]
+    solved_for = [vars(grid.asked).get("vary", "") for grid in grids]
+    return parameter_line(ends[0], without=varied + solved_for)
+
+
+def _cell(value: float | str | None) -> str:
+    if value is None:
+        return NOT_APPLICABLE
+    return value if isinstance(value, str) else f"{value:.6g}"

@@ -1,0 +1,161 @@
+"""Fits of several models in plain words. Every number in them is computed or given."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from cryptfate.api.display import Block, Table, interval, number, with_error
+from cryptfate.api.fit import Fit
+from cryptfate.api.fixation import Fixation
+from cryptfate.calibration.inversion import OutOfReachError
+from cryptfate.study.findings import ENGINE_NAMES
+
+_SYMBOLS = {"eta_mut": "η"}
+_STRUCTURE_RULES = {
+    "well-mixed": "an offspring can replace any cell",
+    "complete": "an offspring cannot replace its own parent",
+    "two-ring": "an offspring can only replace a neighbour",
+}
+_SURPRISE = 3.0  # standard errors
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A fit, and what other methods say of the crypt that it found."""
+
+    fit: Fit
+    checks: dict[str, Fixation] = field(default_factory=dict)
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {name: estimate.value for name, estimate in self.fit.estimates.items()}
+
+    @property
+    def label(self) -> str:
+        method = self.fit.method
+        return method if method == "analytic" else f"{method}, {self.fit.structure}"
+
+
+class Refit(NamedTuple):
+    """The fit with the held parameter `name` changed to `value`."""
+
+    name: str
+    value: float
+    found: Fit | OutOfReachError
+
+
+def shared_decimals(models: Sequence[Fitted]) -> int:
+    """Enough for three digits of the largest estimate, and one of the smallest."""
+    powers = [math.floor(math.log10(abs(v))) for m in models for v in m.values.values() if v]
+    return max(0, 2 - max(powers, default=-1), -min(powers, default=0))
+
+
+def overview(models: Sequence[Fitted], observed: float | None) -> list[Block]:
+    decimals, names = shared_decimals(models), list(models[0].values)
+    listed = "; ".join(
+        f"{_SYMBOLS.get(name, name)} = "
+        + _and([f"{model.values[name]:.{decimals}f} ({model.label})" for model in models])
+        for name in names
+    )
+    data = "The table" if observed is None else f"A fixation probability of {observed:g}"
+    rows = []
+    for model in models:
+        row = {"method": model.fit.method, "structure": model.fit.structure}
+        for name, estimate in model.fit.estimates.items():
+            found = (estimate.value, *estimate.other_values)
+            row[name] = " or ".join(f"{value:.{decimals + 1}f}" for value in found)
+            if model.fit.log_likelihood is not None:
+                row[f"95% interval of {name}"] = interval(estimate.low, estimate.high, 3)
+        if model.fit.aic is not None and observed is None:
+            row["AIC"] = f"{model.fit.aic:.2f}"
+        for method, check in model.checks.items():
+            gives = with_error(check.fixation_probability, check.standard_error)
+            row[f"{ENGINE_NAMES[method].removeprefix('the ')} gives"] = gives
+        rows.append(row)
+    table = Table(list(rows[0]), [list(row.values()) for row in rows])
+    blocks: list[Block] = [f"{data} is fitted by {listed}.", table]
+    if observed is not None and models[0].checks:
+        blocks.append(_verdict(models, observed))
+    return blocks
+
+
+def _verdict(models: Sequence[Fitted], observed: float) -> str:
+    """Whether each fitted crypt, run by the other methods, gives back what it was fitted to."""
+
+    def agrees(check: Fixation, target: float) -> bool:
+        if check.fixation_probability is None:
+            return False
+        spread = math.sqrt(target * (1 - target) / check.runs) if check.runs else 1e-6
+        return abs(check.fixation_probability - target) <= _SURPRISE * spread
+
+    misses = [
+        f"{ENGINE_NAMES[method]} at the {model.label} estimate"
+        for model in models
+        for method, check in model.checks.items()
+        if not agrees(check, model.fit.rows[0].fitted)
+    ]
+    same = all(abs(model.fit.rows[0].fitted - observed) < 1e-4 for model in models)
+    aim = f"{observed:g}" if same else "its fitted probability"
+    verdict = (
+        f"Each fitted crypt was run again as a check, and gives back {aim} within "
+        f"{_SURPRISE:g} standard errors"
+    )
+    return f"{verdict}, except in {_and(misses)}." if misses else f"{verdict}."
+
+
+def differences(
+    main: Fitted, models: Sequence[Fitted], exactly: Callable[[dict[str, float]], Fixation]
+) -> list[str]:
+    """Why each model's estimate of one parameter is not that of the exact model `main`."""
+    ((name, own),) = main.values.items()
+    name, sentences = _SYMBOLS.get(name, name), []
+    for model in models:
+        (value,) = model.values.values()
+        if math.isclose(value, own, rel_tol=1e-4, abs_tol=1e-9):
+            continue
+        theirs = number(model.fit.rows[0].fitted)
+        ours = number(exactly(model.values).fixation_probability)
+        if model.fit.method == "analytic" and main.fit.structure == "well-mixed":
+            sentences.append(
+                "The analytic formula is only an approximation once cells dedifferentiate: at "
+                f"{name} = {number(value, 3)} it gives {theirs} where the exact chain gives {ours}, "
+                f"so it asks for {'more' if value > own else 'less'} {name} than is needed."
+            )
+        elif model.fit.method == "exact":
+            structure = model.fit.structure
+            sentences.append(
+                f"In the {structure} crypt {_STRUCTURE_RULES[structure]}, which changes the "
+                f"mutant's chances: at {name} = {number(value, 3)} it gives {theirs} where the "
+                f"{main.fit.structure} one gives {ours}."
+            )
+    return [" ".join(["Why the estimates differ.", *sentences])] if sentences else []
+
+
+def sensitivity(main: Fitted, assumed: float, refits: Sequence[Refit]) -> str:
+    def values(fit: Fit) -> str:
+        several = len(fit.estimates) > 1
+        return ", ".join(
+            (f"{name} = " if several else "")
+            + " or ".join(number(value, 3) for value in (each.value, *each.other_values))
+            + (" (at a bound)" if each.at_bound else "")
+            for name, each in fit.estimates.items()
+        )
+
+    name = refits[0].name
+    found = [f"{values(r.found)} at {r.value:g}" for r in refits if isinstance(r.found, Fit)]
+    none = [f"{r.value:g}" for r in refits if not isinstance(r.found, Fit)]
+    parts = [f"at other values of {name} it is {_and(found)}"] if found else []
+    parts += [f"at {_and(none)} nothing fits"] if none else []
+    return (
+        f"How much rests on {name}. It is held at {assumed:g}, not fitted. There the estimate "
+        f"({main.label}) is {values(main.fit)}; {'; '.join(parts)}."
+    )
+
+
+def baseline(probability: float | None) -> str:
+    return f"With no dedifferentiation at all, the held values already give {number(probability)}."
+
+
+def _and(parts: Sequence[str]) -> str:
+    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"

@@ -1,0 +1,139 @@
+"""Where chunks are answered: in this process, or in others on this machine.
+
+The others are fresh interpreters that run this module. Unlike those of `multiprocessing` they
+never import the user's script, and they end when their standard input closes, so also when their
+parent is killed.
+"""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from typing import Protocol
+
+from cryptfate.moran.errors import SolverError
+from cryptfate.study.points import Answers, Chunk, answer
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class WorkerLostError(Exception):
+    """A worker ended without an answer."""
+
+
+class Pool(Protocol):
+    def room(self) -> int:
+        """How many chunks to keep under way."""
+
+    def submit(self, chunk: Chunk) -> Future[Answers]: ...
+
+    def close(self) -> None:
+        """Stop at once, whatever is under way."""
+
+
+class Here:
+    def room(self) -> int:
+        return 1
+
+    def submit(self, chunk: Chunk) -> Future[Answers]:
+        future: Future[Answers] = Future()
+        future.set_result(answer(chunk))
+        return future
+
+    def close(self) -> None:
+        pass
+
+
+class Processes:
+    """Each thread feeds one process, which it starts when it first has work."""
+
+    def __init__(self, workers: int) -> None:
+        self._workers = workers
+        self._threads = ThreadPoolExecutor(workers)
+        self._running: dict[int, subprocess.Popen[bytes]] = {}
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def room(self) -> int:
+        return self._workers + 1
+
+    def submit(self, chunk: Chunk) -> Future[Answers]:
+        return self._threads.submit(self._ask, chunk)
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            for worker in self._running.values():
+                worker.kill()
+        self._threads.shutdown(cancel_futures=True)
+        for worker in self._running.values():
+            _reap(worker)
+
+    def _ask(self, chunk: Chunk) -> Answers:
+        thread = threading.get_ident()
+        with self._lock:
+            if self._closed:
+                raise WorkerLostError
+            if thread not in self._running:
+                self._running[thread] = _start()
+            worker = self._running[thread]
+        assert worker.stdin is not None
+        assert worker.stdout is not None
+        try:
+            pickle.dump(chunk, worker.stdin)
+            worker.stdin.flush()
+            reply = pickle.load(worker.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            with self._lock:
+                _reap(self._running.pop(thread))
+            raise WorkerLostError from None
+        if isinstance(reply, SolverError):
+            raise reply
+        return reply
+
+
+def _start() -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+        start_new_session=True,  # Ctrl-C is for the parent alone
+    )
+
+
+def _reap(worker: subprocess.Popen[bytes]) -> None:
+    with suppress(OSError), worker:
+        worker.kill()
+
+
+def _serve() -> None:
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # nothing that a library prints may get among the replies
+    chunks: queue.SimpleQueue[Chunk] = queue.SimpleQueue()
+
+    def listen() -> None:
+        try:
+            with os.fdopen(os.dup(0), "rb") as requests:
+                while True:
+                    chunks.put(pickle.load(requests))
+        finally:
+            os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    with suppress(BrokenPipeError):
+        while True:
+            try:
+                pickle.dump(answer(chunks.get()), replies)
+            except SolverError as error:
+                pickle.dump(error, replies)
+            replies.flush()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _serve()

@@ -1,0 +1,66 @@
+"""report.html: one page that needs no other file and no network."""
+
+import base64
+import json
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined
+
+from cryptfate.api.display import as_html
+from cryptfate.study.scenario import EMBEDDED
+from cryptfate.study.section import HEADINGS, Section
+
+
+def render_report(folder: Path, sections: Sequence[Section], provenance: dict[str, Any]) -> str:
+    def picture(name: str) -> str:
+        return "data:image/png;base64," + base64.b64encode((folder / name).read_bytes()).decode()
+
+    source = resources.files("cryptfate.study").joinpath("report.html").read_text(encoding="utf-8")
+    template = Environment(autoescape=True, undefined=StrictUndefined).from_string(source)
+    scenario = provenance["inputs"]["scenario"]
+    return template.render(
+        title=scenario["title"],
+        about=as_html(paragraphs(scenario.get("description", ""))),
+        sections=sections,
+        warnings=[warning for section in sections for warning in section.warnings],
+        headings=HEADINGS,
+        inputs=as_toml({key: value for key, value in scenario.items() if key not in _LEFT_OUT}),
+        provenance=provenance,
+        as_html=as_html,
+        picture=picture,
+    )
+
+
+_LEFT_OUT = (EMBEDDED, "description")
+
+
+def paragraphs(text: str) -> list[str]:
+    return [" ".join(part.split()) for part in text.split("\n\n") if part.strip()]
+
+
+def as_toml(table: dict[str, Any], path: str = "") -> str:
+    """A scenario's data as a file that runs."""
+    lines, below = [], []
+    for key, value in table.items():
+        if value is None:
+            continue
+        if isinstance(value, dict) and path in ("", "panels."):
+            below.append(f"\n[{path}{key}]\n{as_toml(value, f'{path}{key}.')}")
+        elif key in ("panels", "series") and value:
+            below += [f"\n[[{path}{key}]]\n{as_toml(item, f'{path}{key}.')}" for item in value]
+        else:
+            lines.append(f"{_key(key)} = {_inline(value)}\n")
+    return "".join(lines + below)
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_key(k)} = {_inline(v)}" for k, v in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _key(key: str) -> str:
+    return key if key.isascii() else json.dumps(key, ensure_ascii=False)

@@ -1,0 +1,59 @@
+"""From the saved points of a swept section to its table, findings and figure."""
+
+from pathlib import Path
+from typing import Any
+
+from cryptfate.plots.facets import MOST_FACETS, Facet, facets_of
+from cryptfate.plots.sweep import mark_fits, plot_sweep
+from cryptfate.study.collect import collect
+from cryptfate.study.findings import findings
+from cryptfate.study.folder import table_file
+from cryptfate.study.journal import Journal
+from cryptfate.study.links import parameters_of
+from cryptfate.study.scenario import Scenario
+from cryptfate.study.section import Draft, Section
+
+
+def sum_up(
+    scenario: Scenario, name: str, journal: Journal, folder: Path, fit: Section | None
+) -> Draft:
+    """Write the section's CSV. A fit to one observation is marked on the curves that it is of."""
+    collected = collect(name, scenario.grids, journal, folder / table_file(name))
+    finding, details = findings(name, collected)
+    facets, more = facets_of(collected.surfaces)
+    figure = plot_sweep(facets)
+    caption = f"Only the first {MOST_FACETS} panels are drawn." if more else ""
+    marks = (fit.values or {}).get("marks") if fit and name == "fixation" else None
+    if marks and len(facets) == 1 and _is_of_fit(facets[0], marks, scenario):
+        mark_fits(figure, marks["observed"], marks["fits"])
+        caption = "Each estimate is where a model's curve meets the observation."
+        finding, details = [], finding + details  # the curves are there to show the fit
+    section = Section(
+        name=name,
+        finding=tuple(finding),
+        details=tuple(details),
+        caption=caption,
+        warnings=(
+            *collected.errors.summary(collected.rows, "No answer at"),
+            *collected.warnings.summary(collected.rows, "At"),
+        ),
+        values={"points": collected.rows},
+        failures=collected.errors.counts.total(),
+        files=(table_file(name),),
+    )
+    return Draft(section, None, figure)
+
+
+def _is_of_fit(facet: Facet, marks: dict[str, Any], scenario: Scenario) -> bool:
+    free = marks["free"]
+    if [axis.name for axis in facet.axes] != [free]:
+        return False
+    for piece in facet.slices:
+        grid = piece.surface.grid
+        if len(grid.axes) > 1 or [piece.surface.start, grid.update] != marks["process"]:
+            return False
+        for highest in (False, True):
+            corner = grid.corner(highest=highest)
+            if parameters_of(grid.values(corner)) != scenario.parameters.replace(**corner):
+                return False
+    return True

@@ -1,0 +1,53 @@
+"""A study's CSV files. Text that a spreadsheet would run as a formula gets an apostrophe."""
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cryptfate.moran.errors import InputError
+from cryptfate.study.folder import replacing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FORMULA = r"'*[=+\-@\t\r]"
+_TEXT_COLUMNS = ("panel", "series", "condition", "start", "warnings", "error")
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[dict[str, Any]]) -> None:
+    with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(_cell, columns))
+        writer.writerows([_cell(row.get(name)) for name in columns] for row in rows)
+
+
+def write_frame(path: Path, frame: "pd.DataFrame") -> None:
+    known = frame.astype(object).where(frame.notna(), None)
+    write_table(path, list(frame.columns), known.to_dict("records"))
+
+
+def read_table(path: Path, columns: Sequence[str] | None = None) -> "pd.DataFrame":
+    import pandas as pd
+
+    try:
+        frame = pd.read_csv(
+            path,
+            usecols=None if columns is None else lambda name: name in columns,
+            dtype=dict.fromkeys(_TEXT_COLUMNS, str),
+            keep_default_na=False,
+            na_values=[""],
+            float_precision="round_trip",
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(f"'{path}' cannot be read ({error}); run the study again.") from None
+    for name in frame.columns.intersection(_TEXT_COLUMNS):
+        frame[name] = frame[name].fillna("").str.replace(f"^'({_FORMULA})", r"\1", regex=True)
+    return frame
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        value = " ".join(map(str, value))
+    return f"'{value}" if isinstance(value, str) and re.match(_FORMULA, value) else value

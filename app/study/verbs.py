@@ -1,0 +1,85 @@
+"""Sections that are asked once, at the top-level parameters, of the verb of the same name."""
+
+import inspect
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import cryptfate
+from cryptfate.api.result import Result, jsonable
+from cryptfate.moran.errors import CryptfateWarning, SolverError
+from cryptfate.moran.process import Process, check_start
+from cryptfate.study import schema
+from cryptfate.study.grid import located
+from cryptfate.study.scenario import Scenario, split_sheet
+from cryptfate.study.section import Draft, Section
+
+
+def ask(scenario: Scenario, name: str, seed: int, workers: int) -> Draft:
+    """Bad input stops the study. A solver that gives up is reported, and the rest goes on."""
+    asked: schema.Table = getattr(scenario.document, name)
+    with (
+        located(f"{scenario.path or 'The scenario'}: [{name}]"),
+        _data_paths(scenario, name) as paths,
+        warnings.catch_warnings(action="ignore", category=CryptfateWarning),
+    ):
+        options = {"seed": seed, "workers": workers} | asked.given() | paths
+        try:
+            if isinstance(asked, schema.History):
+                return _history(scenario, asked, options["seed"])
+            if isinstance(asked, schema.Fit):
+                from cryptfate.study.fitting import fit_models
+
+                return fit_models(scenario, asked, options)
+            return _pass_on(scenario, name, options)
+        except SolverError as error:
+            return Draft(Section(name=name, warnings=(f"[{name}] failed: {error}",), failures=1))
+
+
+def _pass_on(scenario: Scenario, name: str, options: dict[str, Any]) -> Draft:
+    verb = getattr(cryptfate, name)
+    taken = inspect.signature(verb).parameters
+    keywords = {key: value for key, value in options.items() if key in taken}
+    result: Result = verb(**keywords, **scenario.given_parameters())
+    estimates = [
+        {"parameter": label} | jsonable(estimate)
+        for label, estimate in getattr(result, "estimates", {}).items()
+    ]
+    section = Section(
+        name=name,
+        finding=tuple(result._blocks()),
+        warnings=result.warnings,
+        values={"estimates": estimates},
+    )
+    return Draft(section, result.to_frame(), result.plot())  # type: ignore[attr-defined]
+
+
+def _history(scenario: Scenario, asked: schema.History, seed: int) -> Draft:
+    from cryptfate.crypt.history import record_history
+    from cryptfate.plots.crypt import plot_history
+
+    process = Process(scenario.parameters, asked.structure, asked.update)
+    start = check_start(asked.start, scenario.parameters)
+    history = record_history(process, start, seed, until_fixed=True)
+    return Draft(Section(name="history", caption=f"{history.origin}."), None, plot_history(history))
+
+
+@contextmanager
+def _data_paths(scenario: Scenario, section: str) -> Iterator[dict[str, str]]:
+    """Each data file's own path if it holds the data of the study, else that of a copy."""
+    asked = getattr(scenario.document, section).given()
+    paths = {}
+    with tempfile.TemporaryDirectory() as copies:
+        for key in schema.FILE_KEYS.get(section, ()):
+            if asked.get(key):
+                name, sheet = split_sheet(asked[key], scenario.files.__contains__)
+                path, data = scenario.folder / name, scenario.files[name]
+                if not path.is_file() or path.read_bytes() != data:
+                    path = Path(copies, key, path.name)
+                    path.parent.mkdir()
+                    path.write_bytes(data)
+                paths[key] = f"{path}{sheet}"
+        yield paths
