@@ -29,7 +29,8 @@ def caveats(problem: Problem, fits: Sequence[PartFit], test: GoodnessOfFit | Non
     for fit in fits:
         found += [*_about_reach(fit, poor), *_about_identity(fit)]
         for label, estimate in fit.estimates.items():
-            found += _about_estimate(label, estimate, problem.bounds[label], label in fit.ridge)
+            if label not in fit.ridge:
+                found += _about_estimate(label, estimate, problem.bounds[label], poor)
     found += [*_about_data(problem, fits, values), *engine_caveats(problem, values)]
     return list(dict.fromkeys(found))
 
@@ -94,10 +95,8 @@ def _about_identity(fit: PartFit) -> Iterator[str]:
         )
 
 
-def _about_estimate(
-    label: str, estimate: FittedValue, bounds: Bounds, on_ridge: bool
-) -> Iterator[str]:
-    if estimate.at_bound and not on_ridge:
+def _about_estimate(label: str, estimate: FittedValue, bounds: Bounds, poor: bool) -> Iterator[str]:
+    if estimate.at_bound:
         side = "lower" if estimate.value == bounds.low else "upper"
         text = f"{label} = {estimate.value:g} is at a bound: the {side} end of the range searched."
         if estimate.low is not None:
@@ -105,7 +104,7 @@ def _about_estimate(
         if estimate.bootstrap_low is not None:
             text += " The bootstrap is unreliable at a bound; quote the profile interval."
         yield text
-    if on_ridge:
+    if poor:  # what its interval says is then beside the point
         return
     if not estimate.identifiable:
         yield (

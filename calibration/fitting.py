@@ -8,11 +8,11 @@ import numpy as np
 
 from cryptfate.calibration.inversion import Curve, OutOfReachError, describe_reach, reach
 from cryptfate.calibration.likelihood import FEW_EXPECTED, GoodnessOfFit, p_value_at_bound
-from cryptfate.calibration.optimise import Minimum, Values, cost_of, local_minima
+from cryptfate.calibration.optimise import Minimum, Values, cost_of, local_minima, minimise
 from cryptfate.calibration.problem import Problem
 from cryptfate.calibration.profile import DROP_95, Estimate, Profile
 from cryptfate.calibration.uncertainty import bootstrap_intervals, confounded, monte_carlo_errors
-from cryptfate.moran.errors import InputError, SolverError
+from cryptfate.moran.errors import InputError
 
 _TESTED_AT_ZERO = ("eta_mut", "eta_wt")
 
@@ -95,27 +95,25 @@ def _minima(problem: Problem) -> list[Minimum]:
 
 def _fit_likelihood(problem: Problem, bootstrap: int, generator: np.random.Generator) -> PartFit:
     minima = _minima(problem)
-    best = minima[0]
-    _check_possible(problem, best)
+    _check_possible(problem, minima[0])
     if not problem.bounds:
         return PartFit(problem, {}, [], 0)
+    minima, profiles, intervals = _profile(problem, minima)
+    best = minima[0]
     ridge, rank = confounded(problem, best.values)
     rivals = [] if ridge else _rivals(problem, minima)
     resampled = {}
     if bootstrap and not ridge:
         resampled = bootstrap_intervals(problem, [best, *rivals], bootstrap, generator)
 
-    estimates, profiles = {}, {}
-    starts = 0 if problem.costly else 1
+    estimates = {}
     for label, bounds in problem.bounds.items():
-        profile = Profile(problem.residuals, problem.bounds, minima, label, step=problem.step)
-        estimate = profile.estimate(starts)
-        p_value = None
+        estimate, p_value = intervals[label], None
         if label.partition("[")[0] in _TESTED_AT_ZERO and bounds.low == 0:
-            p_value = p_value_at_bound(2 * (profile.at(0.0, 2 * starts).cost - best.cost))
+            at_zero = profiles[label].at(0.0, starts=0 if problem.costly else 2)
+            p_value = p_value_at_bound(2 * (at_zero.cost - best.cost))
         unconstrained = (estimate.low, estimate.high) == (bounds.low, bounds.high) and not rivals
         low, high = resampled.get(label, (None, None))
-        profiles[label] = profile
         estimates[label] = FittedValue(
             **vars(estimate),
             identifiable=label not in ridge and not unconstrained,
@@ -125,6 +123,20 @@ def _fit_likelihood(problem: Problem, bootstrap: int, generator: np.random.Gener
             bootstrap_high=high,
         )
     return PartFit(problem, estimates, ridge, rank, profiles)
+
+
+def _profile(
+    problem: Problem, minima: list[Minimum]
+) -> tuple[list[Minimum], dict[str, Profile], dict[str, Estimate]]:
+    """Profile every parameter, and begin again whenever that turns up a better fit."""
+    residuals, bounds, step = problem.residuals, problem.bounds, problem.step
+    while True:
+        profiles = {label: Profile(residuals, bounds, minima, label, step=step) for label in bounds}
+        intervals = {label: profiles[label].estimate(int(not problem.costly)) for label in bounds}
+        lowest = min((profile.lowest() for profile in profiles.values()), key=lambda m: m.cost)
+        if lowest.cost > minima[0].cost - (0.2 if problem.forward.plugin.simulated else 1e-3):
+            return minima, profiles, intervals
+        minima = [minimise(residuals, bounds, [lowest.values], starts=0, step=step), *minima]
 
 
 def _rivals(problem: Problem, minima: list[Minimum], drop: float = DROP_95) -> list[Minimum]:
@@ -148,7 +160,7 @@ def _check_possible(problem: Problem, best: Minimum) -> None:
         return
     predicted = problem.predict(best.values)
     if np.isnan(predicted).any():
-        raise SolverError(f"The model has no answer at {problem.forward.failures[0]}.")
+        raise problem.forward.no_answer()
     tried = [problem.residuals(values) for values in (best.values, problem.guess)]
     middle = {label: bounds.value_at(0.5) for label, bounds in problem.bounds.items()}
     row = int(np.isinf([*tried, problem.residuals(middle)]).sum(axis=0).argmax())

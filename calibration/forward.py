@@ -71,6 +71,10 @@ class Forward:
             return 0.0
         return max(self.outcome(case, fitted).standard_error or 0, 1 / self.settings.runs)
 
+    def no_answer(self) -> SolverError:
+        """The error for work that cannot go on after one of `failures`."""
+        return SolverError(f"The model has no answer at {self.failures[0]}.")
+
     def _ask(self, case: Case, values: dict[str, float], settings: Settings) -> Outcome:
         where = ", ".join(f"{name} = {values[name]:.6g}" for name, _ in case.free) or "its values"
         if self.plugin.origin == BUILT_IN:

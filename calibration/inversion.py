@@ -8,7 +8,7 @@ import numpy as np
 from cryptfate.calibration.forward import Case
 from cryptfate.calibration.optimise import SMOOTH, Bounds, Floats, Values, minimise
 from cryptfate.calibration.problem import Problem
-from cryptfate.moran.errors import InputError, SolverError
+from cryptfate.moran.errors import InputError
 
 _SAME = 1e-9  # the relative difference within which solved probabilities are equal
 
@@ -35,7 +35,7 @@ class Curve:
         shares = sorted([*np.linspace(0, 1, 9 if problem.costly else 65), 0.004, 0.996])
         grid = [value for value in map(bounds.value_at, shares) if not math.isnan(self.at(value))]
         if not grid:
-            raise SolverError(f"The model has no answer at {problem.forward.failures[0]}.")
+            raise problem.forward.no_answer()
         turns = [self._turn(*three) for three in zip(grid, grid[1:], grid[2:], strict=False)]
         self._knots = sorted({*grid, *turns})  # the curve is monotone between them
 

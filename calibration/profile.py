@@ -76,6 +76,10 @@ class Profile:
         at_bound = value in (self._range.low, self._range.high)
         return Estimate(value, self._end(-1, starts), self._end(1, starts), at_bound)
 
+    def lowest(self) -> Minimum:
+        """The best point met so far. If it beats the minima that were given, they are not global."""
+        return min(self._known.values(), key=lambda found: found.cost)
+
     @property
     def _limit(self) -> float:
         return self._best.cost + DROP_95

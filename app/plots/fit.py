@@ -59,7 +59,7 @@ def _draw_curve(panel: Axes, row: FittedRow, part: PartFit) -> None:
     panel.plot(solutions, [row.fitted] * len(solutions), "D", color=style.VERMILION, label="fit")
     panel.set(xlabel=_label(label), ylabel="fixation probability")
     _scale(panel.set_xscale, part, label, values)
-    panel.legend(frameon=False)
+    _legend_above(panel)
 
 
 def _draw_rows(panel: Axes, rows: Sequence[FittedRow], colour: str) -> None:
@@ -133,7 +133,9 @@ def _draw_profile(panel: Axes, part: PartFit, label: str) -> None:
     costs = {v: profile.at(v).cost for v in sorted(values, key=lambda v: abs(v - estimate.value))}
     drops = np.minimum([costs[value] - costs[estimate.value] for value in values], 1e3)
     panel.plot(*_smooth(values, drops), color=_colour(part))
-    panel.axvspan(estimate.low, estimate.high, color=_colour(part), alpha=0.12, lw=0, label="95%")
+    panel.axvspan(
+        estimate.low, estimate.high, color=_colour(part), alpha=0.12, lw=0, label="95% interval"
+    )
     panel.axhline(DROP_95, color=style.GREY, lw=1, ls="--")
     panel.plot(estimate.value, 0, "D", color=style.VERMILION, label="fit")
     panel.set(xlabel=_label(label), ylabel="fall in log-likelihood", ylim=(-0.15, 3 * DROP_95))
@@ -179,8 +181,8 @@ def _label(label: str) -> str:
 
 
 def _legend_above(panel: Axes, **options: object) -> None:
-    place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3, "columnspacing": 1}
-    panel.legend(frameon=False, **place, **options)  # type: ignore[call-overload]
+    place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 4, "columnspacing": 1}
+    panel.legend(frameon=False, handlelength=1.2, **place, **options)  # type: ignore[call-overload]
 
 
 def _colour(part: PartFit) -> str:

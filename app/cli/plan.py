@@ -1,0 +1,114 @@
+"""Commands for an experiment that is still to be done."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+import cryptfate
+from cryptfate.cli import options
+from cryptfate.cli.output import show
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.process import STRUCTURES
+
+
+def _read_days(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    try:
+        return None if text is None else [float(day) for day in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a list of days such as 4,7,14.") from None
+
+
+_experiment_options = options.combine(
+    click.option(
+        "--days",
+        metavar="DAY[,…]",
+        callback=_read_days,
+        help="Score clone sizes on these days, instead of counting fixed clones. Needs --n-sc and "
+        "--replacement-rate. As in fit-clones, --n-dc then defaults to --n-sc, and the mutant's "
+        "values to the wild type's.",
+    ),
+    click.option(
+        "--replacement-rate", type=float, help="Replacements of a wild-type stem cell a day."
+    ),
+    click.option("--lag", type=float, help="Days until a labelled cell competes.  [default: 0]"),
+    click.option("--bins", type=options.COUNT, help="Size bins around the crypt.  [default: 8]"),
+    options.parameter_options,
+    click.option(
+        "--structure",
+        type=click.Choice(STRUCTURES),
+        help="Where offspring can land.  [default: well-mixed; with --days, two-ring]",
+    ),
+    options.update_option,
+)
+
+
+@click.command()
+@click.option("--power", type=float, help="The chance of detection wanted.  [default: 0.8]")
+@click.option("--significance", type=float, help="The level of the test.  [default: 0.05]")
+@_experiment_options
+@options.start_option
+@options.figure_option
+@options.json_option
+def plan(as_json: bool, figure: Path | None, **settings: Any) -> None:
+    """How many clones it takes to detect a given --eta-mut.
+
+    \b
+    Examples:
+      cryptfate plan --eta-mut 0.12 --r-mut 0.96 --u-mut 0.25
+      cryptfate plan --eta-mut 0.3 --days 4,7,14,21 --n-sc 5 --replacement-rate 0.1
+    """
+    show(cryptfate.plan(**options.given(settings)), as_json, figure)
+
+
+@click.command("simulate-table")
+@click.option(
+    "--clones", type=options.COUNT, required=True, help="Clones in each row, or each day."
+)
+@_experiment_options
+@click.option(
+    "--start",
+    metavar="[sc|dc|random|I,J]",
+    multiple=True,
+    help="Where the mutant starts. Repeat it for a row each.  [default: sc]",
+)
+@options.seed_option
+@click.option(
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Write the table to this .csv file instead of printing it.",
+)
+@click.option("--overwrite", is_flag=True, help="Replace that file if it exists.")
+@options.json_option
+def simulate_table(as_json: bool, out: Path | None, overwrite: bool, **settings: Any) -> None:
+    """Simulate a table for fit, or with --days one for fit-clones.
+
+    \b
+    Examples:
+      cryptfate simulate-table --clones 500 --start sc --start dc --eta-mut 0.12 --seed 1
+      cryptfate simulate-table --clones 200 --days 4,7,14 --n-sc 5 --replacement-rate 0.1
+    """
+    if out is not None:
+        _check_out(out, overwrite)
+    table = cryptfate.simulate_table(**options.given(settings))
+    text = table.to_csv(index=False, lineterminator="\n")
+    if out is not None:
+        out.write_bytes(text.encode())
+    if as_json:
+        click.echo(json.dumps({"rows": table.to_dict("records"), **table.attrs}, indent=2))
+    elif out is None:
+        click.echo(text, nl=False)
+    for warning in table.attrs["warnings"]:
+        click.secho(f"Warning: {warning}", fg="yellow", err=True)
+    saved = "" if out is None else f", saved as {out}"
+    click.echo(f"Simulated with seed {table.attrs['provenance']['seed']}{saved}", err=True)
+
+
+def _check_out(out: Path, overwrite: bool) -> None:
+    if out.suffix.lower() != ".csv":
+        raise InputError(f"--out '{out}' is written as CSV; give a name that ends in .csv.")
+    if not out.parent.is_dir():
+        raise InputError(f"--out '{out}' is in a folder that does not exist; make it first.")
+    if out.exists() and not overwrite:
+        raise InputError(f"--out '{out}' exists; give another name, or add --overwrite.")
