@@ -41,12 +41,8 @@ def whole_crypt(process: Process) -> Growth:
     unit = _wild_renewal(parameters)
     if process.update != "birth-death":
         raise InputError("Clone sizes are modelled with update 'birth-death' only; choose that.")
-    if not is_within_limit(process):
-        raise InputError(
-            f"n_sc = {parameters.n_sc} with n_dc = {parameters.n_dc} is past the limit for clone "
-            f"sizes in a {process.structure} crypt, which is {MAX_STATES:,} states (9+9 cells on "
-            "two rings); give a smaller crypt, or structure 'complete'."
-        )
+    if not _is_within_limit(process):
+        raise past_limit(process)
     chain = exact_chain(process)
     # The sum of all weights depends on the counts alone, whatever the structure.
     total = total_division_rate(count_rule(Process(parameters)), chain.mutant_sc, chain.mutant_dc)
@@ -55,7 +51,20 @@ def whole_crypt(process: Process) -> Growth:
     return Growth(chain.targets, chain.chances * (total / unit)[:, None], chain.mutant_sc, start)
 
 
-def is_within_limit(process: Process) -> bool:
+def can_solve(process: Process) -> bool:
+    return _is_one_ring(process) or _is_within_limit(process)
+
+
+def past_limit(process: Process) -> InputError:
+    parameters = process.parameters
+    return InputError(
+        f"n_sc = {parameters.n_sc} with n_dc = {parameters.n_dc} is past the limit for clone sizes "
+        f"in a {process.structure} crypt, which is {MAX_STATES:,} states (9+9 cells on two rings, "
+        "140+140 otherwise); give a smaller n_sc or n_dc."
+    )
+
+
+def _is_within_limit(process: Process) -> bool:
     n_sc, n_dc = process.parameters.n_sc, process.parameters.n_dc
     if process.structure != "two-ring":
         return (n_sc + 1) * (n_dc + 1) <= MAX_STATES

@@ -1,9 +1,8 @@
 """Tables of clone sizes by day: a matrix, long rows with a count, or a row for each clone."""
 
 import difflib
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,9 +51,26 @@ class CloneTable:
     def bins(self) -> int:
         return self.counts.shape[1]
 
-    def with_bins(self, bins: int) -> Self:
-        """The same table with empty bins added at the top."""
-        return replace(self, counts=np.pad(self.counts, ((0, 0), (0, bins - self.bins))))
+
+def read_clone_tables(
+    sources: Mapping[str, Source], *, bins: int | None = None
+) -> dict[str, CloneTable]:
+    """Tables from one experiment. One that does not give its number of bins takes the others'."""
+    tables = {role: read_clone_table(source, bins=bins) for role, source in sources.items()}
+    most = max(table.bins for table in tables.values())
+    known = most == DEFAULT_BINS or any(
+        table.bins == most and not table.bins_guessed for table in tables.values()
+    )
+    for role, table in tables.items():
+        if table.bins_guessed:
+            doubt = (
+                f"{table.place} does not say into how many bins the crypt was divided. The "
+                f"largest size seen, {most}, was taken for a whole crypt; if it is not, give bins."
+            )
+            counts = np.pad(table.counts, ((0, 0), (0, most - table.bins)))
+            notes = table.notes if known else (*table.notes, doubt)
+            tables[role] = replace(table, counts=counts, notes=notes)
+    return tables
 
 
 def read_clone_table(source: Source, *, bins: int | None = None) -> CloneTable:
@@ -178,7 +194,8 @@ def _words(table: Table, column: int) -> set[str]:
 def _check_pooling(table: Table, rows: list[Row], column: int) -> list[str]:
     """Control and mutant clones in one table must not be added up unnoticed."""
     words, values = _words(table, column), {row.cells[column] for row in rows} - {""}
-    if len(values) < 2 or words & (_REPLICATE_WORDS | _REMARK_WORDS) and not words & _GROUP_WORDS:
+    harmless = words & (_REPLICATE_WORDS | _REMARK_WORDS) and not words & _GROUP_WORDS
+    if len(values) < 2 or harmless:
         return []
     listed = ", ".join(sorted(map(as_text, values))[:4])
     if words & _GROUP_WORDS:
