@@ -120,7 +120,7 @@ def report(question: Question, analysis: Analysis, record: dict[str, Any]) -> Cl
         log_likelihood=final.log_likelihood,
         aic=final.aic,
         goodness_of_fit=test,
-        comparison=tuple(_comparison(analysis)),
+        comparison=tuple(_comparison(analysis)) if analysis.explanations else (),
         held=model.held(question.mutant is not None) if isinstance(model, TwoCompartment) else {},
         days=tuple(days),
         model=record["inputs"]["model"],
