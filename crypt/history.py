@@ -53,6 +53,11 @@ class History:
             columns.append(held[np.searchsorted(births, steps)])
         return np.stack(columns, axis=-1).astype(np.int8)
 
+    def counts(self, steps: ArrayLike) -> NDArray[np.int64]:
+        """The mutants after each of `steps`, indexed [time, compartment]."""
+        firsts = [0, self.process.parameters.n_sc]
+        return np.add.reduceat(self.genotypes(steps), firsts, axis=-1, dtype=np.int64)
+
     def division(self, step: int) -> Division | None:
         """The division that step number `step` made, if any. Steps count from 1."""
         if step == 0 or self._events[step - 1, 0] == _NOBODY:

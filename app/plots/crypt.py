@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from cryptfate.api.display import parameter_line
 from cryptfate.moran.process import Process
@@ -17,19 +18,20 @@ from cryptfate.plots.style import CELL_COLOURS, blank_figure
 if TYPE_CHECKING:
     from cryptfate.crypt.history import History
 
+MAX_POINTS = 2_000  # more moments than this cannot be told apart along an axis
 _SNAPSHOTS = 6
-_MAX_COLUMNS = 2_000
-_ENDINGS = {
+_STATES = {
+    "running": "After {}",
     "fixed": "The mutant is fixed after {}",
     "lost": "The mutant is lost after {}",
-    "persists": "The mutant persists beside the wild type, as is certain after {}",
-    "open": "The run is cut off after {}, with the mutant neither fixed nor lost",
+    "persists": "After {}, mutant and wild type are both sure to persist",
+    "open": "Cut off after {}: the mutant is neither fixed nor lost",
 }
 
 
 def plot_history(history: "History") -> Figure:
     parameters = history.process.parameters
-    moments = np.unique(np.linspace(0, history.steps, _SNAPSHOTS).round().astype(int))
+    moments = spread_steps(history.steps, _SNAPSHOTS)
     figure = blank_figure(11, 6.6)
     grid = figure.add_gridspec(3, len(moments), height_ratios=(1.45, 1, 1))
     for column, genotypes in enumerate(history.genotypes(moments)):
@@ -50,7 +52,7 @@ def plot_history(history: "History") -> Figure:
     lower.set_xlabel(f"time (generations of {parameters.cells} steps); ▼ marks the snapshots")
 
     figure.suptitle(
-        f"{history.origin}\n{describe_ending(history.fate, history.steps, parameters.cells)}"
+        f"{history.origin}\n{describe_state(history.fate, history.steps, parameters.cells)}"
     )
     add_cell_legend(
         figure, columns=5, fontsize=9, title=describe_process(history.process), title_fontsize=9
@@ -58,9 +60,15 @@ def plot_history(history: "History") -> Figure:
     return figure
 
 
-def describe_ending(fate: str, steps: int, cells: int) -> str:
+def spread_steps(last: int, most: int) -> NDArray[np.int64]:
+    """At most `most` evenly spaced steps, from 0 to `last`."""
+    return np.linspace(0, last, min(last + 1, most)).round().astype(np.int64)
+
+
+def describe_state(fate: str, steps: int, cells: int) -> str:
+    """`fate` is that of a run that is over, or "running"."""
     count = f"{steps:,} step{'' if steps == 1 else 's'}"
-    return _ENDINGS[fate].format(f"{count} ({_generations(steps, cells)} generations)")
+    return _STATES[fate].format(f"{count} ({_generations(steps, cells)} generations)")
 
 
 def describe_process(process: Process) -> str:
@@ -74,7 +82,7 @@ def _generations(steps: int, cells: int) -> str:
 
 def _draw_maps(history: "History", axes_of: dict[int, Axes]) -> None:
     parameters = history.process.parameters
-    steps = np.linspace(0, history.steps, min(history.steps + 1, _MAX_COLUMNS)).round()
+    steps = spread_steps(history.steps, MAX_POINTS)
     rings = np.split(history.genotypes(steps).T, [parameters.n_sc])
     for compartment in COMPARTMENTS:
         axes, ring = axes_of[compartment], rings[compartment]

@@ -71,6 +71,7 @@ class CylinderDrawing:
         )
         axes.add_patch(self._halo)
         axes.add_patch(self._arrow)
+        self.changing = (self._beads, self._halo, self._arrow)
         if labelled:
             for height, name in ((0, "stem"), (_HEIGHT, "differentiated")):
                 axes.text(0, height, name, ha="center", va="center", color=OUTLINE, fontsize=9)
@@ -89,7 +90,7 @@ class CylinderDrawing:
             self._arrow.set_positions(self._centres[parent], self._centres[offspring])
 
 
-def add_cell_legend(figure: Figure, *, columns: int, division: bool = True, **options: Any) -> None:
+def add_cell_legend(figure: Figure, *, columns: int, **options: Any) -> None:
     """A key below the figure, to the four kinds of cell and the mark of the last division."""
 
     def bead(label: str, colour: str, edge: str = OUTLINE, width: float = 0.7) -> Line2D:
@@ -98,8 +99,7 @@ def add_cell_legend(figure: Figure, *, columns: int, division: bool = True, **op
         )
 
     handles = [bead(CELL_NAMES[g][c], CELL_COLOURS[g][c]) for g in GENOTYPES for c in COMPARTMENTS]
-    if division:
-        handles.append(bead("newest cell; the arrow is from its parent", "none", BLACK, 1.8))
+    handles.append(bead("newest cell; the arrow is from its parent", "none", BLACK, 1.8))
     figure.legend(
         handles=handles,
         loc="outside lower center",

@@ -1,0 +1,157 @@
+"""`animate`: one run of the Mesa model as an animated GIF."""
+
+import base64
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Unpack
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from cryptfate.api.display import Block, Table
+from cryptfate.api.provenance import provenance
+from cryptfate.api.result import Result, announce
+from cryptfate.crypt.history import History, record_history
+from cryptfate.moran.checks import check_number, check_whole
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.parameters import Parameters, ParameterValues
+from cryptfate.moran.process import Process, Start, Structure, Update, check_start, start_label
+from cryptfate.moran.sampling import choose_seed
+from cryptfate.plots.crypt import describe_process, describe_state, plot_history, spread_steps
+from cryptfate.plots.gif import draw_gif
+
+MAX_FRAMES = 1_000
+_MAX_FPS = 50  # browsers slow down anything faster
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Animation(Result):
+    """A saved GIF, and the run that it shows. `CryptModel(seed=run_seed)` repeats that run.
+
+    `fate` is "fixed", "lost", "persists", or "open" if the run was cut off. `selected` says that
+    the run was picked because its mutant is never lost.
+    """
+
+    path: Path
+    frames: int
+    steps: int
+    fate: str
+    selected: bool
+    run_seed: int
+    _history: History
+    _gif: bytes
+
+    def to_frame(self) -> pd.DataFrame:
+        """The mutant stem and differentiated cells in each frame."""
+        steps = spread_steps(self.steps, self.frames)
+        stem, differentiated = self._history.counts(steps).T
+        return pd.DataFrame({"steps": steps, "mutant_sc": stem, "mutant_dc": differentiated})
+
+    def plot(self) -> Figure:
+        """The same run as a still picture."""
+        return plot_history(self._history)
+
+    def _blocks(self) -> list[Block]:
+        process = self._history.process
+        ending = describe_state(self.fate, self.steps, process.parameters.cells)
+        return [
+            f"{self._history.origin}. {ending}.",
+            Table((), [("saved", str(self.path)), ("frames", f"{self.frames:,}")]),
+            describe_process(process),
+        ]
+
+    def _repr_html_(self) -> str:
+        source = f"data:image/gif;base64,{base64.b64encode(self._gif).decode()}"
+        return f'<img src="{source}" alt="A simulated crypt">\n{super()._repr_html_()}'
+
+
+def animate(
+    path: str | os.PathLike[str],
+    *,
+    structure: Structure = "two-ring",
+    update: Update = "birth-death",
+    start: Start | str = "sc",
+    seed: int | None = None,
+    until_fixed: bool = False,
+    max_steps: int | None = None,
+    frames: int = 120,
+    fps: float = 10,
+    overwrite: bool = False,
+    **parameters: Unpack[ParameterValues],
+) -> Animation:
+    """Save one run of the Mesa model as an animated GIF: the cylinder beside the mutant counts.
+
+    Args:
+        path: the file to write, which ends in .gif.
+        start: as in `fixation`.
+        seed: by default a fresh one, which the caption and the provenance give.
+        until_fixed: show the first run from this seed whose mutant is never lost. The caption
+            says that it was selected.
+        max_steps: steps after which the run is cut off.
+        frames: the most frames to draw, evenly spaced over the run; up to 1,000.
+        fps: frames a second.
+        overwrite: whether to replace a file that exists.
+        parameters: any field of `Parameters`.
+    """
+    process = Process(Parameters.from_dict(parameters), structure, update)
+    start = check_start(start, process.parameters)
+    inputs: dict[str, Any] = {
+        "structure": structure,
+        "update": update,
+        "start": start_label(start),
+        "seed": choose_seed(seed),
+        "until_fixed": until_fixed,
+        "max_steps": max_steps,
+        "frames": check_whole("frames", frames, 2, MAX_FRAMES),
+        "fps": check_number("fps", fps, 0.1, _MAX_FPS),
+    }
+    file = _check_path(path, overwrite)
+
+    history = record_history(
+        process, start, inputs["seed"], until_fixed=until_fixed, max_steps=max_steps
+    )
+    moments = spread_steps(history.steps, inputs["frames"])
+    gif = draw_gif(history, moments, inputs["fps"])
+    with file.open("wb" if overwrite else "xb") as output:
+        output.write(gif)
+
+    warnings = []
+    if until_fixed and not history.selected:
+        warnings.append(
+            f"The mutant fixed in none of {history.tries:,} tries, so the first run is shown. "
+            "Start with more mutants, or raise max_steps if the runs were cut off."
+        )
+    inputs = {"path": str(file)} | process.parameters.to_dict() | inputs
+    return announce(
+        Animation(
+            path=file,
+            frames=len(moments),
+            steps=history.steps,
+            fate=history.fate,
+            selected=history.selected,
+            run_seed=history.run_seed,
+            _history=history,
+            _gif=gif,
+            warnings=tuple(warnings),
+            provenance=provenance("animate", inputs),
+        )
+    )
+
+
+def _check_path(path: object, overwrite: bool) -> Path:
+    """Refuse a bad name before the work, not after it."""
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() != ".gif":
+        raise InputError(f"path = '{path}' is not a GIF's name; give one that ends in .gif.")
+    file = Path(path).expanduser()
+    if file.is_dir():
+        raise InputError(f"path = '{path}' is a folder; give the name of a file.")
+    if not file.parent.is_dir():
+        raise InputError(f"The folder '{file.parent}' does not exist; make it, or give another.")
+    if file.exists() and not overwrite:
+        raise InputError(
+            f"'{path}' exists; give another name, or replace it with --overwrite (overwrite=True)."
+        )
+    if not os.access(file if file.exists() else file.parent, os.W_OK):
+        raise InputError(f"'{path}' cannot be written; give a path in a folder of your own.")
+    return file

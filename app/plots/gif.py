@@ -1,0 +1,82 @@
+"""A recorded run as an animated GIF."""
+
+import io
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from numpy.typing import NDArray
+from PIL import Image
+
+from cryptfate.api.display import wrap
+from cryptfate.moran.progress import progress
+from cryptfate.plots.crypt import MAX_POINTS, describe_process, describe_state, spread_steps
+from cryptfate.plots.scene import Scene
+
+if TYPE_CHECKING:
+    from cryptfate.crypt.history import History
+
+_DPI = 100
+_COLOURS = 96
+_FIRST_PAUSE_MS, _LAST_PAUSE_MS = 1_000, 3_000
+
+
+def draw_gif(history: "History", moments: NDArray[np.int64], fps: float) -> bytes:
+    """A frame after each of the ascending steps `moments`, looping with a pause at both ends."""
+    parameters = history.process.parameters
+    scene = Scene(parameters, f"{history.origin}\n{wrap(describe_process(history.process))}")
+    scene.figure.set_dpi(_DPI)
+    canvas = FigureCanvasAgg(scene.figure)
+
+    steps = np.union1d(moments, spread_steps(history.steps, MAX_POINTS))
+    genotypes, counts = history.genotypes(steps), history.counts(steps)
+
+    def show(step: int) -> None:
+        shown = np.searchsorted(steps, step, side="right")
+        fate = history.fate if step == history.steps else "running"
+        scene.show(
+            genotypes[shown - 1],
+            history.division(step),
+            steps[:shown],
+            counts[:shown],
+            last_step=history.steps,
+            heading=describe_state(fate, step, parameters.cells),
+        )
+
+    # Text and axes are slow to draw, so they are drawn once.
+    show(0)
+    for artist in scene.changing:
+        artist.set_visible(False)
+    canvas.draw()
+    background = canvas.copy_from_bbox(scene.figure.bbox)
+    for artist in scene.changing:
+        artist.set_visible(True)
+
+    def draw(step: int) -> Image.Image:
+        show(step)
+        canvas.restore_region(background)
+        for artist in scene.changing:
+            scene.figure.draw_artist(artist)
+        return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+    # With one palette for all frames, each stores only what changed. The legend has every colour.
+    palette = draw(history.steps).quantize(_COLOURS, Image.Quantize.MAXCOVERAGE)
+    frames = []
+    with progress("Drawing frames", len(moments)) as advance:
+        for step in moments.tolist():
+            frames.append(draw(step).quantize(palette=palette, dither=Image.Dither.NONE))
+            advance(1)
+
+    durations = [10 * round(100 / fps)] * len(frames)  # a GIF counts hundredths of a second
+    durations[0] += _FIRST_PAUSE_MS
+    durations[-1] += _LAST_PAUSE_MS
+    file = io.BytesIO()
+    frames[0].save(
+        file,
+        "GIF",
+        save_all=True,
+        append_images=frames[1:],
+        duration=durations if len(frames) > 1 else durations[0],
+        loop=0,
+    )
+    return file.getvalue()

@@ -1,0 +1,91 @@
+"""The viewer's controls, and the model that Mesa's reset button makes from them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cryptfate.crypt.model import CryptModel
+from cryptfate.crypt.replicates import release
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.parameters import CHANCES, DESCRIPTIONS, PARAMETER_NAMES, SIZES, Parameters
+from cryptfate.moran.process import STRUCTURES, UPDATES
+
+_BLANK_MEANS = {"r_dc_wt": "as r_wt", "r_dc_mut": "as r_mut", "seed": "a fresh one"}
+
+
+def controls(parameters: Parameters) -> dict[str, dict[str, Any]]:
+    """SolaraViz's `model_params`, set to `parameters`."""
+    choices = {
+        "structure": {"type": "Select", "values": list(STRUCTURES), "value": "two-ring"},
+        "update": {"type": "Select", "values": list(UPDATES), "value": UPDATES[0]},
+        "start": {"type": "InputText", "label": "start (sc, dc, random or I,J)", "value": "sc"},
+    }
+    values = parameters.to_dict() | {"seed": None}
+    return choices | {name: _control(name, value) for name, value in values.items()}
+
+
+class ViewerModel(CryptModel):
+    """Takes the controls' values as they come, and keeps the counts from step 0 to the end.
+
+    Mesa's reset button would show an error as a traceback. So bad settings give an empty crypt,
+    with the message in `problem`.
+    """
+
+    def __init__(self, **kwargs: Any) -> None:
+        self.problem: str | None = None
+        typed = {name: _read(kwargs[name]) for name in (*PARAMETER_NAMES, "seed") if name in kwargs}
+        try:
+            super().__init__(**(kwargs | typed), collect=False)
+        except InputError as error:
+            self.problem = str(error)
+            super().__init__(start=(0, 0), collect=False)
+        release(self)
+        self._counts = [(self.mutant_sc, self.mutant_dc)]
+
+    @property
+    def steps_made(self) -> int:
+        """Unlike `steps`, it stops with the run, though Mesa finishes its render interval."""
+        return len(self._counts) - 1
+
+    def counts(self, steps: NDArray[np.int64]) -> NDArray[np.int64]:
+        return np.array([self._counts[step] for step in steps])
+
+    def step(self) -> None:
+        if self.running:
+            super().step()
+            self._counts.append((self.mutant_sc, self.mutant_dc))
+
+
+def _control(name: str, value: float | None) -> dict[str, Any]:
+    """A slider, or a text field for a value that may be blank or that a slider would round."""
+    if value is None or name in _BLANK_MEANS:
+        text = "" if value is None else str(value)
+        return {
+            "type": "InputText",
+            "label": f"{name} (blank: {_BLANK_MEANS[name]})",
+            "value": text,
+        }
+    label = f"{name} ({DESCRIPTIONS[name].symbol})"
+    if round(value, 2) != value:
+        return {"type": "InputText", "label": label, "value": str(value)}
+    if name in SIZES:
+        slider = {"type": "SliderInt", "min": 1, "max": max(40, value), "step": 1}
+    else:
+        most = 1 if name in CHANCES else max(4, value)
+        slider = {"type": "SliderFloat", "min": 0, "max": most, "step": 0.01}
+    return slider | {"label": label, "value": value}
+
+
+def _read(text: object) -> object:
+    """A number, or None for a blank. Other text is left for the model to refuse."""
+    if not isinstance(text, str):
+        return text
+    if not text.strip():
+        return None
+    for read in (int, float):
+        try:
+            return read(text)
+        except ValueError:
+            continue
+    return text
