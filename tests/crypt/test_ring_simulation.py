@@ -1,0 +1,164 @@
+import threading
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from reference import RING_ROWS, any_parameters
+from scipy.stats import binom, binomtest
+
+from cryptfate.crypt import ring_simulation
+from cryptfate.crypt.ring_chain import ring_chain
+from cryptfate.crypt.ring_exact import solve_rings
+from cryptfate.crypt.ring_simulation import record_rings, simulate_rings
+from cryptfate.moran.batches import DONE, STOP
+from cryptfate.moran.course import sample_course, solve_course
+from cryptfate.moran.exact import solve_counts
+from cryptfate.moran.outcome import CUT_WARNING
+from cryptfate.moran.parameters import Parameters
+from cryptfate.moran.process import UPDATES, Process
+from cryptfate.moran.sampling import Sampling
+
+UNEQUAL = {"n_sc": 4, "n_dc": 6, "r_mut": 1.3, "r_dc_wt": 0.7, "eta_wt": 0.05, "eta_mut": 0.2}
+CUT = {"n_sc": 3, "n_dc": 4, "r_mut": 1.5, "u_wt": 0, "u_mut": 0}
+# The SC ring is soon decided, but a mutant from there all but never takes the DC ring.
+SAFE_BUT_SLOW = {"n_sc": 3, "n_dc": 10, "r_dc_mut": 0.01, "u_mut": 0.01}
+COEXISTING = {"r_mut": 5, "r_dc_wt": 0.1, "u_wt": 0.01, "u_mut": 0.999}
+
+
+def rings(update="birth-death", **values):
+    return Process(Parameters(**values), "two-ring", update)
+
+
+def is_plausible(count, runs, chance):
+    return binomtest(count, runs, min(chance, 1)).pvalue > 1e-5
+
+
+def assert_agree(simulated, exact):
+    assert is_plausible(simulated.fixed_runs, simulated.runs, exact.fixation_probability)
+    assert simulated.mean_fixation_steps == pytest.approx(
+        exact.mean_fixation_steps, abs=4 * simulated.fixation_steps_error
+    )
+    assert simulated.mean_absorption_steps == pytest.approx(
+        exact.mean_absorption_steps, abs=4 * simulated.absorption_steps_error
+    )
+
+
+@pytest.fixture
+def low_change_limit(monkeypatch):
+    monkeypatch.setattr(ring_simulation, "change_limit", lambda cells: 2000)
+
+
+@pytest.mark.parametrize("row", RING_ROWS, ids=str)
+def test_reference_values(row):
+    outcome = simulate_rings(row.process, "sc", Sampling(runs=40_000, seed=1))
+    assert is_plausible(outcome.fixed_runs, outcome.runs, row.rho_sc)
+    assert outcome.mean_fixation_steps == pytest.approx(
+        row.fixation_steps_sc, abs=4 * outcome.fixation_steps_error
+    )
+
+
+@pytest.mark.parametrize("max_steps", [None, 10**15])
+@pytest.mark.parametrize("start", ["sc", "dc", "random", (2, 3)])
+@pytest.mark.parametrize("update", UPDATES)
+def test_agrees_with_the_exact_solver(update, start, max_steps):
+    process = rings(update, **UNEQUAL)
+    simulated = simulate_rings(process, start, Sampling(runs=30_000, seed=2, max_steps=max_steps))
+    assert_agree(simulated, *solve_rings(process, [start]))
+
+
+@pytest.mark.parametrize("update", UPDATES)
+def test_rates_far_apart(update):
+    process = rings(update, n_sc=3, n_dc=4, r_wt=1e12, r_mut=1e12, u_wt=1e-40, u_mut=1e-40)
+    process = Process(process.parameters.replace(eta_mut=1e-40), "two-ring", update)
+    simulated = simulate_rings(process, "random", Sampling(runs=20_000, seed=3))
+    assert simulated.mean_fixation_steps > 1e39
+    assert_agree(simulated, *solve_rings(process, ["random"]))
+
+
+def test_large_rings_without_dedifferentiation_fix_as_a_well_mixed_crypt_does():
+    process = rings(n_sc=60, n_dc=90, r_mut=1.2)
+    outcome = simulate_rings(process, "sc", Sampling(runs=5000, seed=4))
+    (expected,) = solve_counts(Process(process.parameters), ["sc"])
+    assert is_plausible(outcome.fixed_runs, outcome.runs, expected.fixation_probability)
+
+
+@given(any_parameters(4), st.sampled_from(UPDATES), st.sampled_from(["random", (1, 1)]))
+def test_agrees_with_the_exact_solver_everywhere(parameters, update, start):
+    process = Process(parameters, "two-ring", update)
+    outcome = simulate_rings(process, start, Sampling(runs=400, seed=5, max_steps=20_000))
+    (exact,) = solve_rings(process, [start])
+    fewest, most = binom.interval(1 - 1e-6, outcome.runs, exact.fixation_probability)
+    assert fewest - outcome.unfinished_runs <= outcome.fixed_runs <= most
+    assert CUT_WARNING in exact.warnings or CUT_WARNING not in outcome.warnings
+
+
+@given(any_parameters(4, extreme=True), st.sampled_from(UPDATES))
+def test_extreme_rates_give_finite_numbers(parameters, update):
+    process = Process(parameters, "two-ring", update)
+    outcome = simulate_rings(process, "random", Sampling(runs=2, seed=6))
+    assert outcome.fixed_runs + outcome.lost_runs + outcome.unfinished_runs == 2
+    assert all(0 <= value < np.inf for value in vars(outcome).values() if isinstance(value, float))
+
+
+@pytest.mark.parametrize("max_steps", [1, 60])
+@pytest.mark.parametrize("update", UPDATES)
+def test_max_steps_cuts_runs_as_the_master_equation_says(update, max_steps):
+    process = rings(update, **UNEQUAL)
+    outcome = simulate_rings(process, "sc", Sampling(runs=50_000, seed=7, max_steps=max_steps))
+    course = solve_course(ring_chain(process), process.parameters, "sc", np.array([max_steps]))
+    assert is_plausible(outcome.lost_runs, outcome.runs, course.distribution[0, 0, 0])
+    assert is_plausible(outcome.fixed_runs, outcome.runs, course.distribution[0, -1, -1])
+    assert outcome.mean_absorption_steps is None
+
+
+@pytest.mark.parametrize("values", [UNEQUAL, CUT | {"eta_wt": 0, "r_dc_mut": 2}])
+@pytest.mark.parametrize("update", UPDATES)
+def test_recorded_courses_follow_the_master_equation(update, values):
+    process, steps, runs = rings(update, **values), np.array([0, 1, 10, 10, 80]), 30_000
+    record = record_rings(process, (2, 1), steps, 8)
+    sampled = sample_course(record, process.parameters, steps, Sampling(runs=runs, seed=8))
+    solved = solve_course(ring_chain(process), process.parameters, (2, 1), steps)
+    fewest, most = binom.interval(1 - 1e-6, runs, solved.distribution)
+    counts = np.rint(sampled.distribution * runs)
+    assert ((fewest <= counts) & (counts <= most)).all()
+
+
+def test_a_mutant_that_persists_counts_as_fixed_and_has_no_time():
+    outcome = simulate_rings(rings(**CUT), "sc", Sampling(runs=20_000, seed=9))
+    assert is_plausible(outcome.fixed_runs, outcome.runs, (1 - 1 / 1.5) / (1 - 1.5**-3))
+    assert (outcome.mean_fixation_steps, outcome.warnings) == (None, (CUT_WARNING,))
+
+
+@pytest.mark.usefixtures("low_change_limit")
+def test_a_safe_mutant_counts_as_fixed_but_has_no_time():
+    process = rings(**SAFE_BUT_SLOW)
+    outcome = simulate_rings(process, "sc", Sampling(runs=20_000, seed=10))
+    (exact,) = solve_rings(process, ["sc"])
+    assert is_plausible(outcome.fixed_runs, outcome.runs, exact.fixation_probability)
+    assert (outcome.unfinished_runs, outcome.mean_fixation_steps) == (0, None)
+    assert "could no longer be lost" in outcome.warnings[0]
+
+
+@pytest.mark.usefixtures("low_change_limit")
+def test_lasting_coexistence_is_cut_off():
+    outcome = simulate_rings(rings(**COEXISTING), (0, 10), Sampling(runs=50, seed=11))
+    assert (outcome.unfinished_runs, outcome.fixation_probability) == (50, None)
+
+
+@pytest.mark.usefixtures("low_change_limit")
+@pytest.mark.parametrize("values", [UNEQUAL, CUT, SAFE_BUT_SLOW])
+def test_the_seed_decides_the_result_and_the_workers_do_not(values):
+    def outcome(seed, workers):
+        sampling = Sampling(runs=20_000, seed=seed, workers=workers)
+        return simulate_rings(rings(**values), "random", sampling)
+
+    assert outcome(12, 1) == outcome(12, 3) != outcome(13, 1)
+
+
+def test_an_endless_run_stops_when_told():
+    record = record_rings(rings(**COEXISTING), (0, 10), np.array([10**15]), 14)
+    monitor = np.zeros(16, np.int64)
+    threading.Timer(0.1, monitor.__setitem__, (STOP, 1)).start()
+    record(0, 1, monitor)
+    assert monitor[DONE] == 0
