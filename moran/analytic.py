@@ -28,7 +28,7 @@ _VANISHING = Decimal("1e-500")
 def solve_analytic(process: Process, starts: Sequence[Start]) -> list[Outcome]:
     if process.update != "birth-death":
         raise InputError(
-            f"update = {process.update!r} has no analytic formula; use method 'exact' or 'simulate'."
+            f"update = {process.update!r} has no formula; use method 'exact' or 'simulate'."
         )
     rule = count_rule(replace(process, structure="well-mixed"))
     return [_outcome(process, rule, start) for start in starts]

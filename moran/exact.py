@@ -23,6 +23,7 @@ MAX_BYTES = 1.6e9
 _LOG_TRUSTED_PER_STEP = math.log(1e-280)
 _LOG_NEGLIGIBLE = math.log(1e-200)
 _LOG_LARGEST = math.log(1e300)
+_LOG_LONG = math.log(1e4)  # times the cells² steps that drift takes
 _CHEAP_IN_LOGS = 2e8
 
 
@@ -91,11 +92,17 @@ def outcome_at(chain: Chain, solution: Solution, start: Start) -> Outcome:
     log_absorption = _log_mean(solution.absorption_steps[states], weights)
     log_fixation = _log_mean(solution.weighted_fixation_steps[states], weights) - log_probability
     cells = int(chain.mutant_sc[-1] + chain.mutant_dc[-1])
-    if log_absorption > math.log(1e4 * cells**2):
+    log_cells = math.log(cells)
+    if log_absorption > _LOG_LONG + 2 * log_cells:
         warnings.append(
             "Mutant and wild type coexist for a long time: on average it takes "
-            f"{_power_of_ten(log_absorption - math.log(cells))} generations until one is lost. "
+            f"{_power_of_ten(log_absorption - log_cells)} generations until one is lost. "
             "The fixation probability describes that end, which an experiment may never see."
+        )
+    elif log_fixation > _LOG_LONG + 2 * log_cells:
+        warnings.append(
+            f"A successful mutant takes {_power_of_ten(log_fixation - log_cells)} generations on "
+            "average to fix, which an experiment may never see."
         )
     return Outcome(
         fixation_probability=probability,

@@ -132,7 +132,7 @@ def run_lanes(
 def _retire_absorbed(
     tally: Floats, cells: float, sc: Floats, dc: Floats, steps: Floats, streams: Streams, live: int
 ) -> int:
-    """Tally the lanes that are fixed or lost, and pack the others to the front without branching."""
+    """Tally the lanes that are fixed or lost, and pack the others to the front, branch-free."""
     kept = 0
     fixed = lost = fixed_steps = lost_steps = fixed_squares = lost_squares = 0.0
     for lane in range(live):

@@ -15,7 +15,7 @@ SAFE = 4
 RUNS, STEPS, SQUARED_STEPS, CHANGES = range(4)  # the columns: sums over a row's runs
 TALLY_SHAPE = (5, 4)
 
-_FEW_RUNS = 10
+FEW_RUNS = 10
 
 
 def binomial_interval(successes: int, trials: int) -> tuple[float, float]:
@@ -41,7 +41,7 @@ def tally_outcome(tally: NDArray[np.float64]) -> Outcome:
             f"lies between {low:.3g} and {high:.3g}. Mean times are withheld, as they would be too "
             "short. Raise max_steps, or use method 'exact'."
         )
-    elif min(fixed, lost) < _FEW_RUNS:
+    elif min(fixed, lost) < FEW_RUNS:
         warnings.append(
             f"{fixed:,} of {runs:,} runs fixed and {lost:,} were lost, too few for the standard "
             f"error to mean much. Quote the 95% interval, {low:.3g} to {high:.3g}."

@@ -1,4 +1,4 @@
-"""`phase` and `phase_boundary`: where a very large well-mixed crypt ends up, and when that flips."""
+"""`phase` and `phase_boundary`: where a very large well-mixed crypt ends up, and its limits."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Unpack

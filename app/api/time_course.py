@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.api.display import Block, Table, number, parameter_line
+from cryptfate.api.display import Block, Table, interval, number, parameter_line
 from cryptfate.api.fixation import describe_question
 from cryptfate.api.provenance import provenance
 from cryptfate.api.result import Result, announce
@@ -25,6 +25,7 @@ from cryptfate.moran.course import (
 from cryptfate.moran.parameters import Parameters, ParameterValues
 from cryptfate.moran.process import Process, Start, Structure, Update, check_start, start_label
 from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.tally import FEW_RUNS, binomial_interval
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -147,6 +148,13 @@ def time_course(
     inputs = crypt.to_dict() | question | {"generations": times.tolist()}
     if course.runs or trajectories:
         inputs |= {"trajectories": trajectories, "runs": course.runs, "seed": sampling.seed}
+    warnings = []
+    if course.runs and (fixed := round(course.distribution[-1, -1, -1] * course.runs)) < FEW_RUNS:
+        warnings.append(
+            f"Only {fixed} of {course.runs:,} runs had fixed by the last time, too few for the "
+            "standard error to mean much. The chance of that is "
+            f"{interval(*binomial_interval(fixed, course.runs), 2)} (95% interval)."
+        )
     return announce(
         TimeCourse(
             generations=times,
@@ -156,7 +164,7 @@ def time_course(
             runs=course.runs,
             parameters=crypt,
             **question,
-            warnings=(),
+            warnings=tuple(warnings),
             provenance=provenance("time_course", inputs),
         )
     )

@@ -100,7 +100,7 @@ def waiting_time(
     if overlap > _OVERLAP:
         warnings.append(
             f"About {overlap:.2g} further mutations arise while one mutant's fate is open. The "
-            "formula takes mutants one at a time, so it is only a rough guide at this mutation_rate."
+            "formula takes mutants one at a time, so it is a rough guide at this mutation_rate."
         )
     inputs = process.parameters.to_dict() | {
         "mutation_rate": mutation_rate,
