@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.crypt.strongholds import NO_STRONGHOLD
-from cryptfate.moran.batches import DONE, STOP, Monitor
-from cryptfate.moran.compiling import kernel
+from cryptfate.moran.batches import DONE, Monitor
+from cryptfate.moran.compiling import is_stopped, kernel
 from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
 from cryptfate.moran.rule import DC, MUTANT, SC, WILD_TYPE, replacement_weight, step_weight
 from cryptfate.moran.streams import draw, new_stream, steps_until_change
@@ -135,7 +135,7 @@ def _advance(
     """
     rates, cells = rings.division_rates, len(run.genotypes)
     changes = 0
-    while changes < allowed and run.tree[1] > 0 and not monitor[STOP]:
+    while changes < allowed and run.tree[1] > 0 and not is_stopped(monitor):
         sc, dc = run.mutants[SC], run.mutants[DC]
         division = (rates[MUTANT, SC] * sc + rates[MUTANT, DC] * dc) + (
             rates[WILD_TYPE, SC] * (rings.n_sc - sc)
@@ -214,7 +214,7 @@ def tally_runs(
         while row == OPEN and not cut_off:
             allowed = min(between_looks, max_changes - changes)
             stream, clock, made = _advance(rings, run, stream, clock, max_steps, allowed, monitor)
-            if monitor[STOP]:
+            if is_stopped(monitor):
                 return
             changes += made
             cut_off = made < allowed or changes == max_changes
@@ -246,6 +246,6 @@ def record_runs(
             stream, clock, _ = _advance(rings, run, stream, clock, steps[time], unlimited, monitor)
             counts[replicate, time, SC] = run.mutants[SC]
             counts[replicate, time, DC] = run.mutants[DC]
-        if monitor[STOP]:
+        if is_stopped(monitor):
             return
         monitor[DONE] += 1

@@ -11,7 +11,7 @@ from dataclasses import replace
 from decimal import Context, Decimal, localcontext
 
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.fate import PERSISTS, count_fate
+from cryptfate.moran.fate import FIXED, PERSISTS, count_fate
 from cryptfate.moran.outcome import CUT_WARNING, UNDERFLOW_WARNING, Outcome
 from cryptfate.moran.process import Process, Start, start_counts
 from cryptfate.moran.rule import CountRule, count_rule
@@ -58,6 +58,8 @@ def _outcome(process: Process, rule: CountRule, start: Start) -> Outcome:
 
 
 def _can_persist(rule: CountRule, sc: int, dc: int) -> bool:
+    if count_fate(rule, sc, dc) == FIXED:
+        return False
     ends = [(sc, dc), (rule.n_sc if sc else 0, 0), (0, rule.n_dc if dc else 0)]
     return any(count_fate(rule, *end) == PERSISTS for end in ends)
 

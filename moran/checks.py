@@ -15,9 +15,9 @@ def check_number(name: str, value: object, low: float = 0, high: float = math.in
     """Return `value` as a finite float from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} = {value!r} is not a number; give one {_span(low, high)}.")
-    if value != value or abs(value) >= 1e308:
+    number = math.inf if isinstance(value, int) and abs(value) > 1e308 else float(value)
+    if not math.isfinite(number):
         raise InputError(f"{name} = {value} is not a finite number; give one {_span(low, high)}.")
-    number = float(value)
     if number < low:
         fault = "negative" if number < 0 <= low else f"below {_plain(low)}"
     elif number > high:

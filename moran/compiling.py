@@ -2,13 +2,14 @@
 
 import hashlib
 import inspect
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 
-from cryptfate.moran import fate, rule, streams
+from cryptfate.moran import batches, fate, rule, streams
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,8 +27,26 @@ for _shared in (
 ):
     register_jitable(error_model="numpy", forceinline=True)(_shared)
 
+
+@intrinsic
+def is_stopped(typing_context: Any, monitor: Any) -> Any:
+    """In a kernel, whether another thread has set `monitor[STOP]`.
+
+    The read is atomic, because the compiler would move a plain one out of its loop.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        cells = context.make_array(monitor)(context, builder, arguments[0]).data
+        stop = builder.gep(cells, [context.get_constant(numba.intp, batches.STOP)])
+        flag = builder.load_atomic(stop, "monotonic", 8)
+        return builder.icmp_signed("!=", flag, flag.type(0))
+
+    return numba.boolean(monitor), generate
+
+
+_SHARED_MODULES = (batches, fate, rule, streams, sys.modules[__name__])
 _SHARED_DIGEST = hashlib.sha256(
-    "".join(inspect.getsource(module) for module in (fate, rule, streams)).encode()
+    "".join(map(inspect.getsource, _SHARED_MODULES)).encode()
 ).hexdigest()[:10]
 
 

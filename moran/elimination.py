@@ -122,7 +122,7 @@ def _eliminate(
     zero = -np.inf if logs else 0.0
     for k in range(begin, stop):
         row = entries[offsets[k] : offsets[k + 1]]
-        row[:] = zero
+        row.fill(zero)
         leak = zero
         if fates[k] != OPEN:
             continue

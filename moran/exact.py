@@ -174,9 +174,9 @@ def _reachable_fates(
     """For each fate, whether some state that has it can be reached from `starts`."""
     found, seen = np.zeros(4, np.bool_), np.zeros(len(fates), np.bool_)
     pending = np.empty(len(fates) + len(starts), np.intp)
-    pending[: len(starts)] = starts
-    seen[starts] = True
     waiting = len(starts)
+    for position in range(waiting):  # a loop compiles far quicker than slices do
+        pending[position], seen[starts[position]] = starts[position], True
     while waiting:
         waiting -= 1
         state = pending[waiting]

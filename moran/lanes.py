@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.moran.batches import DONE, STOP, Monitor
-from cryptfate.moran.compiling import kernel
+from cryptfate.moran.batches import DONE, Monitor
+from cryptfate.moran.compiling import is_stopped, kernel
 from cryptfate.moran.fate import FIXED, LOST, OPEN, can_take_over, count_fate
 from cryptfate.moran.rule import TINY, CountRule, count_changes
 from cryptfate.moran.streams import draw, new_stream, steps_until_change
@@ -107,7 +107,7 @@ def run_lanes(
             sc[lane], dc[lane], streams[lane] = _begin(origin, seed, begin + lane)
             steps[lane] = 0.0
         changes, next_review = 0, 0 if untimed[0] else 4096
-        while live and not monitor[STOP]:
+        while live and not is_stopped(monitor):
             # Most runs end within their first few changes, so the first rounds are short.
             length = min(3 + changes // 2, _LONGEST_ROUND, limit - changes)
             padded = (live + _VECTOR - 1) // _VECTOR * _VECTOR
@@ -210,7 +210,7 @@ def run_clocked(
     for replicate in range(first, first + count):
         sc, dc, stream = _begin(origin, seed, replicate)
         fate, steps = count_fate(rule, sc, dc), 0.0
-        while fate == OPEN and not monitor[STOP]:
+        while fate == OPEN and not is_stopped(monitor):
             sc, dc, wait, stream = _next_change(death_birth, rule, sc, dc, stream)
             steps += wait
             if steps > max_steps:
@@ -237,7 +237,7 @@ def record_counts(
     for run in range(count):
         sc, dc, stream = _begin(origin, seed, first + run)
         snapshot, steps = 0, 0.0
-        while snapshot < len(snapshots) and not monitor[STOP]:
+        while snapshot < len(snapshots) and not is_stopped(monitor):
             next_sc, next_dc, wait, stream = _next_change(death_birth, rule, sc, dc, stream)
             steps += wait
             while snapshot < len(snapshots) and snapshots[snapshot] < steps:

@@ -1,30 +1,17 @@
-"""Fixed points of the replicator equations, the phase they make, and the phase boundaries.
-
-With x and y the mutant shares of the SCs and DCs, the equations are, up to a positive factor,
-
-    x' = α x(1 − x) + g y(1 − x) − h x(1 − y)
-    y' = β y(1 − y) + c x(1 − y) − d y(1 − x)
-
-α and β are the mutant's advantages within each compartment; g and c are the flows of mutants into
-the SCs and the DCs, and h and d those of the wild type.
-"""
+"""Fixed points of the replicator equations, the phase they make, and the phase boundaries."""
 
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Literal
 
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import CHANCES, MAX_RATE, Parameters
 from cryptfate.moran.process import Process
+from cryptfate.moran.replicator import ROUNDING, Field, Floats, difference
 from cryptfate.moran.rule import count_rule, total_division_rate
 
 PhaseName = Literal["lost", "takes over", "coexists", "bistable", "neutral"]
 Stability = Literal["stable", "marginal", "saddle", "unstable"]
-
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -35,36 +22,6 @@ class FixedPoint:
     dc_share: float
     stability: Stability
     eigenvalues: tuple[float, float]
-
-
-class _Field(NamedTuple):
-    alpha: float
-    beta: float
-    g: float
-    h: float
-    c: float
-    d: float
-
-    @classmethod
-    def of(cls, parameters: Parameters) -> "_Field":
-        n_sc, n_dc, wild, mutant = count_rule(Process(parameters))
-        return cls(
-            _difference(mutant.sc_to_sc, wild.sc_to_sc) * n_sc,
-            _difference(mutant.dc_to_dc, wild.dc_to_dc) * n_dc,
-            mutant.dc_to_sc * n_dc,
-            wild.dc_to_sc * n_dc,
-            mutant.sc_to_dc * n_sc,
-            wild.sc_to_dc * n_sc,
-        )
-
-    def jacobian(self, x: float, y: float) -> NDArray[np.float64]:
-        alpha, beta, g, h, c, d = self
-        return np.array(
-            [
-                [_difference(alpha * (1 - 2 * x), g * y + h * (1 - y)), g * (1 - x) + h * x],
-                [c * (1 - y) + d * y, _difference(beta * (1 - 2 * y), c * x + d * (1 - x))],
-            ]
-        )
 
 
 def classify(process: Process) -> PhaseName:
@@ -88,7 +45,7 @@ def classify(process: Process) -> PhaseName:
 
 def fixed_points(parameters: Parameters) -> list[FixedPoint]:
     """Every isolated fixed point, and the ends of any line of them."""
-    field, rule = _Field.of(parameters), count_rule(Process(parameters))
+    field, rule = Field.of(parameters), count_rule(Process(parameters))
     points: list[FixedPoint] = []
     for x, y in _on_the_border(field) + _inside(field):
         if all(math.dist((x, y), (known.sc_share, known.dc_share)) > 1e-9 for known in points):
@@ -106,26 +63,25 @@ def boundary(parameters: Parameters, vary: str, share: float) -> tuple[float, ..
     which the *leading* eigenvalue vanishes count.
     """
     at_0, at_1 = (
-        _Field.of(parameters.replace(**{vary: value})).jacobian(share, share) for value in (0, 1)
+        Field.of(parameters.replace(**{vary: value})).jacobian(share, share) for value in (0, 1)
     )
     (p, q), (r, s) = at_0.tolist()
     (dp, dq), (dr, ds) = (at_1 - at_0).tolist()
     determinant = (
-        _difference(dp * ds, dq * dr),
-        _difference(p * ds + dp * s, q * dr + dq * r),
-        _difference(p * s, q * r),
+        difference(dp * ds, dq * dr),
+        difference(p * ds + dp * s, q * dr + dq * r),
+        difference(p * s, q * r),
     )
     roots = _real_roots(*determinant) if any(determinant) else _real_roots(0, dp + ds, p + s)
     highest = 1.0 if vary in CHANCES else MAX_RATE
     return tuple(
         min(max(0.0, value), highest)
         for value in roots
-        if -_ROUNDING <= value <= highest + _ROUNDING
-        and _difference(p + s, -value * (dp + ds)) <= 0
+        if -ROUNDING <= value <= highest + ROUNDING and difference(p + s, -value * (dp + ds)) <= 0
     )
 
 
-def _on_the_border(field: _Field) -> list[tuple[float, float]]:
+def _on_the_border(field: Field) -> list[tuple[float, float]]:
     """One genotype can hold a whole compartment only if the other does not flow into it."""
     alpha, beta, g, h, c, d = field
     points = [(0.0, 0.0), (1.0, 1.0)]
@@ -147,26 +103,26 @@ def _solve_share(slope: float, value: float) -> list[float]:
     return [value / slope] if value <= slope else []
 
 
-def _inside(field: _Field) -> list[tuple[float, float]]:
+def _inside(field: Field) -> list[tuple[float, float]]:
     """With t = y/x and s = (1 − y)/(1 − x), the equations are α + gt = hs and β + c/t = d/s."""
     alpha, beta, g, h, c, d = field
     if h > 0:
-        ratios = _real_roots(beta * g, _difference(alpha * beta + c * g, d * h), alpha * c)
+        ratios = _real_roots(beta * g, difference(alpha * beta + c * g, d * h), alpha * c)
         pairs = [(t, (alpha + g * t) / h) for t in ratios]
-    elif g > 0 and (inflow := _difference(beta * alpha, c * g)) != 0:
+    elif g > 0 and (inflow := difference(beta * alpha, c * g)) != 0:
         pairs = [(-alpha / g, d * alpha / inflow)]
     else:
         pairs = []
-    shares = [((1 - s) / (t - s), t) for t, s in pairs if t > 0 and s > 0 and _difference(t, s)]
+    shares = [((1 - s) / (t - s), t) for t, s in pairs if t > 0 and s > 0 and difference(t, s)]
     return [(x, t * x) for x, t in shares if 0 < x < 1]
 
 
-def _eigenvalues(jacobian: NDArray[np.float64]) -> tuple[float, float]:
+def _eigenvalues(jacobian: Floats) -> tuple[float, float]:
     """Real, as the off-diagonal entries are not negative. One within rounding of 0 is 0."""
     (p, q), (r, s) = jacobian.tolist()
     middle, radius = (p + s) / 2, math.hypot((p - s) / 2, math.sqrt(q * r))
     far = middle + math.copysign(radius, middle)
-    near = _difference(p * s, q * r) / far + 0.0 if far else 0.0
+    near = difference(p * s, q * r) / far + 0.0 if far else 0.0
     return max(far, near), min(far, near)
 
 
@@ -179,13 +135,8 @@ def _stability(leading: float, other: float) -> Stability:
 def _real_roots(a: float, b: float, c: float) -> list[float]:
     if a == 0:
         return [-c / b] if b else []
-    discriminant = _difference(b * b, 4 * a * c)
+    discriminant = difference(b * b, 4 * a * c)
     if discriminant <= 0:
         return [-b / (2 * a)] if discriminant == 0 else []
     far = -(b + math.copysign(math.sqrt(discriminant), b)) / 2
     return sorted([far / a, c / far])
-
-
-def _difference(a: float, b: float) -> float:
-    """a − b, or exactly 0 where only rounding tells them apart."""
-    return 0.0 if math.isclose(a, b, rel_tol=_ROUNDING) else a - b

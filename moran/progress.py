@@ -1,10 +1,12 @@
 """Progress bars on standard error, for work that turns out to be long."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 _DELAY_SECONDS = 1.5
 _hidden = ContextVar("progress_hidden", default=False)
@@ -37,17 +39,7 @@ def progress(label: str, total: float | None) -> Iterator[Callable[[float], None
             bar.update(amount)
         elif time.monotonic() - began > _DELAY_SECONDS:
             # Made this late because a bar costs more than a small solve does.
-            from tqdm import tqdm
-
-            bar = tqdm(
-                desc=label,
-                total=total,
-                initial=done,
-                leave=False,
-                miniters=0,
-                mininterval=0.2 if sys.stderr.isatty() else 5,
-                bar_format="{l_bar}{bar}| {remaining} left" if total else "{desc}: {n:.0f} done",
-            )
+            bar = _new_bar(label, total, done)
 
     try:
         with quiet():
@@ -55,3 +47,21 @@ def progress(label: str, total: float | None) -> Iterator[Callable[[float], None
     finally:
         if bar is not None:
             bar.close()
+
+
+def _new_bar(label: str, total: float | None, done: float) -> Any:
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        _lock = threading.RLock()  # tqdm's own lock starts a process that outlives the command
+        monitor_interval = 0
+
+    return Bar(
+        desc=label,
+        total=total,
+        initial=done,
+        leave=False,
+        miniters=0,
+        mininterval=0.2 if sys.stderr.isatty() else 5,
+        bar_format="{l_bar}{bar}| {remaining} left" if total else "{desc}: {n:.0f} done",
+    )

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 import click
 
+from cryptfate.moran.checks import suggest
 from cryptfate.moran.errors import CryptfateWarning, InputError, SolverError
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
@@ -40,6 +41,11 @@ class _Commands(click.Group):
             return None
         module = import_module(f"cryptfate.cli.{_COMMANDS[cmd_name]}")
         return getattr(module, cmd_name.replace("-", "_"))
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in _COMMANDS and not (args[0].startswith("-") or ctx.resilient_parsing):
+            ctx.fail(f"No such command {args[0]!r}. {suggest(args[0], _COMMANDS)}")
+        return super().resolve_command(ctx, args)
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
         for stream in (sys.stdout, sys.stderr):

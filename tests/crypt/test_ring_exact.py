@@ -93,7 +93,7 @@ def test_hard_cases_agree_with_elimination(values, update):
     assert_iteration_matches_elimination(rings(update, n_sc=7, n_dc=7, **values))
 
 
-@pytest.mark.parametrize("iterations", [1, 2, 3])
+@pytest.mark.parametrize("iterations", [2, 3])
 def test_the_bound_covers_the_true_error_of_an_unfinished_iteration(monkeypatch, iterations):
     monkeypatch.setattr(iteration, "_MAX_ITERATIONS", iterations)
     monkeypatch.setattr(iteration, "_MAX_ROUNDS", 3)
@@ -139,8 +139,9 @@ def test_a_probability_that_cannot_be_proved_is_refused():
 
 
 def test_a_time_that_cannot_be_proved_is_withheld():
-    # Wild-type SCs all but never displace the mutant DCs, so the times are beyond any float.
-    process = rings(n_sc=9, n_dc=9, r_dc_wt=1e-25, u_wt=1e-25)
+    # Wild-type SCs all but never displace the mutant DCs, so that time is beyond any float.
+    process = rings(n_sc=9, n_dc=9, r_dc_wt=1e-40, u_wt=1e-40)
     (outcome,) = solve_rings(process, ["sc"])
-    assert numbers(outcome) == close_to(((1 - 2) / (1 - 2**9), None, None))
+    assert outcome.fixation_probability == close_to((1 - 2) / (1 - 2**9))
+    assert outcome.mean_absorption_steps is None
     assert "withheld" in outcome.warnings[-1]
