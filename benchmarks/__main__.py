@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 
 import cryptfate
+from cryptfate.moran.progress import quiet
 
 VERDICTS = {True: "met", False: "MISSED", None: ""}
 
@@ -24,4 +25,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with quiet():
+        main()

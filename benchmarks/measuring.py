@@ -35,6 +35,8 @@ def seconds_and_gigabytes(code: str, setup: str = "") -> tuple[float, float]:
         "peak = [line for line in open('/proc/self/status') if 'VmHWM' in line][0].split()[1]\n"
         "print(time.perf_counter() - began, peak)"
     )
-    printed = subprocess.check_output([sys.executable, "-P", "-c", program], text=True)
-    seconds, kibibytes = printed.split()[-2:]
+    done = subprocess.run([sys.executable, "-P", "-c", program], capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    seconds, kibibytes = done.stdout.split()[-2:]
     return float(seconds), float(kibibytes) * 1024 / 1e9
