@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from cryptfate.api.run import Study, load, run
     from cryptfate.api.time_course import TimeCourse, time_course
     from cryptfate.api.waiting_time import WaitingTime, waiting_time
-    from cryptfate.calibration.plugins import ForwardModel, models, register_model
+    from cryptfate.calibration.plugins import ForwardModel, ModelSettings, models, register_model
     from cryptfate.crypt.model import CryptModel
 
 _MODULES = {
@@ -37,7 +37,7 @@ _MODULES = {
     "api.run": ("Study", "load", "run"),
     "api.time_course": ("TimeCourse", "time_course"),
     "api.waiting_time": ("WaitingTime", "waiting_time"),
-    "calibration.plugins": ("ForwardModel", "models", "register_model"),
+    "calibration.plugins": ("ForwardModel", "ModelSettings", "models", "register_model"),
     "crypt.model": ("CryptModel",),
 }
 
@@ -50,6 +50,7 @@ __all__ = [
     "Fixation",
     "ForwardModel",
     "InputError",
+    "ModelSettings",
     "Parameters",
     "Phase",
     "PhaseBoundary",

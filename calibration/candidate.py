@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from cryptfate.calibration.forward import Forward
-from cryptfate.calibration.plugins import Plugin, Settings, find_plugin
+from cryptfate.calibration.plugins import ModelSettings, Plugin, find_plugin
 from cryptfate.calibration.problem import Problem, checked_values, pose
 from cryptfate.calibration.reading.fixation_table import Observation
 from cryptfate.moran.checks import check_choice
@@ -95,7 +95,7 @@ class Candidate:
         chosen = Sampling.choose(
             "agents" if self.plugin.name == "agents" else "simulate", **sampling
         )
-        settings = Settings(
+        settings = ModelSettings(
             structure=self.structure, update=self.update, start=self.start, **vars(chosen)
         )
         return pose(

@@ -1,5 +1,7 @@
 """What a user must know before quoting a fit, in words."""
 
+import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from cryptfate.calibration.fitting import FittedValue, PartFit, missed_rows
@@ -8,6 +10,7 @@ from cryptfate.calibration.likelihood import FEW_EXPECTED, SIGNIFICANT, Goodness
 from cryptfate.calibration.optimise import Bounds, Values
 from cryptfate.calibration.problem import Problem
 from cryptfate.calibration.profile import Z_95
+from cryptfate.moran.analytic import APPROXIMATION_WARNING
 
 _APPROXIMATION = (
     "The analytic formula is an approximation wherever cells dedifferentiate, so this fit is one "
@@ -26,11 +29,13 @@ def caveats(problem: Problem, fits: Sequence[PartFit], test: GoodnessOfFit | Non
             f"{test.degrees_of_freedom} d.f., p = {test.p_value:.2g}). The estimates, intervals "
             "and tests all assume that it does, so do not quote them."
         )
+    found += _about_replicates(problem)
     for fit in fits:
         found += [*_about_reach(fit, poor), *_about_identity(fit)]
         for label, estimate in fit.estimates.items():
             if label not in fit.ridge:
                 found += _about_estimate(label, estimate, problem.bounds[label], poor)
+                found += _about_resolution(label, estimate, fit.problem)
     found += [*_about_data(problem, fits, values), *engine_caveats(problem, values)]
     return list(dict.fromkeys(found))
 
@@ -38,19 +43,33 @@ def caveats(problem: Problem, fits: Sequence[PartFit], test: GoodnessOfFit | Non
 def engine_caveats(problem: Problem, values: Values) -> list[str]:
     """The engine's own warnings at the fitted values."""
     forward = problem.forward
-    found = [text for case in problem.cases for text in forward.outcome(case, values).warnings]
-    if forward.plugin.name == "analytic":
-        from cryptfate.moran.analytic import APPROXIMATION_WARNING
-
-        # At η = 0 the formula is exact, but not at the other values that the fit weighed.
-        if APPROXIMATION_WARNING in found or any(label.startswith("eta") for label in values):
-            found = [_APPROXIMATION, *(text for text in found if text != APPROXIMATION_WARNING)]
+    texts = [text for case in problem.cases for text in forward.outcome(case, values).warnings]
+    # Rows give the same warning with other numbers, and one of each kind is enough.
+    kinds = {re.sub(r"\S*\d\S*", "", text): text for text in texts}
+    found = [f"At the fitted values: {t}" for t in kinds.values() if t != APPROXIMATION_WARNING]
+    # At η = 0 the formula is exact, but not at the other values that the fit weighed.
+    if APPROXIMATION_WARNING in texts or (
+        forward.plugin.name == "analytic" and any(label.startswith("eta") for label in values)
+    ):
+        found.insert(0, _APPROXIMATION)
     if forward.failures:
         found.append(
             f"The model had no answer at {len(forward.failures)} of the values tried, such as "
             f"{forward.failures[0]}. The fit and its intervals leave those values out."
         )
-    return list(dict.fromkeys(found))
+    return found
+
+
+def _about_replicates(problem: Problem) -> Iterator[str]:
+    test = None if problem.data.bare else problem.data.agreement(problem.case_of_row)
+    if test is not None and test.p_value < SIGNIFICANT:
+        factor = math.sqrt(test.deviance / test.degrees_of_freedom)
+        yield (
+            "Rows that the model treats alike differ by more than chance "
+            f"(p = {test.p_value:.2g}). If they are different conditions, fit them separately. If "
+            "they are replicates, such as mice, the intervals are too narrow by a factor of about "
+            f"{factor:.1f}."
+        )
 
 
 def _about_reach(fit: PartFit, poor: bool) -> Iterator[str]:
@@ -63,8 +82,11 @@ def _about_reach(fit: PartFit, poor: bool) -> Iterator[str]:
         if not fit.estimates and not problem.data.bare and abs(residuals[row]) < Z_95:
             continue
         low, high = reachable = reach(problem, problem.case(row))
-        if not low <= problem.data.observed[row] <= high:
-            within = not problem.data.bare and abs(residuals[row]) < Z_95
+        nearest = problem.data.observed.clip(low, high)
+        miss = abs(problem.data.residuals(nearest)[row])
+        within = not problem.data.bare and miss < Z_95
+        # Among many rows, some fall a little outside by chance.
+        if miss and not (within and len(problem.observations) > 1):
             yield describe_reach(problem, row, reachable) + (
                 " The best fit misses it, though by no more than chance allows."
                 if within
@@ -130,11 +152,29 @@ def _about_estimate(label: str, estimate: FittedValue, bounds: Bounds, poor: boo
         if estimate.low is not None and estimate.high is not None:
             spread = (estimate.high - estimate.low) / (2 * Z_95)
         if noise > spread / 4:
-            left_out = "" if estimate.low is None else ", which its interval leaves out"
+            effect = "" if estimate.low is None else ", which widens its interval"
             yield (
-                f"{label} has a Monte Carlo error of {noise:.2g}{left_out}. Four times the runs "
+                f"{label} has a Monte Carlo error of {noise:.2g}{effect}. Four times the runs "
                 "halve it."
             )
+
+
+def _about_resolution(label: str, estimate: FittedValue, problem: Problem) -> Iterator[str]:
+    if estimate.low is None or estimate.high is None:
+        return
+    bounds, finest = problem.bounds[label], 1e-12 if len(problem.bounds) == 1 else 1e-6
+    low, high = bounds.share_of(estimate.low), bounds.share_of(estimate.high)
+    if high - low < finest:
+        yield (
+            f"The interval of {label} is narrower than the search resolves; give bounds close "
+            "around it, and fit again."
+        )
+    elif 0 < low < finest or 0 < 1 - high < finest:
+        bound = bounds.low if 0 < low < finest else bounds.high
+        yield (
+            f"The 95% interval comes as near to {label} = {bound:g} as the search resolves, so the "
+            "data rule out no more on that side than the bound itself."
+        )
 
 
 def _about_data(problem: Problem, fits: Sequence[PartFit], values: Values) -> Iterator[str]:
@@ -151,8 +191,8 @@ def _about_data(problem: Problem, fits: Sequence[PartFit], values: Values) -> It
         ((pooled.total > 0) & (pooled.observed * (1 - pooled.observed) == 0)).all()
     ):
         yield (
-            f"Fewer than {FEW_EXPECTED} fixed or lost clones are expected in a condition, so the "
-            "intervals and p-values are rough."
+            f"Fewer than {FEW_EXPECTED} fixed or lost clones are expected or seen in a condition, "
+            "so the intervals and p-values are rough."
         )
     for row in problem.observations:
         if row.low is not None and row.high is not None and row.fixation_probability is not None:

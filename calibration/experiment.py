@@ -11,7 +11,7 @@ from cryptfate.calibration.candidate import Candidate
 from cryptfate.calibration.clones.dynamics import MAX_STEM_CELLS, MIN_STEM_CELLS, two_compartment
 from cryptfate.calibration.clones.models import TwoCompartment
 from cryptfate.calibration.clones.simulated import expected_bins, simulate_clone_table
-from cryptfate.calibration.inversion import reach
+from cryptfate.calibration.inversion import Curve
 from cryptfate.calibration.power import Power, count_power, size_power
 from cryptfate.calibration.reading.clone_sizes import DEFAULT_BINS
 from cryptfate.calibration.reading.fixation_table import Observation
@@ -54,7 +54,7 @@ class FixationCounts:
         case, forward = problem.case(0), problem.forward
         with progress("Planning (model evaluations)", None) as forward.on_evaluation:
             true, null = (forward.probability(case, {"eta_mut": e}) for e in (self._eta, 0.0))
-            low, high = reach(problem, case)
+            curve = Curve(problem, case)
         if np.isnan(true + null):
             raise forward.no_answer()
         design = (
@@ -63,7 +63,9 @@ class FixationCounts:
             "dedifferentiation. The plan takes every other parameter as known: an error in one of "
             "them can mimic or hide η."
         )
-        power = count_power(true, null, (min(low, true), max(high, true)), significance)
+        low, high = curve.reach()
+        reachable = min(low, true), max(high, true)
+        power = count_power(true, null, reachable, curve.sides(0.0), significance)
         return power, design, list(forward.outcome(case, {"eta_mut": self._eta}).warnings)
 
     @property

@@ -1,8 +1,9 @@
 """Solving a fitting problem: the best values, their uncertainty, and the test of fit."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import cycle, pairwise, product
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from cryptfate.calibration.optimise import Minimum, Values, cost_of, local_minim
 from cryptfate.calibration.problem import Problem
 from cryptfate.calibration.profile import DROP_95, Estimate, Profile
 from cryptfate.calibration.uncertainty import bootstrap_intervals, confounded, monte_carlo_errors
+from cryptfate.calibration.valleys import valleys
 from cryptfate.moran.errors import InputError
 
 _TESTED_AT_ZERO = ("eta_mut", "eta_wt")
@@ -77,7 +79,7 @@ def best_values(problem: Problem) -> Values:
 def goodness_of_fit(problem: Problem, values: Values, rank: int) -> GoodnessOfFit | None:
     """A parameter on a bound cannot follow the data, so it takes no degree of freedom."""
     inside = sum(b.low < values[label] < b.high for label, b in problem.bounds.items())
-    data, predicted = problem.data, problem.predict(values)
+    data, predicted = problem.data, problem.predict_leniently(values)
     if data.fewest_expected(predicted) < FEW_EXPECTED:  # the deviance of tiny counts is not χ²
         data, first = data.pooled(problem.case_of_row)
         predicted = predicted[first]
@@ -85,12 +87,23 @@ def goodness_of_fit(problem: Problem, values: Values, rank: int) -> GoodnessOfFi
 
 
 def _minima(problem: Problem) -> list[Minimum]:
-    several = len(problem.bounds) > 1
-    starts = (2 if problem.costly else 3) + 2 * (several and not problem.costly)
-    guesses = [problem.guess] * (several or not problem.costly)
+    if len(problem.bounds) == 1 and not problem.forward.plugin.simulated:
+        ((label, bounds),) = problem.bounds.items()
+        return valleys(problem.residuals, label, bounds, thorough=not problem.costly)
+    guesses, starts = [problem.guess], 2
+    if not problem.costly:
+        guesses, starts = [*guesses, *_corners(problem)], 5
     return local_minima(
         problem.residuals, problem.bounds, guesses, starts=starts, step=problem.step
     )
+
+
+def _corners(problem: Problem) -> Iterator[Values]:
+    """Starts among small and large values, where valleys are too narrow for an even design."""
+    size = len(problem.bounds)
+    for corner in product((0.05, 0.9), repeat=min(size, 3)):
+        shares = zip(problem.bounds.items(), cycle(corner))
+        yield {label: bounds.value_at(share) for (label, bounds), share in shares}
 
 
 def _fit_likelihood(problem: Problem, bootstrap: int, generator: np.random.Generator) -> PartFit:
@@ -112,6 +125,8 @@ def _fit_likelihood(problem: Problem, bootstrap: int, generator: np.random.Gener
         if label.partition("[")[0] in _TESTED_AT_ZERO and bounds.low == 0:
             at_zero = profiles[label].at(0.0, starts=0 if problem.costly else 2)
             p_value = p_value_at_bound(2 * (at_zero.cost - best.cost))
+            if p_value < 1 and len(problem.cases) == len(problem.bounds) == 1:
+                p_value *= Curve(problem, problem.cases[0]).sides(0.0)
         unconstrained = (estimate.low, estimate.high) == (bounds.low, bounds.high) and not rivals
         low, high = resampled.get(label, (None, None))
         estimates[label] = FittedValue(

@@ -1,12 +1,13 @@
 """Asking a forward model: each question once, and every answer checked."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
 
-from cryptfate.calibration.plugins import BUILT_IN, Plugin, Settings, describe_error
-from cryptfate.moran.errors import InputError, SolverError
+from cryptfate.calibration.plugins import BUILT_IN, ModelSettings, Plugin, describe_error
+from cryptfate.moran.errors import CryptfateWarning, InputError, SolverError
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Start
 
@@ -42,7 +43,7 @@ class Case:
 class Forward:
     """A model with its settings. A simulator sees one seed throughout: common random numbers."""
 
-    def __init__(self, plugin: Plugin, settings: Settings) -> None:
+    def __init__(self, plugin: Plugin, settings: ModelSettings) -> None:
         self.plugin, self.settings = plugin, settings
         self.on_evaluation: Callable[[float], None] | None = None
         self.failures: list[str] = []  # of a built-in solver, at trial values
@@ -75,7 +76,7 @@ class Forward:
         """The error for work that cannot go on after one of `failures`."""
         return SolverError(f"The model has no answer at {self.failures[0]}.")
 
-    def _ask(self, case: Case, values: dict[str, float], settings: Settings) -> Outcome:
+    def _ask(self, case: Case, values: dict[str, float], settings: ModelSettings) -> Outcome:
         where = ", ".join(f"{name} = {values[name]:.6g}" for name, _ in case.free) or "its values"
         if self.plugin.origin == BUILT_IN:
             try:
@@ -91,7 +92,9 @@ class Forward:
         culprit = f"The model {self.plugin.name!r} ({self.plugin.origin})"
         remedy = "mend it, or give bounds that keep the fit away from there."
         try:
-            answer = self.plugin.model.fixation_probability(values, settings)
+            with warnings.catch_warnings():  # only those at the fitted values are of interest
+                warnings.simplefilter("ignore", CryptfateWarning)
+                answer = self.plugin.model.fixation_probability(values, settings)
         except InputError as error:
             raise InputError(f"{culprit}: {error}") from error
         except (Exception, SystemExit) as error:

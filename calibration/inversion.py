@@ -32,7 +32,8 @@ class Curve:
         (self._label,) = case.labels
         bounds = problem.bounds[self._label]
         # The points next to the ends show a turn that would hide in the first or last interval.
-        shares = sorted([*np.linspace(0, 1, 9 if problem.costly else 65), 0.004, 0.996])
+        near = np.array([0.004] if problem.costly else [1e-6, 1e-4, 1e-3, 0.004])
+        shares = sorted([*np.linspace(0, 1, 9 if problem.costly else 65), *near, *(1 - near)])
         grid = [value for value in map(bounds.value_at, shares) if not math.isnan(self.at(value))]
         if not grid:
             raise problem.forward.no_answer()
@@ -45,6 +46,14 @@ class Curve:
     def reach(self) -> tuple[float, float]:
         heights = [self.at(value) for value in self._knots]
         return min(heights), max(heights)
+
+    def sides(self, value: float) -> int:
+        """2 if the curve goes both above and below its height at `value`, and otherwise 1.
+
+        A test of `value` can then reject in either direction, even though it is a bound.
+        """
+        (low, high), height, blur = self.reach(), self.at(value), 2 * self._blur(value)
+        return 1 + (low + blur < height < high - blur)
 
     def solutions(self, target: float) -> list[float]:
         """Every value that gives `target`, in order. Of a flat stretch only the ends are given."""
@@ -137,7 +146,7 @@ def describe_reach(problem: Problem, row: int, reachable: tuple[float, float]) -
     digits = next((n for n in range(4, 12) if _apart(observed, reachable, n)), 4)
     low, high = (f"{end:.{digits}g}" for end in reachable)
     ranges = " and ".join(
-        f"{label} from {problem.bounds[label].low:g} to {problem.bounds[label].high:g}"
+        f"{label} from {problem.bounds[label].low:.10g} to {problem.bounds[label].high:.10g}"
         for label in problem.case(row).labels
     )
     if not ranges:

@@ -49,6 +49,13 @@ class Data:
                 "cannot be weighed against the rows that have; add its standard_error, or low and "
                 "high, or remove the row."
             )
+        too_fine = (data.error > 0) & (data.error < np.maximum(1e-9 * data.observed, 1e-100))
+        if too_fine.any():
+            row = int(too_fine.argmax())
+            raise InputError(
+                f"{observations[row].place}: a standard error of {data.error[row]:g} is finer than "
+                "a fit can resolve; give a larger one, or none to have the value matched exactly."
+            )
         return data
 
     @property
@@ -101,6 +108,17 @@ class Data:
         weights = np.maximum(self.total, 1)
         observed = np.bincount(pool, self.observed * weights) / np.bincount(pool, weights)
         return type(self)(observed, np.bincount(pool, self.total), self.error[first]), first
+
+    def agreement(self, groups: NDArray[np.intp]) -> GoodnessOfFit | None:
+        """The test that the rows of each group are replicates, whatever the model."""
+        # The weights of counts are right up to a factor, which matters only beside estimates.
+        weights = 1 / self.variances(np.full(len(groups), self.observed.mean().clip(0.01, 0.99)))
+        means = (np.bincount(groups, weights * self.observed) / np.bincount(groups, weights))[
+            groups
+        ]
+        if self.fewest_expected(means) < FEW_EXPECTED:
+            return None
+        return self.goodness(means, len(set(groups[self.variances(means) > 0])))
 
     def goodness(self, predicted: Floats, fitted_parameters: int) -> GoodnessOfFit | None:
         """None if the parameters use up all the data."""

@@ -17,7 +17,15 @@ from cryptfate.moran.checks import check_number, suggest
 from cryptfate.moran.errors import CryptfateWarning, InputError
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
-from cryptfate.moran.process import SAMPLED_METHODS, Method, Process, Start, Structure, Update
+from cryptfate.moran.process import (
+    METHODS,
+    SAMPLED_METHODS,
+    Method,
+    Process,
+    Start,
+    Structure,
+    Update,
+)
 from cryptfate.moran.sampling import Sampling
 
 ENTRY_POINT_GROUP = "cryptfate.models"
@@ -33,8 +41,12 @@ _RESERVED = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
-    """All that a model is asked with but the parameters. Only a simulator needs the last four."""
+class ModelSettings:
+    """All that a model is asked with but the parameters. Only a simulator needs the last four.
+
+    `start` is "sc", "dc", "random" or (mutant SCs, mutant DCs). A model that does not cover a
+    setting should raise `InputError`.
+    """
 
     structure: Structure
     update: Update
@@ -58,7 +70,7 @@ class ForwardModel(Protocol):
     simulated: bool = False
 
     def fixation_probability(
-        self, values: Mapping[str, float], settings: Settings
+        self, values: Mapping[str, float], settings: ModelSettings
     ) -> float | Outcome:
         """`values` holds the model's own parameters and every parameter of the crypt.
 
@@ -93,7 +105,7 @@ def register_model(name: str, model: ForwardModel | type[ForwardModel]) -> None:
         raise InputError(f"name = {name!r} cannot name a model; give one word, such as 'one-ring'.")
     if name in _registered and _registered[name].origin == BUILT_IN:
         raise InputError(f"name = {name!r} belongs to a built-in model; choose another.")
-    origin = BUILT_IN if isinstance(model, _Engine) else "register_model"
+    origin = BUILT_IN if name in METHODS else "register_model"
     _registered[name] = _checked(name, model, origin)
 
 
@@ -177,7 +189,7 @@ class _Engine(ForwardModel):
         self.method, self.__doc__ = method, description
         self.simulated = method in SAMPLED_METHODS
 
-    def fixation_probability(self, values: Mapping[str, float], settings: Settings) -> Outcome:
+    def fixation_probability(self, values: Mapping[str, float], settings: ModelSettings) -> Outcome:
         process = Process(Parameters.from_dict(values), settings.structure, settings.update)
         sampling = Sampling(
             runs=settings.runs,

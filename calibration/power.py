@@ -18,14 +18,14 @@ Power = Callable[[Floats], Floats]
 
 
 def count_power(
-    true: float, null: float, reachable: tuple[float, float], significance: float
+    true: float, null: float, reachable: tuple[float, float], sides: int, significance: float
 ) -> Power:
     """The exact chance that `fit` rejects η = 0 from a count of fixed clones.
 
     `true` and `null` are the fixation probabilities with and without dedifferentiation, and
-    `reachable` spans those of every η.
+    `reachable` spans those of every η, on one or two `sides` of `null`.
     """
-    critical = chdtri(1, 2 * significance)
+    critical = chdtri(1, 2 * significance / sides)
 
     def rejects(fixed: Floats, total: Floats) -> Floats:
         share = (fixed / total).clip(0, 1)

@@ -71,8 +71,23 @@ class Problem:
     def predict(self, values: Values) -> Floats:
         return self.predict_cases(values)[self.case_of_row]
 
+    def predict_leniently(self, values: Values) -> Floats:
+        """`predict`, less the part of each miss that a simulator's own noise accounts for.
+
+        A case's distance from the mean of its rows shrinks so that, counted in the data's errors,
+        it is what it would be in the data's and the simulator's errors together.
+        """
+        predicted, cases = self.predict(values), self.case_of_row
+        if not self.forward.plugin.simulated or self.data.bare:
+            return predicted
+        weights = 1 / self.data.variances(predicted)
+        precision = np.bincount(cases, weights)[cases]
+        mean = np.bincount(cases, weights * self.data.observed)[cases] / precision
+        noise = predicted * (1 - predicted) / self.forward.settings.runs
+        return (mean + (predicted - mean) / np.sqrt(1 + noise * precision)).clip(0, 1)
+
     def residuals(self, values: Values) -> Floats:
-        return self.data.residuals(self.predict(values))
+        return self.data.residuals(self.predict_leniently(values))
 
     def parts(self) -> list[Self]:
         """Groups of rows that share no free parameter, and so can be fitted apart."""

@@ -14,6 +14,9 @@ from cryptfate.calibration.optimise import SMOOTH, Bounds, Minimum, Objective, V
 Z_95 = 1.959963984540054
 DROP_95 = Z_95**2 / 2  # the fall in log L at either end of a 95% interval
 
+_CLOSE_ENOUGH = 3e-5  # to the end of an interval, in standard errors
+_MOST_VALLEYS = 3
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -51,15 +54,19 @@ class Profile:
         self._known = {found.values[name]: found for found in reversed(self._supported)}
 
     def at(self, value: float, starts: int = 0) -> Minimum:
-        """Refit from the nearest supported point so far, and from `starts` fresh ones."""
+        """Refit from the nearest supported point so far.
+
+        With `starts`, also from that many fresh ones, and from every valley that has support.
+        """
         if starts or value not in self._known:
             inside = (at for at in self._known if self._known[at].cost <= self._limit)
             nearest = min(inside, key=lambda at: abs(at - value))
             held: Values = {self._name: value}
+            valleys = self._supported[:_MOST_VALLEYS] if starts and self._supported[1:] else []
             found = minimise(
                 lambda others: self._objective(others | held),
                 self._others,
-                [self._known[nearest].values],
+                [point.values for point in (self._known[nearest], *valleys)],
                 starts=starts,
                 step=self._step,
             )
@@ -77,7 +84,7 @@ class Profile:
         return Estimate(value, self._end(-1, starts), self._end(1, starts), at_bound)
 
     def lowest(self) -> Minimum:
-        """The best point met so far. If it beats the minima that were given, they are not global."""
+        """The best point met so far. If it beats the minima given, they are not global."""
         return min(self._known.values(), key=lambda found: found.cost)
 
     @property
@@ -103,15 +110,17 @@ class Profile:
         def excess(share: float) -> float:
             """Close to linear in the parameter, so that few evaluations find its zero."""
             cost = self.at(value if share == origin else self._range.value_at(share)).cost
-            return min(math.sqrt(2 * max(cost - self._best.cost, 0)) - Z_95, 100)
+            beyond = min(math.sqrt(2 * max(cost - self._best.cost, 0)) - Z_95, 100)
+            return beyond if abs(beyond) > _CLOSE_ENOUGH else 0
 
         while inner != (direction > 0):
             outer = min(max(inner + direction * stride, 0), 1)
             if excess(outer) > 0:
                 if excess(inner) >= 0:
                     break
-                tolerance = max(self._step / 100, 1e-5 * abs(outer - inner))
-                return self._range.value_at(brentq(excess, inner, outer, xtol=tolerance))
+                # It is `excess` that ends the search, unless noise or a cliff gets in the way.
+                finest = self._step / 100 if self._others or self._step > SMOOTH else 1e-15
+                return self._range.value_at(brentq(excess, inner, outer, xtol=finest, disp=False))
             inner, stride = outer, min(3 * stride, 0.25)
         return self._range.value_at(inner)
 

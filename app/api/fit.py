@@ -2,13 +2,12 @@
 
 import hashlib
 import json
-import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from cryptfate.api.fit_result import Fit, FittedRow
-from cryptfate.api.fit_versus import check_versus, rank_models
+from cryptfate.api.fit_versus import check_versus, no_longer_free, rank_models
 from cryptfate.api.provenance import provenance
 from cryptfate.api.result import announce
 from cryptfate.calibration.candidate import Candidate
@@ -83,6 +82,10 @@ def fit(
         | {"structure": structure, "update": update, "start": start}
         | parameters
     )
+    if not candidate.free:
+        raise InputError(
+            f"free = {free!r} names nothing to fit; give a parameter, such as eta_mut."
+        )
     rivals = check_versus(candidate, versus)
     single = {"observed": observed, "low": low, "high": high, "standard_error": standard_error}
     single = {name: value for name, value in single.items() if value is not None}
@@ -111,7 +114,10 @@ def fit(
             aic = 2 * len(values) - 2 * log_likelihood
             test = goodness_of_fit(problem, values, sum(part.rank for part in parts))
         warnings = caveats(problem, parts, test)
-        comparison, about_others = rank_models(problem, values, others)
+        if samples and any(part.ridge for part in parts):
+            warnings.append("There is no bootstrap of parameters that are not identifiable.")
+        held = {label: no_longer_free(candidate, rival) for label, rival in rivals.items()}
+        comparison, about_others = rank_models(problem, values, others, held)
     problem.forward.on_evaluation = None
 
     inputs = candidate.options() | single | {"bootstrap": samples or None}
@@ -148,6 +154,11 @@ def _observations(table: Any, single: dict[str, Any], own: list[str]) -> list[Ob
         name = next(iter(single))
         raise InputError(f"{name} = {single[name]} is given beside a table; keep only one of them.")
     if isinstance(table, list | tuple):
+        if not table or not all(isinstance(row, Mapping) for row in table):
+            raise InputError(
+                f"table = {table!r:.60} is not a list of rows; give, say, "
+                "[{'fixed': 34, 'total': 100}]."
+            )
         import pandas as pd
 
         table = pd.DataFrame(table)
@@ -190,7 +201,6 @@ def _rows(problem: Problem, values: Values) -> Iterator[FittedRow]:
         setting = [f"start = {row.start}"] if row.start else []
         setting += [f"{name} = {value:g}" for name, value in row.overrides.items()]
         fitted = problem.forward.probability(problem.case(index), values)
-        assert not math.isnan(fitted)
         yield FittedRow(row.condition, ", ".join(setting), observed, low, high, fitted)
 
 

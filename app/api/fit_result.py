@@ -34,10 +34,14 @@ class FittedRow:
 
 @dataclass(frozen=True)
 class RankedModel:
-    """One model of a comparison. Under a model with an infinite `aic` the data are impossible."""
+    """One model of a comparison. Under a model with an infinite `aic` the data are impossible.
+
+    `values` are those fitted, and `held` those that only the main fit has free.
+    """
 
     model: str
     values: dict[str, float]
+    held: dict[str, float]
     log_likelihood: float
     aic: float
     delta_aic: float
@@ -139,7 +143,10 @@ class Fit(Result):
         rows = [
             {
                 "model": ranked.model,
-                "fitted values": "\n".join(f"{n} = {number(v)}" for n, v in ranked.values.items()),
+                "values": "\n".join(
+                    [f"{name} = {number(value)}" for name, value in ranked.values.items()]
+                    + [f"{name} held at {value:g}" for name, value in ranked.held.items()]
+                ),
                 "AIC": f"{ranked.aic:.2f}".replace("inf", "impossible"),
                 "ΔAIC": f"{ranked.delta_aic:.2f}".replace("inf", NOT_APPLICABLE),
                 "weight": f"{ranked.weight:.2f}",

@@ -36,8 +36,14 @@ def check_versus(candidate: Candidate, versus: object) -> dict[str, Candidate]:
     return rivals
 
 
+def no_longer_free(candidate: Candidate, rival: Candidate) -> Values:
+    """The values at which `rival` holds what `candidate` fits. They may have been mere guesses."""
+    names = (name for name in candidate.free if name not in rival.free)
+    return {name: rival.values[name] for name in names if rival.values.get(name) is not None}
+
+
 def rank_models(
-    problem: Problem, values: Values, others: Mapping[str, Problem]
+    problem: Problem, values: Values, others: Mapping[str, Problem], held: Mapping[str, Values]
 ) -> tuple[tuple[RankedModel, ...], list[str]]:
     """Fit `others` and rank them with the main fit. Also the warnings about them."""
     if not others:
@@ -70,7 +76,16 @@ def rank_models(
     lowest = min(score[2] for score in scores.values())
     total = sum(math.exp((lowest - score[2]) / 2) for score in scores.values())
     ranked = [
-        RankedModel(label, best, log_l, aic, aic - lowest, math.exp((lowest - aic) / 2) / total, p)
+        RankedModel(
+            model=label,
+            values=best,
+            held=held.get(label, {}),
+            log_likelihood=log_l,
+            aic=aic,
+            delta_aic=aic - lowest,
+            weight=math.exp((lowest - aic) / 2) / total,
+            p_value_fit=p,
+        )
         for label, (best, log_l, aic, p) in scores.items()
     ]
     return tuple(sorted(ranked, key=lambda model: model.aic)), warnings

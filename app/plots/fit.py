@@ -1,5 +1,6 @@
 """A fit to fixation probabilities: data against model, ridges, and likelihood profiles."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -58,7 +59,7 @@ def _draw_curve(panel: Axes, row: FittedRow, part: PartFit) -> None:
         panel.axhspan(row.low, row.high, color=style.OBSERVED, alpha=0.08, lw=0, label="its 95%")
     panel.plot(solutions, [row.fitted] * len(solutions), "D", color=style.VERMILION, label="fit")
     panel.set(xlabel=_label(label), ylabel="fixation probability")
-    _scale(panel.set_xscale, part, label, values)
+    _scale(panel, "x", part, label, values)
     _legend_above(panel)
 
 
@@ -113,12 +114,11 @@ def _draw_ridge(panel: Axes, part: PartFit) -> None:
         case = np.ptp(surface, axis=(0, 1)).argmax()
         panel.contour(xs, ys, surface[..., case], [best[case]], colors=[colour])
         keys.append(Line2D([], [], color=colour, label="equal fits"))
-    keys += panel.plot(
-        part.values[across], part.values[up], "D", color=style.VERMILION, label="fit", clip_on=False
-    )
+    point, name = (part.values[across], part.values[up]), "one of them" if part.ridge[1:] else "fit"
+    keys += panel.plot(*point, "D", color=style.VERMILION, label=name, clip_on=False)
     panel.set(xlabel=_label(across), ylabel=_label(up))
-    _scale(panel.set_xscale, part, across, coarse[0])
-    _scale(panel.set_yscale, part, up, coarse[1])
+    _scale(panel, "x", part, across, coarse[0])
+    _scale(panel, "y", part, up, coarse[1])
     _legend_above(panel, handles=keys, title="others held" if len(part.estimates) > 2 else None)
 
 
@@ -139,7 +139,7 @@ def _draw_profile(panel: Axes, part: PartFit, label: str) -> None:
     panel.axhline(DROP_95, color=style.GREY, lw=1, ls="--")
     panel.plot(estimate.value, 0, "D", color=style.VERMILION, label="fit")
     panel.set(xlabel=_label(label), ylabel="fall in log-likelihood", ylim=(-0.15, 3 * DROP_95))
-    _scale(panel.set_xscale, part, label, values)
+    _scale(panel, "x", part, label, values)
     _legend_above(panel)
 
 
@@ -168,11 +168,15 @@ def _smooth(values: Floats, heights: Floats) -> tuple[Floats, Floats]:
     return fine, PchipInterpolator(values, heights)(fine) if len(values) > 1 else heights
 
 
-def _scale(set_scale: Callable[..., None], part: PartFit, label: str, values: Floats) -> None:
+def _scale(panel: Axes, axis: str, part: PartFit, label: str, values: Floats) -> None:
     """A range that spans many typical values is drawn as it is searched: logarithmic above one."""
     typical = part.problem.bounds[label].scale
     if typical is not None and np.ptp(values) > 10 * typical:
-        set_scale("symlog", linthresh=typical)
+        getattr(panel, f"set_{axis}scale")("asinh", linear_width=typical / 2)
+        decades = math.log10(typical), math.log10(np.abs(values).max())
+        powers = range(round(decades[0]), int(decades[1]) + 1, 1 + int(np.ptp(decades)) // 6)
+        ticks = [t for t in (0, *(10.0**n for n in powers)) if values.min() <= t <= values.max()]
+        getattr(panel, f"set_{axis}ticks")(ticks, [f"{tick:g}" for tick in ticks])
 
 
 def _label(label: str) -> str:
