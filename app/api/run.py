@@ -13,7 +13,7 @@ from cryptfate.moran.sampling import choose_workers
 from cryptfate.study import folder as layout
 from cryptfate.study.report import paragraphs
 from cryptfate.study.scenario import ScenarioSource, load_scenario
-from cryptfate.study.section import HEADINGS, Section
+from cryptfate.study.section import Section
 from cryptfate.study.tables import read_table
 
 if TYPE_CHECKING:
@@ -37,10 +37,15 @@ class Study(Result):
     _sections: tuple[Section, ...]
     _reused: bool = False
 
-    def to_frame(self, section: str = "fixation") -> "pd.DataFrame":
-        """results.csv, or the table of another section of the scenario, such as "fit"."""
-        saved = [name for name in HEADINGS if layout.table_file(name) in self.files]
-        return read_table(self.folder / layout.table_file(check_choice("section", section, saved)))
+    def to_frame(self, table: str | None = None) -> "pd.DataFrame":
+        """The table of a section of the scenario, such as "fit".
+
+        By default it is "fixation", which is results.csv, or else the first that the study has.
+        """
+        saved = [name for section in self._sections for name in section.tables] or ["fixation"]
+        if table is None:
+            table = "fixation" if "fixation" in saved else saved[0]
+        return read_table(self.folder / layout.table_file(check_choice("table", table, saved)))
 
     def _blocks(self) -> list[Block]:
         description = self.provenance["inputs"]["scenario"].get("description", "")
@@ -49,8 +54,13 @@ class Study(Result):
             blocks += section.finding
         if self._reused:
             blocks.append("This study was already finished; --overwrite computes it again.")
-        shown = [name for name in self.files if name.endswith((".html", ".csv", ".png"))]
-        return [*blocks, "Saved:", Table((), [[str(self.folder / name)] for name in shown])]
+        saved = {
+            "figures": [name for name in self.files if name.endswith(".png")],
+            "tables": [layout.table_file(name) for each in self._sections for name in each.tables],
+        }
+        rows = [(kind, ", ".join(names)) for kind, names in saved.items() if names]
+        report = f"The report is {self.folder / layout.REPORT}, and beside it are:"
+        return [*blocks, report, Table((), rows)]
 
 
 def run(
@@ -96,23 +106,21 @@ def _read(folder: Path) -> Study:
     record = layout.held_study(folder)
     if record is None:
         raise InputError(f"'{folder}' holds no study; give a folder that `cryptfate run` wrote.")
-    summary = layout.read_record(folder / layout.SUMMARY)
-    try:
-        sections = tuple(map(Section.from_dict, (summary or {})["sections"]))
-    except (KeyError, TypeError):
+    sections = layout.finished_sections(folder)
+    if sections is None:
         raise InputError(
             f"The study in '{folder}' is not finished; finish it with: "
             f"cryptfate run {folder / layout.PROVENANCE} --out {folder}"
-        ) from None
-    values = [section.values or {} for section in sections]
-    files = (layout.REPORT, layout.RESULTS, *(name for each in sections for name in each.files))
+        )
+    files = [layout.REPORT, layout.RESULTS]
+    files += [name for section in sections for name in layout.section_files(section)]
     return Study(
         title=record["inputs"]["scenario"]["title"],
         folder=folder,
         files=(*dict.fromkeys(files), layout.PROVENANCE, layout.SUMMARY),
-        points=sum(each.get("points", 0) for each in values),
+        points=sum(section.points for section in sections),
         failures=sum(section.failures for section in sections),
-        estimates=tuple(row for each in values for row in each.get("estimates", ())),
+        estimates=tuple(row for section in sections for row in section.estimates),
         _sections=sections,
         warnings=tuple(warning for section in sections for warning in section.warnings),
         provenance=record,

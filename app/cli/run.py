@@ -1,6 +1,7 @@
 """Commands that run scenario files, and hand out the shipped ones."""
 
 import json
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -39,28 +40,37 @@ def run(scenario: str, as_json: bool, **settings: Any) -> None:
 @click.option("--out", metavar="DIR", type=Path, help="Where to put the copy.  [default: here]")
 @options.json_option
 def scenarios(name: str | None, out: Path | None, as_json: bool) -> None:
-    """List the shipped scenarios, or copy one out to edit.
+    """List the shipped scenarios and example tables, or copy one out.
 
-    With NAME, that scenario is copied, with any data file that it needs.
+    With NAME, that table is copied, or that scenario with any data file that it needs.
 
     \b
-    Example:
+    Examples:
       cryptfate scenarios p53-colitis --out my-study
+      cryptfate scenarios simulated-fixation.csv
     """
     from cryptfate.api.display import Table, as_text
     from cryptfate.api.provenance import provenance
-    from cryptfate.study.copying import copy_out, titles
+    from cryptfate.study.copying import catalogue, copy_out
 
     found: dict[str, Any]
     if name is not None:
         paths = [str(path) for path in copy_out(name, out or Path())]
         found = {"files": paths}
-        text = f"Copied {', '.join(paths)}. Edit it, then: cryptfate run {paths[0]}"
+        text = f"Copied {', '.join(paths)}."
+        if paths[0].endswith(".toml"):
+            text += f" Edit it, then: cryptfate run {shlex.quote(paths[0])}"
     elif out is not None:
-        raise click.UsageError("--out needs the NAME of a scenario to copy.")
+        raise click.UsageError("--out needs the NAME of a scenario or a table to copy.")
     else:
-        found = {"scenarios": titles()}
-        hint = "Run one with `cryptfate run NAME`, or copy it with `cryptfate scenarios NAME`."
-        text = as_text([Table((), list(found["scenarios"].items())), hint])
+        found = catalogue()
+        text = as_text(
+            [
+                Table(("scenario", "title"), list(found["scenarios"].items())),
+                Table(("example table (simulated)", "fitted by"), list(found["tables"].items())),
+                "Run a scenario with `cryptfate run NAME`. Copy a scenario or a table out with "
+                "`cryptfate scenarios NAME`.",
+            ]
+        )
     found |= {"warnings": [], "provenance": provenance("scenarios", {"name": name})}
     click.echo(json.dumps(found, indent=2) if as_json else text)

@@ -14,6 +14,11 @@ MOST_FACETS = 12
 _MOST_GROUPS = 7  # curves of one method that a panel can tell apart
 _MOST_DASHED_GROUPS = 5
 _MOST_CATEGORIES = 20
+_QUANTITIES = {
+    "fixation": ("fixation_probability",),
+    "phase": ("phase",),
+    "phase_boundary": ("invasion", "takeover"),
+}
 
 
 @dataclass(frozen=True)
@@ -38,10 +43,14 @@ class Slice:
 
 @dataclass
 class Facet:
-    """`axes` has no axis for separate points, one for curves, and two for a map."""
+    """`axes` has no axis for separate points, one for curves, and two for a map.
+
+    `quantity` is the name of the slices' array that is drawn.
+    """
 
     title: str
     axes: tuple[Axis, ...]
+    quantity: str
     slices: list[Slice] = field(default_factory=list)
 
 
@@ -70,10 +79,11 @@ def _panel_facets(surfaces: list[Surface]) -> Iterator[Facet]:
     else:
         room = _MOST_DASHED_GROUPS if varied else _MOST_GROUPS
 
-    for start in grid.starts:
+    # Separate points of all starts share a panel; curves and maps have one for each start.
+    for starts in [[start] for start in grid.starts] if drawn else [grid.starts]:
         groups: dict[str, list[Slice]] = {}
         for surface in surfaces:
-            if surface.start == start:
+            if surface.start in starts:
                 for piece in itertools.islice(_slices(surface, drawn), room * (MOST_FACETS + 1)):
                     ways = [getattr(surface.grid, name) for name in varied] if is_map else []
                     groups.setdefault(_join(piece.group, *ways), []).append(piece)
@@ -81,7 +91,9 @@ def _panel_facets(surfaces: list[Surface]) -> Iterator[Facet]:
         for first in range(0, len(names), room):
             chosen = names[first : first + room]
             title = _join(grid.panel, chosen[0] if drawn and len(chosen) == 1 else "")
-            yield Facet(title, drawn, [piece for name in chosen for piece in groups[name]])
+            slices = [piece for name in chosen for piece in groups[name]]
+            for quantity in _QUANTITIES[grid.section]:
+                yield Facet(title, drawn, quantity, slices)
 
 
 def _slices(surface: Surface, drawn: tuple[Axis, ...]) -> Iterator[Slice]:
@@ -91,7 +103,8 @@ def _slices(surface: Surface, drawn: tuple[Axis, ...]) -> Iterator[Slice]:
     ]
     for index in itertools.product(*choices):
         held = {a.name: a.values[i] for a, i in zip(axes, index, strict=True) if isinstance(i, int)}
-        yield Slice(surface, _join(surface.grid.series, describe(held)), index)
+        start = f"start {surface.start}" if len(surface.grid.starts) > 1 and not drawn else ""
+        yield Slice(surface, _join(surface.grid.series, describe(held), start), index)
 
 
 def _join(*parts: str) -> str:

@@ -14,11 +14,11 @@ from matplotlib.patches import Patch
 
 from cryptfate.moran.process import SAMPLED_METHODS
 from cryptfate.plots import style
-from cryptfate.plots.facets import Facet, Slice
+from cryptfate.plots.facets import Facet
 from cryptfate.plots.style import METHOD_COLOURS, axis_label, panels, plain
 from cryptfate.study.collect import PHASES
 
-METHOD_NAMES = {
+_METHOD_NAMES = {
     "exact": "exact chain",
     "analytic": "analytic formula",
     "simulate": "simulator ± s.e.",
@@ -36,129 +36,135 @@ _PHASE_COLOURS = {
     "bistable": style.PURPLE,
     "neutral": style.GREY,
 }
-_DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (7, 1.5, 1, 1.5, 1, 1.5)), (0, (9, 3)))
+_BOUNDARY_LABELS = {
+    "invasion": "a rare mutant\nholds its own (invasion)",
+    "takeover": "a rare wild type\nholds its own (takeover)",
+}
+# The formula is drawn wider and below, so that it shows where the exact chain meets it.
+_WIDTHS = {"analytic": 3.0, "exact": 1.5}
+_DASHES = ((), (7, 3), (2, 2.5), (9, 2.5, 2, 2.5), (9, 2, 2, 2, 2, 2), (16, 4))  # in points
 _MARKERS = "os^Dvp"
+_STRUCTURE_KINDS = {"well-mixed": 0, "two-ring": 1, "complete": 2}  # as in style.STRUCTURE_LINES
+_HATCHES = ("", "///", "...", "xxx", "---", "|||")
+_KEY_COLOUR = "#444444"
+_MOST_BAR_LABELS = 24
 
 Legend = dict[str, Any]
 
 
 def plot_sweep(facets: Sequence[Facet]) -> Figure:
     """One panel for each facet, with one legend below for what they share."""
-    columns = 2 if len(facets) == 4 else 3
+    columns = 2 if len(facets) == 4 or facets[0].quantity == "invasion" else 3
     size = (6.4, 4.6) if len(facets) == 1 else (4.8, 4.0)
     figure, all_axes = panels(len(facets), columns=columns, size=size)
     shared: Legend = {}
     for axes, facet in zip(all_axes, facets, strict=True):
-        section = facet.slices[0].surface.grid.section
         axes.set_title(_folded(facet.title, 48), loc="left", fontsize="medium")
-        if section == "phase":
+        if facet.quantity == "phase":
             shared |= _phases(axes, facet)
         elif len(facet.axes) == 2:
-            _heat_map(axes, facet)
-        elif section == "phase_boundary":
-            shared |= _boundaries(axes, facet)
+            mesh = _mesh(axes, facet, facet.slices[0].array(facet.quantity), cmap="viridis")
+            figure.colorbar(mesh, ax=axes, label=_quantity_label(facet))
         else:
-            shared |= _probabilities(axes, facet)
+            axes.set_ylabel(_quantity_label(facet))
+            if facet.quantity == "fixation_probability":
+                shared |= _curves(axes, facet) if facet.axes else _bars(axes, facet)
+            else:
+                _boundaries(axes, facet)
         for axis, which in zip(facet.axes, "xy", strict=False):
-            axes.set(**{f"{which}label": _folded_label(axis.name)})
+            axes.set(**{f"{which}label": textwrap.fill(axis_label(axis.name), 52)})
             if axis.log:
                 axes.set(**{f"{which}scale": "log"})
     if shared:
-        across = min(len(shared), 3 if len(facets) == 1 else 5)
-        _legend(figure, shared, loc="outside lower center", ncols=across)
+        across = min(len(shared), 3 if len(facets) == 1 and facets[0].quantity != "phase" else 5)
+        add_legend(figure, shared, loc="outside lower center", ncols=across)
     return figure
 
 
-def mark_fits(figure: Figure, observed: dict[str, Any], fits: Sequence[dict[str, Any]]) -> None:
-    """Add an observation to a figure of one panel, and where each model's curve meets it."""
-    axes = figure.axes[0]
-    level = observed["value"]
-    axes.axhline(level, color=style.OBSERVED, linewidth=0.9)
-    if observed["low"] is not None and observed["high"] is not None:
-        axes.axhspan(observed["low"], observed["high"], color=style.OBSERVED, alpha=0.07, lw=0)
-    beside = {"xytext": (4, 4), "textcoords": "offset points"}
-    axes.annotate(f"observed: {level:g}", (0, level), xycoords=("axes fraction", "data"), **beside)
-    bottom = axes.get_ylim()[0]
-    for fit in fits:
-        colour, value = METHOD_COLOURS[fit["method"]], fit["value"]
-        dash = style.STRUCTURE_LINES[fit["structure"]]
-        axes.plot([value, value], [bottom, level], color=colour, linestyle=dash, linewidth=0.9)
-        axes.plot(value, level, "o", color=colour, markeredgecolor="white", markersize=8, zorder=5)
-        axes.annotate(
-            fit["label"],
-            (value, bottom),
-            xytext=(-2, 4),
-            textcoords="offset points",
-            rotation=90,
-            ha="right",
-            va="bottom",
-            fontsize="small",
-        )
-    axes.set_ylim(bottom=bottom)
+def method_key(method: str) -> Legend:
+    """The legend's entry for a method."""
+    colour = METHOD_COLOURS[method]
+    if method in SAMPLED_METHODS:
+        return {_METHOD_NAMES[method]: Line2D([], [], color=colour, marker="o", ms=4, ls="none")}
+    return {_METHOD_NAMES[method]: Line2D([], [], color=colour, lw=_WIDTHS[method])}
 
 
-def _probabilities(axes: Axes, facet: Facet) -> Legend:
+def add_legend(owner: Axes | Figure, entries: Legend, **options: Any) -> None:
+    labels = [_folded(label, 40) for label in entries]
+    legend = owner.legend(entries.values(), ["."] * len(labels), frameon=False, **options)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)  # given at once, a label that begins with "_" may be dropped
+
+
+def _curves(axes: Axes, facet: Facet) -> Legend:
     """Colour tells the method, and dashes the structure or else the series. Where there is only
     one method and one structure, colour is free to tell the series."""
     methods = list(dict.fromkeys(piece.surface.grid.method for piece in facet.slices))
     ways = list(dict.fromkeys(piece.way for piece in facet.slices))
     groups = list(dict.fromkeys(piece.group for piece in facet.slices))
-    engines = list(dict.fromkeys((piece.way, piece.surface.grid.method) for piece in facet.slices))
-    shaded = len(engines) == 1 and len(groups) > 1 and bool(facet.axes)
+    shaded = len(methods) == len(ways) == 1 and len(groups) > 1
+    x = sorted(facet.axes[0].values)
     own: Legend = {}
     for piece in facet.slices:
         method, group = piece.surface.grid.method, groups.index(piece.group)
         colour = _shade(group, len(groups)) if shaded else METHOD_COLOURS[method]
-        name, kind = (piece.group, group) if facet.axes and not shaded else ("", 0)
-        dash, marker = _DASHES[kind], _MARKERS[kind]
+        name, kind = piece.group, 0 if shaded else group
         if len(ways) > 1:
-            name, kind = _way_name(piece.way, ways), ways.index(piece.way)
-            one_update = len({update for _, update in ways}) == 1
-            dash = style.STRUCTURE_LINES[piece.way[0]] if one_update else _DASHES[kind]
-            marker = _MARKERS[kind]
-        place = group + 0.7 * ((engines.index((piece.way, method)) + 0.5) / len(engines) - 0.5)
-        _draw(axes, facet, piece, (place, 0.3 / len(engines)), colour, dash, marker)
-        if shaded or len(ways) > 1 or (facet.axes and len(groups) > 1):
-            own[piece.group if shaded else name] = Line2D(
-                [],
-                [],
-                color=colour if shaded else "#444444",
-                linestyle=dash if set(methods) - set(SAMPLED_METHODS) else "none",
-                marker=marker if set(methods) & set(SAMPLED_METHODS) else "",
-                markersize=4,
-            )
-    if not facet.axes:
-        _name_groups(axes, groups)
-        axes.set_ylim(bottom=0)
-    axes.set_ylabel(_probability_label(facet))
-    if own:
-        _legend(axes, own, handlelength=3.2, fontsize="small")
-    return {} if shaded else {METHOD_NAMES[method]: _method_key(method) for method in methods}
+            structure, update = piece.way
+            name = _way_name(piece.way, ways)
+            kind = _STRUCTURE_KINDS[structure] + 3 * (update != ways[0][1])
+        y = piece.array(facet.quantity)
+        if method in SAMPLED_METHODS:
+            errors = piece.array("standard_error")
+            axes.errorbar(x, y, errors, fmt=_MARKERS[kind], color=colour, ms=4, lw=1, zorder=4)
+        else:
+            layer = 2 if method == "analytic" else 3
+            axes.plot(x, y, color=colour, zorder=layer, **_line(kind, _WIDTHS[method]))
+        key = Line2D([], [], color=colour if shaded else _KEY_COLOUR, ms=4, **_line(kind, 1.5))
+        if set(methods) & set(SAMPLED_METHODS):
+            key.set_marker(_MARKERS[kind])
+        if set(methods) <= set(SAMPLED_METHODS):
+            key.set_linestyle("none")
+        own[name] = key
+    if len(own) > 1:
+        add_legend(axes, own, handlelength=3.6, fontsize="small")
+    return {} if shaded else {k: v for method in methods for k, v in method_key(method).items()}
 
 
-def _draw(axes: Axes, facet: Facet, piece: Slice, bar: tuple[float, float], *look: Any) -> None:
-    """Without an axis, a solved value is a short bar: `bar` is its middle and half its width."""
-    colour, dash, marker = look
-    method, y = piece.surface.grid.method, piece.array("fixation_probability")
-    x = sorted(facet.axes[0].values) if facet.axes else bar[0]
-    if method in SAMPLED_METHODS:
-        errors = piece.array("standard_error")
-        axes.errorbar(x, y, errors, fmt=marker, color=colour, markersize=4, lw=1, zorder=4)
-        return
-    if not facet.axes:
-        x, y = [bar[0] - bar[1], bar[0] + bar[1]], np.full(2, y)
-    # The formula is drawn wider and below, so that it shows where the exact chain meets it.
-    width, layer = (3.0, 2) if method == "analytic" else (1.5, 3)
-    axes.plot(x, y, color=colour, linestyle=dash, linewidth=width, zorder=layer)
+def _line(kind: int, width: float) -> dict[str, Any]:
+    """matplotlib scales dashes by the width, which would put two methods' dashes out of step."""
+    dashes = tuple(length / width for length in _DASHES[kind])
+    return {"linewidth": width, "linestyle": (0, dashes) if dashes else "-"}
 
 
-def _heat_map(axes: Axes, facet: Facet) -> None:
-    (piece,) = facet.slices
-    asked = vars(piece.surface.grid.asked)
-    name = "invasion" if "vary" in asked else "fixation_probability"
-    label = f"{asked['vary']} at invasion" if "vary" in asked else _probability_label(facet)
-    mesh = _mesh(axes, facet, piece.array(name), cmap="viridis")
-    axes.figure.colorbar(mesh, ax=axes, label=label)
+def _bars(axes: Axes, facet: Facet) -> Legend:
+    """Separate points. Colour tells the method, and hatching the structure and the update."""
+    ways = list(dict.fromkeys(piece.way for piece in facet.slices))
+    groups = list(dict.fromkeys(piece.group for piece in facet.slices))
+    engines = list(dict.fromkeys((piece.way, piece.surface.grid.method) for piece in facet.slices))
+    width = min(0.8 / len(engines), 0.4)
+    keys: Legend = {}
+    for piece in facet.slices:
+        method, hatch = piece.surface.grid.method, _HATCHES[ways.index(piece.way)]
+        offset = engines.index((piece.way, method)) - (len(engines) - 1) / 2
+        look: dict[str, Any] = {"facecolor": METHOD_COLOURS[method], "edgecolor": "white"}
+        bar = axes.bar(
+            groups.index(piece.group) + offset * width,
+            piece.array(facet.quantity),
+            width,
+            yerr=piece.array("standard_error") if method in SAMPLED_METHODS else None,
+            hatch=hatch,
+            **look,
+        )
+        if len(facet.slices) <= _MOST_BAR_LABELS:
+            upright = 90 * (len(facet.slices) > 6)
+            axes.bar_label(bar, fmt="{:#.3g}", padding=3, fontsize="small", rotation=upright)
+        name = ", ".join(filter(None, (_METHOD_NAMES[method], _way_name(piece.way, ways))))
+        keys[name] = Patch(hatch=hatch, **look)
+    _name_groups(axes, groups)
+    axes.margins(y=0.15)
+    axes.set_ylim(bottom=0)
+    return keys
 
 
 def _phases(axes: Axes, facet: Facet) -> Legend:
@@ -178,24 +184,19 @@ def _phases(axes: Axes, facet: Facet) -> Legend:
     return {phase: Patch(color=_PHASE_COLOURS[phase]) for phase in present}
 
 
-def _boundaries(axes: Axes, facet: Facet) -> Legend:
+def _boundaries(axes: Axes, facet: Facet) -> None:
     own: Legend = {}
     for group, piece in enumerate(facet.slices):
         colour = _shade(group, len(facet.slices))
         x = sorted(facet.axes[0].values) if facet.axes else [group - 0.3, group + 0.3]
         for name in list(piece.surface.arrays):
-            y = np.broadcast_to(piece.array(name), len(x))
-            axes.plot(x, y, color=colour, linestyle="-" if "invasion" in name else "--")
+            if name.startswith(facet.quantity):
+                axes.plot(x, np.broadcast_to(piece.array(name), len(x)), color=colour)
         own[piece.group] = Line2D([], [], color=colour)
     if not facet.axes:
         _name_groups(axes, list(own))
     elif len(own) > 1:
-        _legend(axes, own, fontsize="small")
-    axes.set_ylabel(_folded_label(vars(facet.slices[0].surface.grid.asked)["vary"]))
-    return {
-        "invasion: a rare mutant holds its own": Line2D([], [], color="#444444"),
-        "takeover: a rare wild type does": Line2D([], [], color="#444444", linestyle="--"),
-    }
+        add_legend(axes, own, fontsize="small")
 
 
 def _mesh(axes: Axes, facet: Facet, values: Any, **look: Any) -> Any:
@@ -209,12 +210,6 @@ def _mesh(axes: Axes, facet: Facet, values: Any, **look: Any) -> Any:
     return axes.pcolormesh(*edges, values.T, rasterized=True, **look)
 
 
-def _method_key(method: str) -> Line2D:
-    if method in SAMPLED_METHODS:
-        return Line2D([], [], color=METHOD_COLOURS[method], marker="o", ms=4, linestyle="none")
-    return Line2D([], [], color=METHOD_COLOURS[method], lw=3 if method == "analytic" else 1.5)
-
-
 def _way_name(way: tuple[str, str], ways: Sequence[tuple[str, str]]) -> str:
     return ", ".join(part for n, part in enumerate(way) if len({each[n] for each in ways}) > 1)
 
@@ -223,8 +218,13 @@ def _shade(number: int, count: int) -> Any:
     return colormaps["viridis"](0.8 * number / max(1, count - 1))
 
 
-def _probability_label(facet: Facet) -> str:
-    start = facet.slices[0].surface.start
+def _quantity_label(facet: Facet) -> str:
+    if facet.quantity in _BOUNDARY_LABELS:
+        vary = vars(facet.slices[0].surface.grid.asked)["vary"]
+        return f"{vary} at which {_BOUNDARY_LABELS[facet.quantity]}"
+    start, *others = {piece.surface.start for piece in facet.slices}
+    if others:
+        return "fixation probability"
     return _START_LABELS.get(start, f"fixation probability from {start}")
 
 
@@ -235,16 +235,5 @@ def _name_groups(axes: Axes, groups: Sequence[str]) -> None:
     axes.set_xlim(-0.6, len(groups) - 0.4)
 
 
-def _legend(owner: Axes | Figure, entries: Legend, **options: Any) -> None:
-    labels = [_folded(label, 40) for label in entries]
-    legend = owner.legend(entries.values(), ["."] * len(labels), frameon=False, **options)
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)  # given at once, a label that begins with "_" may be dropped
-
-
 def _folded(text: str, width: int) -> str:
     return plain(textwrap.fill(text, width, max_lines=3, placeholder="…"))
-
-
-def _folded_label(name: str) -> str:
-    return textwrap.fill(axis_label(name), 52)

@@ -19,6 +19,13 @@ ENGINE_NAMES = {
     "simulate": "the simulator",
     "agents": "the Mesa model",
 }
+_PHASE_VERBS = {
+    "lost": "is lost",
+    "takes over": "takes over",
+    "coexists": "coexists with the wild type",
+    "bistable": "has a fate that depends on its start",
+    "neutral": "is neutral",
+}
 _ROWS_PRINTED = 24
 _ROUNDING = 1e-8
 
@@ -30,6 +37,8 @@ def findings(section: str, collected: Collected) -> tuple[list[Block], list[Bloc
     tell = {"fixation": _fixation, "phase": _phase, "phase_boundary": _boundary}[section]
     lead: list[Block] = list(tell(collected.surfaces))
     table = _table(section, collected)
+    if collected.rows == 1:  # the sentence has said it
+        return lead + table[-1:], table
     if collected.rows <= _ROWS_PRINTED:
         return lead + table, []
     if collected.rows > len(collected.first_rows):
@@ -43,10 +52,11 @@ def _fixation(surfaces: Sequence[Surface]) -> Iterator[str]:
     trusted = [(s, s.probability) for s in surfaces if s.grid.method == best]
     lowest, highest = _largest(trusted, np.negative), _largest(trusted, np.positive)
     if lowest and highest:
-        low, high = (_at(*found) for found in (lowest, highest))
-        span = (
-            f"is {number(lowest[2])}" if lowest[2] == highest[2] else f"runs from {low} to {high}"
-        )
+        surface, index, value = lowest
+        span = f"runs from {_at(*lowest)} to {_at(*highest)}"
+        if value == highest[2]:
+            error = surface.arrays["standard_error"][index]
+            span = f"is {with_error(value, None if np.isnan(error) else error)}"
         yield f"By {ENGINE_NAMES[best]}, the fixation probability {span}."
 
     for structure in STRUCTURES[1:]:
@@ -105,9 +115,12 @@ def _phase(surfaces: Sequence[Surface]) -> Iterator[str]:
     for surface in surfaces:
         for code, phase in enumerate(PHASES):
             counts[phase] += int(np.count_nonzero(surface.arrays["phase"] == code))
-    told = ", ".join(f"'{phase}' at {count:,}" for phase, count in counts.most_common() if count)
+    told = [f"{_PHASE_VERBS[phase]} at {count:,}" for phase, count in (+counts).most_common()]
     if told:
-        yield f"In a very large well-mixed crypt the mutant's phase is {told} of the points."
+        yield (
+            f"Of {counts.total():,} points in a very large well-mixed crypt, the mutant "
+            f"{', '.join(told)}."
+        )
 
 
 def _boundary(surfaces: Sequence[Surface]) -> Iterator[str]:

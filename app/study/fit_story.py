@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from cryptfate.api.display import Block, Table, interval, number, with_error
 from cryptfate.api.fit import Fit
 from cryptfate.api.fixation import Fixation
+from cryptfate.calibration.caveats import SIGNIFICANT
 from cryptfate.calibration.inversion import OutOfReachError
 from cryptfate.study.findings import ENGINE_NAMES
 
@@ -18,6 +18,7 @@ _STRUCTURE_RULES = {
     "two-ring": "an offspring can only replace a neighbour",
 }
 _SURPRISE = 3.0  # standard errors
+_MOST_COLUMNS = 8
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,8 @@ class Fitted:
         return method if method == "analytic" else f"{method}, {self.fit.structure}"
 
 
-class Refit(NamedTuple):
-    """The fit with the held parameter `name` changed to `value`."""
-
-    name: str
-    value: float
-    found: Fit | OutOfReachError
+# The fit at each value of one held parameter.
+Refits = dict[float, Fit | OutOfReachError]
 
 
 def shared_decimals(models: Sequence[Fitted]) -> int:
@@ -74,7 +71,10 @@ def overview(models: Sequence[Fitted], observed: float | None) -> list[Block]:
             row[f"{ENGINE_NAMES[method].removeprefix('the ')} gives"] = gives
         rows.append(row)
     table = Table(list(rows[0]), [list(row.values()) for row in rows])
-    blocks: list[Block] = [f"{data} is fitted by {listed}.", table]
+    lead = f"{data} is fitted by {listed}."
+    if models[0].fit.log_likelihood is None:
+        lead += " No uncertainty was given, so the estimates have no intervals."
+    blocks: list[Block] = [lead, table]
     if observed is not None and models[0].checks:
         blocks.append(_verdict(models, observed))
     return blocks
@@ -95,13 +95,18 @@ def _verdict(models: Sequence[Fitted], observed: float) -> str:
         for method, check in model.checks.items()
         if not agrees(check, model.fit.rows[0].fitted)
     ]
+    checkers = [
+        ENGINE_NAMES[method] + (f" ({check.runs:,} runs)" if check.runs else "")
+        for method, check in models[0].checks.items()
+    ]
     same = all(abs(model.fit.rows[0].fitted - observed) < 1e-4 for model in models)
-    aim = f"{observed:g}" if same else "its fitted probability"
+    aim = f"{observed:g}" if same else "the fitted probability"
+    sampled = any(check.runs for check in models[0].checks.values())
     verdict = (
-        f"Each fitted crypt was run again as a check, and gives back {aim} within "
-        f"{_SURPRISE:g} standard errors"
+        f"As a check, each fitted crypt was given to {_and(checkers)}. Every check gives back {aim}"
+        + (f" within {_SURPRISE:g} standard errors" if sampled else "")
     )
-    return f"{verdict}, except in {_and(misses)}." if misses else f"{verdict}."
+    return f"{verdict}, except {_and(misses)}." if misses else f"{verdict}."
 
 
 def differences(
@@ -119,8 +124,8 @@ def differences(
         if model.fit.method == "analytic" and main.fit.structure == "well-mixed":
             sentences.append(
                 "The analytic formula is only an approximation once cells dedifferentiate: at "
-                f"{name} = {number(value, 3)} it gives {theirs} where the exact chain gives {ours}, "
-                f"so it asks for {'more' if value > own else 'less'} {name} than is needed."
+                f"{name} = {number(value, 3)} it gives {theirs} where the exact chain gives "
+                f"{ours}, so it asks for {'more' if value > own else 'less'} {name} than is needed."
             )
         elif model.fit.method == "exact":
             structure = model.fit.structure
@@ -132,29 +137,44 @@ def differences(
     return [" ".join(["Why the estimates differ.", *sentences])] if sentences else []
 
 
-def sensitivity(main: Fitted, assumed: float, refits: Sequence[Refit]) -> str:
-    def values(fit: Fit) -> str:
-        several = len(fit.estimates) > 1
-        return ", ".join(
-            (f"{name} = " if several else "")
-            + " or ".join(number(value, 3) for value in (each.value, *each.other_values))
-            + (" (at a bound)" if each.at_bound else "")
-            for name, each in fit.estimates.items()
-        )
+def sensitivity(main: Fitted, name: str, assumed: float, refits: Refits) -> list[Block]:
+    def cell(found: Fit | OutOfReachError, label: str) -> str:
+        if not isinstance(found, Fit):
+            return "none fits"
+        estimate = found.estimates[label]
+        values = " or ".join(number(value, 3) for value in (estimate.value, *estimate.other_values))
+        test = found.goodness_of_fit
+        doubts = {
+            "at a bound": estimate.at_bound,
+            "not identifiable": not estimate.identifiable,
+            "poor fit": test is not None and test.p_value < SIGNIFICANT,
+        }
+        notes = ", ".join(note for note, holds in doubts.items() if holds)
+        return f"{values} ({notes})" if notes else values
 
-    name = refits[0].name
-    found = [f"{values(r.found)} at {r.value:g}" for r in refits if isinstance(r.found, Fit)]
-    none = [f"{r.value:g}" for r in refits if not isinstance(r.found, Fit)]
-    parts = [f"at other values of {name} it is {_and(found)}"] if found else []
-    parts += [f"at {_and(none)} nothing fits"] if none else []
-    return (
-        f"How much rests on {name}. It is held at {assumed:g}, not fitted. There the estimate "
-        f"({main.label}) is {values(main.fit)}; {'; '.join(parts)}."
+    spans = []
+    for label in main.values:
+        found = [each.estimates[label].value for each in refits.values() if isinstance(each, Fit)]
+        low, high = number(min(found), 3), number(max(found), 3)
+        span = f"stays at {low}" if low == high else f"runs from {low} to {high}"
+        spans.append(f"{_SYMBOLS.get(label, label)} {span}")
+    sentence = (
+        f"How much rests on {name}. It is assumed to be {assumed:g}, not fitted. Over the values "
+        f"tried, from {min(refits):g} to {max(refits):g}, the estimate ({main.label}) of "
+        f"{_and(spans)}"
     )
+    if len(refits) > _MOST_COLUMNS:
+        misses = sum(not isinstance(found, Fit) for found in refits.values())
+        return [f"{sentence}; at {misses} of them nothing fits." if misses else f"{sentence}."]
+    rows = [[label, *(cell(found, label) for found in refits.values())] for label in main.values]
+    return [f"{sentence}:", Table([name, *(f"{value:g}" for value in refits)], rows)]
 
 
 def baseline(probability: float | None) -> str:
-    return f"With no dedifferentiation at all, the held values already give {number(probability)}."
+    return (
+        "With no dedifferentiation at all, the held values already give a fixation probability of "
+        f"{number(probability)}."
+    )
 
 
 def _and(parts: Sequence[str]) -> str:

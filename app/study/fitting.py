@@ -1,5 +1,6 @@
 """The [fit] section: the same data under several models, with checks and a sensitivity analysis."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,14 +8,16 @@ import pandas as pd
 
 from cryptfate.api.display import Block
 from cryptfate.api.fit import Fit, fit
-from cryptfate.api.fixation import fixation
+from cryptfate.api.fixation import Fixation, fixation
 from cryptfate.api.result import jsonable
 from cryptfate.calibration.inversion import OutOfReachError
+from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import METHODS, Process
 from cryptfate.moran.progress import progress
+from cryptfate.plots.fit_study import plot_sensitivity
 from cryptfate.study import fit_story, schema
-from cryptfate.study.fit_story import Fitted, Refit
+from cryptfate.study.fit_story import Fitted, Refits
 from cryptfate.study.grid import engines
 from cryptfate.study.points import point_seed, runs_for
 from cryptfate.study.scenario import Scenario
@@ -29,7 +32,7 @@ class _Question:
     asked: schema.Fit
     options: dict[str, Any]
 
-    def fit(self, method: str, structure: Any, **changes: float) -> Fit | OutOfReachError:
+    def fit(self, method: str, structure: Any, **changes: Any) -> Fit | OutOfReachError:
         keywords = {key: value for key, value in self.options.items() if key not in _OWN_KEYS}
         keywords |= self.scenario.given_parameters() | changes
         runs = runs_for(method, self.asked.runs)
@@ -38,17 +41,32 @@ class _Question:
         except OutOfReachError as error:
             return error
 
-    def answer(self, method: Any, structure: Any, values: dict[str, float]) -> Any:
-        """The fixation probability of the crypt with the fitted `values`."""
+    def refit(self, main: Fit, name: str, values: Sequence[float]) -> Refits:
+        """`main` again at each of `values` of the held parameter `name`, and at its own."""
+        if main.method in METHODS and name not in (*main.held, "r_dc_wt", "r_dc_mut"):
+            raise InputError(f"Every row of the table sets {name}; take it out of sensitivity.")
+        found: Refits = {self.scenario.parameters.value(name): main}
+        for value in set(values) - set(found):
+            changes = {name: value, "versus": (), "bootstrap": None}
+            found[value] = self.fit(main.method, main.structure, **changes)
+        return dict(sorted(found.items()))
+
+    def answer(
+        self, method: Any, structure: Any, values: dict[str, float], fitted_by: str = ""
+    ) -> Fixation:
+        """The fixation probability of the crypt with the fitted `values`.
+
+        The seed does not come from those, because their last digits may differ between machines.
+        """
         parameters, asked = self.scenario.parameters.replace(**values), self.asked
-        process = Process(parameters, structure, asked.update)
+        process = Process(self.scenario.parameters, structure, asked.update)
         return fixation(
             method=method,
             structure=structure,
             update=asked.update,
             start=asked.start,
             runs=runs_for(method, asked.runs),
-            seed=point_seed(self.options["seed"], process, method, asked.start),
+            seed=point_seed(self.options["seed"], process, method, fitted_by),
             workers=self.options["workers"],
             max_steps=asked.max_steps,
             **parameters.to_dict(),
@@ -69,16 +87,15 @@ def fit_models(scenario: Scenario, asked: schema.Fit, options: dict[str, Any]) -
                 continue
             models.append(model := Fitted(found))
             for checker in asked.check:
-                model.checks[checker] = question.answer(checker, structure, model.values)
+                model.checks[checker] = question.answer(checker, structure, model.values, method)
                 advance(1)
         if not models:
             raise refusals[0][1]
         main = next((model for model in models if model.fit.method == "exact"), models[0])
-        refits = [
-            Refit(name, value, question.fit(main.fit.method, main.fit.structure, **{name: value}))
+        refits = {
+            name: question.refit(main.fit, name, schema.spread(values))
             for name, values in asked.sensitivity.items()
-            for value in schema.spread(values)
-        ]
+        }
 
     single = asked.observed is not None and len(main.values) == 1
     on_curve = single and main.fit.method in METHODS and set(main.values) <= set(PARAMETER_NAMES)
@@ -91,27 +108,36 @@ def fit_models(scenario: Scenario, asked: schema.Fit, options: dict[str, Any]) -
         finding += fit_story.differences(
             main, models, lambda values: question.answer("exact", main.fit.structure, values)
         )
-    for name in asked.sensitivity:
-        own = [refit for refit in refits if refit.name == name]
-        finding.append(fit_story.sensitivity(main, scenario.parameters.value(name), own))
+    for name, own in refits.items():
+        finding += fit_story.sensitivity(main, name, scenario.parameters.value(name), own)
     if refits and on_curve and set(main.values) == {"eta_mut"}:
         without = question.answer(main.fit.method, main.fit.structure, {"eta_mut": 0})
-        finding[-1] = f"{finding[-1]} {fit_story.baseline(without.fixation_probability)}"
+        finding.append(fit_story.baseline(without.fixation_probability))
 
     rows = [row for model in models for row in _rows(model)]
+    tables, figures, captions = {"fit": pd.DataFrame(rows)}, {}, {}
+    # Without a likelihood, a sweep of the free parameter shows all that the fit's figure would.
+    swept = list(scenario.document.sweep) == list(main.values)
+    if not (on_curve and swept and main.fit.log_likelihood is None):
+        figures["fit"], captions["fit"] = main.fit.plot(), f"The model is {main.label}."
+    if refits:
+        tables["sensitivity"] = table = pd.DataFrame(_refit_rows(main, refits))
+        held = {name: scenario.parameters.value(name) for name in refits}
+        figures["sensitivity"] = plot_sensitivity(table, held, main.fit.method)
+        captions["sensitivity"] = f"The fit ({main.label}), repeated at other held values."
     section = Section(
         name="fit",
         finding=tuple(finding),
         details=tuple(details),
         warnings=(
             *(f"No fit by {label}: {error}" for label, error in refusals),
-            *_warnings(models, named=len(ways) > 1),
+            *_warnings(models),
         ),
-        values={"estimates": rows, "marks": _marks(models, asked) if on_curve else None},
+        figures=captions,
+        estimates=tuple(rows),
+        marks=_marks(models, asked) if on_curve else None,
     )
-    frame = pd.DataFrame(rows + [row for refit in refits for row in _refit_rows(main, refit)])
-    drawn_by_sweep = on_curve and main.fit.log_likelihood is None and scenario.document.sweep
-    return Draft(section, frame, None if drawn_by_sweep else main.fit.plot())
+    return Draft(section, tables, figures)
 
 
 def _rows(model: Fitted) -> list[dict[str, Any]]:
@@ -127,23 +153,29 @@ def _rows(model: Fitted) -> list[dict[str, Any]]:
     ]
 
 
-def _refit_rows(main: Fitted, refit: Refit) -> list[dict[str, Any]]:
-    """A value that nothing fits has a row without an estimate."""
-    assumed = {"changed": refit.name, "changed_to": refit.value}
-    if isinstance(refit.found, Fit):
-        return [row | assumed for row in _rows(Fitted(refit.found))]
-    which = {"method": main.fit.method, "structure": main.fit.structure}
-    return [which | {"parameter": label} | assumed for label in main.values]
+def _refit_rows(main: Fitted, refits: dict[str, Refits]) -> Iterator[dict[str, Any]]:
+    """A value at which nothing fits has rows without an estimate."""
+    for name, own in refits.items():
+        for value, found in own.items():
+            assumed = {"held": name, "held_at": value}
+            for label in main.values:
+                if isinstance(found, Fit):
+                    answer = jsonable(found.estimates[label]) | {"warnings": found.warnings}
+                else:
+                    answer = {"value": None, "low": None, "high": None, "warnings": (str(found),)}
+                yield assumed | {"parameter": label} | answer
 
 
-def _warnings(models: list[Fitted], *, named: bool) -> list[str]:
-    """Each text once, with the models that it is about."""
+def _warnings(models: list[Fitted]) -> Iterator[str]:
+    """Each text once, with the models that it is about unless that is plain."""
     owners: dict[str, dict[str, None]] = {}
     for model in models:
         for result in (model.fit, *model.checks.values()):
             for text in result.warnings:
                 owners.setdefault(text, {})[model.label] = None
-    return [f"{text} ({'; '.join(who)})" if named else text for text, who in owners.items()]
+    for text, labels in owners.items():
+        plain = len(labels) == len(models) or all(label in text for label in labels)
+        yield text if plain else f"For {' and '.join(labels)}: {text}"
 
 
 def _marks(models: list[Fitted], asked: schema.Fit) -> dict[str, Any]:
@@ -156,6 +188,9 @@ def _marks(models: list[Fitted], asked: schema.Fit) -> dict[str, Any]:
             "structure": model.fit.structure,
             "value": model.values[free],
             "label": f"{model.values[free]:.{decimals}f}",
+            "simulated": [check.fixation_probability, check.standard_error]
+            if (check := model.checks.get("simulate"))
+            else None,
         }
         for model in models
         if model.fit.method in METHODS

@@ -9,24 +9,30 @@ from typing import Any
 
 from cryptfate.api.provenance import FORMAT_VERSION
 from cryptfate.moran.errors import InputError
-from cryptfate.study.scenario import Scenario
-from cryptfate.study.schema import SINGLE_SECTIONS, SWEPT_SECTIONS
+from cryptfate.study.grid import located
+from cryptfate.study.scenario import EMBEDDED, Scenario
+from cryptfate.study.section import HEADINGS, Section
+from cryptfate.study.versions import check_version
 
 PROVENANCE = "provenance.json"
 RESULTS = "results.csv"
 REPORT = "report.html"
 SUMMARY = "study.json"  # written last, so it marks a finished study
 JOURNAL = "progress.sqlite"
-_SECTIONS = (*SINGLE_SECTIONS, *SWEPT_SECTIONS)
 _REMEDY = "choose another folder with --out, or replace it with --overwrite (overwrite=True)."
 
 
-def table_file(section: str) -> str:
-    return RESULTS if section == "fixation" else f"tables/{section}.csv"
+def table_file(name: str) -> str:
+    return RESULTS if name == "fixation" else f"tables/{name}.csv"
 
 
-def figure_files(section: str) -> tuple[str, str]:
-    return f"figures/{section}.png", f"figures/{section}.pdf"
+def figure_files(name: str) -> tuple[str, str]:
+    return f"figures/{name}.png", f"figures/{name}.pdf"
+
+
+def section_files(section: Section) -> list[str]:
+    figures = (file for name in section.figures for file in figure_files(name))
+    return [*map(table_file, section.tables), *figures]
 
 
 def read_record(path: Path) -> dict[str, Any] | None:
@@ -36,12 +42,18 @@ def read_record(path: Path) -> dict[str, Any] | None:
         version = int(record["format_version"])
     except (OSError, ValueError, KeyError, TypeError):
         return None
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"'{path}' has format version {version}, newer than this cryptfate, which reads up to "
-            f"{FORMAT_VERSION}; upgrade cryptfate."
-        )
+    with located(str(path)):
+        check_version(version, FORMAT_VERSION)
     return record
+
+
+def finished_sections(folder: Path) -> tuple[Section, ...] | None:
+    """What the study in `folder` found, or None if it is not finished."""
+    summary = read_record(folder / SUMMARY) or {}
+    try:
+        return tuple(map(Section.from_dict, summary["sections"]))
+    except (KeyError, TypeError):
+        return None
 
 
 def held_study(folder: Path) -> dict[str, Any] | None:
@@ -57,6 +69,8 @@ def check_place(folder: Path, scenario: Scenario) -> None:
         nearest = next(path for path in (place, *place.absolute().parents) if path.exists())
         if not nearest.is_dir():
             raise InputError(f"out = '{folder}', but '{nearest}' is a file; give a folder.")
+        if not os.access(nearest, os.W_OK) and finished_sections(folder) is None:
+            raise InputError(f"out = '{folder}', but '{nearest}' is read-only; choose another.")
     inputs = {(scenario.folder / name).resolve() for name in scenario.files}
     for name in _files_of(scenario.record(0)):
         if (folder / name).resolve() in inputs:
@@ -72,8 +86,8 @@ def check_free(folder: Path, record: dict[str, Any]) -> None:
                 raise InputError(f"'{folder}' already has a {name} of its own; {_REMEDY}")
     elif _canonical(held) != _canonical(record):
         old, new = held["inputs"]["scenario"], record["inputs"]["scenario"]
-        keys = [key for key in old | new if json.dumps(old.get(key)) != json.dumps(new.get(key))]
-        changed = ", ".join(keys).replace("embedded_files", "its data")
+        keys = [key for key in old | new if old.get(key) != new.get(key)] or ["the order of axes"]
+        changed = ", ".join(keys).replace(EMBEDDED, "its data")
         raise InputError(f"'{folder}' holds a different study (it differs in {changed}); {_REMEDY}")
     elif (made_by := held.get("versions", {}).get("cryptfate")) != record["versions"]["cryptfate"]:
         raise InputError(f"'{folder}' holds this study as cryptfate {made_by} ran it; {_REMEDY}")
@@ -116,11 +130,11 @@ def write_record(path: Path, record: dict[str, Any]) -> None:
 def _files_of(scenario: dict[str, Any]) -> list[str]:
     """In the order in which to remove them, so that a half-cleared folder is still known."""
     panels = [panel for panel in scenario.get("panels", ()) if isinstance(panel, dict)]
-    named = {"fixation"}.union(scenario, *panels)
+    named = {"fixation"}.union(scenario, scenario.get("fit") or (), *panels)
     names = [SUMMARY, REPORT]
-    for section in _SECTIONS:
-        if section in named:
-            names += [table_file(section), *figure_files(section)]
+    for name in HEADINGS:
+        if name in named:
+            names += [table_file(name), *figure_files(name)]
     return [*names, PROVENANCE]
 
 

@@ -64,7 +64,8 @@ class Grid:
 
     def place(self, coordinates: dict[str, float]) -> str:
         """Words that lead a reader to a point."""
-        return ", ".join(filter(None, (self.panel, self.series, describe(coordinates))))
+        panel = self.panel and f"panel '{self.panel}'"
+        return ", ".join(filter(None, (panel, self.series, describe(coordinates))))
 
 
 @contextmanager
@@ -88,7 +89,7 @@ def grids_of(document: schema.Document) -> tuple[Grid, ...]:
             for grid in _panel_grids(document, panel, title):
                 grids.append(grid)
                 rows += grid.size * len(grid.starts)
-    _check_size(rows)
+                _check_size(rows)
     return tuple(grids)
 
 
@@ -112,8 +113,13 @@ def engines(
 def _panel_grids(document: schema.Document, panel: schema.Panel, title: str) -> Iterator[Grid]:
     sweep = panel.sweep if "sweep" in panel.model_fields_set else document.sweep
     series = panel.series if "series" in panel.model_fields_set else document.series
-    lengths = (axis.points if isinstance(axis, Range) else len(axis) for axis in sweep.values())
-    _check_size(math.prod(lengths) * max(1, len(series)))
+    _check_size(math.prod(map(schema.count, sweep.values())) * max(1, len(series)))
+    for name in panel.parameters:
+        if name in sweep or (series and all(name in (one.model_extra or {}) for one in series)):
+            raise InputError(
+                f"{name} is in this panel's parameters, but its sweep or its series set it too; "
+                "take it out, or give the panel a sweep or series of its own."
+            )
     with located("[sweep]"):
         axes = tuple(_axis(name, values) for name, values in sweep.items())
     curves = _curves(document.parameters | panel.parameters, series, axes)

@@ -8,18 +8,29 @@ from pathlib import Path
 from typing import Any
 
 from cryptfate.moran.errors import InputError
+from cryptfate.study.grid import located
 from cryptfate.study.points import Row
+from cryptfate.study.versions import check_version
 
-_SETUP = """
-PRAGMA locking_mode = EXCLUSIVE;
-PRAGMA journal_mode = WAL;
-PRAGMA synchronous = NORMAL;
+FORMAT_VERSION = 1
+_APPLICATION = int.from_bytes(b"crpt")  # tells a journal from any other database
+
+# With an exclusive lock, the write-ahead log needs no shared memory, and works on network disks.
+_SETUP = f"""
 BEGIN EXCLUSIVE;
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {FORMAT_VERSION};
 CREATE TABLE IF NOT EXISTS points (
     grid INTEGER, point INTEGER, failed INTEGER, rows TEXT, PRIMARY KEY (grid, point)
 ) WITHOUT ROWID;
 CREATE TABLE IF NOT EXISTS sections (name TEXT PRIMARY KEY, content TEXT);
 COMMIT;
+PRAGMA journal_mode = WAL;
+PRAGMA synchronous = NORMAL;
+"""
+_IDENTITY = """
+SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)
+FROM pragma_application_id, pragma_user_version
 """
 
 
@@ -75,6 +86,12 @@ def open_journal(path: Path) -> Iterator[Journal]:
     database = None
     try:
         database = sqlite3.connect(path, timeout=0.2)
+        database.execute("PRAGMA locking_mode = EXCLUSIVE")
+        application, version, tables = database.execute(_IDENTITY).fetchone()
+        if tables and application != _APPLICATION:
+            raise _not_a_journal(path)
+        with located(str(path)):
+            check_version(version, FORMAT_VERSION)
         database.executescript(_SETUP)
         yield Journal(database)
     except sqlite3.DatabaseError as error:
@@ -83,11 +100,17 @@ def open_journal(path: Path) -> Iterator[Journal]:
                 f"Another run is writing to '{path.parent}'; wait for it, or choose another folder."
             ) from None
         if error.sqlite_errorname.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT")):
-            raise InputError(f"'{path}' is damaged; delete it to start the study again.") from None
+            raise _not_a_journal(path) from None
         raise OSError(f"'{path}' cannot be written: {error}.") from None
     finally:
         if database is not None:
             database.close()
+
+
+def _not_a_journal(path: Path) -> InputError:
+    return InputError(
+        f"'{path}' is damaged, or is another program's; move it away to start the study afresh."
+    )
 
 
 def _brief(row: Row) -> Row:

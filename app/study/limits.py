@@ -1,20 +1,41 @@
-"""Refusing at once a series that has no answer at any of its points.
+"""Refusing at once a study that cannot be answered as it is written.
 
 Where only some points are past a limit, those fail and are reported, and the others are kept.
 """
 
+from collections.abc import Sequence
+
 from cryptfate.crypt.engines import exact_chain, exact_fits
 from cryptfate.moran.errors import InputError
+from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import Process, check_start
 from cryptfate.study.collect import columns_of
-from cryptfate.study.grid import located
-from cryptfate.study.links import parameters_of
+from cryptfate.study.grid import Grid, located
+from cryptfate.study.links import factors, parameters_of
 from cryptfate.study.scenario import Scenario
+from cryptfate.study.schema import Document
 
 
 def check_answerable(scenario: Scenario) -> None:
-    for grid in scenario.grids:
-        with located(": ".join(filter(None, (str(scenario.path or ""), grid.place({}))))):
+    with located(scenario.origin):
+        _check_fits_are_unlinked(scenario.document)
+        _check_grids(scenario.grids)
+
+
+def _check_fits_are_unlinked(document: Document) -> None:
+    """A fit, or a row of its table, may change any parameter, and a link would not follow."""
+    for name, setting in document.parameters.items():
+        tied = [factor for factor in factors({name: setting}) if factor in PARAMETER_NAMES]
+        if tied and (document.fit or document.fit_clones):
+            raise InputError(
+                f"{name} is linked to {tied[0]}, but a fit does not follow links; give {name} a "
+                "number, or move the link into a panel."
+            )
+
+
+def _check_grids(grids: Sequence[Grid]) -> None:
+    for grid in grids:
+        with located(grid.place({})):
             columns = columns_of(grid.section, [grid])
             if taken := [name for name in columns if columns.count(name) > 1]:
                 raise InputError(f"{taken[0]!r} names a column of the results; call it otherwise.")

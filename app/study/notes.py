@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 _MOST_KINDS = 8
-_NUMBER = re.compile(r"\d[\d,.]*(e[+-]?\d+)?")
+_NUMBER = re.compile(r"\d+([,.]\d+)*(e[+-]?\d+)?")
 
 
 @dataclass
@@ -21,6 +21,9 @@ class Notes:
         self.counts[kind] += 1
         if kind not in self._firsts:
             self._firsts[kind] = (message, place())
+
+    def forget(self, message: str) -> None:
+        del self.counts[_NUMBER.sub("#", message)]
 
     def summary(self, total: int, lead: str) -> list[str]:
         """`lead` goes before the count of points, as in "No answer at"."""

@@ -75,10 +75,10 @@ def failed(grid: Grid, index: int, reason: str) -> list[Row]:
     return [_question(grid, values, start) | {"error": reason} for start in grid.starts]
 
 
-def point_seed(seed: int, process: Process, method: Method, start: str) -> int:
-    """From the study's seed and the point alone. Spreadsheets keep 48 bits exact."""
+def point_seed(seed: int, process: Process, method: Method, label: str) -> int:
+    """From the study's seed and the labelled point alone. Spreadsheets keep 48 bits exact."""
     values = [float(process.parameters.value(name)).hex() for name in PARAMETER_NAMES]
-    text = " ".join((str(seed), *values, process.structure, process.update, method, start))
+    text = " ".join((str(seed), *values, process.structure, process.update, method, label))
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:6])
 
 

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
@@ -10,31 +11,35 @@ from typing import Any
 from jinja2 import Environment, StrictUndefined
 
 from cryptfate.api.display import as_html
+from cryptfate.study.folder import figure_files, table_file
 from cryptfate.study.scenario import EMBEDDED
 from cryptfate.study.section import HEADINGS, Section
+
+_LEFT_OUT = (EMBEDDED, "description")
 
 
 def render_report(folder: Path, sections: Sequence[Section], provenance: dict[str, Any]) -> str:
     def picture(name: str) -> str:
-        return "data:image/png;base64," + base64.b64encode((folder / name).read_bytes()).decode()
+        image = (folder / figure_files(name)[0]).read_bytes()
+        return "data:image/png;base64," + base64.b64encode(image).decode()
 
     source = resources.files("cryptfate.study").joinpath("report.html").read_text(encoding="utf-8")
     template = Environment(autoescape=True, undefined=StrictUndefined).from_string(source)
     scenario = provenance["inputs"]["scenario"]
+    captions = {name: caption for each in sections for name, caption in each.figures.items()}
     return template.render(
         title=scenario["title"],
         about=as_html(paragraphs(scenario.get("description", ""))),
         sections=sections,
         warnings=[warning for section in sections for warning in section.warnings],
+        figures={name: captions[name] for name in HEADINGS if name in captions},
         headings=HEADINGS,
         inputs=as_toml({key: value for key, value in scenario.items() if key not in _LEFT_OUT}),
         provenance=provenance,
         as_html=as_html,
         picture=picture,
+        table_file=table_file,
     )
-
-
-_LEFT_OUT = (EMBEDDED, "description")
 
 
 def paragraphs(text: str) -> list[str]:
@@ -59,8 +64,10 @@ def as_toml(table: dict[str, Any], path: str = "") -> str:
 def _inline(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{_key(k)} = {_inline(v)}" for k, v in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_inline, value)) + "]"
     return json.dumps(value, ensure_ascii=False)
 
 
 def _key(key: str) -> str:
-    return key if key.isascii() else json.dumps(key, ensure_ascii=False)
+    return key if re.fullmatch(r"\w+", key, re.ASCII) else json.dumps(key, ensure_ascii=False)

@@ -82,14 +82,15 @@ def _seed(scenario: Scenario, held: dict[str, Any] | None) -> int:
 
 
 def _is_complete(folder: Path) -> bool:
-    summary = layout.read_record(folder / layout.SUMMARY)
-    if summary is None or not all((folder / n).is_file() for n in (layout.RESULTS, layout.REPORT)):
+    sections = layout.finished_sections(folder)
+    if sections is None or not all((folder / n).is_file() for n in (layout.RESULTS, layout.REPORT)):
         return False
-    return all(_is_whole(Section.from_dict(saved), folder) for saved in summary["sections"])
+    return all(_is_whole(section, folder) for section in sections)
 
 
 def _is_whole(section: Section, folder: Path) -> bool:
-    return not section.failures and all((folder / name).is_file() for name in section.files)
+    files = layout.section_files(section)
+    return not section.failures and all((folder / name).is_file() for name in files)
 
 
 def _saved_sections(journal: Journal, folder: Path) -> dict[str, Section]:
@@ -116,18 +117,16 @@ def _finish(
 
 
 def _save(draft: Draft, folder: Path) -> Section:
-    section, frame, figure = draft
-    files = list(section.files)
-    if frame is not None:
-        files.append(layout.table_file(section.name))
-        write_frame(folder / files[-1], frame)
-    if figure is not None:
-        # Type 42 keeps a PDF's text editable. A glyph that the font lacks is drawn as a box.
-        with rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            for name in layout.figure_files(section.name):
-                with layout.replacing(folder / name) as partial:
+    section, tables, figures = draft
+    for name, frame in tables.items():
+        write_frame(folder / layout.table_file(name), frame)
+    # Type 42 keeps a PDF's text editable. A glyph that the font lacks is drawn as a box.
+    with rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        for name, figure in figures.items():
+            for file in layout.figure_files(name):
+                with layout.replacing(folder / file) as partial:
                     figure.savefig(partial, dpi=200)
                 figure.set_layout_engine("none")  # laid out once
-                files.append(name)
-    return replace(section, files=tuple(files))
+    captions = dict.fromkeys(figures, "") | section.figures
+    return replace(section, tables=(*section.tables, *tables), figures=captions)

@@ -1,7 +1,6 @@
 """Reading a scenario: a TOML file, a shipped name, a study's provenance.json, or a dictionary."""
 
 import base64
-import binascii
 import codecs
 import json
 import os
@@ -14,6 +13,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from cryptfate.api import provenance
 from cryptfate.api.result import jsonable
 from cryptfate.moran.checks import suggest
 from cryptfate.moran.errors import InputError
@@ -22,11 +22,14 @@ from cryptfate.study.grid import Grid, grids_of, located
 from cryptfate.study.links import parameters_of, resolve
 from cryptfate.study.schema import FILE_KEYS, FORMAT_VERSION, Document
 from cryptfate.study.shipped import shipped_scenarios
+from cryptfate.study.versions import check_version
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any]
 
 EMBEDDED = "embedded_files"  # how provenance carries the data files that a scenario names
-_MAX_BYTES = 50_000_000
+_MAX_SCENARIO_BYTES = 10_000_000
+_MAX_DATA_BYTES = 25_000_000
+_MAX_RECORD_BYTES = 200_000_000  # room for a scenario and its data files in base 64
 _EXPECTED = {
     "dict_type": "a table",
     "model_type": "a table",
@@ -41,17 +44,24 @@ class Scenario:
     """A checked scenario.
 
     `parameters` are those of the top level; a free name that only a sweep or a series sets takes
-    its first value. `content` is the file as plain data, and `files` the data files that it names.
+    its first value, which is in `free`. `content` is the file as plain data, and `files` the data
+    files that it names.
     """
 
     name: str
     title: str
     parameters: Parameters
+    free: dict[str, float]
     document: Document
     grids: tuple[Grid, ...]
     content: dict[str, Any]
     files: dict[str, bytes]
     path: Path | None
+
+    @property
+    def origin(self) -> str:
+        """How a message names this scenario."""
+        return str(self.path or "The scenario")
 
     @property
     def folder(self) -> Path:
@@ -66,7 +76,8 @@ class Scenario:
     def record(self, seed: int) -> dict[str, Any]:
         """Plain data from which `load_scenario` makes this study again, on any machine."""
         files = {name: base64.b64encode(data).decode() for name, data in self.files.items()}
-        record = self.content | {"title": self.title, "seed": seed}
+        record = {"format_version": FORMAT_VERSION} | self.content
+        record |= {"title": self.title, "seed": seed}
         return record | ({EMBEDDED: files} if files else {})
 
 
@@ -101,23 +112,35 @@ def _find(name_or_path: str | os.PathLike[str]) -> Path:
     )
 
 
-def _read(path: Path) -> Any:
+def _bytes_of(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(_MAX_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as error:
-        raise InputError(f"The file cannot be read ({error.strerror}).") from None
-    if len(data) > _MAX_BYTES:
-        raise InputError(f"The file is past the limit of {_MAX_BYTES // 10**6} MB for a scenario.")
-    text = _decode(data)
+        raise InputError(
+            f"'{path}' cannot be read ({error.strerror}); a path in a scenario starts from the "
+            "scenario's folder."
+        ) from None
+    if len(data) > limit:
+        raise InputError(f"'{path}' is past the limit of {limit // 10**6} MB; make it smaller.")
+    return data
+
+
+def _read(path: Path) -> Any:
+    is_record = path.suffix.lower() == ".json"
+    text = _decode(_bytes_of(path, _MAX_RECORD_BYTES if is_record else _MAX_SCENARIO_BYTES))
     try:
-        if path.suffix.lower() == ".json":
-            return dict(json.loads(text)["inputs"]["scenario"])
+        if is_record:
+            record = json.loads(text)
+            check_version(record["format_version"], provenance.FORMAT_VERSION)
+            return dict(record["inputs"]["scenario"])
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         line = re.search(r"line (\d+)", str(error))
         shown = text.split("\n")[int(line[1]) - 1].strip()[:100] if line else ""
         raise InputError(f"This is not valid TOML. {error}{shown and f': {shown!r}'}") from None
+    except InputError:
+        raise
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError("This is neither a scenario nor the provenance.json of a study.") from None
     if not content:
@@ -136,13 +159,8 @@ def _decode(data: bytes) -> str:
 
 
 def _checked(content: dict[str, Any], path: Path | None) -> Scenario:
-    version = content.get("format_version")
-    if isinstance(version, int | float) and version > FORMAT_VERSION:
-        raise InputError(
-            f"format_version = {version} is newer than this cryptfate, which reads up to "
-            f"{FORMAT_VERSION}; upgrade cryptfate."
-        )
-    embedded = content.pop(EMBEDDED, None)
+    check_version(content.get("format_version"), FORMAT_VERSION)
+    embedded = content.pop(EMBEDDED, {})
     try:
         document = Document.model_validate(content)
     except ValidationError as error:
@@ -160,6 +178,7 @@ def _checked(content: dict[str, Any], path: Path | None) -> Scenario:
         name=name,
         title=document.title or name,
         parameters=parameters,
+        free=free,
         document=document,
         grids=grids,
         content=content,
@@ -188,21 +207,15 @@ def _explain(error: ValidationError) -> str:
 
 
 def _data_files(document: Document, folder: Path, embedded: Any) -> dict[str, bytes]:
-    if embedded is not None:
-        try:
-            return {name: base64.b64decode(text, validate=True) for name, text in embedded.items()}
-        except (AttributeError, TypeError, binascii.Error):
-            raise InputError(f"{EMBEDDED} is damaged; take it out to read the files.") from None
+    try:
+        carried = {name: base64.b64decode(text, validate=True) for name, text in embedded.items()}
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(f"{EMBEDDED} is damaged; take it out to read the files.") from None
     files = {}
     for section, keys in FILE_KEYS.items():
         for key in keys:
             if reference := getattr(getattr(document, section), key, None):
-                name, _ = split_sheet(reference, lambda name: (folder / name).is_file())
-                path = folder / name
-                if not path.is_file() or path.stat().st_size > _MAX_BYTES // 2:
-                    raise InputError(
-                        f"[{section}]: {key} = {reference!r}, but '{path}' is not a file of up "
-                        f"to {_MAX_BYTES // 2 // 10**6} MB; give a path from the scenario's folder."
-                    )
-                files[name] = path.read_bytes()
+                name, _ = split_sheet(reference, lambda n: n in carried or (folder / n).is_file())
+                with located(f"[{section}]: {key} = {reference!r}"):
+                    files[name] = carried.get(name) or _bytes_of(folder / name, _MAX_DATA_BYTES)
     return files

@@ -42,6 +42,7 @@ FORMAT_VERSION = 1
 MAX_POINTS = 1_000_000
 _MAX_LABEL = 200
 _MAX_REFITS = 50
+_TOP_LEVEL_KEYS = ("title", "description", "format_version")
 _ROOMY = Parameters(n_sc=MAX_COMPARTMENT_SIZE, n_dc=MAX_COMPARTMENT_SIZE)
 
 
@@ -79,6 +80,12 @@ def _text(name: str, value: Any, longest: float = math.inf) -> str:
     if any(unicodedata.category(c) in ("Cc", "Cs") and c not in "\n\t" for c in value):
         raise InputError(f"{name} = {value!r} has a control character; write a backslash as \\\\.")
     return value.strip()
+
+
+def _flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} = {value!r} is neither true nor false; give one, without quotes.")
+    return value
 
 
 def _start(name: str, value: Any) -> str:
@@ -134,6 +141,8 @@ class Table(BaseModel):
             for key in table:
                 if key in PARAMETER_NAMES:
                     raise InputError(f"{key} is a parameter; put it under [parameters].")
+                if key not in valid and key in _TOP_LEVEL_KEYS:
+                    raise InputError(f"{key} does not belong here; put it above the first table.")
                 if key not in valid:
                     hint = suggest(str(key), valid) if valid else "This table takes no keys."
                     raise InputError(f"Unknown key {key!r}. {hint}")
@@ -141,7 +150,8 @@ class Table(BaseModel):
 
     def given(self) -> dict[str, Any]:
         """The keys that the file sets."""
-        return {name: value for name, value in self if name in self.model_fields_set}
+        named = self.model_fields_set
+        return {name: value for name, value in self if name in named and value is not None}
 
 
 class Range(Table):
@@ -160,6 +170,10 @@ class Range(Table):
 
 
 Values = Range | Sequence[float]
+
+
+def count(values: Values) -> int:
+    return values.points if isinstance(values, Range) else len(values)
 
 
 def spread(values: Values) -> tuple[float, ...]:
@@ -301,13 +315,13 @@ class Fit(Table):
     sensitivity: Axes = Field(default_factory=dict)
 
     @model_validator(mode="after")
-    def _can_be_checked(self) -> Self:
+    def _is_consistent(self) -> Self:
         if self.check and (self.table or not set(self.methods) <= set(METHODS)):
             raise InputError("check is for built-in methods fitted to observed; take it out.")
         for name, values in self.sensitivity.items():
             if name in (self.free or ["eta_mut"]):
                 raise InputError(f"{name} is fitted; give sensitivity a parameter that is held.")
-            if len(spread(values)) > _MAX_REFITS:
+            if count(values) > _MAX_REFITS:
                 raise InputError(f"sensitivity has too many {name}; keep to {_MAX_REFITS} values.")
             for value in spread(values):
                 check_parameter(check_parameter_name(name), value)
@@ -317,6 +331,15 @@ class Fit(Table):
 class FitClones(Table):
     control: Text
     mutant: Text | None = None
+    model: Text | None = None
+    free: Names | None = None
+    structure: OneStructure | None = None
+    hold_control: Annotated[bool, _checked(_flag)] | None = None
+    replacement_rate: Number | None = None
+    lag: Number | None = None
+    bins: Count | None = None
+    bootstrap: Count | None = None
+    seed: Seed | None = None
 
 
 class History(Table):

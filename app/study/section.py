@@ -1,6 +1,7 @@
 """What one section of a scenario has to say."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from cryptfate.api.display import Block, Table
@@ -9,6 +10,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+# Of each section, table and figure, in the order of the report.
 HEADINGS = {
     "fit": "Fit",
     "fit_clones": "Fit to clone sizes",
@@ -19,6 +21,7 @@ HEADINGS = {
     "phase_boundary": "Phase boundaries",
     "phase": "Phases",
     "fixation": "Fixation probability",
+    "sensitivity": "How much the fit rests on held values",
     "history": "The crypt over time",
 }
 
@@ -27,30 +30,34 @@ HEADINGS = {
 class Section:
     """`finding` leads the report and is printed; `details` come with the report's tables.
 
-    `values` are plain data for scripts, and `failures` counts the answers that are missing.
+    `tables` names its CSV files, and `figures` its figures, each with a caption. `estimates` has a
+    row for each fitted value, and `failures` counts the answers that are missing. `marks` is what
+    a fit adds to the figure of a sweep.
     """
 
     name: str
     finding: tuple[Block, ...] = ()
     details: tuple[Block, ...] = ()
-    caption: str = ""
     warnings: tuple[str, ...] = ()
-    values: dict[str, Any] | None = None
+    tables: tuple[str, ...] = ()
+    figures: dict[str, str] = field(default_factory=dict)
+    estimates: tuple[dict[str, Any], ...] = ()
+    marks: dict[str, Any] | None = None
+    points: int = 0
     failures: int = 0
-    files: tuple[str, ...] = ()
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
         def blocks(key: str) -> tuple[Block, ...]:
             return tuple(Table(**each) if isinstance(each, dict) else each for each in saved[key])
 
-        lists = {key: tuple(saved[key]) for key in ("warnings", "files")}
+        lists = {key: tuple(saved[key]) for key in ("warnings", "tables", "estimates")}
         return cls(**saved | lists | {key: blocks(key) for key in ("finding", "details")})
 
 
 class Draft(NamedTuple):
-    """A section whose table and figure are not saved yet."""
+    """A section with those of its tables and figures that are not saved yet, by name."""
 
     section: Section
-    frame: "pd.DataFrame | None" = None
-    figure: "Figure | None" = None
+    tables: Mapping[str, "pd.DataFrame"] = {}
+    figures: Mapping[str, "Figure"] = {}

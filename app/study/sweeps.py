@@ -3,8 +3,10 @@
 from pathlib import Path
 from typing import Any
 
+from cryptfate.moran.analytic import APPROXIMATION_WARNING
 from cryptfate.plots.facets import MOST_FACETS, Facet, facets_of
-from cryptfate.plots.sweep import mark_fits, plot_sweep
+from cryptfate.plots.fit_study import mark_fits
+from cryptfate.plots.sweep import plot_sweep
 from cryptfate.study.collect import collect
 from cryptfate.study.findings import findings
 from cryptfate.study.folder import table_file
@@ -23,25 +25,27 @@ def sum_up(
     facets, more = facets_of(collected.surfaces)
     figure = plot_sweep(facets)
     caption = f"Only the first {MOST_FACETS} panels are drawn." if more else ""
-    marks = (fit.values or {}).get("marks") if fit and name == "fixation" else None
+    marks = fit.marks if fit and name == "fixation" else None
     if marks and len(facets) == 1 and _is_of_fit(facets[0], marks, scenario):
-        mark_fits(figure, marks["observed"], marks["fits"])
+        mark_fits(figure, marks)
         caption = "Each estimate is where a model's curve meets the observation."
         finding, details = [], finding + details  # the curves are there to show the fit
+        if any(each["method"] == "analytic" for each in marks["fits"]):
+            collected.warnings.forget(APPROXIMATION_WARNING)  # the fit has said so
     section = Section(
         name=name,
         finding=tuple(finding),
         details=tuple(details),
-        caption=caption,
         warnings=(
             *collected.errors.summary(collected.rows, "No answer at"),
             *collected.warnings.summary(collected.rows, "At"),
         ),
-        values={"points": collected.rows},
+        tables=(name,),
+        figures={name: caption},
+        points=collected.rows,
         failures=collected.errors.counts.total(),
-        files=(table_file(name),),
     )
-    return Draft(section, None, figure)
+    return Draft(section, figures={name: figure})
 
 
 def _is_of_fit(facet: Facet, marks: dict[str, Any], scenario: Scenario) -> bool:

@@ -12,7 +12,7 @@ from cryptfate.study.folder import replacing
 if TYPE_CHECKING:
     import pandas as pd
 
-_FORMULA = r"'*[=+\-@\t\r]"
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _TEXT_COLUMNS = ("panel", "series", "condition", "start", "warnings", "error")
 
 
@@ -28,13 +28,12 @@ def write_frame(path: Path, frame: "pd.DataFrame") -> None:
     write_table(path, list(frame.columns), known.to_dict("records"))
 
 
-def read_table(path: Path, columns: Sequence[str] | None = None) -> "pd.DataFrame":
+def read_table(path: Path) -> "pd.DataFrame":
     import pandas as pd
 
     try:
         frame = pd.read_csv(
             path,
-            usecols=None if columns is None else lambda name: name in columns,
             dtype=dict.fromkeys(_TEXT_COLUMNS, str),
             keep_default_na=False,
             na_values=[""],
@@ -43,11 +42,13 @@ def read_table(path: Path, columns: Sequence[str] | None = None) -> "pd.DataFram
     except (OSError, ValueError) as error:
         raise InputError(f"'{path}' cannot be read ({error}); run the study again.") from None
     for name in frame.columns.intersection(_TEXT_COLUMNS):
-        frame[name] = frame[name].fillna("").str.replace(f"^'({_FORMULA})", r"\1", regex=True)
+        frame[name] = (
+            frame[name].fillna("").str.replace(f"^'({_FORMULA.pattern})", r"\1", regex=True)
+        )
     return frame
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, list | tuple):
+    if isinstance(value, (list, tuple)):
         value = " ".join(map(str, value))
-    return f"'{value}" if isinstance(value, str) and re.match(_FORMULA, value) else value
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value

@@ -1,19 +1,23 @@
 """Sections that are asked once, at the top-level parameters, of the verb of the same name."""
 
 import inspect
+import json
 import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import cryptfate
 from cryptfate.api.result import Result, jsonable
 from cryptfate.moran.errors import CryptfateWarning, SolverError
+from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import Process, check_start
 from cryptfate.study import schema
 from cryptfate.study.grid import located
+from cryptfate.study.links import describe, factors
 from cryptfate.study.scenario import Scenario, split_sheet
 from cryptfate.study.section import Draft, Section
 
@@ -22,21 +26,52 @@ def ask(scenario: Scenario, name: str, seed: int, workers: int) -> Draft:
     """Bad input stops the study. A solver that gives up is reported, and the rest goes on."""
     asked: schema.Table = getattr(scenario.document, name)
     with (
-        located(f"{scenario.path or 'The scenario'}: [{name}]"),
+        located(f"{scenario.origin}: [{name}]"),
         _data_paths(scenario, name) as paths,
         warnings.catch_warnings(action="ignore", category=CryptfateWarning),
     ):
-        options = {"seed": seed, "workers": workers} | asked.given() | paths
         try:
-            if isinstance(asked, schema.History):
-                return _history(scenario, asked, options["seed"])
-            if isinstance(asked, schema.Fit):
-                from cryptfate.study.fitting import fit_models
-
-                return fit_models(scenario, asked, options)
-            return _pass_on(scenario, name, options)
+            options = {"seed": seed, "workers": workers} | asked.given() | paths
+            draft = _answer(scenario, name, options)
         except SolverError as error:
-            return Draft(Section(name=name, warnings=(f"[{name}] failed: {error}",), failures=1))
+            draft = Draft(Section(name=name, warnings=(f"[{name}] failed: {error}",), failures=1))
+    section = draft.section
+    section = replace(section, warnings=(*_about_unswept(scenario, section), *section.warnings))
+    # A report is for sharing, so it names a data file as the scenario does, not by its place here.
+    text = json.dumps(jsonable(section))
+    for key, path in paths.items():
+        text = text.replace(json.dumps(path)[1:-1], json.dumps(getattr(asked, key))[1:-1])
+    return draft._replace(section=Section.from_dict(json.loads(text)))
+
+
+def _answer(scenario: Scenario, name: str, options: dict[str, Any]) -> Draft:
+    asked: schema.Table = getattr(scenario.document, name)
+    if isinstance(asked, schema.History):
+        return _history(scenario, asked, options["seed"])
+    if isinstance(asked, schema.Fit):
+        from cryptfate.study.fitting import fit_models
+
+        return fit_models(scenario, asked, options)
+    return _pass_on(scenario, name, options)
+
+
+def _about_unswept(scenario: Scenario, section: Section) -> list[str]:
+    """A reader may expect this section for every series, or at every point of the sweep."""
+    document = scenario.document
+    varied = [*document.sweep, *(name for one in document.series for name in one.model_extra or {})]
+    fitted = {row["parameter"].partition("[")[0] for row in section.estimates}
+    linked = factors(document.parameters)
+    unset = {
+        name: scenario.parameters.value(name) if name in PARAMETER_NAMES else scenario.free[name]
+        for name in varied
+        if name in (*PARAMETER_NAMES, *linked) and name not in (*document.parameters, *fitted)
+    }
+    if not unset or section.name == "fit_clones":  # which has defaults of its own
+        return []
+    return [
+        f"[{section.name}] is answered once, and does not follow [sweep] or [[series]]: it has "
+        f"{describe(unset)}. Choose the values under [parameters]."
+    ]
 
 
 def _pass_on(scenario: Scenario, name: str, options: dict[str, Any]) -> Draft:
@@ -52,9 +87,10 @@ def _pass_on(scenario: Scenario, name: str, options: dict[str, Any]) -> Draft:
         name=name,
         finding=tuple(result._blocks()),
         warnings=result.warnings,
-        values={"estimates": estimates},
+        estimates=tuple(estimates),
     )
-    return Draft(section, result.to_frame(), result.plot())  # type: ignore[attr-defined]
+    figure = result.plot()  # type: ignore[attr-defined]
+    return Draft(section, {name: result.to_frame()}, {name: figure})
 
 
 def _history(scenario: Scenario, asked: schema.History, seed: int) -> Draft:
@@ -64,7 +100,8 @@ def _history(scenario: Scenario, asked: schema.History, seed: int) -> Draft:
     process = Process(scenario.parameters, asked.structure, asked.update)
     start = check_start(asked.start, scenario.parameters)
     history = record_history(process, start, seed, until_fixed=True)
-    return Draft(Section(name="history", caption=f"{history.origin}."), None, plot_history(history))
+    section = Section(name="history", figures={"history": f"{history.origin}."})
+    return Draft(section, figures={"history": plot_history(history)})
 
 
 @contextmanager

@@ -1,0 +1,80 @@
+"""A scenario's fit in figures: marked on the curves of a sweep, and against what was held."""
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+from matplotlib.figure import Figure
+
+from cryptfate.plots.style import (
+    BLUE,
+    GREY,
+    METHOD_COLOURS,
+    OBSERVED,
+    STRUCTURE_LINES,
+    axis_label,
+    panels,
+)
+from cryptfate.plots.sweep import add_legend, method_key
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_PANELS = 12
+
+
+def mark_fits(figure: Figure, marks: dict[str, Any]) -> None:
+    """Add an observation to a figure of one panel, and where each model's curve meets it."""
+    axes, observed = figure.axes[0], marks["observed"]
+    level = observed["value"]
+    axes.axhline(level, color=OBSERVED, linewidth=0.9)
+    if observed["low"] is not None and observed["high"] is not None:
+        axes.axhspan(observed["low"], observed["high"], color=OBSERVED, alpha=0.07, linewidth=0)
+    beside = {"xytext": (4, 4), "textcoords": "offset points"}
+    axes.annotate(f"observed: {level:g}", (0, level), xycoords=("axes fraction", "data"), **beside)
+    bottom = axes.get_ylim()[0]
+    for fit in marks["fits"]:
+        colour, value = METHOD_COLOURS[fit["method"]], fit["value"]
+        dash = STRUCTURE_LINES[fit["structure"]]
+        axes.plot([value, value], [bottom, level], color=colour, linestyle=dash, linewidth=0.9)
+        axes.plot(value, level, "o", color=colour, mfc="white", mew=1.6, markersize=10, zorder=5)
+        axes.annotate(
+            fit["label"],
+            (value, bottom),
+            xytext=(-2, 4),
+            textcoords="offset points",
+            rotation=90,
+            ha="right",
+            va="bottom",
+        )
+    axes.set_ylim(bottom=bottom)
+
+    checked = [fit for fit in marks["fits"] if fit["simulated"] and None not in fit["simulated"]]
+    for fit in checked:
+        colour = METHOD_COLOURS["simulate"]
+        axes.errorbar(fit["value"], *fit["simulated"], fmt="o", color=colour, ms=4, lw=1, zorder=6)
+    if checked and figure.legends:
+        legend = figure.legends.pop()
+        labels = (text.get_text() for text in legend.get_texts())
+        entries = dict(zip(labels, legend.legend_handles, strict=True)) | method_key("simulate")
+        add_legend(figure, entries, loc="outside lower center", ncols=min(len(entries), 3))
+
+
+def plot_sensitivity(refits: "pd.DataFrame", assumed: dict[str, float], method: str) -> Figure:
+    """A panel for each estimate against each held parameter, whose own value is in `assumed`."""
+    groups = list(refits.groupby(["held", "parameter"], sort=False))[:_MOST_PANELS]
+    figure, all_axes = panels(len(groups), size=(6.4, 4.6) if len(groups) == 1 else (4.8, 4.0))
+    colour = METHOD_COLOURS.get(method, BLUE)
+    for axes, ((held, fitted), rows) in zip(all_axes, groups, strict=True):
+        x, y, low, high = rows[["held_at", "value", "low", "high"]].astype(float).to_numpy().T
+        axes.plot(x, y, "o-", color=colour, markersize=4, label="estimate")
+        if rows["low"].notna().any():
+            axes.fill_between(x, low, high, color=colour, alpha=0.15, lw=0, label="95% interval")
+        axes.axvline(assumed[held], color=GREY, linewidth=0.9, label=f"assumed: {assumed[held]:g}")
+        if len(misses := x[rows["value"].isna()]):
+            on_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False, "zorder": 3}
+            axes.plot(misses, 0 * misses, "x", color=OBSERVED, label="nothing fits", **on_axis)
+        axes.set_xlabel(axis_label(held))
+        axes.set_ylabel(textwrap.fill(f"fitted {axis_label(fitted)}", 52))
+        axes.set_ylim(bottom=0)
+        axes.legend(frameon=False, fontsize="small")
+    return figure
