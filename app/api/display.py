@@ -1,6 +1,7 @@
 """A result's text and tables, laid out for a terminal or as HTML."""
 
 import html
+import math
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -63,9 +64,13 @@ def number(value: float | None, digits: int = 4) -> str:
 
 
 def with_error(value: float | None, error: float | None, digits: int = 4) -> str:
-    """A value, and its standard error if it has one."""
-    text = number(value, digits)
-    return text if error is None or value is None else f"{text} ± {number(error, 2)}"
+    """A value to `digits`, or with its standard error and to the same decimal place as that."""
+    if value is None or error is None:
+        return number(value, digits)
+    if not (1e-7 < error < 1e9 and abs(value) < 1e9):
+        return f"{number(value, digits)} ± {number(error, 2)}"
+    places = max(0, 1 - math.floor(math.log10(error)))
+    return f"{value:,.{places}f} ± {error:,.{places}f}"
 
 
 def interval(low: float | None, high: float | None, digits: int = 4) -> str:

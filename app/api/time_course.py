@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.api.display import Block, Table, interval, number, parameter_line
+from cryptfate.api.display import Block, Table, interval, parameter_line, with_error
 from cryptfate.api.fixation import describe_question
 from cryptfate.api.provenance import provenance
 from cryptfate.api.result import Result, announce
@@ -83,10 +83,8 @@ class TimeCourse(Result):
 
     def _blocks(self) -> list[Block]:
         def cell(name: str, row: int) -> str:
-            value = number(getattr(self, name)[row])
-            if self.standard_errors is None:
-                return value
-            return f"{value} ± {number(self.standard_errors[name][row], 2)}"
+            error = None if self.standard_errors is None else self.standard_errors[name][row]
+            return with_error(getattr(self, name)[row], error)
 
         rows = [
             (f"{self.generations[row]:g}", *(cell(name, row) for name in _COLUMNS))
