@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from cryptfate.calibration.clones.growth import Floats, Growth
+from cryptfate.calibration.reading.clone_counts import MAX_CLONES
 from cryptfate.calibration.reading.clone_sizes import DEFAULT_BINS, MAX_BINS
-from cryptfate.calibration.reading.clone_table import MAX_CLONES, MAX_DAYS
+from cryptfate.calibration.reading.clone_table import MAX_DAYS
 from cryptfate.calibration.reading.days import LAST_DAY
 from cryptfate.moran.checks import check_number, check_whole
 from cryptfate.moran.errors import InputError

@@ -3,16 +3,17 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from cryptfate.calibration.reading.numerals import normalise
-from cryptfate.calibration.reading.sheet import Row, as_text
+from cryptfate.calibration.reading.sheet import Cell, Row, as_text
 from cryptfate.calibration.reading.table import Heading, Table
 
 DEFAULT_BINS = 8
 MAX_BINS = 1000
 
 _MOST_BINS_GUESSED = 32  # larger sizes may as well be degrees or percentages
+_MOST_PARTS = 20  # in which a crypt is scored by eye
 _ROUNDING = 0.00501  # of a fraction that was written with two decimals
 _PARTS = {"quarters": 4, "fifths": 5, "sixths": 6, "eighths": 8, "tenths": 10, "twelfths": 12}
 _PARTS |= {"sixteenths": 16, "eighth": 8, "8ths": 8, "16ths": 16}
@@ -24,15 +25,18 @@ _WHOLE = {
 }
 _PLAIN = {"size", "sizes", "clonesize", "bin", "bins"}
 _FILLERS = {"clone", "in", "of", "the", "a", "crypt", "circumference", "day", "days", "covered"}
-SIZE_NAMES = ("size", "eighths", "fraction", "degrees", "percent")
+
+# How the number of bins is known: a unit or the user stated it, the table listed every bin, or it
+# is merely the largest size seen.
+BinsOrigin = Literal["stated", "listed", "seen"]
 
 
 class Sizes(NamedTuple):
-    """Each row's bin, from 1. `guessed` says that `bins` is merely the largest size seen."""
+    """Each row's bin, from 1, and the number of bins."""
 
     of_rows: list[int]
     bins: int
-    guessed: bool = False
+    origin: BinsOrigin = "stated"
     notes: tuple[str, ...] = ()
 
 
@@ -46,7 +50,9 @@ def read_sizes(
 ) -> Sizes:
     """`bins` is what the user asked for, and `usual` serves for fractions where they did not."""
     parts, whole = _unit(table, column)
-    cells = {row.cells[column]: row for row in reversed(rows)}  # each size, where it first occurs
+    cells: dict[Cell, Row] = {}  # each size, where it first occurs
+    for row in rows:
+        cells.setdefault(row.cells[column], row)
     read = {cell: _read_size(table, row, column, whole) for cell, row in cells.items()}
     wholes = {full for _, full in read.values()}
     if wholes == {None} and not parts and _are_fractions([size for size, _ in read.values()]):
@@ -55,14 +61,14 @@ def read_sizes(
     if wholes == {None}:
         if parts and bins not in (None, parts):
             raise table.error(table.header, column, f"means {parts} bins, but bins = {bins}.")
-        limit = bins or parts
-        for cell, (size, _) in reversed(read.items()):
-            _check_bin(table, cells[cell], column, size, limit, max(usual, _MOST_BINS_GUESSED))
+        limit, most_guessed = bins or parts, max(usual, _MOST_BINS_GUESSED)
+        for cell, (size, _) in read.items():
+            _check_bin(table, cells[cell], column, size, limit, most_guessed)
         of_rows = [int(read[row.cells[column]][0]) for row in rows]
-        return Sizes(of_rows, limit or max(of_rows), guessed=not limit)
+        return Sizes(of_rows, limit or max(of_rows), "stated" if limit else "seen")
 
     shares = {}
-    for cell, (size, full) in reversed(read.items()):
+    for cell, (size, full) in read.items():
         if full is None:
             raise table.error(cells[cell], column, "lacks the unit that other sizes have; add it.")
         if size > full * (1 + 1e-9):
@@ -78,7 +84,7 @@ def read_sizes(
         cell: max(1, round(share * chosen) if on_edges else math.ceil(share * chosen - 1e-6))
         for cell, share in shares.items()
     }
-    notes = () if on_edges else _coarse_scoring(table, list(shares.values()), chosen)
+    notes = () if parts == chosen else _coarse_scoring(table, list(shares.values()), chosen)
     if whole and whole > 1 and max(shares.values()) * whole <= 1:
         raise table.error(table.header, column, "has no size above 1; call fractions 'fraction'.")
     return Sizes([binned[row.cells[column]] for row in rows], chosen, notes=notes)
@@ -88,7 +94,7 @@ def _unit(table: Table, column: int) -> tuple[int | None, int | None]:
     """The number of bins, or else the size of the whole crypt, if the column's name gives it."""
     name, unit = table.headings[column]
     words = [*re.findall(r"\w+|[%°]", unit), *name.split("_")]
-    if span := re.fullmatch(r"1 ?(?:-|–|/|to) ?([1-9]\d{0,2})(?:ths?)?", unit):
+    if span := re.fullmatch(r"1 ?(?:-|–|/|to) ?([1-9]\d{0,2}|1000)(?:ths?)?", unit):
         return int(span[1]), None
     for word in words:
         if word in _PARTS or word in _WHOLE:
@@ -136,8 +142,8 @@ def _are_multiples(shares: list[float], bins: int) -> bool:
 
 
 def _coarse_scoring(table: Table, shares: list[float], bins: int) -> tuple[str, ...]:
-    """Sizes that were scored in tenths fall unevenly into eighths."""
-    scored = next((n for n in range(2, 21) if _are_multiples(shares, n)), bins)
+    """Sizes that were scored in quarters or tenths fall unevenly into eighths."""
+    scored = next((n for n in range(2, _MOST_PARTS + 1) if _are_multiples(shares, n)), bins)
     if scored % bins == 0:
         return ()
     return (

@@ -16,7 +16,7 @@ _DAYS_IN = {
 _UNIT = "|".join(_DAYS_IN)
 # R puts an X before a column name that is a number.
 _TIME = re.compile(
-    rf"(?:({_UNIT})[ _.=]*|[xt] ?=? ?)?(-?\d+(?:[.,]\d+)?(?:e[+-]?\d\d?)?)[ _.]*({_UNIT})?"
+    rf"(?:({_UNIT})(?:\.|[ _=]*)|[xt] ?=? ?)?(-?(?:\d*[.,])?\d+(?:e[+-]?\d\d?)?)[ _.]*({_UNIT})?"
 )
 _TIME_WORDS = {"time", "timepoint", "t"}
 
@@ -42,7 +42,7 @@ def column_unit(table: Table, column: int) -> float:
     name, unit = table.headings[column]
     words = [unit] if unit else name.split("_")
     units = [_DAYS_IN[word] for word in words if word in _DAYS_IN]
-    if not units and (unit or re.search("month|year|min", name)):
+    if not units and (unit or re.search("month|year|min|sec", name)):
         raise table.error(table.header, column, "has an unknown unit; give days, weeks or hours.")
     return units[0] if units else 1.0
 

@@ -4,14 +4,18 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from itertools import islice
 
-from cryptfate.calibration.reading.sheet import Sheet
+from cryptfate.calibration.reading.sheet import MAX_CELLS, Sheet, check_cells
 from cryptfate.moran.errors import InputError
 
 SEPARATORS = ("\t", ";", ",")
 
 
 def read_delimited(text: str, name: str, separator: str) -> Sheet:
+    # Counted first, because cleaning a million cells takes seconds.
+    filled = re.finditer(f"[^{separator}\n]+", text)
+    check_cells(name, sum(1 for _ in islice(filled, MAX_CELLS + 1)))
     # Where commas separate the cells, a point is the decimal mark unless the cells show otherwise.
     mark = "." if separator == "," else None
     return Sheet.from_rows(name, _rows(text, name, separator), decimal_mark=mark)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from cryptfate.calibration.reading.numerals import is_number
+from cryptfate.calibration.reading.numerals import is_number, normalise
 from cryptfate.calibration.reading.sheet import Cell, Row, as_text
 from cryptfate.calibration.reading.sources import Source, read_table
 from cryptfate.calibration.reading.table import Table, heading, is_total
@@ -22,6 +22,8 @@ MAX_COUNT = 10**12
 _COUNTS = ("fixed", "total")
 _ESTIMATES = ("fixation_probability", "standard_error", "low", "high")
 _LABELS = ("condition", "start")
+_SETTINGS = ("structure", "update")
+_LEVELS = {"95", "0.95", "2.5", "97.5"}  # the ways to say that an interval is a 95% one
 # Names that are no misspelling by their letters, and would do harm if they were passed over.
 _LOOKALIKES = {
     **dict.fromkeys(("se", "sem", "sd", "stderr", "std_err", "error"), "standard_error"),
@@ -142,6 +144,7 @@ def read_fixation_table(
     table = read_table(source, score)
     columns = _find_columns(table, known)
     table.check_shape()
+    table.mark_as_labels([columns[name] for name in _LABELS if name in columns])
     if len(table.rows) > MAX_OBSERVATIONS:
         raise InputError(
             f"{table.place} has {len(table.rows):,} rows, above the limit of "
@@ -168,7 +171,7 @@ def _check_value(name: str, value: object) -> float:
 
 def _check_start(start: str) -> str:
     """Whether the start fits into the crypt is for the model to say."""
-    label = str(start).casefold().replace(" ", "")
+    label = normalise(str(start)).casefold().replace(" ", "")
     if label not in NAMED_STARTS and not re.fullmatch(r"\d{1,18},\d{1,18}", label):
         raise InputError(
             f"start = {start!r} is unknown; give sc, dc, random, or the numbers of mutant stem "
@@ -188,14 +191,15 @@ def _has_outcome(names: Collection[str | None]) -> bool:
 def _find_columns(table: Table, known: dict[str, str]) -> dict[str, int]:
     columns: dict[str, int] = {}
     for column, cell in enumerate(table.header.cells):
-        name, unit = known.get(_letters(cell)), table.headings[column].unit
+        name = known.get(_letters(cell))
         if name in columns:
             raise table.error(table.header, column, "is there twice; keep one such column.")
-        if name in _COUNTS and unit in ("%", "percent"):
+        if name is None and _letters(cell) in _SETTINGS:
             raise table.error(
-                table.header, column, "is not a count; call a share fixation_probability."
+                table.header, column, "cannot differ by row; remove it, and give it as an option."
             )
         if name is not None:
+            _check_unit(table, column, name)
             columns[name] = column
     for column in range(len(table.headings)):
         if column not in columns.values() and (meant := _meant(table, column, known)):
@@ -206,15 +210,24 @@ def _find_columns(table: Table, known: dict[str, str]) -> dict[str, int]:
                 "give it a name that is less alike.",
             )
     if not _has_outcome(columns):
-        found = ", ".join(as_text(cell) for cell in table.header.cells if cell != "")
-        raise InputError(
-            f"{table.where(table.header)}: the columns are {found[:200]}; a fixation table needs "
-            "fixed and total, or fixation_probability."
+        raise table.lacks_columns(
+            "a fixation table needs fixed and total, or fixation_probability."
         )
     first = table.filled_columns()[0]
     if not table.headings[first].name and not any(is_number(r.cells[first]) for r in table.rows):
         columns.setdefault("condition", first)  # row names, as R and pandas write them
     return columns
+
+
+def _check_unit(table: Table, column: int, name: str) -> None:
+    unit = table.headings[column].unit
+    if name in _COUNTS and table.in_percent(column):
+        fault = "is not a count; call a share fixation_probability."
+    elif name in _COUNTS + _ESTIMATES and set(re.findall(r"[\d.]*\d", unit)) - _LEVELS:
+        fault = "has a scale or a level in its name; give plain values, and 95% intervals."
+    else:
+        return
+    raise table.error(table.header, column, fault)
 
 
 def _meant(table: Table, column: int, known: dict[str, str]) -> str | None:
@@ -254,10 +267,24 @@ def _observation(table: Table, row: Row, columns: dict[str, int]) -> Observation
             values[name] = table.count(row, column)
         else:
             values[name] = table.share(row, column)
+    _check_error_unit(table, row, columns)
     own = {name: values.pop(name, None) for name in _LABELS + _COUNTS + _ESTIMATES}
     if _repeats_counts(own):
         own["fixation_probability"] = None
     return Observation(**own, overrides=values, place=table.where(row))
+
+
+def _check_error_unit(table: Table, row: Row, columns: dict[str, int]) -> None:
+    """Beside a column in percent, a bare 0.8 may be 0.8% as well as 80%."""
+    if not {"fixation_probability", "standard_error"} <= columns.keys():
+        return
+    column = columns["standard_error"]
+    has_unit = table.in_percent(column) or "%" in as_text(row.cells[column])
+    unclear = table.in_percent(columns["fixation_probability"]) and not has_unit
+    if unclear and not table.is_missing(row, column):
+        raise table.error(
+            row, column, "may be in percent like the probability; add (%) to both or neither."
+        )
 
 
 def _repeats_counts(values: dict[str, Any]) -> bool:

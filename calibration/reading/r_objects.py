@@ -70,5 +70,7 @@ def _tables(value: Any, name: str = "") -> Iterator[tuple[str, pd.DataFrame]]:
     elif not isinstance(value, np.ndarray) and getattr(value, "ndim", 0) == 2:
         rows, columns = value.dims  # a matrix with names, which rdata gives as an xarray
         if columns in value.coords:
-            index = value.coords[rows].values if rows in value.coords else None
+            index = None
+            if rows in value.coords:  # table(day, size) names its dimensions
+                index = pd.Index(value.coords[rows].values, name=None if rows == "dim_0" else rows)
             yield name, pd.DataFrame(value.values, index, value.coords[columns].values)

@@ -23,15 +23,18 @@ MAX_TITLE_ROWS = 50
 _SAMPLE_CHARACTERS = 100_000
 
 
-def read_table(source: Source, score: HeaderScore) -> Table:
+def read_table(source: Source, score: HeaderScore, frame_name: str = "the DataFrame") -> Table:
     """The table below the row that scores highest. The format is told by content, not by name."""
-    sheet = _read_sheet(source, score)
+    if isinstance(source, pd.DataFrame):
+        sheet = Sheet.from_frame(frame_name, source)
+    else:
+        sheet = _read_file(source, score)
     if not sheet.rows:
         raise InputError(f"{sheet.place} is empty; it needs a header and a row of data.")
     return Table(sheet, _find_header(sheet, score)[-1])
 
 
-def split_source(source: str | os.PathLike[str]) -> tuple[str, str | None]:
+def _split_source(source: str | os.PathLike[str]) -> tuple[str, str | None]:
     """The file, and the sheet or R object if one is named. A file's own name may hold a colon."""
     whole = os.fspath(source)
     file, _, part = whole.rpartition(":")
@@ -42,12 +45,10 @@ def split_source(source: str | os.PathLike[str]) -> tuple[str, str | None]:
     return (file, part) if named else (whole, None)
 
 
-def _read_sheet(source: Source, score: HeaderScore) -> Sheet:
-    if isinstance(source, pd.DataFrame):
-        return Sheet.from_frame("the DataFrame", source)
+def _read_file(source: object, score: HeaderScore) -> Sheet:
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"A {type(source).__name__} is not a table; give a path or a DataFrame.")
-    file, part = split_source(source)
+        raise InputError(f"{type(source).__name__} is not a table; give a path or a DataFrame.")
+    file, part = _split_source(source)
     data = read_bytes(file)
     if data.startswith(b"PK\3\4"):
         return _choose(read_workbook(data, file), file, part, score)

@@ -3,16 +3,16 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 from cryptfate.calibration.reading.numerals import decimal_mark, is_number, parse_number
-from cryptfate.calibration.reading.sheet import Cell, Row, Sheet, as_text
+from cryptfate.calibration.reading.sheet import Cell, Row, Sheet, as_text, check_cells
 from cryptfate.moran.errors import InputError
 
 _MISSING = {"", "na", "n/a", "nan", "<na>"}
-_TOTALS = {"total", "totals", "grand_total", "sum"}
+_TOTAL = re.compile(r"(?i)\W*(?:(?:grand[ _.])?totals?|sum)\W*(?:\(.*\))?")
 
 
 class Heading(NamedTuple):
@@ -35,7 +35,7 @@ def heading(cell: Cell) -> Heading:
 
 
 def is_total(cell: Cell) -> bool:
-    return isinstance(cell, str) and heading(cell).name in _TOTALS
+    return isinstance(cell, str) and bool(_TOTAL.fullmatch(cell))
 
 
 class Table:
@@ -50,9 +50,12 @@ class Table:
         if not rows:
             raise InputError(f"{self.place} has no rows below its header; add the data.")
         width = len(header.cells)
+        check_cells(self.place, width * len(rows))
         self.header = header
         self.headings = [heading(cell) for cell in header.cells]
         self.rows = [Row(number, (cells + [""] * width)[:width]) for number, cells in rows]
+        self._above = sheet.rows[:header_index]
+        self._labels: Collection[int] = ()
         self._overhang = [row for row in rows if any(map(is_number, row.cells[width:]))]
 
     def filled_columns(self) -> list[int]:
@@ -61,7 +64,14 @@ class Table:
         return [c for c in range(len(self.headings)) if any(row.cells[c] != "" for row in rows)]
 
     def check_shape(self) -> None:
-        """Refuse numbers under no name, except in the first column, which may label the rows."""
+        """Refuse numbers that would be passed over: in a table above the header, or under no
+        name. The first column needs none, because it may label the rows."""
+        numeric = [row for row in self._above if sum(map(is_number, row.cells)) > 1]
+        if len(numeric) > 1 or (numeric and self._has_twin_header()):
+            raise InputError(
+                f"{self.where(numeric[0])} has numbers above the header, which is in row "
+                f"{self.header.number}; keep one table in each file or sheet."
+            )
         stray = [
             (row, column)
             for column in self.filled_columns()[1:]
@@ -78,6 +88,30 @@ class Table:
                 "remove it. Where commas separate the cells, write decimals with a point."
             )
 
+    def only(self, columns: Sequence[int]) -> int | None:
+        """The one of `columns`, if there is any."""
+        if len(columns) > 1:
+            other = as_text(self.header.cells[columns[0]])
+            raise self.error(self.header, columns[1], f"says the same as {other!r}; keep only one.")
+        return columns[0] if columns else None
+
+    def refuse_repeats(self, what: str, found: Iterable[tuple[Hashable, Row, int]]) -> None:
+        """`found` are keys that must all differ, each with its cell's row and column."""
+        seen: dict[Hashable, str] = {}
+        for key, row, column in found:
+            if key in seen:
+                remedy = "correct it, or add the counts up."
+                raise self.error(row, column, f"repeats the {what} of {seen[key]}; {remedy}")
+            seen[key] = f"column {column + 1}" if row is self.header else f"row {row.number}"
+
+    def mark_as_labels(self, columns: Collection[int]) -> None:
+        """Call it before reading a number: a label such as 1,0 says nothing of the decimal mark."""
+        self._labels = columns
+
+    def lacks_columns(self, needed: str) -> InputError:
+        found = ", ".join(as_text(cell) for cell in self.header.cells if cell != "")
+        return InputError(f"{self.where(self.header)}: the columns are {found[:200]}; {needed}")
+
     def where(self, row: Row, column: int | None = None) -> str:
         place = f"{self.place}, row {row.number}" if row.number else f"{self.place}, header"
         if column is None:
@@ -90,6 +124,9 @@ class Table:
         text = as_text(row.cells[column])
         shown = repr(text if len(text) <= 80 else text[:77] + "...") if text else "an empty cell"
         return InputError(f"{self.where(row, column)}: {shown} {fault}")
+
+    def in_percent(self, column: int) -> bool:
+        return self.headings[column].unit in ("%", "percent", "in %", "in percent")
 
     def is_missing(self, row: Row, column: int) -> bool:
         cell = row.cells[column]
@@ -117,8 +154,7 @@ class Table:
     def share(self, row: Row, column: int) -> float:
         """Like `number`, but a % in the column's name holds for its cells."""
         value = self.number(row, column)
-        in_percent = self.headings[column].unit in ("%", "percent")
-        if in_percent and "%" not in as_text(row.cells[column]):
+        if self.in_percent(column) and "%" not in as_text(row.cells[column]):
             return parse_number(f"{value:.15e}%")
         return value
 
@@ -134,8 +170,13 @@ class Table:
 
     @cached_property
     def _mark(self) -> str | None:
-        texts = {cell for row in self.rows for cell in row.cells if isinstance(cell, str)}
-        return decimal_mark(texts) or self._usual_mark
+        columns = [c for c in range(len(self.headings)) if c not in self._labels]
+        cells = {row.cells[column] for row in self.rows for column in columns}
+        return decimal_mark(cell for cell in cells if isinstance(cell, str)) or self._usual_mark
+
+    def _has_twin_header(self) -> bool:
+        names = {name for name in self.headings if name.name}
+        return any(len(names & set(map(heading, row.cells))) > 1 for row in self._above)
 
 
 def _is_comment(row: Row) -> bool:

@@ -31,11 +31,6 @@ _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gbk
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
-    """The file's text, without a byte-order mark and with every line ending in a line feed."""
-    return decode(read_bytes(path), os.fspath(path))
-
-
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     """The file's content, unpacked if it is compressed with gzip, bzip2 or xz."""
     name = os.fspath(path)
@@ -67,6 +62,7 @@ def check_size(name: str, size: int) -> None:
 
 
 def decode(data: bytes, name: str) -> str:
+    """The text, without a byte-order mark and with every line ending in a line feed."""
     try:
         text = data.decode(_wide_encoding(data)) if _wide_encoding(data) else _decode_narrow(data)
     except UnicodeDecodeError:
