@@ -102,7 +102,7 @@ class Iteration:
         before, reached = -1, 0
         while before < reached < np.count_nonzero(self.moving):
             passes.relax(self._equations, source, values)
-            before, reached = reached, np.count_nonzero(values)
+            before, reached = reached, int(np.count_nonzero(values))
         return values
 
     def _correction(self, residual: Floats, scale: Floats, reduction: float) -> Floats:

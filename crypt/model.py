@@ -150,7 +150,7 @@ class CryptModel(mesa.Model):
         stem_chance, _ = self.cells[parent]._destination_chances()
         compartment = rule.SC if self.random.random() < stem_chance else rule.DC
         places, chances = self.grid.targets[parent][compartment]
-        return Division(parent, places[self._draw(chances)])
+        return Division(parent, places[self._draw(chances) or 0])
 
     def _death_birth(self) -> Division | None:
         cells = self.cells

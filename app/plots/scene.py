@@ -38,8 +38,8 @@ class Scene:
         add_cell_legend(self.figure, columns=3, fontsize=9)
         self._heading = self.figure.suptitle("After", fontsize=12) if caption else None
         if caption:
-            self.figure.legends[0].set_title(caption, prop={"size": 8})
-            self.figure.legends[0].get_title().set_multialignment("center")
+            self.figure.legends[0].set_title(caption)
+            self.figure.legends[0].get_title().set(fontsize=8, multialignment="center")
         self.figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.12)
         # Laid out once: it is quicker, and nothing shifts from frame to frame.
         self.figure.draw_without_rendering()

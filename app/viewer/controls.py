@@ -16,7 +16,7 @@ _BLANK_MEANS = {"r_dc_wt": "as r_wt", "r_dc_mut": "as r_mut", "seed": "a fresh o
 
 def controls(parameters: Parameters) -> dict[str, dict[str, Any]]:
     """SolaraViz's `model_params`, set to `parameters`."""
-    choices = {
+    choices: dict[str, dict[str, Any]] = {
         "structure": {"type": "Select", "values": list(STRUCTURES), "value": "two-ring"},
         "update": {"type": "Select", "values": list(UPDATES), "value": UPDATES[0]},
         "start": {"type": "InputText", "label": "start (sc, dc, random or I,J)", "value": "sc"},
@@ -77,7 +77,7 @@ def _control(name: str, value: float | None) -> dict[str, Any]:
     return slider | {"label": label, "value": value}
 
 
-def _read(text: object) -> object:
+def _read(text: object) -> Any:
     """A number, or None for a blank. Other text is left for the model to refuse."""
     if not isinstance(text, str):
         return text

@@ -13,7 +13,9 @@ from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import UPDATES, Process
 
 
-@pytest.mark.parametrize(("n", "bracelets"), [(1, 4), (2, 10), (3, 20), (4, 55), (6, 430), (8, 4435)])
+@pytest.mark.parametrize(
+    ("n", "bracelets"), [(1, 4), (2, 10), (3, 20), (4, 55), (6, 430), (8, 4435)]
+)
 def test_equal_rings_have_as_many_orbits_as_there_are_bracelets_in_four_colours(n, bracelets):
     assert len(find_orbits(n, n).patterns) == bracelets
 
