@@ -29,7 +29,7 @@ def mark_fits(figure: Figure, marks: dict[str, Any]) -> None:
     axes.axhline(level, color=OBSERVED, linewidth=0.9)
     if observed["low"] is not None and observed["high"] is not None:
         axes.axhspan(observed["low"], observed["high"], color=OBSERVED, alpha=0.07, linewidth=0)
-    beside = {"xytext": (4, 4), "textcoords": "offset points"}
+    beside: dict[str, Any] = {"xytext": (4, 4), "textcoords": "offset points"}
     axes.annotate(f"observed: {level:g}", (0, level), xycoords=("axes fraction", "data"), **beside)
     bottom = axes.get_ylim()[0]
     for fit in marks["fits"]:
@@ -51,7 +51,8 @@ def mark_fits(figure: Figure, marks: dict[str, Any]) -> None:
     checked = [fit for fit in marks["fits"] if fit["simulated"] and None not in fit["simulated"]]
     for fit in checked:
         colour = METHOD_COLOURS["simulate"]
-        axes.errorbar(fit["value"], *fit["simulated"], fmt="o", color=colour, ms=4, lw=1, zorder=6)
+        share, error = fit["simulated"]
+        axes.errorbar(fit["value"], share, error, fmt="o", color=colour, ms=4, lw=1, zorder=6)
     if checked and figure.legends:
         legend = figure.legends.pop()
         labels = (text.get_text() for text in legend.get_texts())
@@ -71,8 +72,10 @@ def plot_sensitivity(refits: "pd.DataFrame", assumed: dict[str, float], method: 
             axes.fill_between(x, low, high, color=colour, alpha=0.15, lw=0, label="95% interval")
         axes.axvline(assumed[held], color=GREY, linewidth=0.9, label=f"assumed: {assumed[held]:g}")
         if len(misses := x[rows["value"].isna()]):
-            on_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False, "zorder": 3}
-            axes.plot(misses, 0 * misses, "x", color=OBSERVED, label="nothing fits", **on_axis)
+            on_axis = axes.get_xaxis_transform()
+            axes.plot(
+                misses, 0 * misses, "kx", label="nothing fits", transform=on_axis, clip_on=False
+            )
         axes.set_xlabel(axis_label(held))
         axes.set_ylabel(textwrap.fill(f"fitted {axis_label(fitted)}", 52))
         axes.set_ylim(bottom=0)

@@ -102,8 +102,8 @@ def _agreement(method: str, pairs: Sequence[_Pair]) -> str:
     held = compared = 0
     for sampled, exact in pairs:
         low, high, truth = sampled.arrays["low"], sampled.arrays["high"], exact.probability
-        compared += np.count_nonzero(np.isfinite(low + truth))
-        held += np.count_nonzero((low <= truth) & (truth <= high))
+        compared += int(np.isfinite(low + truth).sum())
+        held += int(((low <= truth) & (truth <= high)).sum())
     return (
         f"The 95% interval from {ENGINE_NAMES[method]} holds the exact value at {held:,} of "
         f"{compared:,} points."

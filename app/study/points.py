@@ -120,7 +120,8 @@ def _question(grid: Grid, values: dict[str, float], start: str) -> Row:
 
 
 def _fixation(process: Process, asked: schema.Fixation, chunk: Chunk) -> list[Row]:
-    method, rows, starts = chunk.grid.method, {}, {}
+    method, starts = chunk.grid.method, {}
+    rows: dict[str, Row] = {}
     for label in asked.starts:
         try:
             starts[label] = check_start(label, process.parameters)

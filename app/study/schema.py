@@ -82,6 +82,10 @@ def _text(name: str, value: Any, longest: float = math.inf) -> str:
     return value.strip()
 
 
+def _misplaced(key: str) -> InputError:
+    return InputError(f"{key} does not belong here; put it above the first table.")
+
+
 def _flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{name} = {value!r} is neither true nor false; give one, without quotes.")
@@ -142,7 +146,7 @@ class Table(BaseModel):
                 if key in PARAMETER_NAMES:
                     raise InputError(f"{key} is a parameter; put it under [parameters].")
                 if key not in valid and key in _TOP_LEVEL_KEYS:
-                    raise InputError(f"{key} does not belong here; put it above the first table.")
+                    raise _misplaced(key)
                 if key not in valid:
                     hint = suggest(str(key), valid) if valid else "This table takes no keys."
                     raise InputError(f"Unknown key {key!r}. {hint}")
@@ -211,6 +215,8 @@ def _setting(name: str, value: Any) -> Link | float:
         return Link.model_validate(value)
     if isinstance(value, list):
         raise InputError(f"{name} = {value} has several values; put it under [sweep].")
+    if isinstance(value, str) and name in _TOP_LEVEL_KEYS:
+        raise _misplaced(name)
     if isinstance(value, str) and re.search(r"[a-z]", value):
         raise InputError(
             f"{name} = {value!r} is not a number; give one, or link it to others, as "

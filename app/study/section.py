@@ -52,7 +52,8 @@ class Section:
             return tuple(Table(**each) if isinstance(each, dict) else each for each in saved[key])
 
         lists = {key: tuple(saved[key]) for key in ("warnings", "tables", "estimates")}
-        return cls(**saved | lists | {key: blocks(key) for key in ("finding", "details")})
+        fields: dict[str, Any] = saved | lists | {k: blocks(k) for k in ("finding", "details")}
+        return cls(**fields)
 
 
 class Draft(NamedTuple):

@@ -31,13 +31,16 @@ def write_frame(path: Path, frame: "pd.DataFrame") -> None:
 def read_table(path: Path) -> "pd.DataFrame":
     import pandas as pd
 
+    # Before 3.1, pandas reads the last digit of a float wrongly unless it is asked not to.
+    is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    exactly = {"float_precision": "round_trip"} if is_old else {}
     try:
         frame = pd.read_csv(
             path,
             dtype=dict.fromkeys(_TEXT_COLUMNS, str),
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
+            **exactly,
         )
     except (OSError, ValueError) as error:
         raise InputError(f"'{path}' cannot be read ({error}); run the study again.") from None

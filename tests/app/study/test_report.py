@@ -1,0 +1,127 @@
+"""The report and the figures, and users' text in them."""
+
+import base64
+import csv
+import tomllib
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.text import Text
+
+import cryptfate
+from cryptfate.study.report import as_toml
+from cryptfate.study.shipped import shipped_scenarios
+
+LABELS = ["<script>alert(1)</script>", r"$\oops$ costs $5", "=1+1", "_x", "'@a", "NA"]
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(Path(path).read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_stands_alone_and_leads_with_finding_and_warnings():
+    scenario = {"title": "Title", "description": "Why.", "sweep": {"eta_mut": [0.1, 0.2]}}
+    cryptfate.run(scenario | {"fixation": {"methods": ["exact", "analytic"]}}, out="out")
+    page = Page("out/report.html")
+    parts = ["By the exact chain", "Warnings", "Why.", "Figures", "Tables", "Inputs", "[sweep]"]
+    assert sorted(parts, key=page.text.index) == parts
+
+    image = Path("out/figures/fixation.png").read_bytes()
+    links = [value for _, tag in page.tags for key, value in tag.items() if key in ("src", "href")]
+    assert links == ["data:image/png;base64," + base64.b64encode(image).decode()]
+    assert image.startswith(b"\x89PNG")
+    vector = Path("out/figures/fixation.pdf").read_bytes()
+    assert vector.startswith(b"%PDF")
+    assert b"/Subtype /Image" not in vector
+
+
+def test_users_text_stays_text_in_the_report_and_the_csv():
+    scenario = {
+        "title": LABELS[0],
+        "description": "</p><img src=x>",
+        "series": [{"label": label, "r_mut": 1 + n} for n, label in enumerate(LABELS)],
+        "panels": [{"title": "=$\\bad$<b>", "sweep": {"u_mut": [0.1, 0.2]}}, {"title": "-1"}],
+    }
+    study = cryptfate.run(scenario, out="out")  # drawn in full: bad TeX would raise
+    page = Page("out/report.html")
+    assert all(text in page.text for text in (*LABELS, "</p><img src=x>", "=$\\bad$<b>"))
+    assert [tag for tag, _ in page.tags if tag in ("script", "img")] == ["img"]
+    assert "<script>" not in study._repr_html_()
+
+    with Path("out/results.csv").open(encoding="utf-8", newline="") as file:
+        cells = {cell for row in csv.reader(file) for cell in row}
+    assert {"'=1+1", "'-1"} <= cells
+    assert not [cell for cell in cells if cell.startswith(("=", "+", "-", "@"))]
+    assert list(study.to_frame().series.unique()) == LABELS
+
+
+def test_users_text_stays_text_in_a_figure(figures):
+    series = [{"label": label, "r_mut": 1 + n} for n, label in enumerate(LABELS)]
+    cryptfate.run({"series": series, "sweep": {"u_mut": [0.1, 0.2]}}, out="out")
+    drawn = [text._preprocess_math(text.get_text()) for text in figures["fixation"].findobj(Text)]
+    assert all((label, False) in drawn for label in LABELS)
+
+
+def test_curves_are_the_tables_values_in_ascending_order(figures):
+    scenario = {"seed": 1, "sweep": {"u_mut": [0.2, 0.4], "r_mut": [3, 1, 2]}}
+    scenario["fixation"] = {"methods": ["exact", "simulate"], "runs": 100}
+    table = cryptfate.run(scenario, out="out").to_frame().sort_values("r_mut")
+    lines = [line.get_xydata().tolist() for line in figures["fixation"].axes[0].lines]
+    curves = table.groupby(["method", "u_mut"])[["r_mut", "fixation_probability"]]
+    assert sorted(lines) == sorted(rows.to_numpy().tolist() for _, rows in curves)
+
+
+def test_a_map_has_the_first_axis_across(figures):
+    sweep = {
+        "r_mut": {"from": 2, "to": 1, "points": 8},
+        "u_mut": {"from": 0.1, "to": 0.5, "points": 9},
+    }
+    table = cryptfate.run({"sweep": sweep}, out="out").to_frame()
+    axes = figures["fixation"].axes[0]
+    expected = table.pivot(index="u_mut", columns="r_mut", values="fixation_probability")
+    assert "r_mut" in axes.get_xlabel()
+    assert np.array_equal(axes.collections[0].get_array(), expected)
+
+
+def test_a_figure_that_leaves_panels_out_says_so(figures):
+    cryptfate.run({"panels": [{"parameters": {"r_mut": 1 + n}} for n in range(13)]}, out="out")
+    assert len(figures["fixation"].axes) == 12
+    assert "Only the first 12 panels are drawn" in Page("out/report.html").text
+
+
+@pytest.mark.parametrize("section", ["fixation", "phase", "phase_boundary"])
+@pytest.mark.parametrize("lengths", [(), (1,), (3,), (2, 8), (8, 8), (2, 2, 2)], ids=str)
+def test_a_sweep_of_any_shape_has_a_figure_and_a_finding(section, lengths, figures):
+    names = ("eta_mut", "u_mut", "u_wt")
+    sweep = {
+        name: [(k + 1) / 10 for k in range(n)] for name, n in zip(names, lengths, strict=False)
+    }
+    every_way = {
+        "structures": ["well-mixed", "complete"],
+        "updates": ["birth-death", "death-birth"],
+    }
+    scenario = {"parameters": {"n_sc": 2, "n_dc": 2}, "sweep": sweep}
+    study = cryptfate.run(scenario | {section: every_way if section == "fixation" else {}})
+    assert study.failures == 0
+    assert study._sections[0].finding
+    assert figures[section].axes[0].has_data()
+
+
+def test_the_inputs_in_a_report_are_a_scenario_that_reads_back_the_same():
+    texts = [path.read_text(encoding="utf-8") for path in shipped_scenarios().values()]
+    texts.append(
+        """title = 'a "b" \\ η'\nfit.versus = [{ free = ["r_mut"] }]\nsweep."ε x" = [1e-9]"""
+    )
+    for content in map(tomllib.loads, texts):
+        assert tomllib.loads(as_toml(content)) == content

@@ -1,0 +1,191 @@
+"""Wherever points run, and however a run is stopped, results.csv is the same."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import pytest
+
+import cryptfate
+from cryptfate.moran.sampling import choose_workers
+from cryptfate.study import cluster, dispatch, pools
+from cryptfate.study.journal import Journal
+
+pytestmark = pytest.mark.usefixtures("figures")
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+
+POINTS = 160
+SWEEP = """
+parameters = { n_sc = 4, n_dc = 4, eta_mut = 0.1 }
+sweep.r_mut = { from = 0.5, to = 2, points = 40 }
+[fixation]
+methods = ["exact", "simulate"]
+structures = ["well-mixed", "two-ring"]
+runs = 500
+"""
+# The command, with `action` done after each save. Processes start however little work there is.
+HOOKED = """
+import os, signal
+from cryptfate.cli.main import main
+from cryptfate.study import dispatch
+from cryptfate.study.journal import Journal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+dispatch.SECONDS_WORTH_A_PROCESS = 1e-9
+save, saved = Journal.save, 0
+def hooked(journal, grid, first, points):
+    global saved
+    save(journal, grid, first, points)
+    saved += len(points)
+    {action}
+Journal.save = hooked
+main()
+"""
+
+
+@contextmanager
+def started(*words, **options):
+    with subprocess.Popen([sys.executable, *words], **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def after_each_save(monkeypatch, action):
+    """Call `action` with the number of points saved so far."""
+    save, counts = Journal.save, []
+
+    def hooked(journal, grid, first, points):
+        save(journal, grid, first, points)
+        counts.append(len(points))
+        action(sum(counts))
+
+    monkeypatch.setattr(Journal, "save", hooked)
+
+
+def assert_same_as_one_worker(folder):
+    study = cryptfate.run(f"{folder}/provenance.json", out="alone", workers=1)
+    assert (study.points, study.failures) == (POINTS, 0)
+    assert Path(folder, "results.csv").read_bytes() == Path("alone/results.csv").read_bytes()
+
+
+def test_every_core_is_used_by_default_once_the_work_is_worth_it(write, monkeypatch):
+    asked = []
+    monkeypatch.setattr(dispatch, "Processes", lambda count: asked.append(count) or pools.Here())
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(5)), raising=False)
+    monkeypatch.setattr(dispatch, "SECONDS_WORTH_A_PROCESS", 1e9)
+    cryptfate.run(write(SWEEP), out="brief")
+    assert asked == []
+    monkeypatch.setattr(dispatch, "SECONDS_WORTH_A_PROCESS", 1e-9)
+    cryptfate.run("study.toml", out="long")
+    assert set(asked) == {choose_workers(None)} == {5}
+
+
+def test_local_processes_of_which_one_is_killed(write, monkeypatch, solved):
+    workers, start = [], pools._start
+    monkeypatch.setattr(pools, "_start", lambda: workers.append(start()) or workers[-1])
+    monkeypatch.setattr(dispatch, "SECONDS_WORTH_A_PROCESS", 1e-9)
+    with monkeypatch.context() as during:
+        after_each_save(during, lambda saved: saved > 20 and workers[0].kill())
+        cryptfate.run(write(SWEEP), out="out", workers=2)
+    assert len(solved) < 10
+    assert len(workers) >= 2
+    assert all(worker.poll() is not None for worker in workers)
+    assert_same_as_one_worker("out")
+
+
+def test_a_point_that_always_ends_its_worker_fails_alone(write, monkeypatch):
+    class Fragile(pools.Here):
+        def submit(self, chunk):
+            future = super().submit(chunk)
+            if 3 in chunk.indices:
+                future = type(future)()
+                future.set_exception(pools.WorkerLostError())
+            return future
+
+    monkeypatch.setattr(dispatch, "Here", Fragile)
+    scenario = {"sweep": {"r_mut": {"from": 1, "to": 10, "points": 10}}}
+    table = cryptfate.run(scenario, out="out", workers=1).to_frame()
+    assert list(table.r_mut[table.fixation_probability.isna()]) == [4]
+    assert "worker ended at this point twice" in table.error[3]
+
+
+@posix_only
+def test_a_killed_run_resumes_where_it_was(write, command, solved):
+    kill = "if saved > 60: print(saved, flush=True); os.kill(os.getpid(), signal.SIGKILL)"
+    program = HOOKED.format(action=kill)
+    words = ("run", write(SWEEP), "--out", "out", "--workers", "1")
+    killed = subprocess.run([sys.executable, "-c", program, *words], capture_output=True)
+    assert killed.returncode == -signal.SIGKILL
+    assert not Path("out/results.csv").exists()
+
+    assert command(*words).exit_code == 0
+    assert 0 < len(solved) == POINTS - int(killed.stdout)
+    assert not Path("out/progress.sqlite").exists()
+    assert_same_as_one_worker("out")
+
+
+@posix_only
+def test_ctrl_c_stops_hours_of_work_and_leaves_no_process(write):
+    write(
+        "sweep.r_mut = [1, 2, 3]\n[[panels]]\n[[panels]]\n"
+        "fixation = { methods = 'simulate', runs = 1e12 }"
+    )
+    program = HOOKED.format(action="if saved == 3: print(flush=True)")
+    words = ("run", "study.toml", "--out", "out", "--workers", "2")
+    with started("-c", program, *words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as run:
+        run.stdout.readline()
+        run.send_signal(signal.SIGINT)
+        # Workers share standard error, so it closes only when all of them have ended.
+        _, told = run.communicate(timeout=60)
+    assert run.returncode == 130
+    assert b"run the same command to resume" in told
+    assert b"Traceback" not in told
+
+
+def test_a_dask_cluster_that_loses_a_worker(write, monkeypatch, solved, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    # Without an address of its own, a node's status page would listen on every interface.
+    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    local += ("--scheduler-file", "scheduler.json")
+    monkeypatch.setenv("DASK_TEMPORARY_DIRECTORY", str(tmp_path))
+    with ExitStack() as stack:
+
+        def dask(*words):
+            return stack.enter_context(started("-m", "dask", *words, *local))
+
+        scheduler = dask("scheduler", "--port", "0")
+        while not Path("scheduler.json").exists():
+            assert scheduler.poll() is None
+            time.sleep(0.05)
+        workers = [dask("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        client = distributed.Client(scheduler_file="scheduler.json", set_as_default=False)
+        stack.enter_context(client).wait_for_workers(2, timeout=100)
+
+        with monkeypatch.context() as during:
+            after_each_save(during, lambda saved: saved > 20 and workers[0].kill())
+            cryptfate.run(write(SWEEP), out="out", scheduler=client.scheduler.address)
+        assert (solved, len(client.nthreads())) == ([], 1)
+    assert_same_as_one_worker("out")
+
+
+def test_a_scheduler_that_does_not_answer(write, command, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        result = command("run", write(SWEEP), "--out", "out", "--scheduler", address)
+    assert (result.exit_code, Path("out").exists()) == (2, False)
+    assert f"{address!r} does not answer" in result.stderr
+
+
+def test_without_dask_the_extra_is_named(write, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(cryptfate.InputError, match="cluster"):
+        cryptfate.run(write(SWEEP), scheduler="tcp://127.0.0.1:0")
