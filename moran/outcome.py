@@ -31,3 +31,9 @@ class Outcome:
     lost_runs: int | None = None
     unfinished_runs: int | None = None
     warnings: tuple[str, ...] = ()
+
+
+def digits_apart(low: float, high: float, least: int) -> int:
+    """The significant digits, at least `least`, at which an interval's ends print differently."""
+    apart = (digits for digits in range(least, 13) if f"{low:.{digits}g}" != f"{high:.{digits}g}")
+    return next(apart, least)

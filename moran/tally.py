@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import betaincinv
 
 from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
-from cryptfate.moran.outcome import CUT_WARNING, Outcome
+from cryptfate.moran.outcome import CUT_WARNING, Outcome, digits_apart
 
 # A tally has a row for each fate, where OPEN means cut off, and a last one for SAFE runs. Those met
 # `change_limit` when the mutant could no longer be lost, so their fate is known but not their time.
@@ -32,19 +32,21 @@ def tally_outcome(tally: NDArray[np.float64]) -> Outcome:
     fixed = counts[FIXED] + counts[PERSISTS] + counts[SAFE]
     finished = fixed + lost
     low, high = binomial_interval(fixed, runs)[0], binomial_interval(fixed + unfinished, runs)[1]
+    digits = digits_apart(low, high, 3)
+    span = f"{low:.{digits}g} to {high:.{digits}g}"
 
     warnings = []
     if unfinished:
         warnings.append(
             f"{unfinished:,} of {runs:,} runs were cut off, neither fixed nor lost. The "
             "probability counts finished runs only and may be biased: allowing for the others, it "
-            f"lies between {low:.3g} and {high:.3g}. Mean times are withheld, as they would be too "
+            f"lies within {span}. Mean times are withheld, as they would be too "
             "short. Raise max_steps, or use method 'exact'."
         )
     elif min(fixed, lost) < FEW_RUNS:
         warnings.append(
             f"{fixed:,} of {runs:,} runs fixed and {lost:,} were lost, too few for the standard "
-            f"error to mean much. Quote the 95% interval, {low:.3g} to {high:.3g}."
+            f"error to mean much. Quote the 95% interval, {span}."
         )
     if counts[PERSISTS]:
         warnings.append(CUT_WARNING)

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from cryptfate.api.contrast import Difference, Solved, difference
-from cryptfate.api.display import interval, number
+from cryptfate.api.display import interval, number, with_error
 from cryptfate.moran.fate import can_take_over
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Structure
@@ -28,15 +28,14 @@ def summarise(process: Process, solved: dict[Structure, Solved]) -> tuple[Effect
             "fixes as often as in the well-mixed crypt."
         )
     effect, verdict = _verdict(process, mixed, rings, total.value)
-    parts = _parts(total.value, difference(complete, mixed), difference(rings, complete))
+    parts = _parts(total, difference(complete, mixed), difference(rings, complete))
     return effect, f"{verdict} {parts}".strip()
 
 
 def _verdict(process: Process, mixed: Outcome, rings: Outcome, gap: float) -> tuple[Effect, str]:
     neutral = Outcome(fixation_probability=1 / process.parameters.cells)
-    chances = (
-        f"fixes with probability {number(rings.fixation_probability)} on the rings against "
-        f"{number(mixed.fixation_probability)} well-mixed"
+    chances = "fixes with probability {} on the rings against {} well-mixed".format(
+        *(with_error(each.fixation_probability, each.standard_error) for each in (rings, mixed))
     )
     advantage, on_rings = difference(mixed, neutral), difference(rings, neutral)
     if not _wild_type_is_connected(process) or not advantage.is_resolved or not advantage.value:
@@ -61,15 +60,15 @@ def _wild_type_is_connected(process: Process) -> bool:
     return bool(can_take_over(wild, 1, 0, n_sc, n_dc) or can_take_over(wild, 0, 1, n_sc, n_dc))
 
 
-def _parts(total: float, self_replacement: Difference, geometry: Difference) -> str:
-    if self_replacement.value is None or geometry.value is None:
+def _parts(total: Difference, self_replacement: Difference, geometry: Difference) -> str:
+    if not total.value or self_replacement.value is None or geometry.value is None:
         return ""
 
     def signed(part: Difference) -> str:
         span = "" if part.low is None else f" ({interval(part.low, part.high, 2)})"
         return f"{part.value:+.3g}{span}" if part.value else f"0{span}"
 
-    share = self_replacement.value / total
+    share = self_replacement.value / total.value
     if share < 0:
         weight = "which works against it"
     elif share > 1:
@@ -77,6 +76,6 @@ def _parts(total: float, self_replacement: Difference, geometry: Difference) -> 
     else:
         weight = f"{share:.0%} of it"
     return (
-        f"Of the difference of {total:+.3g}, barring self-replacement alone gives "
+        f"Of the difference of {signed(total)}, barring self-replacement alone gives "
         f"{signed(self_replacement)}, {weight}, and the geometry gives {signed(geometry)}."
     )

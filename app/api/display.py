@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from tabulate import tabulate
 
+from cryptfate.moran.outcome import digits_apart
 from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
 
 WIDTH = 100
@@ -65,7 +66,7 @@ def number(value: float | None, digits: int = 4) -> str:
 
 def with_error(value: float | None, error: float | None, digits: int = 4) -> str:
     """A value to `digits`, or with its standard error and to the same decimal place as that."""
-    if value is None or error is None:
+    if value is None or not error:  # an error of 0 would claim more than a sample can
         return number(value, digits)
     if not (1e-7 < error < 1e9 and abs(value) < 1e9):
         return f"{number(value, digits)} ± {number(error, 2)}"
@@ -74,8 +75,11 @@ def with_error(value: float | None, error: float | None, digits: int = 4) -> str
 
 
 def interval(low: float | None, high: float | None, digits: int = 4) -> str:
+    """Two ends, with more digits where `digits` would not tell them apart."""
     if low is None and high is None:
         return NOT_APPLICABLE
+    if low is not None and high is not None:
+        digits = digits_apart(low, high, digits)
     return f"{number(low, digits)} to {number(high, digits)}"
 
 
