@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,6 +21,7 @@ from cryptfate.plots import style
 
 _MAX_PROFILES = 8
 _MAX_LABELLED_ROWS = 30
+_FIT_MARKER: dict[str, Any] = {"marker": "D", "ls": "", "color": style.VERMILION, "clip_on": False}
 
 
 def plot_fit(rows: Sequence[FittedRow], parts: Sequence[PartFit]) -> Figure:
@@ -57,7 +59,7 @@ def _draw_curve(panel: Axes, row: FittedRow, part: PartFit) -> None:
     panel.axhline(row.observed, color=style.OBSERVED, lw=1, label="observed")
     if row.low is not None and row.high is not None:
         panel.axhspan(row.low, row.high, color=style.OBSERVED, alpha=0.08, lw=0, label="its 95%")
-    panel.plot(solutions, [row.fitted] * len(solutions), "D", color=style.VERMILION, label="fit")
+    panel.plot(solutions, [row.fitted] * len(solutions), label="fit", **_FIT_MARKER)
     panel.set(xlabel=_label(label), ylabel="fixation probability")
     _scale(panel, "x", part, label, values)
     _legend_above(panel)
@@ -115,7 +117,7 @@ def _draw_ridge(panel: Axes, part: PartFit) -> None:
         panel.contour(xs, ys, surface[..., case], [best[case]], colors=[colour])
         keys.append(Line2D([], [], color=colour, label="equal fits"))
     point, name = (part.values[across], part.values[up]), "one of them" if part.ridge[1:] else "fit"
-    keys += panel.plot(*point, "D", color=style.VERMILION, label=name, clip_on=False)
+    keys += panel.plot(*point, label=name, **_FIT_MARKER)
     panel.set(xlabel=_label(across), ylabel=_label(up))
     _scale(panel, "x", part, across, coarse[0])
     _scale(panel, "y", part, up, coarse[1])
@@ -137,7 +139,7 @@ def _draw_profile(panel: Axes, part: PartFit, label: str) -> None:
         estimate.low, estimate.high, color=_colour(part), alpha=0.12, lw=0, label="95% interval"
     )
     panel.axhline(DROP_95, color=style.GREY, lw=1, ls="--")
-    panel.plot(estimate.value, 0, "D", color=style.VERMILION, label="fit")
+    panel.plot(estimate.value, 0, label="fit", **_FIT_MARKER)
     panel.set(xlabel=_label(label), ylabel="fall in log-likelihood", ylim=(-0.15, 3 * DROP_95))
     _scale(panel, "x", part, label, values)
     _legend_above(panel)
@@ -177,6 +179,10 @@ def _scale(panel: Axes, axis: str, part: PartFit, label: str, values: Floats) ->
         powers = range(round(decades[0]), int(decades[1]) + 1, 1 + int(np.ptp(decades)) // 6)
         ticks = [t for t in (0, *(10.0**n for n in powers)) if values.min() <= t <= values.max()]
         getattr(panel, f"set_{axis}ticks")(ticks, [f"{tick:g}" for tick in ticks])
+        getattr(panel, f"set_{axis}lim")(values.min(), values.max())
+        panel.minorticks_off()
+    else:
+        panel.locator_params(axis=axis, nbins=6)  # type: ignore[arg-type]
 
 
 def _label(label: str) -> str:
