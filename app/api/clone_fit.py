@@ -132,12 +132,10 @@ def report(question: Question, analysis: Analysis, record: dict[str, Any]) -> Cl
 
 
 def _support(control: Fitted) -> Iterator[Support]:
-    best = {n_sc: minima[0] for n_sc, minima in control.minima.items()}
-    drops = control.cost - np.array([found.cost for found in best.values()])
-    top = control.log_likelihood
-    for (n_sc, found), drop, weight in zip(best.items(), drops, softmax(drops), strict=True):
-        values = found.values if found.cost < math.inf else {}
-        yield Support(n_sc, top + float(drop), float(weight), values)
+    saturated = control.log_likelihood + control.cost
+    for n_sc, (best, *_) in control.minima.items():
+        values = best.values if best.cost < math.inf else {}
+        yield Support(n_sc, saturated - best.cost, control.weights[n_sc], values)
 
 
 def _comparison(analysis: Analysis) -> Iterator[Explanation]:

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, Unpack, get_args
+from typing import Any, Literal, TypeAlias, Unpack, get_args
 
 import pandas as pd
 
@@ -28,7 +28,7 @@ __all__ = ["CloneFit", "fit_clones"]
 _BOOTSTRAP_LIMITS = (100, 100_000)
 
 Model = Literal["one-ring", "two-compartment"]
-Clones = Source | Sequence[Mapping[str, Any]]
+Clones: TypeAlias = Source | Sequence[Mapping[str, Any]]
 
 
 def fit_clones(
@@ -144,8 +144,9 @@ def _as_source(clones: Any) -> Source:
 
 
 def _rows(table: CloneTable) -> list[dict[str, int]]:
-    days = [f"day {day:.15g}" for day in table.days]
+    """In a form that is read back without a doubt about the bins or the days."""
+    days = [f"{day:.15g} days" for day in table.days]
     return [
-        {"size": size} | dict(zip(days, counts, strict=True))
+        {f"size (1-{table.bins})": size} | dict(zip(days, counts, strict=True))
         for size, counts in enumerate(table.counts.T.tolist(), 1)
     ]

@@ -50,11 +50,15 @@ class Answer:
 
 @dataclass(frozen=True)
 class Analysis:
-    """`explanations` are keyed by what is free in each, and include the `mutant` asked for."""
+    """`explanations` are keyed by what is free in each, and include the `mutant` asked for.
+
+    `too_large` names those that were left out because no supported crypt could be solved.
+    """
 
     control: Answer
     mutant: Answer | None = None
     explanations: dict[tuple[str, ...], Answer] = field(default_factory=dict)
+    too_large: tuple[str, ...] = ()
 
     @property
     def final(self) -> Fitted:
@@ -68,7 +72,7 @@ class Analysis:
 def analyse(question: Question, tick: Tick = lambda amount: None) -> Analysis:
     likelihood = Likelihood(question.model, {"control": question.control}, question.held)
     sizes = SIZES_TRIED if question.n_sc is None else [question.n_sc]
-    control = _require_possible(fit_control(likelihood, sizes, tick))
+    control = _require_possible(fit_control(likelihood, sizes, tick), question)
     estimates = {"n_sc": size_estimate(control)}
     estimates |= profile_estimates(control, list(control.values), tick)
     estimates |= {name: FittedValue(value) for name, value in question.held.items()}
@@ -91,12 +95,13 @@ def analyse(question: Question, tick: Tick = lambda amount: None) -> Analysis:
             found["eta_mut"] = replace(found["eta_mut"], p_value_zero=p_value)
         return Answer(fitted, found)
 
-    asked = answer(_require_possible(fit(question.free)))
+    asked = answer(_require_possible(fit(question.free), question))
     if not isinstance(question.model, TwoCompartment):
         return Analysis(own, asked)
     rivals = {free: fit(free) for free in EXPLANATIONS if free != question.free}
-    explanations = {free: answer(fitted) for free, fitted in rivals.items()}
-    return Analysis(own, asked, explanations | {question.free: asked})
+    explanations = {free: answer(fitted) for free, fitted in rivals.items() if fitted.minima}
+    too_large = tuple(EXPLANATIONS[free] for free in rivals if free not in explanations)
+    return Analysis(own, asked, explanations | {question.free: asked}, too_large)
 
 
 def with_bootstrap(analysis: Analysis, samples: int, seed: int, tick: Tick) -> Analysis:
@@ -114,7 +119,7 @@ def with_bootstrap(analysis: Analysis, samples: int, seed: int, tick: Tick) -> A
     return replace(analysis, control=control, mutant=analysis.mutant and extended(analysis.mutant))
 
 
-def _require_possible(fitted: Fitted) -> Fitted:
+def _require_possible(fitted: Fitted, question: Question) -> Fitted:
     if fitted.possible:
         return fitted
     likelihood = fitted.likelihood
@@ -125,7 +130,8 @@ def _require_possible(fitted: Fitted) -> Fitted:
     for table in likelihood.tables.values():
         early = [day for day in grown_days(table, min(fitted.minima)) if day <= lag]
         if early:
-            remedy = "let the lag be fitted" if lag else "count the days from the labelling"
+            remedy = "let the lag be fitted" if "lag" in question.held else "drop hold_control"
+            remedy = remedy if early[0] else "count the days from the labelling"
             raise InputError(
                 f"{table.place} has clones of more than one cell on day {early[0]:g}, which is "
                 f"impossible if they begin to grow on day {lag:.4g}; {remedy}, or omit that day."

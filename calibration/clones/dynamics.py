@@ -60,7 +60,8 @@ def past_limit(process: Process) -> InputError:
     return InputError(
         f"n_sc = {parameters.n_sc} with n_dc = {parameters.n_dc} is past the limit for clone sizes "
         f"in a {process.structure} crypt, which is {MAX_STATES:,} states (9+9 cells on two rings, "
-        "140+140 otherwise); give a smaller n_sc or n_dc."
+        "140+140 otherwise); give a smaller n_sc or n_dc"
+        + (", or another structure." if process.structure == "two-ring" else ".")
     )
 
 
@@ -80,7 +81,9 @@ def one_ring_fixation(n_sc: int, p_replace: float) -> float:
 def two_compartment_fixation(process: Process) -> float:
     if _is_one_ring(process):
         return _arc_fixation(process.parameters.n_sc, _gain(process.parameters), 1.0)
-    return solve(process, ["sc"], "exact")[0].fixation_probability
+    (outcome,) = solve(process, ["sc"], "exact")
+    assert outcome.fixation_probability is not None
+    return outcome.fixation_probability
 
 
 def _is_one_ring(process: Process) -> bool:

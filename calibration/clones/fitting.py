@@ -7,10 +7,12 @@ from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import softmax
 
 from cryptfate.calibration.clones.dynamics import MIN_STEM_CELLS
 from cryptfate.calibration.clones.likelihood import Likelihood
 from cryptfate.calibration.optimise import Bounds, Minimum, Values, local_minima
+from cryptfate.calibration.profile import DROP_95
 from cryptfate.calibration.reading.clone_table import CloneTable
 
 SIZES_TRIED = range(MIN_STEM_CELLS, 31)
@@ -60,6 +62,17 @@ class Fitted:
     @property
     def size_is_free(self) -> bool:
         return len(self.minima) + len(self.unsolved) > 1
+
+    @property
+    def open_ended(self) -> bool:
+        """Whether the 95% support reaches the largest stem-cell number that is ever tried."""
+        return self.size_is_free and SIZES_TRIED[-1] in self.within(DROP_95)
+
+    @cached_property
+    def weights(self) -> dict[int, float]:
+        """Each stem-cell number's share of the likelihood of all that were tried."""
+        shares = softmax([-minima[0].cost for minima in self.minima.values()])
+        return dict(zip(self.minima, shares.tolist(), strict=True))
 
     def within(self, drop: float) -> list[int]:
         """The stem-cell numbers whose log L is less than `drop` below the best."""

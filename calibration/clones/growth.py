@@ -78,7 +78,9 @@ def _operator(values: Floats, rows: NDArray[np.int_], each: int, height: int) ->
     width = len(values) // each
     if width > _DENSE_STATES:
         starts = np.arange(width + 1) * each
-        return sparse.csc_array((values, rows, starts), (height, width))
+        matrix = sparse.csc_array((values, rows, starts), (height, width), copy=True)
+        matrix.eliminate_zeros()  # most cells have no neighbour of the other genotype
+        return matrix
     places = rows * width + np.arange(len(values)) // each
     return np.bincount(places, values, height * width).reshape(height, width).astype(float)
 

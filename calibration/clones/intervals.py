@@ -85,6 +85,8 @@ def _estimate(fitted: Fitted, valleys: list[_Valley], name: str) -> FittedValue:
     low, high = (pick(pick(valley.ends[name]) for valley in valleys) for pick in (min, max))
     # The top of a rate's range is only where the search stops; that of a chance is real.
     unlimited = bounds.scale is not None and bounds.share_of(high) > 0.99
+    # The rate that fits grows with the stem-cell number.
+    unlimited |= name == "replacement_rate" and fitted.open_ended
     vague = bounds.share_of(high) - bounds.share_of(low) > _MOST_OF_RANGE
     best, *rivals = (valley for valley in valleys if valley.n_sc == fitted.n_sc)
     others = (rival.bottom.values[name] for rival in rivals)
@@ -134,8 +136,8 @@ def bootstrap_intervals(
         tick(1)
     intervals = {}
     for name in draws[0]:
-        method = "nearest" if name == "n_sc" else "linear"
-        low, high = np.quantile([draw[name] for draw in draws], [0.025, 0.975], method=method)
+        # The nearest draw keeps a stem-cell number whole.
+        low, high = np.quantile([draw[name] for draw in draws], [0.025, 0.975], method="nearest")
         intervals[name] = (low.item(), high.item())
     return intervals
 

@@ -10,8 +10,9 @@ import pandas as pd
 from cryptfate.calibration.reading.sheet import Sheet, check_cells
 from cryptfate.moran.errors import InputError
 
-R_MARKS = (b"RDX2", b"RDX3", b"RDA2", b"RDA3", b"RDB2", b"RDB3")
-R_MARKS += (b"X\n\0", b"B\n\2\0", b"B\n\3\0", b"A\n2\n", b"A\n3\n", b"A\r\n2\r", b"A\r\n3\r")
+_RDA_MARKS = (b"RDX2", b"RDX3", b"RDA2", b"RDA3", b"RDB2", b"RDB3")
+_RDS_MARKS = (b"X\n\0", b"B\n\2\0", b"B\n\3\0", b"A\n2\n", b"A\n3\n", b"A\r\n2\r", b"A\r\n3\r")
+R_MARKS = _RDA_MARKS + _RDS_MARKS
 
 
 def read_r_objects(data: bytes, name: str) -> dict[str, Sheet]:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -15,7 +16,7 @@ from cryptfate.calibration.reading.workbook import read_workbook
 from cryptfate.moran.checks import suggest
 from cryptfate.moran.errors import InputError
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 # How much a row looks like the header of the table that is wanted; 0 for not at all.
 HeaderScore = Callable[[list[Cell]], float]
 
