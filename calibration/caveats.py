@@ -31,7 +31,7 @@ def caveats(problem: Problem, fits: Sequence[PartFit], test: GoodnessOfFit | Non
         )
     found += _about_replicates(problem)
     for fit in fits:
-        found += [*_about_reach(fit, poor), *_about_identity(fit)]
+        found += [*_about_reach(fit, poor), *_about_identity(fit), *_about_cut_off_runs(fit)]
         for label, estimate in fit.estimates.items():
             if label not in fit.ridge:
                 found += _about_estimate(label, estimate, problem.bounds[label], poor)
@@ -157,6 +157,20 @@ def _about_estimate(label: str, estimate: FittedValue, bounds: Bounds, poor: boo
                 f"{label} has a Monte Carlo error of {noise:.2g}{effect}. Four times the runs "
                 "halve it."
             )
+
+
+def _about_cut_off_runs(fit: PartFit) -> Iterator[str]:
+    """The engine's warnings are for the fitted values, but an interval rests on its ends."""
+    forward = fit.problem.forward
+    for label, profile in fit.profiles.items() if forward.plugin.simulated else ():
+        for end in (fit.estimates[label].low, fit.estimates[label].high):
+            assert end is not None
+            outcomes = (forward.outcome(case, profile.at(end).values) for case in fit.problem.cases)
+            if any(outcome.unfinished_runs for outcome in outcomes):
+                yield (
+                    f"Runs were cut off at {label} = {end:.4g}, so that end of its interval may be "
+                    "biased. Raise max_steps, or use method 'exact'."
+                )
 
 
 def _about_resolution(label: str, estimate: FittedValue, problem: Problem) -> Iterator[str]:

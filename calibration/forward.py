@@ -116,6 +116,7 @@ class Forward:
         return Outcome(
             fixation_probability=probability,
             standard_error=getattr(answer, "standard_error", None) or error_of_share,
+            unfinished_runs=getattr(answer, "unfinished_runs", None),
             warnings=getattr(answer, "warnings", ()),
         )
 

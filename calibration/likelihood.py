@@ -107,7 +107,8 @@ class Data:
         _, first, pool = np.unique(keys, return_index=True, return_inverse=True)
         weights = np.maximum(self.total, 1)
         observed = np.bincount(pool, self.observed * weights) / np.bincount(pool, weights)
-        return type(self)(observed, np.bincount(pool, self.total), self.error[first]), first
+        total = np.bincount(pool, self.total).astype(float)
+        return type(self)(observed, total, self.error[first]), first
 
     def agreement(self, groups: NDArray[np.intp]) -> GoodnessOfFit | None:
         """The test that the rows of each group are replicates, whatever the model."""

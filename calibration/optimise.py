@@ -158,7 +158,8 @@ def _even_points(count: int, size: int) -> Floats:
     ratio = 2.0
     for _ in range(30):
         ratio = (1 + ratio) ** (1 / (size + 1))
-    return (0.5 + np.outer(np.arange(count), ratio ** -np.arange(1.0, size + 1))) % 1
+    strides = ratio ** -np.arange(1.0, size + 1)
+    return np.asarray((0.5 + np.outer(np.arange(count), strides)) % 1, dtype=float)
 
 
 def _descend(surface: _Surface, start: Floats, step: float) -> Floats:

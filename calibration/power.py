@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import chdtri, kl_div, ndtr, ndtri
 from scipy.stats import binom
 
@@ -27,7 +28,7 @@ def count_power(
     """
     critical = chdtri(1, 2 * significance / sides)
 
-    def rejects(fixed: Floats, total: Floats) -> Floats:
+    def rejects(fixed: Floats, total: Floats) -> NDArray[np.bool_]:
         share = (fixed / total).clip(0, 1)
         at_best = binomial_deviance(share, total, share.clip(*reachable))
         with np.errstate(invalid="ignore"):

@@ -104,7 +104,7 @@ class Problem:
         rows = np.flatnonzero(np.isin(self.case_of_row, members))
         return replace(
             self,
-            observations=[self.observations[row] for row in rows],
+            observations=[self.observations[row] for row in rows.tolist()],
             data=self.data.rows(rows),
             cases=[self.cases[index] for index in members],
             case_of_row=np.searchsorted(members, self.case_of_row[rows]),
@@ -133,7 +133,8 @@ def pose(
         seeded = replace(case, seed=forward.settings.seed + len(cases))
         case_of_row.append(cases.setdefault(seeded, len(cases)))
 
-    ranges, guess = {}, {}
+    ranges: dict[str, Bounds] = {}
+    guess: Values = {}
     for name in free:
         labels = [label for case in cases for own, label in case.free if own == name]
         if not labels:

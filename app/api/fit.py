@@ -120,7 +120,7 @@ def fit(
         comparison, about_others = rank_models(problem, values, others, held)
     problem.forward.on_evaluation = None
 
-    inputs = candidate.options() | single | {"bootstrap": samples or None}
+    inputs: dict[str, Any] = candidate.options() | single | {"bootstrap": samples or None}
     inputs["versus"] = [rival.changes for rival in rivals.values()]
     simulated = any(posed.forward.plugin.simulated for posed in (problem, *others.values()))
     if simulated:

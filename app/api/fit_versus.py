@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from cryptfate.api.fit_result import RankedModel
@@ -51,44 +52,43 @@ def rank_models(
     fitted = {MAIN: (problem, values)} | {
         label: (other, best_values(other)) for label, other in others.items()
     }
-    scores, warnings = {}, []
+    scored, warnings = [], []
     for label, (posed, best) in fitted.items():
-        log_likelihood = posed.data.log_likelihood(posed.predict(best))
-        if not math.isfinite(log_likelihood):
-            scores[label] = ({}, -math.inf, math.inf, 0.0)
-            continue
-        ridge, rank = confounded(posed, best) if best else ([], 0)
-        test = goodness_of_fit(posed, best, rank)
-        aic = 2 * len(best) - 2 * log_likelihood
-        scores[label] = (best, log_likelihood, aic, test and test.p_value)
-        if label != MAIN:
-            notes = engine_caveats(posed, best)
-            notes += [f"{name} is not identifiable." for name in ridge]
-            notes += [
-                f"{name} = {best[name]:g} is at a bound."
-                for name, bounds in posed.bounds.items()
-                if best[name] in (bounds.low, bounds.high) and name not in ridge
-            ]
-            warnings += [f"With {label}: {' '.join(notes)}"] * bool(notes)
+        model, notes = _score(label, posed, best, held.get(label, {}))
+        scored.append(model)
+        if notes and label != MAIN:
+            warnings.append(f"With {label}: {' '.join(notes)}")
     if any(posed.forward.plugin.simulated for posed, _ in fitted.values()):
         warnings.append("The AIC of a simulated model is noisy; see whether another seed agrees.")
 
-    lowest = min(score[2] for score in scores.values())
-    total = sum(math.exp((lowest - score[2]) / 2) for score in scores.values())
-    ranked = [
-        RankedModel(
-            model=label,
-            values=best,
-            held=held.get(label, {}),
-            log_likelihood=log_l,
-            aic=aic,
-            delta_aic=aic - lowest,
-            weight=math.exp((lowest - aic) / 2) / total,
-            p_value_fit=p,
-        )
-        for label, (best, log_l, aic, p) in scores.items()
+    scored.sort(key=lambda model: model.aic)
+    deltas = [model.aic - scored[0].aic for model in scored]
+    total = sum(math.exp(-delta / 2) for delta in deltas)
+    ranked = tuple(
+        replace(model, delta_aic=delta, weight=math.exp(-delta / 2) / total)
+        for model, delta in zip(scored, deltas, strict=True)
+    )
+    return ranked, warnings
+
+
+def _score(
+    label: str, problem: Problem, best: Values, held: Values
+) -> tuple[RankedModel, list[str]]:
+    """A model as if it were the only one, and what is doubtful about it."""
+    log_likelihood = problem.data.log_likelihood(problem.predict(best))
+    if not math.isfinite(log_likelihood):
+        notes = [f"The model had no answer at {at}." for at in problem.forward.failures[:1]]
+        return RankedModel(label, {}, held, -math.inf, math.inf, 0, 1, 0.0), notes
+    ridge, rank = confounded(problem, best) if best else ([], 0)
+    test = goodness_of_fit(problem, best, rank)
+    notes = engine_caveats(problem, best) + [f"{name} is not identifiable." for name in ridge]
+    notes += [
+        f"{name} = {best[name]:g} is at a bound."
+        for name, bounds in problem.bounds.items()
+        if best[name] in (bounds.low, bounds.high) and name not in ridge
     ]
-    return tuple(sorted(ranked, key=lambda model: model.aic)), warnings
+    aic, p_value = 2 * len(best) - 2 * log_likelihood, test.p_value if test else None
+    return RankedModel(label, best, held, log_likelihood, aic, 0, 1, p_value), notes
 
 
 def _typed(value: Any) -> str:

@@ -111,7 +111,7 @@ def plan(
         total *= 2 * len(experiment.days)
         if clones < _FEW_CLONES:
             warnings.append(f"The power is a large-sample one, and rough for {clones} clones.")
-    inputs = experiment.inputs() | {"power": power, "significance": significance}
+    inputs: dict[str, Any] = experiment.inputs() | {"power": power, "significance": significance}
     if isinstance(experiment, FixationCounts):
         (inputs["start"],) = inputs["start"]
     return announce(

@@ -101,7 +101,7 @@ def _read_versus(context: click.Context, option: click.Parameter, texts: tuple[s
 @options.sampling_options
 @options.figure_option
 @options.json_option
-def fit(as_json: bool, figure: Path | None, own: dict[str, float], **settings: Any) -> None:
+def fit(as_json: bool, figure: Path | None, own: dict[str, Any], **settings: Any) -> None:
     """Fit rates to fixation counts or probabilities.
 
     TABLE is a CSV, TSV, xlsx, rda or rds file, or FILE:SHEET. It has the columns fixed and total,

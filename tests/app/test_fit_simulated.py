@@ -44,7 +44,8 @@ def test_noise_is_no_evidence_and_is_named():
 
 def test_runs_that_are_cut_off_are_named():
     result = fit(TABLE, runs=1000, seed=1, max_steps=50, **SIMULATE)
-    assert any("cut off" in text for text in result.warnings)
+    assert any("fitted values" in text and "cut off" in text for text in result.warnings)
+    assert any("end of its interval may be biased" in text for text in result.warnings)
 
 
 def test_the_agent_model_can_be_fitted():

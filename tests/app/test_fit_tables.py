@@ -128,6 +128,17 @@ def test_a_narrow_valley_in_a_corner_is_found():
         assert pytest.approx(truth[name], rel=0.01) in (estimate.value, *estimate.other_values)
 
 
+def test_data_finer_than_the_search_are_named_and_close_bounds_resolve_them():
+    table = both_starts(*np.round(1e12 * chances(eta_mut=5e-9, **SMALL)).tolist(), 10**12)
+    question = {"free": "eta_mut,r_mut", **SMALL}
+    assert said(fit(table, **question), "eta_mut is narrower than the search resolves")
+    result = fit(table, bounds={"eta_mut": (0, 1e-7), "r_mut": (0.99, 1.01)}, **question)
+    low, value, high = span(result.estimates["eta_mut"])
+    assert value / 5e-9 == pytest.approx(1, rel=1e-3)
+    assert (high - low) / value == pytest.approx(2 * 1.96 / table[1]["fixed"] ** 0.5, rel=0.01)
+    assert result.warnings == ()
+
+
 def test_the_p53_interval_reaches_zero_and_says_so():
     with pytest.warns(CryptfateWarning) as raised:
         result = fit(observed=0.343, low=0.26, high=0.44, **P53)

@@ -78,3 +78,16 @@ def test_an_interval_spans_two_minima_that_fit_equally(form):
 def test_a_parameter_without_effect_has_its_whole_range(form):
     y = estimates(form(lambda x, y: [(x - 0.5) / 0.1]), {"x": UNIT, "y": UNIT}, starts=1)["y"]
     assert (y.low, y.high) == (0, 1)
+
+
+def test_an_interval_follows_the_wider_of_two_valleys(form):
+    """The valley at y = 0.8 is centred further in, and still reaches further out."""
+
+    def residuals(x, y):
+        centre, width = (0.5, 0.01) if y < 0.5 else (0.45, 0.1)
+        return [(x - centre) / width, ((y - 0.5) ** 2 - 0.09) / 0.01]
+
+    objective, bounds = form(residuals), {"x": UNIT, "y": UNIT}
+    minima = local_minima(objective, bounds, [{"x": 0.5, "y": 0.2}, {"x": 0.45, "y": 0.8}])
+    x = profile_estimates(objective, bounds, minima, starts=1)["x"]
+    assert (x.low, x.high) == pytest.approx((0.45 - 0.1 * Z_95, 0.45 + 0.1 * Z_95), rel=1e-3)
