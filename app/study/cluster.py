@@ -1,5 +1,6 @@
 """Answering chunks on a Dask cluster."""
 
+import logging
 import sys
 import time
 from concurrent.futures import Future
@@ -70,7 +71,10 @@ class Cluster:
         return future
 
     def close(self) -> None:
-        with suppress(OSError):
+        from distributed.utils import silence_logging_cmgr
+
+        # Dask logs a traceback if it is closed while it looks for a lost scheduler.
+        with suppress(OSError), silence_logging_cmgr(logging.CRITICAL):
             self._client.close(timeout=2)
 
     def _trouble(self, error: BaseException) -> SolverError:

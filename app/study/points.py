@@ -6,12 +6,10 @@ from dataclasses import dataclass, fields
 from importlib import metadata
 from typing import Any, NamedTuple
 
-from cryptfate.api.phase import phase_boundary
 from cryptfate.crypt.engines import solve
 from cryptfate.moran.errors import InputError, SolverError
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import PARAMETER_NAMES
-from cryptfate.moran.phases import classify
 from cryptfate.moran.process import SAMPLED_METHODS, Method, Process, check_start
 from cryptfate.moran.progress import quiet
 from cryptfate.moran.sampling import Sampling
@@ -97,7 +95,7 @@ def _rows(chunk: Chunk, index: int) -> list[Row]:
         elif isinstance(grid.asked, schema.PhaseBoundary):
             found = _boundaries(process, grid.asked.vary)
         else:
-            found = [{"phase": classify(process)}]
+            found = _phase(process)
     except (InputError, SolverError) as error:
         return failed(grid, index, str(error))
     except Exception as error:  # whatever goes wrong here, the other points must not be lost
@@ -145,7 +143,15 @@ def _fixation(process: Process, asked: schema.Fixation, chunk: Chunk) -> list[Ro
     return [{"start": label} | rows[label] for label in asked.starts]
 
 
+def _phase(process: Process) -> list[Row]:
+    from cryptfate.moran.phases import classify  # late, so that other workers start sooner
+
+    return [{"phase": classify(process)}]
+
+
 def _boundaries(process: Process, vary: str) -> list[Row]:
+    from cryptfate.api.phase import phase_boundary
+
     found = phase_boundary(vary=vary, **process.parameters.to_dict())
     return [
         {"boundary": boundary, "value": value}

@@ -1,0 +1,51 @@
+"""Whole studies, from the scenario to the report: the paper's figures, and how a sweep scales."""
+
+import tempfile
+from collections.abc import Iterator
+
+from benchmarks.measuring import Measurement, seconds_and_gigabytes
+from cryptfate.study.shipped import shipped_scenarios
+
+_SETUP = "import warnings; warnings.simplefilter('ignore', cryptfate.CryptfateWarning)\n"
+
+
+def measure() -> Iterator[Measurement]:
+    _run(["p53-colitis", "paper-mutations"])  # fills numba's cache
+    seconds, _ = _run(["p53-colitis"])
+    yield Measurement("the scenario p53-colitis", f"{seconds:.1f} s")
+
+    paper = [name for name in shipped_scenarios() if name.startswith("paper-")]
+    seconds, _ = _run(paper)
+    yield Measurement(
+        f"the paper's {len(paper)} scenarios", f"{seconds:.1f} s", "under 60 s", seconds < 60
+    )
+
+    # On one worker, so that all the memory is in the process that is weighed.
+    seconds, gigabytes = _run([_exact_sweep(100)], workers=1)
+    yield Measurement(
+        "100 × 100 exact sweep at 10+10, one core",
+        f"{seconds:.1f} s, {gigabytes:.2f} GB",
+        "seconds",
+        seconds < 15,
+    )
+    longer, larger = _run([_exact_sweep(1000)], workers=1)
+    yield Measurement(
+        "ten times the points",
+        f"{longer / seconds:.1f}× the time, {larger / gigabytes:.2f}× the memory",
+        "at most about 10×, and little more",
+        longer < 11 * seconds and larger < 1.5 * gigabytes,
+    )
+    shared, _ = _run([_exact_sweep(1000)])
+    yield Measurement("the same on all cores", f"{longer / shared:.2f}× as fast")
+
+
+def _exact_sweep(rates: int) -> dict[str, object]:
+    r_mut = {"from": 0.5, "to": 1.5, "points": rates}
+    return {"sweep": {"r_mut": r_mut, "eta_mut": {"from": 0, "to": 1, "points": 100}}}
+
+
+def _run(scenarios: list[object], workers: int | None = None) -> tuple[float, float]:
+    """Imports are timed too, as a user waits for them."""
+    with tempfile.TemporaryDirectory() as folder:
+        call = f"cryptfate.run(each, out={folder!r}, workers={workers}, overwrite=True)"
+        return seconds_and_gigabytes(f"for each in {scenarios!r}: {call}", _SETUP)
