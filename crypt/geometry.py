@@ -4,6 +4,8 @@ Places are numbered around the SC ring from 0, then around the DC ring from `n_s
 ring of n spans the arc [k/n, (k+1)/n).
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -18,6 +20,7 @@ def compartments(n_sc: int, n_dc: int) -> NDArray[np.int64]:
     return np.repeat([SC, DC], [n_sc, n_dc])
 
 
+@lru_cache(maxsize=4)  # a fit asks for it at every evaluation; copy it before changing it
 def placement_matrix(n_sc: int, n_dc: int, structure: Structure) -> sparse.csr_array:
     """K[i, j]: the chance of place j, for an offspring of place i that goes to j's compartment."""
     if structure == "two-ring":
@@ -32,7 +35,7 @@ def placement_matrix(n_sc: int, n_dc: int, structure: Structure) -> sparse.csr_a
 def weight_matrix(process: Process, genotype: int) -> sparse.csr_array:
     """w(i→j) for a cell of `genotype` on place i. Zero weights are stored where K is not zero."""
     parameters = process.parameters
-    weights = placement_matrix(parameters.n_sc, parameters.n_dc, process.structure)
+    weights = placement_matrix(parameters.n_sc, parameters.n_dc, process.structure).copy()
     compartment = compartments(parameters.n_sc, parameters.n_dc)
     sources = np.repeat(compartment, np.diff(weights.indptr))
     weights.data *= offspring_rates(parameters)[genotype, sources, compartment[weights.indices]]
