@@ -63,7 +63,11 @@ def _mutant_blocks(fit: "CloneFit") -> Iterator[Block]:
     yield f"{basis} {_quality(fit.log_likelihood, fit.goodness_of_fit)}"
     neutral = f"1/{fit.shared['n_sc']} = {number(1 / fit.shared['n_sc'])}"
     if "p_replace" in fit.estimates:
-        yield f"A neutral clone has p_replace = 0.5, and fixes with probability {neutral}."
+        yield (
+            f"A neutral clone has p_replace = 0.5, and fixes with probability {neutral}. The "
+            "mutant's probability is extrapolated by the one-ring model, and its interval assumes "
+            "that model; 'two-compartment' can fit the same clones and give another value."
+        )
     elif (p_value := getattr(fit.estimates.get("eta_mut"), "p_value_zero", None)) is not None:
         yield f"Test of η = 0, with all else that is held as below: p = {number(p_value, 2)}."
     if fit.comparison:
