@@ -11,7 +11,7 @@ from cryptfate.moran.errors import CryptfateWarning, InputError, SolverError
 from cryptfate.moran.parameters import Parameters
 
 if TYPE_CHECKING:
-    from cryptfate.api.animate import animate
+    from cryptfate.api.animate import Animation, animate
     from cryptfate.api.compare import Comparison, compare
     from cryptfate.api.fit import Fit, fit
     from cryptfate.api.fit_clones import CloneFit, fit_clones
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from cryptfate.crypt.model import CryptModel
 
 _MODULES = {
-    "api.animate": ("animate",),
+    "api.animate": ("Animation", "animate"),
     "api.compare": ("Comparison", "compare"),
     "api.fit": ("Fit", "fit"),
     "api.fit_clones": ("CloneFit", "fit_clones"),
@@ -42,6 +42,7 @@ _MODULES = {
 }
 
 __all__ = [
+    "Animation",
     "CloneFit",
     "Comparison",
     "CryptModel",
