@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from benchmarks.measuring import Measurement, seconds_and_gigabytes
 from cryptfate.study.shipped import shipped_scenarios
 
-_SETUP = "import warnings; warnings.simplefilter('ignore', cryptfate.CryptfateWarning)\n"
+_QUIET = "import warnings; warnings.simplefilter('ignore', cryptfate.CryptfateWarning)\n"
 
 
 def measure() -> Iterator[Measurement]:
@@ -45,7 +45,8 @@ def _exact_sweep(rates: int) -> dict[str, object]:
 
 
 def _run(scenarios: list[object], workers: int | None = None) -> tuple[float, float]:
-    """Imports are timed too, as a user waits for them."""
+    """A small study comes first, untimed, so that imports do not flatter the ratios."""
     with tempfile.TemporaryDirectory() as folder:
         call = f"cryptfate.run(each, out={folder!r}, workers={workers}, overwrite=True)"
-        return seconds_and_gigabytes(f"for each in {scenarios!r}: {call}", _SETUP)
+        setup = f"{_QUIET}each = {_exact_sweep(2)!r}; {call}"
+        return seconds_and_gigabytes(f"for each in {scenarios!r}: {call}", setup)

@@ -14,7 +14,7 @@ from cryptfate.plots.style import (
     axis_label,
     panels,
 )
-from cryptfate.plots.sweep import add_legend, method_key
+from cryptfate.plots.sweep import add_legend_below, method_key
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,7 +57,7 @@ def mark_fits(figure: Figure, marks: dict[str, Any]) -> None:
         legend = figure.legends.pop()
         labels = (text.get_text() for text in legend.get_texts())
         entries = dict(zip(labels, legend.legend_handles, strict=True)) | method_key("simulate")
-        add_legend(figure, entries, loc="outside lower center", ncols=min(len(entries), 3))
+        add_legend_below(figure, entries)
 
 
 def plot_sensitivity(refits: "pd.DataFrame", assumed: dict[str, float], method: str) -> Figure:

@@ -48,6 +48,7 @@ _STRUCTURE_KINDS = {"well-mixed": 0, "two-ring": 1, "complete": 2}  # as in styl
 _HATCHES = ("", "///", "...", "xxx", "---", "|||")
 _KEY_COLOUR = "#444444"
 _MOST_BAR_LABELS = 24
+_FEWEST_FOR_A_CURVE = 8
 
 Legend = dict[str, Any]
 
@@ -76,8 +77,7 @@ def plot_sweep(facets: Sequence[Facet]) -> Figure:
             if axis.log:
                 axes.set(**{f"{which}scale": "log"})
     if shared:
-        across = min(len(shared), 3 if len(facets) == 1 and facets[0].quantity != "phase" else 5)
-        add_legend(figure, shared, loc="outside lower center", ncols=across)
+        add_legend_below(figure, shared)
     return figure
 
 
@@ -89,7 +89,13 @@ def method_key(method: str) -> Legend:
     return {_METHOD_NAMES[method]: Line2D([], [], color=colour, lw=_WIDTHS[method])}
 
 
-def add_legend(owner: Axes | Figure, entries: Legend, **options: Any) -> None:
+def add_legend_below(figure: Figure, entries: Legend) -> None:
+    inches = 0.6 + 0.075 * max(map(len, entries))  # about what a column takes
+    across = max(1, min(len(entries), int(figure.get_figwidth() / inches)))
+    _legend(figure, entries, loc="outside lower center", ncols=across)
+
+
+def _legend(owner: Axes | Figure, entries: Legend, **options: Any) -> None:
     labels = [_folded(label, 40) for label in entries]
     legend = owner.legend(entries.values(), ["."] * len(labels), frameon=False, **options)
     for text, label in zip(legend.get_texts(), labels, strict=True):
@@ -119,7 +125,7 @@ def _curves(axes: Axes, facet: Facet) -> Legend:
             axes.errorbar(x, y, errors, fmt=_MARKERS[kind], color=colour, ms=4, lw=1, zorder=4)
         else:
             layer = 2 if method == "analytic" else 3
-            axes.plot(x, y, color=colour, zorder=layer, **_line(kind, _WIDTHS[method]))
+            axes.plot(x, y, _dots(y), color=colour, zorder=layer, **_line(kind, _WIDTHS[method]))
         key = Line2D([], [], color=colour if shaded else _KEY_COLOUR, ms=4, **_line(kind, 1.5))
         if set(methods) & set(SAMPLED_METHODS):
             key.set_marker(_MARKERS[kind])
@@ -127,8 +133,13 @@ def _curves(axes: Axes, facet: Facet) -> Legend:
             key.set_linestyle("none")
         own[name] = key
     if len(own) > 1:
-        add_legend(axes, own, handlelength=3.6, fontsize="small")
+        _legend(axes, own, handlelength=3.6, fontsize="small")
     return {} if shaded else {k: v for method in methods for k, v in method_key(method).items()}
+
+
+def _dots(values: Any) -> str:
+    """A line through few points shows them, as the straight stretches between are not computed."""
+    return "." if np.isfinite(values).sum() < _FEWEST_FOR_A_CURVE else ""
 
 
 def _line(kind: int, width: float) -> dict[str, Any]:
@@ -191,12 +202,13 @@ def _boundaries(axes: Axes, facet: Facet) -> None:
         x = sorted(facet.axes[0].values) if facet.axes else [group - 0.3, group + 0.3]
         for name in list(piece.surface.arrays):
             if name.startswith(facet.quantity):
-                axes.plot(x, np.broadcast_to(piece.array(name), len(x)), color=colour)
+                y = np.broadcast_to(piece.array(name), len(x))
+                axes.plot(x, y, _dots(y) if facet.axes else "", linestyle="-", color=colour)
         own[piece.group] = Line2D([], [], color=colour)
     if not facet.axes:
         _name_groups(axes, list(own))
     elif len(own) > 1:
-        add_legend(axes, own, fontsize="small")
+        _legend(axes, own, fontsize="small")
 
 
 def _mesh(axes: Axes, facet: Facet, values: Any, **look: Any) -> Any:

@@ -214,7 +214,7 @@ def _data_files(document: Document, folder: Path, embedded: Any) -> dict[str, by
     files = {}
     for section, keys in FILE_KEYS.items():
         for key in keys:
-            if reference := getattr(getattr(document, section), key, None):
+            if (reference := getattr(getattr(document, section), key, None)) is not None:
                 name, _ = split_sheet(reference, lambda n: n in carried or (folder / n).is_file())
                 with located(f"[{section}]: {key} = {reference!r}"):
                     files[name] = carried.get(name) or _bytes_of(folder / name, _MAX_DATA_BYTES)

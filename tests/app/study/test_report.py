@@ -94,6 +94,19 @@ def test_a_map_has_the_first_axis_across(figures):
     assert np.array_equal(axes.collections[0].get_array(), expected)
 
 
+def test_a_long_legend_stays_inside_the_figure(figures):
+    asked = {
+        "methods": ["exact", "simulate"],
+        "structures": ["well-mixed", "complete"],
+        "runs": 100,
+    }
+    cryptfate.run({"fixation": asked}, out="out")
+    figure = figures["fixation"]
+    (legend,) = figure.legends
+    assert len(legend.get_texts()) == 4
+    assert legend.get_window_extent().width < figure.bbox.width
+
+
 def test_a_figure_that_leaves_panels_out_says_so(figures):
     cryptfate.run({"panels": [{"parameters": {"r_mut": 1 + n}} for n in range(13)]}, out="out")
     assert len(figures["fixation"].axes) == 12
