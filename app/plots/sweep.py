@@ -125,7 +125,8 @@ def _curves(axes: Axes, facet: Facet) -> Legend:
             axes.errorbar(x, y, errors, fmt=_MARKERS[kind], color=colour, ms=4, lw=1, zorder=4)
         else:
             layer = 2 if method == "analytic" else 3
-            axes.plot(x, y, _dots(y), color=colour, zorder=layer, **_line(kind, _WIDTHS[method]))
+            look = _line(kind, _WIDTHS[method])
+            axes.plot(x, y, marker=_dots(y), color=colour, zorder=layer, **look)
         key = Line2D([], [], color=colour if shaded else _KEY_COLOUR, ms=4, **_line(kind, 1.5))
         if set(methods) & set(SAMPLED_METHODS):
             key.set_marker(_MARKERS[kind])
@@ -203,7 +204,7 @@ def _boundaries(axes: Axes, facet: Facet) -> None:
         for name in list(piece.surface.arrays):
             if name.startswith(facet.quantity):
                 y = np.broadcast_to(piece.array(name), len(x))
-                axes.plot(x, y, _dots(y) if facet.axes else "", linestyle="-", color=colour)
+                axes.plot(x, y, marker=_dots(y) if facet.axes else "", color=colour)
         own[piece.group] = Line2D([], [], color=colour)
     if not facet.axes:
         _name_groups(axes, list(own))
