@@ -90,7 +90,8 @@ def test_a_terminal_without_greek_letters_still_gets_the_answer(tmp_path):
         "--method simulate --runs 1e11",
         f"--method simulate {COEXISTING}",
         f"--method simulate {COEXISTING} --max-steps 1e15",
-        f"--method simulate {COEXISTING} --max-steps 1e15 --structure two-ring",
+        "--method simulate --structure two-ring --n-sc 9999 --n-dc 9999 --start 5000,5000"
+        " --max-steps 1e15",
     ],
 )
 def test_long_work_shows_progress_and_stops_at_ctrl_c(endless, tmp_path):
