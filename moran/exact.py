@@ -86,7 +86,7 @@ def outcome_at(chain: Chain, solution: Solution, start: Start) -> Outcome:
             f"The fixation probability, {_power_of_ten(log_probability)}, is too small for a "
             "floating-point number and is given as 0."
         )
-    if _reachable_fates(chain.targets, chain.chances, chain.fates, states)[PERSISTS]:
+    if (chain.fates == PERSISTS).any() and _reachable(chain, states)[PERSISTS]:
         return Outcome(fixation_probability=probability, warnings=(*warnings, CUT_WARNING))
 
     log_absorption = _log_mean(solution.absorption_steps[states], weights)
@@ -135,7 +135,7 @@ def _underflow_floor(chain: Chain, solution: Solution, start: Start) -> float | 
     floor = log_steps + _LOG_TRUSTED_PER_STEP
     if _log_mean(solution.probability[states], weights) >= floor:
         return None
-    reachable = _reachable_fates(chain.targets, chain.chances, chain.fates, states)
+    reachable = _reachable(chain, states)
     return floor if reachable[FIXED] or reachable[PERSISTS] else None
 
 
@@ -165,6 +165,10 @@ def _exp_or_none(logarithm: float) -> float | None:
 def _power_of_ten(logarithm: float) -> str:
     exponent, fraction = divmod(logarithm / math.log(10), 1)
     return f"{10**fraction:.2f}e{exponent:+.0f}"
+
+
+def _reachable(chain: Chain, starts: NDArray[np.intp]) -> NDArray[np.bool_]:
+    return _reachable_fates(chain.targets, chain.chances, chain.fates, starts)
 
 
 @kernel
