@@ -83,12 +83,14 @@ def measure() -> Iterator[Measurement]:
 
     if abs(solve_with_scipy() / solve_from_scratch() - 1) > 1e-6:
         raise AssertionError("The two solvers disagree.")
-    merged, plain = best_seconds(solve_from_scratch, 5), best_seconds(solve_with_scipy, 2)
+    # In turn, so that a slow spell of the machine does not fall on one side alone.
+    tries = [[best_seconds(f, 1) for f in (solve_from_scratch, solve_with_scipy)] for _ in range(5)]
+    merged, plain = np.min(tries, axis=0)
     yield Measurement(
         "exact two-ring 10+10, against scipy's BiCGSTAB on all 2^20 arrangements",
-        f"{plain / merged:.0f}× ({merged:.2f} s, {plain:.1f} s)",
+        f"{plain / merged:.1f}× ({merged:.2f} s, {plain:.1f} s)",
         "at least 15×",
-        plain >= 15 * merged,
+        bool(plain >= 15 * merged),
     )
 
     seconds, gigabytes = seconds_and_gigabytes(SOLVE.format(12), SOLVE.format(8))

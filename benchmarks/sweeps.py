@@ -21,14 +21,15 @@ def measure() -> Iterator[Measurement]:
     )
 
     # On one worker, so that all the memory is in the process that is weighed.
-    seconds, gigabytes = _run([_exact_sweep(100)], workers=1)
+    # In turn, so that a slow spell of the machine does not fall on one size alone.
+    tries = [[_run([_exact_sweep(rates)], workers=1) for rates in (100, 1000)] for _ in range(3)]
+    (seconds, gigabytes), (longer, larger) = map(min, zip(*tries, strict=True))
     yield Measurement(
         "100 × 100 exact sweep at 10+10, one core",
         f"{seconds:.1f} s, {gigabytes:.2f} GB",
         "seconds",
         seconds < 15,
     )
-    longer, larger = _run([_exact_sweep(1000)], workers=1)
     yield Measurement(
         "ten times the points",
         f"{longer / seconds:.1f}× the time, {larger / gigabytes:.2f}× the memory",
