@@ -19,7 +19,7 @@ from cryptfate.cli.output import show
 @options.sampling_options
 @options.json_option
 def fixation(as_json: bool, **settings: Any) -> None:
-    """The chance that a mutant takes the crypt, and how long it takes.
+    """The chance and the time for a mutant to take the crypt.
 
     \b
     Example:
@@ -38,7 +38,7 @@ def fixation(as_json: bool, **settings: Any) -> None:
 @options.figure_option
 @options.json_option
 def compare(as_json: bool, figure: Path | None, **settings: Any) -> None:
-    """Spatial against well-mixed: the three structures side by side.
+    """Spatial against well-mixed, in three structures.
 
     Each is solved exactly if it can be, and simulated otherwise. The figure shows spatial minus
     well-mixed against r_mut and against eta_mut.
@@ -82,7 +82,7 @@ def _read_times(context: click.Context, option: click.Parameter, text: str) -> f
 @options.figure_option
 @options.json_option
 def time_course(as_json: bool, figure: Path | None, **settings: Any) -> None:
-    """Mutant counts over time, and the chances of fixation and loss by then.
+    """Mutant counts, fixation and loss over time.
 
     \b
     Example:

@@ -82,7 +82,7 @@ def plan(as_json: bool, figure: Path | None, **settings: Any) -> None:
 @click.option("--overwrite", is_flag=True, help="Replace that file if it exists.")
 @options.json_option
 def simulate_table(as_json: bool, out: Path | None, overwrite: bool, **settings: Any) -> None:
-    """Simulate a table for fit, or with --days one for fit-clones.
+    """Simulate a table for fit, or with --days for fit-clones.
 
     \b
     Examples:

@@ -40,7 +40,7 @@ def run(scenario: str, as_json: bool, **settings: Any) -> None:
 @click.option("--out", metavar="DIR", type=Path, help="Where to put the copy.  [default: here]")
 @options.json_option
 def scenarios(name: str | None, out: Path | None, as_json: bool) -> None:
-    """List the shipped scenarios and example tables, or copy one out.
+    """List or copy the shipped scenarios and example tables.
 
     With NAME, that table is copied, or that scenario with any data file that it needs.
 

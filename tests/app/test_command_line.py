@@ -75,6 +75,12 @@ def test_help_loads_nothing_heavy(tmp_path):
     assert not loaded & {"numba", "mesa", "pandas", "matplotlib", "scipy", "lmfit"}
 
 
+def test_help_cuts_no_summary_short_at_80_columns(tmp_path):
+    environment = os.environ | {"COLUMNS": "80"}
+    page = subprocess.check_output([*COMMAND, "--help"], env=environment, cwd=tmp_path, text=True)
+    assert "..." not in page.split("Commands:")[1]
+
+
 def test_a_terminal_without_greek_letters_still_gets_the_answer(tmp_path):
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
     command = [*COMMAND, "fixation", "--method", "simulate", "--runs", "1000"]
