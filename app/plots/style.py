@@ -15,10 +15,8 @@ from cryptfate.moran.parameters import DESCRIPTIONS
 
 BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 VERMILION, SKY, BLACK, GREY = "#D55E00", "#56B4E9", "#000000", "#777777"
-PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK)
 
 METHOD_COLOURS = {"exact": BLUE, "analytic": ORANGE, "simulate": GREEN, "agents": PURPLE}
-METHOD_MARKERS = {"simulate": "o", "agents": "s"}
 STRUCTURE_LINES = {"well-mixed": "-", "complete": ":", "two-ring": "--"}
 OBSERVED = BLACK
 # By [genotype][compartment]: blue is wild type and red is mutant; stem cells are the darker.
