@@ -1,1 +1,1 @@
-"""The public verbs, each with the result it returns."""
+"""The public verbs. Each checks its input, calls down, and returns a result."""

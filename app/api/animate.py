@@ -9,10 +9,9 @@ from typing import Any, Unpack
 import pandas as pd
 from matplotlib.figure import Figure
 
-from cryptfate.api.display import Block, Table
 from cryptfate.api.provenance import provenance
-from cryptfate.api.result import Result, announce
 from cryptfate.crypt.history import History, record_history
+from cryptfate.display import Block, Table
 from cryptfate.moran.checks import check_number, check_whole
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import Parameters, ParameterValues
@@ -20,6 +19,7 @@ from cryptfate.moran.process import Process, Start, Structure, Update, check_sta
 from cryptfate.moran.sampling import choose_seed
 from cryptfate.plots.crypt import describe_process, describe_state, plot_history, spread_steps
 from cryptfate.plots.gif import draw_gif
+from cryptfate.results.base import Result, announce
 
 MAX_FRAMES = 1_000
 _MAX_FPS = 50  # browsers slow down anything faster

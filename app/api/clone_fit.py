@@ -10,8 +10,6 @@ import pandas as pd
 from scipy.special import softmax
 
 from cryptfate.api.clone_summary import summary
-from cryptfate.api.display import Block
-from cryptfate.api.result import Result
 from cryptfate.calibration.clones.adequacy import goodness_of_fit
 from cryptfate.calibration.clones.analysis import EXPLANATIONS, Analysis, Question
 from cryptfate.calibration.clones.caveats import about_analysis, about_misfit
@@ -20,7 +18,9 @@ from cryptfate.calibration.clones.likelihood import expected_counts
 from cryptfate.calibration.clones.models import TwoCompartment
 from cryptfate.calibration.fitting import FittedValue
 from cryptfate.calibration.likelihood import GoodnessOfFit
+from cryptfate.display import Block
 from cryptfate.moran.process import Structure
+from cryptfate.results.base import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

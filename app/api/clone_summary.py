@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from cryptfate.api.display import NOT_APPLICABLE, Block, Table, interval, number
 from cryptfate.calibration.clones.caveats import CLEAR_AIC_GAP
 from cryptfate.calibration.clones.intervals import FIXATION
 from cryptfate.calibration.fitting import FittedValue
 from cryptfate.calibration.likelihood import GoodnessOfFit
+from cryptfate.display import NOT_APPLICABLE, Block, Table, interval, number
 
 if TYPE_CHECKING:
     from cryptfate.api.clone_fit import CloneFit

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Unpack
 
 from cryptfate.api.comparison_summary import Effect, summarise
 from cryptfate.api.contrast import Difference, difference, solve_structures
-from cryptfate.api.display import Block, Table, interval, number, parameter_line, with_error
 from cryptfate.api.provenance import provenance
-from cryptfate.api.result import Result, announce
+from cryptfate.display import Block, Table, interval, number, parameter_line, with_error
 from cryptfate.moran.parameters import Parameters, ParameterValues
 from cryptfate.moran.process import NAMED_STARTS, Method, NamedStart, Process, Structure, Update
 from cryptfate.moran.sampling import Sampling
+from cryptfate.results.base import Result, announce
 
 if TYPE_CHECKING:
     import pandas as pd

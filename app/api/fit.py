@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 from cryptfate.api.fit_result import Fit, FittedRow
 from cryptfate.api.fit_versus import check_versus, no_longer_free, rank_models
 from cryptfate.api.provenance import provenance
-from cryptfate.api.result import announce
 from cryptfate.calibration.candidate import Candidate
 from cryptfate.calibration.caveats import caveats
 from cryptfate.calibration.fitting import fit_parts, goodness_of_fit
@@ -24,6 +23,7 @@ from cryptfate.moran.process import Start, Structure, Update, start_label
 from cryptfate.moran.progress import progress
 from cryptfate.moran.sampling import choose_seed
 from cryptfate.moran.tally import binomial_interval
+from cryptfate.results.base import announce
 
 if TYPE_CHECKING:
     import pandas as pd

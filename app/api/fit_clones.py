@@ -9,7 +9,6 @@ import pandas as pd
 
 from cryptfate.api.clone_fit import CloneFit, report
 from cryptfate.api.provenance import provenance
-from cryptfate.api.result import announce
 from cryptfate.calibration.clones.analysis import Question, analyse, with_bootstrap
 from cryptfate.calibration.clones.dynamics import MAX_STEM_CELLS, MIN_STEM_CELLS
 from cryptfate.calibration.clones.models import COUNTERPARTS, CloneModel, OneRing, TwoCompartment
@@ -22,6 +21,7 @@ from cryptfate.moran.parameters import Parameters, ParameterValues
 from cryptfate.moran.process import STRUCTURES, Structure
 from cryptfate.moran.progress import progress
 from cryptfate.moran.sampling import choose_seed
+from cryptfate.results.base import announce
 
 __all__ = ["CloneFit", "fit_clones"]
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
-from cryptfate.api.display import NOT_APPLICABLE, Block, Table, interval, number
-from cryptfate.api.result import Result
 from cryptfate.calibration.fitting import FittedValue, PartFit
 from cryptfate.calibration.likelihood import GoodnessOfFit
+from cryptfate.display import NOT_APPLICABLE, Block, Table, interval, number
 from cryptfate.moran.process import Structure, Update
+from cryptfate.results.base import Result
 
 if TYPE_CHECKING:
     import pandas as pd

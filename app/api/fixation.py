@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
-from cryptfate.api.display import Block, Table, interval, number, parameter_line, with_error
 from cryptfate.api.provenance import provenance
-from cryptfate.api.result import Result, announce
 from cryptfate.crypt.engines import solve
+from cryptfate.display import Block, Table, interval, number, parameter_line, with_error
 from cryptfate.moran.analytic import APPROXIMATION_WARNING
 from cryptfate.moran.checks import check_choice
 from cryptfate.moran.outcome import Outcome
@@ -24,6 +23,7 @@ from cryptfate.moran.process import (
     start_label,
 )
 from cryptfate.moran.sampling import Sampling
+from cryptfate.results.base import Result, announce
 
 if TYPE_CHECKING:
     import pandas as pd

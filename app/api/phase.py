@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Unpack
 
-from cryptfate.api.display import Block, Table, number, parameter_line
 from cryptfate.api.provenance import provenance
-from cryptfate.api.result import Result, announce
+from cryptfate.display import Block, Table, number, parameter_line
 from cryptfate.moran.checks import check_choice
 from cryptfate.moran.parameters import CHANCES, DIVISION_RATES, Parameters, ParameterValues
 from cryptfate.moran.phases import FixedPoint, PhaseName, boundary, classify, fixed_points
 from cryptfate.moran.process import Process
+from cryptfate.results.base import Result, announce
 
 if TYPE_CHECKING:
     import pandas as pd

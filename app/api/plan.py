@@ -8,16 +8,16 @@ from warnings import warn
 import numpy as np
 import pandas as pd
 
-from cryptfate.api.display import Block, Table, number, parameter_line
 from cryptfate.api.provenance import provenance
-from cryptfate.api.result import Result, announce
 from cryptfate.calibration.experiment import CloneSizes, FixationCounts, choose_experiment
 from cryptfate.calibration.power import MAX_CLONES, Power, clones_needed
+from cryptfate.display import Block, Table, number, parameter_line
 from cryptfate.moran.checks import check_number, check_whole
 from cryptfate.moran.errors import CryptfateWarning, InputError
 from cryptfate.moran.parameters import Parameters, ParameterValues
 from cryptfate.moran.process import Start, Structure, Update
 from cryptfate.moran.sampling import choose_seed
+from cryptfate.results.base import Result, announce
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

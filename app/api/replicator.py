@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.api.display import Block, Table, number, parameter_line
 from cryptfate.api.provenance import provenance
-from cryptfate.api.result import Result, announce
 from cryptfate.api.times import Generations, check_generations, rows_to_show
+from cryptfate.display import Block, Table, number, parameter_line
 from cryptfate.moran.parameters import Parameters, ParameterValues
 from cryptfate.moran.process import Start, check_start, start_counts, start_label
 from cryptfate.moran.replicator import replicator_path
+from cryptfate.results.base import Result, announce
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cryptfate.api.display import Block, Table
-from cryptfate.api.result import Result, announce
+from cryptfate.display import Block, Table
 from cryptfate.moran.checks import check_choice
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.sampling import choose_workers
+from cryptfate.results.base import Result, announce
 from cryptfate.study import folder as layout
 from cryptfate.study.report import paragraphs
 from cryptfate.study.scenario import ScenarioSource, load_scenario

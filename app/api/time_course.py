@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.api.display import Block, Table, interval, parameter_line, with_error
 from cryptfate.api.fixation import describe_question
 from cryptfate.api.provenance import provenance
-from cryptfate.api.result import Result, announce
 from cryptfate.api.times import Generations, check_generations, rows_to_show
 from cryptfate.crypt.engines import exact_chain, exact_fits, recorder
+from cryptfate.display import Block, Table, interval, parameter_line, with_error
 from cryptfate.moran.batches import run_batches
 from cryptfate.moran.checks import check_choice, check_whole
 from cryptfate.moran.course import (
@@ -26,6 +25,7 @@ from cryptfate.moran.parameters import Parameters, ParameterValues
 from cryptfate.moran.process import Process, Start, Structure, Update, check_start, start_label
 from cryptfate.moran.sampling import Sampling
 from cryptfate.moran.tally import FEW_RUNS, binomial_interval
+from cryptfate.results.base import Result, announce
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Literal, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.api.display import Block, Table, number, parameter_line
 from cryptfate.api.provenance import provenance
-from cryptfate.api.result import Result, announce
 from cryptfate.api.times import Generations, check_generations, rows_to_show
 from cryptfate.crypt.engines import solve
+from cryptfate.display import Block, Table, number, parameter_line
 from cryptfate.moran.checks import check_choice, check_number
 from cryptfate.moran.parameters import Parameters, ParameterValues
 from cryptfate.moran.process import Process, Structure, Update
+from cryptfate.results.base import Result, announce
 
 if TYPE_CHECKING:
     import pandas as pd

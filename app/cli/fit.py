@@ -125,9 +125,9 @@ def fit(as_json: bool, figure: Path | None, own: dict[str, Any], **settings: Any
 @options.json_option
 def models(as_json: bool) -> None:
     """List the models that fit can use, plugins included."""
-    from cryptfate.api.display import Table, as_text, wrap
     from cryptfate.api.provenance import provenance
     from cryptfate.calibration.plugins import catalogue
+    from cryptfate.display import Table, as_text, wrap
 
     with redirect_stdout(sys.stderr):
         plugins, faults = catalogue()

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
-    from cryptfate.api.result import Result
+    from cryptfate.results.base import Result
 
 
 def show(result: "Result", as_json: bool, figure: Path | None = None) -> None:
-    from cryptfate.api.display import as_text, wrap
+    from cryptfate.display import as_text, wrap
 
     if as_json:
         click.echo(json.dumps(result.to_dict(), indent=2, allow_nan=False))

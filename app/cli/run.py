@@ -49,8 +49,8 @@ def scenarios(name: str | None, out: Path | None, as_json: bool) -> None:
       cryptfate scenarios p53-colitis --out my-study
       cryptfate scenarios simulated-fixation.csv
     """
-    from cryptfate.api.display import Table, as_text
     from cryptfate.api.provenance import provenance
+    from cryptfate.display import Table, as_text
     from cryptfate.study.copying import catalogue, copy_out
 
     found: dict[str, Any]

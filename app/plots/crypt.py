@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from cryptfate.api.display import parameter_line
+from cryptfate.display import parameter_line
 from cryptfate.moran.process import Process
 from cryptfate.moran.rule import COMPARTMENTS, DC, GENOTYPES, SC
 from cryptfate.plots.cylinder import OUTLINE, CylinderDrawing, add_cell_legend

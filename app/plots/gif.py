@@ -8,7 +8,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from numpy.typing import NDArray
 from PIL import Image
 
-from cryptfate.api.display import wrap
+from cryptfate.display import wrap
 from cryptfate.moran.progress import progress
 from cryptfate.plots.crypt import MAX_POINTS, describe_process, describe_state, spread_steps
 from cryptfate.plots.scene import Scene

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from cryptfate.api.display import NOT_APPLICABLE, Block, Table, number, parameter_line, with_error
+from cryptfate.display import NOT_APPLICABLE, Block, Table, number, parameter_line, with_error
 from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import METHODS, SAMPLED_METHODS, STRUCTURES
 from cryptfate.study.collect import PHASES, Collected, Floats, Surface

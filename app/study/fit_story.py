@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from cryptfate.api.display import Block, Table, interval, number, with_error
 from cryptfate.api.fit import Fit
 from cryptfate.api.fixation import Fixation
 from cryptfate.calibration.caveats import SIGNIFICANT
 from cryptfate.calibration.inversion import OutOfReachError
+from cryptfate.display import Block, Table, interval, number, with_error
 from cryptfate.study.findings import ENGINE_NAMES
 
 _SYMBOLS = {"eta_mut": "η"}

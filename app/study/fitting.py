@@ -6,16 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from cryptfate.api.display import Block
 from cryptfate.api.fit import Fit, fit
 from cryptfate.api.fixation import Fixation, fixation
-from cryptfate.api.result import jsonable
 from cryptfate.calibration.inversion import OutOfReachError
+from cryptfate.display import Block
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import METHODS, Process
 from cryptfate.moran.progress import progress
 from cryptfate.plots.fit_study import plot_sensitivity
+from cryptfate.results.base import jsonable
 from cryptfate.study import fit_story, schema
 from cryptfate.study.fit_story import Fitted, Refits
 from cryptfate.study.grid import engines

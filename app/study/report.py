@@ -10,7 +10,7 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from cryptfate.api.display import as_html
+from cryptfate.display import as_html
 from cryptfate.study.folder import figure_files, table_file
 from cryptfate.study.scenario import EMBEDDED
 from cryptfate.study.section import HEADINGS, Section

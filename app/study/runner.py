@@ -9,8 +9,8 @@ from typing import Any
 from matplotlib import rc_context
 
 from cryptfate.api.provenance import FORMAT_VERSION, provenance
-from cryptfate.api.result import jsonable
 from cryptfate.moran.sampling import choose_seed
+from cryptfate.results.base import jsonable
 from cryptfate.study import folder as layout
 from cryptfate.study.cluster import Cluster
 from cryptfate.study.collect import columns_of

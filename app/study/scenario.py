@@ -14,10 +14,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from cryptfate.api import provenance
-from cryptfate.api.result import jsonable
 from cryptfate.moran.checks import suggest
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
+from cryptfate.results.base import jsonable
 from cryptfate.study.grid import Grid, grids_of, located
 from cryptfate.study.links import parameters_of, resolve
 from cryptfate.study.schema import FILE_KEYS, FORMAT_VERSION, Document

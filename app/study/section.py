@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-from cryptfate.api.display import Block, Table
+from cryptfate.display import Block, Table
 
 if TYPE_CHECKING:
     import pandas as pd

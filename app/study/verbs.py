@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import cryptfate
-from cryptfate.api.result import Result, jsonable
 from cryptfate.moran.errors import CryptfateWarning, SolverError
 from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import Process, check_start
+from cryptfate.results.base import Result, jsonable
 from cryptfate.study import schema
 from cryptfate.study.grid import located
 from cryptfate.study.links import describe, factors

@@ -6,9 +6,9 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
-from cryptfate.api.display import number
 from cryptfate.api.fixation import fixation
 from cryptfate.crypt.engines import exact_fits
+from cryptfate.display import number
 from cryptfate.moran.errors import SolverError
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.progress import quiet

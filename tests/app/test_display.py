@@ -1,6 +1,6 @@
 import pytest
 
-from cryptfate.api.display import interval, with_error
+from cryptfate.display import interval, with_error
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 from reference import P53
 
 import cryptfate
-from cryptfate.api.display import Table, as_html, number
+from cryptfate.display import Table, as_html, number
 
 QUESTIONS = {
     "fixation": {"method": "simulate", "runs": 2000, "eta_mut": 0.1, "start": (2, 1)},

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from cryptfate.api.display import Block, as_html, as_text
+from cryptfate.display import Block, as_html, as_text
 from cryptfate.moran.errors import CryptfateWarning
 
 if TYPE_CHECKING:

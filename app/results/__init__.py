@@ -1,0 +1,1 @@
+"""What the verbs return: each result with its table and its sentences."""

@@ -1,0 +1,1 @@
+"""Estimates, intervals and tests for any experiment. Nothing here knows of crypts or files."""
