@@ -1,13 +1,12 @@
-"""The one place that picks the engine for a method and a structure.
-
-Engines are imported when chosen, so that a question does not wait for numba or Mesa needlessly.
-"""
+"""The one place that picks the engine for a method. Mesa is imported only if it is asked for."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from cryptfate.crypt.structures import structure_of
+from cryptfate.moran.analytic import solve_analytic
 from cryptfate.moran.outcome import Outcome
-from cryptfate.moran.process import SAMPLED_METHODS, Method, Process, Start
+from cryptfate.moran.process import Method, Process, Start
 from cryptfate.moran.sampling import Sampling
 
 if TYPE_CHECKING:
@@ -20,29 +19,17 @@ def solve(
 ) -> list[Outcome]:
     """The outcome from each of `starts`, which are already checked. Sampled methods need
     `sampling`; the others ignore it."""
-    rings = process.structure == "two-ring"
+    structure = structure_of(process.structure)
     if method == "analytic":
-        from cryptfate.moran.analytic import solve_analytic
-
         return solve_analytic(process, starts)
-    if method == "exact" and rings:
-        from cryptfate.crypt.ring_exact import solve_rings
-
-        return solve_rings(process, starts)
     if method == "exact":
-        from cryptfate.moran.exact import solve_counts
-
-        return solve_counts(process, starts)
-
-    assert method in SAMPLED_METHODS
+        return structure.solve(process, starts)
     assert sampling is not None
     if method == "agents":
-        from cryptfate.crypt.agent_runs import simulate_agents as simulate
-    elif rings:
-        from cryptfate.crypt.ring_simulation import simulate_rings as simulate
-    else:
-        from cryptfate.moran.simulation import simulate_counts as simulate
-    return [simulate(process, start, sampling) for start in starts]
+        from cryptfate.crypt.agent_runs import simulate_agents
+
+        return [simulate_agents(process, start, sampling) for start in starts]
+    return [structure.simulate(process, start, sampling) for start in starts]
 
 
 def recorder(
@@ -50,33 +37,17 @@ def recorder(
 ) -> "Recorder":
     """A recorder of trajectories: the Mesa model for "agents", and otherwise a compiled one."""
     if method == "agents":
-        from cryptfate.crypt.agent_runs import record_agents as record
-    elif process.structure == "two-ring":
-        from cryptfate.crypt.ring_simulation import record_rings as record
-    else:
-        from cryptfate.moran.simulation import record_counts as record
-    return record(process, start, steps, seed)
+        from cryptfate.crypt.agent_runs import record_agents
+
+        return record_agents(process, start, steps, seed)
+    return structure_of(process.structure).record(process, start, steps, seed)
 
 
 def exact_fits(process: Process) -> bool:
     """Whether the crypt is within the exact method's limit."""
-    if process.structure == "two-ring":
-        from cryptfate.crypt.ring_chain import ring_chain_fits
-
-        return ring_chain_fits(process.parameters)
-    from cryptfate.moran.exact import count_chain_fits
-
-    return count_chain_fits(process.parameters)
+    return structure_of(process.structure).exact_fits(process.parameters)
 
 
 def exact_chain(process: Process) -> "Chain":
     """The finite chain of any structure. A crypt past the exact method's limit is refused."""
-    if process.structure == "two-ring":
-        from cryptfate.crypt.ring_chain import ring_chain
-
-        return ring_chain(process)
-    from cryptfate.moran.chain import count_chain
-    from cryptfate.moran.exact import check_count_chain_fits
-
-    check_count_chain_fits(process.parameters)
-    return count_chain(process)
+    return structure_of(process.structure).chain(process)

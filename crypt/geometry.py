@@ -4,12 +4,14 @@ Places are numbered around the SC ring from 0, then around the DC ring from `n_s
 ring of n spans the arc [k/n, (k+1)/n).
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Process, Start, Structure
 from cryptfate.moran.rule import COMPARTMENTS, DC, SC, mixed_placement, offspring_rates
@@ -23,13 +25,22 @@ def compartments(n_sc: int, n_dc: int) -> NDArray[np.int64]:
 @lru_cache(maxsize=4)  # a fit asks for it at every evaluation; copy it before changing it
 def placement_matrix(n_sc: int, n_dc: int, structure: Structure) -> sparse.csr_array:
     """K[i, j]: the chance of place j, for an offspring of place i that goes to j's compartment."""
-    if structure == "two-ring":
-        shared = _shared_arcs(n_sc, n_dc)
-        blocks = [[_ring(n_sc), shared / n_dc], [shared.T / n_sc, _ring(n_dc)]]
-    else:
-        sizes = (n_sc, n_dc)
-        blocks = [[_mixed(structure, sizes, s, t) for t in COMPARTMENTS] for s in COMPARTMENTS]
+    blocks = structure_of(structure).placement(n_sc, n_dc, structure)
     return sparse.block_array(blocks, format="csr")
+
+
+def mixed_blocks(n_sc: int, n_dc: int, structure: Structure) -> list[list[sparse.csr_array]]:
+    return [[_mixed(structure, (n_sc, n_dc), s, t) for t in COMPARTMENTS] for s in COMPARTMENTS]
+
+
+def ring_blocks(n_sc: int, n_dc: int, structure: Structure) -> list[list[sparse.csr_array]]:
+    shared = _shared_arcs(n_sc, n_dc)
+    return [[_ring(n_sc), shared / n_dc], [shared.T / n_sc, _ring(n_dc)]]
+
+
+def ring_states(n_sc: int, n_dc: int) -> float:
+    """The arrangements on two rings, over the rotations and reflections that merge them."""
+    return 2 ** (n_sc + n_dc) / (2 * math.gcd(n_sc, n_dc)) if n_sc + n_dc < 1000 else math.inf
 
 
 def weight_matrix(process: Process, genotype: int) -> sparse.csr_array:

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.crypt.geometry import start_places, weight_matrix
-from cryptfate.crypt.orbits import find_orbits, half_patterns, symmetry_count
+from cryptfate.crypt.geometry import ring_states, start_places, weight_matrix
+from cryptfate.crypt.orbits import find_orbits, half_patterns
 from cryptfate.crypt.strongholds import Strongholds
 from cryptfate.moran.chain import Chain
 from cryptfate.moran.compiling import kernel
@@ -64,7 +64,7 @@ def ring_chain(process: Process) -> Chain:
 
 
 def _bytes_to_solve(parameters: Parameters) -> float:
-    states = 2**parameters.cells / symmetry_count(parameters.n_sc, parameters.n_dc)
+    states = ring_states(parameters.n_sc, parameters.n_dc)
     return states * (_BYTES_PER_MOVE * parameters.cells + _BYTES_PER_STATE)
 
 

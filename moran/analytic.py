@@ -7,7 +7,6 @@ It is exact while no cell dedifferentiates, and otherwise a branching-process ap
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from decimal import Context, Decimal, localcontext
 
 from cryptfate.moran.errors import InputError
@@ -30,7 +29,7 @@ def solve_analytic(process: Process, starts: Sequence[Start]) -> list[Outcome]:
         raise InputError(
             f"update = {process.update!r} has no formula; use method 'exact' or 'simulate'."
         )
-    rule = count_rule(replace(process, structure="well-mixed"))
+    rule = count_rule(Process(process.parameters))
     return [_outcome(process, rule, start) for start in starts]
 
 
@@ -38,7 +37,7 @@ def _outcome(process: Process, rule: CountRule, start: Start) -> Outcome:
     probability, warnings = 0.0, []
     for (sc, dc), weight in start_counts(start, process.parameters).items():
         log_chance, is_exact = _log_probability(rule, sc, dc)
-        if not is_exact and process.structure != "well-mixed":
+        if not is_exact and not process.is_published:
             raise InputError(
                 f"structure = {process.structure!r} has an analytic formula only where no cell "
                 "dedifferentiates and the wild type differentiates; use method 'exact' or "

@@ -46,19 +46,20 @@ def count_chain_fits(parameters: Parameters) -> bool:
     return 8 * envelope + 250 * short * long <= MAX_BYTES
 
 
-def check_count_chain_fits(parameters: Parameters) -> None:
+def checked_count_chain(process: Process) -> Chain:
+    parameters = process.parameters
     if not count_chain_fits(parameters):
         raise InputError(
             f"n_sc = {parameters.n_sc:,} with n_dc = {parameters.n_dc:,} is past the limit of the "
             f"exact method, which is {MAX_BYTES / 1e9:g} GB (about 500+500, 100+8,000 or "
             "10+300,000 cells); use method 'simulate'."
         )
+    return count_chain(process)
 
 
 def solve_counts(process: Process, starts: Sequence[Start]) -> list[Outcome]:
     """Solve `well-mixed` or `complete` once, for all of `starts`."""
-    check_count_chain_fits(process.parameters)
-    return solve_by_elimination(count_chain(process), starts)
+    return solve_by_elimination(checked_count_chain(process), starts)
 
 
 def solve_by_elimination(chain: Chain, starts: Sequence[Start]) -> list[Outcome]:

@@ -26,7 +26,7 @@ class FixedPoint:
 
 def classify(process: Process) -> PhaseName:
     """Where a very large crypt ends up from a mixture of both genotypes in both compartments."""
-    if process != Process(process.parameters):
+    if not process.is_published:
         raise InputError(
             f"Phases are known for 'well-mixed' with 'birth-death', not for {process.structure!r} "
             f"with {process.update!r}."

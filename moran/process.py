@@ -33,6 +33,11 @@ class Process:
         check_choice("structure", self.structure, STRUCTURES)
         check_choice("update", self.update, UPDATES)
 
+    @property
+    def is_published(self) -> bool:
+        """Whether this is the paper's own process, for which its formulas were derived."""
+        return self == Process(self.parameters)
+
 
 def check_start(start: object, parameters: Parameters) -> Start:
     """Accept "sc", "dc", "random", or I mutant SCs and J mutant DCs as "I,J" or (I, J)."""

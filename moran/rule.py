@@ -28,6 +28,8 @@ COMPARTMENTS = (SC, DC)
 # Added to a denominator, it turns 0/0 into 0 without a branch and changes no other quotient.
 TINY = 1e-300
 
+# The structures in which only counts matter, and whether they bar replacing one's own parent.
+_SPARES_PARENT = {"well-mixed": False, "complete": True}
 _DIVISION = (("r_wt", "r_dc_wt"), ("r_mut", "r_dc_mut"))
 _CROSSING = (("u_wt", "eta_wt"), ("u_mut", "eta_mut"))
 
@@ -63,7 +65,7 @@ def mixed_placement(structure: Structure, size: int, *, crosses: bool, onto_pare
 
     A cell that is alone in its compartment can only replace itself there, in every structure.
     """
-    if structure == "complete" and not crosses and size > 1:
+    if _SPARES_PARENT[structure] and not crosses and size > 1:
         return 0.0 if onto_parent else 1 / (size - 1)
     return 1 / size
 
@@ -91,8 +93,6 @@ class CountRule(NamedTuple):
 
 
 def count_rule(process: Process) -> CountRule:
-    if process.structure == "two-ring":
-        raise ValueError("On the rings the arrangement matters, not only the counts.")
     parameters = process.parameters
     sizes = (parameters.n_sc, parameters.n_dc)
 

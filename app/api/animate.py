@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from cryptfate.api.provenance import provenance
 from cryptfate.crypt.history import History, record_history
+from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.display import Block, Table
 from cryptfate.moran.checks import check_number, check_whole
 from cryptfate.moran.errors import InputError
@@ -69,7 +70,7 @@ class Animation(Result):
 def animate(
     path: str | os.PathLike[str],
     *,
-    structure: Structure = "two-ring",
+    structure: Structure = DEFAULT_SPATIAL,
     update: Update = "birth-death",
     start: Start | str = "sc",
     seed: int | None = None,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from cryptfate.crypt.engines import exact_fits, solve
+from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.errors import SolverError
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import NAMED_STARTS, STRUCTURES, Method, NamedStart, Process, Structure
@@ -42,7 +43,7 @@ def solve_structures(
     solved = {}
     for position, structure in enumerate(STRUCTURES):
         this = replace(process, structure=structure)
-        too_slow = structure == "two-ring" and process.parameters.cells > most_ring_cells
+        too_slow = structure_of(structure).is_spatial and process.parameters.cells > most_ring_cells
         method: Method = "exact" if exact_fits(this) and not too_slow else "simulate"
         # Seeds differ, because the interval of a difference assumes independent runs.
         own = replace(sampling, seed=sampling.seed + position)

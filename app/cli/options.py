@@ -47,9 +47,10 @@ def combine(*options: Decorator) -> Decorator:
     return decorate
 
 
-def choice_option(flag: str, choices: Sequence[str], text: str) -> Decorator:
-    """The first choice is the default."""
-    return click.option(flag, type=click.Choice(choices), help=f"{text}  [default: {choices[0]}]")
+def choice_option(flag: str, choices: Sequence[str], text: str, default: str = "") -> Decorator:
+    """Unless another is named, the first choice is the default."""
+    shown = f"{text}  [default: {default or choices[0]}]"
+    return click.option(flag, type=click.Choice(choices), help=shown)
 
 
 def _parameter_option(name: str) -> Decorator:

@@ -8,6 +8,7 @@ import click
 import cryptfate
 from cryptfate.cli import options
 from cryptfate.cli.output import show
+from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.moran.process import STRUCTURES
 
 
@@ -38,7 +39,7 @@ def view(scenario: str | None, port: int) -> None:
 @click.command()
 @click.argument("path", type=click.Path(path_type=Path))
 @options.parameter_options
-@options.choice_option("--structure", STRUCTURES[::-1], "Where offspring can land.")
+@options.choice_option("--structure", STRUCTURES, "Where offspring can land.", DEFAULT_SPATIAL)
 @options.update_option
 @options.start_option
 @options.seed_option

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from cryptfate.moran.process import Structure, Update
 from cryptfate.study.collect import Floats, Surface
 from cryptfate.study.grid import Axis
 from cryptfate.study.links import describe
@@ -37,7 +38,7 @@ class Slice:
         return np.asarray(array)[np.ix_(*(np.argsort(axis.values) for axis in drawn))]
 
     @property
-    def way(self) -> tuple[str, str]:
+    def way(self) -> tuple[Structure, Update]:
         return self.surface.grid.structure, self.surface.grid.update
 
 

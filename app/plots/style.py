@@ -11,13 +11,15 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.parameters import DESCRIPTIONS
+from cryptfate.moran.process import STRUCTURES
 
 BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 VERMILION, SKY, BLACK, GREY = "#D55E00", "#56B4E9", "#000000", "#777777"
 
 METHOD_COLOURS = {"exact": BLUE, "analytic": ORANGE, "simulate": GREEN, "agents": PURPLE}
-STRUCTURE_LINES = {"well-mixed": "-", "complete": ":", "two-ring": "--"}
+STRUCTURE_LINES = {name: ("-", "--", ":")[structure_of(name).look] for name in STRUCTURES}
 OBSERVED = BLACK
 # By [genotype][compartment]: blue is wild type and red is mutant; stem cells are the darker.
 CELL_COLOURS = ((BLUE, "#BFE1F5"), (VERMILION, "#F9C97C"))

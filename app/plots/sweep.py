@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.process import SAMPLED_METHODS
 from cryptfate.plots import style
 from cryptfate.plots.facets import Facet
@@ -44,7 +45,6 @@ _BOUNDARY_LABELS = {
 _WIDTHS = {"analytic": 3.0, "exact": 1.5}
 _DASHES = ((), (7, 3), (2, 2.5), (9, 2.5, 2, 2.5), (9, 2, 2, 2, 2, 2), (16, 4))  # in points
 _MARKERS = "os^Dvp"
-_STRUCTURE_KINDS = {"well-mixed": 0, "two-ring": 1, "complete": 2}  # as in style.STRUCTURE_LINES
 _HATCHES = ("", "///", "...", "xxx", "---", "|||")
 _KEY_COLOUR = "#444444"
 _MOST_BAR_LABELS = 24
@@ -118,7 +118,7 @@ def _curves(axes: Axes, facet: Facet) -> Legend:
         if len(ways) > 1:
             structure, update = piece.way
             name = _way_name(piece.way, ways)
-            kind = _STRUCTURE_KINDS[structure] + 3 * (update != ways[0][1])
+            kind = structure_of(structure).look + 3 * (update != ways[0][1])
         y = piece.array(facet.quantity)
         if method in SAMPLED_METHODS:
             errors = piece.array("standard_error")

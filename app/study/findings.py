@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from cryptfate.crypt.structures import WELL_MIXED
 from cryptfate.display import NOT_APPLICABLE, Block, Table, number, parameter_line, with_error
 from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import METHODS, SAMPLED_METHODS, STRUCTURES
@@ -60,7 +61,7 @@ def _fixation(surfaces: Sequence[Surface]) -> Iterator[str]:
         yield f"By {ENGINE_NAMES[best]}, the fixation probability {span}."
 
     for structure in STRUCTURES[1:]:
-        pairs = _pairs([s for s, _ in trusted], "structure", structure, "well-mixed")
+        pairs = _pairs([s for s, _ in trusted], "structure", structure, WELL_MIXED.name)
         if gap := _gap(pairs):
             noise = " Sampling error is part of that." if best in SAMPLED_METHODS else ""
             yield f"The {structure} crypt {gap.replace('{}', 'the well-mixed one', 1)}{noise}"

@@ -8,15 +8,11 @@ from cryptfate.api.fit import Fit
 from cryptfate.api.fixation import Fixation
 from cryptfate.calibration.caveats import SIGNIFICANT
 from cryptfate.calibration.inversion import OutOfReachError
+from cryptfate.crypt.structures import structure_of
 from cryptfate.display import Block, Table, interval, number, with_error
 from cryptfate.study.findings import ENGINE_NAMES
 
 _SYMBOLS = {"eta_mut": "η"}
-_STRUCTURE_RULES = {
-    "well-mixed": "an offspring can replace any cell",
-    "complete": "an offspring cannot replace its own parent",
-    "two-ring": "an offspring can only replace a neighbour",
-}
 _SURPRISE = 3.0  # standard errors
 _MOST_COLUMNS = 8
 
@@ -130,7 +126,7 @@ def differences(
         elif model.fit.method == "exact":
             structure = model.fit.structure
             sentences.append(
-                f"In the {structure} crypt {_STRUCTURE_RULES[structure]}, which changes the "
+                f"In the {structure} crypt {structure_of(structure).rule}, which changes the "
                 f"mutant's chances: at {name} = {number(value, 3)} it gives {theirs} where the "
                 f"{main.fit.structure} one gives {ours}."
             )

@@ -9,8 +9,8 @@ from typing import TypeVar
 
 from cryptfate.moran.checks import suggest
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.parameters import PARAMETER_NAMES, check_parameter
-from cryptfate.moran.process import Method, Structure, Update
+from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters, check_parameter
+from cryptfate.moran.process import Method, Process, Structure, Update
 from cryptfate.study import schema
 from cryptfate.study.links import Settings, describe, factors, parameters_of, resolve
 from cryptfate.study.schema import MAX_POINTS, SINGLE_SECTIONS, SWEPT_SECTIONS, Link, Range
@@ -100,9 +100,9 @@ def engines(
     chosen = [
         (method, structure, update)
         for update, structure, method in itertools.product(updates, structures, methods)
-        if method != "analytic" or (structure, update) == ("well-mixed", "birth-death")
+        if method != "analytic" or Process(Parameters(), structure, update).is_published
     ]
-    if "analytic" in methods and ("analytic", "well-mixed", "birth-death") not in chosen:
+    if "analytic" in methods and not any(method == "analytic" for method, _, _ in chosen):
         raise InputError(
             "The method 'analytic' is for the structure 'well-mixed' with the update "
             "'birth-death'; add those, or take the method out."

@@ -16,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.moran.checks import check_choice, check_number, check_whole, suggest
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import (
@@ -349,7 +350,7 @@ class FitClones(Table):
 
 
 class History(Table):
-    structure: OneStructure = "two-ring"
+    structure: OneStructure = DEFAULT_SPATIAL
     update: OneUpdate = "birth-death"
     start: Start = "sc"
     seed: Seed | None = None

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from cryptfate.crypt.model import CryptModel
 from cryptfate.crypt.replicates import release
+from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import CHANCES, DESCRIPTIONS, PARAMETER_NAMES, SIZES, Parameters
 from cryptfate.moran.process import STRUCTURES, UPDATES
@@ -17,7 +18,7 @@ _BLANK_MEANS = {"r_dc_wt": "as r_wt", "r_dc_mut": "as r_mut", "seed": "a fresh o
 def controls(parameters: Parameters) -> dict[str, dict[str, Any]]:
     """SolaraViz's `model_params`, set to `parameters`."""
     choices: dict[str, dict[str, Any]] = {
-        "structure": {"type": "Select", "values": list(STRUCTURES), "value": "two-ring"},
+        "structure": {"type": "Select", "values": list(STRUCTURES), "value": DEFAULT_SPATIAL},
         "update": {"type": "Select", "values": list(UPDATES), "value": UPDATES[0]},
         "start": {"type": "InputText", "label": "start (sc, dc, random or I,J)", "value": "sc"},
     }

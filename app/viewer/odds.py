@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from cryptfate.api.fixation import fixation
 from cryptfate.crypt.engines import exact_fits
+from cryptfate.crypt.structures import WELL_MIXED, structure_of
 from cryptfate.display import number
 from cryptfate.moran.errors import SolverError
 from cryptfate.moran.process import Process, Start
@@ -26,7 +27,7 @@ class Odds(NamedTuple):
 
 def compared(process: Process) -> list[Process]:
     """The process, then its well-mixed twin if that is another."""
-    return list(dict.fromkeys([process, replace(process, structure="well-mixed")]))
+    return list(dict.fromkeys([process, replace(process, structure=WELL_MIXED.name)]))
 
 
 @lru_cache(maxsize=256)
@@ -38,7 +39,8 @@ def exact_odds(process: Process, start: Start) -> Odds:
         )
         return Odds("too large to solve", (note,))
     try:
-        with _one_ring_solve if process.structure == "two-ring" else nullcontext(), quiet():
+        is_spatial = structure_of(process.structure).is_spatial
+        with _one_ring_solve if is_spatial else nullcontext(), quiet():
             result = fixation(
                 **process.parameters.to_dict(),
                 structure=process.structure,

@@ -1,0 +1,80 @@
+"""The structures: how each places offspring, which engines serve it, and how it is labelled.
+
+Processes and results hold a structure's name, and `structure_of` gives the object. Its parts are
+imported when first called, so that no question waits for numba needlessly.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
+from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.parameters import Parameters
+from cryptfate.moran.process import Process, Start, Structure
+from cryptfate.moran.sampling import Sampling
+
+if TYPE_CHECKING:
+    from cryptfate.moran.chain import Chain
+    from cryptfate.moran.course import Recorder, Steps
+
+
+@dataclass(frozen=True, kw_only=True)
+class CryptStructure:
+    name: Structure
+    rule: str  # completes "In this crypt …"
+    look: int  # which dashes and marker it has in every figure
+    is_spatial: bool  # whether the arrangement of the mutants matters, or only their counts
+    # Whether, under birth-death without dedifferentiation, a clone's SCs are an arc of one ring.
+    clones_are_arcs: bool
+    placement: Callable[[int, int, Structure], Any]  # the blocks of K, by pair of compartments
+    exact_states: Callable[[int, int], float]  # for n_sc and n_dc; a close lower bound will do
+    exact_fits: Callable[[Parameters], bool]
+    chain: Callable[[Process], "Chain"]  # refuses a crypt that does not fit
+    solve: Callable[[Process, Sequence[Start]], list[Outcome]]
+    simulate: Callable[[Process, Start, Sampling], Outcome]
+    record: Callable[[Process, Start, "Steps", int], "Recorder"]
+
+
+def _later(function: str) -> Callable[..., Any]:
+    return lambda *arguments: resolve_name(f"cryptfate.{function}")(*arguments)
+
+
+WELL_MIXED = CryptStructure(
+    name="well-mixed",
+    rule="an offspring can replace any cell",
+    look=0,
+    is_spatial=False,
+    clones_are_arcs=False,
+    placement=_later("crypt.geometry:mixed_blocks"),
+    exact_states=lambda n_sc, n_dc: (n_sc + 1) * (n_dc + 1),
+    exact_fits=_later("moran.exact:count_chain_fits"),
+    chain=_later("moran.exact:checked_count_chain"),
+    solve=_later("moran.exact:solve_counts"),
+    simulate=_later("moran.simulation:simulate_counts"),
+    record=_later("moran.simulation:record_counts"),
+)
+COMPLETE = replace(
+    WELL_MIXED, name="complete", rule="an offspring cannot replace its own parent", look=2
+)
+TWO_RING = CryptStructure(
+    name="two-ring",
+    rule="an offspring can only replace a neighbour",
+    look=1,
+    is_spatial=True,
+    clones_are_arcs=True,
+    placement=_later("crypt.geometry:ring_blocks"),
+    exact_states=_later("crypt.geometry:ring_states"),
+    exact_fits=_later("crypt.ring_chain:ring_chain_fits"),
+    chain=_later("crypt.ring_chain:ring_chain"),
+    solve=_later("crypt.ring_exact:solve_rings"),
+    simulate=_later("crypt.ring_simulation:simulate_rings"),
+    record=_later("crypt.ring_simulation:record_rings"),
+)
+_BY_NAME = {each.name: each for each in (WELL_MIXED, COMPLETE, TWO_RING)}
+
+DEFAULT_SPATIAL = TWO_RING.name
+
+
+def structure_of(name: Structure) -> CryptStructure:
+    return _BY_NAME[name]
