@@ -9,6 +9,7 @@ run: $(VENV)/.installed
 	$(BIN)/cryptfate run p53-colitis --out results/p53-colitis --overwrite
 
 test: $(VENV)/.installed-test
+	.ci/link
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 
 lint: $(VENV)/.installed-lint

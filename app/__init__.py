@@ -4,6 +4,8 @@ The names in `__all__` are the public interface. Most are imported on first use,
 the package, and `cryptfate --help`, load neither numba nor Mesa.
 """
 
+import ast
+import inspect
 from importlib import import_module, metadata
 from typing import TYPE_CHECKING, Any
 
@@ -16,30 +18,13 @@ if TYPE_CHECKING:
     from cryptfate.api.fit import Fit, fit
     from cryptfate.api.fit_clones import CloneFit, fit_clones
     from cryptfate.api.fixation import Fixation, fixation
-    from cryptfate.api.phase import Phase, PhaseBoundary, phase, phase_boundary
     from cryptfate.api.plan import Plan, plan, simulate_table
-    from cryptfate.api.replicator import Replicator, replicator
-    from cryptfate.api.run import Study, load, run
+    from cryptfate.api.theory import phase, phase_boundary, replicator, waiting_time
     from cryptfate.api.time_course import TimeCourse, time_course
-    from cryptfate.api.waiting_time import WaitingTime, waiting_time
     from cryptfate.calibration.plugins import ForwardModel, ModelSettings, models, register_model
     from cryptfate.crypt.model import CryptModel
-
-_MODULES = {
-    "api.animate": ("Animation", "animate"),
-    "api.compare": ("Comparison", "compare"),
-    "api.fit": ("Fit", "fit"),
-    "api.fit_clones": ("CloneFit", "fit_clones"),
-    "api.fixation": ("Fixation", "fixation"),
-    "api.phase": ("Phase", "PhaseBoundary", "phase", "phase_boundary"),
-    "api.plan": ("Plan", "plan", "simulate_table"),
-    "api.replicator": ("Replicator", "replicator"),
-    "api.run": ("Study", "load", "run"),
-    "api.time_course": ("TimeCourse", "time_course"),
-    "api.waiting_time": ("WaitingTime", "waiting_time"),
-    "calibration.plugins": ("ForwardModel", "ModelSettings", "models", "register_model"),
-    "crypt.model": ("CryptModel",),
-}
+    from cryptfate.results.theory import Phase, PhaseBoundary, Replicator, WaitingTime
+    from cryptfate.study.run import Study, load, run
 
 __all__ = [
     "Animation",
@@ -83,9 +68,10 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return metadata.version(__name__)
-    for module, names in _MODULES.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
+    if name in __all__:  # follow its import above, so that Python and editors cannot disagree
+        for line in ast.walk(ast.parse(inspect.getsource(import_module(__name__)))):
+            if isinstance(line, ast.ImportFrom) and name in (each.name for each in line.names):
+                return globals().setdefault(name, getattr(import_module(str(line.module)), name))
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

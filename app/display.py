@@ -13,6 +13,7 @@ from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
 
 WIDTH = 100
 NOT_APPLICABLE = "–"
+_ROWS_SHOWN = 11
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,12 @@ def interval(low: float | None, high: float | None, digits: int = 4) -> str:
     if low is not None and high is not None:
         digits = digits_apart(low, high, digits)
     return f"{number(low, digits)} to {number(high, digits)}"
+
+
+def rows_to_show(count: int) -> Sequence[int]:
+    """An even choice of rows that is short enough to print."""
+    shown = count if count <= 2 * _ROWS_SHOWN else _ROWS_SHOWN
+    return [round(row * (count - 1) / max(1, shown - 1)) for row in range(shown)]
 
 
 def parameter_line(parameters: Parameters, without: Iterable[str] = ()) -> str:

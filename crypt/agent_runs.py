@@ -2,6 +2,8 @@
 
 Agents are Python, so threads cannot share the work. Long work goes to fresh interpreters that run
 this module. Unlike `multiprocessing`, those never import the user's script, and can be started
+from cryptfate.moran.batches import Recorder, Steps
+from cryptfate.moran.chain import Chain
 from a notebook or a daemonic worker.
 """
 
@@ -14,22 +16,18 @@ import time
 from collections.abc import Callable, Generator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.crypt.model import check_agents_fit
 from cryptfate.crypt.replicates import STEPS_BETWEEN_CHECKS, ending, replicate, step_limit
-from cryptfate.moran.batches import DONE, STOP, Monitor, run_batches
+from cryptfate.moran.batches import DONE, STOP, Monitor, Recorder, Steps, run_batches
 from cryptfate.moran.fate import FIXED, LOST
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.sampling import Sampling, choose_workers
 from cryptfate.moran.tally import RUNS, SQUARED_STEPS, STEPS, TALLY_SHAPE, tally_outcome
-
-if TYPE_CHECKING:
-    from cryptfate.moran.course import Recorder, Steps
 
 # The work is timed in this process first. Another is worth starting, which takes a second or two,
 # if it would have this much to do.
@@ -75,7 +73,7 @@ def simulate_agents(process: Process, start: Start, sampling: Sampling) -> Outco
     return tally_outcome(tally.astype(float))
 
 
-def record_agents(process: Process, start: Start, steps: "Steps", seed: int) -> "Recorder":
+def record_agents(process: Process, start: Start, steps: Steps, seed: int) -> Recorder:
     """A recorder of the mutant counts after each of the ascending `steps`. It uses one core."""
     check_agents_fit(process.parameters)
 

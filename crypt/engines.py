@@ -1,17 +1,14 @@
 """The one place that picks the engine for a method. Mesa is imported only if it is asked for."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.analytic import solve_analytic
+from cryptfate.moran.batches import Recorder, Steps
+from cryptfate.moran.chain import Chain
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Method, Process, Start
 from cryptfate.moran.sampling import Sampling
-
-if TYPE_CHECKING:
-    from cryptfate.moran.chain import Chain
-    from cryptfate.moran.course import Recorder, Steps
 
 
 def solve(
@@ -32,9 +29,7 @@ def solve(
     return [structure.simulate(process, start, sampling) for start in starts]
 
 
-def recorder(
-    process: Process, start: Start, steps: "Steps", method: Method, seed: int
-) -> "Recorder":
+def recorder(process: Process, start: Start, steps: Steps, method: Method, seed: int) -> Recorder:
     """A recorder of trajectories: the Mesa model for "agents", and otherwise a compiled one."""
     if method == "agents":
         from cryptfate.crypt.agent_runs import record_agents
@@ -48,6 +43,6 @@ def exact_fits(process: Process) -> bool:
     return structure_of(process.structure).exact_fits(process.parameters)
 
 
-def exact_chain(process: Process) -> "Chain":
+def exact_chain(process: Process) -> Chain:
     """The finite chain of any structure. A crypt past the exact method's limit is refused."""
     return structure_of(process.structure).chain(process)

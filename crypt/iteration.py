@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.crypt import ring_passes as passes
-from cryptfate.crypt.ring_passes import Floats
-from cryptfate.moran.chain import Chain
+from cryptfate.moran.chain import Chain, Floats
 
 SMALLEST = 1e-300
 # Values are enlarged by this while they are solved for. No chance is below 1e-116, so the product

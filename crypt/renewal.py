@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.crypt.iteration import SMALLEST, Estimate, Iteration
-from cryptfate.crypt.ring_passes import Floats
-from cryptfate.moran.chain import Chain
+from cryptfate.moran.chain import Chain, Floats
 
 
 class Renewal:

@@ -26,14 +26,8 @@ def replicate_seed(seed: int, index: int) -> int:
 
 @contextmanager
 def replicate(process: Process, start: Start, seed: int, index: int) -> Iterator[CryptModel]:
-    model = CryptModel(
-        **process.parameters.to_dict(),
-        structure=process.structure,
-        update=process.update,
-        start=start,
-        seed=replicate_seed(seed, index),
-        collect=False,
-    )
+    own_seed = replicate_seed(seed, index)
+    model = CryptModel(**process.keywords(), start=start, seed=own_seed, collect=False)
     try:
         yield model
     finally:

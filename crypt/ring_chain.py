@@ -8,15 +8,13 @@ from numpy.typing import NDArray
 from cryptfate.crypt.geometry import ring_states, start_places, weight_matrix
 from cryptfate.crypt.orbits import find_orbits, half_patterns
 from cryptfate.crypt.strongholds import Strongholds
-from cryptfate.moran.chain import Chain
+from cryptfate.moran.chain import Chain, Floats
 from cryptfate.moran.compiling import kernel
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.rule import MUTANT, WILD_TYPE, replacement_weight, step_weight
-
-Floats = NDArray[np.float64]
 
 MAX_BYTES = 4e9
 _BYTES_PER_MOVE = 12

@@ -13,8 +13,7 @@ import numpy as np
 from cryptfate.crypt.iteration import Iteration
 from cryptfate.crypt.renewal import Renewal
 from cryptfate.crypt.ring_chain import ring_chain
-from cryptfate.crypt.ring_passes import Floats
-from cryptfate.moran.chain import Chain
+from cryptfate.moran.chain import Chain, Floats
 from cryptfate.moran.errors import SolverError
 from cryptfate.moran.exact import Solution, outcome_at, solve_by_elimination
 from cryptfate.moran.fate import FIXED, OPEN, PERSISTS

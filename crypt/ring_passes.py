@@ -9,10 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.moran.chain import Chain
+from cryptfate.moran.chain import Chain, Floats
 from cryptfate.moran.compiling import kernel
-
-Floats = NDArray[np.float64]
 
 _EPSILON = float(np.finfo(float).eps)
 # The share of the dropped fill-in that is put back on the pivots. With all of it the factorisation

@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from cryptfate.crypt.strongholds import NO_STRONGHOLD
 from cryptfate.moran.batches import DONE, Monitor
+from cryptfate.moran.chain import Floats
 from cryptfate.moran.compiling import is_stopped, kernel
 from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
 from cryptfate.moran.rule import DC, MUTANT, SC, WILD_TYPE, replacement_weight, step_weight
 from cryptfate.moran.streams import draw, new_stream, steps_until_change
 from cryptfate.moran.tally import CHANGES, RUNS, SAFE, SQUARED_STEPS, STEPS
 
-Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 # The kernels allocate nothing, and counting references to their many arrays would double the cost.

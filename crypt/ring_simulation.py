@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from cryptfate.crypt.geometry import compartments, placement_matrix, start_places
-from cryptfate.crypt.ring_runs import Floats, Rings, Run, record_runs, tally_runs
+from cryptfate.crypt.ring_runs import Rings, Run, record_runs, tally_runs
 from cryptfate.crypt.strongholds import Strongholds
-from cryptfate.moran.batches import Monitor, run_batches
-from cryptfate.moran.course import Recorder, Steps
+from cryptfate.moran.batches import Monitor, Recorder, Steps, run_batches
+from cryptfate.moran.chain import Floats
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.rule import COMPARTMENTS, GENOTYPES, division_rate, offspring_rates

@@ -15,8 +15,8 @@ from cryptfate.moran.process import Process, Start, Structure
 from cryptfate.moran.sampling import Sampling
 
 if TYPE_CHECKING:
+    from cryptfate.moran.batches import Recorder, Steps
     from cryptfate.moran.chain import Chain
-    from cryptfate.moran.course import Recorder, Steps
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,6 +14,9 @@ from cryptfate.moran.sampling import Sampling
 # A kernel returns soon after monitor[STOP] is set, and counts its finished runs in monitor[DONE].
 STOP, DONE = range(2)
 Monitor = NDArray[np.int64]
+Steps = NDArray[np.int64]
+# Given (first replicate, count, monitor), an array [replicate, time, (mutant SCs, mutant DCs)].
+Recorder = Callable[[int, int, Monitor], NDArray[np.int32]]
 Sums = TypeVar("Sums")
 
 

@@ -11,6 +11,8 @@ from cryptfate.moran.fate import count_fate
 from cryptfate.moran.process import Process, Start, start_counts
 from cryptfate.moran.rule import count_changes, count_rule
 
+Floats = NDArray[np.float64]
+
 
 @dataclass(frozen=True)
 class Chain:
@@ -21,11 +23,11 @@ class Chain:
     """
 
     targets: NDArray[np.int32]
-    chances: NDArray[np.float64]
+    chances: Floats
     fates: NDArray[np.int8]
     mutant_sc: NDArray[np.int32]
     mutant_dc: NDArray[np.int32]
-    start_states: Callable[[Start], tuple[NDArray[np.intp], NDArray[np.float64]]]
+    start_states: Callable[[Start], tuple[NDArray[np.intp], Floats]]
 
 
 def count_chain(process: Process) -> Chain:
@@ -35,7 +37,7 @@ def count_chain(process: Process) -> Chain:
     rule = count_rule(process)
     *changes, whole = count_changes(process.update == "death-birth", rule, sc * 1.0, dc * 1.0)
 
-    def start_states(start: Start) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    def start_states(start: Start) -> tuple[NDArray[np.intp], Floats]:
         mix = start_counts(start, parameters)
         return np.array([index[counts] for counts in mix], np.intp), np.array(list(mix.values()))
 

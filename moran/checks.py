@@ -3,8 +3,9 @@
 import difflib
 import math
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from numbers import Real
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from cryptfate.moran.errors import InputError
 
@@ -40,6 +41,14 @@ def check_choice(name: str, value: object, choices: Sequence[Choice]) -> Choice:
         if isinstance(value, str) and value == choice:
             return choice
     raise InputError(f"{name} = {value!r} is unknown. {suggest(str(value), choices)}")
+
+
+def read_number(text: Any) -> Any:
+    """The int or float that `text` spells. All else is returned as it is, for a check to refuse."""
+    for read in (int, float) if isinstance(text, str) else ():
+        with suppress(ValueError):
+            return read(text)
+    return text
 
 
 def suggest(unknown: str, valid: Collection[str]) -> str:

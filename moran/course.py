@@ -1,13 +1,12 @@
 """Time courses: the distribution of (mutant SCs, mutant DCs) after given numbers of steps."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.moran.batches import Monitor, run_batches
-from cryptfate.moran.chain import Chain
+from cryptfate.moran.batches import Recorder, Steps, run_batches
+from cryptfate.moran.chain import Chain, Floats
 from cryptfate.moran.compiling import kernel
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.fate import FIXED, LOST
@@ -15,11 +14,6 @@ from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Start
 from cryptfate.moran.progress import progress
 from cryptfate.moran.sampling import Sampling
-
-Floats = NDArray[np.float64]
-Steps = NDArray[np.int64]
-# Given (first replicate, count, monitor), an array [replicate, time, (mutant SCs, mutant DCs)].
-Recorder = Callable[[int, int, Monitor], NDArray[np.int32]]
 
 MAX_DISTRIBUTION_ENTRIES = 10**8
 MAX_EXACT_WORK = 5e10  # transitions × steps

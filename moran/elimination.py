@@ -10,13 +10,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.moran.chain import Chain
+from cryptfate.moran.chain import Chain, Floats
 from cryptfate.moran.compiling import kernel
 from cryptfate.moran.fate import OPEN
 from cryptfate.moran.progress import progress
 
-Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
+Rows = tuple[Floats, Indices, Indices, Indices]  # entries; first and last columns; offsets
 
 # Multiply-adds between returns to Python, which is where Ctrl-C is noticed.
 _WORK_PER_CALL = 2e8
@@ -41,14 +41,14 @@ class Elimination:
             while row < len(first):
                 stop = max(row + 1, int(work.searchsorted(work[row] + allowance)) - 1)
                 _eliminate(
-                    chain.targets, chain.chances, chain.fates, *self._rows, leaks, row, stop, logs
+                    chain.targets, chain.chances, chain.fates, self._rows, leaks, row, stop, logs
                 )
                 advance(work[stop] - work[row])
                 row = stop
 
     def expect(self, per_step: Floats) -> Floats:
         """For each state, the expected sum of `per_step` over the steps taken in open states."""
-        return _substitute(self._chain.fates, *self._rows, per_step, self._logs)
+        return _substitute(self._chain.fates, self._rows, per_step, self._logs)
 
 
 @kernel
@@ -105,10 +105,7 @@ def _eliminate(
     targets: NDArray[np.int32],
     chances: Floats,
     fates: NDArray[np.int8],
-    entries: Floats,
-    first: Indices,
-    last: Indices,
-    offsets: Indices,
+    rows: Rows,
     leaks: Floats,
     begin: int,
     stop: int,
@@ -119,6 +116,7 @@ def _eliminate(
     A finished row holds its flows into earlier states, then its pivot, then the chances of the
     later states.
     """
+    entries, first, last, offsets = rows
     zero = -np.inf if logs else 0.0
     for k in range(begin, stop):
         row = entries[offsets[k] : offsets[k + 1]]
@@ -151,15 +149,8 @@ def _eliminate(
 
 
 @kernel
-def _substitute(
-    fates: NDArray[np.int8],
-    entries: Floats,
-    first: Indices,
-    last: Indices,
-    offsets: Indices,
-    per_step: Floats,
-    logs: bool,
-) -> Floats:
+def _substitute(fates: NDArray[np.int8], rows: Rows, per_step: Floats, logs: bool) -> Floats:
+    entries, first, last, offsets = rows
     values = np.full(len(fates), -np.inf if logs else 0.0)
     for k in range(len(fates)):
         if fates[k] == OPEN:

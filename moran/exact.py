@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.moran.chain import Chain, count_chain
+from cryptfate.moran.chain import Chain, Floats, count_chain
 from cryptfate.moran.compiling import kernel
-from cryptfate.moran.elimination import Elimination, Floats
+from cryptfate.moran.elimination import Elimination
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.fate import FIXED, OPEN, PERSISTS
 from cryptfate.moran.outcome import CUT_WARNING, Outcome

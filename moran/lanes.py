@@ -5,32 +5,42 @@ vector lane. It times a run by the mean wait for each change, which leaves mean 
 `run_clocked` and `record_counts` draw the waits, as a cut-off or a snapshot needs.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.moran.batches import DONE, Monitor
+from cryptfate.moran.chain import Floats
 from cryptfate.moran.compiling import is_stopped, kernel
 from cryptfate.moran.fate import FIXED, LOST, OPEN, can_take_over, count_fate
 from cryptfate.moran.rule import TINY, CountRule, count_changes
 from cryptfate.moran.streams import draw, new_stream, steps_until_change
 from cryptfate.moran.tally import RUNS, SAFE, SQUARED_STEPS, STEPS, TALLY_SHAPE
 
-Floats = NDArray[np.float64]
-Streams = NDArray[np.uint64]
-# The counts of mutant SCs and DCs at time 0, and the chance that one mutant SC is a DC instead.
-Origin = tuple[float, float, float]
-
 LANES = 1024  # their state fits the first-level cache
 _VECTOR = 16
 _LONGEST_ROUND = 24
 
 
+class Setting(NamedTuple):
+    """What all runs share. `origin` has the mutant SCs and DCs at time 0, and the chance that one
+    mutant SC is a DC instead."""
+
+    death_birth: bool
+    rule: CountRule
+    origin: tuple[float, float, float]
+    seed: int
+
+
+# For each lane: its mutant SCs, mutant DCs, steps and stream.
+Lanes = tuple[Floats, Floats, Floats, NDArray[np.uint64]]
+
+
 @kernel(forceinline=True)
-def _begin(origin: Origin, seed: int, replicate: int) -> tuple[float, float, Any]:
-    sc, dc, chance_of_dc = origin
-    stream, uniform = draw(new_stream(seed, replicate))
+def _begin(setting: Setting, replicate: int) -> tuple[float, float, Any]:
+    sc, dc, chance_of_dc = setting.origin
+    stream, uniform = draw(new_stream(setting.seed, replicate))
     moved = 1.0 * (uniform < chance_of_dc)
     return sc - moved, dc + moved, stream
 
@@ -57,16 +67,9 @@ def _change(
 
 
 @kernel(forceinline=True)
-def _advance(
-    death_birth: bool,
-    rule: CountRule,
-    sc: Floats,
-    dc: Floats,
-    steps: Floats,
-    streams: Streams,
-    live: int,
-) -> None:
+def _advance(death_birth: bool, rule: CountRule, lanes: Lanes, live: int) -> None:
     """One change in each of the first `live` lanes. Keep this loop free of branches."""
+    sc, dc, steps, streams = lanes
     for lane in range(live):
         streams[lane], uniform = draw(streams[lane])
         sc[lane], dc[lane], wait = _change(death_birth, rule, sc[lane], dc[lane], uniform)
@@ -82,10 +85,7 @@ def _add_run(tally: Floats, row: int, steps: float) -> None:
 
 @kernel
 def run_lanes(
-    death_birth: bool,
-    rule: CountRule,
-    origin: Origin,
-    seed: int,
+    setting: Setting,
     limit: int,
     untimed: NDArray[np.bool_],
     first: int,
@@ -98,13 +98,13 @@ def run_lanes(
     from then on a run ends as soon as its mutant is safe.
     """
     tally = np.zeros(TALLY_SHAPE)
-    sc, dc, steps = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES)
-    streams = np.zeros(LANES, np.uint64)
+    lanes = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES), np.zeros(LANES, np.uint64)
+    (sc, dc, steps, streams), rule = lanes, setting.rule
     cells = rule.n_sc + rule.n_dc
     for begin in range(first, first + count, LANES):
         live = min(LANES, first + count - begin)
         for lane in range(live):
-            sc[lane], dc[lane], streams[lane] = _begin(origin, seed, begin + lane)
+            sc[lane], dc[lane], streams[lane] = _begin(setting, begin + lane)
             steps[lane] = 0.0
         changes, next_review = 0, 0 if untimed[0] else 4096
         while live and not is_stopped(monitor):
@@ -112,28 +112,24 @@ def run_lanes(
             length = min(3 + changes // 2, _LONGEST_ROUND, limit - changes)
             padded = (live + _VECTOR - 1) // _VECTOR * _VECTOR
             for _ in range(length):
-                if death_birth:  # a constant flag lets the compiler drop the other update's terms
-                    _advance(True, rule, sc, dc, steps, streams, padded)
+                if setting.death_birth:  # a constant flag lets the compiler drop the other's terms
+                    _advance(True, rule, lanes, padded)
                 else:
-                    _advance(False, rule, sc, dc, steps, streams, padded)
+                    _advance(False, rule, lanes, padded)
             changes += length
 
-            before, live = live, _retire_absorbed(tally, cells, sc, dc, steps, streams, live)
+            before, live = live, _retire_absorbed(tally, cells, lanes, live)
             if changes >= min(next_review, limit):
                 next_review = 2 * changes
-                live = _retire_decided(
-                    tally, rule, sc, dc, steps, streams, live, untimed, changes >= limit
-                )
+                live = _retire_decided(tally, rule, lanes, live, untimed, changes >= limit)
             monitor[DONE] += before - live
     return tally
 
 
 @kernel(forceinline=True)
-def _retire_absorbed(
-    tally: Floats, cells: float, sc: Floats, dc: Floats, steps: Floats, streams: Streams, live: int
-) -> int:
+def _retire_absorbed(tally: Floats, cells: float, lanes: Lanes, live: int) -> int:
     """Tally the lanes that are fixed or lost, and pack the others to the front, branch-free."""
-    kept = 0
+    (sc, dc, steps, streams), kept = lanes, 0
     fixed = lost = fixed_steps = lost_steps = fixed_squares = lost_squares = 0.0
     for lane in range(live):
         mutants, time = sc[lane] + dc[lane], steps[lane]
@@ -158,15 +154,13 @@ def _retire_absorbed(
 def _retire_decided(
     tally: Floats,
     rule: CountRule,
-    sc: Floats,
-    dc: Floats,
-    steps: Floats,
-    streams: Streams,
+    lanes: Lanes,
     live: int,
     untimed: NDArray[np.bool_],
     at_limit: bool,
 ) -> int:
     """The rare, slow review: retire lanes that persist, are safe and untimed, or are cut off."""
+    sc, dc, steps, streams = lanes
     kept, n_sc, n_dc = 0, rule.n_sc, rule.n_dc
     for lane in range(live):
         row = count_fate(rule, sc[lane], dc[lane])
@@ -185,37 +179,30 @@ def _retire_decided(
 
 @kernel(forceinline=True)
 def _next_change(
-    death_birth: bool, rule: CountRule, sc: float, dc: float, stream: Any
+    setting: Setting, sc: float, dc: float, stream: Any
 ) -> tuple[float, float, float, Any]:
     """The counts after the next change, the drawn steps until it, and the advanced stream."""
     stream, uniform = draw(stream)
-    sc, dc, mean_wait = _change(death_birth, rule, sc, dc, uniform)
+    sc, dc, mean_wait = _change(setting.death_birth, setting.rule, sc, dc, uniform)
     stream, uniform = draw(stream)
     return sc, dc, steps_until_change(1 / mean_wait, uniform) if mean_wait else np.inf, stream
 
 
 @kernel
 def run_clocked(
-    death_birth: bool,
-    rule: CountRule,
-    origin: Origin,
-    seed: int,
-    max_steps: int,
-    first: int,
-    count: int,
-    monitor: Monitor,
+    setting: Setting, max_steps: int, first: int, count: int, monitor: Monitor
 ) -> Floats:
     """Tally replicates `first` onwards, each cut off after `max_steps` steps."""
     tally = np.zeros(TALLY_SHAPE)
     for replicate in range(first, first + count):
-        sc, dc, stream = _begin(origin, seed, replicate)
-        fate, steps = count_fate(rule, sc, dc), 0.0
+        sc, dc, stream = _begin(setting, replicate)
+        fate, steps = count_fate(setting.rule, sc, dc), 0.0
         while fate == OPEN and not is_stopped(monitor):
-            sc, dc, wait, stream = _next_change(death_birth, rule, sc, dc, stream)
+            sc, dc, wait, stream = _next_change(setting, sc, dc, stream)
             steps += wait
             if steps > max_steps:
                 break
-            fate = count_fate(rule, sc, dc)
+            fate = count_fate(setting.rule, sc, dc)
         _add_run(tally, fate, steps)
         monitor[DONE] += 1
     return tally
@@ -223,22 +210,15 @@ def run_clocked(
 
 @kernel
 def record_counts(
-    death_birth: bool,
-    rule: CountRule,
-    origin: Origin,
-    seed: int,
-    snapshots: NDArray[np.int64],
-    first: int,
-    count: int,
-    monitor: Monitor,
+    setting: Setting, snapshots: NDArray[np.int64], first: int, count: int, monitor: Monitor
 ) -> NDArray[np.int32]:
     """The counts [replicate, snapshot, compartment] after each of the ascending `snapshots`."""
     counts = np.zeros((count, len(snapshots), 2), np.int32)
     for run in range(count):
-        sc, dc, stream = _begin(origin, seed, first + run)
+        sc, dc, stream = _begin(setting, first + run)
         snapshot, steps = 0, 0.0
         while snapshot < len(snapshots) and not is_stopped(monitor):
-            next_sc, next_dc, wait, stream = _next_change(death_birth, rule, sc, dc, stream)
+            next_sc, next_dc, wait, stream = _next_change(setting, sc, dc, stream)
             steps += wait
             while snapshot < len(snapshots) and snapshots[snapshot] < steps:
                 counts[run, snapshot, 0], counts[run, snapshot, 1] = sc, dc

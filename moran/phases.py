@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import CHANCES, MAX_RATE, Parameters
@@ -11,6 +11,7 @@ from cryptfate.moran.replicator import ROUNDING, Field, Floats, difference
 from cryptfate.moran.rule import count_rule, total_division_rate
 
 PhaseName = Literal["lost", "takes over", "coexists", "bistable", "neutral"]
+PHASES: tuple[PhaseName, ...] = get_args(PhaseName)
 Stability = Literal["stable", "marginal", "saddle", "unstable"]
 
 

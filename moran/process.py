@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from cryptfate.moran.checks import check_choice, check_whole
 from cryptfate.moran.errors import InputError
@@ -32,6 +32,10 @@ class Process:
     def __post_init__(self) -> None:
         check_choice("structure", self.structure, STRUCTURES)
         check_choice("update", self.update, UPDATES)
+
+    def keywords(self) -> dict[str, Any]:
+        """As the verbs and the Mesa model take it."""
+        return self.parameters.to_dict() | {"structure": self.structure, "update": self.update}
 
     @property
     def is_published(self) -> bool:

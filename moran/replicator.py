@@ -14,15 +14,13 @@ import math
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 
+from cryptfate.moran.chain import Floats
 from cryptfate.moran.errors import SolverError
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Process
 from cryptfate.moran.rule import TINY, count_rule, total_division_rate
-
-Floats = NDArray[np.float64]
 
 ROUNDING = 1e-12
 

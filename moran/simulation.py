@@ -5,22 +5,21 @@ from functools import partial
 import numpy as np
 
 from cryptfate.moran import lanes
-from cryptfate.moran.batches import run_batches
-from cryptfate.moran.course import Recorder, Steps
+from cryptfate.moran.batches import Recorder, Steps, run_batches
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Start, start_counts
-from cryptfate.moran.rule import CountRule, count_rule
+from cryptfate.moran.rule import count_rule
 from cryptfate.moran.sampling import Sampling, change_limit
 from cryptfate.moran.tally import TALLY_SHAPE, tally_outcome
 
 
 def simulate_counts(process: Process, start: Start, sampling: Sampling) -> Outcome:
     cells = process.parameters.cells
-    setting = (*_setting(process, start), sampling.seed)
+    setting = _setting(process, start, sampling.seed)
     if sampling.max_steps is None:
-        work = partial(lanes.run_lanes, *setting, change_limit(cells), np.zeros(1, np.bool_))
+        work = partial(lanes.run_lanes, setting, change_limit(cells), np.zeros(1, np.bool_))
     else:
-        work = partial(lanes.run_clocked, *setting, sampling.max_steps)
+        work = partial(lanes.run_clocked, setting, sampling.max_steps)
     batch_size = lanes.LANES * min(
         64, max(1, min(1280 // cells, sampling.runs // (8 * lanes.LANES)))
     )
@@ -29,11 +28,11 @@ def simulate_counts(process: Process, start: Start, sampling: Sampling) -> Outco
 
 def record_counts(process: Process, start: Start, steps: Steps, seed: int) -> Recorder:
     """A recorder of trajectories: the counts of mutants after each of the ascending `steps`."""
-    return partial(lanes.record_counts, *_setting(process, start), seed, steps)
+    return partial(lanes.record_counts, _setting(process, start, seed), steps)
 
 
-def _setting(process: Process, start: Start) -> tuple[bool, CountRule, lanes.Origin]:
+def _setting(process: Process, start: Start, seed: int) -> lanes.Setting:
     mix = start_counts(start, process.parameters)
     sc, dc = next(iter(mix))
     origin = (float(sc), float(dc), mix[0, 1] if start == "random" else 0.0)
-    return process.update == "death-birth", count_rule(process), origin
+    return lanes.Setting(process.update == "death-birth", count_rule(process), origin, seed)

@@ -1,70 +1,24 @@
 """`animate`: one run of the Mesa model as an animated GIF."""
 
-import base64
 import os
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Unpack
 
-import pandas as pd
-from matplotlib.figure import Figure
-
 from cryptfate.api.provenance import provenance
-from cryptfate.crypt.history import History, record_history
+from cryptfate.crypt.history import record_history
 from cryptfate.crypt.structures import DEFAULT_SPATIAL
-from cryptfate.display import Block, Table
 from cryptfate.moran.checks import check_number, check_whole
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import Parameters, ParameterValues
 from cryptfate.moran.process import Process, Start, Structure, Update, check_start, start_label
 from cryptfate.moran.sampling import choose_seed
-from cryptfate.plots.crypt import describe_process, describe_state, plot_history, spread_steps
+from cryptfate.plots.crypt import spread_steps
 from cryptfate.plots.gif import draw_gif
-from cryptfate.results.base import Result, announce
+from cryptfate.results.animation import Animation
+from cryptfate.results.base import announce
 
 MAX_FRAMES = 1_000
 _MAX_FPS = 50  # browsers slow down anything faster
-
-
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Animation(Result):
-    """A saved GIF, and the run that it shows. `CryptModel(seed=run_seed)` repeats that run.
-
-    `fate` is "fixed", "lost", "persists", or "open" if the run was cut off. `selected` says that
-    the run was picked because its mutant is never lost.
-    """
-
-    path: Path
-    frames: int
-    steps: int
-    fate: str
-    selected: bool
-    run_seed: int
-    _history: History
-    _gif: bytes
-
-    def to_frame(self) -> pd.DataFrame:
-        """The mutant stem and differentiated cells in each frame."""
-        steps = spread_steps(self.steps, self.frames)
-        stem, differentiated = self._history.counts(steps).T
-        return pd.DataFrame({"steps": steps, "mutant_sc": stem, "mutant_dc": differentiated})
-
-    def plot(self) -> Figure:
-        """The same run as a still picture."""
-        return plot_history(self._history)
-
-    def _blocks(self) -> list[Block]:
-        process = self._history.process
-        ending = describe_state(self.fate, self.steps, process.parameters.cells)
-        return [
-            f"{self._history.origin}. {ending}.",
-            Table((), [("saved", str(self.path)), ("frames", f"{self.frames:,}")]),
-            describe_process(process),
-        ]
-
-    def _repr_html_(self) -> str:
-        source = f"data:image/gif;base64,{base64.b64encode(self._gif).decode()}"
-        return f'<img src="{source}" alt="A simulated crypt">\n{super()._repr_html_()}'
 
 
 def animate(
@@ -98,8 +52,6 @@ def animate(
     process = Process(Parameters.from_dict(parameters), structure, update)
     start = check_start(start, process.parameters)
     inputs: dict[str, Any] = {
-        "structure": structure,
-        "update": update,
         "start": start_label(start),
         "seed": choose_seed(seed),
         "until_fixed": until_fixed,
@@ -123,7 +75,7 @@ def animate(
             f"The mutant fixed in none of {history.tries:,} tries, so the first run is shown. "
             "Start with more mutants, or raise max_steps if the runs were cut off."
         )
-    inputs = {"path": str(file)} | process.parameters.to_dict() | inputs
+    inputs = {"path": str(file)} | process.keywords() | inputs
     return announce(
         Animation(
             path=file,

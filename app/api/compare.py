@@ -1,97 +1,19 @@
 """`compare`: the three structures side by side."""
 
-from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Unpack
+from dataclasses import fields
+from functools import partial
+from itertools import product
+from typing import Unpack
 
-from cryptfate.api.comparison_summary import Effect, summarise
-from cryptfate.api.contrast import Difference, difference, solve_structures
 from cryptfate.api.provenance import provenance
-from cryptfate.display import Block, Table, interval, number, parameter_line, with_error
+from cryptfate.crypt.contrast import Difference, Solved, difference, scan_rates, solve_structures
+from cryptfate.crypt.structures import WELL_MIXED
 from cryptfate.moran.parameters import Parameters, ParameterValues
-from cryptfate.moran.process import NAMED_STARTS, Method, NamedStart, Process, Structure, Update
+from cryptfate.moran.process import NAMED_STARTS, NamedStart, Process, Structure, Update
 from cryptfate.moran.sampling import Sampling
-from cryptfate.results.base import Result, announce
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True, kw_only=True)
-class ComparisonRow:
-    """One structure from one start. `difference` is its probability minus the well-mixed one, and
-    has a 95% interval if either was simulated."""
-
-    start: NamedStart
-    structure: Structure
-    method: Method
-    fixation_probability: float | None
-    standard_error: float | None
-    difference: float | None
-    difference_low: float | None
-    difference_high: float | None
-    mean_fixation_steps: float | None
-    fixation_steps_error: float | None
-    mean_absorption_steps: float | None
-    absorption_steps_error: float | None
-    unfinished_runs: int | None
-
-
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Comparison(Result):
-    """`effect` is what the rings do to selection on a mutant at a random place: "amplifies",
-    "suppresses", "reverses", "none", or "unresolved". `summary` says it in words."""
-
-    effect: Effect
-    summary: str
-    rows: tuple[ComparisonRow, ...]
-    parameters: Parameters
-    update: Update
-    _sampling: Sampling = field(repr=False)
-
-    def to_frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        return pd.DataFrame(map(asdict, self.rows))
-
-    def plot(self) -> "Figure":
-        """Spatial minus well-mixed against `r_mut` and `eta_mut`. This solves the crypt anew at
-        each point, and simulates rings that are slow to solve."""
-        from cryptfate.plots.comparison import plot_comparison
-
-        return plot_comparison(Process(self.parameters, update=self.update), self._sampling)
-
-    def _blocks(self) -> list[Block]:
-        def generations(steps: float | None) -> float | None:
-            return None if steps is None else steps / self.parameters.cells
-
-        def gap(row: ComparisonRow) -> str:
-            if row.structure == "well-mixed" or row.difference is None:
-                return ""
-            signed = ("+" if row.difference > 0 else "") + number(row.difference, 3)
-            if row.difference_low is None:
-                return signed
-            return f"{signed} ({interval(row.difference_low, row.difference_high, 2)})"
-
-        header = ("start", "structure", "method", "fixation\nprobability", "minus\nwell-mixed")
-        rows = [
-            (
-                row.start if row.structure == "well-mixed" else "",
-                row.structure,
-                row.method,
-                with_error(row.fixation_probability, row.standard_error),
-                gap(row),
-                number(generations(row.mean_fixation_steps)),
-            )
-            for row in self.rows
-        ]
-        seed = self.provenance["seed"]
-        sampled = "" if seed is None else f"; {self._sampling.runs:,} runs (seed {seed})"
-        return [
-            self.summary,
-            Table((*header, "generations\nto fixation"), rows),
-            f"{self.update}; {parameter_line(self.parameters)}{sampled}",
-        ]
+from cryptfate.results.base import announce
+from cryptfate.results.comparison import Comparison, ComparisonRow
+from cryptfate.results.comparison_summary import summarise
 
 
 def compare(
@@ -116,27 +38,7 @@ def compare(
         runs=10**6 if runs is None else runs, seed=seed, workers=workers, max_steps=max_steps
     )
     solved = solve_structures(process, sampling)
-
-    rows, warnings = [], []
-    for start in NAMED_STARTS:
-        for structure, (method, outcomes) in solved.items():
-            outcome = outcomes[start]
-            gap = difference(outcome, solved["well-mixed"].outcomes[start])
-            if structure == "well-mixed":
-                gap = Difference(None if gap.value is None else 0.0)
-            rows.append(
-                ComparisonRow(
-                    start=start,
-                    structure=structure,
-                    method=method,
-                    difference=gap.value,
-                    difference_low=gap.low,
-                    difference_high=gap.high,
-                    **{name: getattr(outcome, name) for name in _FROM_OUTCOME},
-                )
-            )
-            warnings += [(text, f"{structure} from {start}") for text in outcome.warnings]
-
+    rows = tuple(_row(solved, start, structure) for start in NAMED_STARTS for structure in solved)
     effect, summary = summarise(process, solved)
     simulated = any(row.method == "simulate" for row in rows)
     inputs = process.parameters.to_dict() | {"update": update}
@@ -144,30 +46,37 @@ def compare(
         Comparison(
             effect=effect,
             summary=summary,
-            rows=tuple(rows),
+            rows=rows,
             parameters=process.parameters,
             update=update,
-            _sampling=sampling,
-            warnings=_grouped(warnings),
+            _scans=partial(scan_rates, process, sampling),
+            warnings=_warnings(solved),
             provenance=provenance("compare", inputs, sampling if simulated else None),
         )
     )
 
 
-_FROM_OUTCOME = (
-    "fixation_probability",
-    "standard_error",
-    "mean_fixation_steps",
-    "fixation_steps_error",
-    "mean_absorption_steps",
-    "absorption_steps_error",
-    "unfinished_runs",
-)
+def _row(solved: dict[Structure, Solved], start: NamedStart, structure: Structure) -> ComparisonRow:
+    method, outcomes = solved[structure]
+    gap = difference(outcomes[start], solved[WELL_MIXED.name].outcomes[start])
+    if structure == WELL_MIXED.name:
+        gap = Difference(None if gap.value is None else 0.0)
+    names = {field.name for field in fields(ComparisonRow)}
+    return ComparisonRow(
+        start=start,
+        structure=structure,
+        method=method,
+        difference=gap.value,
+        difference_low=gap.low,
+        difference_high=gap.high,
+        **{name: value for name, value in vars(outcomes[start]).items() if name in names},
+    )
 
 
-def _grouped(warnings: list[tuple[str, str]]) -> tuple[str, ...]:
+def _warnings(solved: dict[Structure, Solved]) -> tuple[str, ...]:
     """Each text once, with the rows that it is about."""
     places: dict[str, list[str]] = {}
-    for text, place in warnings:
-        places.setdefault(text, []).append(place)
+    for start, structure in product(NAMED_STARTS, solved):
+        for text in solved[structure].outcomes[start].warnings:
+            places.setdefault(text, []).append(f"{structure} from {start}")
     return tuple(f"{text} ({', '.join(rows)})" for text, rows in places.items())

@@ -1,12 +1,12 @@
 """`fixation`: the chance that a mutant takes the crypt, and how long it takes."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Unpack
+from dataclasses import replace
+from typing import Unpack
 
-from cryptfate.api.provenance import provenance
+from cryptfate.api.provenance import provenance, question
 from cryptfate.crypt.engines import solve
-from cryptfate.display import Block, Table, interval, number, parameter_line, with_error
+from cryptfate.display import number
 from cryptfate.moran.analytic import APPROXIMATION_WARNING
 from cryptfate.moran.checks import check_choice
 from cryptfate.moran.outcome import Outcome
@@ -20,69 +20,12 @@ from cryptfate.moran.process import (
     Structure,
     Update,
     check_start,
-    start_label,
 )
 from cryptfate.moran.sampling import Sampling
-from cryptfate.results.base import Result, announce
-
-if TYPE_CHECKING:
-    import pandas as pd
+from cryptfate.results.base import announce
+from cryptfate.results.fixation import Fixation
 
 _QUICK_WORK = 2e9  # a little over 200+200, which takes about a second
-
-
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Fixation(Result, Outcome):
-    """The fate of a mutant. A field that does not apply is None.
-
-    Times are in steps, of which `n_sc + n_dc` make a generation. Fixation time is conditional on
-    fixation; absorption is fixation or loss. A simulated probability is the share of the finished
-    runs, and `low` and `high` bound it at 95% whatever the unfinished ones would have done.
-    """
-
-    parameters: Parameters
-    method: Method
-    structure: Structure
-    update: Update
-    start: str
-
-    __eq__ = object.__eq__
-    __hash__ = object.__hash__
-
-    def to_frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        row = self.to_dict()
-        del row["parameters"], row["provenance"], row["warnings"]
-        values = {name: self.parameters.value(name) for name in self.parameters.to_dict()}
-        return pd.DataFrame([values | row | {"warnings": " ".join(self.warnings)}])
-
-    def _blocks(self) -> list[Block]:
-        probability = with_error(self.fixation_probability, self.standard_error, 5)
-        rows = [("fixation probability", probability)]
-        if self.runs is not None:
-            rows.append(("95% interval", interval(self.low, self.high)))
-        for label, steps, error in (
-            ("mean time to fixation", self.mean_fixation_steps, self.fixation_steps_error),
-            (
-                "mean time to fixation or loss",
-                self.mean_absorption_steps,
-                self.absorption_steps_error,
-            ),
-        ):
-            if steps is not None:
-                generations = number(steps / self.parameters.cells)
-                rows.append(
-                    (label, f"{with_error(steps, error)} steps ({generations} generations)")
-                )
-        if self.runs is not None:
-            fates = f"{self.fixed_runs:,} fixed, {self.lost_runs:,} lost, {self.unfinished_runs:,}"
-            rows.append(("runs", f"{fates} cut off (seed {self.provenance['seed']})"))
-        return [
-            describe_question(self.start, self.structure, self.update, self.method),
-            Table((), rows),
-            parameter_line(self.parameters),
-        ]
 
 
 def fixation(
@@ -120,28 +63,12 @@ def fixation(
     sampling = Sampling.choose(method, runs=runs, seed=seed, workers=workers, max_steps=max_steps)
     (outcome,) = solve(process, [start], method, sampling)
     outcome = _with_formula_error(outcome, process, start)
-    question: dict[str, Any] = {
-        "method": method,
-        "structure": structure,
-        "update": update,
-        "start": start_label(start),
-    }
+    asked = question(process, start, method)
     used = sampling if method in SAMPLED_METHODS else None
-    record = provenance("fixation", process.parameters.to_dict() | question, used)
+    record = provenance("fixation", process.parameters.to_dict() | asked, used)
     return announce(
-        Fixation(**vars(outcome), **question, parameters=process.parameters, provenance=record)
+        Fixation(**vars(outcome), **asked, parameters=process.parameters, provenance=record)
     )
-
-
-def describe_question(start: str, structure: Structure, update: Update, method: Method) -> str:
-    named = {
-        "sc": "One mutant stem cell",
-        "dc": "One mutant differentiated cell",
-        "random": "One mutant cell at a random place",
-    }
-    counts = "{} mutant stem and {} mutant differentiated cells"
-    mutants = named.get(start) or counts.format(*start.split(","))
-    return f"{mutants} in a {structure} crypt ({update}, method {method})"
 
 
 def _with_formula_error(outcome: Outcome, process: Process, start: Start) -> Outcome:

@@ -5,6 +5,8 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.process import Method, Process, Start, start_label
 from cryptfate.moran.sampling import Sampling
 
 FORMAT_VERSION = 1
@@ -27,6 +29,21 @@ def provenance(
         "inputs": inputs,
         "seed": inputs.get("seed"),
     }
+
+
+def question(process: Process, start: Start, method: Method) -> dict[str, Any]:
+    """What was asked besides the parameters, as a result and its provenance hold it."""
+    asked = {"method": method, "structure": process.structure, "update": process.update}
+    return asked | {"start": start_label(start)}
+
+
+def check_version(version: object, newest: int) -> None:
+    """Every release reads the formats of earlier ones."""
+    if isinstance(version, int | float) and version > newest:
+        raise InputError(
+            f"format_version = {version} is newer than this cryptfate, which reads up to {newest}; "
+            "upgrade cryptfate."
+        )
 
 
 @cache

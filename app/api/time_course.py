@@ -1,101 +1,32 @@
 """`time_course`: the distribution of mutant counts over time."""
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal, Unpack
+from dataclasses import replace
+from typing import Any, Literal, Unpack
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cryptfate.api.fixation import describe_question
-from cryptfate.api.provenance import provenance
-from cryptfate.api.times import Generations, check_generations, rows_to_show
+from cryptfate.api.provenance import provenance, question
+from cryptfate.api.times import Generations, check_generations
 from cryptfate.crypt.engines import exact_chain, exact_fits, recorder
-from cryptfate.display import Block, Table, interval, parameter_line, with_error
-from cryptfate.moran.batches import run_batches
+from cryptfate.display import interval
+from cryptfate.moran.batches import Steps, run_batches
 from cryptfate.moran.checks import check_choice, check_whole
 from cryptfate.moran.course import (
     Course,
-    Steps,
     check_course_fits,
     is_affordable,
     sample_course,
     solve_course,
 )
 from cryptfate.moran.parameters import Parameters, ParameterValues
-from cryptfate.moran.process import Process, Start, Structure, Update, check_start, start_label
+from cryptfate.moran.process import Process, Start, Structure, Update, check_start
 from cryptfate.moran.sampling import Sampling
 from cryptfate.moran.tally import FEW_RUNS, binomial_interval
-from cryptfate.results.base import Result, announce
+from cryptfate.results.base import announce
+from cryptfate.results.time_course import TimeCourse
 
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
-
-Floats = NDArray[np.float64]
 CourseMethod = Literal["exact", "simulate", "agents"]
-
 MAX_TRAJECTORIES = 10_000
-_COLUMNS = {
-    "fixed": "fixed",
-    "lost": "lost",
-    "mean_mutant_sc": "mean mutant SCs",
-    "mean_mutant_dc": "mean mutant DCs",
-}
-
-
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class TimeCourse(Result):
-    """A crypt at each of `generations`, which are the times asked for, rounded to whole steps.
-
-    Attributes:
-        distribution: [time, i, j] is the chance of i mutant SCs and j mutant DCs.
-        fixed, lost: the chance that by then the mutant holds every cell, or none.
-        standard_errors: for `fixed`, `lost` and the two means, if they were simulated.
-        trajectories: [run, time, compartment] mutant counts of single simulated runs.
-    """
-
-    generations: Floats
-    fixed: Floats
-    lost: Floats
-    mean_mutant_sc: Floats
-    mean_mutant_dc: Floats
-    standard_errors: dict[str, Floats] | None
-    distribution: Floats
-    trajectories: NDArray[np.int32] | None
-    runs: int | None
-    parameters: Parameters
-    method: CourseMethod
-    structure: Structure
-    update: Update
-    start: str
-
-    def to_frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        errors = {f"{name}_error": error for name, error in (self.standard_errors or {}).items()}
-        values = {name: getattr(self, name) for name in ("generations", *_COLUMNS)}
-        return pd.DataFrame(values | errors)
-
-    def plot(self) -> "Figure":
-        from cryptfate.plots.time_course import plot_time_course
-
-        return plot_time_course(self)
-
-    def _blocks(self) -> list[Block]:
-        def cell(name: str, row: int) -> str:
-            error = None if self.standard_errors is None else self.standard_errors[name][row]
-            return with_error(getattr(self, name)[row], error)
-
-        rows = [
-            (f"{self.generations[row]:g}", *(cell(name, row) for name in _COLUMNS))
-            for row in rows_to_show(len(self.generations))
-        ]
-        sampled = f"{self.runs:,} runs (seed {self.provenance['seed']}); " if self.runs else ""
-        return [
-            describe_question(self.start, self.structure, self.update, self.method),
-            Table(("generations", *_COLUMNS.values()), rows),
-            sampled + parameter_line(self.parameters),
-        ]
 
 
 def time_course(
@@ -136,14 +67,9 @@ def time_course(
         record = recorder(process, start, steps, method, sampling.seed)
         paths = np.concatenate(list(run_batches(record, replace(sampling, runs=trajectories), 64)))
 
-    question: dict[str, Any] = {
-        "method": method,
-        "structure": structure,
-        "update": update,
-        "start": start_label(start),
-    }
+    asked = question(process, start, method)
     times = steps / crypt.cells
-    inputs = crypt.to_dict() | question | {"generations": times.tolist()}
+    inputs = crypt.to_dict() | asked | {"generations": times.tolist()}
     if course.runs or trajectories:
         inputs |= {"trajectories": trajectories, "runs": course.runs, "seed": sampling.seed}
     warnings = []
@@ -161,7 +87,7 @@ def time_course(
             trajectories=paths,
             runs=course.runs,
             parameters=crypt,
-            **question,
+            **asked,
             warnings=tuple(warnings),
             provenance=provenance("time_course", inputs),
         )

@@ -14,7 +14,6 @@ Generations = float | Sequence[float]
 MAX_GENERATIONS = 1e12
 MAX_TIMES = 10_000
 _TIMES_IN_A_SPAN = 101
-_ROWS_SHOWN = 11
 
 
 def check_generations(generations: object) -> NDArray[np.float64]:
@@ -27,10 +26,3 @@ def check_generations(generations: object) -> NDArray[np.float64]:
         count = "no" if not times else "too many"
         raise InputError(f"generations has {count} times; give from 1 to {MAX_TIMES:,}.")
     return np.unique([check_number("generations", time, 0, MAX_GENERATIONS) for time in times])
-
-
-def rows_to_show(count: int) -> list[int]:
-    """An even choice of rows that is short enough to print."""
-    if count <= 2 * _ROWS_SHOWN:
-        return list(range(count))
-    return [round(row) for row in np.linspace(0, count - 1, _ROWS_SHOWN)]

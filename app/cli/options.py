@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from cryptfate.moran.checks import read_number
 from cryptfate.moran.parameters import DESCRIPTIONS, SIZES, Parameters
 from cryptfate.moran.process import METHODS, STRUCTURES, UPDATES
 from cryptfate.moran.sampling import DEFAULT_AGENT_RUNS, DEFAULT_RUNS
@@ -23,12 +24,9 @@ class _Count(click.ParamType):
     name = "integer"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        for read in (int, float):
-            try:
-                return read(value)
-            except ValueError:
-                continue
-        raise click.BadParameter(f"{value!r} is not a whole number.", ctx, param)
+        if isinstance(number := read_number(value), str):
+            self.fail(f"{value!r} is not a whole number.", param, ctx)
+        return number
 
 
 COUNT = _Count()

@@ -1,7 +1,5 @@
 """The picture of one run: snapshots of the cylinder above a map of every place against time."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
@@ -9,14 +7,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
+from cryptfate.crypt.history import History
 from cryptfate.display import parameter_line
 from cryptfate.moran.process import Process
 from cryptfate.moran.rule import COMPARTMENTS, DC, GENOTYPES, SC
 from cryptfate.plots.cylinder import OUTLINE, CylinderDrawing, add_cell_legend
 from cryptfate.plots.style import CELL_COLOURS, blank_figure
-
-if TYPE_CHECKING:
-    from cryptfate.crypt.history import History
 
 MAX_POINTS = 2_000  # more moments than this cannot be told apart along an axis
 _SNAPSHOTS = 6
@@ -29,7 +25,7 @@ _STATES = {
 }
 
 
-def plot_history(history: "History") -> Figure:
+def plot_history(history: History) -> Figure:
     parameters = history.process.parameters
     moments = spread_steps(history.steps, _SNAPSHOTS)
     figure = blank_figure(11, 6.6)
@@ -80,7 +76,7 @@ def _generations(steps: int, cells: int) -> str:
     return f"{generations:.2g}" if generations < 1 else f"{generations:,.1f}"
 
 
-def _draw_maps(history: "History", axes_of: dict[int, Axes]) -> None:
+def _draw_maps(history: History, axes_of: dict[int, Axes]) -> None:
     parameters = history.process.parameters
     steps = spread_steps(history.steps, MAX_POINTS)
     rings = np.split(history.genotypes(steps).T, [parameters.n_sc])

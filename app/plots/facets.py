@@ -1,112 +1,35 @@
-"""Cutting a sweep of any shape into panels of curves, or of maps."""
+"""The panels of a sweep's figure, as plain numbers."""
 
-import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from cryptfate.moran.process import Structure, Update
-from cryptfate.study.collect import Floats, Surface
-from cryptfate.study.grid import Axis
-from cryptfate.study.links import describe
-
-MOST_FACETS = 12
-_MOST_GROUPS = 7  # curves of one method that a panel can tell apart
-_MOST_DASHED_GROUPS = 5
-_MOST_CATEGORIES = 20
-_QUANTITIES = {
-    "fixation": ("fixation_probability",),
-    "phase": ("phase",),
-    "phase_boundary": ("invasion", "takeover"),
-}
+from cryptfate.moran.process import Method, Structure, Update
 
 
-@dataclass(frozen=True)
-class Slice:
-    """A surface along the axes that are drawn, with the others held at the values in `group`."""
+class Axis(NamedTuple):
+    name: str
+    values: tuple[float, ...]
+    log: bool = False
 
-    surface: Surface
+
+class Slice(NamedTuple):
+    """A curve, a map or a single point. Its arrays are in ascending order of each drawn axis."""
+
     group: str
-    _index: tuple[int | slice, ...]
-
-    def array(self, name: str) -> Floats:
-        """In ascending order of each drawn axis."""
-        axes = self.surface.grid.axes
-        array = self.surface.arrays[name].reshape([len(a.values) for a in axes])[self._index]
-        drawn = [axis for axis, i in zip(axes, self._index, strict=True) if isinstance(i, slice)]
-        return np.asarray(array)[np.ix_(*(np.argsort(axis.values) for axis in drawn))]
-
-    @property
-    def way(self) -> tuple[Structure, Update]:
-        return self.surface.grid.structure, self.surface.grid.update
+    method: Method
+    way: tuple[Structure, Update]
+    start: str
+    arrays: dict[str, Any]
 
 
-@dataclass
-class Facet:
+class Facet(NamedTuple):
     """`axes` has no axis for separate points, one for curves, and two for a map.
 
-    `quantity` is the name of the slices' array that is drawn.
+    `quantity` is the name of the slices' array that is drawn, and `vary` the rate that a phase
+    boundary is solved for.
     """
 
     title: str
     axes: tuple[Axis, ...]
     quantity: str
-    slices: list[Slice] = field(default_factory=list)
-
-
-def facets_of(surfaces: Sequence[Surface]) -> tuple[list[Facet], bool]:
-    """The first `MOST_FACETS` panels, and whether there were more."""
-    by_panel = itertools.groupby(surfaces, lambda surface: surface.grid.panel)
-    every = (facet for _, panel in by_panel for facet in _panel_facets(list(panel)))
-    first = list(itertools.islice(every, MOST_FACETS + 1))
-    return first[:MOST_FACETS], len(first) > MOST_FACETS
-
-
-def _panel_facets(surfaces: list[Surface]) -> Iterator[Facet]:
-    grid = surfaces[0].grid
-    longest = sorted((a for a in grid.axes if len(a.values) > 1), key=lambda a: -len(a.values))
-    is_map = len(longest) > 1 and (len(longest[1].values) > _MOST_GROUPS or grid.section == "phase")
-    drawn = tuple(sorted(longest[: 1 + is_map], key=grid.axes.index))
-    varied = [
-        name
-        for name in ("method", "structure", "update")
-        if len({getattr(surface.grid, name) for surface in surfaces}) > 1
-    ]
-    if not drawn:
-        room = _MOST_CATEGORIES
-    elif is_map or set(varied) - {"method"}:
-        room = 1  # the dashes are taken by the structures
-    else:
-        room = _MOST_DASHED_GROUPS if varied else _MOST_GROUPS
-
-    # Separate points of all starts share a panel; curves and maps have one for each start.
-    for starts in [[start] for start in grid.starts] if drawn else [grid.starts]:
-        groups: dict[str, list[Slice]] = {}
-        for surface in surfaces:
-            if surface.start in starts:
-                for piece in itertools.islice(_slices(surface, drawn), room * (MOST_FACETS + 1)):
-                    ways = [getattr(surface.grid, name) for name in varied] if is_map else []
-                    groups.setdefault(_join(piece.group, *ways), []).append(piece)
-        names = list(groups)
-        for first in range(0, len(names), room):
-            chosen = names[first : first + room]
-            title = _join(grid.panel, chosen[0] if drawn and len(chosen) == 1 else "")
-            slices = [piece for name in chosen for piece in groups[name]]
-            for quantity in _QUANTITIES[grid.section]:
-                yield Facet(title, drawn, quantity, slices)
-
-
-def _slices(surface: Surface, drawn: tuple[Axis, ...]) -> Iterator[Slice]:
-    axes = surface.grid.axes
-    choices: list[Sequence[int | slice]] = [
-        [slice(None)] if axis in drawn else range(len(axis.values)) for axis in axes
-    ]
-    for index in itertools.product(*choices):
-        held = {a.name: a.values[i] for a, i in zip(axes, index, strict=True) if isinstance(i, int)}
-        start = f"start {surface.start}" if len(surface.grid.starts) > 1 and not drawn else ""
-        yield Slice(surface, _join(surface.grid.series, describe(held), start), index)
-
-
-def _join(*parts: str) -> str:
-    return ", ".join(filter(None, parts))
+    slices: list[Slice]
+    vary: str

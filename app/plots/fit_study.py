@@ -5,15 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
-from cryptfate.plots.style import (
-    BLUE,
-    GREY,
-    METHOD_COLOURS,
-    OBSERVED,
-    STRUCTURE_LINES,
-    axis_label,
-    panels,
-)
+from cryptfate.plots import style
+from cryptfate.plots.style import METHOD_COLOURS, OBSERVED, STRUCTURE_LINES, axis_label, panels
 from cryptfate.plots.sweep import add_legend_below, method_key
 
 if TYPE_CHECKING:
@@ -64,13 +57,15 @@ def plot_sensitivity(refits: "pd.DataFrame", assumed: dict[str, float], method: 
     """A panel for each estimate against each held parameter, whose own value is in `assumed`."""
     groups = list(refits.groupby(["held", "parameter"], sort=False))[:_MOST_PANELS]
     figure, all_axes = panels(len(groups), size=(6.4, 4.6) if len(groups) == 1 else (4.8, 4.0))
-    colour = METHOD_COLOURS.get(method, BLUE)
+    colour = METHOD_COLOURS.get(method, style.BLUE)
     for axes, ((held, fitted), rows) in zip(all_axes, groups, strict=True):
         x, y, low, high = rows[["held_at", "value", "low", "high"]].astype(float).to_numpy().T
         axes.plot(x, y, "o-", color=colour, markersize=4, label="estimate")
         if rows["low"].notna().any():
             axes.fill_between(x, low, high, color=colour, alpha=0.15, lw=0, label="95% interval")
-        axes.axvline(assumed[held], color=GREY, linewidth=0.9, label=f"assumed: {assumed[held]:g}")
+        axes.axvline(
+            assumed[held], color=style.GREY, linewidth=0.9, label=f"assumed: {assumed[held]:g}"
+        )
         if len(misses := x[rows["value"].isna()]):
             on_axis = axes.get_xaxis_transform()
             axes.plot(

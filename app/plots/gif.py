@@ -1,27 +1,24 @@
 """A recorded run as an animated GIF."""
 
 import io
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from numpy.typing import NDArray
 from PIL import Image
 
+from cryptfate.crypt.history import History
 from cryptfate.display import wrap
 from cryptfate.moran.progress import progress
 from cryptfate.plots.crypt import MAX_POINTS, describe_process, describe_state, spread_steps
 from cryptfate.plots.scene import Scene
-
-if TYPE_CHECKING:
-    from cryptfate.crypt.history import History
 
 _DPI = 100
 _COLOURS = 96
 _FIRST_PAUSE_MS, _LAST_PAUSE_MS = 1_000, 3_000
 
 
-def draw_gif(history: "History", moments: NDArray[np.int64], fps: float) -> bytes:
+def draw_gif(history: History, moments: NDArray[np.int64], fps: float) -> bytes:
     """A frame after each of the ascending steps `moments`, looping with a pause at both ends."""
     parameters = history.process.parameters
     scene = Scene(parameters, f"{history.origin}\n{wrap(describe_process(history.process))}")

@@ -13,11 +13,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cryptfate.crypt.structures import structure_of
+from cryptfate.moran.phases import PHASES
 from cryptfate.moran.process import SAMPLED_METHODS
 from cryptfate.plots import style
 from cryptfate.plots.facets import Facet
 from cryptfate.plots.style import METHOD_COLOURS, axis_label, panels, plain
-from cryptfate.study.collect import PHASES
 
 _METHOD_NAMES = {
     "exact": "exact chain",
@@ -64,7 +64,7 @@ def plot_sweep(facets: Sequence[Facet]) -> Figure:
         if facet.quantity == "phase":
             shared |= _phases(axes, facet)
         elif len(facet.axes) == 2:
-            mesh = _mesh(axes, facet, facet.slices[0].array(facet.quantity), cmap="viridis")
+            mesh = _mesh(axes, facet, facet.slices[0].arrays[facet.quantity], cmap="viridis")
             figure.colorbar(mesh, ax=axes, label=_quantity_label(facet))
         else:
             axes.set_ylabel(_quantity_label(facet))
@@ -105,23 +105,23 @@ def _legend(owner: Axes | Figure, entries: Legend, **options: Any) -> None:
 def _curves(axes: Axes, facet: Facet) -> Legend:
     """Colour tells the method, and dashes the structure or else the series. Where there is only
     one method and one structure, colour is free to tell the series."""
-    methods = list(dict.fromkeys(piece.surface.grid.method for piece in facet.slices))
+    methods = list(dict.fromkeys(piece.method for piece in facet.slices))
     ways = list(dict.fromkeys(piece.way for piece in facet.slices))
     groups = list(dict.fromkeys(piece.group for piece in facet.slices))
     shaded = len(methods) == len(ways) == 1 and len(groups) > 1
     x = sorted(facet.axes[0].values)
     own: Legend = {}
     for piece in facet.slices:
-        method, group = piece.surface.grid.method, groups.index(piece.group)
+        method, group = piece.method, groups.index(piece.group)
         colour = _shade(group, len(groups)) if shaded else METHOD_COLOURS[method]
         name, kind = piece.group, 0 if shaded else group
         if len(ways) > 1:
             structure, update = piece.way
             name = _way_name(piece.way, ways)
             kind = structure_of(structure).look + 3 * (update != ways[0][1])
-        y = piece.array(facet.quantity)
+        y = piece.arrays[facet.quantity]
         if method in SAMPLED_METHODS:
-            errors = piece.array("standard_error")
+            errors = piece.arrays["standard_error"]
             axes.errorbar(x, y, errors, fmt=_MARKERS[kind], color=colour, ms=4, lw=1, zorder=4)
         else:
             layer = 2 if method == "analytic" else 3
@@ -153,18 +153,18 @@ def _bars(axes: Axes, facet: Facet) -> Legend:
     """Separate points. Colour tells the method, and hatching the structure and the update."""
     ways = list(dict.fromkeys(piece.way for piece in facet.slices))
     groups = list(dict.fromkeys(piece.group for piece in facet.slices))
-    engines = list(dict.fromkeys((piece.way, piece.surface.grid.method) for piece in facet.slices))
+    engines = list(dict.fromkeys((piece.way, piece.method) for piece in facet.slices))
     width = min(0.8 / len(engines), 0.4)
     keys: Legend = {}
     for piece in facet.slices:
-        method, hatch = piece.surface.grid.method, _HATCHES[ways.index(piece.way)]
+        method, hatch = piece.method, _HATCHES[ways.index(piece.way)]
         offset = engines.index((piece.way, method)) - (len(engines) - 1) / 2
         look: dict[str, Any] = {"facecolor": METHOD_COLOURS[method], "edgecolor": "white"}
         bar = axes.bar(
             groups.index(piece.group) + offset * width,
-            piece.array(facet.quantity),
+            piece.arrays[facet.quantity],
             width,
-            yerr=piece.array("standard_error") if method in SAMPLED_METHODS else None,
+            yerr=piece.arrays["standard_error"] if method in SAMPLED_METHODS else None,
             hatch=hatch,
             **look,
         )
@@ -182,7 +182,7 @@ def _bars(axes: Axes, facet: Facet) -> Legend:
 def _phases(axes: Axes, facet: Facet) -> Legend:
     colours = ListedColormap([_PHASE_COLOURS[phase] for phase in PHASES])
     look: dict[str, Any] = {"cmap": colours, "vmin": -0.5, "vmax": len(PHASES) - 0.5}
-    codes = np.array([piece.array("phase") for piece in facet.slices])
+    codes = np.array([piece.arrays["phase"] for piece in facet.slices])
     if len(facet.axes) == 2:
         _mesh(axes, facet, codes[0], **look)
     else:
@@ -201,9 +201,9 @@ def _boundaries(axes: Axes, facet: Facet) -> None:
     for group, piece in enumerate(facet.slices):
         colour = _shade(group, len(facet.slices))
         x = sorted(facet.axes[0].values) if facet.axes else [group - 0.3, group + 0.3]
-        for name in list(piece.surface.arrays):
+        for name in piece.arrays:
             if name.startswith(facet.quantity):
-                y = np.broadcast_to(piece.array(name), len(x))
+                y = np.broadcast_to(piece.arrays[name], len(x))
                 axes.plot(x, y, marker=_dots(y) if facet.axes else "", color=colour)
         own[piece.group] = Line2D([], [], color=colour)
     if not facet.axes:
@@ -233,9 +233,8 @@ def _shade(number: int, count: int) -> Any:
 
 def _quantity_label(facet: Facet) -> str:
     if facet.quantity in _BOUNDARY_LABELS:
-        vary = vars(facet.slices[0].surface.grid.asked)["vary"]
-        return f"{vary} at which {_BOUNDARY_LABELS[facet.quantity]}"
-    start, *others = {piece.surface.start for piece in facet.slices}
+        return f"{facet.vary} at which {_BOUNDARY_LABELS[facet.quantity]}"
+    start, *others = {piece.start for piece in facet.slices}
     if others:
         return "fixation probability"
     return _START_LABELS.get(start, f"fixation probability from {start}")

@@ -26,9 +26,15 @@ class Result(ABC):
     def _blocks(self) -> list[Block]:
         """What to print, without the warnings."""
 
-    @abstractmethod
+    def _table(self) -> Any:
+        """The columns or the rows of `to_frame`; by default the fields that are flat arrays."""
+        return {name: value for name, value in vars(self).items() if getattr(value, "ndim", 0) == 1}
+
     def to_frame(self) -> "pd.DataFrame":
         """The numbers as a tidy table."""
+        import pandas as pd
+
+        return pd.DataFrame(self._table())
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -5,24 +5,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cryptfate.moran.chain import Floats
 from cryptfate.moran.parameters import PARAMETER_NAMES
-from cryptfate.moran.phases import PhaseName
+from cryptfate.moran.phases import PHASES
 from cryptfate.study.grid import Grid
 from cryptfate.study.journal import Journal
 from cryptfate.study.notes import Notes
 from cryptfate.study.points import ANSWERS, QUESTIONS, Row
 from cryptfate.study.tables import write_table
 
-PHASES: tuple[PhaseName, ...] = get_args(PhaseName)
 ROWS_KEPT = 250
 _KEPT = ("fixation_probability", "standard_error", "low", "high")
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,12 @@ import numpy as np
 
 from cryptfate.crypt.structures import WELL_MIXED
 from cryptfate.display import NOT_APPLICABLE, Block, Table, number, parameter_line, with_error
+from cryptfate.moran.chain import Floats
 from cryptfate.moran.parameters import PARAMETER_NAMES
+from cryptfate.moran.phases import PHASES
 from cryptfate.moran.process import METHODS, SAMPLED_METHODS, STRUCTURES
-from cryptfate.study.collect import PHASES, Collected, Floats, Surface
+from cryptfate.study.collect import Collected, Surface
 from cryptfate.study.grid import Grid
-from cryptfate.study.links import parameters_of
 from cryptfate.study.points import QUESTIONS, Row
 
 ENGINE_NAMES = {
@@ -188,11 +189,7 @@ def _table(section: str, collected: Collected) -> list[Block]:
 
 def _constant(grids: Sequence[Grid]) -> str:
     """The parameters that are the same at every point."""
-    ends = [
-        parameters_of(grid.values(grid.corner(highest=highest)))
-        for grid in grids
-        for highest in (False, True)
-    ]
+    ends = [grid.parameters(corner) for grid in grids for corner in grid.corners]
     varied = [name for name in PARAMETER_NAMES if len({end.value(name) for end in ends}) > 1]
     solved_for = [vars(grid.asked).get("vary", "") for grid in grids]
     return parameter_line(ends[0], without=varied + solved_for)

@@ -7,18 +7,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from cryptfate.api.provenance import FORMAT_VERSION
+from cryptfate.api.provenance import FORMAT_VERSION, check_version
 from cryptfate.moran.errors import InputError
 from cryptfate.study.grid import located
 from cryptfate.study.scenario import EMBEDDED, Scenario
 from cryptfate.study.section import HEADINGS, Section
-from cryptfate.study.versions import check_version
 
 PROVENANCE = "provenance.json"
 RESULTS = "results.csv"
 REPORT = "report.html"
 SUMMARY = "study.json"  # written last, so it marks a finished study
 JOURNAL = "progress.sqlite"
+_SAME_POINTS = ("0.1.0",)  # earlier releases whose saved points this one would repeat
 _REMEDY = "choose another folder with --out, or replace it with --overwrite (overwrite=True)."
 
 
@@ -89,8 +89,16 @@ def check_free(folder: Path, record: dict[str, Any]) -> None:
         keys = [key for key in old | new if old.get(key) != new.get(key)] or ["the order of axes"]
         changed = ", ".join(keys).replace(EMBEDDED, "its data")
         raise InputError(f"'{folder}' holds a different study (it differs in {changed}); {_REMEDY}")
-    elif (made_by := held.get("versions", {}).get("cryptfate")) != record["versions"]["cryptfate"]:
+    elif (made_by := _made_by(held)) not in (_made_by(record), *_SAME_POINTS):
         raise InputError(f"'{folder}' holds this study as cryptfate {made_by} ran it; {_REMEDY}")
+
+
+def resumed(held: dict[str, Any], record: dict[str, Any]) -> dict[str, Any]:
+    """The provenance `held`, with the versions that now go on with its study."""
+    if held.get("versions") == record["versions"]:
+        return held
+    earlier = [*held.get("earlier_versions", ()), held.get("versions")]
+    return held | {"versions": record["versions"], "earlier_versions": earlier}
 
 
 def clear(folder: Path, record: dict[str, Any]) -> None:
@@ -125,6 +133,10 @@ def write_text(path: Path, text: str) -> None:
 
 def write_record(path: Path, record: dict[str, Any]) -> None:
     write_text(path, json.dumps(record, indent=2, allow_nan=False, ensure_ascii=False) + "\n")
+
+
+def _made_by(record: dict[str, Any]) -> str | None:
+    return record.get("versions", {}).get("cryptfate")
 
 
 def _files_of(scenario: dict[str, Any]) -> list[str]:

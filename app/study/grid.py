@@ -11,18 +11,12 @@ from cryptfate.moran.checks import suggest
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters, check_parameter
 from cryptfate.moran.process import Method, Process, Structure, Update
+from cryptfate.plots.facets import Axis
 from cryptfate.study import schema
 from cryptfate.study.links import Settings, describe, factors, parameters_of, resolve
 from cryptfate.study.schema import MAX_POINTS, SINGLE_SECTIONS, SWEPT_SECTIONS, Link, Range
 
 Name = TypeVar("Name", bound=str)
-
-
-@dataclass(frozen=True)
-class Axis:
-    name: str
-    values: tuple[float, ...]
-    log: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,12 +49,16 @@ class Grid:
             found[axis.name] = axis.values[place]
         return dict(reversed(found.items()))
 
-    def corner(self, *, highest: bool) -> dict[str, float]:
+    @property
+    def corners(self) -> list[dict[str, float]]:
         """Links multiply values of at least 0, so every parameter is extreme at these corners."""
-        return {axis.name: (max if highest else min)(axis.values) for axis in self.axes}
+        return [{axis.name: end(axis.values) for axis in self.axes} for end in (min, max)]
 
     def values(self, coordinates: dict[str, float]) -> dict[str, float]:
         return resolve({**self.settings, **coordinates})
+
+    def parameters(self, coordinates: dict[str, float]) -> Parameters:
+        return parameters_of(self.values(coordinates))
 
     def place(self, coordinates: dict[str, float]) -> str:
         """Words that lead a reader to a point."""
@@ -190,10 +188,9 @@ def _questions(document: schema.Document, panel: schema.Panel) -> dict[str, sche
 
 
 def _check_grid(grid: Grid) -> None:
-    for highest in (False, True):
-        corner = grid.corner(highest=highest)
+    for corner in grid.corners:
         with located(", ".join(filter(None, (grid.series, describe(corner))))):
-            parameters_of(grid.values(corner))
+            grid.parameters(corner)
     if isinstance(grid.asked, schema.PhaseBoundary):
         vary = grid.asked.vary
         tied = [*factors(grid.settings), *(axis.name for axis in grid.axes)]
@@ -222,11 +219,8 @@ def _check_names(document: schema.Document) -> None:
 
 
 def _check_distinct(table: str, key: str, labels: list[str]) -> None:
-    seen = set()
-    for label in labels:
-        if label in seen:
-            raise InputError(f"Two [[{table}]] have the {key} {label!r}; give each its own.")
-        seen.add(label)
+    if twice := schema.repeated(labels):
+        raise InputError(f"Two [[{table}]] have the {key} {twice[0]!r}; give each its own.")
 
 
 def _check_size(rows: int) -> None:

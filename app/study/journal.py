@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from cryptfate.api.provenance import check_version
 from cryptfate.moran.errors import InputError
 from cryptfate.study.grid import located
 from cryptfate.study.points import Row
-from cryptfate.study.versions import check_version
 
 FORMAT_VERSION = 1
 _APPLICATION = int.from_bytes(b"crpt")  # tells a journal from any other database

@@ -11,9 +11,9 @@ from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import Process, check_start
 from cryptfate.study.collect import columns_of
 from cryptfate.study.grid import Grid, located
-from cryptfate.study.links import factors, parameters_of
+from cryptfate.study.links import factors
 from cryptfate.study.scenario import Scenario
-from cryptfate.study.schema import Document
+from cryptfate.study.schema import Document, repeated
 
 
 def check_answerable(scenario: Scenario) -> None:
@@ -36,15 +36,11 @@ def _check_fits_are_unlinked(document: Document) -> None:
 def _check_grids(grids: Sequence[Grid]) -> None:
     for grid in grids:
         with located(grid.place({})):
-            columns = columns_of(grid.section, [grid])
-            if taken := [name for name in columns if columns.count(name) > 1]:
+            if taken := repeated(columns_of(grid.section, [grid])):
                 raise InputError(f"{taken[0]!r} names a column of the results; call it otherwise.")
             if grid.section != "fixation":
                 continue
-            smallest, largest = (
-                parameters_of(grid.values(grid.corner(highest=highest)))
-                for highest in (False, True)
-            )
+            smallest, largest = map(grid.parameters, grid.corners)
             for start in grid.starts:
                 check_start(start, largest)
             process = Process(smallest, grid.structure, grid.update)

@@ -150,7 +150,7 @@ def _phase(process: Process) -> list[Row]:
 
 
 def _boundaries(process: Process, vary: str) -> list[Row]:
-    from cryptfate.api.phase import phase_boundary
+    from cryptfate.api.theory import phase_boundary
 
     found = phase_boundary(vary=vary, **process.parameters.to_dict())
     return [

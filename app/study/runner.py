@@ -49,10 +49,12 @@ def run_study(
         journal = stack.enter_context(open_journal(folder / layout.JOURNAL))
         if not overwrite:
             layout.check_free(folder, record)  # another run may have come in the meantime
-        if not held:
+        if held:
+            record = layout.resumed(held, record)
+        else:
             journal.clear()
             layout.clear(folder, record)
-            layout.write_record(folder / layout.PROVENANCE, record)
+        layout.write_record(folder / layout.PROVENANCE, record)
         (folder / layout.SUMMARY).unlink(missing_ok=True)
         try:
             sections = _saved_sections(journal, folder)
@@ -62,7 +64,7 @@ def run_study(
                     sections[name] = _save(draft, folder)
                     journal.save_section(name, jsonable(sections[name]))
             answer_all(scenario.grids, journal, seed, workers, cluster)
-            _finish(scenario, sections, journal, folder, held or record)
+            _finish(scenario, sections, journal, folder, record)
         except KeyboardInterrupt:
             flag = ", without --overwrite," if overwrite else ""
             raise KeyboardInterrupt(

@@ -22,7 +22,6 @@ from cryptfate.study.grid import Grid, grids_of, located
 from cryptfate.study.links import parameters_of, resolve
 from cryptfate.study.schema import FILE_KEYS, FORMAT_VERSION, Document
 from cryptfate.study.shipped import shipped_scenarios
-from cryptfate.study.versions import check_version
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -132,7 +131,7 @@ def _read(path: Path) -> Any:
     try:
         if is_record:
             record = json.loads(text)
-            check_version(record["format_version"], provenance.FORMAT_VERSION)
+            provenance.check_version(record["format_version"], provenance.FORMAT_VERSION)
             return dict(record["inputs"]["scenario"])
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -159,7 +158,7 @@ def _decode(data: bytes) -> str:
 
 
 def _checked(content: dict[str, Any], path: Path | None) -> Scenario:
-    check_version(content.get("format_version"), FORMAT_VERSION)
+    provenance.check_version(content.get("format_version"), FORMAT_VERSION)
     embedded = content.pop(EMBEDDED, {})
     try:
         document = Document.model_validate(content)

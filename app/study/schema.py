@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, Literal, Self
 
@@ -65,12 +66,13 @@ def _several(name: str, value: Any, check: Callable[..., Any], *limits: Any) -> 
     if not items:
         raise InputError(f"{name} is empty; give at least one value.")
     checked = [check(name, item, *limits) for item in items]
-    seen = set()
-    for item in checked:
-        if item in seen:
-            raise InputError(f"{name} has {item!r} twice; give each value once.")
-        seen.add(item)
+    if twice := repeated(checked):
+        raise InputError(f"{name} has {twice[0]!r} twice; give each value once.")
     return checked
+
+
+def repeated(items: Sequence[Any]) -> list[Any]:
+    return [item for item, times in Counter(items).items() if times > 1]
 
 
 def _text(name: str, value: Any, longest: float = math.inf) -> str:

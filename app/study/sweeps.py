@@ -4,14 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from cryptfate.moran.analytic import APPROXIMATION_WARNING
-from cryptfate.plots.facets import MOST_FACETS, Facet, facets_of
 from cryptfate.plots.fit_study import mark_fits
 from cryptfate.plots.sweep import plot_sweep
-from cryptfate.study.collect import collect
+from cryptfate.study.collect import Surface, collect
+from cryptfate.study.facets import MOST_FACETS, facets_of
 from cryptfate.study.findings import findings
 from cryptfate.study.folder import table_file
 from cryptfate.study.journal import Journal
-from cryptfate.study.links import parameters_of
 from cryptfate.study.scenario import Scenario
 from cryptfate.study.section import Draft, Section
 
@@ -26,7 +25,11 @@ def sum_up(
     figure = plot_sweep(facets)
     caption = f"Only the first {MOST_FACETS} panels are drawn." if more else ""
     marks = fit.marks if fit and name == "fixation" else None
-    if marks and len(facets) == 1 and _is_of_fit(facets[0], marks, scenario):
+    if (
+        marks
+        and len(facets) == 1
+        and all(_is_of_fit(s, marks, scenario) for s in collected.surfaces)
+    ):
         mark_fits(figure, marks)
         caption = "Each estimate is where a model's curve meets the observation."
         finding, details = [], finding + details  # the curves are there to show the fit
@@ -48,16 +51,11 @@ def sum_up(
     return Draft(section, figures={name: figure})
 
 
-def _is_of_fit(facet: Facet, marks: dict[str, Any], scenario: Scenario) -> bool:
-    free = marks["free"]
-    if [axis.name for axis in facet.axes] != [free]:
-        return False
-    for piece in facet.slices:
-        grid = piece.surface.grid
-        if len(grid.axes) > 1 or [piece.surface.start, grid.update] != marks["process"]:
-            return False
-        for highest in (False, True):
-            corner = grid.corner(highest=highest)
-            if parameters_of(grid.values(corner)) != scenario.parameters.replace(**corner):
-                return False
-    return True
+def _is_of_fit(surface: Surface, marks: dict[str, Any], scenario: Scenario) -> bool:
+    grid = surface.grid
+    return (
+        [axis.name for axis in grid.axes] == [marks["free"]]
+        and grid.size > 1
+        and [surface.start, grid.update] == marks["process"]
+        and all(grid.parameters(end) == scenario.parameters.replace(**end) for end in grid.corners)
+    )

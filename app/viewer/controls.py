@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from cryptfate.crypt.model import CryptModel
 from cryptfate.crypt.replicates import release
 from cryptfate.crypt.structures import DEFAULT_SPATIAL
+from cryptfate.moran.checks import read_number
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import CHANCES, DESCRIPTIONS, PARAMETER_NAMES, SIZES, Parameters
 from cryptfate.moran.process import STRUCTURES, UPDATES
@@ -79,14 +80,4 @@ def _control(name: str, value: float | None) -> dict[str, Any]:
 
 
 def _read(text: object) -> Any:
-    """A number, or None for a blank. Other text is left for the model to refuse."""
-    if not isinstance(text, str):
-        return text
-    if not text.strip():
-        return None
-    for read in (int, float):
-        try:
-            return read(text)
-        except ValueError:
-            continue
-    return text
+    return None if isinstance(text, str) and not text.strip() else read_number(text)

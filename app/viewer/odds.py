@@ -41,12 +41,7 @@ def exact_odds(process: Process, start: Start) -> Odds:
     try:
         is_spatial = structure_of(process.structure).is_spatial
         with _one_ring_solve if is_spatial else nullcontext(), quiet():
-            result = fixation(
-                **process.parameters.to_dict(),
-                structure=process.structure,
-                update=process.update,
-                start=start,
-            )
+            result = fixation(**process.keywords(), start=start)
     except SolverError as error:
         return Odds("not solved", (str(error),))
     return Odds(number(result.fixation_probability), result.warnings)

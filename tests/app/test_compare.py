@@ -2,7 +2,7 @@ import pytest
 from reference import P53, ROWS
 
 import cryptfate
-from cryptfate.api.contrast import difference
+from cryptfate.crypt.contrast import difference
 from cryptfate.crypt.engines import solve
 from cryptfate.moran.process import Process
 from cryptfate.moran.sampling import Sampling

@@ -169,6 +169,16 @@ def test_a_format_1_journal_resumes(solved):
     assert len(solved) == 5
 
 
+def test_a_study_of_the_first_release_resumes_and_names_both_versions(solved):
+    stopped_study(made_by="0.1.0")
+    same_numbers(cryptfate.run("out/provenance.json", out="out"))
+    assert len(solved) == 5
+    record = cryptfate.load("out").provenance
+    assert record["versions"]["cryptfate"] == cryptfate.__version__
+    assert record["earlier_versions"] == [{"cryptfate": "0.1.0"}]
+    assert "cryptfate 0.1.0" in Path("out/report.html").read_text(encoding="utf-8")
+
+
 def test_the_points_of_two_releases_are_not_mixed():
     stopped_study(made_by="0.0.1")
     with pytest.raises(cryptfate.InputError, match=r"as cryptfate 0\.0\.1 ran it"):

@@ -1,18 +1,25 @@
 """Solving every structure by the best method there is, and the differences between them."""
 
 import math
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from dataclasses import astuple, dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from cryptfate.crypt.engines import exact_fits, solve
-from cryptfate.crypt.structures import structure_of
+from cryptfate.crypt.structures import WELL_MIXED, structure_of
 from cryptfate.moran.errors import SolverError
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import NAMED_STARTS, STRUCTURES, Method, NamedStart, Process, Structure
-from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.progress import progress
+from cryptfate.moran.sampling import DEFAULT_RUNS, Sampling
 
 # Exact probabilities that are closer than this, relatively, are equal to the solvers' accuracy.
 _ACCURACY = 1e-7
+_SCANNED_POINTS = 17
+_MOST_SCANNED_CELLS = 20  # beyond this, solving the rings at every point takes minutes
 
 
 class Solved(NamedTuple):
@@ -36,6 +43,15 @@ class Difference:
         return self.value is not None and (self.low > 0 or self.high < 0)
 
 
+class Scan(NamedTuple):
+    """`gaps[structure][value, start]`: the `Difference` from well-mixed, as three numbers."""
+
+    name: str
+    given: float
+    values: NDArray[np.float64]
+    gaps: dict[Structure, NDArray[np.float64]]
+
+
 def solve_structures(
     process: Process, sampling: Sampling, *, most_ring_cells: float = math.inf
 ) -> dict[Structure, Solved]:
@@ -54,6 +70,31 @@ def solve_structures(
             outcomes = solve(this, NAMED_STARTS, method, own)
         solved[structure] = Solved(method, dict(zip(NAMED_STARTS, outcomes, strict=True)))
     return solved
+
+
+def scan_rates(process: Process, sampling: Sampling) -> list[Scan]:
+    """The differences from well-mixed as `r_mut` varies, and as `eta_mut` does."""
+    parameters = process.parameters
+    sampling = replace(sampling, runs=min(sampling.runs, DEFAULT_RUNS))
+    rates = (parameters.r_wt or 1.0, parameters.r_mut or 1.0)
+    grids = {
+        "r_mut": np.geomspace(min(rates) / 2, max(rates) * 2, _SCANNED_POINTS),
+        "eta_mut": np.linspace(0, 1, _SCANNED_POINTS) ** 2,  # denser where the curves bend
+    }
+    scans = []
+    with progress("Solving for the figure", len(grids)) as advance:
+        for name, grid in grids.items():
+            values, gaps = np.union1d(grid, [parameters.value(name)]), defaultdict(list)
+            for value in values:
+                varied = replace(process, parameters=parameters.replace(**{name: value}))
+                solved = solve_structures(varied, sampling, most_ring_cells=_MOST_SCANNED_CELLS)
+                mixed = solved.pop(WELL_MIXED.name).outcomes
+                for structure, (_, own) in solved.items():
+                    gaps[structure].append([astuple(difference(own[k], mixed[k])) for k in own])
+                advance(1 / len(values))
+            arrays = {structure: np.array(each, float) for structure, each in gaps.items()}
+            scans.append(Scan(name, parameters.value(name), values, arrays))
+    return scans
 
 
 def difference(first: Outcome, second: Outcome) -> Difference:

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from cryptfate.api.contrast import Difference, Solved, difference
+from cryptfate.crypt.contrast import Difference, Solved, difference
 from cryptfate.display import interval, number, with_error
 from cryptfate.moran.fate import can_take_over
 from cryptfate.moran.outcome import Outcome

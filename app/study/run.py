@@ -83,7 +83,7 @@ def run(
         scheduler: the address of a Dask scheduler that runs the points of the sweep.
         overwrite: start afresh, in place of any study that the folder holds.
     """
-    from cryptfate.study.runner import run_study
+    from cryptfate.study.runner import run_study  # late, so that `load` needs no engine
 
     loaded = load_scenario(scenario)
     folder = Path("results", loaded.name) if out is None else _as_folder("out", out)

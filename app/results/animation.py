@@ -1,0 +1,54 @@
+"""The result of `animate`."""
+
+import base64
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from cryptfate.crypt.history import History
+from cryptfate.display import Block, Table
+from cryptfate.plots.crypt import describe_process, describe_state, plot_history, spread_steps
+from cryptfate.results.base import Result
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Animation(Result):
+    """A saved GIF, and the run that it shows. `CryptModel(seed=run_seed)` repeats that run.
+
+    `fate` is "fixed", "lost", "persists", or "open" if the run was cut off. `selected` says that
+    the run was picked because its mutant is never lost.
+    """
+
+    path: Path
+    frames: int
+    steps: int
+    fate: str
+    selected: bool
+    run_seed: int
+    _history: History
+    _gif: bytes
+
+    def _table(self) -> Any:
+        """The mutant stem and differentiated cells in each frame."""
+        steps = spread_steps(self.steps, self.frames)
+        stem, differentiated = self._history.counts(steps).T
+        return {"steps": steps, "mutant_sc": stem, "mutant_dc": differentiated}
+
+    def plot(self) -> Figure:
+        """The same run as a still picture."""
+        return plot_history(self._history)
+
+    def _blocks(self) -> list[Block]:
+        process = self._history.process
+        ending = describe_state(self.fate, self.steps, process.parameters.cells)
+        return [
+            f"{self._history.origin}. {ending}.",
+            Table((), [("saved", str(self.path)), ("frames", f"{self.frames:,}")]),
+            describe_process(process),
+        ]
+
+    def _repr_html_(self) -> str:
+        source = f"data:image/gif;base64,{base64.b64encode(self._gif).decode()}"
+        return f'<img src="{source}" alt="A simulated crypt">\n{super()._repr_html_()}'
