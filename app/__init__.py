@@ -13,16 +13,23 @@ from cryptfate.moran.errors import CryptfateWarning, InputError, SolverError
 from cryptfate.moran.parameters import Parameters
 
 if TYPE_CHECKING:
-    from cryptfate.api.animate import Animation, animate
-    from cryptfate.api.compare import Comparison, compare
-    from cryptfate.api.fit import Fit, fit
-    from cryptfate.api.fit_clones import CloneFit, fit_clones
-    from cryptfate.api.fixation import Fixation, fixation
-    from cryptfate.api.plan import Plan, plan, simulate_table
+    from cryptfate.api.animate import animate
+    from cryptfate.api.compare import compare
+    from cryptfate.api.fit import fit
+    from cryptfate.api.fit_clones import fit_clones
+    from cryptfate.api.fixation import fixation
+    from cryptfate.api.plan import plan, simulate_table
     from cryptfate.api.theory import phase, phase_boundary, replicator, waiting_time
-    from cryptfate.api.time_course import TimeCourse, time_course
+    from cryptfate.api.time_course import time_course
     from cryptfate.calibration.plugins import ForwardModel, ModelSettings, models, register_model
     from cryptfate.crypt.model import CryptModel
+    from cryptfate.results.animation import Animation
+    from cryptfate.results.clone_fit import CloneFit
+    from cryptfate.results.comparison import Comparison
+    from cryptfate.results.fit import Fit
+    from cryptfate.results.fixation import Fixation
+    from cryptfate.results.plan import Plan
+    from cryptfate.results.time_course import TimeCourse
     from cryptfate.results.theory import Phase, PhaseBoundary, Replicator, WaitingTime
     from cryptfate.study.run import Study, load, run
 

@@ -14,8 +14,8 @@ import pandas as pd
 
 import cryptfate
 from benchmarks.measuring import Measurement, best_seconds
-from cryptfate.calibration.clones.dynamics import one_ring, one_ring_fixation
-from cryptfate.calibration.clones.simulated import simulate_clone_table
+from cryptfate.calibration.experiments.clones.dynamics import one_ring, one_ring_fixation
+from cryptfate.calibration.experiments.clones.simulated import simulate_clone_table
 from cryptfate.moran.progress import quiet
 
 # About the design and the values of published mouse experiments.

@@ -1,20 +1,23 @@
-"""Forward models: what turns parameter values into a fixation probability.
+"""Forward models: what turns parameter values into a fixation probability, or clone sizes.
 
 A model is registered by `register_model`, or by an entry point of the group `cryptfate.models`.
 An entry point is loaded only when its model is asked for, so a broken one harms no other.
 """
 
 import inspect
+import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import metadata
+from numbers import Real
 from types import MappingProxyType
-from typing import Protocol
+from typing import Any, Protocol
 
+from cryptfate.calibration.inference.optimise import Bounds
 from cryptfate.crypt.engines import solve
 from cryptfate.moran.checks import check_number, suggest
-from cryptfate.moran.errors import CryptfateWarning, InputError
+from cryptfate.moran.errors import CryptfateWarning, InputError, SolverError
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
 from cryptfate.moran.process import (
@@ -64,6 +67,9 @@ class ForwardModel(Protocol):
         parameters: the model's own, each as `name: (default, lowest, highest)`. Optional.
         simulated: whether the answer is the share of `settings.runs` random runs. They must be
             drawn from `settings.seed`, which stays the same throughout a fit. Optional.
+        clone_sizes: a method `(values, times)`, with which `fit_clones` can fit the model too. It
+            returns [time, size]: the chance that one labelled stem cell has become 0 to `n_sc` of
+            them, after `times` in units of 1 / `replacement_rate`. Optional.
     """
 
     parameters: Mapping[str, tuple[float, float, float]] = MappingProxyType({})
@@ -91,6 +97,48 @@ class Plugin:
     @property
     def description(self) -> str:
         return inspect.cleandoc(self.model.__doc__ or "").partition("\n")[0]
+
+    def bounds(self, name: str) -> Bounds:
+        default, low, high = self.parameters[name]
+        return Bounds(low, high, default - low if 0 < 10 * (default - low) < high - low else None)
+
+    def outcome(
+        self, values: Mapping[str, float], settings: ModelSettings, fitted: Sequence[str]
+    ) -> Outcome:
+        """Its fixation probability, checked. A fault is reported at the `fitted` values."""
+        where = describe_values(values, fitted)
+        answer = self.call("fixation_probability", where, values, settings)
+        number = answer.fixation_probability if isinstance(answer, Outcome) else answer
+        if (
+            isinstance(number, bool)
+            or not isinstance(number, Real)
+            or not -1e-12 < number < 1 + 1e-12
+        ):
+            raise self.fault(f"returned {number!r:.60}, which is not a probability,", where)
+        probability = min(max(float(number), 0), 1)
+        error_of_share = math.sqrt(probability * (1 - probability) / settings.runs)
+        return Outcome(
+            fixation_probability=probability,
+            standard_error=getattr(answer, "standard_error", None) or error_of_share,
+            unfinished_runs=getattr(answer, "unfinished_runs", None),
+            warnings=getattr(answer, "warnings", ()),
+        )
+
+    def call(self, method: str, where: str, *arguments: object) -> Any:
+        try:
+            with warnings.catch_warnings():  # only those at the fitted values are of interest
+                warnings.simplefilter("ignore", CryptfateWarning)
+                return getattr(self.model, method)(*arguments)
+        except InputError as error:
+            raise InputError(f"The model {self.name!r} ({self.origin}): {error}") from error
+        except (Exception, SystemExit) as error:
+            raise self.fault("failed", f"{where} ({describe_error(error)})") from error
+
+    def fault(self, what: str, where: str) -> SolverError:
+        return SolverError(
+            f"The model {self.name!r} ({self.origin}) {what} at {where}; mend it, or give bounds "
+            "that keep the fit away from there."
+        )
 
 
 _registered: dict[str, Plugin] = {}
@@ -128,13 +176,15 @@ def catalogue() -> tuple[list[Plugin], list[str]]:
     return list((_registered | installed | _registered).values()), faults
 
 
-def find_plugin(name: object) -> Plugin:
+def find_plugin(name: object, option: str = "method", others: Sequence[str] = ()) -> Plugin:
+    """`others` are the names that `option` takes in place of the built-in methods."""
     if isinstance(name, str) and name in _registered:
         return _registered[name]
     installed = sorted(metadata.entry_points(group=ENTRY_POINT_GROUP).names)
     if name not in installed:
-        valid = dict.fromkeys([*_registered, *installed])
-        raise InputError(f"method = {name!r} is unknown. {suggest(str(name), valid)}")
+        own = (each for each in _registered if each not in METHODS)
+        valid = dict.fromkeys([*(others or METHODS), *own, *installed])
+        raise InputError(f"{option} = {name!r} is unknown. {suggest(str(name), valid)}")
     return _load(str(name))
 
 
@@ -150,6 +200,10 @@ def _load(name: str) -> Plugin:
             f"The plugin {name!r} from {origin} is broken ({describe_error(error)}); mend or "
             "uninstall it."
         ) from error
+
+
+def describe_values(values: Mapping[str, float], names: Sequence[str]) -> str:
+    return ", ".join(f"{name} = {values[name]:.6g}" for name in names) or "its values"
 
 
 def describe_error(error: BaseException) -> str:

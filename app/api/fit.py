@@ -3,34 +3,29 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from cryptfate.api.fit_result import Fit, FittedRow
-from cryptfate.api.fit_versus import check_versus, no_longer_free, rank_models
 from cryptfate.api.provenance import provenance
-from cryptfate.calibration.candidate import Candidate
-from cryptfate.calibration.caveats import caveats
-from cryptfate.calibration.fitting import fit_parts, goodness_of_fit
-from cryptfate.calibration.optimise import Values
+from cryptfate.calibration.experiments.counts.analysis import best_fit, fit_parts
+from cryptfate.calibration.experiments.counts.candidate import Candidate
+from cryptfate.calibration.experiments.counts.caveats import caveats
+from cryptfate.calibration.experiments.counts.problem import Counts
+from cryptfate.calibration.experiments.counts.report import fitted_rows, rank_models
+from cryptfate.calibration.inference.bootstrap import check_samples
+from cryptfate.calibration.inference.unknowns import rivals_of
 from cryptfate.calibration.plugins import BUILT_IN
-from cryptfate.calibration.problem import Problem
-from cryptfate.calibration.profile import Z_95
 from cryptfate.calibration.reading.fixation_table import Observation, read_fixation_table
-from cryptfate.moran.checks import check_number, check_whole
+from cryptfate.moran.checks import check_number
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.process import Start, Structure, Update, start_label
 from cryptfate.moran.progress import progress
 from cryptfate.moran.sampling import choose_seed
-from cryptfate.moran.tally import binomial_interval
 from cryptfate.results.base import announce
+from cryptfate.results.fit import Fit
 
 if TYPE_CHECKING:
     import pandas as pd
-
-__all__ = ["Fit", "fit"]
-
-_BOOTSTRAP_LIMITS = (100, 100_000)
 
 
 def fit(
@@ -70,7 +65,7 @@ def fit(
             division rate from 0 to 100 times `r_wt`.
         bootstrap: the number of simulated repeats of the experiment, for a second interval.
         versus: other models to rank with this one by AIC, each as the options and parameters in
-            which it differs: `[{"free": "r_mut"}, {"structure": "two-ring"}]`.
+            which it differs: `[{"free": "r_mut"}, {"n_sc": 5}]`.
         method: as for `fixation`, or the name of a plugin. The next seven are as for `fixation`.
         parameters: any field of `Parameters`, and a plugin's own.
 
@@ -78,75 +73,76 @@ def fit(
     0.0797
     """
     candidate = Candidate.choose(
-        {"free": free, "separate": separate, "bounds": bounds or {}, "method": method}
+        {"free": free, "separate": separate, "bounds": bounds, "method": method}
         | {"structure": structure, "update": update, "start": start}
         | parameters
     )
-    if not candidate.free:
+    if not candidate.unknowns.free:
         raise InputError(
             f"free = {free!r} names nothing to fit; give a parameter, such as eta_mut."
         )
-    rivals = check_versus(candidate, versus)
+    rivals = rivals_of(candidate.varied, versus)
     single = {"observed": observed, "low": low, "high": high, "standard_error": standard_error}
     single = {name: value for name, value in single.items() if value is not None}
     own = [name for model in (candidate, *rivals.values()) for name in model.plugin.parameters]
     observations = _observations(table, single, own)
-    samples = check_whole("bootstrap", bootstrap, *_BOOTSTRAP_LIMITS) if bootstrap else 0
+    samples = check_samples(bootstrap)
     sampling = {"runs": runs, "seed": choose_seed(seed), "workers": workers, "max_steps": max_steps}
     problem = candidate.pose(observations, sampling)
     others = {label: rival.pose(observations, sampling) for label, rival in rivals.items()}
-    if problem.data.bare and (samples or others):
-        raise InputError(
-            f"{'bootstrap' if samples else 'versus'} needs data with an uncertainty; give counts, "
-            "a standard_error, or low and high."
-        )
-
-    with progress("Fitting (model evaluations)", None) as advance:
-        for posed in (problem, *others.values()):
-            posed.forward.on_evaluation = advance
-        parts = fit_parts(problem, samples)
-        found = {label: estimate for part in parts for label, estimate in part.estimates.items()}
-        estimates = {label: found[label] for label in problem.bounds}
-        values = {label: estimate.value for label, estimate in estimates.items()}
-        log_likelihood = aic = test = None
-        if not problem.data.bare:
-            log_likelihood = problem.data.log_likelihood(problem.predict(values))
-            aic = 2 * len(values) - 2 * log_likelihood
-            test = goodness_of_fit(problem, values, sum(part.rank for part in parts))
-        warnings = caveats(problem, parts, test)
-        if samples and any(part.ridge for part in parts):
-            warnings.append("There is no bootstrap of parameters that are not identifiable.")
-        held = {label: no_longer_free(candidate, rival) for label, rival in rivals.items()}
-        comparison, about_others = rank_models(problem, values, others, held)
-    problem.forward.on_evaluation = None
-
     inputs: dict[str, Any] = candidate.options() | single | {"bootstrap": samples or None}
     inputs["versus"] = [rival.changes for rival in rivals.values()]
-    simulated = any(posed.forward.plugin.simulated for posed in (problem, *others.values()))
-    if simulated:
-        inputs |= {"runs": problem.forward.settings.runs if not others else runs}
+    if simulated := any(posed.noisy for posed in (problem, *others.values())):
+        inputs |= {"runs": runs if others else problem.forward.settings.runs}
         inputs |= {"max_steps": max_steps}
     if simulated or samples:
         inputs["seed"] = sampling["seed"]
+    held = {label: rival.no_longer_free(candidate) for label, rival in rivals.items()}
     return announce(
         Fit(
-            estimates=estimates,
+            **_solve(problem, others, held, samples),
             held=_held(candidate, observations, parameters),
-            rows=tuple(_rows(problem, values)),
-            log_likelihood=log_likelihood,
-            aic=aic,
-            goodness_of_fit=test,
-            comparison=comparison,
             method=method,
             structure=structure,
             update=update,
             start=start_label(candidate.start),
-            warnings=(*warnings, *about_others),
             provenance=_provenance(inputs, table, observations, [candidate, *rivals.values()]),
             _title=_title(problem, table, inputs.get("seed")),
-            _parts=parts,
         )
     )
+
+
+def _solve(
+    problem: Counts, others: dict[str, Counts], held: dict[str, Any], samples: int
+) -> dict[str, Any]:
+    """The fields of the result that come from fitting."""
+    if (bare := problem.data.bare) and (samples or others):
+        raise InputError(
+            f"{'bootstrap' if samples else 'versus'} needs data with an uncertainty; give counts, "
+            "a standard_error, or low and high."
+        )
+    with progress("Fitting (model evaluations)", None) as advance:
+        for posed in (problem, *others.values()):
+            posed.forward.on_evaluation = advance
+        parts = fit_parts(problem, samples)
+        found = best_fit(problem, parts)
+        test = None if bare else found.goodness(sum(fit.rank for _, fit in parts))
+        warnings = caveats(problem, found.values, parts, test)
+        if samples and any(fit.ridge for _, fit in parts):
+            warnings.append("There is no bootstrap of parameters that are not identifiable.")
+        comparison, about_others = rank_models(found, others, held)
+    problem.forward.on_evaluation = None
+    estimates = {label: each for _, fit in parts for label, each in fit.estimates.items()}
+    return {
+        "estimates": {label: estimates[label] for label in problem.bounds},
+        "rows": tuple(fitted_rows(problem, found.values)),
+        "log_likelihood": None if bare else found.log_likelihood,
+        "aic": None if bare else found.aic,
+        "goodness_of_fit": test,
+        "comparison": comparison,
+        "warnings": (*warnings, *about_others),
+        "_parts": parts,
+    }
 
 
 def _observations(table: Any, single: dict[str, Any], own: list[str]) -> list[Observation]:
@@ -183,28 +179,13 @@ def _held(
         name: value
         for name, value in candidate.values.items()
         if value is not None
-        and name not in candidate.free
+        and name not in candidate.unknowns.free
         and not all(name in row.overrides for row in observations)
         and (plugin.origin == BUILT_IN or name in given or name in plugin.parameters)
     }
 
 
-def _rows(problem: Problem, values: Values) -> Iterator[FittedRow]:
-    data = problem.data
-    for index, row in enumerate(problem.observations):
-        observed, low, high = float(data.observed[index]), row.low, row.high
-        if row.fixed is not None and row.total is not None:
-            low, high = binomial_interval(row.fixed, row.total)
-        elif row.standard_error is not None:
-            reach = Z_95 * row.standard_error
-            low, high = max(observed - reach, 0), min(observed + reach, 1)
-        setting = [f"start = {row.start}"] if row.start else []
-        setting += [f"{name} = {value:g}" for name, value in row.overrides.items()]
-        fitted = problem.forward.probability(problem.case(index), values)
-        yield FittedRow(row.condition, ", ".join(setting), observed, low, high, fitted)
-
-
-def _title(problem: Problem, table: Any, seed: int | None) -> str:
+def _title(problem: Counts, table: Any, seed: int | None) -> str:
     plugin, settings = problem.forward.plugin, problem.forward.settings
     data = "the observed fixation probability" if table is None else "the table"
     if isinstance(table, str | os.PathLike):

@@ -1,33 +1,28 @@
 """`fit_clones`: stem-cell dynamics from clone sizes over time."""
 
 import os
-import re
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, TypeAlias, Unpack, get_args
+from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
-from cryptfate.api.clone_fit import CloneFit, report
 from cryptfate.api.provenance import provenance
-from cryptfate.calibration.clones.analysis import Question, analyse, with_bootstrap
-from cryptfate.calibration.clones.dynamics import MAX_STEM_CELLS, MIN_STEM_CELLS
-from cryptfate.calibration.clones.models import COUNTERPARTS, CloneModel, OneRing, TwoCompartment
-from cryptfate.calibration.clones.simulated import fastest_rate
+from cryptfate.calibration.experiments.clones.analysis import analyse
+from cryptfate.calibration.experiments.clones.models import Plugged, TwoCompartment
+from cryptfate.calibration.experiments.clones.question import Question
+from cryptfate.calibration.experiments.clones.report import report
+from cryptfate.calibration.inference.bootstrap import check_samples
+from cryptfate.calibration.inference.unknowns import rivals_of
 from cryptfate.calibration.reading.clone_table import CloneTable, read_clone_tables
 from cryptfate.calibration.reading.sources import Source
-from cryptfate.moran.checks import check_choice, check_number, check_whole
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.parameters import Parameters, ParameterValues
-from cryptfate.moran.process import STRUCTURES, Structure
+from cryptfate.moran.process import Structure
 from cryptfate.moran.progress import progress
 from cryptfate.moran.sampling import choose_seed
 from cryptfate.results.base import announce
+from cryptfate.results.clone_fit import CloneFit
 
-__all__ = ["CloneFit", "fit_clones"]
-
-_BOOTSTRAP_LIMITS = (100, 100_000)
-
-Model = Literal["one-ring", "two-compartment"]
 Clones: TypeAlias = Source | Sequence[Mapping[str, Any]]
 
 
@@ -35,8 +30,10 @@ def fit_clones(
     control: Clones,
     *,
     mutant: Clones | None = None,
-    model: Model = "one-ring",
+    model: str = "one-ring",
     free: str | Sequence[str] | None = None,
+    bounds: Mapping[str, Sequence[float]] | None = None,
+    versus: Sequence[Mapping[str, Any]] = (),
     structure: Structure | None = None,
     hold_control: bool = False,
     replacement_rate: float | None = None,
@@ -44,7 +41,7 @@ def fit_clones(
     bins: int | None = None,
     bootstrap: int | None = None,
     seed: int | None = None,
-    **parameters: Unpack[ParameterValues],
+    **parameters: float | None,
 ) -> CloneFit:
     """Fit the sizes of labelled clones on several days after labelling.
 
@@ -56,9 +53,12 @@ def fit_clones(
         mutant: mutant clones from the same tissue.
         model: "one-ring" fits the chance `p_replace` that a mutant wins against a neighbour.
             "two-compartment" fits the crypt's own parameters, and ranks changed division, changed
-            differentiation and dedifferentiation by AIC.
+            differentiation and dedifferentiation by AIC. Any other name is a plugin's.
         free: the mutant's parameters to estimate in "two-compartment", by default `eta_mut`.
-        structure: that of "two-compartment", by default "two-ring".
+        bounds: (lowest, highest) by name, for anything that is fitted.
+        versus: other models to rank with this one by AIC, each as the options and parameters in
+            which it differs: `[{"p_replace": 0.5}, {"lag": 0}]`.
+        structure: that of "two-compartment", by default the rings.
         hold_control: treat the control's best values as exact when fitting the mutant. By default
             the two tables are fitted together, so that the intervals carry both uncertainties.
         replacement_rate: hold it at this value. So too `lag` and `n_sc`.
@@ -66,77 +66,58 @@ def fit_clones(
         bootstrap: the number of simulated repeats of the experiment, for a second interval.
         seed: for the bootstrap; by default a fresh one, kept in the result's provenance.
         parameters: `n_sc`, and for "two-compartment" any field of `Parameters`. There `n_dc` is by
-            default `n_sc`, and each of the mutant's values is by default the wild type's.
+            default `n_sc`, and each of the mutant's values is by default the wild type's. In
+            other models, one of their own parameters is held for the mutant.
 
     >>> clones = pd.DataFrame({"size": [1, 2, 3, 4], 5: [61, 27, 9, 3], 20: [22, 26, 19, 33]})
     >>> fit_clones(clones, lag=0).estimates["n_sc"].value
     4
     """
-    given: dict[str, Any] = {name: v for name, v in parameters.items() if v is not None}
-    checked = Parameters.from_dict(given)
-    given = {name: getattr(checked, name) for name in given}
-    n_sc = given.get("n_sc") and check_whole("n_sc", given["n_sc"], MIN_STEM_CELLS, MAX_STEM_CELLS)
-    if not isinstance(hold_control, bool):
-        raise InputError(f"hold_control = {hold_control!r} is neither True nor False; give one.")
-    if mutant is None:
-        about_mutant = {name: given.get(name) for name in COUNTERPARTS}
-        _refuse(about_mutant | {"free": free, "hold_control": hold_control or None}, "a mutant")
-    chosen, names = _choose_model(model, free, structure, given)
-    samples = check_whole("bootstrap", bootstrap, *_BOOTSTRAP_LIMITS) if bootstrap else 0
-    seed = choose_seed(seed)
+    options = {"model": model, "free": free, "bounds": bounds, "structure": structure}
+    question = Question.choose(
+        options | {"replacement_rate": replacement_rate, "lag": lag} | parameters
+    )
+    rivals = rivals_of(question.varied, versus)
+    _check_mutant(question, mutant, hold_control)
+    samples, seed = check_samples(bootstrap), choose_seed(seed)
 
     sources = {"control": control} | ({} if mutant is None else {"mutant": mutant})
     tables = read_clone_tables({role: _as_source(s) for role, s in sources.items()}, bins=bins)
-    last_day = max(float(table.days[-1]) for table in tables.values())
-    timing = (
-        ("replacement_rate", replacement_rate, fastest_rate(last_day)),
-        ("lag", lag, last_day),
-    )
-    held = {name: check_number(name, v, 0, most) for name, v, most in timing if v is not None}
-    question = Question(
-        **tables, model=chosen, free=names, n_sc=n_sc, held=held, hold_control=hold_control
-    )
-    with progress("Fitting clone sizes (searches)", None) as advance:
-        analysis = analyse(question, advance)
-    if samples:
-        with progress("Bootstrap", samples * len(tables)) as advance:
-            analysis = with_bootstrap(analysis, samples, seed, advance)
+    for asked in (question, *rivals.values()):
+        asked.check_timing(max(float(table.days[-1]) for table in tables.values()))
+    mutants = {role: table for role, table in tables.items() if role != "control"}
+    with progress("Fitting (model evaluations)", None) as tick:
+        analysis = analyse(
+            question, tables["control"], mutants, rivals, hold_control=hold_control, tick=tick
+        )
+        analysis = analysis.with_bootstrap(samples, np.random.default_rng(seed))
 
     # The counts as read stand in for the tables, so that the fit repeats without the files.
     inputs: dict[str, Any] = {role: _rows(table) for role, table in tables.items()}
-    inputs |= {"model": model, "hold_control": hold_control} | held | given
-    if isinstance(chosen, TwoCompartment):
-        inputs |= {"structure": chosen.structure} | (
-            {"free": list(names)} if "mutant" in tables else {}
-        )
-    if samples:
-        inputs |= {"bootstrap": samples, "seed": seed}
+    inputs |= {"hold_control": hold_control} | question.inputs(bool(mutants))
+    inputs |= {"versus": [rival.changes for rival in rivals.values()]} if rivals else {}
+    inputs |= {"bootstrap": samples, "seed": seed} if samples else {}
     record = provenance("fit_clones", inputs)
     record["data"] = {
         role: os.fspath(source) if isinstance(source, str | os.PathLike) else None
         for role, source in sources.items()
     }
-    return announce(report(question, analysis, record))
+    if isinstance(question.model, Plugged):
+        record["models"] = {model: question.model.plugin.origin}
+    held = question.model.held(bool(mutants))
+    if isinstance(question.model, TwoCompartment) and "n_sc" in question.held:
+        held = {"n_sc": question.held["n_sc"]} | held
+    fields = {"model": model, "structure": inputs.get("structure"), "hold_control": hold_control}
+    return announce(CloneFit(**report(analysis), **fields, held=held, provenance=record))
 
 
-def _choose_model(
-    model: Model, free: object, structure: Structure | None, given: dict[str, Any]
-) -> tuple[CloneModel, tuple[str, ...]]:
-    if check_choice("model", model, get_args(Model)) == "one-ring":
-        options = given | {"n_sc": None, "free": free, "structure": structure}
-        _refuse(options, "model 'two-compartment'")
-        return OneRing(), ("p_replace",)
-    listed = ",".join(map(str, free)) if isinstance(free, list | tuple) else free
-    names = ["eta_mut"] if free is None else re.split(r"\s*,\s*", str(listed).replace("-", "_"))
-    chosen = {check_choice("free", name, list(COUNTERPARTS)) for name in names}
-    structure = check_choice("structure", structure or "two-ring", STRUCTURES)
-    return TwoCompartment(given, structure), tuple(n for n in COUNTERPARTS if n in chosen)
-
-
-def _refuse(options: dict[str, Any], needed: str) -> None:
-    for name, value in options.items():
-        if value is not None:
-            raise InputError(f"{name} = {value!r} needs {needed}; give that, or leave {name} out.")
+def _check_mutant(question: Question, mutant: object, hold_control: object) -> None:
+    if not isinstance(hold_control, bool):
+        raise InputError(f"hold_control = {hold_control!r} is neither True nor False; give one.")
+    given = question.options | {"hold_control": hold_control or None}
+    for name in (*question.model.fittable(), "free", "hold_control") if mutant is None else ():
+        if (value := given.get(name)) is not None:
+            raise InputError(f"{name} = {value!r} needs a mutant; give that, or leave {name} out.")
 
 
 def _as_source(clones: Any) -> Source:

@@ -1,14 +1,14 @@
 """The command that fits clone sizes over time."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
 import cryptfate
-from cryptfate.cli import options
-from cryptfate.cli.output import show
+from cryptfate.cli import fitting, options
+from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.moran.parameters import DESCRIPTIONS
+from cryptfate.moran.process import STRUCTURES
 
 _DEFAULTS = {
     "n_sc": "fitted",
@@ -23,11 +23,11 @@ _DEFAULTS = {
 @click.command()
 @click.argument("control")
 @click.option("--mutant", metavar="TABLE", help="Mutant clones from the same tissue.")
-@options.choice_option(
+@click.option(
     "--model",
-    ("one-ring", "two-compartment"),
-    "Fit the mutant's chance to replace a neighbour, or compare changed division, changed "
-    "differentiation and dedifferentiation.",
+    metavar="[one-ring|two-compartment|PLUGIN]",
+    help="Fit the mutant's chance to replace a neighbour, or compare changed division, changed "
+    "differentiation and dedifferentiation.  [default: one-ring]",
 )
 @click.option(
     "--hold-control",
@@ -39,7 +39,6 @@ _DEFAULTS = {
 @click.option(
     "--bins", type=options.COUNT, help="Parts of the crypt, where the table does not say."
 )
-@click.option("--bootstrap", type=options.COUNT, help="Add an interval from this many resamples.")
 @options.seed_option
 @click.option(
     "--free",
@@ -49,13 +48,12 @@ _DEFAULTS = {
 )
 @options.choice_option(
     "--structure",
-    ("two-ring", "well-mixed", "complete"),
+    STRUCTURES,
     "Where offspring can land in the two-compartment model.",
+    DEFAULT_SPATIAL,
 )
-@options.parameter_options
-@options.figure_option
-@options.json_option
-def fit_clones(as_json: bool, figure: Path | None, **settings: Any) -> None:
+@fitting.shared_options
+def fit_clones(**settings: Any) -> None:
     """Fit stem-cell dynamics to clone sizes over time.
 
     CONTROL is a CSV, TSV, xlsx, rda or rds file, or FILE:NAME for a sheet or an R object. It has a
@@ -68,7 +66,7 @@ def fit_clones(as_json: bool, figure: Path | None, **settings: Any) -> None:
       cryptfate fit-clones control.csv --mutant kras.csv --figure fit.png
       cryptfate fit-clones colon.xlsx:WT --mutant colon.xlsx:p53 --model two-compartment
     """
-    show(cryptfate.fit_clones(**options.given(settings)), as_json, figure)
+    fitting.run(cryptfate.fit_clones, **settings)
 
 
 # Here the crypt's size is fitted, and the mutant begins as a copy of the wild type.

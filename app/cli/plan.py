@@ -9,6 +9,7 @@ import click
 import cryptfate
 from cryptfate.cli import options
 from cryptfate.cli.output import show
+from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.process import STRUCTURES
 
@@ -38,7 +39,7 @@ _experiment_options = options.combine(
     click.option(
         "--structure",
         type=click.Choice(STRUCTURES),
-        help="Where offspring can land.  [default: well-mixed; with --days, two-ring]",
+        help=f"Where offspring can land.  [default: well-mixed; with --days, {DEFAULT_SPATIAL}]",
     ),
     options.update_option,
 )

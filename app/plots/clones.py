@@ -1,24 +1,21 @@
 """Clone sizes against their fit, a panel for each table and day."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from cryptfate.calibration.experiments.clones.report import FittedDay
 from cryptfate.moran.tally import binomial_interval
 from cryptfate.plots.style import BLUE, OBSERVED, VERMILION, panels
-
-if TYPE_CHECKING:
-    from cryptfate.api.clone_fit import FittedDay
 
 _COLOURS = {"control": BLUE, "mutant": VERMILION}
 _MOST_COLUMNS = 6
 
 
-def plot_clones(days: Sequence["FittedDay"]) -> Figure:
+def plot_clones(days: Sequence[FittedDay]) -> Figure:
     groups = [group for role in _COLOURS if (group := [d for d in days if d.table == role])]
     most = max(map(len, groups))
     columns = -(-most // -(-most // _MOST_COLUMNS))
@@ -46,7 +43,7 @@ def plot_clones(days: Sequence["FittedDay"]) -> Figure:
     return figure
 
 
-def _draw_day(axes: Axes, day: "FittedDay") -> None:
+def _draw_day(axes: Axes, day: FittedDay) -> None:
     total = sum(day.observed)
     sizes = np.arange(1, len(day.observed) + 1)
     shares = np.array(day.observed) / total

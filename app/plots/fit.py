@@ -12,10 +12,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.interpolate import PchipInterpolator, RegularGridInterpolator
 
-from cryptfate.api.fit_result import FittedRow
-from cryptfate.calibration.fitting import PartFit
-from cryptfate.calibration.optimise import Floats
-from cryptfate.calibration.profile import DROP_95
+from cryptfate.calibration.experiments.counts.analysis import Part
+from cryptfate.calibration.experiments.counts.report import FittedRow
+from cryptfate.calibration.inference.optimise import Floats
+from cryptfate.calibration.inference.profile import DROP_95
 from cryptfate.moran.progress import progress
 from cryptfate.plots import style
 
@@ -24,15 +24,15 @@ _MAX_LABELLED_ROWS = 30
 _FIT_MARKER: dict[str, Any] = {"marker": "D", "ls": "", "color": style.VERMILION, "clip_on": False}
 
 
-def plot_fit(rows: Sequence[FittedRow], parts: Sequence[PartFit]) -> Figure:
+def plot_fit(rows: Sequence[FittedRow], parts: Sequence[Part]) -> Figure:
     drawings: list[Callable[[Axes], None]] = []
     if len(rows) > 1:
         drawings.append(partial(_draw_rows, rows=rows, colour=_colour(parts[0])))
-    elif len(parts[0].estimates) == 1:
+    elif len(parts[0].fit.estimates) == 1:
         drawings.append(partial(_draw_curve, row=rows[0], part=parts[0]))
     ridges = [part for part in parts if len(_ridge_pair(part)) == 2]
     drawings += [partial(_draw_ridge, part=part) for part in ridges[:2]]
-    profiles = [(part, label) for part in parts for label in part.profiles]
+    profiles = [(part, label) for part in parts for label in part.fit.profiles]
     drawings += [partial(_draw_profile, part=p, label=n) for p, n in profiles[:_MAX_PROFILES]]
 
     figure, axes = style.panels(len(drawings), columns=2 if len(drawings) == 4 else 3)
@@ -44,11 +44,11 @@ def plot_fit(rows: Sequence[FittedRow], parts: Sequence[PartFit]) -> Figure:
     return figure
 
 
-def _draw_curve(panel: Axes, row: FittedRow, part: PartFit) -> None:
-    ((label, estimate),) = part.estimates.items()
+def _draw_curve(panel: Axes, row: FittedRow, part: Part) -> None:
+    ((label, estimate),) = part.fit.estimates.items()
     problem, colour = part.problem, _colour(part)
     solutions = [estimate.value, *estimate.other_values]
-    values = np.unique([*_span(part, label, 9 if problem.costly else 81), *solutions])
+    values = np.unique([*_span(part, label, 81 if problem.effort == "thorough" else 9), *solutions])
     heights = np.array([problem.predict({label: value})[0] for value in values])
     name = style.plain(problem.forward.plugin.name)
     if problem.forward.plugin.simulated:
@@ -89,20 +89,22 @@ def _draw_rows(panel: Axes, rows: Sequence[FittedRow], colour: str) -> None:
     _legend_above(panel)
 
 
-def _draw_ridge(panel: Axes, part: PartFit) -> None:
+def _draw_ridge(panel: Axes, part: Part) -> None:
     """Predictions are smooth where the likelihood is sharp, so it is they that are interpolated."""
     problem, colour = part.problem, _colour(part)
     across, up = _ridge_pair(part)
-    coarse = [_span(part, label, 7 if problem.costly else 31) for label in (across, up)]
+    coarse = [
+        _span(part, label, 31 if problem.effort == "thorough" else 7) for label in (across, up)
+    ]
     predicted = np.nan_to_num(
         [
-            [problem.predict_cases(part.values | {across: x, up: y}) for y in coarse[1]]
+            [problem.predictions(part.fit.found.values | {across: x, up: y}) for y in coarse[1]]
             for x in coarse[0]
         ]
     )
     xs, ys = np.meshgrid(*(_span(part, label, 121) for label in (across, up)), indexing="ij")
     surface = RegularGridInterpolator(coarse, predicted)((xs, ys)).clip(0, 1)
-    best = problem.predict_cases(part.values)
+    best = problem.predictions(part.fit.found.values)
     keys: list[Patch | Line2D] = []
     if not problem.data.bare:
         data, first = problem.data.pooled(problem.case_of_row)
@@ -111,24 +113,27 @@ def _draw_ridge(panel: Axes, part: PartFit) -> None:
         drop = np.minimum(cost - 0.5 * np.sum(data.residuals(best[cases]) ** 2), 1e3)
         panel.contourf(xs, ys, drop, [-1e9, DROP_95], colors=[colour], alpha=0.2)
         keys.append(Patch(color=colour, alpha=0.2, lw=0, label="within 95%"))
-    if len(part.ridge) > 1:
+    if len(part.fit.ridge) > 1:
         # Along the ridge every prediction is constant, so the most sensitive one traces it.
         case = np.ptp(surface, axis=(0, 1)).argmax()
         panel.contour(xs, ys, surface[..., case], [best[case]], colors=[colour])
         keys.append(Line2D([], [], color=colour, label="equal fits"))
-    point, name = (part.values[across], part.values[up]), "one of them" if part.ridge[1:] else "fit"
+    point, name = (
+        (part.fit.found.values[across], part.fit.found.values[up]),
+        "one of them" if part.fit.ridge[1:] else "fit",
+    )
     keys += panel.plot(*point, label=name, **_FIT_MARKER)
     panel.set(xlabel=_label(across), ylabel=_label(up))
     _scale(panel, "x", part, across, coarse[0])
     _scale(panel, "y", part, up, coarse[1])
-    _legend_above(panel, handles=keys, title="others held" if len(part.estimates) > 2 else None)
+    _legend_above(panel, handles=keys, title="others held" if len(part.fit.estimates) > 2 else None)
 
 
-def _draw_profile(panel: Axes, part: PartFit, label: str) -> None:
-    estimate, profile = part.estimates[label], part.profiles[label]
+def _draw_profile(panel: Axes, part: Part, label: str) -> None:
+    estimate, profile = part.fit.estimates[label], part.fit.profiles[label]
     assert estimate.low is not None
     assert estimate.high is not None
-    span = _span(part, label, 7 if part.problem.costly else 31, zoom=True)
+    span = _span(part, label, 31 if part.problem.effort == "thorough" else 7, zoom=True)
     marks = [estimate.low, estimate.value, estimate.high, *estimate.other_values]
     values = np.unique([*span, *marks])
     # Outwards from the best fit, so that each refit starts next to the last.
@@ -145,16 +150,18 @@ def _draw_profile(panel: Axes, part: PartFit, label: str) -> None:
     _legend_above(panel)
 
 
-def _ridge_pair(part: PartFit) -> list[str]:
+def _ridge_pair(part: Part) -> list[str]:
     """The two parameters to draw against each other, if any is not identifiable."""
-    doubtful = [label for label, estimate in part.estimates.items() if not estimate.identifiable]
-    ordered = dict.fromkeys([*part.ridge, *doubtful, *part.estimates])
+    doubtful = [
+        label for label, estimate in part.fit.estimates.items() if not estimate.identifiable
+    ]
+    ordered = dict.fromkeys([*part.fit.ridge, *doubtful, *part.fit.estimates])
     return list(ordered)[:2] if doubtful else []
 
 
-def _span(part: PartFit, label: str, count: int, *, zoom: bool = False) -> Floats:
+def _span(part: Part, label: str, count: int, *, zoom: bool = False) -> Floats:
     """Values over the whole range, or with `zoom` over the interval and a margin."""
-    bounds, estimate = part.problem.bounds[label], part.estimates[label]
+    bounds, estimate = part.problem.bounds[label], part.fit.estimates[label]
     low, high = 0.0, 1.0
     if zoom and estimate.low is not None and estimate.high is not None:
         low, high = bounds.share_of(estimate.low), bounds.share_of(estimate.high)
@@ -170,7 +177,7 @@ def _smooth(values: Floats, heights: Floats) -> tuple[Floats, Floats]:
     return fine, PchipInterpolator(values, heights)(fine) if len(values) > 1 else heights
 
 
-def _scale(panel: Axes, axis: str, part: PartFit, label: str, values: Floats) -> None:
+def _scale(panel: Axes, axis: str, part: Part, label: str, values: Floats) -> None:
     """A range that spans many typical values is drawn as it is searched: logarithmic above one."""
     typical = part.problem.bounds[label].scale
     if typical is not None and np.ptp(values) > 10 * typical:
@@ -195,5 +202,5 @@ def _legend_above(panel: Axes, **options: object) -> None:
     panel.legend(frameon=False, handlelength=1.2, **place, **options)  # type: ignore[call-overload]
 
 
-def _colour(part: PartFit) -> str:
+def _colour(part: Part) -> str:
     return style.METHOD_COLOURS.get(part.problem.forward.plugin.name, style.SKY)

@@ -1,25 +1,19 @@
 """The power of a planned experiment against its size."""
 
-from typing import TYPE_CHECKING
-
+import pandas as pd
 from matplotlib.figure import Figure
 
 from cryptfate.plots import style
 
-if TYPE_CHECKING:
-    from cryptfate.api.plan import Plan
 
-
-def plot_plan(plan: "Plan") -> Figure:
+def plot_plan(curve: pd.DataFrame, clones: int, power: float, each: str, eta: float) -> Figure:
     figure, (panel,) = style.panels()
-    curve = plan.to_frame()
     panel.plot(curve["clones"], curve["power"], color=style.BLUE)
-    panel.axhline(plan.power, color=style.GREY, lw=1, ls="--")
-    panel.plot(plan.clones, plan.power, "D", color=style.VERMILION, label=f"{plan.clones:,} clones")
-    each = " on each day of each table" if plan.total_clones > plan.clones else ""
+    panel.axhline(power, color=style.GREY, lw=1, ls="--")
+    panel.plot(clones, power, "D", color=style.VERMILION, label=f"{clones:,} clones")
     panel.set(
         xlabel=f"clones scored{each}",
-        ylabel=f"chance of detecting eta_mut = {plan.parameters.eta_mut:g}",
+        ylabel=f"chance of detecting eta_mut = {eta:g}",
         xlim=(0, None),
         ylim=(0, 1.02),
     )

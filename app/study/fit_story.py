@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from cryptfate.api.fit import Fit
 from cryptfate.api.fixation import Fixation
-from cryptfate.calibration.caveats import SIGNIFICANT
-from cryptfate.calibration.inversion import OutOfReachError
+from cryptfate.calibration.experiments.counts.reach import OutOfReachError
+from cryptfate.calibration.inference.caveats import listed
+from cryptfate.calibration.inference.statistics import SIGNIFICANT
 from cryptfate.crypt.structures import structure_of
 from cryptfate.display import Block, Table, interval, number, with_error
+from cryptfate.results.fit import Fit
 from cryptfate.study.findings import ENGINE_NAMES
 
 _SYMBOLS = {"eta_mut": "η"}
@@ -46,9 +47,9 @@ def shared_decimals(models: Sequence[Fitted]) -> int:
 
 def overview(models: Sequence[Fitted], observed: float | None) -> list[Block]:
     decimals, names = shared_decimals(models), list(models[0].values)
-    listed = "; ".join(
+    found_by = "; ".join(
         f"{_SYMBOLS.get(name, name)} = "
-        + _and([f"{model.values[name]:.{decimals}f} ({model.label})" for model in models])
+        + listed([f"{model.values[name]:.{decimals}f} ({model.label})" for model in models])
         for name in names
     )
     data = "The table" if observed is None else f"A fixation probability of {observed:g}"
@@ -67,7 +68,7 @@ def overview(models: Sequence[Fitted], observed: float | None) -> list[Block]:
             row[f"{ENGINE_NAMES[method].removeprefix('the ')} gives"] = gives
         rows.append(row)
     table = Table(list(rows[0]), [list(row.values()) for row in rows])
-    lead = f"{data} is fitted by {listed}."
+    lead = f"{data} is fitted by {found_by}."
     if models[0].fit.log_likelihood is None:
         lead += " No uncertainty was given, so the estimates have no intervals."
     blocks: list[Block] = [lead, table]
@@ -99,10 +100,10 @@ def _verdict(models: Sequence[Fitted], observed: float) -> str:
     aim = f"{observed:g}" if same else "the fitted probability"
     sampled = any(check.runs for check in models[0].checks.values())
     verdict = (
-        f"As a check, each fitted crypt was given to {_and(checkers)}. Every check gives back {aim}"
-        + (f" within {_SURPRISE:g} standard errors" if sampled else "")
+        f"As a check, each fitted crypt was given to {listed(checkers)}. Every check gives back "
+        f"{aim}" + (f" within {_SURPRISE:g} standard errors" if sampled else "")
     )
-    return f"{verdict}, except {_and(misses)}." if misses else f"{verdict}."
+    return f"{verdict}, except {listed(misses)}." if misses else f"{verdict}."
 
 
 def differences(
@@ -157,7 +158,7 @@ def sensitivity(main: Fitted, name: str, assumed: float, refits: Refits) -> list
     sentence = (
         f"How much rests on {name}. It is assumed to be {assumed:g}, not fitted. Over the values "
         f"tried, from {min(refits):g} to {max(refits):g}, the estimate ({main.label}) of "
-        f"{_and(spans)}"
+        f"{listed(spans)}"
     )
     if len(refits) > _MOST_COLUMNS:
         misses = sum(not isinstance(found, Fit) for found in refits.values())
@@ -171,7 +172,3 @@ def baseline(probability: float | None) -> str:
         "With no dedifferentiation at all, the held values already give a fixation probability of "
         f"{number(probability)}."
     )
-
-
-def _and(parts: Sequence[str]) -> str:
-    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"

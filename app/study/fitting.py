@@ -8,7 +8,7 @@ import pandas as pd
 
 from cryptfate.api.fit import Fit, fit
 from cryptfate.api.fixation import Fixation, fixation
-from cryptfate.calibration.inversion import OutOfReachError
+from cryptfate.calibration.experiments.counts.reach import OutOfReachError
 from cryptfate.display import Block
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import PARAMETER_NAMES

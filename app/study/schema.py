@@ -342,6 +342,8 @@ class FitClones(Table):
     mutant: Text | None = None
     model: Text | None = None
     free: Names | None = None
+    bounds: dict[str, Any] | None = None
+    versus: Sequence[dict[str, Any]] | None = None
     structure: OneStructure | None = None
     hold_control: Annotated[bool, _checked(_flag)] | None = None
     replacement_rate: Number | None = None

@@ -11,8 +11,8 @@ from scipy.stats import chi2
 
 import cryptfate
 from cryptfate import CryptfateWarning, InputError, Parameters, fit_clones
-from cryptfate.calibration.clones import dynamics
-from cryptfate.calibration.clones.simulated import expected_bins, simulate_clone_table
+from cryptfate.calibration.experiments.clones import dynamics
+from cryptfate.calibration.experiments.clones.simulated import expected_bins, simulate_clone_table
 from cryptfate.cli.main import main
 from cryptfate.moran.process import Process
 
@@ -314,11 +314,35 @@ def test_a_doubt_about_the_reading_is_a_warning():
     assert warned(fit_clones([{"day": 9, "size": 1}, {"day": 9, "size": 3}], n_sc=3), "give bins")
 
 
+def test_bounds_narrow_the_search(files):
+    found = fit_clones(files[0], mutant=files[1], bounds={"n_sc": (6, 7), "p_replace": (0, 0.6)})
+    assert [row.n_sc for row in found.support] == [6, 7]
+    assert found.estimates["p_replace"].value == found.estimates["p_replace"].high == 0.6
+    assert warned(found, "p_replace = 0.6 is at a bound")
+
+
+def test_rivals_are_ranked_by_the_aic_of_their_own_fits(files):
+    tables = {"control": files[0], "mutant": files[1], "n_sc": 5}
+    versus = {"p_replace=0.5": {"p_replace": 0.5}, "lag=0": {"lag": 0}}
+    versus["model=two-compartment free=r_mut"] = TWO | {"free": "r_mut"}
+    found = fit_clones(**tables, versus=list(versus.values()))
+    aics = {name: fit_clones(**tables | own).aic for name, own in list(versus.items())[:2]}
+    ranked = {row.model: row.aic for row in found.comparison}
+    assert ranked.keys() == {"this fit", *versus}
+    assert {name: ranked[name] for name in aics} == pytest.approx(aics)
+    assert list(ranked)[-1] == "p_replace=0.5"
+    assert fit_clones(**found.provenance["inputs"]).comparison == found.comparison
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
         ("--n-sc 1", "n_sc = 1 is below 2"),
         ("--n-sc 101", "n_sc = 101 is above the limit of 100"),
+        ("--bounds p_replace=0:1 --lag 1 --bounds lag=0:1", "bounds names 'lag', which is not free"),
+        ("--model exact", "does not solve clone sizes"),
+        ("--model one_ring", "Did you mean 'one-ring'?"),
+        ("--versus n_sc=1", "versus n_sc=1: n_sc = 1.0 is below 2"),
         ("--lag -1", "lag = -1.0 is negative"),
         ("--replacement-rate nan", "replacement_rate = nan is not a finite number"),
         ("--replacement-rate 0", "impossible with the values that are held"),

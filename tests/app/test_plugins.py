@@ -1,3 +1,4 @@
+from scipy.linalg import expm
 import json
 import os
 import subprocess
@@ -164,6 +165,31 @@ def test_a_model_that_ignores_the_free_parameter_is_not_identifiable():
     register_model("constant", model(lambda v, s: 0.3))
     result = fit([{"fixed": 30, "total": 100}], method="constant")
     assert "eta_mut is not identifiable" in result.warnings[0]
+
+
+def ring_sizes(self, values, times):
+    n_sc, p = int(values["n_sc"]), values["p"]
+    rates = np.zeros((n_sc + 1, n_sc + 1))
+    for size in range(1, n_sc):
+        rates[size, size - 1 : size + 2] = 2 - 2 * p, -2, 2 * p
+    return expm(rates * times[:, None, None])[:, 1]
+
+
+def test_a_plugin_that_grows_clones_is_fitted_like_the_built_in_ring():
+    def fixes(values, settings):
+        return moran(values["p"] / (1 - values["p"]), 1, int(values["n_sc"]))
+
+    own = {"parameters": {"p": (0.5, 0.01, 0.99)}}
+    register_model("ring", model(fixes, clone_sizes=ring_sizes, **own))
+    register_model("short", model(fixes, clone_sizes=lambda *_: [0.5], **own))
+    design = {"clones": 200, "days": [4, 14], "n_sc": 4, "replacement_rate": 0.1, "seed": 1}
+    control, mutant = (cryptfate.simulate_table(r_mut=rate, **design) for rate in (1, 1.5))
+    asked = {"control": control, "mutant": mutant, "n_sc": 4, "lag": 0}
+    ours, theirs = (cryptfate.fit_clones(**asked, model=name) for name in ("one-ring", "ring"))
+    for one, other in zip(ours.estimates.values(), theirs.estimates.values(), strict=True):
+        assert (one.value, one.low, one.high) == pytest.approx((other.value, other.low, other.high), rel=1e-4)
+    with pytest.raises(SolverError, match=r"'short'.*no chances of sizes"):
+        cryptfate.fit_clones(**asked, model="short")
 
 
 def test_a_model_that_jumps_over_the_observation_is_no_fit():

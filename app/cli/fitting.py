@@ -1,0 +1,98 @@
+"""What the commands that fit have in common."""
+
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cryptfate.cli import options
+from cryptfate.cli.output import show
+
+_TEXT_CHANGES = ("free", "separate", "method", "model", "structure", "update", "start")
+
+
+def _pair(text: str, form: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise click.BadParameter(f"{text!r} is not of the form {form}.")
+    return name.strip().lstrip("-").replace("-", "_"), value
+
+
+def _number(text: str, whole: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise click.BadParameter(f"{text!r} in {whole!r} is not a number.") from None
+
+
+def _read_values(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
+    pairs = ((_pair(text, "NAME=VALUE"), text) for text in texts)
+    return {name: _number(value, text) for (name, value), text in pairs}
+
+
+def _read_bounds(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
+    bounds = {}
+    for text in texts:
+        name, ends = _pair(text, "NAME=LOW:HIGH")
+        if ends.count(":") != 1:
+            raise click.BadParameter(f"{text!r} is not of the form NAME=LOW:HIGH.")
+        bounds[name] = [_number(end, text) for end in ends.split(":")]
+    return bounds
+
+
+def _read_versus(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
+    def changes(text: str) -> dict[str, Any]:
+        pairs = dict(_pair(word, "KEY=VALUE") for word in text.split() or [text])
+        return {k: v if k in _TEXT_CHANGES else _number(v, text) for k, v in pairs.items()}
+
+    return tuple(map(changes, texts))
+
+
+shared_options = options.combine(
+    click.option(
+        "--bounds",
+        metavar="NAME=LOW:HIGH",
+        multiple=True,
+        callback=_read_bounds,
+        help="The range in which to seek a free parameter. Repeatable.",
+    ),
+    click.option(
+        "--bootstrap", type=options.COUNT, help="Add an interval from this many resamples."
+    ),
+    click.option(
+        "--versus",
+        metavar="'KEY=VALUE …'",
+        multiple=True,
+        callback=_read_versus,
+        help="Rank by AIC against the model with these changes, such as free=r_mut. Repeatable.",
+    ),
+    options.parameter_options,
+    click.option(
+        "--set",
+        "own",
+        metavar="NAME=VALUE",
+        multiple=True,
+        callback=_read_values,
+        help="The value of a plugin's own parameter. Repeatable.",
+    ),
+    options.figure_option,
+    options.json_option,
+)
+
+
+def run(
+    verb: Callable[..., Any],
+    *,
+    as_json: bool,
+    figure: Path | None,
+    own: dict[str, Any],
+    **settings: Any,
+) -> None:
+    for name in own.keys() & settings.keys():
+        raise click.BadParameter(f"give {name} as --{name.replace('_', '-')}.", param_hint="--set")
+    with redirect_stdout(sys.stderr):  # whatever a plugin prints is not part of the answer
+        result = verb(**options.given(settings), **own)
+    show(result, as_json, figure)

@@ -1,0 +1,91 @@
+"""What `fit` returns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from cryptfate.calibration.experiments.counts.analysis import Part
+from cryptfate.calibration.experiments.counts.report import FittedRow, RankedModel
+from cryptfate.display import NOT_APPLICABLE, Block, interval, number
+from cryptfate.moran.process import Structure, Update
+from cryptfate.results.fitted import (
+    Fitted,
+    about_fit,
+    estimates_table,
+    finite,
+    ranking,
+    without_empty_columns,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ROWS_SHOWN = 20
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Fit(Fitted):
+    """Rates fitted to observed fixation probabilities.
+
+    Values observed without uncertainty have no likelihood, and so no intervals, tests or AIC.
+    `comparison` ranks this model and those of `versus`, best first.
+    """
+
+    rows: tuple[FittedRow, ...]
+    log_likelihood: float | None
+    aic: float | None
+    comparison: tuple[RankedModel, ...]
+    method: str
+    structure: Structure
+    update: Update
+    start: str
+    _title: str
+    _parts: list[Part]
+
+    def plot(self) -> "Figure":
+        """The data against the fit, any ridge of equal fits, and each likelihood profile."""
+        from cryptfate.plots.fit import plot_fit
+
+        return plot_fit(self.rows, self._parts)
+
+    def _blocks(self) -> list[Block]:
+        blocks = [self._title, estimates_table(self.estimates), *self._rows_blocks()]
+        if self.log_likelihood is None:
+            blocks.append("No uncertainty was given with the data, so there is no interval.")
+        else:
+            verdict = about_fit(self.goodness_of_fit)
+            blocks.append(f"log L = {self.log_likelihood:.2f}, AIC = {self.aic:.2f}. {verdict}")
+        if self.comparison:
+            blocks += ranking(self.comparison, [*map(_model_row, self.comparison)])
+        if self.held:
+            blocks.append(f"The estimates rest on these held values: {self._held_line()}")
+        return blocks
+
+    def _rows_blocks(self) -> Iterator[Block]:
+        yield without_empty_columns(
+            [
+                {
+                    "condition": row.condition or "",
+                    "with": row.setting,
+                    "observed": number(row.observed),
+                    "95% interval": interval(row.low, row.high),
+                    "fitted": number(row.fitted),
+                }
+                for row in self.rows[:_ROWS_SHOWN]
+            ]
+        )
+        if len(self.rows) > _ROWS_SHOWN:
+            yield f"These are the first {_ROWS_SHOWN} of {len(self.rows):,} rows."
+
+
+def _model_row(model: RankedModel) -> dict[str, str]:
+    values = [f"{name} = {number(value)}" for name, value in model.values.items()]
+    values += [f"{name} held at {value:g}" for name, value in model.held.items()]
+    return {
+        "model": model.model,
+        "values": "\n".join(values),
+        "AIC": finite(model.aic),
+        "ΔAIC": finite(model.delta_aic, NOT_APPLICABLE),
+        "weight": f"{model.weight:.2f}",
+        "p of fit": number(model.p_value_fit, 2),
+    }

@@ -1,1 +1,0 @@
-"""Models and fits of clone sizes over time."""

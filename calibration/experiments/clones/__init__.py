@@ -1,0 +1,1 @@
+"""Clones that are scored by their size, on several days."""

@@ -1,0 +1,37 @@
+"""A test of fit that holds when many bins expect less than one clone."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import chdtrc, kl_div
+
+from cryptfate.calibration.inference.optimise import Floats
+from cryptfate.calibration.inference.statistics import GoodnessOfFit
+
+_DRAWS = 4000
+_MOST_CELLS_DRAWN = 4_000_000
+
+
+def goodness_of_fit(deviance: float, tables: Sequence[Floats], used: int) -> GoodnessOfFit | None:
+    """Compare the deviance with those of tables drawn from the expected `tables`.
+
+    In sparse bins the deviance is not χ² with the usual degrees of freedom, and pooling them
+    would hide the rare clone that contradicts a model. So its mean and variance are measured on
+    drawn tables, each fitted value takes off 1 and 2, and a scaled χ² with those moments gives the
+    tail. That mean is reported as the degrees of freedom, and there is no test if the fit has used
+    them up. The draws are always the same, and so is the result.
+    """
+    generator = np.random.default_rng(0)
+    mean = variance = 0.0
+    for table in tables:
+        draws = min(_DRAWS, max(200, _MOST_CELLS_DRAWN // table.size))
+        for expected in table:
+            drawn = generator.multinomial(round(expected.sum()), expected / expected.sum(), draws)
+            deviances = 2 * kl_div(drawn, expected).sum(axis=1)
+            mean, variance = mean + deviances.mean(), variance + deviances.var()
+    left = float(mean - used)
+    if left <= 0.5:
+        return None
+    # Subtraction can overshoot in a small table; the spread then shrinks as the mean does.
+    scale = max(variance - 2 * used, variance * left / mean) / (2 * left)
+    return GoodnessOfFit(deviance, round(left), float(chdtrc(left / scale, deviance / scale)))

@@ -1,0 +1,150 @@
+"""What a user must know before quoting a fit to clone sizes, in words."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import chdtri, kl_div
+
+from cryptfate.calibration.experiments.clones.analysis import Analysis, is_open_ended, problem_of
+from cryptfate.calibration.experiments.clones.problem import Group
+from cryptfate.calibration.inference.caveats import about_solution, listed
+from cryptfate.calibration.inference.search import Landscape
+from cryptfate.calibration.inference.solution import Solution
+from cryptfate.calibration.inference.statistics import (
+    CLEAR_AIC_GAP,
+    SIGNIFICANT,
+    GoodnessOfFit,
+    ranked,
+)
+
+_FEW_CLONES = 50
+_NEAR_MISS = 0.025  # of the support, which is one tail of a 95% interval
+
+
+def about_misfit(found: Landscape, test: GoodnessOfFit) -> str:
+    groups = problem_of(found).groups
+    return (
+        f"The model does not fit the {listed([group.name for group in groups])} clones "
+        f"(p = {test.p_value:.2g}); most of all, {max(_worst_bin(found, g) for g in groups)[1]}. "
+        "The intervals and tests assume that it fits and that clones are independent, so they may "
+        "be too narrow."
+    )
+
+
+def about_analysis(analysis: Analysis) -> Iterator[str]:
+    control, final = analysis.control.found, analysis.final.found
+    for group in (*problem_of(control).groups, *problem_of(final).groups):
+        yield from group.table.notes
+        if (clones := group.table.counts.sum()) < _FEW_CLONES:
+            yield (
+                f"The {group.name} has only {clones} clone{'s' * int(clones > 1)}, so the "
+                "intervals and p-values are rough."
+            )
+    for solution in (analysis.control, analysis.final):
+        yield from about_solution(solution)
+        yield from _about_sizes(solution.found)
+    yield from _about_near_misses(analysis.control)
+    for solution in (analysis.control, *analysis.explanations.values()):
+        yield from _about_unsolved(solution.found)
+    if problem_of(final).groups[0].is_mutant:
+        yield from _about_holding(analysis.control)
+    elif final is not control:
+        yield from _about_pull(control, final)
+    if analysis.explanations:
+        yield from _about_explanations(analysis)
+
+
+def _worst_bin(found: Landscape, group: Group) -> tuple[float, str]:
+    """The count that adds most to the deviance: how much, and in words."""
+    table, expected = group.table, problem_of(found).expected(group, found.values)
+    misses = kl_div(table.counts, expected)
+    day, bin_ = np.unravel_index(misses.argmax(), misses.shape)
+    return misses.max(), (
+        f"on day {table.days[day]:g}, {table.place} has {table.counts[day, bin_]:,} in bin "
+        f"{bin_ + 1} where the model expects {expected[day, bin_]:.3g}"
+    )
+
+
+def _about_sizes(found: Landscape) -> Iterator[str]:
+    if is_open_ended(found):
+        yield (
+            f"The clones do not rule out more than {found.problem.wholes['n_sc'][-1]} stem cells, "
+            "where the search stops, so the intervals may be too narrow. Give n_sc if it is known."
+        )
+    # However few they are, clones that are too large before growth begins cap the number.
+    above = tuple(n_sc + 1 for n_sc in found.within()[-1])
+    days = [day for group in problem_of(found).groups for day in group.grown_days(above[0])]
+    if days and above in found.minima and found.cost_at(above) == math.inf:
+        yield (
+            f"Crypts of {above[0]} stem cells and more are ruled out by day {min(days):g} alone, "
+            "when every clone should still be one cell but some are larger than that. If they "
+            "may have grown or merged, omit that day."
+        )
+
+
+def _about_near_misses(control: Solution) -> Iterator[str]:
+    """The rate leaps from one stem-cell number to the next, so a near miss moves it far."""
+    found, rate = control.found, control.estimates.get("replacement_rate")
+    if rate is None or rate.low is None or rate.high is None or not rate.identifiable:
+        return
+    rates = {each: found.values_at(each)["replacement_rate"] for each in found.minima}
+    missed = {n: found.weights[n] for n in rates if not rate.low <= rates[n] <= rate.high}
+    if missed and missed[nearest := max(missed, key=missed.__getitem__)] > _NEAR_MISS:
+        yield (
+            f"n_sc = {nearest[0]} just misses the 95% interval (support {missed[nearest]:.2f}), "
+            f"and would give replacement_rate = {rates[nearest]:.3g}; quote the rate with its n_sc."
+        )
+
+
+def _about_holding(control: Solution) -> Iterator[str]:
+    if not all(estimate.identifiable for estimate in control.estimates.values()):
+        yield (
+            "The control is held at values that its clones do not determine, so the mutant's "
+            "estimates may be far off; drop hold_control."
+        )
+
+
+def _about_unsolved(found: Landscape) -> Iterator[str]:
+    if found.possible and found.unsolved:
+        least, problem = max(found.unsolved[0]), problem_of(found)
+        if problem.basis or (least - 1,) in found.within(problem.search_drop):
+            yield (
+                f"Crypts of {least} stem cells and more are too large to solve with "
+                "dedifferentiation, though the data leave them open. They were left out, which "
+                "may narrow its intervals and count against it; give n_sc for a fair comparison."
+            )
+
+
+def _about_pull(control: Landscape, both: Landscape) -> Iterator[str]:
+    """The control's loss is part of the test of whether the groups share their values."""
+    shared = len(control.bounds) + len(control.free_wholes)
+    loss = control.log_likelihood - control.problem.log_likelihood(both.values)
+    if shared and 2 * loss > chdtri(shared, SIGNIFICANT):
+        yield (
+            f"The mutant's clones pull the shared values {loss:.1f} log units away from the "
+            "control's own fit, so the two may differ in n_sc, replacement rate or lag. Compare "
+            "with hold_control."
+        )
+
+
+def _about_explanations(analysis: Analysis) -> Iterator[str]:
+    for name in analysis.too_large:
+        yield (
+            f"'{name}' is missing from the comparison, because with dedifferentiation a crypt of "
+            f"{analysis.final.found.values['n_sc']} stem cells is too large to solve; give a "
+            "smaller n_dc, or another structure."
+        )
+    ranks = ranked({name: each.found.aic for name, each in analysis.explanations.items()})
+    if (gap := ranks[analysis.asked].delta_aic) > CLEAR_AIC_GAP:
+        yield (
+            f"'{analysis.asked}' is not the best explanation of these clones: "
+            f"'{next(iter(ranks))}' is better by {gap:.1f} in AIC. Its estimates and tests may "
+            "only reflect that other change."
+        )
+    twins = [ranks.get(name) for name in ("changed division", "changed differentiation")]
+    if twins[0] and twins[1] and abs(twins[0].aic - twins[1].aic) < 1e-3:
+        yield (
+            "r_mut and u_mut cannot be told apart: without dedifferentiation, clone sizes depend "
+            "only on r_mut × (1 − u_mut)."
+        )

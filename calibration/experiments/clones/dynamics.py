@@ -1,0 +1,136 @@
+"""A clone's growth: on one ring of stem cells, in the two-compartment crypt, or by a plugin."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from cryptfate.calibration.experiments.clones.growth import ChainGrowth, Floats, Growth
+from cryptfate.calibration.plugins import Plugin, describe_values
+from cryptfate.crypt.engines import exact_chain, solve
+from cryptfate.crypt.structures import structure_of
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.parameters import Parameters
+from cryptfate.moran.process import Process
+from cryptfate.moran.rule import (
+    DC,
+    GENOTYPES,
+    MUTANT,
+    SC,
+    WILD_TYPE,
+    count_rule,
+    offspring_rate,
+    total_division_rate,
+)
+
+MIN_STEM_CELLS, MAX_STEM_CELLS = 2, 100
+MAX_STATES = 20_000  # a fit solves the chain some hundreds of times
+
+
+class PluginGrowth(Growth):
+    def __init__(self, plugin: Plugin, values: dict[str, float]) -> None:
+        self.n_sc, self._plugin, self._values = int(values["n_sc"]), plugin, values
+
+    def size_chances(self, times: Floats) -> Floats:
+        where = describe_values(self._values, list(self._values))
+        answer = self._plugin.call("clone_sizes", where, dict(self._values), times)
+        with suppress(TypeError, ValueError):
+            chances = np.asarray(answer, float)
+            is_shaped = chances.shape == (len(times), self.n_sc + 1)
+            if is_shaped and chances.min() > -1e-9 and np.allclose(chances.sum(axis=1), 1):
+                return chances.clip(0)
+        raise self._plugin.fault("gave no chances of sizes 0 to n_sc for each time", where)
+
+
+def one_ring(n_sc: int, p_replace: float = 0.5) -> Growth:
+    """The field's standard model, in which the clone wins each contest with chance `p_replace`."""
+    return _arc(n_sc, 2 * p_replace, 2 * (1 - p_replace))
+
+
+def two_compartment(process: Process) -> Growth:
+    """The crypt's own rule, with every weight as a rate. The size counts mutant stem cells."""
+    if _is_one_ring(process):
+        return _arc(process.parameters.n_sc, _gain(process.parameters), 1.0)
+    return whole_crypt(process)
+
+
+def whole_crypt(process: Process) -> Growth:
+    parameters = process.parameters
+    unit = _wild_renewal(parameters)
+    if process.update != "birth-death":
+        raise InputError("Clone sizes are modelled with update 'birth-death' only; choose that.")
+    if not _is_within_limit(process):
+        raise past_limit(process)
+    chain = exact_chain(process)
+    # The sum of all weights depends on the counts alone, whatever the structure.
+    total = total_division_rate(count_rule(Process(parameters)), chain.mutant_sc, chain.mutant_dc)
+    start = np.zeros(len(total))
+    np.add.at(start, *chain.start_states("sc"))
+    return ChainGrowth(
+        chain.targets, chain.chances * (total / unit)[:, None], chain.mutant_sc, start
+    )
+
+
+def can_solve(process: Process) -> bool:
+    return _is_one_ring(process) or _is_within_limit(process)
+
+
+def past_limit(process: Process) -> InputError:
+    parameters = process.parameters
+    return InputError(
+        f"n_sc = {parameters.n_sc} with n_dc = {parameters.n_dc} is past the limit for clone sizes "
+        f"in a {process.structure} crypt, which is {MAX_STATES:,} states (9+9 cells on two rings, "
+        "140+140 otherwise); give a smaller n_sc or n_dc, or another structure."
+    )
+
+
+def _is_within_limit(process: Process) -> bool:
+    sizes = process.parameters.n_sc, process.parameters.n_dc
+    return structure_of(process.structure).exact_states(*sizes) <= MAX_STATES
+
+
+def one_ring_fixation(n_sc: int, p_replace: float) -> float:
+    return _arc_fixation(n_sc, p_replace, 1 - p_replace)
+
+
+def two_compartment_fixation(process: Process) -> float:
+    if _is_one_ring(process):
+        return _arc_fixation(process.parameters.n_sc, _gain(process.parameters), 1.0)
+    (outcome,) = solve(process, ["sc"], "exact")
+    assert outcome.fixation_probability is not None
+    return outcome.fixation_probability
+
+
+def _is_one_ring(process: Process) -> bool:
+    """Where no cell dedifferentiates, the lower ring runs on its own and the clone is an arc."""
+    returning = any(offspring_rate(process.parameters, g, DC, SC) for g in GENOTYPES)
+    arcs = structure_of(process.structure).clones_are_arcs and process.update == "birth-death"
+    return arcs and not returning
+
+
+def _gain(parameters: Parameters) -> float:
+    return offspring_rate(parameters, MUTANT, SC, SC) / _wild_renewal(parameters)
+
+
+def _wild_renewal(parameters: Parameters) -> float:
+    """The weight with which a wild-type SC replaces an SC: one replacement rate."""
+    if weight := offspring_rate(parameters, WILD_TYPE, SC, SC):
+        return weight
+    raise InputError(
+        f"With r_wt = {parameters.r_wt:g} and u_wt = {parameters.u_wt:g} no wild-type stem cell "
+        "replaces another, so there is no replacement rate; give r_wt above 0 and u_wt below 1."
+    )
+
+
+def _arc(n_sc: int, gain: float, loss: float) -> Growth:
+    sizes = np.arange(n_sc + 1)
+    rates = np.zeros((n_sc + 1, 2))
+    rates[1:-1] = gain, loss
+    return ChainGrowth((sizes[:, None] + [1, -1]) % (n_sc + 1), rates, sizes, 1.0 * (sizes == 1))
+
+
+def _arc_fixation(n_sc: int, gain: float, loss: float) -> float:
+    """1 / Σ (loss / gain)^k over k < n_sc, in a form that cannot overflow."""
+    ratio = min(gain, loss) / max(gain, loss)
+    first = 1.0 if gain >= loss else ratio ** (n_sc - 1)
+    return first / math.fsum(ratio**k for k in range(n_sc))

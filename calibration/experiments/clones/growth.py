@@ -1,0 +1,115 @@
+"""How a labelled clone's size is distributed over time, and how sizes fall into bins."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from scipy.special import gammaln, pdtrc, xlogy
+
+Floats = NDArray[np.float64]
+
+_DENSE_STATES = 150  # up to here a dense product is the quicker
+_BLOCK = 32
+_VANISHED = 1e-200
+
+
+class Growth(ABC):
+    n_sc: int
+
+    @abstractmethod
+    def size_chances(self, times: Floats) -> Floats:
+        """[time, size], size 0 included. Times are in units of 1 / replacement rate."""
+
+    def bin_chances(self, days: ArrayLike, bins: int, rate: float, lag: float) -> Floats:
+        """[day, bin] for a clone that survives. A day on which none can survive has all zeros."""
+        times = rate * np.maximum(np.asarray(days, float) - lag, 0)
+        chances = self.size_chances(times)[:, 1:] @ bin_shares(self.n_sc, bins)
+        return chances / np.maximum(chances.sum(axis=1, keepdims=True), 1e-300)
+
+
+class ChainGrowth(Growth):
+    """A chain in continuous time whose states each have a clone size, from 0 to `n_sc`.
+
+    State k moves to `targets[k, m]` at `rates[k, m]` times the replacement rate. The chain is
+    uniformised: the distribution at any time is a Poisson mixture of those after 0, 1, 2… ticks
+    of a common clock. These are computed once and serve every replacement rate and lag. No term
+    is negative, so a rare size keeps its relative accuracy, which its logarithm needs.
+    """
+
+    def __init__(self, targets: ArrayLike, rates: Floats, sizes: ArrayLike, start: Floats) -> None:
+        states, moves = rates.shape
+        leaving = rates.sum(axis=1)
+        self._clock = float(leaving.max()) or 1.0
+        chances = np.column_stack([rates, self._clock - leaving]) / self._clock
+        ends = np.column_stack([targets, np.arange(states)])
+        self._tick = _operator(chances.ravel(), ends.ravel(), moves + 1, states)
+        self.n_sc = int(np.max(sizes))
+        self._by_size = _operator(np.ones(states), np.asarray(sizes), 1, self.n_sc + 1)
+        self._moving = leaving > 0
+        self._mass = start
+        self._after_ticks = (self._by_size @ start)[None, :]
+        self._settled = False
+
+    def size_chances(self, times: Floats) -> Floats:
+        means = self._clock * times[:, None]
+        longest = float(means.max())
+        # Beyond the Poisson tail, leave room for the fewest ticks that reach the largest size.
+        needed = int(longest + 9 * math.sqrt(longest)) + self.n_sc + 12
+        self._extend(needed)
+        known = self._after_ticks[:needed]
+        ticks = np.arange(len(known))
+        chances = np.exp(xlogy(ticks, means) - means - gammaln(ticks + 1)) @ known
+        if len(known) < needed:
+            chances += pdtrc(ticks[-1], means) * known[-1]
+        return chances
+
+    def _extend(self, needed: int) -> None:
+        blocks = [self._after_ticks]
+        have = len(self._after_ticks)
+        while have < needed and not self._settled:
+            mass, block = self._mass, np.empty((min(_BLOCK, needed - have), len(self._mass)))
+            for row in block:
+                mass = row[:] = self._tick @ mass
+            blocks.append((self._by_size @ block.T).T)
+            have += len(block)
+            self._mass = np.where(mass > _VANISHED, mass, 0)
+            self._settled = not self._mass[self._moving].any()
+        if len(blocks) > 1:
+            self._after_ticks = np.concatenate(blocks)
+
+
+def _operator(values: Floats, rows: NDArray[np.int_], each: int, height: int) -> Floats:
+    """The matrix whose column k has the k-th run of `each` values, added into their `rows`."""
+    width = len(values) // each
+    if width > _DENSE_STATES:
+        starts = np.arange(width + 1) * each
+        matrix = sparse.csc_array((values, rows, starts), (height, width), copy=True)
+        matrix.eliminate_zeros()  # most cells have no neighbour of the other genotype
+        return matrix
+    places = rows * width + np.arange(len(values)) // each
+    return np.bincount(places, values, height * width).reshape(height, width).astype(float)
+
+
+@cache
+def bin_shares(n_sc: int, bins: int) -> Floats:
+    """[size − 1, bin]: the share of the clones of each size that is scored in each bin.
+
+    With fewer cells than bins, the last bin is kept for clones that fill the crypt.
+    """
+    if n_sc >= bins:
+        return _overlaps(n_sc, bins)
+    shares = np.zeros((n_sc, bins))
+    shares[:-1, :-1] = _overlaps(n_sc - 1, bins - 1)
+    shares[-1, -1] = 1
+    return shares
+
+
+def _overlaps(sizes: int, bins: int) -> Floats:
+    size, bin_ = np.ogrid[:sizes, :bins]
+    shared = np.minimum((size + 1) * bins, (bin_ + 1) * sizes) - np.maximum(
+        size * bins, bin_ * sizes
+    )
+    return np.maximum(shared, 0) / bins

@@ -1,0 +1,163 @@
+"""The clone sizes of one or more groups as a problem for inference."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy.special import kl_div, xlogy
+
+from cryptfate.calibration.experiments.clones.adequacy import goodness_of_fit
+from cryptfate.calibration.experiments.clones.growth import bin_shares
+from cryptfate.calibration.experiments.clones.models import CloneModel
+from cryptfate.calibration.inference.optimise import Bounds, Floats, Minimum, Values, cost_of
+from cryptfate.calibration.inference.problem import Effort, Problem, Setting
+from cryptfate.calibration.inference.search import Landscape, Slice
+from cryptfate.calibration.inference.statistics import GoodnessOfFit
+from cryptfate.calibration.reading.clone_table import CloneTable
+
+TIMING = ("replacement_rate", "lag")
+TISSUE = ("n_sc", *TIMING)
+
+_MOST_OF_RANGE = 0.9  # an interval that spans this much of the range searched says nothing
+
+
+@dataclass(frozen=True)
+class Group:
+    """A table, and the label of each value that is fitted to it."""
+
+    name: str
+    table: CloneTable
+    labels: dict[str, str]
+    is_mutant: bool
+
+    def grown_days(self, n_sc: int) -> list[float]:
+        """The days with a clone in a bin that a single cell cannot fill."""
+        table = self.table
+        grown = table.counts[:, bin_shares(n_sc, table.bins)[0] == 0].any(axis=1)
+        return table.days[grown].tolist()
+
+    def own(self, values: Values) -> Values:
+        """Those of `values` that are this group's, by name."""
+        return {name: values[label] for name, label in self.labels.items() if label in values}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Clones(Problem):
+    """Each day's counts are multinomial. `basis` is the control's own fit, if there are mutants."""
+
+    model: CloneModel
+    groups: tuple[Group, ...]
+    held: Values
+    basis: Landscape | None = None
+    tick: Callable[[float], None] = lambda amount: None
+
+    tested_at_zero: ClassVar[Mapping[str, str]] = {"eta_mut": "dedifferentiation"}
+    remedy = "Hold a parameter that is known, or add clones from other days."
+
+    @property
+    def effort(self) -> Effort:
+        return "guided"  # rates that are far too high are slow to solve
+
+    @property
+    def search_drop(self) -> float:
+        return self.model.search_drop
+
+    def chances(self, group: Group, values: Values) -> Floats:
+        """[day, bin] for a clone that survives."""
+        return self.model.chances(self.held | group.own(values), group.is_mutant, group.table)
+
+    def expected(self, group: Group, values: Values) -> Floats:
+        return self.chances(group, values) * group.table.counts.sum(axis=1, keepdims=True)
+
+    def predictions(self, values: Values) -> Floats:
+        return np.concatenate([self.chances(group, values).ravel() for group in self.groups])
+
+    def residuals(self, values: Values) -> Floats:
+        self.tick(1)
+        seen = np.concatenate([group.table.counts.ravel() for group in self.groups])
+        due = np.concatenate([self.expected(group, values).ravel() for group in self.groups])
+        return np.copysign(np.sqrt(2 * np.maximum(kl_div(seen, due), 0)), seen - due)
+
+    def log_likelihood(self, values: Values) -> float:
+        """Without the multinomial constant."""
+        return sum(float(xlogy(g.table.counts, self.chances(g, values)).sum()) for g in self.groups)
+
+    def goodness(self, values: Values, fitted: int) -> GoodnessOfFit | None:
+        expected = [self.expected(group, values) for group in self.groups]
+        return goodness_of_fit(2 * cost_of(self.residuals(values)), expected, fitted)
+
+    def redrawn(self, values: Values, generator: np.random.Generator) -> Self:
+        return self.with_counts(
+            generator.multinomial(group.table.counts.sum(axis=1), self.chances(group, values))
+            for group in self.groups
+        )
+
+    def with_counts(self, counts: Iterable[Floats]) -> Self:
+        pairs = zip(self.groups, counts, strict=True)
+        groups = (replace(g, table=replace(g.table, counts=new)) for g, new in pairs)
+        return replace(self, groups=tuple(groups))
+
+    def covers(self, held: Values) -> bool:
+        values = {label: bounds.value_at(0.5) for label, bounds in self.bounds.items()} | held
+        return all(self.model.covers(group.own(values), group.is_mutant) for group in self.groups)
+
+    def bounds_at(self, whole: Values) -> dict[str, Bounds]:
+        """Clones had begun to grow by the first day on which one was more than a single cell."""
+        bounds = dict(self.bounds)
+        for group in self.groups:
+            if (label := group.labels.get("lag", "")) in bounds:
+                first = min(group.grown_days(int(group.own(whole)["n_sc"])), default=math.inf)
+                if bounds[label].low < first < bounds[label].high:
+                    bounds[label] = Bounds(bounds[label].low, first)
+        return bounds
+
+    def says_nothing(self, bounds: Bounds, low: float, high: float) -> bool:
+        # The top of a rate's range is only where the search stops; that of a chance is real.
+        unlimited = bounds.scale is not None and bounds.share_of(high) > 0.99
+        return unlimited or bounds.share_of(high) - bounds.share_of(low) > _MOST_OF_RANGE
+
+    def first_settings(self) -> Iterable[Setting]:
+        if self.basis is None:
+            return super().first_settings()
+        return {
+            tuple(min(max(n_sc, each[0]), each[-1]) for each in self.wholes.values())
+            for (n_sc,) in self.basis.within(self.search_drop)
+        }
+
+    def guesses(self, whole: Values) -> list[Values]:
+        if self.basis is None:
+            return list(self._timings(whole))
+        nearest = min(self.basis.minima, key=lambda setting: abs(setting[0] - whole["n_sc"]))
+        shared = self.basis.minima[nearest][0].values
+        alone = [self._alone(group, shared | whole) for group in self.groups if group.is_mutant]
+        best = shared | {label: v for own in alone for label, v in own[0].values.items()}
+        return [best, *(best | other.values for own in alone for other in own[1:])]
+
+    def _alone(self, group: Group, held: Values) -> list[Minimum]:
+        """A mutant's own values, at the control's."""
+        bounds = {label: b for label, b in self.bounds.items() if label in group.labels.values()}
+        return Slice(replace(self, groups=(group,), bounds=bounds), held).descend([], starts=3)
+
+    def _timings(self, whole: Values) -> Iterator[Values]:
+        """The likelihood has a kink wherever the lag passes a day, so start between each two."""
+        bounds, lags = self.bounds_at(whole), [0.0]
+        if span := bounds.get("lag"):
+            inside = (day for day in self.groups[0].table.days if span.low < day < span.high)
+            lags = [(a + b) / 2 for a, b in pairwise([span.low, *inside, span.high])][-4:]
+        others = {label: each.value_at(0.2) for label, each in bounds.items()}
+        for lag in lags:
+            yield self._climb(others | whole | ({"lag": lag} if span else {}), "replacement_rate")
+
+    def _climb(self, values: Values, rate: str) -> Values:
+        """Up a ladder of rates, until the fit worsens."""
+        best, lowest = values, math.inf
+        for share in np.linspace(0.02, 1, 15) if rate in self.bounds else ():
+            trial = values | {rate: self.bounds[rate].value_at(share)}
+            if (cost := cost_of(self.residuals(trial))) > lowest + 10:
+                break
+            if cost < lowest:
+                best, lowest = trial, cost
+        return best

@@ -1,0 +1,124 @@
+"""A model to be fitted to clone sizes, as the user describes it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Self
+
+from cryptfate.calibration.experiments.clones.dynamics import MAX_STEM_CELLS, MIN_STEM_CELLS
+from cryptfate.calibration.experiments.clones.models import CloneModel, TwoCompartment, choose_model
+from cryptfate.calibration.experiments.clones.problem import TIMING, TISSUE, Clones, Group
+from cryptfate.calibration.experiments.clones.simulated import fastest_rate
+from cryptfate.calibration.inference.optimise import Bounds, Values
+from cryptfate.calibration.inference.search import Landscape
+from cryptfate.calibration.inference.unknowns import (
+    UNKNOWNS,
+    Unknowns,
+    check_joint,
+    label_of,
+    name_of,
+)
+from cryptfate.calibration.reading.clone_table import CloneTable
+from cryptfate.moran.checks import check_choice, check_number, check_whole
+
+MOST_STEM_CELLS_TRIED = 30
+
+_check_size = partial(check_whole, "n_sc", low=MIN_STEM_CELLS, high=MAX_STEM_CELLS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    """The tissue's values are fitted unless they are `held`. Those that are free are a mutant's."""
+
+    model: CloneModel
+    unknowns: Unknowns
+    held: Values
+    options: dict[str, Any]
+    changes: dict[str, Any] = field(default_factory=dict)  # from the question that it rivals
+
+    @classmethod
+    def choose(cls, options: Mapping[str, Any]) -> Self:
+        """`options` are those that the user gave, with the model's name."""
+        options = {name: value for name, value in options.items() if value is not None}
+        held = {name: check_number(name, options[name]) for name in TIMING if name in options}
+        if "n_sc" in options:
+            held["n_sc"] = _check_size(options["n_sc"])
+        model = choose_model({n: v for n, v in options.items() if n not in (*UNKNOWNS, *TISSUE)})
+        unknowns = Unknowns.choose({"free": model.usual_free} | options)
+        free = {check_choice("free", name, model.fittable(name)) for name in unknowns.free}
+        unknowns = replace(unknowns, free=[name for name in model.fittable() if name in free])
+        unknowns.check([name for name in TISSUE if name not in held])
+        return cls(model=model, unknowns=unknowns, held=held, options=options)
+
+    def varied(self, changes: Mapping[str, Any]) -> Self:
+        """Another model keeps only what all models have."""
+        options = self.options | self.unknowns.varied(changes)
+        if changes.get("model", self.model.name) != self.model.name:
+            options = {n: v for n, v in options.items() if n in (*TISSUE, "separate", "bounds")}
+            options["separate"] = [name for name in options["separate"] if name in TISSUE]
+            options["bounds"] = {n: ends for n, ends in options["bounds"].items() if n in TISSUE}
+        return replace(self.choose(options | dict(changes)), changes=dict(changes))
+
+    def inputs(self, with_mutant: bool) -> dict[str, Any]:
+        """Plain data from which `choose` makes this question again."""
+        inputs = {"model": self.model.name} | self.held | self.model.given
+        inputs |= {
+            name: value for name, value in vars(self.unknowns).items() if value and name != "free"
+        }
+        if isinstance(self.model, TwoCompartment):
+            inputs["structure"] = self.model.structure
+        if with_mutant and ("structure" in inputs or "free" in self.options):
+            inputs["free"] = self.unknowns.free
+        return inputs
+
+    def control(self, table: CloneTable) -> Clones:
+        labels = {name: name for name in TISSUE}
+        return self._pose([Group("control", table, labels, False)], self.held)
+
+    def joint(self, control: Landscape, mutants: Mapping[str, CloneTable], hold: bool) -> Clones:
+        """The mutants with the control, or with `hold` at the control's best values."""
+        assert isinstance(control.problem, Clones)
+        groups = [] if hold else list(control.problem.groups)
+        own = [*self.unknowns.separate, *(self.unknowns.free if len(mutants) > 1 else ())]
+        for name, table in mutants.items():
+            names = (*TISSUE, *self.unknowns.free)
+            labels = {each: label_of(each, name if each in own else None) for each in names}
+            groups.append(Group(name, table, labels, True))
+        held = self.held | (control.values if hold else {})
+        return replace(self._pose(groups, held), basis=control)
+
+    def _pose(self, groups: list[Group], held: Values) -> Clones:
+        last = max(float(group.table.days[-1]) for group in groups)
+        labels = dict.fromkeys(["n_sc", *(label for g in groups for label in g.labels.values())])
+        wholes = {n: self._sizes(held.get(n)) for n in labels if name_of(n) == "n_sc"}
+        real = [label for label in labels if label not in (*wholes, *held)]
+        check_joint(len(real))
+        bounds = {label: self._bounds(name_of(label), last) for label in real}
+        timing = {name: held[name] for name in TIMING if name in held}
+        return Clones(
+            model=self.model, groups=tuple(groups), held=timing, bounds=bounds, wholes=wholes
+        )
+
+    def check_timing(self, last_day: float) -> None:
+        for name in self.held.keys() & TIMING:
+            check_number(name, self.held[name], 0, self._limit(name, last_day).high)
+
+    def _sizes(self, held: float | None) -> range:
+        if held is not None:
+            return range(int(held), int(held) + 1)
+        usual = Bounds(MIN_STEM_CELLS, MOST_STEM_CELLS_TRIED)
+        chosen = self.unknowns.range_of("n_sc", usual, _check_size)
+        return range(int(chosen.low), int(chosen.high) + 1)
+
+    def _bounds(self, name: str, last_day: float) -> Bounds:
+        if name not in TIMING:
+            check = partial(self.model.check, name)
+            return self.unknowns.range_of(name, self.model.bounds(name), check)
+        usual = self._limit(name, last_day)
+        return self.unknowns.range_of(name, usual, lambda v: check_number(name, v, 0, usual.high))
+
+    @staticmethod
+    def _limit(name: str, last_day: float) -> Bounds:
+        if name == "lag":
+            return Bounds(0, last_day)
+        return Bounds(0, fastest_rate(last_day), 1 / last_day)

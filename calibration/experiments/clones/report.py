@@ -1,0 +1,93 @@
+"""What a fit to clone sizes has to show."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from cryptfate.calibration.experiments.clones.analysis import Analysis, problem_of
+from cryptfate.calibration.experiments.clones.caveats import about_analysis, about_misfit
+from cryptfate.calibration.experiments.clones.problem import TISSUE
+from cryptfate.calibration.inference.search import Landscape
+from cryptfate.calibration.inference.solution import FittedValue
+from cryptfate.calibration.inference.statistics import ranked, rejects
+
+
+@dataclass(frozen=True)
+class Support:
+    """The control's best fit with `n_sc` stem cells. `weight` is its share of the likelihood of
+    all the numbers tried. Where the clones are impossible, `values` is empty."""
+
+    n_sc: int
+    log_likelihood: float
+    weight: float
+    values: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """One account of the mutant's clones. With an infinite `aic` they are impossible."""
+
+    model: str
+    estimates: dict[str, FittedValue]
+    log_likelihood: float
+    aic: float
+    delta_aic: float
+    weight: float
+    p_value_fit: float | None
+
+
+@dataclass(frozen=True)
+class FittedDay:
+    """The clones of the "control" or the "mutant" in each bin on one day."""
+
+    table: str
+    day: float
+    observed: tuple[int, ...]
+    fitted: tuple[float, ...]
+
+
+def report(analysis: Analysis) -> dict[str, Any]:
+    """The fields of the result that come from fitting."""
+    control, final = analysis.control.found, analysis.final.found
+    fits = [control] if final is control else [control, final]
+    tests = [found.goodness() for found in fits]
+    misfits = (about_misfit(f, t) for f, t in zip(fits, tests, strict=True) if t and rejects(t))
+    shared = problem_of(final).held | final.values
+    return {
+        "estimates": analysis.estimates,
+        "support": tuple(_support(control)),
+        "control_log_likelihood": control.log_likelihood,
+        "control_goodness_of_fit": tests[0],
+        "shared": {name: shared[name] for name in TISSUE},
+        "log_likelihood": final.log_likelihood,
+        "aic": final.aic,
+        "goodness_of_fit": tests[-1],
+        "comparison": tuple(_comparison(analysis)) if analysis.explanations else (),
+        "days": (*_days(control, False), *_days(final, True)),
+        "warnings": tuple(dict.fromkeys([*misfits, *about_analysis(analysis)])),
+    }
+
+
+def _support(control: Landscape) -> Iterator[Support]:
+    saturated = control.log_likelihood + control.cost
+    for setting, (best, *_) in control.minima.items():
+        values = best.values if best.cost < math.inf else {}
+        yield Support(setting[0], saturated - best.cost, control.weights[setting], values)
+
+
+def _comparison(analysis: Analysis) -> Iterator[Explanation]:
+    solutions = analysis.explanations
+    for name, rank in ranked({name: each.found.aic for name, each in solutions.items()}).items():
+        found = solutions[name].found
+        test = found.goodness() if found.possible else None
+        p_value = test.p_value if test else None
+        yield Explanation(name, solutions[name].estimates, found.log_likelihood, *rank, p_value)
+
+
+def _days(found: Landscape, mutants: bool) -> Iterator[FittedDay]:
+    problem = problem_of(found)
+    for group in (group for group in problem.groups if group.is_mutant == mutants):
+        table, expected = group.table, problem.expected(group, found.values)
+        for day, seen, due in zip(table.days, table.counts, expected, strict=True):
+            yield FittedDay(group.name, float(day), tuple(seen.tolist()), tuple(due.tolist()))

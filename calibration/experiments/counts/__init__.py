@@ -1,0 +1,1 @@
+"""Clones that are counted by their fate."""

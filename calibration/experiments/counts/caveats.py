@@ -1,0 +1,143 @@
+"""What a user must know before quoting a fit to counts, in words."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+from cryptfate.calibration.experiments.counts.analysis import Part
+from cryptfate.calibration.experiments.counts.data import FEW_EXPECTED
+from cryptfate.calibration.experiments.counts.problem import Counts
+from cryptfate.calibration.experiments.counts.reach import describe_reach, reach
+from cryptfate.calibration.inference.caveats import about_solution
+from cryptfate.calibration.inference.optimise import Values
+from cryptfate.calibration.inference.profile import Z_95
+from cryptfate.calibration.inference.solution import Solution
+from cryptfate.calibration.inference.statistics import SIGNIFICANT, GoodnessOfFit, rejects
+from cryptfate.moran.analytic import APPROXIMATION_WARNING
+
+_APPROXIMATION = (
+    "The analytic formula is an approximation wherever cells dedifferentiate, so this fit is one "
+    "too, and can be far off. Method 'exact' fits the chain itself."
+)
+_ROWS_CHECKED = 3  # for being out of reach, which takes a search each
+
+
+def caveats(
+    problem: Counts, values: Values, parts: Sequence[Part], test: GoodnessOfFit | None
+) -> list[str]:
+    poor = rejects(test)
+    found = []
+    if test is not None and poor:
+        found.append(
+            f"The model does not fit the data (deviance {test.deviance:.3g} on "
+            f"{test.degrees_of_freedom} d.f., p = {test.p_value:.2g}). The estimates, intervals "
+            "and tests all assume that it does, so do not quote them."
+        )
+    found += _about_replicates(problem)
+    for part, fit in parts:
+        found += [*_about_reach(part, fit, poor), *about_solution(fit, poor)]
+        found += _about_simulation(part, fit) if part.noisy else ()
+    found += [*_about_data(problem, parts, values), *engine_caveats(problem, values)]
+    return list(dict.fromkeys(found))
+
+
+def engine_caveats(problem: Counts, values: Values) -> list[str]:
+    """The engine's own warnings at the fitted values."""
+    forward = problem.forward
+    texts = [text for case in problem.cases for text in forward.outcome(case, values).warnings]
+    # Rows give the same warning with other numbers, and one of each kind is enough.
+    kinds = {re.sub(r"\S*\d\S*", "", text): text for text in texts}
+    found = [f"At the fitted values: {t}" for t in kinds.values() if t != APPROXIMATION_WARNING]
+    # At η = 0 the formula is exact, but not at the other values that the fit weighed.
+    if APPROXIMATION_WARNING in texts or (
+        forward.plugin.name == "analytic" and any(label.startswith("eta") for label in values)
+    ):
+        found.insert(0, _APPROXIMATION)
+    if forward.failures:
+        found.append(
+            f"The model had no answer at {len(forward.failures)} of the values tried, such as "
+            f"{forward.failures[0]}. The fit and its intervals leave those values out."
+        )
+    return found
+
+
+def _about_replicates(problem: Counts) -> Iterator[str]:
+    test = None if problem.data.bare else problem.data.agreement(problem.case_of_row)
+    if test is not None and test.p_value < SIGNIFICANT:
+        factor = math.sqrt(test.deviance / test.degrees_of_freedom)
+        yield (
+            "Rows that the model treats alike differ by more than chance "
+            f"(p = {test.p_value:.2g}). If they are different conditions, fit them separately. If "
+            "they are replicates, such as mice, the intervals are too narrow by a factor of about "
+            f"{factor:.1f}."
+        )
+
+
+def _about_reach(problem: Counts, fit: Solution, poor: bool) -> Iterator[str]:
+    stuck = any(estimate.at_bound for estimate in fit.estimates.values())
+    if not (stuck or poor or problem.data.bare or len(problem.observations) <= len(fit.estimates)):
+        return
+    residuals = problem.residuals(fit.found.values)
+    for row in problem.missed_rows(fit.found.values)[:_ROWS_CHECKED]:
+        if not fit.estimates and not problem.data.bare and abs(residuals[row]) < Z_95:
+            continue
+        low, high = reachable = reach(problem, row)
+        nearest = problem.data.observed.clip(low, high)
+        miss = abs(problem.data.residuals(nearest)[row])
+        within = not problem.data.bare and miss < Z_95
+        # Among many rows, some fall a little outside by chance.
+        if miss and not (within and len(problem.observations) > 1):
+            yield describe_reach(problem, row, reachable) + (
+                " The best fit misses it, though by no more than chance allows."
+                if within
+                else " The best fit misses it; question the parameters that are held."
+            )
+
+
+def _about_simulation(problem: Counts, fit: Solution) -> Iterator[str]:
+    for label, estimate in fit.estimates.items():
+        ends = [end for end in (estimate.low, estimate.high) if end is not None]
+        spread = (ends[1] - ends[0]) / (2 * Z_95) if ends else abs(estimate.value) / 10
+        if (noise := estimate.monte_carlo_error or 0) > spread / 4:
+            effect = ", which widens its interval" * bool(ends)
+            yield (
+                f"{label} has a Monte Carlo error of {noise:.2g}{effect}. Four times the runs "
+                "halve it."
+            )
+        # The engine's warnings are for the fitted values, but an interval rests on its ends.
+        for end in ends:
+            values = fit.profiles[label].at(end).values
+            if any(problem.forward.outcome(case, values).unfinished_runs for case in problem.cases):
+                yield (
+                    f"Runs were cut off at {label} = {end:.4g}, so that end of its interval may be "
+                    "biased. Raise max_steps, or use method 'exact'."
+                )
+
+
+def _about_data(problem: Counts, parts: Sequence[Part], values: Values) -> Iterator[str]:
+    if problem.data.bare:
+        if any(part.bounds and part.missed_rows(values) for part, _ in parts):
+            miss = abs(problem.predict(values) - problem.data.observed).max()
+            yield (
+                "The observed values cannot all be met and have no uncertainty, so this is an "
+                f"unweighted least-squares compromise that misses by up to {miss:.2g}."
+            )
+        return
+    pooled, first = problem.data.pooled(problem.case_of_row)
+    if pooled.fewest_expected(problem.predict(values)[first]) < FEW_EXPECTED or (
+        ((pooled.total > 0) & (pooled.observed * (1 - pooled.observed) == 0)).all()
+    ):
+        yield (
+            f"Fewer than {FEW_EXPECTED} fixed or lost clones are expected or seen in a condition, "
+            "so the intervals and p-values are rough."
+        )
+    for row in problem.observations:
+        if row.low is not None and row.high is not None and row.fixation_probability is not None:
+            arms = row.fixation_probability - row.low, row.high - row.fixation_probability
+            if max(arms) > 1.5 * min(arms):
+                yield (
+                    f"The interval {row.low:g} to {row.high:g} around {row.fixation_probability:g} "
+                    "is lopsided, but is read as a symmetric one of the same width. Give counts "
+                    "if you have them."
+                )
+                return

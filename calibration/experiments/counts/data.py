@@ -1,0 +1,143 @@
+"""How likely observations are: binomial for counts, and Gaussian for estimates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import chdtrc, gammaln, kl_div
+
+from cryptfate.calibration.inference.optimise import Floats
+from cryptfate.calibration.inference.profile import Z_95
+from cryptfate.calibration.inference.statistics import GoodnessOfFit
+from cryptfate.calibration.reading.fixation_table import Observation
+from cryptfate.moran.errors import InputError
+
+FEW_EXPECTED = 5  # below this many fixed or lost clones, χ² is a rough guide
+
+_BARE_SCALE = 1e-3  # only sets the minimiser's precision
+
+
+@dataclass(frozen=True)
+class Data:
+    """Observed probabilities as arrays. A row has a `total` or an `error`, and 0 for the other.
+
+    Bare values have neither, and so no likelihood: their residuals are plain differences.
+    """
+
+    observed: Floats
+    total: Floats
+    error: Floats
+
+    @classmethod
+    def of(cls, observations: Sequence[Observation]) -> Self:
+        data = cls(*np.array([_numbers(observation) for observation in observations]).T)
+        bare = data.total + data.error == 0
+        if bare.any() and not bare.all():
+            raise InputError(
+                f"{observations[int(bare.argmax())].place}: the value has no uncertainty, so it "
+                "cannot be weighed against the rows that have; add its standard_error, or low and "
+                "high, or remove the row."
+            )
+        too_fine = (data.error > 0) & (data.error < np.maximum(1e-9 * data.observed, 1e-100))
+        if too_fine.any():
+            row = int(too_fine.argmax())
+            raise InputError(
+                f"{observations[row].place}: a standard error of {data.error[row]:g} is finer than "
+                "a fit can resolve; give a larger one, or none to have the value matched exactly."
+            )
+        return data
+
+    @property
+    def bare(self) -> bool:
+        return not (self.total.any() or self.error.any())
+
+    def rows(self, chosen: ArrayLike) -> Self:
+        index = np.asarray(chosen)
+        return type(self)(self.observed[index], self.total[index], self.error[index])
+
+    def residuals(self, predicted: Floats) -> Floats:
+        """Signed roots of each row's deviance. An impossible count has an infinite one."""
+        scale = np.where(self.error > 0, self.error, _BARE_SCALE)
+        binomial = np.sqrt(binomial_deviance(self.observed, np.maximum(self.total, 1), predicted))
+        gap = predicted - self.observed
+        return np.where(self.total > 0, np.copysign(binomial, gap), gap / scale)
+
+    def variances(self, predicted: Floats) -> Floats:
+        binomial = predicted * (1 - predicted) / np.maximum(self.total, 1)
+        return np.where(self.total > 0, binomial, 1.0 if self.bare else self.error**2)
+
+    def log_likelihood(self, predicted: Floats) -> float:
+        """With its constants, so that it is the number that other programs report."""
+        total = self.total[self.total > 0]
+        fixed = np.round(self.observed[self.total > 0] * total)
+
+        def remainder(count: Floats) -> float:
+            return float(np.sum(gammaln(count + 1) - count * np.log(np.maximum(count, 1))))
+
+        saturated = remainder(total) - remainder(fixed) - remainder(total - fixed)
+        saturated -= float(np.log(self.error[self.error > 0] * np.sqrt(2 * np.pi)).sum())
+        return saturated - 0.5 * float(np.sum(self.residuals(predicted) ** 2))
+
+    def redrawn(self, predicted: Floats, generator: np.random.Generator) -> Self:
+        """The same experiment again, in a world where `predicted` is true."""
+        fixed = generator.binomial(self.total.astype(np.int64), predicted)
+        estimates = generator.normal(predicted, self.error)
+        shares = fixed / np.maximum(self.total, 1)
+        return replace(self, observed=np.where(self.total > 0, shares, estimates))
+
+    def fewest_expected(self, predicted: Floats) -> float:
+        """The smallest expected number of fixed or of lost clones, in rows left to chance."""
+        expected = self.total * np.minimum(predicted, 1 - predicted)
+        return float(expected[expected > 0].min(initial=np.inf))
+
+    def pooled(self, groups: NDArray[np.intp]) -> tuple[Self, NDArray[np.intp]]:
+        """The counts of each group added up, and the first row behind each new one."""
+        keys = np.where(self.total > 0, groups, -1 - np.arange(len(groups)))
+        _, first, pool = np.unique(keys, return_index=True, return_inverse=True)
+        weights = np.maximum(self.total, 1)
+        observed = np.bincount(pool, self.observed * weights) / np.bincount(pool, weights)
+        total = np.bincount(pool, self.total).astype(float)
+        return type(self)(observed, total, self.error[first]), first
+
+    def agreement(self, groups: NDArray[np.intp]) -> GoodnessOfFit | None:
+        """The test that the rows of each group are replicates, whatever the model."""
+        # The weights of counts are right up to a factor, which matters only beside estimates.
+        weights = 1 / self.variances(np.full(len(groups), self.observed.mean().clip(0.01, 0.99)))
+        means = (np.bincount(groups, weights * self.observed) / np.bincount(groups, weights))[
+            groups
+        ]
+        if self.fewest_expected(means) < FEW_EXPECTED:
+            return None
+        return self.goodness(means, len(set(groups[self.variances(means) > 0])))
+
+    def goodness(self, predicted: Floats, fitted_parameters: int) -> GoodnessOfFit | None:
+        """None if the parameters use up all the data."""
+        freedom = int(np.count_nonzero(self.variances(predicted))) - fitted_parameters
+        if freedom < 1:
+            return None
+        deviance = float(np.sum(self.residuals(predicted) ** 2))
+        return GoodnessOfFit(deviance, freedom, float(chdtrc(freedom, deviance)))
+
+
+def binomial_deviance(share: ArrayLike, total: ArrayLike, chance: ArrayLike) -> Floats:
+    """Twice the fall in log L from `share` of `total` to the true `chance`."""
+    share, chance = np.asarray(share, float), np.asarray(chance, float)
+    gap = share - chance
+    with np.errstate(all="ignore"):
+        spread = chance * (1 - chance)
+        # Near the observed share the logarithms cancel, which would roughen the residual's zero.
+        series = gap**2 / (2 * spread) * (1 - gap * (1 - 2 * chance) / (3 * spread))
+    divergence = kl_div(share, chance) + kl_div(1 - share, 1 - chance)
+    divergence = np.where(np.abs(gap) < 1e-4 * spread, series, np.maximum(divergence, 0))
+    return 2 * np.asarray(total) * divergence
+
+
+def _numbers(row: Observation) -> tuple[float, float, float]:
+    if row.fixed is not None and row.total is not None:
+        return row.fixed / row.total, row.total, 0.0
+    assert row.fixation_probability is not None
+    if row.low is not None and row.high is not None:
+        return row.fixation_probability, 0.0, (row.high - row.low) / (2 * Z_95)
+    return row.fixation_probability, 0.0, row.standard_error or 0.0

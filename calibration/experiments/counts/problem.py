@@ -1,0 +1,125 @@
+"""Counts of fixed clones as a problem for inference."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cryptfate.calibration.experiments.counts.data import FEW_EXPECTED, Data
+from cryptfate.calibration.experiments.counts.forward import Case, Forward
+from cryptfate.calibration.experiments.counts.inversion import Curve
+from cryptfate.calibration.inference.optimise import Floats, Values
+from cryptfate.calibration.inference.problem import Effort, Problem
+from cryptfate.calibration.inference.statistics import GoodnessOfFit
+from cryptfate.calibration.reading.fixation_table import Observation
+
+
+@dataclass(frozen=True, kw_only=True)
+class Counts(Problem):
+    """Row i of `data` and `observations` is predicted by `cases[case_of_row[i]]`."""
+
+    forward: Forward
+    observations: Sequence[Observation]
+    data: Data
+    cases: Sequence[Case]
+    case_of_row: NDArray[np.intp]
+    guess: Values
+
+    tested_at_zero: ClassVar[Mapping[str, str]] = dict.fromkeys(
+        ("eta_mut", "eta_wt"), "dedifferentiation"
+    )
+    remedy = "Hold a parameter that is known, or add rows with another start or crypt size."
+
+    @property
+    def noisy(self) -> bool:
+        return self.forward.plugin.simulated
+
+    @property
+    def effort(self) -> Effort:
+        return "sparing" if self.forward.is_costly(self.cases[0], self.guess) else "thorough"
+
+    def guesses(self, whole: Values) -> list[Values]:
+        return [self.guess]
+
+    def sides(self, label: str) -> int:
+        if len(self.cases) == len(self.bounds) == 1:
+            return Curve(self.forward, self.cases[0], self.bounds).sides(0.0)
+        return 1
+
+    def case(self, row: int) -> Case:
+        return self.cases[self.case_of_row[row]]
+
+    def predictions(self, values: Values) -> Floats:
+        predicted = np.array([self.forward.probability(case, values) for case in self.cases])
+        if self.noisy:  # what no run showed is rare, not impossible
+            least = 0.5 / (self.forward.settings.runs + 1)
+            return predicted.clip(least, 1 - least)
+        return predicted
+
+    def predict(self, values: Values) -> Floats:
+        return self.predictions(values)[self.case_of_row]
+
+    def predict_leniently(self, values: Values) -> Floats:
+        """`predict`, less the part of each miss that a simulator's own noise accounts for.
+
+        A case's distance from the mean of its rows shrinks so that, counted in the data's errors,
+        it is what it would be in the data's and the simulator's errors together.
+        """
+        predicted, cases = self.predict(values), self.case_of_row
+        if not self.noisy or self.data.bare:
+            return predicted
+        weights = 1 / self.data.variances(predicted)
+        precision = np.bincount(cases, weights)[cases]
+        mean = np.bincount(cases, weights * self.data.observed)[cases] / precision
+        noise = predicted * (1 - predicted) / self.forward.settings.runs
+        return (mean + (predicted - mean) / np.sqrt(1 + noise * precision)).clip(0, 1)
+
+    def residuals(self, values: Values) -> Floats:
+        return self.data.residuals(self.predict_leniently(values))
+
+    def log_likelihood(self, values: Values) -> float:
+        return self.data.log_likelihood(self.predict(values))
+
+    def goodness(self, values: Values, fitted: int) -> GoodnessOfFit | None:
+        data, predicted = self.data, self.predict_leniently(values)
+        if data.fewest_expected(predicted) < FEW_EXPECTED:  # the deviance of tiny counts is not χ²
+            data, first = data.pooled(self.case_of_row)
+            predicted = predicted[first]
+        return data.goodness(predicted, fitted)
+
+    def redrawn(self, values: Values, generator: np.random.Generator) -> Self:
+        return replace(self, data=self.data.redrawn(self.predict(values), generator))
+
+    def missed_rows(self, values: Values) -> list[int]:
+        """The rows that `values` do not reproduce, the worst first."""
+        predicted = self.predict(values)
+        noise = np.array([self.forward.noise(case, values) for case in self.cases])
+        allowed = 1e-5 * self.data.observed + 2 * noise[self.case_of_row]
+        missed = np.abs(predicted - self.data.observed) > allowed
+        order = np.argsort(-np.abs(self.data.residuals(predicted)), kind="stable")
+        return [int(row) for row in order if missed[row]]
+
+    def parts(self) -> list[Self]:
+        """Groups of rows that share no free parameter, and so can be fitted apart."""
+        groups: list[tuple[set[str], list[int]]] = []
+        for index, case in enumerate(self.cases):
+            labels, members = set(case.labels), [index]
+            for group in [g for g in groups if g[0] & labels or g[0] == labels]:
+                groups.remove(group)
+                labels, members = labels | group[0], group[1] + members
+            groups.append((labels, sorted(members)))
+        return [self._part(labels, members) for labels, members in groups]
+
+    def _part(self, labels: set[str], members: list[int]) -> Self:
+        rows = np.flatnonzero(np.isin(self.case_of_row, members))
+        return replace(
+            self,
+            observations=[self.observations[row] for row in rows.tolist()],
+            data=self.data.rows(rows),
+            cases=[self.cases[index] for index in members],
+            case_of_row=np.searchsorted(members, self.case_of_row[rows]),
+            bounds={label: self.bounds[label] for label in self.bounds if label in labels},
+            guess={label: self.guess[label] for label in self.guess if label in labels},
+        )

@@ -1,0 +1,99 @@
+"""What a fit to counts has to show: each row beside the model's value, and rival models."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from cryptfate.calibration.experiments.counts.analysis import best_fit
+from cryptfate.calibration.experiments.counts.caveats import engine_caveats
+from cryptfate.calibration.experiments.counts.problem import Counts
+from cryptfate.calibration.inference.optimise import Values
+from cryptfate.calibration.inference.profile import Z_95
+from cryptfate.calibration.inference.ridges import confounded
+from cryptfate.calibration.inference.search import Landscape
+from cryptfate.calibration.inference.statistics import ranked
+from cryptfate.moran.tally import binomial_interval
+
+MAIN = "this fit"
+
+
+@dataclass(frozen=True)
+class FittedRow:
+    """An observed probability with its 95% interval, and the model's value for it.
+
+    `setting` is what the row itself holds, such as its start.
+    """
+
+    condition: str | None
+    setting: str
+    observed: float
+    low: float | None
+    high: float | None
+    fitted: float
+
+
+@dataclass(frozen=True)
+class RankedModel:
+    """One model of a comparison. Under a model with an infinite `aic` the data are impossible.
+
+    `values` are those fitted, and `held` those that only the main fit has free.
+    """
+
+    model: str
+    values: dict[str, float]
+    held: dict[str, float]
+    log_likelihood: float
+    aic: float
+    delta_aic: float
+    weight: float
+    p_value_fit: float | None
+
+
+def fitted_rows(problem: Counts, values: Values) -> Iterator[FittedRow]:
+    data = problem.data
+    for index, row in enumerate(problem.observations):
+        observed, low, high = float(data.observed[index]), row.low, row.high
+        if row.fixed is not None and row.total is not None:
+            low, high = binomial_interval(row.fixed, row.total)
+        elif row.standard_error is not None:
+            reach = Z_95 * row.standard_error
+            low, high = max(observed - reach, 0), min(observed + reach, 1)
+        setting = [f"start = {row.start}"] if row.start else []
+        setting += [f"{name} = {value:g}" for name, value in row.overrides.items()]
+        fitted = problem.forward.probability(problem.case(index), values)
+        yield FittedRow(row.condition, ", ".join(setting), observed, low, high, fitted)
+
+
+def rank_models(
+    main: Landscape, others: Mapping[str, Counts], held: Mapping[str, Values]
+) -> tuple[tuple[RankedModel, ...], list[str]]:
+    """Fit `others` and rank them with the main fit. Also the warnings about them."""
+    if not others:
+        return (), []
+    fitted = {MAIN: main} | {label: best_fit(other) for label, other in others.items()}
+    models, warnings = [], []
+    for label, rank in ranked({label: found.aic for label, found in fitted.items()}).items():
+        found = fitted[label]
+        ridge, fixed = confounded(found.problem, found.values) if found.possible else ([], 0)
+        test = found.goodness(fixed) if found.possible else None
+        p_value = test.p_value if test else None if found.possible else 0.0
+        values = found.values if found.possible else {}
+        models.append(
+            RankedModel(label, values, held.get(label, {}), found.log_likelihood, *rank, p_value)
+        )
+        if label != MAIN and (notes := " ".join(_doubts(others[label], found, ridge))):
+            warnings.append(f"With {label}: {notes}")
+    if any(found.problem.noisy for found in fitted.values()):
+        warnings.append("The AIC of a simulated model is noisy; see whether another seed agrees.")
+    return tuple(models), warnings
+
+
+def _doubts(problem: Counts, found: Landscape, ridge: list[str]) -> Iterator[str]:
+    if not found.possible:
+        yield from (f"The model had no answer at {at}." for at in problem.forward.failures[:1])
+        return
+    yield from engine_caveats(problem, found.values)
+    for label, value in found.values.items():
+        if label in ridge:
+            yield f"{label} is not identifiable."
+        elif value in (problem.bounds[label].low, problem.bounds[label].high):
+            yield f"{label} = {value:g} is at a bound."

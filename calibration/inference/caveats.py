@@ -1,0 +1,103 @@
+"""What a user must know before quoting any fit, in words."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from cryptfate.calibration.inference.optimise import Bounds
+from cryptfate.calibration.inference.solution import FittedValue, Solution
+from cryptfate.calibration.inference.statistics import SIGNIFICANT
+from cryptfate.calibration.inference.unknowns import name_of
+
+
+def about_solution(solution: Solution, poor: bool = False) -> Iterator[str]:
+    """After a `poor` fit, what an interval says is beside the point."""
+    problem, bounds = solution.found.problem, solution.found.bounds
+    yield from _about_identity(solution)
+    estimates = {n: e for n, e in solution.estimates.items() if n not in solution.ridge}
+    if (vague := [label for label in estimates if not estimates[label].identifiable]) and not poor:
+        yield (
+            f"Not identifiable from these data: {', '.join(vague)}. The value shown is one of "
+            f"many that fit, so do not quote it. {problem.remedy}"
+        )
+    for label, estimate in estimates.items():
+        if estimate.at_bound and (poor or estimate.identifiable):
+            yield _at_bound(label, estimate)
+        if label in bounds and estimate.low is not None and not poor:
+            meaning = problem.tested_at_zero.get(name_of(label))
+            yield from _about_ends(label, estimate, bounds[label], meaning)
+            yield from _about_resolution(label, estimate, bounds[label], len(bounds))
+
+
+def listed(parts: Sequence[str]) -> str:
+    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
+
+
+def _about_identity(solution: Solution) -> Iterator[str]:
+    ridge, problem = solution.ridge, solution.found.problem
+    if len(ridge) > max(1, len(problem.bounds) - solution.rank):
+        yield (
+            f"{listed(ridge)} are not identifiable: these data cannot tell them apart. A whole "
+            "ridge of values fits equally well, and those shown are just one point on it. "
+            + problem.remedy
+        )
+    else:
+        for label in ridge:
+            yield (
+                f"{label} is not identifiable: what the model predicts does not change with it "
+                "here, so the value shown is arbitrary."
+            )
+    torn = {label: e for label, e in solution.estimates.items() if e.other_values}
+    points = zip(*((e.value, *e.other_values) for e in torn.values()), strict=True)
+    if torn:
+        yield (
+            f"More than one value fits: {', and also '.join(_point(torn, p) for p in points)}. "
+            "The data cannot choose between them; give bounds if you know more."
+        )
+
+
+def _at_bound(label: str, estimate: FittedValue) -> str:
+    text = f"{label} = {estimate.value:.4g} is at a bound"
+    if estimate.low is None:
+        return f"{text}: an end of the range searched."
+    side = "lower" if estimate.value == estimate.low else "upper"
+    text += f": the {side} end of the range searched. Its interval is one-sided."
+    if estimate.bootstrap_low is not None:
+        text += " The bootstrap is unreliable at a bound; quote the profile interval."
+    return text
+
+
+def _about_ends(
+    label: str, estimate: FittedValue, bounds: Bounds, meaning: str | None
+) -> Iterator[str]:
+    for end, bound in ((estimate.low, bounds.low), (estimate.high, bounds.high)):
+        if end == bound == 0 and estimate.p_value_zero is not None:
+            verdict = f"the data are consistent with no {meaning}, so {meaning} is not established"
+            if estimate.p_value_zero < SIGNIFICANT:
+                verdict = f"the evidence for {meaning} is borderline, though the test rejects 0"
+            yield f"The 95% interval reaches {label} = 0: {verdict}."
+        elif end == bound != estimate.value and bound and estimate.identifiable:
+            yield (
+                f"The 95% interval reaches the bound {label} = {bound:g}, so the data set no limit "
+                "on that side."
+            )
+
+
+def _about_resolution(
+    label: str, estimate: FittedValue, bounds: Bounds, fitted: int
+) -> Iterator[str]:
+    finest = 1e-12 if fitted == 1 else 1e-6
+    low, high = (bounds.share_of(end or 0) for end in (estimate.low, estimate.high))
+    if high - low < finest:
+        yield (
+            f"The interval of {label} is narrower than the search resolves; give bounds close "
+            "around it, and fit again."
+        )
+    elif 0 < low < finest or 0 < 1 - high < finest:
+        bound = bounds.low if 0 < low < finest else bounds.high
+        yield (
+            f"The 95% interval comes as near to {label} = {bound:g} as the search resolves, so the "
+            "data rule out no more on that side than the bound itself."
+        )
+
+
+def _point(labels: Iterable[str], values: Iterable[float]) -> str:
+    return " with ".join(f"{label} = {v:.4g}" for label, v in zip(labels, values, strict=True))

@@ -1,0 +1,99 @@
+"""All that inference needs to know of an experiment.
+
+A value goes by its label: a parameter's name if all groups share it, or else `name[group]`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from itertools import product
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+
+from cryptfate.calibration.inference.optimise import SMOOTH, Bounds, Floats, Values
+from cryptfate.calibration.inference.statistics import GoodnessOfFit
+
+# A value for each whole-number parameter, in the order of `Problem.wholes`.
+Setting = tuple[int, ...]
+# How hard to search: from the guesses alone, sparingly elsewhere too, or everywhere.
+Effort = Literal["guided", "sparing", "thorough"]
+
+_NOISY_STEP = 0.02
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem(ABC):
+    """Data, and a model with unknown values: real ones in `bounds`, and whole ones in `wholes`."""
+
+    bounds: dict[str, Bounds]
+    wholes: dict[str, range] = field(default_factory=dict)
+
+    # The parameters to test against 0, each with what a value above 0 means.
+    tested_at_zero: ClassVar[Mapping[str, str]] = {}
+    # What to do about values that the data do not determine.
+    remedy: ClassVar[str] = "Hold a parameter that is known, or add data."
+
+    @abstractmethod
+    def predictions(self, values: Values) -> Floats:
+        """Each distinct thing that the model says of the data."""
+
+    @abstractmethod
+    def residuals(self, values: Values) -> Floats:
+        """Their squares sum to the deviance. Data that cannot occur make theirs infinite."""
+
+    @abstractmethod
+    def log_likelihood(self, values: Values) -> float: ...
+
+    @abstractmethod
+    def goodness(self, values: Values, fitted: int) -> GoodnessOfFit | None:
+        """The test of fit, after `fitted` values have followed the data."""
+
+    @abstractmethod
+    def redrawn(self, values: Values, generator: np.random.Generator) -> Self:
+        """The same experiment again, in a world where `values` are true."""
+
+    @abstractmethod
+    def guesses(self, whole: Values) -> list[Values]:
+        """Where to begin a search, at these whole numbers."""
+
+    def first_settings(self) -> Iterable[Setting]:
+        """The whole numbers to begin with. The search goes on from the best of them."""
+        return product(*self.wholes.values())
+
+    def bounds_at(self, whole: Values) -> dict[str, Bounds]:
+        return self.bounds
+
+    def covers(self, held: Values) -> bool:
+        """Whether the model can be solved with these values, whatever the others are."""
+        return True
+
+    def says_nothing(self, bounds: Bounds, low: float, high: float) -> bool:
+        """Whether an interval is too wide for its value to count as determined."""
+        return (low, high) == (bounds.low, bounds.high)
+
+    def sides(self, label: str) -> int:
+        """2 if raising a value from 0 can move the predictions either way, and otherwise 1."""
+        return 1
+
+    @property
+    def effort(self) -> Effort:
+        """Decided without a clock, so that fits repeat."""
+        return "thorough"
+
+    @property
+    def search_drop(self) -> float:
+        """Whole numbers whose log L is this far below the best are not pursued."""
+        return 12.0
+
+    @property
+    def noisy(self) -> bool:
+        """Whether the predictions are simulated."""
+        return False
+
+    @property
+    def step(self) -> float:
+        return _NOISY_STEP if self.noisy else SMOOTH
+
+    def named(self, setting: Setting) -> Values:
+        return dict(zip(self.wholes, setting, strict=True))

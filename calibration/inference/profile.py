@@ -1,0 +1,117 @@
+"""95% profile-likelihood intervals.
+
+lmfit's `conf_interval` needs two free parameters and a covariance, which a fit on a bound lacks.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from scipy.optimize import brentq
+
+from cryptfate.calibration.inference.optimise import (
+    SMOOTH,
+    Bounds,
+    Minimum,
+    Objective,
+    Values,
+    minimise,
+)
+
+Z_95 = 1.959963984540054
+DROP_95 = Z_95**2 / 2  # the fall in log L at either end of a 95% interval
+
+_CLOSE_ENOUGH = 3e-5  # to the end of an interval, in standard errors
+_MOST_VALLEYS = 3
+
+
+class Profile:
+    """The lowest −log L at each value of the parameter `name`, with the others refitted.
+
+    `minima` are those of the whole objective, best first. Support ends `drop` above the best.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        bounds: Mapping[str, Bounds],
+        minima: Sequence[Minimum],
+        name: str,
+        *,
+        step: float = SMOOTH,
+        drop: float = DROP_95,
+    ) -> None:
+        self._objective, self._name, self._step = objective, name, step
+        self._range = bounds[name]
+        self._others = {other: bounds[other] for other in bounds if other != name}
+        self._best, self.drop = minima[0], drop
+        self._supported = [found for found in minima if found.cost <= self._limit]
+        self._known = {found.values[name]: found for found in reversed(self._supported)}
+
+    def at(self, value: float, starts: int = 0) -> Minimum:
+        """Refit from the nearest supported point so far.
+
+        With `starts`, also from that many fresh ones, and from every valley that has support.
+        """
+        if starts or value not in self._known:
+            inside = (at for at in self._known if self._known[at].cost <= self._limit)
+            nearest = min(inside, key=lambda at: abs(at - value))
+            held: Values = {self._name: value}
+            valleys = self._supported[:_MOST_VALLEYS] if starts and self._supported[1:] else []
+            found = minimise(
+                lambda others: self._objective(others | held),
+                self._others,
+                [point.values for point in (self._known[nearest], *valleys)],
+                starts=starts,
+                step=self._step,
+            )
+            if value not in self._known or found.cost < self._known[value].cost:
+                self._known[value] = Minimum(found.values | held, found.cost)
+        return self._known[value]
+
+    def ends(self, starts: int = 0) -> tuple[float, float]:
+        """The interval spans every supported minimum, and stops at a bound that it reaches.
+
+        With `starts`, each end is checked by a search of the other parameters' whole ranges.
+        """
+        return self._end(-1, starts), self._end(1, starts)
+
+    def lowest(self) -> Minimum:
+        """The best point met so far. If it beats the minima given, they are not global."""
+        return min(self._known.values(), key=lambda found: found.cost)
+
+    @property
+    def _limit(self) -> float:
+        return self._best.cost + self.drop
+
+    def _end(self, direction: int, starts: int) -> float:
+        outermost = direction * max(direction * m.values[self._name] for m in self._supported)
+        end = self._walk(outermost, direction)
+        for _ in range(5 if starts and self._others else 0):
+            if self.at(end).cost - self.at(end, starts).cost < max(0.01, 10 * self._step):
+                break
+            # A better valley was found, so what was computed beyond this point is too high.
+            self._known = {at: m for at, m in self._known.items() if direction * (at - end) <= 0}
+            end = self._walk(end, direction)
+        return end
+
+    def _walk(self, value: float, direction: int) -> float:
+        """Step outwards from a supported value to where the support ends."""
+        inner, stride = self._range.share_of(value), 0.02
+        origin = inner
+
+        def excess(share: float) -> float:
+            """Close to linear in the parameter, so that few evaluations find its zero."""
+            cost = self.at(value if share == origin else self._range.value_at(share)).cost
+            beyond = Z_95 * min(math.sqrt(max(cost - self._best.cost, 0) / self.drop) - 1, 50)
+            return beyond if abs(beyond) > _CLOSE_ENOUGH else 0
+
+        while inner != (direction > 0):
+            outer = min(max(inner + direction * stride, 0), 1)
+            if excess(outer) > 0:
+                if excess(inner) >= 0:
+                    break
+                # It is `excess` that ends the search, unless noise or a cliff gets in the way.
+                finest = self._step / 100 if self._others or self._step > SMOOTH else 1e-15
+                return self._range.value_at(brentq(excess, inner, outer, xtol=finest, disp=False))
+            inner, stride = outer, min(3 * stride, 0.25)
+        return self._range.value_at(inner)

@@ -1,0 +1,154 @@
+"""Maximum likelihood: the real values by descent, at each setting of the whole ones."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import cycle, product
+
+from scipy.special import softmax
+
+from cryptfate.calibration.inference.optimise import Bounds, Floats, Minimum, Values, local_minima
+from cryptfate.calibration.inference.problem import Problem, Setting
+from cryptfate.calibration.inference.profile import DROP_95
+from cryptfate.calibration.inference.statistics import GoodnessOfFit
+from cryptfate.calibration.inference.valleys import valleys
+
+
+@dataclass(frozen=True)
+class Landscape:
+    """The minima, best first, at each setting tried. A cost is half the deviance.
+
+    `unsolved` are the settings that were wanted, but that the model does not cover.
+    """
+
+    problem: Problem
+    minima: dict[Setting, list[Minimum]]
+    unsolved: tuple[Setting, ...] = ()
+
+    @cached_property
+    def setting(self) -> Setting:
+        return min(sorted(self.minima), key=self.cost_at)
+
+    @property
+    def values(self) -> Values:
+        return self.values_at(self.setting)
+
+    @property
+    def cost(self) -> float:
+        return self.cost_at(self.setting) if self.minima else math.inf
+
+    @property
+    def possible(self) -> bool:
+        return self.cost < math.inf
+
+    @property
+    def bounds(self) -> dict[str, Bounds]:
+        return self.problem.bounds_at(self.problem.named(self.setting))
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.problem.log_likelihood(self.values) if self.possible else -math.inf
+
+    @property
+    def free_wholes(self) -> list[str]:
+        return [label for label, numbers in self.problem.wholes.items() if len(numbers) > 1]
+
+    @property
+    def aic(self) -> float:
+        return 2 * (len(self.problem.bounds) + len(self.free_wholes) - self.log_likelihood)
+
+    @cached_property
+    def weights(self) -> dict[Setting, float]:
+        """Each setting's share of the likelihood of all that were tried."""
+        shares = softmax([-self.cost_at(setting) for setting in self.minima])
+        return dict(zip(self.minima, shares.tolist(), strict=True))
+
+    def cost_at(self, setting: Setting) -> float:
+        return self.minima[setting][0].cost
+
+    def values_at(self, setting: Setting) -> Values:
+        return self.problem.named(setting) | self.minima[setting][0].values
+
+    def within(self, drop: float = DROP_95) -> list[Setting]:
+        """The settings whose log L is less than `drop` below the best."""
+        return [each for each in sorted(self.minima) if self.cost_at(each) < self.cost + drop]
+
+    def goodness(self, rank: float = math.inf) -> GoodnessOfFit | None:
+        """A value on a bound cannot follow the data, so it takes no degree of freedom."""
+        inside = sum(b.low < self.values[label] < b.high for label, b in self.bounds.items())
+        return self.problem.goodness(self.values, int(min(rank, inside)))
+
+
+@dataclass(frozen=True)
+class Slice:
+    """A problem as an objective, with its whole numbers and any other values held."""
+
+    problem: Problem
+    held: Values
+
+    @property
+    def bounds(self) -> dict[str, Bounds]:
+        bounds = self.problem.bounds_at(self.held)
+        return {label: bounds[label] for label in bounds if label not in self.held}
+
+    def __call__(self, values: Values) -> Floats:
+        return self.problem.residuals(values | self.held)
+
+    def descend(self, guesses: list[Values], starts: int = 0) -> list[Minimum]:
+        return local_minima(self, self.bounds, guesses, starts=starts, step=self.problem.step)
+
+
+def search(
+    problem: Problem,
+    held: Values | None = None,
+    *,
+    near: Landscape | None = None,
+    starts: int = 0,
+    drop: float | None = None,
+) -> Landscape:
+    """With `near`, a quick refit from its minima, and from that many fresh `starts`."""
+    minima: dict[Setting, list[Minimum]] = {}
+    unsolved: set[Setting] = set()
+    waiting = set(problem.first_settings() if near is None else near.within())
+    while waiting:
+        for setting in sorted(waiting):
+            part = Slice(problem, problem.named(setting) | (held or {}))
+            if not problem.covers(part.held):
+                unsolved.add(setting)
+            elif near is None:
+                minima[setting] = _explore(part)
+            else:
+                known = near.minima.get(setting, near.minima[near.setting])
+                guesses = [m.values for m in known if m.cost <= known[0].cost + DROP_95]
+                minima[setting] = part.descend(guesses, starts)
+        found = Landscape(problem, minima)
+        waiting = set(_frontier(found, drop or problem.search_drop)) - minima.keys() - unsolved
+    return Landscape(problem, minima, tuple(sorted(unsolved)))
+
+
+def _explore(part: Slice) -> list[Minimum]:
+    problem, bounds = part.problem, part.bounds
+    if problem.effort != "guided" and len(bounds) == 1 and not problem.noisy:
+        ((label, only),) = bounds.items()
+        return valleys(part, label, only, thorough=problem.effort == "thorough")
+    guesses = problem.guesses(part.held)
+    if problem.effort != "thorough":
+        return part.descend(guesses, 2 * (problem.effort == "sparing"))
+    # Among small and large values, valleys are too narrow for an even design.
+    for corner in product((0.05, 0.9), repeat=min(len(bounds), 3)):
+        shares = zip(bounds.items(), cycle(corner))
+        guesses.append({label: each.value_at(share) for (label, each), share in shares})
+    return part.descend(guesses, 5)
+
+
+def _frontier(found: Landscape, drop: float) -> Iterator[Setting]:
+    """The neighbours of the settings on each whole number's profile, and no further ones."""
+    ranges = list(found.problem.wholes.values())
+    worst_first = sorted(found.within(drop), key=found.cost_at, reverse=True)
+    for axis in range(len(ranges)):
+        for setting in {each[axis]: each for each in worst_first}.values():
+            for step, together in product((-1, 1), (False, True)):
+                beside = tuple(n + step * (together or k == axis) for k, n in enumerate(setting))
+                if all(n in numbers for n, numbers in zip(beside, ranges, strict=True)):
+                    yield beside

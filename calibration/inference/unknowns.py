@@ -1,0 +1,123 @@
+"""Which values are fitted, for which groups and within what bounds, as the user gives them."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, Self, TypeVar
+
+from cryptfate.calibration.inference.optimise import Bounds
+from cryptfate.moran.errors import InputError
+
+UNKNOWNS = ("free", "separate", "bounds")
+MAX_JOINT_VALUES = 20
+
+Model = TypeVar("Model")
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    free: list[str]
+    separate: list[str]
+    bounds: dict[str, Any]
+
+    @classmethod
+    def choose(cls, options: Mapping[str, Any]) -> Self:
+        bounds = options.get("bounds") or {}
+        if not isinstance(bounds, Mapping):
+            raise InputError(
+                f"bounds = {bounds!r} names no parameter; give them as {{name: (lowest, highest)}}."
+            )
+        for name, ends in bounds.items():
+            if not isinstance(ends, tuple | list) or len(ends) != 2:
+                raise InputError(
+                    f"bounds of {name} = {ends!r} is not a pair; give (lowest, highest)."
+                )
+        free, separate = (_names(key, options.get(key) or ()) for key in ("free", "separate"))
+        return cls(free, separate, {name: list(ends) for name, ends in bounds.items()})
+
+    def check(self, also_free: Collection[str] = ()) -> None:
+        free = [*self.free, *also_free]
+        for option, names in (("separate", self.separate), ("bounds", self.bounds)):
+            for name in names:
+                if name not in free:
+                    raise InputError(
+                        f"{option} names {name!r}, which is not free; choose among those that "
+                        f"are ({', '.join(free)}), or free it too."
+                    )
+
+    def range_of(self, name: str, usual: Bounds, check: Callable[[object], float]) -> Bounds:
+        """`check` vets an end that the user gave."""
+        if name not in self.bounds:
+            return usual
+        try:
+            low, high = map(check, self.bounds[name])
+        except InputError as error:
+            raise InputError(f"bounds: {error}") from None
+        if not low < high:
+            raise InputError(
+                f"bounds of {name} = {low:g} to {high:g} are empty; give the lower first."
+            )
+        return Bounds(low, high, usual.scale)
+
+    def varied(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """The options of a rival. What `changes` gives a value is held, unless they also free it.
+
+        Bounds and separate parameters carry over where they still apply.
+        """
+        free = _names("free", changes.get("free", [n for n in self.free if n not in changes]))
+        gone = {*self.free, *changes} - {*free}
+        return {
+            "free": free,
+            "separate": [name for name in self.separate if name not in gone],
+            "bounds": {name: ends for name, ends in self.bounds.items() if name not in gone},
+        }
+
+
+def label_of(name: str, group: str | None) -> str:
+    return name if group is None else f"{name}[{group}]"
+
+
+def name_of(label: str) -> str:
+    return label.partition("[")[0]
+
+
+def check_joint(values: int) -> None:
+    if values > MAX_JOINT_VALUES:
+        raise InputError(
+            f"{values} values would be fitted together, above the limit of {MAX_JOINT_VALUES}; "
+            "make fewer parameters separate, or fit the groups apart."
+        )
+
+
+def rivals_of(vary: Callable[[Mapping[str, Any]], Model], versus: object) -> dict[str, Model]:
+    """The other models, each under the changes that make it, as they are typed."""
+    listed = [versus] if isinstance(versus, Mapping) else versus
+    if not isinstance(listed, list | tuple) or not all(
+        isinstance(changes, Mapping) and changes for changes in listed
+    ):
+        raise InputError(
+            f"versus = {versus!r} is not a list of changes to the model; give, say, "
+            "[{'free': 'r_mut'}, {'n_sc': 5}]."
+        )
+    rivals = {}
+    for changes in listed:
+        label = " ".join(f"{name}={_typed(value)}" for name, value in changes.items())
+        try:
+            rivals[label] = vary(changes)
+        except InputError as error:
+            raise InputError(f"versus {label}: {error}") from None
+    return rivals
+
+
+def _typed(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ",".join(map(_typed, value))
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _names(option: str, given: object) -> list[str]:
+    """Names from "a,b", or from a list of such texts."""
+    texts = [given] if isinstance(given, str) else given
+    if not isinstance(texts, list | tuple) or not all(isinstance(text, str) for text in texts):
+        raise InputError(f"{option} = {given!r} is not a parameter's name, nor a list of names.")
+    names = (name.strip().replace("-", "_") for text in texts for name in text.split(","))
+    return list(dict.fromkeys(filter(None, names)))
