@@ -29,8 +29,8 @@ if TYPE_CHECKING:
     from cryptfate.results.fit import Fit
     from cryptfate.results.fixation import Fixation
     from cryptfate.results.plan import Plan
-    from cryptfate.results.time_course import TimeCourse
     from cryptfate.results.theory import Phase, PhaseBoundary, Replicator, WaitingTime
+    from cryptfate.results.time_course import TimeCourse
     from cryptfate.study.run import Study, load, run
 
 __all__ = [

@@ -112,7 +112,7 @@ class Plugin:
         if (
             isinstance(number, bool)
             or not isinstance(number, Real)
-            or not -1e-12 < number < 1 + 1e-12
+            or not -1e-12 < float(number) < 1 + 1e-12
         ):
             raise self.fault(f"returned {number!r:.60}, which is not a probability,", where)
         probability = min(max(float(number), 0), 1)

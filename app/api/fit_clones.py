@@ -107,7 +107,11 @@ def fit_clones(
     held = question.model.held(bool(mutants))
     if isinstance(question.model, TwoCompartment) and "n_sc" in question.held:
         held = {"n_sc": question.held["n_sc"]} | held
-    fields = {"model": model, "structure": inputs.get("structure"), "hold_control": hold_control}
+    fields: dict[str, Any] = {
+        "model": model,
+        "structure": inputs.get("structure"),
+        "hold_control": hold_control,
+    }
     return announce(CloneFit(**report(analysis), **fields, held=held, provenance=record))
 
 

@@ -106,7 +106,9 @@ def local_minima(
     possible = [point for point in points if surface.cost(point) < math.inf]
     if starts or not possible:
         possible += _promising_points(surface, max(starts, 1))
-    ends = sorted((_descend(surface, point, step, not starts) for point in possible), key=surface.cost)
+    ends = sorted(
+        (_descend(surface, point, step, not starts) for point in possible), key=surface.cost
+    )
     distinct: list[Floats] = []
     for end in ends:
         if all(np.abs(end - other).max() > _SAME_PLACE for other in distinct):
@@ -170,7 +172,9 @@ def _descend(surface: _Surface, start: Floats, step: float, is_close: bool) -> F
     if np.ndim(surface.output(start)) == 0:
         point = _quasi_newton(surface, start, step)
     else:
-        point, converged = _polish(surface, start) if is_close and step <= SMOOTH else (start, False)
+        point, converged = (
+            _polish(surface, start) if is_close and step <= SMOOTH else (start, False)
+        )
         point = point if converged else _least_squares(surface, point, step)
     point = min(point, start, key=surface.cost)
     # A minimiser may stop just short of a bound, which would hide that the fit rests on it.
@@ -191,7 +195,9 @@ def _polish(surface: _Surface, point: Floats) -> tuple[Floats, bool]:
         here = np.asarray(surface.output(point))
         steps = np.where(point < 0.5, SMOOTH, -SMOOTH)
         with np.errstate(invalid="ignore"):
-            slopes = np.transpose([surface.output(point + s) - here for s in np.diag(steps)]) / steps
+            slopes = (
+                np.transpose([surface.output(point + s) - here for s in np.diag(steps)]) / steps
+            )
         if not np.isfinite(slopes).all():
             break
         downhill = -here @ slopes
@@ -199,7 +205,9 @@ def _polish(surface: _Surface, point: Floats) -> tuple[Floats, bool]:
         move = np.zeros(len(point))
         move[free] = np.linalg.lstsq(slopes[:, free], -here, rcond=1e-6)[0]
         trials = ((point + share * move).clip(0, 1) for share in (1, 0.5, 0.2))
-        better = next((trial for trial in trials if surface.cost(trial) < surface.cost(point)), None)
+        better = next(
+            (trial for trial in trials if surface.cost(trial) < surface.cost(point)), None
+        )
         if downhill @ move < _POLISHED * min(surface.cost(point), 1):
             return point if better is None else better, True
         if better is None:

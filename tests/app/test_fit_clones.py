@@ -339,7 +339,10 @@ def test_rivals_are_ranked_by_the_aic_of_their_own_fits(files):
     [
         ("--n-sc 1", "n_sc = 1 is below 2"),
         ("--n-sc 101", "n_sc = 101 is above the limit of 100"),
-        ("--bounds p_replace=0:1 --lag 1 --bounds lag=0:1", "bounds names 'lag', which is not free"),
+        (
+            "--bounds p_replace=0:1 --lag 1 --bounds lag=0:1",
+            "bounds names 'lag', which is not free",
+        ),
         ("--model exact", "does not solve clone sizes"),
         ("--model one_ring", "Did you mean 'one-ring'?"),
         ("--versus n_sc=1", "versus n_sc=1: n_sc = 1.0 is below 2"),

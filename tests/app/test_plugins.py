@@ -1,4 +1,3 @@
-from scipy.linalg import expm
 import json
 import os
 import subprocess
@@ -8,6 +7,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from paper_chain import moran
+from scipy.linalg import expm
 
 import cryptfate
 from cryptfate import ForwardModel, InputError, SolverError, fit, models, register_model
@@ -187,7 +187,9 @@ def test_a_plugin_that_grows_clones_is_fitted_like_the_built_in_ring():
     asked = {"control": control, "mutant": mutant, "n_sc": 4, "lag": 0}
     ours, theirs = (cryptfate.fit_clones(**asked, model=name) for name in ("one-ring", "ring"))
     for one, other in zip(ours.estimates.values(), theirs.estimates.values(), strict=True):
-        assert (one.value, one.low, one.high) == pytest.approx((other.value, other.low, other.high), rel=1e-4)
+        assert (one.value, one.low, one.high) == pytest.approx(
+            (other.value, other.low, other.high), rel=1e-4
+        )
     with pytest.raises(SolverError, match=r"'short'.*no chances of sizes"):
         cryptfate.fit_clones(**asked, model="short")
 

@@ -90,15 +90,13 @@ class Clones(Problem):
         return goodness_of_fit(2 * cost_of(self.residuals(values)), expected, fitted)
 
     def redrawn(self, values: Values, generator: np.random.Generator) -> Self:
-        return self.with_counts(
-            generator.multinomial(group.table.counts.sum(axis=1), self.chances(group, values))
-            for group in self.groups
-        )
+        def drawn(group: Group) -> Group:
+            counts = generator.multinomial(
+                group.table.counts.sum(axis=1), self.chances(group, values)
+            )
+            return replace(group, table=replace(group.table, counts=counts))
 
-    def with_counts(self, counts: Iterable[Floats]) -> Self:
-        pairs = zip(self.groups, counts, strict=True)
-        groups = (replace(g, table=replace(g.table, counts=new)) for g, new in pairs)
-        return replace(self, groups=tuple(groups))
+        return replace(self, groups=tuple(map(drawn, self.groups)))
 
     def covers(self, held: Values) -> bool:
         values = {label: bounds.value_at(0.5) for label, bounds in self.bounds.items()} | held
