@@ -25,6 +25,7 @@ _DEFAULTS = {
 @click.option("--mutant", metavar="TABLE", help="Mutant clones from the same tissue.")
 @click.option(
     "--model",
+    type=fitting.OrPlugin(["one-ring", "two-compartment"]),
     metavar="[one-ring|two-compartment|PLUGIN]",
     help="Fit the mutant's chance to replace a neighbour, or compare changed division, changed "
     "differentiation and dedifferentiation.  [default: one-ring]",

@@ -14,6 +14,13 @@ from cryptfate.cli.output import show
 _TEXT_CHANGES = ("free", "separate", "method", "model", "structure", "update", "start")
 
 
+class OrPlugin(click.Choice[str]):
+    """Choices to complete. Any other name goes on to the verb, which knows the plugins."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value
+
+
 def _pair(text: str, form: str) -> tuple[str, str]:
     name, equals, value = text.partition("=")
     if not equals:

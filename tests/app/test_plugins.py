@@ -186,10 +186,8 @@ def test_a_plugin_that_grows_clones_is_fitted_like_the_built_in_ring():
     control, mutant = (cryptfate.simulate_table(r_mut=rate, **design) for rate in (1, 1.5))
     asked = {"control": control, "mutant": mutant, "n_sc": 4, "lag": 0}
     ours, theirs = (cryptfate.fit_clones(**asked, model=name) for name in ("one-ring", "ring"))
-    for one, other in zip(ours.estimates.values(), theirs.estimates.values(), strict=True):
-        assert (one.value, one.low, one.high) == pytest.approx(
-            (other.value, other.low, other.high), rel=1e-4
-        )
+    ours, theirs = (fit.to_frame()[["value", "low", "high"]].to_numpy() for fit in (ours, theirs))
+    np.testing.assert_allclose(theirs, ours, rtol=1e-4)
     with pytest.raises(SolverError, match=r"'short'.*no chances of sizes"):
         cryptfate.fit_clones(**asked, model="short")
 
