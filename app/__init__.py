@@ -15,8 +15,6 @@ from cryptfate.moran.parameters import Parameters
 if TYPE_CHECKING:
     from cryptfate.api.animate import animate
     from cryptfate.api.compare import compare
-    from cryptfate.api.fit import fit
-    from cryptfate.api.fit_clones import fit_clones
     from cryptfate.api.fixation import fixation
     from cryptfate.api.plan import plan, simulate_table
     from cryptfate.api.theory import phase, phase_boundary, replicator, waiting_time
@@ -31,6 +29,7 @@ if TYPE_CHECKING:
     from cryptfate.results.plan import Plan
     from cryptfate.results.theory import Phase, PhaseBoundary, Replicator, WaitingTime
     from cryptfate.results.time_course import TimeCourse
+    from cryptfate.study.fits import fit, fit_clones
     from cryptfate.study.run import Study, load, run
 
 __all__ = [

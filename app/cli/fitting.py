@@ -86,6 +86,12 @@ shared_options = options.combine(
         help="The value of a plugin's own parameter. Repeatable.",
     ),
     options.figure_option,
+    click.option(
+        "--out",
+        metavar="DIR",
+        help="Write a report there, with the data and the scenario that repeats the fit.",
+    ),
+    click.option("--overwrite", is_flag=True, help="Replace a different study in DIR."),
     options.json_option,
 )
 
@@ -103,3 +109,5 @@ def run(
     with redirect_stdout(sys.stderr):  # whatever a plugin prints is not part of the answer
         result = verb(**options.given(settings), **own)
     show(result, as_json, figure)
+    if settings["out"] is not None:
+        click.echo(f"\nThe report is {Path(settings['out'], 'report.html')}", err=True)

@@ -1,6 +1,7 @@
 """What all results share: warnings, provenance, printing and JSON."""
 
 import dataclasses
+import inspect
 import math
 import os
 import warnings
@@ -57,8 +58,11 @@ AnyResult = TypeVar("AnyResult", bound=Result)
 
 def announce(result: AnyResult) -> AnyResult:
     """Raise a result's warnings at the caller of a verb, for scripts that only take a number."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("cryptfate."):
+        frame, level = frame.f_back, level + 1
     for message in result.warnings:
-        warnings.warn(message, CryptfateWarning, stacklevel=3)
+        warnings.warn(message, CryptfateWarning, stacklevel=level)
     return result
 
 

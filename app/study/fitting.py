@@ -1,6 +1,6 @@
 """The [fit] section: the same data under several models, with checks and a sensitivity analysis."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,9 +21,10 @@ from cryptfate.study.fit_story import Fitted, Refits
 from cryptfate.study.grid import engines
 from cryptfate.study.points import point_seed, runs_for
 from cryptfate.study.scenario import Scenario
-from cryptfate.study.section import Draft, Section
+from cryptfate.study.section import Draft, Section, posterior_of
 
 _OWN_KEYS = ("methods", "structures", "check", "sensitivity", "runs")
+_EXTRAS = ("versus", "bootstrap", "posterior")
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,15 @@ class _Question:
     asked: schema.Fit
     options: dict[str, Any]
 
-    def fit(self, method: str, structure: Any, **changes: Any) -> Fit | OutOfReachError:
-        keywords = {key: value for key, value in self.options.items() if key not in _OWN_KEYS}
-        keywords |= self.scenario.given_parameters() | changes
+    def fit(
+        self, method: str, structure: Any, changes: Mapping[str, float] = {}
+    ) -> Fit | OutOfReachError:
+        """With `changes` to the held values, only the estimates are wanted."""
+        left_out = (*_OWN_KEYS, *(_EXTRAS if changes else ()))
+        keywords = {key: value for key, value in self.options.items() if key not in left_out}
+        keywords |= self.scenario.given_parameters() | dict(changes)
+        if method not in METHODS or len(self.asked.methods) == 1:
+            keywords = self.scenario.own_values("fit") | keywords
         runs = runs_for(method, self.asked.runs)
         try:
             return fit(method=method, structure=structure, runs=runs, **keywords)
@@ -47,8 +54,7 @@ class _Question:
             raise InputError(f"Every row of the table sets {name}; take it out of sensitivity.")
         found: Refits = {self.scenario.parameters.value(name): main}
         for value in set(values) - set(found):
-            changes = {name: value, "versus": (), "bootstrap": None}
-            found[value] = self.fit(main.method, main.structure, **changes)
+            found[value] = self.fit(main.method, main.structure, {name: value})
         return dict(sorted(found.items()))
 
     def answer(
@@ -73,14 +79,19 @@ class _Question:
         )
 
 
-def fit_models(scenario: Scenario, asked: schema.Fit, options: dict[str, Any]) -> Draft:
-    """The first exact model, else the first of all, is the one that the others are held against."""
+def fit_models(
+    scenario: Scenario, asked: schema.Fit, options: dict[str, Any], known: Fit | None
+) -> Draft:
+    """The first exact model, else the first of all, is the one that the others are held against.
+
+    `known` is the fit of a scenario's only model, if that is at hand.
+    """
     question = _Question(scenario, asked, options)
     ways = engines(asked.methods, asked.structures, [asked.update])
     models, refusals = [], []
     with progress("Fitting and checking", len(ways) * (1 + len(asked.check))) as advance:
         for method, structure, _ in ways:
-            found = question.fit(method, structure)
+            found = known or question.fit(method, structure)
             advance(1)
             if isinstance(found, OutOfReachError):
                 refusals.append((f"{method}, {structure}", found))
@@ -115,7 +126,8 @@ def fit_models(scenario: Scenario, asked: schema.Fit, options: dict[str, Any]) -
         finding.append(fit_story.baseline(without.fixation_probability))
 
     rows = [row for model in models for row in _rows(model)]
-    tables, figures, captions = {"fit": pd.DataFrame(rows)}, {}, {}
+    draws, figures = posterior_of(main.fit)
+    tables, captions = {"fit": pd.DataFrame(rows)} | draws, {}
     # Without a likelihood, a sweep of the free parameter shows all that the fit's figure would.
     swept = list(scenario.document.sweep) == list(main.values)
     if not (on_curve and swept and main.fit.log_likelihood is None):

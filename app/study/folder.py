@@ -2,6 +2,7 @@
 
 import json
 import os
+import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +11,8 @@ from typing import Any
 from cryptfate.api.provenance import FORMAT_VERSION, check_version
 from cryptfate.moran.errors import InputError
 from cryptfate.study.grid import located
-from cryptfate.study.scenario import EMBEDDED, Scenario
+from cryptfate.study.scenario import EMBEDDED, Scenario, embedded_files
+from cryptfate.study.schema import FILE_KEYS
 from cryptfate.study.section import HEADINGS, Section
 
 PROVENANCE = "provenance.json"
@@ -18,8 +20,17 @@ RESULTS = "results.csv"
 REPORT = "report.html"
 SUMMARY = "study.json"  # written last, so it marks a finished study
 JOURNAL = "progress.sqlite"
+SCENARIO = "scenario.toml"  # with DATA, only in the folder of a fit that was given `out`
+DATA = "data"
 _SAME_POINTS = ("0.1.0",)  # earlier releases whose saved points this one would repeat
+WRITTEN = "# To repeat this fit: cryptfate run scenario.toml --out again\n"
 _REMEDY = "choose another folder with --out, or replace it with --overwrite (overwrite=True)."
+
+
+def as_folder(name: str, path: object) -> Path:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise InputError(f"{name} = {path!r} is not a path; give a folder.")
+    return Path(path).expanduser()
 
 
 def table_file(name: str) -> str:
@@ -63,16 +74,31 @@ def held_study(folder: Path) -> dict[str, Any] | None:
     return record if isinstance(inputs, dict) and isinstance(inputs.get("scenario"), dict) else None
 
 
+def written_inputs(folder: Path) -> set[str]:
+    """The scenario and the data that a fit wrote into `folder`, where they are as it left them."""
+    try:
+        scenario = dict((held_study(folder) or {})["inputs"]["scenario"])
+        files = embedded_files(scenario.pop(EMBEDDED, {}))
+        text = (folder / SCENARIO).read_text(encoding="utf-8")
+        if not text.startswith(WRITTEN) or tomllib.loads(text) != scenario:
+            return set()
+        return {SCENARIO} | {n for n, data in files.items() if _holds(folder / n, data)}
+    except (KeyError, OSError, ValueError):
+        return set()
+
+
 def check_place(folder: Path, scenario: Scenario) -> None:
     """Refuse a folder that cannot be written, or where an output would replace an input."""
-    for place in (folder, folder / "tables", folder / "figures"):
+    own = ((folder / name).parent for name in scenario.inputs)
+    for place in (folder, folder / "tables", folder / "figures", *own):
         nearest = next(path for path in (place, *place.absolute().parents) if path.exists())
         if not nearest.is_dir():
             raise InputError(f"out = '{folder}', but '{nearest}' is a file; give a folder.")
-        if not os.access(nearest, os.W_OK) and finished_sections(folder) is None:
+        if not os.access(nearest, os.W_OK) and (scenario.inputs or not finished_sections(folder)):
             raise InputError(f"out = '{folder}', but '{nearest}' is read-only; choose another.")
-    inputs = {(scenario.folder / name).resolve() for name in scenario.files}
-    for name in _files_of(scenario.record(0)):
+    read = scenario.sources if scenario.inputs else map(scenario.folder.joinpath, scenario.files)
+    inputs = {path.resolve() for path in read}
+    for name in (*_files_of(scenario.record(0)), *_changed_inputs(folder, scenario)):
         if (folder / name).resolve() in inputs:
             raise InputError(f"'{folder / name}' is the study's own data; choose another folder.")
 
@@ -91,6 +117,19 @@ def check_free(folder: Path, record: dict[str, Any]) -> None:
         raise InputError(f"'{folder}' holds a different study (it differs in {changed}); {_REMEDY}")
     elif (made_by := _made_by(held)) not in (_made_by(record), *_SAME_POINTS):
         raise InputError(f"'{folder}' holds this study as cryptfate {made_by} ran it; {_REMEDY}")
+
+
+def check_inputs_free(folder: Path, scenario: Scenario) -> None:
+    """Refuse to replace a scenario file that someone has written or edited."""
+    for name in set(_changed_inputs(folder, scenario)) - written_inputs(folder):
+        if (folder / name).exists():
+            raise InputError(f"'{folder}' already has a {name} of its own; {_REMEDY}")
+
+
+def write_inputs(folder: Path, scenario: Scenario) -> None:
+    for name in _changed_inputs(folder, scenario):
+        with replacing(folder / name) as partial:
+            partial.write_bytes(scenario.inputs[name])
 
 
 def resumed(held: dict[str, Any], record: dict[str, Any]) -> dict[str, Any]:
@@ -115,7 +154,7 @@ def clear(folder: Path, record: dict[str, Any]) -> None:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A name to write to, which becomes `path` only once the file is whole."""
-    path.parent.mkdir(exist_ok=True)
+    path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".partial-{path.name}")
     try:
         yield partial
@@ -135,6 +174,14 @@ def write_record(path: Path, record: dict[str, Any]) -> None:
     write_text(path, json.dumps(record, indent=2, allow_nan=False, ensure_ascii=False) + "\n")
 
 
+def _holds(path: Path, data: bytes) -> bool:
+    return path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data
+
+
+def _changed_inputs(folder: Path, scenario: Scenario) -> list[str]:
+    return [name for name, data in scenario.inputs.items() if not _holds(folder / name, data)]
+
+
 def _made_by(record: dict[str, Any]) -> str | None:
     return record.get("versions", {}).get("cryptfate")
 
@@ -142,7 +189,10 @@ def _made_by(record: dict[str, Any]) -> str | None:
 def _files_of(scenario: dict[str, Any]) -> list[str]:
     """In the order in which to remove them, so that a half-cleared folder is still known."""
     panels = [panel for panel in scenario.get("panels", ()) if isinstance(panel, dict)]
-    named = {"fixation"}.union(scenario, scenario.get("fit") or (), *panels)
+    fits = [scenario.get(name) or {} for name in FILE_KEYS]
+    named = {"fixation"}.union(scenario, *fits, *panels)
+    if any("prior" in fit for fit in fits):
+        named.add("posterior")
     names = [SUMMARY, REPORT]
     for name in HEADINGS:
         if name in named:

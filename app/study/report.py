@@ -1,8 +1,6 @@
 """report.html: one page that needs no other file and no network."""
 
 import base64
-import json
-import re
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
@@ -13,6 +11,7 @@ from jinja2 import Environment, StrictUndefined
 from cryptfate.display import as_html
 from cryptfate.study.folder import figure_files, table_file
 from cryptfate.study.scenario import EMBEDDED
+from cryptfate.study.scenario_text import as_toml
 from cryptfate.study.section import HEADINGS, Section
 
 _LEFT_OUT = (EMBEDDED, "description")
@@ -44,30 +43,3 @@ def render_report(folder: Path, sections: Sequence[Section], provenance: dict[st
 
 def paragraphs(text: str) -> list[str]:
     return [" ".join(part.split()) for part in text.split("\n\n") if part.strip()]
-
-
-def as_toml(table: dict[str, Any], path: str = "") -> str:
-    """A scenario's data as a file that runs."""
-    lines, below = [], []
-    for key, value in table.items():
-        if value is None:
-            continue
-        if isinstance(value, dict) and path in ("", "panels."):
-            below.append(f"\n[{path}{key}]\n{as_toml(value, f'{path}{key}.')}")
-        elif key in ("panels", "series") and value:
-            below += [f"\n[[{path}{key}]]\n{as_toml(item, f'{path}{key}.')}" for item in value]
-        else:
-            lines.append(f"{_key(key)} = {_inline(value)}\n")
-    return "".join(lines + below)
-
-
-def _inline(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_key(k)} = {_inline(v)}" for k, v in value.items()) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_inline, value)) + "]"
-    return json.dumps(value, ensure_ascii=False)
-
-
-def _key(key: str) -> str:
-    return key if re.fullmatch(r"\w+", key, re.ASCII) else json.dumps(key, ensure_ascii=False)

@@ -86,20 +86,14 @@ def run(
     from cryptfate.study.runner import run_study  # late, so that `load` needs no engine
 
     loaded = load_scenario(scenario)
-    folder = Path("results", loaded.name) if out is None else _as_folder("out", out)
+    folder = Path("results", loaded.name) if out is None else layout.as_folder("out", out)
     worked = run_study(loaded, folder, choose_workers(workers), scheduler, overwrite)
     return announce(replace(_read(folder), _reused=not worked))
 
 
 def load(folder: str | os.PathLike[str]) -> Study:
     """The finished study in a folder that `run` wrote. Nothing is computed."""
-    return announce(_read(_as_folder("folder", folder)))
-
-
-def _as_folder(name: str, path: object) -> Path:
-    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-        raise InputError(f"{name} = {path!r} is not a path; give a folder.")
-    return Path(path).expanduser()
+    return announce(_read(layout.as_folder("folder", folder)))
 
 
 def _read(folder: Path) -> Study:

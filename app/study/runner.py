@@ -1,6 +1,7 @@
 """Running a scenario into a folder, from wherever an earlier run stopped."""
 
 import warnings
+from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
@@ -23,19 +24,34 @@ from cryptfate.study.schema import SINGLE_SECTIONS, SWEPT_SECTIONS
 from cryptfate.study.section import HEADINGS, Draft, Section
 from cryptfate.study.sweeps import sum_up
 from cryptfate.study.tables import write_frame, write_table
-from cryptfate.study.verbs import ask
+from cryptfate.study.verbs import Answered, ask
 
 
-def run_study(
-    scenario: Scenario, folder: Path, workers: int, scheduler: str | None, overwrite: bool
-) -> bool:
-    """Bring `folder` to hold the finished study. Returns whether there was anything to do."""
+def check_folder(
+    scenario: Scenario, folder: Path, overwrite: bool
+) -> tuple[dict[str, Any] | None, dict[str, Any]]:
+    """The provenance of the study to go on with, if there is one, and that of `scenario`."""
     layout.check_place(folder, scenario)
     held = None if overwrite else layout.held_study(folder)
     seed = _seed(scenario, held)
     record = provenance("run", {"scenario": scenario.record(seed)}) | {"seed": seed}
     if not overwrite:
         layout.check_free(folder, record)
+        layout.check_inputs_free(folder, scenario)
+    return held, record
+
+
+def run_study(
+    scenario: Scenario,
+    folder: Path,
+    workers: int,
+    scheduler: str | None,
+    overwrite: bool,
+    known: Mapping[str, Answered] = {},
+) -> bool:
+    """Bring `folder` to hold the finished study. Returns whether there was anything to do."""
+    held, record = check_folder(scenario, folder, overwrite)
+    seed = record["seed"]
     if held and _is_complete(folder):
         return False
     check_answerable(scenario)
@@ -44,7 +60,8 @@ def run_study(
     with ExitStack() as stack:
         cluster = None if scheduler is None else stack.enter_context(closing(Cluster(scheduler)))
         # Verbs check their own input, so a new study asks them before it touches the folder.
-        drafts = {} if held else {name: ask(scenario, name, seed, workers) for name in singles}
+        fresh = [] if held else singles
+        drafts = {name: ask(scenario, name, seed, workers, known.get(name)) for name in fresh}
         folder.mkdir(parents=True, exist_ok=True)
         journal = stack.enter_context(open_journal(folder / layout.JOURNAL))
         if not overwrite:
@@ -55,6 +72,7 @@ def run_study(
             journal.clear()
             layout.clear(folder, record)
         layout.write_record(folder / layout.PROVENANCE, record)
+        layout.write_inputs(folder, scenario)
         (folder / layout.SUMMARY).unlink(missing_ok=True)
         try:
             sections = _saved_sections(journal, folder)

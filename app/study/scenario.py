@@ -7,14 +7,15 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from cryptfate.api import provenance
-from cryptfate.moran.checks import suggest
+from cryptfate.calibration.reading.text import MAX_BYTES
+from cryptfate.moran.checks import check_number, suggest
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
 from cryptfate.results.base import jsonable
@@ -26,8 +27,8 @@ from cryptfate.study.shipped import shipped_scenarios
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any]
 
 EMBEDDED = "embedded_files"  # how provenance carries the data files that a scenario names
+OWN_VALUES = "set"  # the key of a fit that holds the parameters of its model, as `--set` does
 _MAX_SCENARIO_BYTES = 10_000_000
-_MAX_DATA_BYTES = 25_000_000
 _MAX_RECORD_BYTES = 200_000_000  # room for a scenario and its data files in base 64
 _EXPECTED = {
     "dict_type": "a table",
@@ -44,7 +45,8 @@ class Scenario:
 
     `parameters` are those of the top level; a free name that only a sweep or a series sets takes
     its first value, which is in `free`. `content` is the file as plain data, and `files` the data
-    files that it names.
+    files that it names. One that was made from a call has no file yet: `inputs` are the files to
+    write for it, and `sources` those that the call read.
     """
 
     name: str
@@ -56,6 +58,8 @@ class Scenario:
     content: dict[str, Any]
     files: dict[str, bytes]
     path: Path | None
+    inputs: dict[str, bytes] = field(default_factory=dict)
+    sources: tuple[Path, ...] = ()
 
     @property
     def origin(self) -> str:
@@ -72,6 +76,10 @@ class Scenario:
         values = self.parameters.to_dict()
         return {name: values[name] for name in self.document.parameters if name in values}
 
+    def own_values(self, section: str) -> dict[str, float]:
+        """The parameters of the model that `section` fits, which are not the crypt's."""
+        return self.content[section].get(OWN_VALUES, {})
+
     def record(self, seed: int) -> dict[str, Any]:
         """Plain data from which `load_scenario` makes this study again, on any machine."""
         files = {name: base64.b64encode(data).decode() for name, data in self.files.items()}
@@ -80,14 +88,23 @@ class Scenario:
         return record | ({EMBEDDED: files} if files else {})
 
 
-def load_scenario(name_or_path: ScenarioSource) -> Scenario:
-    """A file comes before a shipped scenario of the same name."""
+def load_scenario(name_or_path: ScenarioSource, files: Mapping[str, bytes] = {}) -> Scenario:
+    """A file comes before a shipped scenario of the same name. `files` need not be read."""
     if isinstance(name_or_path, Mapping):
         with located("The scenario"):
-            return _checked(jsonable(name_or_path), None)
+            return _checked(jsonable(name_or_path), None, files)
     path = _find(name_or_path)
     with located(os.fspath(name_or_path)):
-        return _checked(_read(path), path)
+        return _checked(_read(path), path, files)
+
+
+def map_files(given: Any, change: Callable[[str], str]) -> Any:
+    """The value of a key that names one data file or several, with each name changed."""
+    if isinstance(given, str):
+        return change(given)
+    if isinstance(given, Mapping):
+        return {name: change(reference) for name, reference in given.items()}
+    return [change(reference) for reference in given]
 
 
 def split_sheet(reference: str, exists: Callable[[str], bool]) -> tuple[str, str]:
@@ -157,11 +174,11 @@ def _decode(data: bytes) -> str:
     return re.sub(r"\r+\n|\r", "\n", text)
 
 
-def _checked(content: dict[str, Any], path: Path | None) -> Scenario:
+def _checked(content: dict[str, Any], path: Path | None, files: Mapping[str, bytes]) -> Scenario:
     provenance.check_version(content.get("format_version"), FORMAT_VERSION)
-    embedded = content.pop(EMBEDDED, {})
+    carried = embedded_files(content.pop(EMBEDDED, {})) | dict(files)
     try:
-        document = Document.model_validate(content)
+        document = Document.model_validate(_without_own_values(content))
     except ValidationError as error:
         raise InputError(_explain(error)) from None
     grids = grids_of(document)
@@ -181,9 +198,25 @@ def _checked(content: dict[str, Any], path: Path | None) -> Scenario:
         document=document,
         grids=grids,
         content=content,
-        files=_data_files(document, path.parent if path else Path(), embedded),
+        files=_data_files(document, path.parent if path else Path(), carried),
         path=path,
     )
+
+
+def _without_own_values(content: dict[str, Any]) -> dict[str, Any]:
+    """Which names a model has, only the fit can tell."""
+    rest = dict(content)
+    for section in FILE_KEYS:
+        if isinstance(table := content.get(section), dict) and OWN_VALUES in table:
+            rest[section] = {key: value for key, value in table.items() if key != OWN_VALUES}
+            with located(f"[{section}]"):
+                if not isinstance(own := table[OWN_VALUES], dict):
+                    raise InputError(f"{OWN_VALUES} = {own!r} should be a table.")
+                for name, value in own.items():
+                    if name in PARAMETER_NAMES:
+                        raise InputError(f"{name} is a parameter; put it under [parameters].")
+                    check_number(name, value, -1e300, 1e300)
+    return rest
 
 
 def _explain(error: ValidationError) -> str:
@@ -205,16 +238,24 @@ def _explain(error: ValidationError) -> str:
     return f"[{place[1:]}]: {message}" if place else message
 
 
-def _data_files(document: Document, folder: Path, embedded: Any) -> dict[str, bytes]:
+def embedded_files(embedded: Any) -> dict[str, bytes]:
     try:
-        carried = {name: base64.b64decode(text, validate=True) for name, text in embedded.items()}
+        return {name: base64.b64decode(text, validate=True) for name, text in embedded.items()}
     except (AttributeError, TypeError, ValueError):
         raise InputError(f"{EMBEDDED} is damaged; take it out to read the files.") from None
+
+
+def _data_files(document: Document, folder: Path, carried: dict[str, bytes]) -> dict[str, bytes]:
     files = {}
+
+    def read(reference: str) -> str:
+        name, _ = split_sheet(reference, lambda n: n in carried or (folder / n).is_file())
+        files[name] = carried[name] if name in carried else _bytes_of(folder / name, MAX_BYTES)
+        return name
+
     for section, keys in FILE_KEYS.items():
         for key in keys:
-            if (reference := getattr(getattr(document, section), key, None)) is not None:
-                name, _ = split_sheet(reference, lambda n: n in carried or (folder / n).is_file())
-                with located(f"[{section}]: {key} = {reference!r}"):
-                    files[name] = carried.get(name) or _bytes_of(folder / name, _MAX_DATA_BYTES)
+            if (given := getattr(getattr(document, section), key, None)) is not None:
+                with located(f"[{section}]: {key} = {given!r}"):
+                    map_files(given, read)
     return files

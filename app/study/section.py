@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 HEADINGS = {
     "fit": "Fit",
     "fit_clones": "Fit to clone sizes",
+    "posterior": "Posterior distribution",
     "compare": "Spatial against well-mixed",
     "time_course": "Time course",
     "replicator": "Replicator equations",
@@ -62,3 +63,10 @@ class Draft(NamedTuple):
     section: Section
     tables: Mapping[str, "pd.DataFrame"] = {}
     figures: Mapping[str, "Figure"] = {}
+
+
+def posterior_of(result: Any) -> tuple[dict[str, "pd.DataFrame"], dict[str, "Figure"]]:
+    """The table and the figure of a fit's posterior, if it has one."""
+    if getattr(result, "posterior", None) is None:
+        return {}, {}
+    return {"posterior": result.draws()}, {"posterior": result.plot_posterior()}

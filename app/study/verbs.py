@@ -1,14 +1,14 @@
 """Sections that are asked once, at the top-level parameters, of the verb of the same name."""
 
 import inspect
-import json
+import re
 import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cryptfate
 from cryptfate.moran.errors import CryptfateWarning, SolverError
@@ -18,41 +18,64 @@ from cryptfate.results.base import Result, jsonable
 from cryptfate.study import schema
 from cryptfate.study.grid import located
 from cryptfate.study.links import describe, factors
-from cryptfate.study.scenario import Scenario, split_sheet
-from cryptfate.study.section import Draft, Section
+from cryptfate.study.scenario import Scenario, map_files, split_sheet
+from cryptfate.study.section import Draft, Section, posterior_of
 
 
-def ask(scenario: Scenario, name: str, seed: int, workers: int) -> Draft:
+class Answered(NamedTuple):
+    """A verb's result that is at hand, and the scenario's name for each file that it read."""
+
+    result: Result
+    names: dict[str, str]
+
+
+def ask(
+    scenario: Scenario, name: str, seed: int, workers: int, known: Answered | None = None
+) -> Draft:
     """Bad input stops the study. A solver that gives up is reported, and the rest goes on."""
     asked: schema.Table = getattr(scenario.document, name)
     with (
         located(f"{scenario.origin}: [{name}]"),
-        _data_paths(scenario, name) as paths,
+        _data_paths(scenario, name) as (paths, names),
         warnings.catch_warnings(action="ignore", category=CryptfateWarning),
     ):
         try:
             options = {"seed": seed, "workers": workers} | asked.given() | paths
-            draft = _answer(scenario, name, options)
+            draft = _answer(scenario, name, options, known.result if known else None)
         except SolverError as error:
             draft = Draft(Section(name=name, warnings=(f"[{name}] failed: {error}",), failures=1))
     section = draft.section
     section = replace(section, warnings=(*_about_unswept(scenario, section), *section.warnings))
-    # A report is for sharing, so it names a data file as the scenario does, not by its place here.
-    text = json.dumps(jsonable(section))
-    for key, path in paths.items():
-        text = text.replace(json.dumps(path)[1:-1], json.dumps(getattr(asked, key))[1:-1])
-    return draft._replace(section=Section.from_dict(json.loads(text)))
+    return draft._replace(section=_renamed(section, known.names if known else names))
 
 
-def _answer(scenario: Scenario, name: str, options: dict[str, Any]) -> Draft:
+def _renamed(section: Section, names: dict[str, str]) -> Section:
+    """A report is for sharing, so it names a data file as the scenario does, not by its place."""
+    either = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+
+    def rename(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: rename(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return list(map(rename, value))
+        if isinstance(value, str) and names:
+            return re.sub(rf"(?<![\w/\[])(?:{either})(?!\w)", lambda found: names[found[0]], value)
+        return value
+
+    saved = jsonable(section)
+    told = {key: rename(saved[key]) for key in ("finding", "details", "warnings")}
+    return Section.from_dict(saved | told)
+
+
+def _answer(scenario: Scenario, name: str, options: dict[str, Any], known: Any) -> Draft:
     asked: schema.Table = getattr(scenario.document, name)
     if isinstance(asked, schema.History):
         return _history(scenario, asked, options["seed"])
     if isinstance(asked, schema.Fit):
         from cryptfate.study.fitting import fit_models
 
-        return fit_models(scenario, asked, options)
-    return _pass_on(scenario, name, options)
+        return fit_models(scenario, asked, options, known)
+    return _drafted(name, known or _pass_on(scenario, name, options))
 
 
 def _about_unswept(scenario: Scenario, section: Section) -> list[str]:
@@ -74,11 +97,14 @@ def _about_unswept(scenario: Scenario, section: Section) -> list[str]:
     ]
 
 
-def _pass_on(scenario: Scenario, name: str, options: dict[str, Any]) -> Draft:
+def _pass_on(scenario: Scenario, name: str, options: dict[str, Any]) -> Result:
     verb = getattr(cryptfate, name)
     taken = inspect.signature(verb).parameters
     keywords = {key: value for key, value in options.items() if key in taken}
-    result: Result = verb(**keywords, **scenario.given_parameters())
+    return verb(**scenario.own_values(name) | keywords | scenario.given_parameters())
+
+
+def _drafted(name: str, result: Result) -> Draft:
     estimates = [
         {"parameter": label} | jsonable(estimate)
         for label, estimate in getattr(result, "estimates", {}).items()
@@ -90,7 +116,8 @@ def _pass_on(scenario: Scenario, name: str, options: dict[str, Any]) -> Draft:
         estimates=tuple(estimates),
     )
     figure = result.plot()  # type: ignore[attr-defined]
-    return Draft(section, {name: result.to_frame()}, {name: figure})
+    tables, figures = posterior_of(result)
+    return Draft(section, {name: result.to_frame()} | tables, {name: figure} | figures)
 
 
 def _history(scenario: Scenario, asked: schema.History, seed: int) -> Draft:
@@ -105,18 +132,26 @@ def _history(scenario: Scenario, asked: schema.History, seed: int) -> Draft:
 
 
 @contextmanager
-def _data_paths(scenario: Scenario, section: str) -> Iterator[dict[str, str]]:
-    """Each data file's own path if it holds the data of the study, else that of a copy."""
+def _data_paths(
+    scenario: Scenario, section: str
+) -> Iterator[tuple[dict[str, Any], dict[str, str]]]:
+    """The keys that name data files, with paths for the names; and the name of each path.
+
+    A path is the file's own if that holds the data of the study, else that of a copy.
+    """
     asked = getattr(scenario.document, section).given()
-    paths = {}
+    names: dict[str, str] = {}
     with tempfile.TemporaryDirectory() as copies:
-        for key in schema.FILE_KEYS.get(section, ()):
-            if asked.get(key):
-                name, sheet = split_sheet(asked[key], scenario.files.__contains__)
-                path, data = scenario.folder / name, scenario.files[name]
-                if not path.is_file() or path.read_bytes() != data:
-                    path = Path(copies, key, path.name)
-                    path.parent.mkdir()
-                    path.write_bytes(data)
-                paths[key] = f"{path}{sheet}"
-        yield paths
+
+        def path_of(reference: str) -> str:
+            name, sheet = split_sheet(reference, scenario.files.__contains__)
+            path, data = scenario.folder / name, scenario.files[name]
+            if not path.is_file() or path.read_bytes() != data:
+                path = Path(copies, str(list(scenario.files).index(name)), path.name)
+                path.parent.mkdir(exist_ok=True)
+                path.write_bytes(data)
+            names[f"{path}{sheet}"] = reference
+            return f"{path}{sheet}"
+
+        keys = [key for key in schema.FILE_KEYS.get(section, ()) if asked.get(key)]
+        yield {key: map_files(asked[key], path_of) for key in keys}, names

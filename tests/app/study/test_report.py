@@ -11,7 +11,7 @@ import pytest
 from matplotlib.text import Text
 
 import cryptfate
-from cryptfate.study.report import as_toml
+from cryptfate.study.scenario_text import as_toml
 from cryptfate.study.shipped import shipped_scenarios
 
 LABELS = ["<script>alert(1)</script>", r"$\oops$ costs $5", "=1+1", "_x", "'@a", "NA"]

@@ -138,4 +138,9 @@ def test_a_section_takes_the_options_of_its_verb(section):
     lists = {"methods", "structures", "updates", "starts"}
     keys = {key.removesuffix("s") if key in lists else key for key in table.model_fields}
     options = set(inspect.signature(getattr(cryptfate, section)).parameters)
-    assert keys - {"check", "sensitivity"} == options - {"parameters", "workers"}
+    assert keys - {"check", "sensitivity"} == options - {
+        "parameters",
+        "workers",
+        "out",
+        "overwrite",
+    }
