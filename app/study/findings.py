@@ -37,7 +37,9 @@ _Pair = tuple[Surface, Surface]
 def findings(section: str, collected: Collected) -> tuple[list[Block], list[Block]]:
     """The blocks that lead, and those for the report's tables."""
     tell = {"fixation": _fixation, "phase": _phase, "phase_boundary": _boundary}[section]
-    lead: list[Block] = list(tell(collected.surfaces))
+    lead: list[Block] = ["No point has an answer."]
+    if collected.errors.counts.total() < collected.rows:
+        lead = list(tell(collected)) or lead
     table = _table(section, collected)
     if collected.rows == 1:  # the sentence has said it
         return lead + table[-1:], table
@@ -48,30 +50,40 @@ def findings(section: str, collected: Collected) -> tuple[list[Block], list[Bloc
     return lead, table
 
 
-def _fixation(surfaces: Sequence[Surface]) -> Iterator[str]:
-    methods = [method for method in METHODS if any(s.grid.method == method for s in surfaces)]
+def _fixation(collected: Collected) -> Iterator[str]:
+    surfaces = collected.surfaces
+    answered = {s.grid.method for s in surfaces if not np.isnan(s.probability).all()}
+    methods = [method for method in METHODS if method in answered]
     best = next((method for method in methods if method != "analytic"), "analytic")
     trusted = [(s, s.probability) for s in surfaces if s.grid.method == best]
     lowest, highest = _largest(trusted, np.negative), _largest(trusted, np.positive)
     if lowest and highest:
         surface, index, value = lowest
         span = f"runs from {_at(*lowest)} to {_at(*highest)}"
-        if value == highest[2]:
+        if number(value) == number(highest[2]):
             error = surface.arrays["standard_error"][index]
             span = f"is {with_error(value, None if np.isnan(error) else error)}"
-        yield f"By {ENGINE_NAMES[best]}, the fixation probability {span}."
+        scope = _scope([array for _, array in trusted], "that it answered")
+        yield f"By {ENGINE_NAMES[best]}{scope and f', {scope}'}, the fixation probability {span}."
 
     for structure in STRUCTURES[1:]:
         pairs = _pairs([s for s, _ in trusted], "structure", structure, WELL_MIXED.name)
-        if gap := _gap(pairs):
+        if gap := _gap(pairs, "the well-mixed one"):
             noise = " Sampling error is part of that." if best in SAMPLED_METHODS else ""
-            yield f"The {structure} crypt {gap.replace('{}', 'the well-mixed one', 1)}{noise}"
+            yield f"The {structure} crypt {gap}{noise}"
     for method in methods:
         pairs = _pairs(surfaces, "method", method, "exact") if method != "exact" else []
-        if method in SAMPLED_METHODS and pairs:
-            yield _agreement(method, pairs)
-        elif gap := _gap(pairs):
-            yield f"The analytic formula {gap.replace('{}', 'the exact chain', 1)}"
+        if method in SAMPLED_METHODS:
+            yield from _agreement(method, pairs)
+        elif gap := _gap(pairs, "the exact chain"):
+            yield f"The analytic formula {gap}"
+
+
+def _scope(arrays: Sequence[Floats], which: str) -> str:
+    """The words that confine a sentence to the points with a value, or none if all have one."""
+    known = sum(int(np.isfinite(array).sum()) for array in arrays)
+    total = sum(array.size for array in arrays)
+    return "" if known == total else f"at the {known:,} of {total:,} points {which}"
 
 
 def _pairs(surfaces: Sequence[Surface], key: str, one: str, other: str) -> list[_Pair]:
@@ -86,56 +98,69 @@ def _pairs(surfaces: Sequence[Surface], key: str, one: str, other: str) -> list[
     return [(surface, others[rest]) for rest, surface in by_rest(one).items() if rest in others]
 
 
-def _gap(pairs: Sequence[_Pair]) -> str:
-    """The rest of a sentence on the largest difference, with {} for what it is from."""
-    found = _largest([(one, one.probability - other.probability) for one, other in pairs], np.abs)
+def _gap(pairs: Sequence[_Pair], whom: str) -> str:
+    """The rest of a sentence on the largest difference from `whom`."""
+    gaps = [(one, one.probability - other.probability) for one, other in pairs]
+    found = _largest(gaps, np.abs)
     if found is None:
         return ""
     surface, index, gap = found
-    if abs(gap) < _ROUNDING:
-        return f"agrees with {{}} to within {_ROUNDING:g} at every point."
+    scope = _scope([array for _, array in gaps], "where both have an answer")
+    # Two tiny probabilities can be close, and yet differ many times over.
+    apart = any((abs(a.probability - b.probability) > 1e-4 * b.probability).any() for a, b in pairs)
+    if abs(gap) < _ROUNDING and not apart:
+        rest = " The others cannot be compared." if scope else ""
+        return f"agrees with {whom} to within {_ROUNDING:g} {scope or 'at every point'}.{rest}"
     other = next(other for one, other in pairs if one is surface)
     values = f"{number(surface.probability[index])} against {number(other.probability[index])}"
     place = surface.place(index)
-    return f"differs from {{}} by up to {number(abs(gap), 2)}: {values}{place and f' ({place})'}."
+    extent = f"{number(abs(gap), 2)} {scope}".strip()
+    return f"differs from {whom} by up to {extent}: {values}{place and f' ({place})'}."
 
 
-def _agreement(method: str, pairs: Sequence[_Pair]) -> str:
-    held = compared = 0
+def _agreement(method: str, pairs: Sequence[_Pair]) -> Iterator[str]:
+    held = compared = total = 0
     for sampled, exact in pairs:
         low, high, truth = sampled.arrays["low"], sampled.arrays["high"], exact.probability
         compared += int(np.isfinite(low + truth).sum())
         held += int(((low <= truth) & (truth <= high)).sum())
-    return (
-        f"The 95% interval from {ENGINE_NAMES[method]} holds the exact value at {held:,} of "
-        f"{compared:,} points."
-    )
+        total += truth.size
+    if compared:
+        rest = f"; {total - compared:,} more cannot be compared" if compared < total else ""
+        yield (
+            f"The 95% interval from {ENGINE_NAMES[method]} holds the exact value at {held:,} of "
+            f"{compared:,} points{rest}."
+        )
 
 
-def _phase(surfaces: Sequence[Surface]) -> Iterator[str]:
+def _phase(collected: Collected) -> Iterator[str]:
     counts: Counter[str] = Counter()
-    for surface in surfaces:
+    for surface in collected.surfaces:
         for code, phase in enumerate(PHASES):
             counts[phase] += int(np.count_nonzero(surface.arrays["phase"] == code))
     told = [f"{_PHASE_VERBS[phase]} at {count:,}" for phase, count in (+counts).most_common()]
     if told:
+        which = " with an answer" if counts.total() < collected.rows else ""
         yield (
-            f"Of {counts.total():,} points in a very large well-mixed crypt, the mutant "
+            f"Of {counts.total():,} points{which} in a very large well-mixed crypt, the mutant "
             f"{', '.join(told)}."
         )
 
 
-def _boundary(surfaces: Sequence[Surface]) -> Iterator[str]:
+def _boundary(collected: Collected) -> Iterator[str]:
+    surfaces = collected.surfaces
+    answered = " at the points with an answer" if collected.errors.counts else ""
     for vary in dict.fromkeys(vars(surface.grid.asked)["vary"] for surface in surfaces):
         chosen = [s for s in surfaces if vars(s.grid.asked)["vary"] == vary]
         for boundary, whose in (("invasion", "mutant"), ("takeover", "wild type")):
             values = [(s, a) for s in chosen for n, a in s.arrays.items() if n.startswith(boundary)]
             lowest, highest = _largest(values, np.negative), _largest(values, np.positive)
             if not lowest or not highest:
-                yield f"No value of {vary} lets a rare {whose} just hold its own."
+                yield f"No value of {vary} lets a rare {whose} just hold its own{answered}."
                 continue
             span = _at(*lowest) + ("" if lowest[2] == highest[2] else f" to {_at(*highest)}")
-            yield f"A rare {whose} just holds its own at {vary} = {span}."
+            scope = _scope([s.arrays[boundary] for s in chosen], "where such a value was found")
+            yield f"A rare {whose} just holds its own at {vary} = {span}{scope and f', {scope}'}."
 
 
 def _largest(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -16,14 +17,16 @@ from cryptfate.moran.process import METHODS, Process
 from cryptfate.moran.progress import progress
 from cryptfate.plots.fit_study import plot_sensitivity
 from cryptfate.results.base import jsonable
-from cryptfate.study import fit_story, schema
-from cryptfate.study.fit_story import Fitted, Refits
+from cryptfate.study import fit_story, refit_story, schema
+from cryptfate.study.fit_story import Fitted
 from cryptfate.study.grid import engines
 from cryptfate.study.points import point_seed, runs_for
+from cryptfate.study.refit_story import Refits
 from cryptfate.study.scenario import Scenario
 from cryptfate.study.section import Draft, Section, posterior_of
 
 _OWN_KEYS = ("methods", "structures", "check", "sensitivity", "runs")
+_IN_DAYS = ("replacement_rate", "during")
 _EXTRAS = ("versus", "bootstrap", "posterior")
 
 
@@ -75,6 +78,7 @@ class _Question:
             seed=point_seed(self.options["seed"], process, method, fitted_by),
             workers=self.options["workers"],
             max_steps=asked.max_steps,
+            **{key: self.options[key] for key in _IN_DAYS if key in self.options},
             **parameters.to_dict(),
         )
 
@@ -88,42 +92,45 @@ def fit_models(
     """
     question = _Question(scenario, asked, options)
     ways = engines(asked.methods, asked.structures, [asked.update])
-    models, refusals = [], []
+    models, refusals = [], {}
     with progress("Fitting and checking", len(ways) * (1 + len(asked.check))) as advance:
         for method, structure, _ in ways:
             found = known or question.fit(method, structure)
             advance(1)
             if isinstance(found, OutOfReachError):
-                refusals.append((f"{method}, {structure}", found))
+                refusals[fit_story.label_of(method, structure)] = found
+                advance(len(asked.check))
                 continue
             models.append(model := Fitted(found))
             for checker in asked.check:
                 model.checks[checker] = question.answer(checker, structure, model.values, method)
                 advance(1)
         if not models:
-            raise refusals[0][1]
+            raise next(iter(refusals.values()))
         main = next((model for model in models if model.fit.method == "exact"), models[0])
         refits = {
             name: question.refit(main.fit, name, schema.spread(values))
             for name, values in asked.sensitivity.items()
         }
 
-    single = asked.observed is not None and len(main.values) == 1
+    # A sweep's curves, and the sentences that compare crypts, know of no injury.
+    single = asked.observed is not None and len(main.values) == 1 and "during" not in options
     on_curve = single and main.fit.method in METHODS and set(main.values) <= set(PARAMETER_NAMES)
     finding: list[Block] = main.fit._blocks()
     details: list[Block] = []
     if len(ways) > 1 or asked.check:
-        finding = fit_story.overview(models, asked.observed)
+        finding = fit_story.overview(models, refusals, asked.observed)
         details = [block for model in models for block in model.fit._blocks()]
     if on_curve and main.fit.method == "exact":
         finding += fit_story.differences(
             main, models, lambda values: question.answer("exact", main.fit.structure, values)
         )
     for name, own in refits.items():
-        finding += fit_story.sensitivity(main, name, scenario.parameters.value(name), own)
+        finding += refit_story.sensitivity(main, name, scenario.parameters.value(name), own)
     if refits and on_curve and set(main.values) == {"eta_mut"}:
-        without = question.answer(main.fit.method, main.fit.structure, {"eta_mut": 0})
-        finding.append(fit_story.baseline(without.fixation_probability))
+        at = partial(question.answer, main.fit.method, main.fit.structure)
+        partly = at({"eta_mut": 0}) if scenario.parameters.eta_wt else None
+        finding.append(refit_story.baseline(at({"eta_mut": 0, "eta_wt": 0}), partly))
 
     rows = [row for model in models for row in _rows(model)]
     draws, figures = posterior_of(main.fit)
@@ -132,17 +139,18 @@ def fit_models(
     swept = list(scenario.document.sweep) == list(main.values)
     if not (on_curve and swept and main.fit.log_likelihood is None):
         figures["fit"], captions["fit"] = main.fit.plot(), f"The model is {main.label}."
+        captions["fit"] += " It does not fit the data." * fit_story.misfits(main.fit)
     if refits:
         tables["sensitivity"] = table = pd.DataFrame(_refit_rows(main, refits))
         held = {name: scenario.parameters.value(name) for name in refits}
         figures["sensitivity"] = plot_sensitivity(table, held, main.fit.method)
-        captions["sensitivity"] = f"The fit ({main.label}), repeated at other held values."
+        captions["sensitivity"] = refit_story.about_refits(main, refits)
     section = Section(
         name="fit",
         finding=tuple(finding),
         details=tuple(details),
         warnings=(
-            *(f"No fit by {label}: {error}" for label, error in refusals),
+            *(f"No fit by {label}: {error}" for label, error in refusals.items()),
             *_warnings(models),
         ),
         figures=captions,
@@ -205,7 +213,7 @@ def _marks(models: list[Fitted], asked: schema.Fit) -> dict[str, Any]:
             else None,
         }
         for model in models
-        if model.fit.method in METHODS
+        if model.fit.method in METHODS and model.is_sound
     ]
     return {
         "free": free,

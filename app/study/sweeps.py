@@ -31,7 +31,9 @@ def sum_up(
         and all(_is_of_fit(s, marks, scenario) for s in collected.surfaces)
     ):
         mark_fits(figure, marks)
-        caption = "Each estimate is where a model's curve meets the observation."
+        caption = "No estimate is marked, because no model meets the observation at one value."
+        if marks["fits"]:
+            caption = "A circle marks the estimate of each model that meets the observation."
         finding, details = [], finding + details  # the curves are there to show the fit
         if any(each["method"] == "analytic" for each in marks["fits"]):
             collected.warnings.forget(APPROXIMATION_WARNING)  # the fit has said so
