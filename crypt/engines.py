@@ -1,11 +1,17 @@
-"""The one place that picks the engine for a method. Mesa is imported only if it is asked for."""
+"""The one place that picks the engine for a method. Engines are imported when chosen, so that a
+question does not wait for numba or Mesa needlessly."""
 
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.analytic import solve_analytic
-from cryptfate.moran.batches import Recorder, Steps
-from cryptfate.moran.chain import Chain
+from cryptfate.moran.batches import Recorder
+from cryptfate.moran.chain import Chain, Floats, Mix
+from cryptfate.moran.days import with_lifespan_warning
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Method, Process, Start
 from cryptfate.moran.sampling import Sampling
@@ -16,26 +22,30 @@ def solve(
 ) -> list[Outcome]:
     """The outcome from each of `starts`, which are already checked. Sampled methods need
     `sampling`; the others ignore it."""
-    structure = structure_of(process.structure)
     if method == "analytic":
         return solve_analytic(process, starts)
     if method == "exact":
-        return structure.solve(process, starts)
-    assert sampling is not None
-    if method == "agents":
-        from cryptfate.crypt.agent_runs import simulate_agents
-
-        return [simulate_agents(process, start, sampling) for start in starts]
-    return [structure.simulate(process, start, sampling) for start in starts]
+        outcomes = _solve_exactly(process, starts)
+    else:
+        assert sampling is not None
+        outcomes = [_simulate(process, start, method, sampling) for start in starts]
+    return [with_lifespan_warning(each, process.parameters.cells) for each in outcomes]
 
 
-def recorder(process: Process, start: Start, steps: Steps, method: Method, seed: int) -> Recorder:
-    """A recorder of trajectories: the Mesa model for "agents", and otherwise a compiled one."""
+def recorder(
+    process: Process, start: Start, times: NDArray[Any], method: Method, seed: int
+) -> Recorder:
+    """A recorder of trajectories at ascending `times`: days if the process has them, else steps."""
+    structure = structure_of(process.structure)
     if method == "agents":
         from cryptfate.crypt.agent_runs import record_agents
 
-        return record_agents(process, start, steps, seed)
-    return structure_of(process.structure).record(process, start, steps, seed)
+        return record_agents(process, start, times, seed)
+    if process.replacement_rate is None:
+        return structure.record(process, start, times, seed)
+    from cryptfate.moran.diary import record_days
+
+    return record_days(structure.diary, process, start, times, seed)
 
 
 def exact_fits(process: Process) -> bool:
@@ -46,3 +56,54 @@ def exact_fits(process: Process) -> bool:
 def exact_chain(process: Process) -> Chain:
     """The finite chain of any structure. A crypt past the exact method's limit is refused."""
     return structure_of(process.structure).chain(process)
+
+
+def distribution(process: Process, start: Start, days: Sequence[float]) -> tuple[Chain, Floats]:
+    """[day, state]: the exact chance of each state on each of `days`, in the order given.
+
+    The chain has each state's `mutant_sc` and `mutant_dc`. State 0 has no mutant.
+    """
+    from cryptfate.moran.flow import masses
+
+    distinct, order = np.unique(np.asarray(days, float), return_inverse=True)
+    found = list(masses(process, exact_chain, start, distinct.tolist()))
+    return found[0][0], np.array([mass for _, mass in found])[order]
+
+
+def survival(process: Process, start: Start, days: Sequence[float]) -> Floats:
+    """The exact chance that the mutant still has a cell on each of `days`."""
+    return np.minimum(distribution(process, start, days)[1][:, 1:].sum(axis=1), 1.0)
+
+
+def fixation_chance(process: Process, start: Start) -> float:
+    """The exact fixation probability alone, which in days is several times quicker than `solve`."""
+    structure, healthy = structure_of(process.structure), process.in_steps()
+    if process.during:
+        _, (mass,) = distribution(process, start, [process.during[-1].end])
+        (outcome,) = structure.solve_chain(exact_chain(healthy), [Mix.of(mass)])
+    else:
+        (outcome,) = structure.solve(healthy, [start])
+    assert outcome.fixation_probability is not None
+    return outcome.fixation_probability
+
+
+def _solve_exactly(process: Process, starts: Sequence[Start]) -> list[Outcome]:
+    structure = structure_of(process.structure)
+    if process.replacement_rate is None:
+        return structure.solve(process, starts)
+    from cryptfate.moran.exact_days import solve_in_days
+
+    return solve_in_days(process, starts, structure.chain, structure.solve_chain)
+
+
+def _simulate(process: Process, start: Start, method: Method, sampling: Sampling) -> Outcome:
+    structure = structure_of(process.structure)
+    if method == "agents":
+        from cryptfate.crypt.agent_runs import simulate_agents
+
+        return simulate_agents(process, start, sampling)
+    if process.replacement_rate is None:
+        return structure.simulate(process, start, sampling)
+    from cryptfate.moran.diary import simulate_days
+
+    return simulate_days(structure.diary, process, start, sampling)

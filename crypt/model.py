@@ -21,8 +21,10 @@ from cryptfate.crypt.geometry import start_places
 from cryptfate.crypt.space import Cylinder
 from cryptfate.crypt.strongholds import Strongholds
 from cryptfate.moran import rule
+from cryptfate.moran.days import pace, stretches
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
+from cryptfate.moran.injury import During, check_during
 from cryptfate.moran.parameters import Parameters, ParameterValues
 from cryptfate.moran.process import Process, Start, Structure, Update, check_start
 from cryptfate.moran.sampling import MAX_SEED, choose_seed
@@ -54,14 +56,17 @@ class CryptModel(mesa.Model):
     Args:
         start: one mutant among the "sc", among the "dc" or at "random", or (mutant SCs, mutant
             DCs).
-        collect: whether `datacollector` records `steps`, `mutant_sc`, `mutant_dc` and `fate`
-            after each step.
+        replacement_rate, during: as in `fixation`. They give each step its `day`.
+        collect: whether `datacollector` records `steps`, `mutant_sc`, `mutant_dc`, `fate` and any
+            `day` after each step.
         rng: Mesa's name for the seed; give one or the other.
         kwargs: `seed`, by default a fresh one, and any field of `Parameters`.
 
     Attributes:
         agent_class: the class of the agents. Subclass both to change how cells behave.
         cells: the agents in order of place: around the SC ring, then around the DC ring.
+        day, conversion_day: the day of the last step, and the first on which every SC was mutant.
+            Both are None without `replacement_rate`, and the second until that day.
         fate: "open" while `running`; then "fixed", "lost", or "persists" if neither genotype can
             ever take every cell.
         last_division: the places of the last step's parent and offspring, if a cell divided.
@@ -81,25 +86,33 @@ class CryptModel(mesa.Model):
         structure: Structure = "well-mixed",
         update: Update = "birth-death",
         start: Start | str = "sc",
+        replacement_rate: float | None = None,
+        during: During = None,
         collect: bool = True,
         rng: Any = None,
         **kwargs: Unpack[_Keywords],
     ) -> None:
         values = {name: value for name, value in kwargs.items() if not _is_blank_scenario(value)}
         self.seed = _one_seed(values.pop("seed", None), rng)
-        self.process = Process(check_agents_fit(Parameters.from_dict(values)), structure, update)
+        parameters = check_agents_fit(Parameters.from_dict(values))
+        self.process = Process(
+            parameters, structure, update, replacement_rate, check_during(during)
+        )
         self.start = check_start(start, self.parameters)
         super().__init__(rng=self.seed)
 
         self._genotypes = np.zeros(self.parameters.cells, np.int8)
         places, draw_one = start_places(self.start, self.parameters)
         self._genotypes[places[self._uniform(len(places))] if draw_one else places] = rule.MUTANT
-        self._rule_by_compartment = _rule_by_compartment(self.parameters)
+        self._stretches = stretches(self.process)  # those that are not over
+        self._rule_by_compartment = _rule_by_compartment(self._stretches[0].process.parameters)
+        self.day = None if replacement_rate is None else 0.0
+        self.conversion_day: float | None = None
         self.grid = Cylinder(self.parameters.n_sc, self.parameters.n_dc, structure, self.random)
         self.cells = [self.agent_class(self, cell, place) for place, cell in enumerate(self.grid)]
         self.last_division: Division | None = None
 
-        self._strongholds = _strongholds(self.process)
+        self._strongholds = _strongholds(self._stretches[-1].process)
         # Strongholds follow from the parameters, so they say nothing of cells that ignore them.
         self._follows_parameters = all(
             getattr(self.agent_class, name) is getattr(CryptCell, name) for name in _BEHAVIOUR
@@ -109,7 +122,8 @@ class CryptModel(mesa.Model):
         # Mesa 3.3's batch_run takes row number `steps - 1` for the last. With a row for step 0 it
         # would report every run one step before its end, as neither fixed nor lost.
         self.collect = collect
-        self.datacollector = mesa.DataCollector({name: name for name in _REPORTED})
+        reported = _REPORTED if self.day is None else (*_REPORTED, "day")
+        self.datacollector = mesa.DataCollector({name: name for name in reported})
         if collect and not self.running:
             self.datacollector.collect(self)
 
@@ -136,11 +150,28 @@ class CryptModel(mesa.Model):
 
     def step(self) -> None:
         birth_first = self.process.update == "birth-death"
+        if self.day is not None:
+            self._wait(self.day, birth_first)
         self.last_division = division = self._birth_death() if birth_first else self._death_birth()
         if division is not None:
             self.cells[division.offspring].inherit(self.cells[division.parent])
         if self.collect:
             self.datacollector.collect(self)
+
+    def _wait(self, day: float, birth_first: bool) -> None:
+        """Move on to the day of the next step. Waits have no memory, so each stretch draws anew."""
+        while True:
+            rates = [cell.division_rate() for cell in self.cells] if birth_first else []
+            rate = pace(self.process) * (self._sums(rates)[-1] if rates else len(self.cells))
+            wait = -math.log1p(-self.random.random()) / rate if rate else math.inf
+            if day + wait < self._stretches[0].end or len(self._stretches) == 1:
+                self.day = day + wait if rate else day
+                return
+            self.day = day = self._stretches.pop(0).end
+            in_force = _rule_by_compartment(self._stretches[0].process.parameters)
+            for cell in self.cells:
+                cell._rates, cell._crossing_chances = in_force[cell.compartment]
+            self._decide()
 
     def _birth_death(self) -> Division | None:
         """Draw a pair in proportion to w, one factor of w at a time."""
@@ -171,15 +202,19 @@ class CryptModel(mesa.Model):
 
     def _draw(self, weights: Sequence[float]) -> int | None:
         """An index in proportion to its weight, or None if all are 0."""
+        sums = self._sums(weights)
+        if sums[-1] == 0:
+            return None
+        return bisect(sums, self.random.random() * sums[-1], hi=len(sums) - 1)
+
+    def _sums(self, weights: Sequence[float]) -> list[float]:
         sums = list(accumulate(weights))
         if not (min(weights) >= 0 and sums[-1] < math.inf):
             raise InputError(
                 f"{self.agent_class.__name__}.division_rate() gave a rate that is negative or not "
                 f"finite at step {self.steps}; return a number of at least 0."
             )
-        if sums[-1] == 0:
-            return None
-        return bisect(sums, self.random.random() * sums[-1], hi=len(sums) - 1)
+        return sums
 
     def _note_change(self, cell: CryptCell) -> None:
         self._genotypes[cell.place] = cell.genotype
@@ -187,7 +222,10 @@ class CryptModel(mesa.Model):
 
     def _decide(self) -> None:
         fate = self._strongholds.fate(self._genotypes)
-        self._fate = OPEN if fate == PERSISTS and not self._follows_parameters else fate
+        may_change = len(self._stretches) > 1 or not self._follows_parameters
+        self._fate = OPEN if fate == PERSISTS and may_change else fate
+        if self.day is not None and self.conversion_day is None:
+            self.conversion_day = self.day if self.mutant_sc == self.parameters.n_sc else None
         self.running = self._fate == OPEN
 
 

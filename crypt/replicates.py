@@ -7,7 +7,7 @@ import mesa
 import numpy as np
 
 from cryptfate.crypt.model import CryptModel
-from cryptfate.moran.fate import OPEN
+from cryptfate.moran.fate import OPEN, PERSISTS
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.rule import MUTANT
 from cryptfate.moran.tally import SAFE
@@ -47,8 +47,18 @@ def step_limit(cells: int) -> int:
     return max(100_000, cells**3)
 
 
+def may_convert(model: CryptModel) -> bool:
+    """Whether a run in days is yet to convert, and might. One that persists still can."""
+    if model.day is None or model.conversion_day is not None:
+        return False
+    if model._fate != PERSISTS:
+        return model._fate == OPEN
+    return bool(model._strongholds.reach(MUTANT, model.genotypes)[: model.parameters.n_sc].all())
+
+
 def ending(model: CryptModel) -> int:
     """The model's fate, or SAFE if it is open although the mutant can no longer be lost."""
-    if model._fate == OPEN and model._strongholds.is_safe(MUTANT, model.genotypes):
+    is_healed = len(model._stretches) == 1
+    if model._fate == OPEN and is_healed and model._strongholds.is_safe(MUTANT, model.genotypes):
         return SAFE
     return model._fate

@@ -13,7 +13,7 @@ import numpy as np
 from cryptfate.crypt.iteration import Iteration
 from cryptfate.crypt.renewal import Renewal
 from cryptfate.crypt.ring_chain import ring_chain
-from cryptfate.moran.chain import Chain, Floats
+from cryptfate.moran.chain import Chain, Floats, Mix
 from cryptfate.moran.errors import SolverError
 from cryptfate.moran.exact import Solution, outcome_at, solve_by_elimination
 from cryptfate.moran.fate import FIXED, OPEN, PERSISTS
@@ -35,7 +35,10 @@ _WITHHELD_WARNING = (
 
 def solve_rings(process: Process, starts: Sequence[Start]) -> list[Outcome]:
     """Solve `two-ring` once, for all of `starts`."""
-    chain = ring_chain(process)
+    return solve_arrangements(ring_chain(process), starts)
+
+
+def solve_arrangements(chain: Chain, starts: Sequence[Start | Mix]) -> list[Outcome]:
     if len(chain.fates) <= _FASTER_ELIMINATED:
         return solve_by_elimination(chain, starts)
     solution = solve_by_iteration(chain)

@@ -15,9 +15,10 @@ from cryptfate.crypt.strongholds import NO_STRONGHOLD
 from cryptfate.moran.batches import DONE, Monitor
 from cryptfate.moran.chain import Floats
 from cryptfate.moran.compiling import is_stopped, kernel
+from cryptfate.moran.diary import Diary, Plan
 from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
 from cryptfate.moran.rule import DC, MUTANT, SC, WILD_TYPE, replacement_weight, step_weight
-from cryptfate.moran.streams import draw, new_stream, steps_until_change
+from cryptfate.moran.streams import draw, new_stream, pass_time, steps_until_change
 from cryptfate.moran.tally import CHANGES, RUNS, SAFE, SQUARED_STEPS, STEPS
 
 Integers = NDArray[np.int64]
@@ -101,6 +102,16 @@ def _pick(tree: Floats, uniform: float) -> np.uint64:
     return node - leaves
 
 
+@_inlined
+def _step_weight(rings: Rings, run: Run) -> float:
+    rates, cells = rings.division_rates, len(run.genotypes)
+    sc, dc = run.mutants[SC], run.mutants[DC]
+    division = (rates[MUTANT, SC] * sc + rates[MUTANT, DC] * dc) + (
+        rates[WILD_TYPE, SC] * (rings.n_sc - sc) + rates[WILD_TYPE, DC] * (cells - rings.n_sc - dc)
+    )
+    return step_weight(rings.death_birth, division, cells)
+
+
 @_kernel
 def _begin(rings: Rings, run: Run, stream: np.uint64) -> np.uint64:
     if run.mutants[SC] + run.mutants[DC]:  # a lost mutant leaves only zeros behind
@@ -133,15 +144,9 @@ def _advance(
     If `until` is finite, waits are drawn and the clock stops there. Otherwise it adds each wait's
     expectation, which gives the same mean times at less cost.
     """
-    rates, cells = rings.division_rates, len(run.genotypes)
     changes = 0
     while changes < allowed and run.tree[1] > 0 and not is_stopped(monitor):
-        sc, dc = run.mutants[SC], run.mutants[DC]
-        division = (rates[MUTANT, SC] * sc + rates[MUTANT, DC] * dc) + (
-            rates[WILD_TYPE, SC] * (rings.n_sc - sc)
-            + rates[WILD_TYPE, DC] * (cells - rings.n_sc - dc)
-        )
-        whole = step_weight(rings.death_birth, division, cells)
+        whole = _step_weight(rings, run)
         if until == np.inf:
             clock += whole / run.tree[1]
         else:
@@ -248,4 +253,59 @@ def record_runs(
             counts[replicate, time, DC] = run.mutants[DC]
         if is_stopped(monitor):
             return
+        monitor[DONE] += 1
+
+
+@_kernel
+def _adopt(rings: Rings, run: Run, rates: Floats, division_rates: Floats) -> None:
+    """Put other rates in force."""
+    differs = False
+    for g, source, target in np.ndindex(rates.shape):
+        differs |= rings.rates[g, source, target] != rates[g, source, target]
+        rings.rates[g, source, target] = rates[g, source, target]
+        rings.division_rates[g, source] = division_rates[g, source]
+    for place in range(len(run.genotypes) if differs else 0):
+        for _ in range(2 * run.genotypes[place]):  # there and back renews every weight it touches
+            _flip(rings, run, np.uint64(place))
+
+
+@_kernel
+def write_diary(
+    rings: Rings,
+    run: Run,
+    seed: int,
+    rates: tuple[Floats, Floats],
+    plan: Plan,
+    first: int,
+    diary: Diary,
+    monitor: Monitor,
+) -> None:
+    """Runs in days. `rates` has the two arrays of `rings` for each stretch, and overwrites them."""
+    cells, untimed = len(run.genotypes), False
+    for index in range(len(diary.endings)):
+        stream = _begin(rings, run, new_stream(seed, first + index))
+        day, steps, changes = 0.0, 0.0, 0
+        conversion = 0.0 if run.mutants[SC] == rings.n_sc else np.inf
+        cut_off = healed = False
+        for stretch, end in enumerate(plan.ends):
+            _adopt(rings, run, rates[0][stretch], rates[1][stretch])
+            comes, healed = not cut_off, end == np.inf and not cut_off
+            while comes and 0 < run.mutants[SC] + run.mutants[DC] < cells:
+                total, whole = run.tree[1], _step_weight(rings, run)
+                may_end = healed and conversion < np.inf and changes % (8 * cells) == 0
+                if (healed and not total) or (may_end and _row(rings, run, untimed) != OPEN):
+                    break
+                comes, day, steps, stream = pass_time(plan, end, total, whole, day, steps, stream)
+                cut_off = steps > plan.max_steps or changes == plan.max_changes
+                comes &= not (cut_off or is_stopped(monitor))
+                if comes:
+                    stream, uniform = draw(stream)
+                    _flip(rings, run, _pick(run.tree, uniform))
+                    changes += 1
+                    conversion = min(conversion, day if run.mutants[SC] == rings.n_sc else np.inf)
+            diary.counts[index, stretch] = run.mutants[SC], run.mutants[DC]
+        row = _row(rings, run, untimed or changes == plan.max_changes) if healed else OPEN
+        untimed |= row == SAFE
+        undecided = cut_off and conversion == np.inf
+        diary.endings[index] = float(row), steps, day, np.nan if undecided else conversion
         monitor[DONE] += 1

@@ -1,17 +1,21 @@
 """The compiled simulator of `two-ring`, for crypts of any size. Memory does not grow with runs."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from cryptfate.crypt.geometry import compartments, placement_matrix, start_places
-from cryptfate.crypt.ring_runs import Rings, Run, record_runs, tally_runs
+from cryptfate.crypt.ring_runs import Rings, Run, record_runs, tally_runs, write_diary
 from cryptfate.crypt.strongholds import Strongholds
 from cryptfate.moran.batches import Monitor, Recorder, Steps, run_batches
 from cryptfate.moran.chain import Floats
+from cryptfate.moran.days import Stretch
+from cryptfate.moran.diary import Diary, Plan, Writer
 from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.rule import COMPARTMENTS, GENOTYPES, division_rate, offspring_rates
 from cryptfate.moran.sampling import Sampling, change_limit
@@ -55,17 +59,37 @@ def record_rings(process: Process, start: Start, steps: Steps, seed: int) -> Rec
     return record
 
 
+def ring_diary(stretches: Sequence[Stretch], plan: Plan, start: Start, seed: int) -> Writer:
+    rings = _rings(stretches[-1].process, start)
+    each = [_rates(process.parameters) for _, process in stretches]
+    rates = tuple(map(np.array, zip(*each, strict=True)))
+
+    def write(first: int, diary: Diary, monitor: Monitor) -> None:
+        own = rings._replace(rates=rings.rates.copy(), division_rates=rings.division_rates.copy())
+        run = _empty_run(len(rings.all_shares))
+        write_diary(own, run, seed, rates, plan, first, diary, monitor)
+
+    return write
+
+
+def _units(parameters: Parameters) -> int:
+    """K is a half, or a shared arc over a ring's size, so it is whole in these units."""
+    return 2 * parameters.n_sc * parameters.n_dc
+
+
+def _rates(parameters: Parameters) -> tuple[Floats, Floats]:
+    division = [[division_rate(parameters, g, c) for c in COMPARTMENTS] for g in GENOTYPES]
+    return offspring_rates(parameters) / _units(parameters), np.array(division, float)
+
+
 def _rings(process: Process, start: Start) -> Rings:
     parameters = process.parameters
     n_sc, n_dc = parameters.n_sc, parameters.n_dc
-    # K is a half, or a shared arc over a ring's size, so it is whole in these units.
-    units = 2 * n_sc * n_dc
-    shares = (placement_matrix(n_sc, n_dc, "two-ring") * units).rint()
+    shares = (placement_matrix(n_sc, n_dc, "two-ring") * _units(parameters)).rint()
     # A place's own weight changes with its genotype, so it is among its neighbours, with share 0.
     touched = sparse.csr_array(shares + sparse.eye_array(parameters.cells))
     touched.setdiag(shares.diagonal())
     in_compartment = np.equal.outer(compartments(n_sc, n_dc), COMPARTMENTS)
-    division = [[division_rate(parameters, g, c) for c in COMPARTMENTS] for g in GENOTYPES]
     strongholds = Strongholds(process)
     return Rings(
         process.update == "death-birth",
@@ -74,8 +98,7 @@ def _rings(process: Process, start: Start) -> Rings:
         touched.indices.astype(np.uint32),
         touched.data,
         np.ascontiguousarray(shares.T @ in_compartment),
-        offspring_rates(parameters) / units,
-        np.array(division, float),
+        *_rates(parameters),
         strongholds.labels,
         strongholds.can_persist,
         *start_places(start, parameters),

@@ -8,7 +8,8 @@ When both are safe the state is `PERSISTS`.
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from cryptfate.crypt.geometry import weight_matrix
 from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
@@ -22,7 +23,8 @@ class Strongholds:
     """`labels[genotype, place]` numbers that genotype's strongholds from 0, or is NO_STRONGHOLD."""
 
     def __init__(self, process: Process) -> None:
-        self.labels = np.array([_source_components(process, 1 - own) for own in GENOTYPES])
+        self._graphs = [weight_matrix(process, genotype) for genotype in GENOTYPES]
+        self.labels = np.array([_source_components(self._graphs[1 - own]) for own in GENOTYPES])
         # Both can be safe at once only if some stronghold of each shares no place with the other.
         shared = self.labels[:, (self.labels != NO_STRONGHOLD).all(axis=0)]
         overlapping_pairs = np.unique(shared, axis=1).shape[1]
@@ -43,9 +45,13 @@ class Strongholds:
         entered = set(labels[genotypes != own].tolist()) - {NO_STRONGHOLD}
         return len(entered) <= labels.max()
 
+    def reach(self, own: int, genotypes: NDArray[np.integer]) -> NDArray[np.bool_]:
+        """The places that the genotype `own` holds or can come to hold."""
+        held = np.flatnonzero(genotypes == own)
+        return np.isfinite(dijkstra(self._graphs[own], indices=held, min_only=True))
 
-def _source_components(process: Process, genotype: int) -> NDArray[np.int64]:
-    graph = weight_matrix(process, genotype)
+
+def _source_components(graph: sparse.csr_array) -> NDArray[np.int64]:
     graph.eliminate_zeros()
     count, component = connected_components(graph, connection="strong")
     sources, targets = (component[ends] for ends in graph.nonzero())

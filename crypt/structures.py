@@ -17,6 +17,8 @@ from cryptfate.moran.sampling import Sampling
 if TYPE_CHECKING:
     from cryptfate.moran.batches import Recorder, Steps
     from cryptfate.moran.chain import Chain
+    from cryptfate.moran.diary import Engine
+    from cryptfate.moran.exact_days import Solver
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,8 +34,10 @@ class CryptStructure:
     exact_fits: Callable[[Parameters], bool]
     chain: Callable[[Process], "Chain"]  # refuses a crypt that does not fit
     solve: Callable[[Process, Sequence[Start]], list[Outcome]]
+    solve_chain: "Solver"  # for that chain with other fates or starts, which days need
     simulate: Callable[[Process, Start, Sampling], Outcome]
     record: Callable[[Process, Start, "Steps", int], "Recorder"]
+    diary: "Engine"  # simulates in days
 
 
 def _later(function: str) -> Callable[..., Any]:
@@ -51,8 +55,10 @@ WELL_MIXED = CryptStructure(
     exact_fits=_later("moran.exact:count_chain_fits"),
     chain=_later("moran.exact:checked_count_chain"),
     solve=_later("moran.exact:solve_counts"),
+    solve_chain=_later("moran.exact:solve_by_elimination"),
     simulate=_later("moran.simulation:simulate_counts"),
     record=_later("moran.simulation:record_counts"),
+    diary=_later("moran.simulation:count_diary"),
 )
 COMPLETE = replace(
     WELL_MIXED, name="complete", rule="an offspring cannot replace its own parent", look=2
@@ -68,8 +74,10 @@ TWO_RING = CryptStructure(
     exact_fits=_later("crypt.ring_chain:ring_chain_fits"),
     chain=_later("crypt.ring_chain:ring_chain"),
     solve=_later("crypt.ring_exact:solve_rings"),
+    solve_chain=_later("crypt.ring_exact:solve_arrangements"),
     simulate=_later("crypt.ring_simulation:simulate_rings"),
     record=_later("crypt.ring_simulation:record_rings"),
+    diary=_later("crypt.ring_simulation:ring_diary"),
 )
 _BY_NAME = {each.name: each for each in (WELL_MIXED, COMPLETE, TWO_RING)}
 

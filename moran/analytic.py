@@ -29,6 +29,8 @@ def solve_analytic(process: Process, starts: Sequence[Start]) -> list[Outcome]:
         raise InputError(
             f"update = {process.update!r} has no formula; use method 'exact' or 'simulate'."
         )
+    if process.during:
+        raise InputError("An injury (during) has no formula; use method 'exact' or 'simulate'.")
     rule = count_rule(Process(process.parameters))
     return [_outcome(process, rule, start) for start in starts]
 
@@ -50,8 +52,12 @@ def _outcome(process: Process, rule: CountRule, start: Start) -> Outcome:
             warnings.append(CUT_WARNING)
         if -math.inf < log_chance < -700 and probability < 1e-300:
             warnings.append(UNDERFLOW_WARNING)
+    probability = min(1.0, probability) if probability >= 1e-300 else 0.0
+    # Unless the wild type can come back among the SCs, to convert is never to be lost.
+    is_final = rule.wild.dc_to_sc == 0 and CUT_WARNING not in warnings
     return Outcome(
-        fixation_probability=min(1.0, probability) if probability >= 1e-300 else 0.0,
+        fixation_probability=probability,
+        conversion_probability=probability if process.replacement_rate and is_final else None,
         warnings=tuple(dict.fromkeys(warnings)),
     )
 

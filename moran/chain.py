@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,18 @@ from cryptfate.moran.process import Process, Start, start_counts
 from cryptfate.moran.rule import count_changes, count_rule
 
 Floats = NDArray[np.float64]
+
+
+class Mix(NamedTuple):
+    """Some states of a chain, and their chances."""
+
+    states: NDArray[np.intp]
+    chances: Floats
+
+    @classmethod
+    def of(cls, mass: Floats) -> "Mix":
+        states = np.flatnonzero(mass)
+        return cls(states, mass[states] / mass.sum())
 
 
 @dataclass(frozen=True)
@@ -28,6 +41,13 @@ class Chain:
     mutant_sc: NDArray[np.int32]
     mutant_dc: NDArray[np.int32]
     start_states: Callable[[Start], tuple[NDArray[np.intp], Floats]]
+
+    def mix(self, start: Start | Mix) -> Mix:
+        return start if isinstance(start, Mix) else Mix(*self.start_states(start))
+
+    def start_mass(self, start: Start) -> Floats:
+        """The chance of every state at time 0."""
+        return np.bincount(*self.start_states(start), len(self.fates)).astype(float)
 
 
 def count_chain(process: Process) -> Chain:

@@ -23,6 +23,7 @@ for _shared in (
     streams.scramble,
     streams.new_stream,
     streams.draw,
+    streams.pass_time,
     streams.steps_until_change,
 ):
     register_jitable(error_model="numpy", forceinline=True)(_shared)

@@ -1,5 +1,6 @@
-"""Time courses: the distribution of (mutant SCs, mutant DCs) after given numbers of steps."""
+"""Time courses: the distribution of (mutant SCs, mutant DCs) at given times."""
 
+from collections.abc import Iterable, Sized
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,19 +18,18 @@ from cryptfate.moran.sampling import Sampling
 
 MAX_DISTRIBUTION_ENTRIES = 10**8
 MAX_EXACT_WORK = 5e10  # transitions × steps
-_WORK_PER_CALL = 1e8
+WORK_PER_CALL = 1e8
 # Mass this small is dropped: it would slow the arithmetic, and cannot show in any result.
-_VANISHED = 1e-280
+VANISHED = 1e-280
 
 
 @dataclass(frozen=True)
 class Course:
-    """`distribution[t, i, j]`: the chance of i mutant SCs and j mutant DCs after `steps[t]`.
+    """`distribution[t, i, j]`: the chance of i mutant SCs and j mutant DCs at time number t.
 
     `runs` is the number of simulated runs behind it, or None if it was solved.
     """
 
-    steps: Steps
     distribution: Floats
     runs: int | None = None
 
@@ -56,10 +56,9 @@ def solve_course(chain: Chain, parameters: Parameters, start: Start, steps: Step
             f"this crypt, which is {int(longest):,}; use method 'simulate'."
         )
     distribution = np.zeros((len(steps), parameters.n_sc + 1, parameters.n_dc + 1))
-    mass = np.zeros(len(chain.fates))
-    np.add.at(mass, *chain.start_states(start))
+    mass = chain.start_mass(start)
     moving = (chain.fates != LOST) & (chain.fates != FIXED)
-    stride = max(1, int(_WORK_PER_CALL / chain.chances.size))
+    stride = max(1, int(WORK_PER_CALL / chain.chances.size))
     now = 0
     with progress("Solving the master equation", int(steps[-1])) as advance:
         for snapshot, until in zip(distribution, steps, strict=True):
@@ -69,17 +68,27 @@ def solve_course(chain: Chain, parameters: Parameters, start: Start, steps: Step
                 now += count
                 advance(count)
             np.add.at(snapshot, (chain.mutant_sc, chain.mutant_dc), mass)
-    return Course(steps, np.minimum(distribution, 1.0))
+    return Course(np.minimum(distribution, 1.0))
+
+
+def count_course(masses: Iterable[tuple[Chain, Floats]], parameters: Parameters) -> Course:
+    """From the chance of each of a chain's states at each time."""
+    shape = (parameters.n_sc + 1, parameters.n_dc + 1)
+    flat = [
+        np.bincount(chain.mutant_sc * shape[1] + chain.mutant_dc, mass, shape[0] * shape[1])
+        for chain, mass in masses
+    ]
+    return Course(np.minimum(np.reshape(flat, (-1, *shape)), 1.0))
 
 
 def sample_course(
-    record: Recorder, parameters: Parameters, steps: Steps, sampling: Sampling
+    record: Recorder, parameters: Parameters, times: Sized, sampling: Sampling
 ) -> Course:
     """The shares of simulated runs in each state."""
-    distribution = np.zeros((len(steps), parameters.n_sc + 1, parameters.n_dc + 1))
-    for counts in run_batches(record, sampling, max(1, min(4096, 2**20 // len(steps)))):
-        np.add.at(distribution, (np.arange(len(steps)), counts[..., 0], counts[..., 1]), 1)
-    return Course(steps, distribution / sampling.runs, sampling.runs)
+    distribution = np.zeros((len(times), parameters.n_sc + 1, parameters.n_dc + 1))
+    for counts in run_batches(record, sampling, max(1, min(4096, 2**20 // len(times)))):
+        np.add.at(distribution, (np.arange(len(times)), counts[..., 0], counts[..., 1]), 1)
+    return Course(distribution / sampling.runs, sampling.runs)
 
 
 @kernel
@@ -88,7 +97,7 @@ def _step_forward(targets: NDArray[np.int32], chances: Floats, mass: Floats, ste
     for _ in range(steps):
         following.fill(0.0)
         for state in range(len(mass)):
-            if mass[state] > _VANISHED:
+            if mass[state] > VANISHED:
                 leaving = 0.0
                 for move in range(targets.shape[1]):
                     following[targets[state, move]] += mass[state] * chances[state, move]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.moran.chain import Chain, Floats, count_chain
+from cryptfate.moran.chain import Chain, Floats, Mix, count_chain
 from cryptfate.moran.compiling import kernel
 from cryptfate.moran.elimination import Elimination
 from cryptfate.moran.errors import InputError
@@ -62,7 +62,7 @@ def solve_counts(process: Process, starts: Sequence[Start]) -> list[Outcome]:
     return solve_by_elimination(checked_count_chain(process), starts)
 
 
-def solve_by_elimination(chain: Chain, starts: Sequence[Start]) -> list[Outcome]:
+def solve_by_elimination(chain: Chain, starts: Sequence[Start | Mix]) -> list[Outcome]:
     """Solve in floats, and again in logarithms if their range was too narrow for a start."""
     solution, work = _eliminate(chain, logs=False)
     floors = [_underflow_floor(chain, solution, start) for start in starts]
@@ -76,8 +76,8 @@ def solve_by_elimination(chain: Chain, starts: Sequence[Start]) -> list[Outcome]
     ]
 
 
-def outcome_at(chain: Chain, solution: Solution, start: Start) -> Outcome:
-    states, weights = chain.start_states(start)
+def outcome_at(chain: Chain, solution: Solution, start: Start | Mix) -> Outcome:
+    states, weights = chain.mix(start)
     log_probability = _log_mean(solution.probability[states], weights)
     probability = min(1.0, math.exp(log_probability))
     warnings = []
@@ -126,9 +126,9 @@ def _eliminate(chain: Chain, *, logs: bool) -> tuple[Solution, float]:
         return Solution(*(values if logs else map(np.log, values))), elimination.work
 
 
-def _underflow_floor(chain: Chain, solution: Solution, start: Start) -> float | None:
+def _underflow_floor(chain: Chain, solution: Solution, start: Start | Mix) -> float | None:
     """None if floats sufficed for this start, else the log of a bound on its probability."""
-    states, weights = chain.start_states(start)
+    states, weights = chain.mix(start)
     log_steps = _log_mean(solution.absorption_steps[states], weights)
     log_weighted = _log_mean(solution.weighted_fixation_steps[states], weights)
     if not (log_steps < _LOG_LARGEST and log_weighted < _LOG_LARGEST):  # true of NaN too
@@ -140,8 +140,8 @@ def _underflow_floor(chain: Chain, solution: Solution, start: Start) -> float | 
     return floor if reachable[FIXED] or reachable[PERSISTS] else None
 
 
-def _negligible(chain: Chain, solution: Solution, start: Start) -> Outcome:
-    states, weights = chain.start_states(start)
+def _negligible(chain: Chain, solution: Solution, start: Start | Mix) -> Outcome:
+    states, weights = chain.mix(start)
     return Outcome(
         fixation_probability=0.0,
         mean_absorption_steps=math.exp(_log_mean(solution.absorption_steps[states], weights)),

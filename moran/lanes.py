@@ -2,7 +2,8 @@
 
 `run_lanes` is the fast one: its replicates advance in step, so that the compiler can give each a
 vector lane. It times a run by the mean wait for each change, which leaves mean times unbiased.
-`run_clocked` and `record_counts` draw the waits, as a cut-off or a snapshot needs.
+`run_clocked` and `record_counts` draw the waits, as a cut-off or a snapshot needs, and
+`write_diary` runs in days.
 """
 
 from typing import Any, NamedTuple
@@ -13,9 +14,10 @@ from numpy.typing import NDArray
 from cryptfate.moran.batches import DONE, Monitor
 from cryptfate.moran.chain import Floats
 from cryptfate.moran.compiling import is_stopped, kernel
+from cryptfate.moran.diary import Diary, Plan
 from cryptfate.moran.fate import FIXED, LOST, OPEN, can_take_over, count_fate
 from cryptfate.moran.rule import TINY, CountRule, count_changes
-from cryptfate.moran.streams import draw, new_stream, steps_until_change
+from cryptfate.moran.streams import draw, new_stream, pass_time, steps_until_change
 from cryptfate.moran.tally import RUNS, SAFE, SQUARED_STEPS, STEPS, TALLY_SHAPE
 
 LANES = 1024  # their state fits the first-level cache
@@ -150,6 +152,15 @@ def _retire_absorbed(tally: Floats, cells: float, lanes: Lanes, live: int) -> in
     return kept
 
 
+@kernel(forceinline=True)
+def _row(rule: CountRule, sc: float, dc: float, safe_is_enough: bool) -> int:
+    """The run's row in the tally, if it ended now."""
+    row, n_sc, n_dc = count_fate(rule, sc, dc), rule.n_sc, rule.n_dc
+    if row == OPEN and safe_is_enough:
+        return OPEN if can_take_over(rule.wild, n_sc - sc, n_dc - dc, n_sc, n_dc) else SAFE
+    return row
+
+
 @kernel
 def _retire_decided(
     tally: Floats,
@@ -160,13 +171,9 @@ def _retire_decided(
     at_limit: bool,
 ) -> int:
     """The rare, slow review: retire lanes that persist, are safe and untimed, or are cut off."""
-    sc, dc, steps, streams = lanes
-    kept, n_sc, n_dc = 0, rule.n_sc, rule.n_dc
+    (sc, dc, steps, streams), kept = lanes, 0
     for lane in range(live):
-        row = count_fate(rule, sc[lane], dc[lane])
-        if row == OPEN and (at_limit or untimed[0]):
-            can_lose = can_take_over(rule.wild, n_sc - sc[lane], n_dc - dc[lane], n_sc, n_dc)
-            row = OPEN if can_lose else SAFE
+        row = _row(rule, sc[lane], dc[lane], at_limit or untimed[0])
         if row != OPEN or at_limit:
             tally[row, RUNS] += 1
             untimed[0] |= row == SAFE
@@ -226,3 +233,41 @@ def record_counts(
             sc, dc = next_sc, next_dc
         monitor[DONE] += 1
     return counts
+
+
+@kernel
+def write_diary(
+    setting: Setting, weights: Any, plan: Plan, first: int, diary: Diary, monitor: Monitor
+) -> None:
+    """`weights[stretch, genotype]` are records with the fields of `Weights`."""
+    death_birth, healthy, untimed = setting.death_birth, setting.rule, False
+    n_sc, n_dc = healthy.n_sc, healthy.n_dc
+    for run in range(len(diary.endings)):
+        sc, dc, stream = _begin(setting, first + run)
+        day, steps, changes, conversion = 0.0, 0.0, 0, 0.0 if sc == n_sc else np.inf
+        cut_off = healed = False
+        for stretch, end in enumerate(plan.ends):
+            rule = CountRule(n_sc, n_dc, weights[stretch, 0], weights[stretch, 1])
+            comes, healed = not cut_off, end == np.inf and not cut_off
+            while comes and 0 < sc + dc < n_sc + n_dc:
+                gain_sc, gain_dc, loss_dc, loss_sc, whole = count_changes(death_birth, rule, sc, dc)
+                total = gain_sc + gain_dc + loss_dc + loss_sc
+                may_end = healed and conversion < np.inf and changes % 64 == 0
+                if (healed and not total) or (may_end and _row(healthy, sc, dc, untimed) != OPEN):
+                    break
+                comes, day, steps, stream = pass_time(plan, end, total, whole, day, steps, stream)
+                cut_off = steps > plan.max_steps or changes == plan.max_changes
+                comes &= not (cut_off or is_stopped(monitor))
+                if comes:
+                    stream, uniform = draw(stream)
+                    sc, dc, _ = _change(death_birth, rule, sc, dc, uniform)
+                    changes, conversion = (
+                        changes + 1,
+                        min(conversion, day if sc == n_sc else np.inf),
+                    )
+            diary.counts[run, stretch] = sc, dc
+        row = _row(healthy, sc, dc, untimed or changes == plan.max_changes) if healed else OPEN
+        untimed |= row == SAFE
+        undecided = cut_off and conversion == np.inf
+        diary.endings[run] = float(row), steps, day, np.nan if undecided else conversion
+        monitor[DONE] += 1

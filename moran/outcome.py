@@ -1,6 +1,6 @@
 """What every engine returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 CUT_WARNING = (
     "The compartments are cut, so the mutant can last for ever without taking every cell. The "
@@ -16,6 +16,7 @@ class Outcome:
     Fixation time is conditional on fixation; absorption is fixation or loss, whichever comes.
     `low` and `high` bound a simulated probability at 95%, whatever the unfinished runs would have
     done. The probability itself is the share of the finished runs, and None if none finished.
+    Days and conversion, the first moment at which every SC is mutant, need a replacement rate.
     """
 
     fixation_probability: float | None
@@ -26,11 +27,23 @@ class Outcome:
     fixation_steps_error: float | None = None
     mean_absorption_steps: float | None = None
     absorption_steps_error: float | None = None
+    mean_fixation_days: float | None = None
+    fixation_days_error: float | None = None
+    mean_absorption_days: float | None = None
+    absorption_days_error: float | None = None
+    conversion_probability: float | None = None
+    conversion_error: float | None = None
+    mean_conversion_days: float | None = None
+    conversion_days_error: float | None = None
     runs: int | None = None
     fixed_runs: int | None = None
     lost_runs: int | None = None
     unfinished_runs: int | None = None
     warnings: tuple[str, ...] = ()
+
+
+# The fields that need a replacement rate.
+DAY_FIELDS = tuple(f.name for f in fields(Outcome) if "days" in f.name or "conversion" in f.name)
 
 
 def digits_apart(low: float, high: float, least: int) -> int:

@@ -4,8 +4,9 @@ import re
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
-from cryptfate.moran.checks import check_choice, check_whole
+from cryptfate.moran.checks import check_choice, check_number, check_whole
 from cryptfate.moran.errors import InputError
+from cryptfate.moran.injury import Injury
 from cryptfate.moran.parameters import Parameters
 
 Structure = Literal["well-mixed", "complete", "two-ring"]
@@ -19,28 +20,63 @@ UPDATES: tuple[Update, ...] = get_args(Update)
 METHODS: tuple[Method, ...] = get_args(Method)
 SAMPLED_METHODS: tuple[Method, ...] = ("simulate", "agents")
 NAMED_STARTS: tuple[NamedStart, ...] = get_args(NamedStart)
+REPLACEMENT_RATES = (1e-9, 1e6)  # the lowest and the highest, per day
 
 
 @dataclass(frozen=True)
 class Process:
-    """Everything that sets the chance of each step."""
+    """Everything that sets the chance of each step and, with `replacement_rate`, its day.
+
+    `during` comes from `check_during`.
+    """
 
     parameters: Parameters
     structure: Structure = "well-mixed"
     update: Update = "birth-death"
+    replacement_rate: float | None = None
+    during: tuple[Injury, ...] = ()
 
     def __post_init__(self) -> None:
         check_choice("structure", self.structure, STRUCTURES)
         check_choice("update", self.update, UPDATES)
+        if self.replacement_rate is not None:
+            object.__setattr__(self, "replacement_rate", _check_replacement_rate(self))
+        elif self.during:
+            raise InputError(
+                f"during = '{self.during[0]}' is in days, and so needs replacement_rate: how often "
+                "a stem cell replaces another, per day."
+            )
+
+    def in_steps(self) -> "Process":
+        """The uninjured process, without its days."""
+        return Process(self.parameters, self.structure, self.update)
+
+    def timing(self) -> dict[str, Any]:
+        """The keywords that put it in days, if it is."""
+        if self.replacement_rate is None:
+            return {}
+        return {"replacement_rate": self.replacement_rate, "during": tuple(map(str, self.during))}
 
     def keywords(self) -> dict[str, Any]:
         """As the verbs and the Mesa model take it."""
-        return self.parameters.to_dict() | {"structure": self.structure, "update": self.update}
+        rule = {"structure": self.structure, "update": self.update}
+        return self.parameters.to_dict() | rule | self.timing()
 
     @property
     def is_published(self) -> bool:
         """Whether this is the paper's own process, for which its formulas were derived."""
-        return self == Process(self.parameters)
+        return self.in_steps() == Process(self.parameters)
+
+
+def _check_replacement_rate(process: Process) -> float:
+    rate = check_number("replacement_rate", process.replacement_rate, *REPLACEMENT_RATES)
+    r_wt, u_wt = process.parameters.r_wt, process.parameters.u_wt
+    if process.update == "birth-death" and r_wt * (1 - u_wt) == 0:
+        raise InputError(
+            f"With r_wt = {r_wt:g} and u_wt = {u_wt:g} no wild-type stem cell replaces another, so "
+            "there is no replacement_rate; give r_wt above 0 and u_wt below 1."
+        )
+    return rate
 
 
 def check_start(start: object, parameters: Parameters) -> Start:

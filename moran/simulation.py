@@ -1,14 +1,17 @@
 """The compiled simulator of `well-mixed` and `complete`. Its memory does not grow with the runs."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from cryptfate.moran import lanes
 from cryptfate.moran.batches import Recorder, Steps, run_batches
+from cryptfate.moran.days import Stretch
+from cryptfate.moran.diary import Plan, Writer
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Start, start_counts
-from cryptfate.moran.rule import count_rule
+from cryptfate.moran.rule import Weights, count_rule
 from cryptfate.moran.sampling import Sampling, change_limit
 from cryptfate.moran.tally import TALLY_SHAPE, tally_outcome
 
@@ -29,6 +32,13 @@ def simulate_counts(process: Process, start: Start, sampling: Sampling) -> Outco
 def record_counts(process: Process, start: Start, steps: Steps, seed: int) -> Recorder:
     """A recorder of trajectories: the counts of mutants after each of the ascending `steps`."""
     return partial(lanes.record_counts, _setting(process, start, seed), steps)
+
+
+def count_diary(stretches: Sequence[Stretch], plan: Plan, start: Start, seed: int) -> Writer:
+    rules = [count_rule(process) for _, process in stretches]
+    record = [(name, float) for name in Weights._fields]
+    weights = np.array([[rule.wild, rule.mutant] for rule in rules], record)
+    return partial(lanes.write_diary, _setting(stretches[-1].process, start, seed), weights, plan)
 
 
 def _setting(process: Process, start: Start, seed: int) -> lanes.Setting:

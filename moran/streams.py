@@ -29,6 +29,25 @@ def draw(stream: Any) -> tuple[Any, float]:
     return stream, np.int64(scramble(stream) >> np.uint64(11)) * 2.0**-53  # type: ignore
 
 
+def pass_time(
+    plan: Any, end: float, changing: float, whole: float, day: float, steps: float, stream: Any
+) -> tuple[bool, float, float, Any]:
+    """Wait for the next change, whose weight is `changing` out of `whole`, or for the day `end`.
+
+    Returns whether the change comes, with the day, the steps and the stream by then. The steps in
+    which nothing changes count at their mean number. Where there is no limit to meet, so does the
+    wait. Both leave mean times unbiased.
+    """
+    wait = 1.0
+    if min(end, plan.max_steps) < np.inf:
+        stream, uniform = draw(stream)
+        wait = -math.log1p(-uniform)
+    wait = wait / (plan.pace * changing) if changing > 0 else np.inf
+    comes = day + wait < end
+    steps += min(wait, end - day) * plan.pace * (whole - changing) + comes
+    return comes and steps <= plan.max_steps, min(day + wait, end), steps, stream
+
+
 def steps_until_change(chance: float, uniform: float) -> float:
     """A geometric draw: the steps up to and including the next one that changes a genotype."""
     if chance >= 1:

@@ -1,19 +1,24 @@
 """Sums over simulated runs, and the estimates that follow from them."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import betaincinv
 
+from cryptfate.moran.chain import Floats
 from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
 from cryptfate.moran.outcome import CUT_WARNING, Outcome, digits_apart
 
-# A tally has a row for each fate, where OPEN means cut off, and a last one for SAFE runs. Those met
+# A tally has a row for each fate, where OPEN means cut off, and one for SAFE runs. Those met
 # `change_limit` when the mutant could no longer be lost, so their fate is known but not their time.
-SAFE = 4
-RUNS, STEPS, SQUARED_STEPS, CHANGES = range(4)  # the columns: sums over a row's runs
-TALLY_SHAPE = (5, 4)
+# Runs in days are counted again if they converted, or were cut off before that was decided.
+SAFE, CONVERTED, UNDECIDED = 4, 5, 6
+# The columns are sums over a row's runs.
+RUNS, STEPS, SQUARED_STEPS, CHANGES, DAYS, SQUARED_DAYS = range(6)
+TALLY_SHAPE = (7, 6)
+# How a run in days ended. Its day of conversion is infinite for never, and NaN for undecided.
+ENDING = ("row", "steps", "day", "day of conversion")
 
 FEW_RUNS = 10
 
@@ -26,8 +31,22 @@ def binomial_interval(successes: int, trials: int) -> tuple[float, float]:
     return low, high
 
 
-def tally_outcome(tally: NDArray[np.float64]) -> Outcome:
-    counts = [int(runs) for runs in tally[:, RUNS]]
+def tally_endings(endings: Floats) -> Floats:
+    """The tally of runs in days, from [run, ENDING]."""
+    rows, steps, days, conversions = endings.T
+    tally = np.zeros(TALLY_SHAPE)
+    sums = {RUNS: None, STEPS: steps, SQUARED_STEPS: steps**2, DAYS: days, SQUARED_DAYS: days**2}
+    for column, values in sums.items():
+        tally[:, column] = np.bincount(rows.astype(int), values, len(tally))
+    converted = conversions[np.isfinite(conversions)]
+    for column, power in ((RUNS, 0), (DAYS, 1), (SQUARED_DAYS, 2)):
+        tally[CONVERTED, column] = (converted**power).sum()
+    tally[UNDECIDED, RUNS] = np.isnan(conversions).sum()
+    return tally
+
+
+def tally_outcome(tally: Floats, *, in_days: bool = False) -> Outcome:
+    counts = [int(runs) for runs in tally[:CONVERTED, RUNS]]
     runs, unfinished, lost = sum(counts), counts[OPEN], counts[LOST]
     fixed = counts[FIXED] + counts[PERSISTS] + counts[SAFE]
     finished = fixed + lost
@@ -57,9 +76,9 @@ def tally_outcome(tally: NDArray[np.float64]) -> Outcome:
         )
 
     timed = not (unfinished or counts[PERSISTS] or counts[SAFE])
-    fixation = _mean_steps(tally[FIXED]) if timed else (None, None)
-    absorption = _mean_steps(tally[FIXED] + tally[LOST]) if timed else (None, None)
-    return Outcome(
+    fixations, ends = timed * tally[FIXED], timed * (tally[FIXED] + tally[LOST])
+    fixation, absorption = _mean(fixations, STEPS), _mean(ends, STEPS)
+    outcome = Outcome(
         fixation_probability=fixed / finished if finished else None,
         standard_error=math.sqrt(fixed * lost / finished**3) if finished else None,
         low=low,
@@ -74,13 +93,38 @@ def tally_outcome(tally: NDArray[np.float64]) -> Outcome:
         unfinished_runs=unfinished,
         warnings=tuple(warnings),
     )
+    return _with_days(outcome, tally, fixations, ends) if in_days else outcome
 
 
-def _mean_steps(sums: NDArray[np.float64]) -> tuple[float | None, float | None]:
-    """The mean and its standard error."""
+def _with_days(outcome: Outcome, tally: Floats, fixations: Floats, ends: Floats) -> Outcome:
+    converted, undecided = int(tally[CONVERTED, RUNS]), int(tally[UNDECIDED, RUNS])
+    decided = int(tally[:CONVERTED, RUNS].sum()) - undecided
+    share = converted / decided if decided else None
+    fixation, absorption = _mean(fixations, DAYS), _mean(ends, DAYS)
+    conversion = _mean(tally[CONVERTED] * (not undecided), DAYS)
+    warning = (
+        f"{undecided:,} runs were cut off before their conversion was decided. Its probability "
+        "counts the others only and may be biased, and its mean time is withheld."
+    )
+    return replace(
+        outcome,
+        mean_fixation_days=fixation[0],
+        fixation_days_error=fixation[1],
+        mean_absorption_days=absorption[0],
+        absorption_days_error=absorption[1],
+        conversion_probability=share,
+        conversion_error=None if share is None else math.sqrt(share * (1 - share) / decided),
+        mean_conversion_days=conversion[0],
+        conversion_days_error=conversion[1],
+        warnings=outcome.warnings + ((warning,) if undecided else ()),
+    )
+
+
+def _mean(sums: Floats, column: int) -> tuple[float | None, float | None]:
+    """The mean of STEPS or DAYS, whose squares are in the next column, and its standard error."""
     runs = float(sums[RUNS])
     if runs == 0:
         return None, None
-    mean = float(sums[STEPS]) / runs
-    spread = max(0.0, float(sums[SQUARED_STEPS]) / runs - mean**2)
+    mean = float(sums[column]) / runs
+    spread = max(0.0, float(sums[column + 1]) / runs - mean**2)
     return mean, math.sqrt(spread / (runs - 1)) if runs > 1 else None

@@ -1,0 +1,92 @@
+"""Continuous time: how fast steps follow one another, and which rates hold on which days.
+
+Steps come at the rate `pace` × `step_weight`, so a time in days is not a time in steps times a
+constant.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.process import Process
+from cryptfate.moran.rule import (
+    DC,
+    MUTANT,
+    SC,
+    WILD_TYPE,
+    division_rate,
+    offspring_rate,
+    step_weight,
+)
+
+YEAR = 365.25
+_LONGEST_LIFE = 100 * YEAR
+_MOST_GENERATIONS_A_DAY = 2
+
+
+class Stretch(NamedTuple):
+    """Until the day `end`, the crypt follows `process`, which knows nothing of days."""
+
+    end: float
+    process: Process
+
+
+def pace(process: Process) -> float:
+    """What turns a weight of the update rule into a rate per day, also during an injury."""
+    assert process.replacement_rate is not None
+    if process.update == "death-birth":
+        return process.replacement_rate
+    return process.replacement_rate / offspring_rate(process.parameters, WILD_TYPE, SC, SC)
+
+
+def step_weights(process: Process, sc: Any, dc: Any) -> Any:
+    """`step_weight` with `sc` mutant SCs and `dc` mutant DCs."""
+    p = process.parameters
+    held = {MUTANT: {SC: sc, DC: dc}, WILD_TYPE: {SC: p.n_sc - sc, DC: p.n_dc - dc}}
+    total = sum(division_rate(p, g, c) * count for g in held for c, count in held[g].items())
+    return step_weight(process.update == "death-birth", total, p.cells)
+
+
+def stretches(process: Process, days: Iterable[float] = (math.inf,)) -> list[Stretch]:
+    """The time up to the last of `days`, cut at each of them and wherever the rates change."""
+    ends = set(days)
+    last = max(ends)
+    ends |= {day for each in process.during for day in (each.begin, each.end) if 0 < day < last}
+    healthy = process.in_steps()
+    injured = {
+        each: replace(healthy, parameters=each.apply(process.parameters)) for each in process.during
+    }
+    return [
+        Stretch(end, next((injured[i] for i in injured if i.begin < end <= i.end), healthy))
+        for end in sorted(ends)
+    ]
+
+
+def with_lifespan_warning(outcome: Outcome, cells: int) -> Outcome:
+    """Say so if a mean time is longer than any animal lives."""
+    days = {
+        "Conversion": outcome.mean_conversion_days,
+        "Fixation": outcome.mean_fixation_days,
+        "Fixation or loss": outcome.mean_absorption_days,
+    }
+    generations = max(outcome.mean_fixation_steps or 0, outcome.mean_absorption_steps or 0) / cells
+    if slow := [(what, time) for what, time in days.items() if time and time > _LONGEST_LIFE]:
+        what, time = slow[0]
+        warning = f"{what} takes {time / YEAR:.3g} years on average, which outlasts any animal."
+        if what != "Conversion" and outcome.mean_conversion_days is not None:
+            warning += " Conversion is what an experiment would see."
+    elif (
+        generations > _MOST_GENERATIONS_A_DAY * _LONGEST_LIFE
+        and outcome.conversion_probability is None
+        and not any("may never see" in text for text in outcome.warnings)
+    ):
+        warning = (
+            f"A mean time of {generations:.3g} generations outlasts any animal. With "
+            "replacement_rate, times come in days, and so does the takeover of the stem cells "
+            "alone, which can be far quicker."
+        )
+    else:
+        return outcome
+    return replace(outcome, warnings=(*outcome.warnings, warning))

@@ -1,0 +1,76 @@
+"""Simulated runs in days. Each engine keeps a diary of its runs, and the rest is done here."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cryptfate.moran.batches import Monitor, Recorder, run_batches
+from cryptfate.moran.chain import Floats
+from cryptfate.moran.days import Stretch, pace, stretches
+from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.process import Process, Start
+from cryptfate.moran.sampling import Sampling, change_limit
+from cryptfate.moran.tally import ENDING, tally_endings, tally_outcome
+
+
+class Plan(NamedTuple):
+    """The day on which each stretch ends, and the limits at which a run is cut off."""
+
+    ends: Floats
+    pace: float
+    max_steps: float
+    max_changes: int
+
+
+class Diary(NamedTuple):
+    endings: Floats  # [run, ENDING]
+    counts: NDArray[np.int32]  # [run, stretch, compartment]: the mutants at the stretch's end
+
+
+# Fills a diary with the replicates from a first one on.
+Writer = Callable[[int, Diary, Monitor], None]
+# Makes a writer from the stretches, the plan, the start and the seed.
+Engine = Callable[[Sequence[Stretch], Plan, Start, int], Writer]
+
+
+def simulate_days(engine: Engine, process: Process, start: Start, sampling: Sampling) -> Outcome:
+    cells, cuts = process.parameters.cells, stretches(process)
+    limits = (math.inf, change_limit(cells))
+    if sampling.max_steps is not None:
+        limits = (float(sampling.max_steps), sampling.max_steps + 1)
+    keep = _diaries(engine, process, cuts, limits, start, sampling.seed)
+    batch_size = max(1, min(2**22 // cells**2 + 16, 8192, sampling.runs // 16))
+    tallies = run_batches(lambda *batch: tally_endings(keep(*batch).endings), sampling, batch_size)
+    return tally_outcome(np.asarray(sum(tallies)), in_days=True)
+
+
+def record_days(
+    engine: Engine, process: Process, start: Start, days: Floats, seed: int
+) -> Recorder:
+    """A recorder of trajectories: the counts of mutants on each of the ascending `days`."""
+    cuts = stretches(process, days.tolist())
+    keep = _diaries(engine, process, cuts, (math.inf, 2**62), start, seed)
+    asked = np.searchsorted([cut.end for cut in cuts], days)
+    return lambda *batch: keep(*batch).counts[:, asked]
+
+
+def _diaries(
+    engine: Engine,
+    process: Process,
+    cuts: Sequence[Stretch],
+    limits: tuple[float, int],
+    start: Start,
+    seed: int,
+) -> Callable[[int, int, Monitor], Diary]:
+    ends = np.array([cut.end for cut in cuts], float)
+    write = engine(cuts, Plan(ends, pace(process), *limits), start, seed)
+
+    def keep(first: int, count: int, monitor: Monitor) -> Diary:
+        diary = Diary(np.zeros((count, len(ENDING))), np.zeros((count, len(cuts), 2), np.int32))
+        write(first, diary, monitor)
+        return diary
+
+    return keep
