@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 from tabulate import tabulate
 
+from cryptfate.moran.days import YEAR
+from cryptfate.moran.injury import Injury, check_during
 from cryptfate.moran.outcome import digits_apart
 from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
 
@@ -49,10 +51,10 @@ def as_html(blocks: Iterable[Block]) -> str:
     return "\n".join(map(lay_out, blocks))
 
 
-def wrap(paragraph: str) -> str:
+def wrap(paragraph: str, width: int = WIDTH) -> str:
     """Fold a paragraph, keeping each `name = value`, hyphenated word and path in one piece."""
     joined = paragraph.replace(" = ", "\0=\0")
-    folded = textwrap.fill(joined, WIDTH, break_long_words=False, break_on_hyphens=False)
+    folded = textwrap.fill(joined, width, break_long_words=False, break_on_hyphens=False)
     return folded.replace("\0", " ")
 
 
@@ -75,6 +77,18 @@ def with_error(value: float | None, error: float | None, digits: int = 4) -> str
     return f"{value:,.{places}f} ± {error:,.{places}f}"
 
 
+def day_unit(days: float) -> tuple[float, str]:
+    """The length in days, and the name, of the unit in which this many days read best."""
+    return (YEAR, "years") if days >= 2 * YEAR else (1.0, "days")
+
+
+def duration(days: float | None, error: float | None = None, digits: int = 4) -> str:
+    if days is None:
+        return NOT_APPLICABLE
+    length, unit = day_unit(days)
+    return f"{with_error(days / length, error and error / length, digits)} {unit}"
+
+
 def interval(low: float | None, high: float | None, digits: int = 4) -> str:
     """Two ends, with more digits where `digits` would not tell them apart."""
     if low is None and high is None:
@@ -95,3 +109,17 @@ def parameter_line(parameters: Parameters, without: Iterable[str] = ()) -> str:
     values = parameters.to_dict()
     names = [name for name in PARAMETER_NAMES if values[name] is not None and name not in without]
     return ", ".join(f"{name} = {values[name]:.10g}" for name in names)
+
+
+def timing_line(parameters: Parameters, rate: float | None, during: Sequence[Injury | str]) -> str:
+    """What follows `parameter_line` for a crypt in days. It shows any DC rate that follows suit."""
+    parts = [] if rate is None else [f"replacement_rate = {rate:.10g} a day"]
+    for injury in check_during(during):
+        injured, named = injury.apply(parameters), dict(injury.changes)
+        changes = (
+            f"{name} = {injured.value(name):.10g}"
+            for name in PARAMETER_NAMES
+            if name in named or injured.value(name) != parameters.value(name)
+        )
+        parts.append(f"from day {injury.begin:.10g} to {injury.end:.10g}, {', '.join(changes)}")
+    return "".join(f"; {part}" for part in parts)

@@ -99,7 +99,7 @@ def record_agents(process: Process, start: Start, times: NDArray[Any], seed: int
                     model.step()
                     if day is not None and model.day == day:  # no cell will divide again
                         break
-                    moment = bisect_left(moments, model.steps if day is None else model.day)
+                    moment = bisect_left(moments, model.steps if model.day is None else model.day)
                     run[moment:] = model.mutant_sc, model.mutant_dc
             monitor[DONE] += 1
         return counts

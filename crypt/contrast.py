@@ -75,6 +75,7 @@ def solve_structures(
 def scan_rates(process: Process, sampling: Sampling) -> list[Scan]:
     """The differences from well-mixed as `r_mut` varies, and as `eta_mut` does."""
     parameters = process.parameters
+    process = process if process.during else process.in_steps()  # days alone change no probability
     sampling = replace(sampling, runs=min(sampling.runs, DEFAULT_RUNS))
     rates = (parameters.r_wt or 1.0, parameters.r_mut or 1.0)
     grids = {

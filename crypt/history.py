@@ -38,10 +38,19 @@ class History:
     tries: int = 1
     _initial: NDArray[np.int8]
     _events: NDArray[np.int16]  # for each step: parent's place, offspring's place, its genotype
+    _days: NDArray[np.float64] | None  # from step 0 on
 
     @property
     def steps(self) -> int:
         return len(self._events)
+
+    def day(self, step: int) -> float | None:
+        return None if self._days is None else float(self._days[step])
+
+    def times(self, steps: ArrayLike) -> NDArray[np.float64]:
+        """When each of `steps` was made: in days if the process has them, else in generations."""
+        made = np.asarray(steps)
+        return made / self.process.parameters.cells if self._days is None else self._days[made]
 
     def genotypes(self, steps: ArrayLike) -> NDArray[np.int8]:
         """The genotype on each place after each of `steps`, indexed [time, place]."""
@@ -119,13 +128,15 @@ def _record(
     advance: Callable[[float], None],
 ) -> tuple[History, bool]:
     """One replicate, and whether its mutant is sure to last."""
-    events = array("h")
+    events, days = array("h"), array("d", [0])
     with replicate(process, start, seed, index) as model:
         initial = model.genotypes
         while model.running and model.steps < limit:
             model.step()
             parent, offspring = model.last_division or (_NOBODY, _NOBODY)
             events.extend((parent, offspring, model.cells[offspring].genotype))
+            if model.day is not None:
+                days.append(model.day)
             if model.steps % STEPS_BETWEEN_CHECKS == 0:
                 advance(STEPS_BETWEEN_CHECKS)
         advance(model.steps % STEPS_BETWEEN_CHECKS)
@@ -137,5 +148,6 @@ def _record(
             fate=model.fate,
             _initial=initial,
             _events=np.array(events, np.int16).reshape(-1, 3),
+            _days=None if model.day is None else np.array(days),
         )
         return history, ending(model) not in (OPEN, LOST)

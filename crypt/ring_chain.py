@@ -5,16 +5,28 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.crypt.geometry import ring_states, start_places, weight_matrix
+from cryptfate.crypt.geometry import (
+    compartments,
+    placement_matrix,
+    ring_states,
+    start_places,
+)
 from cryptfate.crypt.orbits import find_orbits, half_patterns
 from cryptfate.crypt.strongholds import Strongholds
 from cryptfate.moran.chain import Chain, Floats
 from cryptfate.moran.compiling import kernel
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
-from cryptfate.moran.parameters import Parameters
+from cryptfate.moran.parameters import CHANCES, DIVISION_RATES, Parameters
 from cryptfate.moran.process import Process, Start
-from cryptfate.moran.rule import MUTANT, WILD_TYPE, replacement_weight, step_weight
+from cryptfate.moran.rule import (
+    COMPARTMENTS,
+    MUTANT,
+    WILD_TYPE,
+    offspring_rates,
+    replacement_weight,
+    step_weight,
+)
 
 MAX_BYTES = 4e9
 _BYTES_PER_MOVE = 12
@@ -46,7 +58,7 @@ def ring_chain(process: Process) -> Chain:
     dc = np.bitwise_count(patterns >> parameters.n_sc).astype(np.int32)
 
     chances = np.empty(orbits.targets.shape)
-    inflows = _inflows(process, WILD_TYPE), _inflows(process, MUTANT)
+    inflows = _inflows(parameters)
     death_birth = process.update == "death-birth"
     for begin in range(0, len(patterns), _STATES_PER_CALL):
         part = slice(begin, begin + _STATES_PER_CALL)
@@ -58,7 +70,8 @@ def ring_chain(process: Process) -> Chain:
         states, counts = np.unique([orbits.find(held) for held in arrangements], return_counts=True)
         return states, counts / len(arrangements)
 
-    return Chain(orbits.targets, chances, _fates(process, patterns), sc, dc, start_states)
+    fates = _cached_fates(_outline(process)) if is_small else _fates(process, patterns)
+    return Chain(orbits.targets, chances, fates, sc, dc, start_states)
 
 
 def _bytes_to_solve(parameters: Parameters) -> float:
@@ -66,11 +79,34 @@ def _bytes_to_solve(parameters: Parameters) -> float:
     return states * (_BYTES_PER_MOVE * parameters.cells + _BYTES_PER_STATE)
 
 
-def _inflows(process: Process, genotype: int) -> Floats:
-    """[half, value, j]: the sum of w(i→j) over the places i that half a pattern sets."""
-    halves = half_patterns(process.parameters.cells)
-    sums = halves.reshape(-1, halves.shape[2]) @ weight_matrix(process, genotype)
-    return np.ascontiguousarray(sums).reshape(halves.shape)
+def _inflows(parameters: Parameters) -> Floats:
+    """[genotype, half, value, j]: the sum of w(i→j) over the places i that half a pattern sets."""
+    rates = offspring_rates(parameters)[:, :, compartments(parameters.n_sc, parameters.n_dc)]
+    shares = _shares(parameters.n_sc, parameters.n_dc)
+    return np.ascontiguousarray(np.einsum("gsj,shvj->ghvj", rates, shares))
+
+
+@lru_cache(maxsize=8)
+def _shares(n_sc: int, n_dc: int) -> Floats:
+    """The same sums of K alone, for each compartment of i."""
+    halves, placement = half_patterns(n_sc + n_dc), placement_matrix(n_sc, n_dc, "two-ring")
+    in_compartment = np.equal.outer(COMPARTMENTS, compartments(n_sc, n_dc))
+    return (halves * in_compartment[:, None, None]) @ placement.toarray()
+
+
+@lru_cache(maxsize=32)
+def _cached_fates(outline: Process) -> NDArray[np.int8]:
+    return _fates(
+        outline, _cached_orbits(outline.parameters.n_sc, outline.parameters.n_dc).patterns
+    )
+
+
+def _outline(process: Process) -> Process:
+    """One process for all that have the same zeros among their weights, and so the same fates."""
+    given = process.parameters.value
+    rates = {name: float(given(name) > 0) for name in DIVISION_RATES}
+    chances = {name: 0.5 for name in CHANCES if 0 < given(name) < 1}
+    return Process(process.parameters.replace(**rates, **chances), process.structure)
 
 
 def _fates(process: Process, patterns: NDArray[np.int32]) -> NDArray[np.int8]:

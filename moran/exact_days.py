@@ -70,7 +70,7 @@ def _onsets(process: Process, starts: Sequence[Start], chains: Chains) -> list[l
             held = [mass[:2] for mass in free]
         mutants = chain.mutant_sc + chain.mutant_dc
         undecided = 1.0 * ((mutants > 0) & (mutants < process.parameters.cells))
-        partial = 1.0 * (chain.mutant_sc < process.parameters.n_sc)
+        partial = (chain.mutant_sc < process.parameters.n_sc).astype(float)
         clocks = np.array([undecided * rates, undecided])
         free = [carry(passage, mass, rates, clocks) for mass in free]
         held = [carry(passage, mass, rates * partial, partial[None]) for mass in held]

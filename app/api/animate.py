@@ -9,6 +9,7 @@ from cryptfate.crypt.history import record_history
 from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.moran.checks import check_number, check_whole
 from cryptfate.moran.errors import InputError
+from cryptfate.moran.injury import During, check_during
 from cryptfate.moran.parameters import Parameters, ParameterValues
 from cryptfate.moran.process import Process, Start, Structure, Update, check_start, start_label
 from cryptfate.moran.sampling import choose_seed
@@ -27,6 +28,8 @@ def animate(
     structure: Structure = DEFAULT_SPATIAL,
     update: Update = "birth-death",
     start: Start | str = "sc",
+    replacement_rate: float | None = None,
+    during: During = None,
     seed: int | None = None,
     until_fixed: bool = False,
     max_steps: int | None = None,
@@ -39,7 +42,7 @@ def animate(
 
     Args:
         path: the file to write, which ends in .gif.
-        start: as in `fixation`.
+        start, replacement_rate, during: as in `fixation`.
         seed: by default a fresh one, which the caption and the provenance give.
         until_fixed: show the first run from this seed whose mutant is never lost. The caption
             says that it was selected.
@@ -49,7 +52,8 @@ def animate(
         overwrite: whether to replace a file that exists.
         parameters: any field of `Parameters`.
     """
-    process = Process(Parameters.from_dict(parameters), structure, update)
+    crypt = Parameters.from_dict(parameters)
+    process = Process(crypt, structure, update, replacement_rate, check_during(during))
     start = check_start(start, process.parameters)
     inputs: dict[str, Any] = {
         "start": start_label(start),

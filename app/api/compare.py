@@ -8,6 +8,7 @@ from typing import Unpack
 from cryptfate.api.provenance import provenance
 from cryptfate.crypt.contrast import Difference, Solved, difference, scan_rates, solve_structures
 from cryptfate.crypt.structures import WELL_MIXED
+from cryptfate.moran.injury import During, check_during
 from cryptfate.moran.parameters import Parameters, ParameterValues
 from cryptfate.moran.process import NAMED_STARTS, NamedStart, Process, Structure, Update
 from cryptfate.moran.sampling import Sampling
@@ -19,6 +20,8 @@ from cryptfate.results.comparison_summary import summarise
 def compare(
     *,
     update: Update = "birth-death",
+    replacement_rate: float | None = None,
+    during: During = None,
     runs: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
@@ -33,7 +36,8 @@ def compare(
     The arguments are those of `fixation`. `runs` is 1,000,000 by default, as the differences are
     small.
     """
-    process = Process(Parameters.from_dict(parameters), update=update)
+    crypt = Parameters.from_dict(parameters)
+    process = Process(crypt, WELL_MIXED.name, update, replacement_rate, check_during(during))
     sampling = Sampling.choose(
         runs=10**6 if runs is None else runs, seed=seed, workers=workers, max_steps=max_steps
     )
@@ -41,7 +45,7 @@ def compare(
     rows = tuple(_row(solved, start, structure) for start in NAMED_STARTS for structure in solved)
     effect, summary = summarise(process, solved)
     simulated = any(row.method == "simulate" for row in rows)
-    inputs = process.parameters.to_dict() | {"update": update}
+    inputs = process.parameters.to_dict() | {"update": update} | process.timing()
     return announce(
         Comparison(
             effect=effect,
@@ -49,6 +53,7 @@ def compare(
             rows=rows,
             parameters=process.parameters,
             update=update,
+            **process.timing(),
             _scans=partial(scan_rates, process, sampling),
             warnings=_warnings(solved),
             provenance=provenance("compare", inputs, sampling if simulated else None),

@@ -9,6 +9,7 @@ from cryptfate.crypt.engines import solve
 from cryptfate.display import number
 from cryptfate.moran.analytic import APPROXIMATION_WARNING
 from cryptfate.moran.checks import check_choice
+from cryptfate.moran.injury import During, check_during
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import Parameters, ParameterValues
 from cryptfate.moran.process import (
@@ -34,6 +35,8 @@ def fixation(
     structure: Structure = "well-mixed",
     update: Update = "birth-death",
     start: Start | str = "sc",
+    replacement_rate: float | None = None,
+    during: During = None,
     runs: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
@@ -48,6 +51,10 @@ def fixation(
             "agents" the Mesa model.
         start: one mutant among the "sc", among the "dc" or at "random", or (mutant SCs, mutant
             DCs).
+        replacement_rate: how often a wild-type SC replaces an SC, per day. With it, times come in
+            days, and conversion is reported.
+        during: an injury as "FROM:TO NAME=VALUE …", or a list of them. Between those days, those
+            rates and chances take those values; `eta`, `u`, `r` and `r_dc` set both genotypes.
         runs: simulated runs; by default 100,000, or 1,000 for "agents".
         seed: by default a fresh one, kept in the result's provenance.
         workers: cores to use, by default all. The result does not depend on it.
@@ -57,7 +64,8 @@ def fixation(
     >>> round(fixation(r_mut=0.96, u_mut=0.25, eta_mut=0.12).fixation_probability, 4)
     0.3534
     """
-    process = Process(Parameters.from_dict(parameters), structure, update)
+    crypt = Parameters.from_dict(parameters)
+    process = Process(crypt, structure, update, replacement_rate, check_during(during))
     check_choice("method", method, METHODS)
     start = check_start(start, process.parameters)
     sampling = Sampling.choose(method, runs=runs, seed=seed, workers=workers, max_steps=max_steps)
@@ -78,7 +86,7 @@ def _with_formula_error(outcome: Outcome, process: Process, start: Start) -> Out
     if APPROXIMATION_WARNING not in outcome.warnings or work > _QUICK_WORK:
         return outcome
     formula = outcome.fixation_probability or 0.0
-    (solved,) = solve(process, [start], "exact")
+    (solved,) = solve(process.in_steps(), [start], "exact")
     exact = solved.fixation_probability or 0.0
     if math.isclose(formula, exact, rel_tol=5e-4):
         error = "within 0.05% of it"

@@ -34,7 +34,7 @@ def provenance(
 def question(process: Process, start: Start, method: Method) -> dict[str, Any]:
     """What was asked besides the parameters, as a result and its provenance hold it."""
     asked = {"method": method, "structure": process.structure, "update": process.update}
-    return asked | {"start": start_label(start)}
+    return asked | {"start": start_label(start)} | process.timing()
 
 
 def check_version(version: object, newest: int) -> None:

@@ -6,7 +6,7 @@ from typing import Literal, Unpack
 import numpy as np
 
 from cryptfate.api.provenance import provenance
-from cryptfate.api.times import Generations, check_generations
+from cryptfate.api.times import Times, check_times
 from cryptfate.crypt.engines import solve
 from cryptfate.moran.checks import check_choice, check_number
 from cryptfate.moran.parameters import CHANCES, DIVISION_RATES, Parameters, ParameterValues
@@ -70,7 +70,7 @@ def phase_boundary(*, vary: str = "r_mut", **parameters: Unpack[ParameterValues]
 
 
 def replicator(
-    *, generations: Generations, start: Start | str = "sc", **parameters: Unpack[ParameterValues]
+    *, generations: Times, start: Start | str = "sc", **parameters: Unpack[ParameterValues]
 ) -> Replicator:
     """Follow the replicator equations, the limit of a very large well-mixed crypt.
 
@@ -81,7 +81,7 @@ def replicator(
     """
     crypt = Parameters.from_dict(parameters)
     start = check_start(start, crypt)
-    times = check_generations(generations)
+    times = check_times("generations", generations)
     mix = start_counts(start, crypt)
     counts = np.array(list(mix.values())) @ np.array(list(mix))
     shares = replicator_path(crypt, counts / (crypt.n_sc, crypt.n_dc), times)
@@ -107,7 +107,7 @@ def replicator(
 def waiting_time(
     *,
     mutation_rate: float,
-    generations: Generations,
+    generations: Times,
     method: Literal["exact", "analytic"] = "exact",
     structure: Structure = "well-mixed",
     update: Update = "birth-death",
@@ -123,7 +123,7 @@ def waiting_time(
     """
     process = Process(Parameters.from_dict(parameters), structure, update)
     mutation_rate = check_number("mutation_rate", mutation_rate, 0, 1)
-    times = check_generations(generations)
+    times = check_times("generations", generations)
     check_choice("method", method, ("exact", "analytic"))
     (outcome,) = solve(process, ["random"], method)
     assert outcome.fixation_probability is not None

@@ -16,14 +16,16 @@ from cryptfate.cli.output import show
 @options.structure_option
 @options.update_option
 @options.start_option
+@options.day_options
 @options.sampling_options
 @options.json_option
 def fixation(as_json: bool, **settings: Any) -> None:
     """The chance and the time for a mutant to take the crypt.
 
     \b
-    Example:
+    Examples:
       cryptfate fixation --r-mut 0.96 --u-mut 0.25 --eta-mut 0.12
+      cryptfate fixation --start dc --replacement-rate 0.1 --during '2:9 eta=0.3'
     """
     show(cryptfate.fixation(**options.given(settings)), as_json)
 
@@ -31,6 +33,7 @@ def fixation(as_json: bool, **settings: Any) -> None:
 @click.command()
 @options.parameter_options
 @options.update_option
+@options.day_options
 @click.option("--runs", type=options.COUNT, help="Runs, where simulated.  [default: 1000000]")
 @options.seed_option
 @options.workers_option
@@ -50,7 +53,9 @@ def compare(as_json: bool, figure: Path | None, **settings: Any) -> None:
     show(cryptfate.compare(**options.given(settings)), as_json, figure)
 
 
-def _read_times(context: click.Context, option: click.Parameter, text: str) -> float | list[float]:
+def _read_times(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
     try:
         times = [float(time) for time in text.split(",")]
     except ValueError:
@@ -61,10 +66,15 @@ def _read_times(context: click.Context, option: click.Parameter, text: str) -> f
 @click.command()
 @click.option(
     "--generations",
-    required=True,
     metavar="T|T1,T2,...",
     callback=_read_times,
     help="The times, or one number for evenly spaced times up to it.",
+)
+@click.option(
+    "--days",
+    metavar="T|T1,T2,...",
+    callback=_read_times,
+    help="The same in days, in place of --generations. It needs --replacement-rate.",
 )
 @options.parameter_options
 @click.option(
@@ -75,6 +85,7 @@ def _read_times(context: click.Context, option: click.Parameter, text: str) -> f
 @options.structure_option
 @options.update_option
 @options.start_option
+@options.day_options
 @click.option("--trajectories", type=options.COUNT, help="Also record this many single runs.")
 @options.runs_option
 @options.seed_option

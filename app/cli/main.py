@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 import click
 
+from cryptfate.cli.repeats import refuse_repeats
 from cryptfate.moran.checks import suggest
 from cryptfate.moran.errors import CryptfateWarning, InputError, SolverError
 
@@ -45,7 +46,10 @@ class _Commands(click.Group):
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         if args[0] not in _COMMANDS and not (args[0].startswith("-") or ctx.resilient_parsing):
             ctx.fail(f"No such command {args[0]!r}. {suggest(args[0], _COMMANDS)}")
-        return super().resolve_command(ctx, args)
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None and not ctx.resilient_parsing:
+            refuse_repeats(command, click.Context(command, ctx, name), rest)
+        return name, command, rest
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
         for stream in (sys.stdout, sys.stderr):

@@ -78,6 +78,19 @@ start_option = click.option(
     help="One mutant in that compartment, or I mutant stem and J mutant differentiated cells.  "
     "[default: sc]",
 )
+replacement_rate_option = click.option(
+    "--replacement-rate",
+    type=float,
+    help="How often a wild-type stem cell replaces a stem cell, per day. It puts times in days.",
+)
+during_option = click.option(
+    "--during",
+    metavar="'FROM:TO NAME=VALUE …'",
+    multiple=True,
+    help="An injury: between those days, those rates and chances take those values. eta, u, r and "
+    "r_dc set both genotypes. Repeatable.",
+)
+day_options = combine(replacement_rate_option, during_option)
 runs_option = click.option(
     "--runs",
     type=COUNT,

@@ -42,6 +42,7 @@ def view(scenario: str | None, port: int) -> None:
 @options.choice_option("--structure", STRUCTURES, "Where offspring can land.", DEFAULT_SPATIAL)
 @options.update_option
 @options.start_option
+@options.day_options
 @options.seed_option
 @click.option(
     "--until-fixed", is_flag=True, help="Show the first run from the seed whose mutant is not lost."

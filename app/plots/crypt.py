@@ -1,5 +1,7 @@
 """The picture of one run: snapshots of the cylinder above a map of every place against time."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
@@ -8,11 +10,12 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from cryptfate.crypt.history import History
-from cryptfate.display import parameter_line
+from cryptfate.display import day_unit, parameter_line, timing_line, wrap
+from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Process
 from cryptfate.moran.rule import COMPARTMENTS, DC, GENOTYPES, SC
 from cryptfate.plots.cylinder import OUTLINE, CylinderDrawing, add_cell_legend
-from cryptfate.plots.style import CELL_COLOURS, blank_figure
+from cryptfate.plots.style import CELL_COLOURS, blank_figure, shade_injuries
 
 MAX_POINTS = 2_000  # more moments than this cannot be told apart along an axis
 _SNAPSHOTS = 6
@@ -28,30 +31,34 @@ _STATES = {
 def plot_history(history: History) -> Figure:
     parameters = history.process.parameters
     moments = spread_steps(history.steps, _SNAPSHOTS)
+    length, unit = time_unit(history.process, history.times(history.steps))
+    times = history.times(moments) / length
     figure = blank_figure(11, 6.6)
     grid = figure.add_gridspec(3, len(moments), height_ratios=(1.45, 1, 1))
     for column, genotypes in enumerate(history.genotypes(moments)):
         axes = figure.add_subplot(grid[0, column])
         drawing = CylinderDrawing(axes, parameters.n_sc, parameters.n_dc, labelled=column == 0)
         drawing.show(genotypes, history.division(moments[column]))
-        axes.set_title(f"generation {_generations(moments[column], parameters.cells)}", fontsize=10)
+        axes.set_title(f"{unit[:-1]} {_rounded(times[column])}", fontsize=10)
 
     upper = figure.add_subplot(grid[1, :])
     lower = figure.add_subplot(grid[2, :], sharex=upper)
-    _draw_maps(history, {DC: upper, SC: lower})
+    _draw_maps(history, length, {DC: upper, SC: lower})
     upper.tick_params(labelbottom=False)
     on_top = upper.get_xaxis_transform()
-    times = moments / parameters.cells
     upper.plot(
         times, [1.05] * len(times), "v", color=OUTLINE, ms=5, transform=on_top, clip_on=False
     )
-    lower.set_xlabel(f"time (generations of {parameters.cells} steps); ▼ marks the snapshots")
+    shaded = "; an injury is shaded" if history.process.during else ""
+    lower.set_xlabel(f"{time_label(parameters, unit)}; ▼ marks the snapshots{shaded}")
 
-    figure.suptitle(
-        f"{history.origin}\n{describe_state(history.fate, history.steps, parameters.cells)}"
-    )
+    figure.suptitle(f"{history.origin}\n{describe_ending(history)}")
     add_cell_legend(
-        figure, columns=5, fontsize=9, title=describe_process(history.process), title_fontsize=9
+        figure,
+        columns=5,
+        fontsize=9,
+        title=wrap(describe_process(history.process), 150),
+        title_fontsize=9,
     )
     return figure
 
@@ -61,24 +68,42 @@ def spread_steps(last: int, most: int) -> NDArray[np.int64]:
     return np.linspace(0, last, min(last + 1, most)).round().astype(np.int64)
 
 
-def describe_state(fate: str, steps: int, cells: int) -> str:
+def time_unit(process: Process, last: Any) -> tuple[float, str]:
+    """The length and name of the unit for times up to `last`, which is in days or generations."""
+    return (1.0, "generations") if process.replacement_rate is None else day_unit(last)
+
+
+def time_label(parameters: Parameters, unit: str) -> str:
+    return f"time ({unit}{f' of {parameters.cells} steps' if unit == 'generations' else ''})"
+
+
+def describe_state(fate: str, steps: int, cells: int, day: float | None) -> str:
     """`fate` is that of a run that is over, or "running"."""
     count = f"{steps:,} step{'' if steps == 1 else 's'}"
-    return _STATES[fate].format(f"{count} ({_generations(steps, cells)} generations)")
+    length, unit = (cells, "generations") if day is None else day_unit(day)
+    time = _rounded((steps if day is None else day) / length)
+    return _STATES[fate].format(f"{count} ({time} {unit})")
+
+
+def describe_ending(history: History) -> str:
+    cells = history.process.parameters.cells
+    return describe_state(history.fate, history.steps, cells, history.day(history.steps))
 
 
 def describe_process(process: Process) -> str:
-    return f"{process.structure}, {process.update}; {parameter_line(process.parameters)}"
+    timing = timing_line(process.parameters, process.replacement_rate, process.during)
+    return f"{process.structure}, {process.update}; {parameter_line(process.parameters)}{timing}"
 
 
-def _generations(steps: int, cells: int) -> str:
-    generations = steps / cells
-    return f"{generations:.2g}" if generations < 1 else f"{generations:,.1f}"
+def _rounded(time: float) -> str:
+    return f"{time:.2g}" if time < 1 else f"{time:,.1f}"
 
 
-def _draw_maps(history: History, axes_of: dict[int, Axes]) -> None:
+def _draw_maps(history: History, length: float, axes_of: dict[int, Axes]) -> None:
     parameters = history.process.parameters
-    steps = spread_steps(history.steps, MAX_POINTS)
+    times = history.times(np.arange(history.steps + 1)) / length
+    last = times[-1] * (1 + 1 / max(1, history.steps)) or 1 / parameters.cells
+    steps = times.searchsorted(np.linspace(0, last, MAX_POINTS), side="right") - 1
     rings = np.split(history.genotypes(steps).T, [parameters.n_sc])
     for compartment in COMPARTMENTS:
         axes, ring = axes_of[compartment], rings[compartment]
@@ -90,7 +115,8 @@ def _draw_maps(history: History, axes_of: dict[int, Axes]) -> None:
             origin="lower",
             aspect="auto",
             interpolation="nearest",
-            extent=(0, (history.steps + 1) / parameters.cells, -0.5, len(ring) - 0.5),
+            extent=(0, last, -0.5, len(ring) - 0.5),
         )
+        shade_injuries(axes, history.process.during, length, color="black", zorder=2)
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
         axes.set_ylabel(f"place on the ring of\n{('stem', 'differentiated')[compartment]} cells")

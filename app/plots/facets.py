@@ -4,6 +4,13 @@ from typing import Any, NamedTuple
 
 from cryptfate.moran.process import Method, Structure, Update
 
+# The quantities that can be simulated, each with the name of its standard error.
+ERRORS = {
+    "fixation_probability": "standard_error",
+    "mean_conversion_days": "conversion_days_error",
+    "mean_fixation_days": "fixation_days_error",
+}
+
 
 class Axis(NamedTuple):
     name: str
@@ -33,3 +40,4 @@ class Facet(NamedTuple):
     quantity: str
     slices: list[Slice]
     vary: str
+    unit: str = "days"  # of a time

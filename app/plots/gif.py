@@ -20,8 +20,8 @@ _FIRST_PAUSE_MS, _LAST_PAUSE_MS = 1_000, 3_000
 
 def draw_gif(history: History, moments: NDArray[np.int64], fps: float) -> bytes:
     """A frame after each of the ascending steps `moments`, looping with a pause at both ends."""
-    parameters = history.process.parameters
-    scene = Scene(parameters, f"{history.origin}\n{wrap(describe_process(history.process))}")
+    process, last = history.process, float(history.times(history.steps))
+    scene = Scene(process, last, f"{history.origin}\n{wrap(describe_process(process))}")
     scene.figure.set_dpi(_DPI)
     canvas = FigureCanvasAgg(scene.figure)
 
@@ -34,10 +34,10 @@ def draw_gif(history: History, moments: NDArray[np.int64], fps: float) -> bytes:
         scene.show(
             genotypes[shown - 1],
             history.division(step),
-            steps[:shown],
+            history.times(steps[:shown]),
             counts[:shown],
-            last_step=history.steps,
-            heading=describe_state(fate, step, parameters.cells),
+            last=last,
+            heading=describe_state(fate, step, process.parameters.cells, history.day(step)),
         )
 
     # Text and axes are slow to draw, so they are drawn once.

@@ -7,18 +7,23 @@ from matplotlib.artist import Artist
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from cryptfate.moran.parameters import Parameters
+from cryptfate.moran.process import Process
 from cryptfate.moran.rule import MUTANT
+from cryptfate.plots.crypt import time_label, time_unit
 from cryptfate.plots.cylinder import CylinderDrawing, add_cell_legend
-from cryptfate.plots.style import CELL_COLOURS, blank_figure
+from cryptfate.plots.style import CELL_COLOURS, blank_figure, shade_injuries
+
+_SLIVER = 0.01  # of the time axis, in which the latest counts show
 
 
 class Scene:
     """A figure that is made once, and then shows one moment after another."""
 
-    def __init__(self, parameters: Parameters, caption: str | None = None) -> None:
+    def __init__(self, process: Process, last: float, caption: str | None = None) -> None:
+        """`last`, in days or generations, is roughly the latest time to come. It sets the unit."""
+        parameters = process.parameters
         self.figure = blank_figure(8, 4.6 if caption else 3.9)
-        self._cells = parameters.cells
+        self._length, unit = time_unit(process, last)
         left, self._axes = self.figure.subplots(1, 2, width_ratios=(1, 1.25))
         self._cylinder = CylinderDrawing(left, parameters.n_sc, parameters.n_dc)
         stem, differentiated = CELL_COLOURS[MUTANT]
@@ -28,13 +33,16 @@ class Scene:
         ]
         most = max(parameters.n_sc, parameters.n_dc)
         self._axes.set(
-            xlabel=f"time (generations of {parameters.cells} steps)",
+            xlabel=time_label(parameters, unit),
             ylabel="mutant cells",
             ylim=(-0.03 * most, 1.16 * most),
         )
         self._axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=(1, 2, 5, 10)))
         self._axes.spines[["top", "right"]].set_visible(False)
-        self._axes.legend(loc="upper left", ncols=2, frameon=False, fontsize=9, borderaxespad=0.1)
+        shade_injuries(self._axes, process.during, self._length)
+        self._axes.legend(
+            loc="upper left", ncols=3, frameon=False, fontsize=9, borderaxespad=0.1, columnspacing=1
+        )
         add_cell_legend(self.figure, columns=3, fontsize=9)
         self._heading = self.figure.suptitle("After", fontsize=12) if caption else None
         if caption:
@@ -47,7 +55,7 @@ class Scene:
 
     @property
     def changing(self) -> list[Artist]:
-        """What `show` alters while `last_step` stays the same, from back to front."""
+        """What `show` alters while `last` stays the same, from back to front."""
         heading = [] if self._heading is None else [self._heading]
         return [*self._cylinder.changing, *reversed(self._curves), *heading]
 
@@ -55,17 +63,17 @@ class Scene:
         self,
         genotypes: NDArray[np.int8],
         division: Sequence[int] | None,
-        steps: NDArray[np.integer],
+        times: NDArray[np.float64],
         counts: NDArray[np.integer],
         *,
-        last_step: int,
+        last: float,
         heading: str = "",
     ) -> None:
-        """`counts[time, compartment]` are the mutants after `steps`. Time ends at `last_step`."""
+        """`counts[time, compartment]` are the mutants at `times`. The axis ends at `last`."""
         self._cylinder.show(genotypes, division)
-        edges = np.append(steps, steps[-1] + 1) / self._cells
+        edges = np.append(times, times[-1] + last * _SLIVER) / self._length
         for curve, count in zip(self._curves, counts.T, strict=True):
             curve.set_data(count, edges)
-        self._axes.set_xlim(0, (last_step + 1) / self._cells)
+        self._axes.set_xlim(0, (last * (1 + _SLIVER) or 1) / self._length)
         if self._heading is not None:
             self._heading.set_text(heading)

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cryptfate.crypt.structures import structure_of
+from cryptfate.moran.injury import Injury
 from cryptfate.moran.parameters import DESCRIPTIONS
 from cryptfate.moran.process import STRUCTURES
 
@@ -65,6 +66,19 @@ def plain(text: str) -> str:
 
 def axis_label(name: str) -> str:
     """The label of a parameter's axis. Any other name stands for itself."""
+    if name == "replacement_rate":
+        return "stem-cell replacements a day (replacement_rate)"
+    if name.startswith("during."):
+        return f"{name.removeprefix('during.')} during the injury"
     if name not in DESCRIPTIONS:
         return plain(name)
     return f"{DESCRIPTIONS[name].meaning} ({name})"
+
+
+def shade_injuries(axes: Axes, during: Sequence[Injury], day: float, **look: Any) -> None:
+    """Shade the days of each injury, on a time axis whose unit is `day` days."""
+    look = {"color": GREY, "alpha": 0.2, "linewidth": 0, "zorder": 0, **look}
+    limits = axes.get_xlim()
+    for k, each in enumerate(during):
+        axes.axvspan(each.begin / day, each.end / day, label=None if k else "injury", **look)
+    axes.set_xlim(limits)  # an injury may outlast what is shown

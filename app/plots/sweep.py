@@ -13,10 +13,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cryptfate.crypt.structures import structure_of
+from cryptfate.display import day_unit
 from cryptfate.moran.phases import PHASES
 from cryptfate.moran.process import SAMPLED_METHODS
 from cryptfate.plots import style
-from cryptfate.plots.facets import Facet
+from cryptfate.plots.facets import ERRORS, Facet
 from cryptfate.plots.style import METHOD_COLOURS, axis_label, panels, plain
 
 _METHOD_NAMES = {
@@ -59,7 +60,7 @@ def plot_sweep(facets: Sequence[Facet]) -> Figure:
     size = (6.4, 4.6) if len(facets) == 1 else (4.8, 4.0)
     figure, all_axes = panels(len(facets), columns=columns, size=size)
     shared: Legend = {}
-    for axes, facet in zip(all_axes, facets, strict=True):
+    for axes, facet in zip(all_axes, map(_in_best_unit, facets), strict=True):
         axes.set_title(_folded(facet.title, 48), loc="left", fontsize="medium")
         if facet.quantity == "phase":
             shared |= _phases(axes, facet)
@@ -68,7 +69,7 @@ def plot_sweep(facets: Sequence[Facet]) -> Figure:
             figure.colorbar(mesh, ax=axes, label=_quantity_label(facet))
         else:
             axes.set_ylabel(_quantity_label(facet))
-            if facet.quantity == "fixation_probability":
+            if facet.quantity in ERRORS:
                 shared |= _curves(axes, facet) if facet.axes else _bars(axes, facet)
             else:
                 _boundaries(axes, facet)
@@ -79,6 +80,15 @@ def plot_sweep(facets: Sequence[Facet]) -> Figure:
     if shared:
         add_legend_below(figure, shared)
     return figure
+
+
+def _in_best_unit(facet: Facet) -> Facet:
+    if not facet.quantity.endswith("_days"):
+        return facet
+    longest = max(np.nan_to_num(piece.arrays[facet.quantity]).max() for piece in facet.slices)
+    (length, unit), names = day_unit(longest), (facet.quantity, ERRORS[facet.quantity])
+    slices = [s._replace(arrays={n: s.arrays[n] / length for n in names}) for s in facet.slices]
+    return facet._replace(slices=slices, unit=unit)
 
 
 def method_key(method: str) -> Legend:
@@ -121,7 +131,7 @@ def _curves(axes: Axes, facet: Facet) -> Legend:
             kind = structure_of(structure).look + 3 * (update != ways[0][1])
         y = piece.arrays[facet.quantity]
         if method in SAMPLED_METHODS:
-            errors = piece.arrays["standard_error"]
+            errors = piece.arrays[ERRORS[facet.quantity]]
             axes.errorbar(x, y, errors, fmt=_MARKERS[kind], color=colour, ms=4, lw=1, zorder=4)
         else:
             layer = 2 if method == "analytic" else 3
@@ -164,7 +174,7 @@ def _bars(axes: Axes, facet: Facet) -> Legend:
             groups.index(piece.group) + offset * width,
             piece.arrays[facet.quantity],
             width,
-            yerr=piece.arrays["standard_error"] if method in SAMPLED_METHODS else None,
+            yerr=piece.arrays[ERRORS[facet.quantity]] if method in SAMPLED_METHODS else None,
             hatch=hatch,
             **look,
         )
@@ -234,6 +244,8 @@ def _shade(number: int, count: int) -> Any:
 def _quantity_label(facet: Facet) -> str:
     if facet.quantity in _BOUNDARY_LABELS:
         return f"{facet.vary} at which {_BOUNDARY_LABELS[facet.quantity]}"
+    if facet.quantity.endswith("_days"):
+        return f"mean time to {facet.quantity.split('_')[1]} ({facet.unit})"
     start, *others = {piece.start for piece in facet.slices}
     if others:
         return "fixation probability"

@@ -1,5 +1,6 @@
 """The figure of a time course."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from cryptfate.plots.style import BLUE, SHARE_COLOURS, VERMILION, panels
+from cryptfate.display import day_unit
+from cryptfate.moran.injury import Injury
+from cryptfate.plots.style import BLUE, PURPLE, SHARE_COLOURS, VERMILION, panels, shade_injuries
 
 _POINTS_DRAWN = 26
 _TRAJECTORIES_DRAWN = 30
@@ -19,10 +22,12 @@ def plot_time_course(
     errors: dict[str, NDArray] | None,
     distribution: NDArray,
     trajectories: NDArray | None,
+    during: Sequence[Injury],
 ) -> Figure:
     """`curves` and their `errors` have the names of a time course's table."""
     figure, (fates, counts, spread) = panels(3, size=(4.0, 3.5))
-    times = curves["generations"]
+    length, unit = day_unit(curves["days"][-1]) if "days" in curves else (1, "generations")
+    times = curves["days" if "days" in curves else unit] / length
 
     def draw(axes: Axes, name: str, **look: Any) -> None:
         if errors is None:
@@ -31,9 +36,11 @@ def plot_time_course(
             few = slice(None, None, -(-len(times) // _POINTS_DRAWN))
             axes.errorbar(times[few], curves[name][few], errors[name][few], fmt="o", ms=3, **look)
 
+    if "converted" in curves:
+        draw(fates, "converted", label="every stem cell mutant", color=PURPLE)
     draw(fates, "fixed", label="fixed", color=VERMILION)
     draw(fates, "lost", label="lost", color=BLUE)
-    fates.set(xlabel="time (generations)", ylabel="chance by this time", ylim=(-0.02, 1.02))
+    fates.set(ylabel="chance by this time", ylim=(-0.02, 1.02))
 
     for compartment, (label, colour) in enumerate(SHARE_COLOURS.items()):
         if trajectories is not None:
@@ -41,15 +48,19 @@ def plot_time_course(
             counts.step(times, paths, where="post", color=colour, lw=0.6, alpha=0.3)
         draw(counts, ("mean_mutant_sc", "mean_mutant_dc")[compartment], label=label, color=colour)
     single = "" if trajectories is None else "; thin: single runs"
-    counts.set(xlabel="time (generations)", ylabel=f"mutant cells (mean{single})")
+    counts.set(ylabel=f"mutant cells (mean{single})")
     for axes in (fates, counts):
+        shade_injuries(axes, during, length)
+        axes.set_xlabel(f"time ({unit})")
         axes.legend(frameon=False)
 
-    _draw_undecided(figure, spread, times, distribution)
+    _draw_undecided(figure, spread, times, unit, distribution)
     return figure
 
 
-def _draw_undecided(figure: Figure, axes: Axes, times: NDArray, distribution: NDArray) -> None:
+def _draw_undecided(
+    figure: Figure, axes: Axes, times: NDArray, unit: str, distribution: NDArray
+) -> None:
     """Fixed and lost soon hold nearly all the chance, so they are left blank."""
     undecided = distribution.copy()
     undecided[:, 0, 0] = undecided[:, -1, -1] = 0
@@ -60,6 +71,6 @@ def _draw_undecided(figure: Figure, axes: Axes, times: NDArray, distribution: ND
     image = axes.imshow(shown, origin="lower", aspect="auto", vmin=0, interpolation="nearest")
     figure.colorbar(image, ax=axes, label="chance")
     axes.set(xlabel="mutant stem cells", ylabel="mutant differentiated cells")
-    axes.set_title(f"Undecided at generation {times[time]:g}", fontsize="medium")
+    axes.set_title(f"Undecided at {unit[:-1]} {times[time]:.4g}", fontsize="medium")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(6, integer=True))

@@ -9,7 +9,12 @@ from matplotlib.figure import Figure
 
 from cryptfate.crypt.history import History
 from cryptfate.display import Block, Table
-from cryptfate.plots.crypt import describe_process, describe_state, plot_history, spread_steps
+from cryptfate.plots.crypt import (
+    describe_ending,
+    describe_process,
+    plot_history,
+    spread_steps,
+)
 from cryptfate.results.base import Result
 
 
@@ -34,19 +39,18 @@ class Animation(Result):
         """The mutant stem and differentiated cells in each frame."""
         steps = spread_steps(self.steps, self.frames)
         stem, differentiated = self._history.counts(steps).T
-        return {"steps": steps, "mutant_sc": stem, "mutant_dc": differentiated}
+        days = {"day": self._history.times(steps)} if self._history.process.timing() else {}
+        return {"steps": steps, **days, "mutant_sc": stem, "mutant_dc": differentiated}
 
     def plot(self) -> Figure:
         """The same run as a still picture."""
         return plot_history(self._history)
 
     def _blocks(self) -> list[Block]:
-        process = self._history.process
-        ending = describe_state(self.fate, self.steps, process.parameters.cells)
         return [
-            f"{self._history.origin}. {ending}.",
+            f"{self._history.origin}. {describe_ending(self._history)}.",
             Table((), [("saved", str(self.path)), ("frames", f"{self.frames:,}")]),
-            describe_process(process),
+            describe_process(self._history.process),
         ]
 
     def _repr_html_(self) -> str:

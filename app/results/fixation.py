@@ -1,16 +1,22 @@
 """The result of `fixation`."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from cryptfate.display import Block, Table, interval, number, parameter_line, with_error
-from cryptfate.moran.outcome import Outcome
-from cryptfate.moran.parameters import Parameters
-from cryptfate.moran.process import (
-    Method,
-    Structure,
-    Update,
+from cryptfate.display import (
+    Block,
+    Table,
+    duration,
+    interval,
+    number,
+    parameter_line,
+    timing_line,
+    with_error,
 )
+from cryptfate.moran.outcome import DAY_FIELDS, Outcome
+from cryptfate.moran.parameters import Parameters
+from cryptfate.moran.process import Method, Structure, Update
 from cryptfate.results.base import Result
 
 
@@ -23,6 +29,12 @@ class Answer(Result):
     structure: Structure
     update: Update
     start: str
+    replacement_rate: float | None = None
+    during: tuple[str, ...] = ()
+
+    def _settings(self) -> str:
+        timing = timing_line(self.parameters, self.replacement_rate, self.during)
+        return parameter_line(self.parameters) + timing
 
     def _question(self) -> str:
         named = {
@@ -42,6 +54,9 @@ class Fixation(Answer, Outcome):
     Times are in steps, of which `n_sc + n_dc` make a generation. Fixation time is conditional on
     fixation; absorption is fixation or loss. A simulated probability is the share of the finished
     runs, and `low` and `high` bound it at 95% whatever the unfinished ones would have done.
+
+    With `replacement_rate` the times come in days too, and so does conversion: the first moment
+    at which every stem cell is mutant. Its mean time is over the runs in which it happens.
     """
 
     __eq__ = object.__eq__
@@ -51,31 +66,41 @@ class Fixation(Answer, Outcome):
         row = self.to_dict()
         del row["parameters"], row["provenance"], row["warnings"]
         values = {name: self.parameters.value(name) for name in self.parameters.to_dict()}
-        return [values | row | {"warnings": " ".join(self.warnings)}]
+        row |= {"during": "; ".join(self.during), "warnings": " ".join(self.warnings)}
+        if self.replacement_rate is None:
+            row = {
+                k: v for k, v in row.items() if k not in (*DAY_FIELDS, "replacement_rate", "during")
+            }
+        return [values | row]
 
     def _blocks(self) -> list[Block]:
         probability = with_error(self.fixation_probability, self.standard_error, 5)
         rows = [("fixation probability", probability)]
         if self.runs is not None:
             rows.append(("95% interval", interval(self.low, self.high)))
-        for label, steps, error in (
-            ("mean time to fixation", self.mean_fixation_steps, self.fixation_steps_error),
-            (
-                "mean time to fixation or loss",
-                self.mean_absorption_steps,
-                self.absorption_steps_error,
-            ),
-        ):
-            if steps is not None:
-                generations = number(steps / self.parameters.cells)
-                rows.append(
-                    (label, f"{with_error(steps, error)} steps ({generations} generations)")
-                )
+        rows += self._times_in_steps() if self.replacement_rate is None else self._times_in_days()
         if self.runs is not None:
             fates = f"{self.fixed_runs:,} fixed, {self.lost_runs:,} lost, {self.unfinished_runs:,}"
             rows.append(("runs", f"{fates} cut off (seed {self.provenance['seed']})"))
-        return [
-            self._question(),
-            Table((), rows),
-            parameter_line(self.parameters),
-        ]
+        return [self._question(), Table((), rows), self._settings()]
+
+    def _times_in_steps(self) -> Iterator[tuple[str, str]]:
+        for what, steps, error in (
+            ("fixation", self.mean_fixation_steps, self.fixation_steps_error),
+            ("fixation or loss", self.mean_absorption_steps, self.absorption_steps_error),
+        ):
+            if steps is not None:
+                generations = f"{number(steps / self.parameters.cells)} generations"
+                yield f"mean time to {what}", f"{with_error(steps, error)} steps ({generations})"
+
+    def _times_in_days(self) -> Iterator[tuple[str, str]]:
+        if self.conversion_probability is not None:
+            chance = with_error(self.conversion_probability, self.conversion_error, 5)
+            yield "conversion probability", f"{chance} (every stem cell is mutant)"
+        for what, days, error in (
+            ("conversion", self.mean_conversion_days, self.conversion_days_error),
+            ("fixation", self.mean_fixation_days, self.fixation_days_error),
+            ("fixation or loss", self.mean_absorption_days, self.absorption_days_error),
+        ):
+            if days is not None:
+                yield f"mean time to {what}", duration(days, error)

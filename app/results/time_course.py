@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.display import Block, Table, parameter_line, rows_to_show, with_error
+from cryptfate.display import Block, Table, rows_to_show, with_error
 from cryptfate.moran.chain import Floats
+from cryptfate.moran.injury import check_during
 from cryptfate.results.fixation import Answer
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLUMNS = {
+    "converted": "converted",
     "fixed": "fixed",
     "lost": "lost",
     "mean_mutant_sc": "mean mutant SCs",
@@ -23,16 +25,19 @@ _COLUMNS = {
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class TimeCourse(Answer):
-    """A crypt at each of `generations`, which are the times asked for, rounded to whole steps.
+    """A crypt at each of `days`, or else at each of `generations`, rounded to whole steps.
 
     Attributes:
         distribution: [time, i, j] is the chance of i mutant SCs and j mutant DCs.
         fixed, lost: the chance that by then the mutant holds every cell, or none.
-        standard_errors: for `fixed`, `lost` and the two means, if they were simulated.
+        converted: with `days`, the chance that every stem cell is then mutant.
+        standard_errors: for those chances and the two means, if they were simulated.
         trajectories: [run, time, compartment] mutant counts of single simulated runs.
     """
 
-    generations: Floats
+    generations: Floats | None = None
+    days: Floats | None = None
+    converted: Floats | None = None
     fixed: Floats
     lost: Floats
     mean_mutant_sc: Floats
@@ -49,22 +54,24 @@ class TimeCourse(Answer):
     def plot(self) -> "Figure":
         from cryptfate.plots.time_course import plot_time_course
 
-        return plot_time_course(
-            super()._table(), self.standard_errors, self.distribution, self.trajectories
-        )
+        runs = (self.distribution, self.trajectories, check_during(self.during))
+        return plot_time_course(super()._table(), self.standard_errors, *runs)
 
     def _blocks(self) -> list[Block]:
         def cell(name: str, row: int) -> str:
             error = None if self.standard_errors is None else self.standard_errors[name][row]
             return with_error(getattr(self, name)[row], error)
 
+        curves = super()._table()
+        unit = "generations" if self.days is None else "days"
+        times, columns = curves[unit], [name for name in _COLUMNS if name in curves]
         rows = [
-            (f"{self.generations[row]:g}", *(cell(name, row) for name in _COLUMNS))
-            for row in rows_to_show(len(self.generations))
+            (f"{times[row]:g}", *(cell(name, row) for name in columns))
+            for row in rows_to_show(len(times))
         ]
         sampled = f"{self.runs:,} runs (seed {self.provenance['seed']}); " if self.runs else ""
         return [
             self._question(),
-            Table(("generations", *_COLUMNS.values()), rows),
-            sampled + parameter_line(self.parameters),
+            Table((unit, *(_COLUMNS[name] for name in columns)), rows),
+            sampled + self._settings(),
         ]

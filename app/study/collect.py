@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from cryptfate.moran.chain import Floats
+from cryptfate.moran.outcome import DAY_FIELDS
 from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.phases import PHASES
 from cryptfate.study.grid import Grid
@@ -18,7 +19,7 @@ from cryptfate.study.points import ANSWERS, QUESTIONS, Row
 from cryptfate.study.tables import write_table
 
 ROWS_KEPT = 250
-_KEPT = ("fixation_probability", "standard_error", "low", "high")
+_KEPT = ("fixation_probability", "standard_error", "low", "high", *DAY_FIELDS)
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,11 @@ def columns_of(section: str, grids: Sequence[Grid]) -> list[str]:
     labels = [name for name in ("panel", "series") if any(getattr(grid, name) for grid in grids)]
     named = (name for grid in grids for name in (*grid.settings, *grid.coordinates(0)))
     free = [name for name in dict.fromkeys(named) if name not in PARAMETER_NAMES]
-    asked = (*labels, *free, *PARAMETER_NAMES, *QUESTIONS[section])
-    return [*asked, *ANSWERS[section], "warnings", "error"]
+    asked, answers = [*labels, *free, *PARAMETER_NAMES, *QUESTIONS[section]], ANSWERS[section]
+    if any(grid.is_in_days for grid in grids):
+        asked += [name for name in ("replacement_rate", "during") if name not in free]
+        answers += DAY_FIELDS
+    return [*asked, *answers, "warnings", "error"]
 
 
 def collect(section: str, grids: Sequence[Grid], journal: Journal, path: Path) -> Collected:

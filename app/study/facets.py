@@ -5,14 +5,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cryptfate.plots.facets import Axis, Facet, Slice
+from cryptfate.plots.facets import ERRORS, Axis, Facet, Slice
 from cryptfate.study.collect import Surface
+from cryptfate.study.grid import Grid
 from cryptfate.study.links import describe
 
 MOST_FACETS = 12
 _MOST_GROUPS = 7  # curves of one method that a panel can tell apart
 _MOST_DASHED_GROUPS = 5
 _MOST_CATEGORIES = 20
+_TIMES = ("mean_conversion_days", "mean_fixation_days")
 _QUANTITIES = {
     "fixation": ("fixation_probability",),
     "phase": ("phase",),
@@ -58,13 +60,17 @@ def _panel_facets(surfaces: list[Surface]) -> Iterator[Facet]:
             chosen = names[first : first + room]
             title = _join(grid.panel, chosen[0] if drawn and len(chosen) == 1 else "")
             slices = [piece for name in chosen for piece in groups[name]]
-            for quantity in _QUANTITIES[grid.section]:
+            for quantity in _quantities(grid):
                 yield Facet(title, drawn, quantity, slices, vars(grid.asked).get("vary", ""))
+
+
+def _quantities(grid: Grid) -> tuple[str, ...]:
+    return _QUANTITIES[grid.section] + (_TIMES if grid.is_in_days else ())
 
 
 def _slices(surface: Surface, drawn: tuple[Axis, ...]) -> Iterator[Slice]:
     grid, axes = surface.grid, surface.grid.axes
-    names = dict.fromkeys((*surface.arrays, *_QUANTITIES[grid.section], "standard_error"))
+    names = dict.fromkeys((*surface.arrays, *_quantities(grid), *ERRORS.values()))
     whole = {name: surface.arrays[name].reshape([len(a.values) for a in axes]) for name in names}
     ascending = np.ix_(*(np.argsort(axis.values) for axis in drawn))
     choices: list[Sequence[int | slice]] = [

@@ -6,7 +6,16 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from cryptfate.crypt.structures import WELL_MIXED
-from cryptfate.display import NOT_APPLICABLE, Block, Table, number, parameter_line, with_error
+from cryptfate.display import (
+    NOT_APPLICABLE,
+    Block,
+    Table,
+    duration,
+    number,
+    parameter_line,
+    timing_line,
+    with_error,
+)
 from cryptfate.moran.chain import Floats
 from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.phases import PHASES
@@ -65,6 +74,7 @@ def _fixation(collected: Collected) -> Iterator[str]:
             span = f"is {with_error(value, None if np.isnan(error) else error)}"
         scope = _scope([array for _, array in trusted], "that it answered")
         yield f"By {ENGINE_NAMES[best]}{scope and f', {scope}'}, the fixation probability {span}."
+    yield from _times([surface for surface, _ in trusted])
 
     for structure in STRUCTURES[1:]:
         pairs = _pairs([s for s, _ in trusted], "structure", structure, WELL_MIXED.name)
@@ -84,6 +94,17 @@ def _scope(arrays: Sequence[Floats], which: str) -> str:
     known = sum(int(np.isfinite(array).sum()) for array in arrays)
     total = sum(array.size for array in arrays)
     return "" if known == total else f"at the {known:,} of {total:,} points {which}"
+
+
+def _times(surfaces: Sequence[Surface]) -> Iterator[str]:
+    for what in ("conversion", "fixation"):
+        name = f"mean_{what}_days"
+        days = [(surface, surface.arrays[name]) for surface in surfaces if name in surface.arrays]
+        lowest, highest = _largest(days, np.negative), _largest(days, np.positive)
+        if lowest and highest:
+            span = f"runs from {_at(*lowest, duration)} to {_at(*highest, duration)}"
+            span = f"is {duration(lowest[2])}" if lowest[2] == highest[2] else span
+            yield f"The mean time to {what} {span}."
 
 
 def _pairs(surfaces: Sequence[Surface], key: str, one: str, other: str) -> list[_Pair]:
@@ -175,9 +196,9 @@ def _largest(
     return max(found, key=lambda each: float(measure(np.array(each[2]))), default=None)
 
 
-def _at(surface: Surface, index: int, value: float) -> str:
+def _at(surface: Surface, index: int, value: float, show: Callable[[float], str] = number) -> str:
     place = surface.place(index)
-    return f"{number(value)} ({place})" if place else number(value)
+    return f"{show(value)} ({place})" if place else show(value)
 
 
 def _table(section: str, collected: Collected) -> list[Block]:
@@ -201,6 +222,10 @@ def _table(section: str, collected: Collected) -> list[Block]:
             "value": lambda row: number(row.get("value")),
         },
     }[section]  # type: ignore[assignment]
+    if any(row.get("replacement_rate") for row in rows) and section == "fixation":
+        answers["conversion probability"] = lambda row: number(row.get("conversion_probability"))
+        answers["time to conversion"] = lambda row: duration(row.get("mean_conversion_days"))
+        answers["time to fixation"] = lambda row: duration(row.get("mean_fixation_days"))
     cells = [
         [*(_cell(row.get(name)) for name in varied), *(show(row) for show in answers.values())]
         for row in rows
@@ -214,10 +239,14 @@ def _table(section: str, collected: Collected) -> list[Block]:
 
 def _constant(grids: Sequence[Grid]) -> str:
     """The parameters that are the same at every point."""
-    ends = [grid.parameters(corner) for grid in grids for corner in grid.corners]
+    processes = [grid.process(grid.values(corner)) for grid in grids for corner in grid.corners]
+    ends = [process.parameters for process in processes]
     varied = [name for name in PARAMETER_NAMES if len({end.value(name) for end in ends}) > 1]
     solved_for = [vars(grid.asked).get("vary", "") for grid in grids]
-    return parameter_line(ends[0], without=varied + solved_for)
+    rate, *other_rates = {process.replacement_rate for process in processes}
+    during, *others = {process.during for process in processes}
+    timing = timing_line(ends[0], None if other_rates else rate, () if others else during)
+    return parameter_line(ends[0], without=varied + solved_for) + timing
 
 
 def _cell(value: float | str | None) -> str:

@@ -13,7 +13,15 @@ from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters, check_parame
 from cryptfate.moran.process import Method, Process, Structure, Update
 from cryptfate.plots.facets import Axis
 from cryptfate.study import schema
-from cryptfate.study.links import Settings, describe, factors, parameters_of, resolve
+from cryptfate.study.links import (
+    TIMING_NAMES,
+    Settings,
+    describe,
+    factors,
+    parameters_of,
+    resolve,
+    timing_of,
+)
 from cryptfate.study.schema import MAX_POINTS, SINGLE_SECTIONS, SWEPT_SECTIONS, Link, Range
 
 Name = TypeVar("Name", bound=str)
@@ -42,6 +50,10 @@ class Grid:
         """A point has a row for each."""
         return self.asked.starts if isinstance(self.asked, schema.Fixation) else ("",)
 
+    @property
+    def is_in_days(self) -> bool:
+        return self.process(self.values(self.corners[0])).replacement_rate is not None
+
     def coordinates(self, index: int) -> dict[str, float]:
         found = {}
         for axis in reversed(self.axes):
@@ -59,6 +71,10 @@ class Grid:
 
     def parameters(self, coordinates: dict[str, float]) -> Parameters:
         return parameters_of(self.values(coordinates))
+
+    def process(self, values: dict[str, float]) -> Process:
+        timing = timing_of(self.asked, values)
+        return Process(parameters_of(values), self.structure, self.update, **timing)
 
     def place(self, coordinates: dict[str, float]) -> str:
         """Words that lead a reader to a point."""
@@ -165,7 +181,7 @@ def _curves(
     for axis in axes:
         if isinstance(common.get(axis.name), Link):
             raise InputError(f"{axis.name} is both linked and swept; sweep one of its factors.")
-        if axis.name not in (*PARAMETER_NAMES, *used):
+        if axis.name not in (*PARAMETER_NAMES, *TIMING_NAMES, *used):
             raise InputError(f"{axis.name} is swept, but no link here uses it; take it out.")
     return curves
 
@@ -190,7 +206,7 @@ def _questions(document: schema.Document, panel: schema.Panel) -> dict[str, sche
 def _check_grid(grid: Grid) -> None:
     for corner in grid.corners:
         with located(", ".join(filter(None, (grid.series, describe(corner))))):
-            grid.parameters(corner)
+            grid.process(grid.values(corner))
     if isinstance(grid.asked, schema.PhaseBoundary):
         vary = grid.asked.vary
         tied = [*factors(grid.settings), *(axis.name for axis in grid.axes)]
@@ -212,8 +228,9 @@ def _check_names(document: schema.Document) -> None:
     for place, table in tables:
         for name, value in table.items():
             with located(place):
-                if name not in valid:
-                    raise InputError(f"Unknown key {name!r}. {suggest(name, valid)}")
+                if name not in (*valid, *TIMING_NAMES):
+                    near = TIMING_NAMES if name.startswith(("during", "replace")) else valid
+                    raise InputError(f"Unknown key {name!r}. {suggest(name, near)}")
                 if name in PARAMETER_NAMES and isinstance(value, int | float):
                     check_parameter(name, value)
 

@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 from cryptfate.moran.errors import InputError
+from cryptfate.moran.injury import INJURY_NAMES, check_during
 from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
-from cryptfate.study.schema import Link, tidy
+from cryptfate.study.schema import Fixation, Link, Table, Timed, tidy
 
 Settings = Mapping[str, float | Link]
+# Besides the parameters, these can be set, swept and linked.
+TIMING_NAMES = ("replacement_rate", *(f"during.{name}" for name in INJURY_NAMES))
 
 
 def factors(settings: Settings) -> list[str]:
@@ -24,6 +28,20 @@ def resolve(settings: Settings) -> dict[str, float]:
 def parameters_of(values: Mapping[str, float]) -> Parameters:
     """The parameters among resolved settings; free names are left out."""
     return Parameters.from_dict({name: values[name] for name in PARAMETER_NAMES if name in values})
+
+
+def timing_of(asked: Table, values: Mapping[str, float]) -> dict[str, Any]:
+    """A section's `replacement_rate` and `during`, with what resolved settings add to them."""
+    if not isinstance(asked, Timed):
+        return {}
+    if asked.replacement_rate is not None and "replacement_rate" in values:
+        raise InputError("replacement_rate is given here and among the parameters; keep one.")
+    changes = {name.partition(".")[2]: values[name] for name in values if name in TIMING_NAMES[1:]}
+    if changes and not asked.during and isinstance(asked, Fixation):
+        raise InputError(f'during.{min(changes)} needs its days; give during = "FROM:TO" here.')
+    injuries = [each.changing(changes) for each in check_during(asked.during, bare=True)]
+    rate = values.get("replacement_rate", asked.replacement_rate)
+    return {"replacement_rate": rate, "during": check_during(injuries)}
 
 
 def describe(values: Mapping[str, float]) -> str:

@@ -8,20 +8,21 @@ from typing import Any, NamedTuple
 
 from cryptfate.crypt.engines import solve
 from cryptfate.moran.errors import InputError, SolverError
-from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.outcome import DAY_FIELDS, Outcome
 from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import SAMPLED_METHODS, Method, Process, check_start
 from cryptfate.moran.progress import quiet
 from cryptfate.moran.sampling import Sampling
 from cryptfate.study import schema
 from cryptfate.study.grid import Grid
-from cryptfate.study.links import parameters_of
 
 # A chunk that outlasts this is handed back unfinished, so that little is lost in a kill.
 CHUNK_SECONDS = 0.5
 VERSION = metadata.version("cryptfate")
 
-_OUTCOME = tuple(field.name for field in fields(Outcome) if field.name != "warnings")
+_OUTCOME = tuple(
+    field.name for field in fields(Outcome) if field.name not in ("warnings", *DAY_FIELDS)
+)
 # For each section, the columns that say what was asked besides the parameters, and the answers.
 QUESTIONS = {
     "fixation": ("method", "structure", "update", "start"),
@@ -76,7 +77,8 @@ def failed(grid: Grid, index: int, reason: str) -> list[Row]:
 def point_seed(seed: int, process: Process, method: Method, label: str) -> int:
     """From the study's seed and the labelled point alone. Spreadsheets keep 48 bits exact."""
     values = [float(process.parameters.value(name)).hex() for name in PARAMETER_NAMES]
-    text = " ".join((str(seed), *values, process.structure, process.update, method, label))
+    timing = map(str, process.timing().values())
+    text = " ".join((str(seed), *values, process.structure, process.update, method, label, *timing))
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:6])
 
 
@@ -88,7 +90,7 @@ def _rows(chunk: Chunk, index: int) -> list[Row]:
     grid = chunk.grid
     values = grid.values(grid.coordinates(index))
     try:
-        process = Process(parameters_of(values), grid.structure, grid.update)
+        process = grid.process(values)
         values |= {name: process.parameters.value(name) for name in PARAMETER_NAMES}
         if isinstance(grid.asked, schema.Fixation):
             found = _fixation(process, grid.asked, chunk)
@@ -140,7 +142,8 @@ def _fixation(process: Process, asked: schema.Fixation, chunk: Chunk) -> list[Ro
     elif starts:
         outcomes = solve(process, list(starts.values()), method)
         rows |= dict(zip(starts, map(vars, outcomes), strict=True))
-    return [{"start": label} | rows[label] for label in asked.starts]
+    timing = process.timing() and process.timing() | {"during": "; ".join(map(str, process.during))}
+    return [{"start": label} | timing | rows[label] for label in asked.starts]
 
 
 def _phase(process: Process) -> list[Row]:

@@ -18,10 +18,11 @@ from cryptfate.calibration.reading.text import MAX_BYTES
 from cryptfate.moran.checks import check_number, suggest
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
+from cryptfate.moran.process import Process
 from cryptfate.results.base import jsonable
 from cryptfate.study.grid import Grid, grids_of, located
-from cryptfate.study.links import parameters_of, resolve
-from cryptfate.study.schema import FILE_KEYS, FORMAT_VERSION, Document
+from cryptfate.study.links import parameters_of, resolve, timing_of
+from cryptfate.study.schema import FILE_KEYS, FORMAT_VERSION, Document, Table, Timed
 from cryptfate.study.shipped import shipped_scenarios
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -79,6 +80,16 @@ class Scenario:
     def own_values(self, section: str) -> dict[str, float]:
         """The parameters of the model that `section` fits, which are not the crypt's."""
         return self.content[section].get(OWN_VALUES, {})
+
+    def timing(self, asked: Table) -> dict[str, Any]:
+        """A section's `replacement_rate` and `during`, at the top-level parameters."""
+        return timing_of(asked, resolve(self.free | self.document.parameters))
+
+    def first_timing(self) -> dict[str, Any]:
+        """That of the first section in days, as plain data."""
+        sections = [table for _, table in self.document if isinstance(table, Timed)] or [Timed()]
+        timings = (Process(self.parameters, **self.timing(table)).timing() for table in sections)
+        return next(filter(None, timings), {})
 
     def record(self, seed: int) -> dict[str, Any]:
         """Plain data from which `load_scenario` makes this study again, on any machine."""

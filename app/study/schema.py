@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -20,6 +20,7 @@ from pydantic import (
 from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.moran.checks import check_choice, check_number, check_whole, suggest
 from cryptfate.moran.errors import InputError
+from cryptfate.moran.injury import check_during
 from cryptfate.moran.parameters import (
     MAX_COMPARTMENT_SIZE,
     PARAMETER_NAMES,
@@ -29,6 +30,7 @@ from cryptfate.moran.parameters import (
 )
 from cryptfate.moran.process import (
     METHODS,
+    REPLACEMENT_RATES,
     SAMPLED_METHODS,
     STRUCTURES,
     UPDATES,
@@ -99,6 +101,10 @@ def _start(name: str, value: Any) -> str:
     return start_label(check_start(value, _ROOMY))
 
 
+def _during(name: str, value: Any) -> tuple[str, ...]:
+    return tuple(map(str, check_during(value, bare=True)))
+
+
 def _runs(name: str, value: Any) -> int | dict[str, int]:
     if not isinstance(value, dict):
         return check_whole(name, value, 1, MAX_RUNS)
@@ -127,6 +133,8 @@ Runs = Annotated[int | dict[str, int], _checked(_runs)]
 Label = Annotated[str, _checked(_text, _MAX_LABEL)]
 Text = Annotated[str, _checked(_text)]
 Start = Annotated[str, _checked(_start)]
+During = Annotated[Sequence[str], _checked(_during)]
+ReplacementRate = Annotated[float, _checked(check_number, *REPLACEMENT_RATES)]
 OneMethod = Annotated[Method, _checked(check_choice, METHODS)]
 OneStructure = Annotated[Structure, _checked(check_choice, STRUCTURES)]
 OneUpdate = Annotated[Update, _checked(check_choice, UPDATES)]
@@ -230,7 +238,18 @@ def _setting(name: str, value: Any) -> Link | float:
 
 
 def _each(check: Callable[[str, Any], Any]) -> AfterValidator:
-    return AfterValidator(lambda table: {name: check(name, item) for name, item in table.items()})
+    return AfterValidator(lambda table: {name: check(name, item) for name, item in _flat(table)})
+
+
+def _flat(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """TOML reads the name `during.eta` as a table within the table."""
+    for name, item in table.items():
+        if name == "during" and isinstance(item, dict) and not {"from", "product"} & item.keys():
+            yield from ((f"during.{inner}", value) for inner, value in item.items())
+        elif name == "during" and isinstance(item, str):
+            raise InputError("during belongs in the section that asks, such as [fixation].")
+        else:
+            yield name, item
 
 
 Settings = Annotated[dict[str, Any], _each(_setting)]
@@ -252,10 +271,17 @@ class Series(Table):
         label = {"label": table["label"]} if "label" in table else {}
         if wrong := [key for key in ("name", "title") if isinstance(table.get(key), str)]:
             raise InputError(f"Unknown key {wrong[0]!r}. Did you mean 'label'?")
-        return label | {key: _setting(key, item) for key, item in table.items() if key != "label"}
+        return label | {key: _setting(key, item) for key, item in _flat(table) if key != "label"}
 
 
-class Fixation(Table):
+class Timed(Table):
+    """A section that can be asked in days."""
+
+    replacement_rate: ReplacementRate | None = None
+    during: During = ()
+
+
+class Fixation(Timed):
     methods: Methods = ("exact",)
     structures: Structures = ("well-mixed",)
     updates: Annotated[Sequence[Update], _checked(_several, check_choice, UPDATES)] = (UPDATES[0],)
@@ -273,7 +299,7 @@ class PhaseBoundary(Table):
     vary: Annotated[str, _checked(check_choice, PARAMETER_NAMES[2:])] = "r_mut"
 
 
-class Compare(Table):
+class Compare(Timed):
     update: OneUpdate | None = None
     runs: Count | None = None
     seed: Seed | None = None
@@ -285,7 +311,10 @@ class Replicator(Table):
     start: Start | None = None
 
 
-class TimeCourse(Replicator):
+class TimeCourse(Timed):
+    generations: Times = None
+    days: Times = None
+    start: Start | None = None
     method: OneMethod | None = None
     structure: OneStructure | None = None
     update: OneUpdate | None = None
@@ -353,7 +382,7 @@ class FitClones(Table):
     seed: Seed | None = None
 
 
-class History(Table):
+class History(Timed):
     structure: OneStructure = DEFAULT_SPATIAL
     update: OneUpdate = "birth-death"
     start: Start = "sc"

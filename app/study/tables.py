@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
-_TEXT_COLUMNS = ("panel", "series", "condition", "start", "warnings", "error")
+_TEXT_COLUMNS = ("panel", "series", "condition", "start", "during", "warnings", "error")
 
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[dict[str, Any]]) -> None:

@@ -17,7 +17,7 @@ from cryptfate.moran.process import Process, check_start
 from cryptfate.results.base import Result, jsonable
 from cryptfate.study import schema
 from cryptfate.study.grid import located
-from cryptfate.study.links import describe, factors
+from cryptfate.study.links import TIMING_NAMES, describe, factors
 from cryptfate.study.scenario import Scenario, map_files, split_sheet
 from cryptfate.study.section import Draft, Section, posterior_of
 
@@ -41,6 +41,7 @@ def ask(
     ):
         try:
             options = {"seed": seed, "workers": workers} | asked.given() | paths
+            options |= scenario.timing(asked)
             draft = _answer(scenario, name, options, known.result if known else None)
         except SolverError as error:
             draft = Draft(Section(name=name, warnings=(f"[{name}] failed: {error}",), failures=1))
@@ -84,10 +85,12 @@ def _about_unswept(scenario: Scenario, section: Section) -> list[str]:
     varied = [*document.sweep, *(name for one in document.series for name in one.model_extra or {})]
     fitted = {row["parameter"].partition("[")[0] for row in section.estimates}
     linked = factors(document.parameters)
+    timed = TIMING_NAMES if isinstance(getattr(document, section.name), schema.Timed) else ()
     unset = {
         name: scenario.parameters.value(name) if name in PARAMETER_NAMES else scenario.free[name]
         for name in varied
-        if name in (*PARAMETER_NAMES, *linked) and name not in (*document.parameters, *fitted)
+        if name in (*PARAMETER_NAMES, *linked, *timed)
+        and name not in (*document.parameters, *fitted)
     }
     if not unset or section.name == "fit_clones":  # which has defaults of its own
         return []
@@ -124,7 +127,7 @@ def _history(scenario: Scenario, asked: schema.History, seed: int) -> Draft:
     from cryptfate.crypt.history import record_history
     from cryptfate.plots.crypt import plot_history
 
-    process = Process(scenario.parameters, asked.structure, asked.update)
+    process = Process(scenario.parameters, asked.structure, asked.update, **scenario.timing(asked))
     start = check_start(asked.start, scenario.parameters)
     history = record_history(process, start, seed, until_fixed=True)
     section = Section(name="history", figures={"history": f"{history.origin}."})

@@ -1,5 +1,6 @@
 """The viewer's controls, and the model that Mesa's reset button makes from them."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,30 @@ from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import CHANCES, DESCRIPTIONS, PARAMETER_NAMES, SIZES, Parameters
 from cryptfate.moran.process import STRUCTURES, UPDATES
 
-_BLANK_MEANS = {"r_dc_wt": "as r_wt", "r_dc_mut": "as r_mut", "seed": "a fresh one"}
+_BLANK_MEANS = {
+    "r_dc_wt": "as r_wt",
+    "r_dc_mut": "as r_mut",
+    "replacement_rate": "no days",
+    "during": "no injury",
+    "seed": "a fresh one",
+}
+_TYPED = (*PARAMETER_NAMES, *_BLANK_MEANS)
 
 
-def controls(parameters: Parameters) -> dict[str, dict[str, Any]]:
-    """SolaraViz's `model_params`, set to `parameters`."""
+def controls(
+    parameters: Parameters, replacement_rate: float | None = None, during: Sequence[str] = ()
+) -> dict[str, dict[str, Any]]:
+    """SolaraViz's `model_params`, set to these values."""
     choices: dict[str, dict[str, Any]] = {
         "structure": {"type": "Select", "values": list(STRUCTURES), "value": DEFAULT_SPATIAL},
         "update": {"type": "Select", "values": list(UPDATES), "value": UPDATES[0]},
         "start": {"type": "InputText", "label": "start (sc, dc, random or I,J)", "value": "sc"},
     }
-    values = parameters.to_dict() | {"seed": None}
+    values = parameters.to_dict() | {
+        "replacement_rate": replacement_rate,
+        "during": "; ".join(during),
+        "seed": None,
+    }
     return choices | {name: _control(name, value) for name, value in values.items()}
 
 
@@ -36,14 +50,18 @@ class ViewerModel(CryptModel):
 
     def __init__(self, **kwargs: Any) -> None:
         self.problem: str | None = None
-        typed = {name: _read(kwargs[name]) for name in (*PARAMETER_NAMES, "seed") if name in kwargs}
+        typed = {name: _read(value) for name, value in kwargs.items() if name in _TYPED}
+        if isinstance(typed.get("during"), str):
+            typed["during"] = typed["during"].split(";")
         try:
             super().__init__(**(kwargs | typed), collect=False)
         except InputError as error:
             self.problem = str(error)
             super().__init__(start=(0, 0), collect=False)
         release(self)
-        self._counts = [(self.mutant_sc, self.mutant_dc)]
+        self._counts: list[tuple[int, int]] = []
+        self._days: list[float | None] = []
+        self._note()
 
     @property
     def steps_made(self) -> int:
@@ -53,13 +71,23 @@ class ViewerModel(CryptModel):
     def counts(self, steps: NDArray[np.int64]) -> NDArray[np.int64]:
         return np.array([self._counts[step] for step in steps])
 
+    def times(self, steps: NDArray[np.int64]) -> NDArray[np.float64]:
+        """In days if the run has them, else in generations."""
+        if self.day is None:
+            return steps / self.parameters.cells
+        return np.array([self._days[step] for step in steps])
+
     def step(self) -> None:
         if self.running:
             super().step()
-            self._counts.append((self.mutant_sc, self.mutant_dc))
+            self._note()
+
+    def _note(self) -> None:
+        self._counts.append((self.mutant_sc, self.mutant_dc))
+        self._days.append(self.day)
 
 
-def _control(name: str, value: float | None) -> dict[str, Any]:
+def _control(name: str, value: Any) -> dict[str, Any]:
     """A slider, or a text field for a value that may be blank or that a slider would round."""
     if value is None or name in _BLANK_MEANS:
         text = "" if value is None else str(value)

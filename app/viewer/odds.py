@@ -9,8 +9,8 @@ from typing import NamedTuple
 from cryptfate.api.fixation import fixation
 from cryptfate.crypt.engines import exact_fits
 from cryptfate.crypt.structures import WELL_MIXED, structure_of
-from cryptfate.display import number
-from cryptfate.moran.errors import SolverError
+from cryptfate.display import duration, number
+from cryptfate.moran.errors import InputError, SolverError
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.progress import quiet
 
@@ -42,6 +42,8 @@ def exact_odds(process: Process, start: Start) -> Odds:
         is_spatial = structure_of(process.structure).is_spatial
         with _one_ring_solve if is_spatial else nullcontext(), quiet():
             result = fixation(**process.keywords(), start=start)
-    except SolverError as error:
+    except (InputError, SolverError) as error:
         return Odds("not solved", (str(error),))
-    return Odds(number(result.fixation_probability), result.warnings)
+    days = {"conversion": result.mean_conversion_days, "fixation": result.mean_fixation_days}
+    times = [f"Mean time to {what}: {duration(time)}" for what, time in days.items() if time]
+    return Odds(number(result.fixation_probability), (*times, *result.warnings))

@@ -18,7 +18,7 @@ from cryptfate.viewer.server import OPENING_VARIABLE
 
 _OPENING = json.loads(os.environ.get(OPENING_VARIABLE, "{}"))
 _TITLE = _OPENING.get("title", "cryptfate")
-_CONTROLS = controls(Parameters(**_OPENING.get("parameters", {})))
+_CONTROLS = controls(Parameters(**_OPENING.get("parameters", {})), **_OPENING.get("timing", {}))
 _STYLE = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
 _FIRST_GENERATIONS = 5  # the time axis starts this long, and doubles when the run outgrows it
 
@@ -42,16 +42,19 @@ def Page() -> None:  # noqa: N802 (Solara looks for this name)
 @solara.component
 def _run(model: ViewerModel) -> None:
     update_counter.get()  # Mesa raises it after stepping, which redraws whatever has read it
-    scene = solara.use_memo(lambda: Scene(model.parameters), [model])
+    # Under death-birth, and roughly otherwise, each place is refilled at the replacement rate.
+    span = _FIRST_GENERATIONS / (model.process.replacement_rate or 1)
+    scene = solara.use_memo(lambda: Scene(model.process, span), [model])
     made, cells = model.steps_made, model.parameters.cells
     steps = spread_steps(made, MAX_POINTS)
-    span = _FIRST_GENERATIONS * cells
-    while span < made:
+    times = model.times(steps)
+    while span < times[-1]:
         span *= 2
-    scene.show(model.genotypes, model.last_division, steps, model.counts(steps), last_step=span)
+    scene.show(model.genotypes, model.last_division, times, model.counts(steps), last=span)
 
     fate = "running" if model.running else model.fate
-    solara.Text(describe_state(fate, made, cells), classes=["crypt-state", f"crypt-{fate}"])
+    state = describe_state(fate, made, cells, model.day)
+    solara.Text(state, classes=["crypt-state", f"crypt-{fate}"])
     solara.FigureMatplotlib(scene.figure, [model, made], format="png", dpi=125)
     solara.Text(f"{describe_process(model.process)}; seed {model.seed}", classes=["crypt-settings"])
     solara.Text("Changed controls take effect on Reset.", classes=["crypt-note"])

@@ -81,4 +81,5 @@ def _opening(name_or_path: str | None) -> dict[str, object]:
     from cryptfate.study.scenario import load_scenario
 
     scenario = load_scenario(name_or_path)
-    return {"title": scenario.title, "parameters": check_agents_fit(scenario.parameters).to_dict()}
+    parameters = check_agents_fit(scenario.parameters).to_dict()
+    return {"title": scenario.title, "parameters": parameters, "timing": scenario.first_timing()}

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from hypothesis import strategies as st
 
+from cryptfate.moran.checks import read_number
 from cryptfate.moran.parameters import CHANCES, DIVISION_RATES, PARAMETER_NAMES, SIZES, Parameters
 from cryptfate.moran.process import Process
 
@@ -52,3 +53,9 @@ def any_parameters(max_size=6, *, extreme=False):
         **dict.fromkeys(DIVISION_RATES, st.sampled_from([0, 0.75, 1]) | rates),
         **dict.fromkeys(CHANCES, st.sampled_from([0, 0.5, 1]) | chances),
     )
+
+
+def keyword_rows(file):
+    """The rows of a reference table, with numbers as numbers."""
+    with Path(__file__).with_name(file).open() as lines:
+        return [{k: read_number(text) for k, text in row.items()} for row in csv.DictReader(lines)]
