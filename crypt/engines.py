@@ -2,6 +2,7 @@
 question does not wait for numba or Mesa needlessly."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from cryptfate.moran.days import with_lifespan_warning
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Method, Process, Start
 from cryptfate.moran.sampling import Sampling
+
+_MOST_SHARED_STATES = 20_000
 
 
 def solve(
@@ -66,7 +69,7 @@ def distribution(process: Process, start: Start, days: Sequence[float]) -> tuple
     from cryptfate.moran.flow import masses
 
     distinct, order = np.unique(np.asarray(days, float), return_inverse=True)
-    found = list(masses(process, exact_chain, start, distinct.tolist()))
+    found = list(masses(process, _shared_chain, start, distinct.tolist()))
     return found[0][0], np.array([mass for _, mass in found])[order]
 
 
@@ -80,11 +83,21 @@ def fixation_chance(process: Process, start: Start) -> float:
     structure, healthy = structure_of(process.structure), process.in_steps()
     if process.during:
         _, (mass,) = distribution(process, start, [process.during[-1].end])
-        (outcome,) = structure.solve_chain(exact_chain(healthy), [Mix.of(mass)])
+        (outcome,) = structure.solve_chain(_shared_chain(healthy), [Mix.of(mass)])
     else:
         (outcome,) = structure.solve(healthy, [start])
     assert outcome.fixation_probability is not None
     return outcome.fixation_probability
+
+
+def _shared_chain(process: Process) -> Chain:
+    """A fit asks for the same small chains from each start, and on both sides of an injury."""
+    sizes = process.parameters.n_sc, process.parameters.n_dc
+    is_small = structure_of(process.structure).exact_states(*sizes) <= _MOST_SHARED_STATES
+    return (_cached_chain if is_small else exact_chain)(process)
+
+
+_cached_chain = lru_cache(maxsize=8)(exact_chain)
 
 
 def _solve_exactly(process: Process, starts: Sequence[Start]) -> list[Outcome]:

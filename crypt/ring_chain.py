@@ -17,7 +17,7 @@ from cryptfate.moran.chain import Chain, Floats
 from cryptfate.moran.compiling import kernel
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
-from cryptfate.moran.parameters import CHANCES, DIVISION_RATES, Parameters
+from cryptfate.moran.parameters import CHANCES, DIVISION_RATES, PARAMETER_NAMES, Parameters
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.rule import (
     COMPARTMENTS,
@@ -70,7 +70,7 @@ def ring_chain(process: Process) -> Chain:
         states, counts = np.unique([orbits.find(held) for held in arrangements], return_counts=True)
         return states, counts / len(arrangements)
 
-    fates = _cached_fates(_outline(process)) if is_small else _fates(process, patterns)
+    fates = _cached_fates(*_outline(parameters)) if is_small else _fates(process, patterns)
     return Chain(orbits.targets, chances, fates, sc, dc, start_states)
 
 
@@ -82,8 +82,7 @@ def _bytes_to_solve(parameters: Parameters) -> float:
 def _inflows(parameters: Parameters) -> Floats:
     """[genotype, half, value, j]: the sum of w(i→j) over the places i that half a pattern sets."""
     rates = offspring_rates(parameters)[:, :, compartments(parameters.n_sc, parameters.n_dc)]
-    shares = _shares(parameters.n_sc, parameters.n_dc)
-    return np.ascontiguousarray(np.einsum("gsj,shvj->ghvj", rates, shares))
+    return (rates[:, :, None, None] * _shares(parameters.n_sc, parameters.n_dc)).sum(axis=1)
 
 
 @lru_cache(maxsize=8)
@@ -95,18 +94,17 @@ def _shares(n_sc: int, n_dc: int) -> Floats:
 
 
 @lru_cache(maxsize=32)
-def _cached_fates(outline: Process) -> NDArray[np.int8]:
-    return _fates(
-        outline, _cached_orbits(outline.parameters.n_sc, outline.parameters.n_dc).patterns
-    )
+def _cached_fates(*outline: float) -> NDArray[np.int8]:
+    parameters = Parameters.from_dict(dict(zip(PARAMETER_NAMES, outline, strict=True)))
+    patterns = _cached_orbits(parameters.n_sc, parameters.n_dc).patterns
+    return _fates(Process(parameters, "two-ring"), patterns)
 
 
-def _outline(process: Process) -> Process:
-    """One process for all that have the same zeros among their weights, and so the same fates."""
-    given = process.parameters.value
-    rates = {name: float(given(name) > 0) for name in DIVISION_RATES}
-    chances = {name: 0.5 for name in CHANCES if 0 < given(name) < 1}
-    return Process(process.parameters.replace(**rates, **chances), process.structure)
+def _outline(parameters: Parameters) -> tuple[float, ...]:
+    """The same values for all parameters that make the same weights 0, and so the same fates."""
+    rates = (float(parameters.value(name) > 0) for name in DIVISION_RATES)
+    chances = (0.5 if 0 < chance < 1 else chance for chance in map(parameters.value, CHANCES))
+    return parameters.n_sc, parameters.n_dc, *rates, *chances
 
 
 def _fates(process: Process, patterns: NDArray[np.int32]) -> NDArray[np.int8]:

@@ -12,11 +12,8 @@ from typing import Any, NamedTuple
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process
 from cryptfate.moran.rule import (
-    DC,
-    MUTANT,
     SC,
     WILD_TYPE,
-    division_rate,
     offspring_rate,
     step_weight,
 )
@@ -44,8 +41,8 @@ def pace(process: Process) -> float:
 def step_weights(process: Process, sc: Any, dc: Any) -> Any:
     """`step_weight` with `sc` mutant SCs and `dc` mutant DCs."""
     p = process.parameters
-    held = {MUTANT: {SC: sc, DC: dc}, WILD_TYPE: {SC: p.n_sc - sc, DC: p.n_dc - dc}}
-    total = sum(division_rate(p, g, c) * count for g in held for c, count in held[g].items())
+    total = p.r_mut * sc + p.r_wt * (p.n_sc - sc)
+    total += p.value("r_dc_mut") * dc + p.value("r_dc_wt") * (p.n_dc - dc)
     return step_weight(process.update == "death-birth", total, p.cells)
 
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from cryptfate.moran.chain import Chain, Floats
 from cryptfate.moran.compiling import kernel
 from cryptfate.moran.course import MAX_EXACT_WORK, VANISHED, WORK_PER_CALL
-from cryptfate.moran.days import pace, step_weights, stretches
+from cryptfate.moran.days import Stretch, pace, step_weights, stretches
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.progress import progress
@@ -38,14 +38,17 @@ class Passage(NamedTuple):
 
 def passages(process: Process, chains: Chains, days: Sequence[float]) -> Iterator[Passage]:
     """From day 0 to the last of `days`, with a halt at each of them."""
-    now, current = 0.0, None
+    now, current, cuts = 0.0, None, stretches(process, days)
     with progress("Solving the master equation", max(days)) as advance:
-        for end, stretch in stretches(process, days):
+        for end, stretch in cuts:
             if stretch != current:
                 current, chain = stretch, chains(stretch)
                 rates = step_rates(process, stretch, chain)
-                if not now:
-                    _check_affordable(process, chain, max(days))
+                if not now and _work(process, chain, cuts) > MAX_EXACT_WORK:
+                    raise InputError(
+                        f"Day {max(days):g} is past the exact method's limit for this crypt at "
+                        "these rates; give fewer days, or use method 'simulate'."
+                    )
             yield Passage(chain, rates, end - now, end)
             advance(end - now)
             now = end
@@ -90,21 +93,16 @@ def carry(passage: Passage, mass: Floats, step_rates: Floats, clocks: Floats) ->
 
 
 def is_affordable(process: Process, chain: Chain, last_day: float) -> bool:
-    sizes = process.parameters
-    corners = list(product((0, sizes.n_sc), (0, sizes.n_dc)))
-    now = steps = 0.0
-    for end, stretch in stretches(process, [last_day]):
-        steps += (end - now) * pace(process) * max(step_weights(stretch, *each) for each in corners)
-        now = end
-    return chain.chances.size * steps <= MAX_EXACT_WORK
+    return _work(process, chain, stretches(process, [last_day])) <= MAX_EXACT_WORK
 
 
-def _check_affordable(process: Process, chain: Chain, last_day: float) -> None:
-    if not is_affordable(process, chain, last_day):
-        raise InputError(
-            f"Day {last_day:g} is past the exact method's limit for this crypt at these rates; "
-            "give fewer days, or use method 'simulate'."
-        )
+def _work(process: Process, chain: Chain, cuts: list[Stretch]) -> float:
+    """The moves times the steps, were each stretch spent in its fastest state."""
+    corners = list(product((0, process.parameters.n_sc), (0, process.parameters.n_dc)))
+    distinct = {stretch for _, stretch in cuts}
+    fastest = {each: max(step_weights(each, *end) for end in corners) for each in distinct}
+    lengths = np.diff([0, *(cut.end for cut in cuts)])
+    return chain.chances.size * pace(process) * lengths @ [fastest[cut.process] for cut in cuts]
 
 
 @kernel

@@ -37,6 +37,17 @@ _PHASE_VERBS = {
     "bistable": "has a fate that depends on its start",
     "neutral": "is neutral",
 }
+_IN_DAYS: dict[str, Callable[[Row], str]] = {
+    "conversion\nprobability": lambda row: with_error(
+        row.get("conversion_probability"), row.get("conversion_error")
+    ),
+    "time to\nconversion": lambda row: duration(
+        row.get("mean_conversion_days"), row.get("conversion_days_error")
+    ),
+    "time to\nfixation": lambda row: duration(
+        row.get("mean_fixation_days"), row.get("fixation_days_error")
+    ),
+}
 _ROWS_PRINTED = 24
 _ROUNDING = 1e-8
 
@@ -223,9 +234,7 @@ def _table(section: str, collected: Collected) -> list[Block]:
         },
     }[section]  # type: ignore[assignment]
     if any(row.get("replacement_rate") for row in rows) and section == "fixation":
-        answers["conversion probability"] = lambda row: number(row.get("conversion_probability"))
-        answers["time to conversion"] = lambda row: duration(row.get("mean_conversion_days"))
-        answers["time to fixation"] = lambda row: duration(row.get("mean_fixation_days"))
+        answers |= _IN_DAYS
     cells = [
         [*(_cell(row.get(name)) for name in varied), *(show(row) for show in answers.values())]
         for row in rows

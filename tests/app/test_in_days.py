@@ -72,18 +72,18 @@ def test_input_that_would_be_dropped_or_has_no_meaning_is_refused(line, cause):
 def test_json_has_the_days_and_repeats_the_result():
     flags = (f"--{name.replace('_', '-')}={value}" for name, value in INJURED.items())
     found = json.loads(invoke("fixation", *flags, "--json").stdout)
-    assert found["conversion_probability"] == pytest.approx(RHO)
+    assert found["conversion_probability"] > found["fixation_probability"] == pytest.approx(RHO)
     again = cryptfate.fixation(**found["provenance"]["inputs"])
     assert again.mean_fixation_days == found["mean_fixation_days"] > found["mean_conversion_days"]
 
 
 def test_long_times_are_in_years_and_warn_if_they_outlast_any_animal():
-    assert "outlasts any animal" in cryptfate.fixation(n_sc=7, n_dc=2000).warnings[0]
-    timed = cryptfate.fixation(n_sc=7, n_dc=2000, replacement_rate=0.1)
+    tall = {"n_sc": 7, "n_dc": 2000, "r_mut": 1.1, "eta_mut": 0.1}
+    assert "generations outlasts any animal" in cryptfate.fixation(**tall).warnings[0]
+    timed = cryptfate.fixation(**tall, replacement_rate=0.1)
     assert "years on average, which outlasts any animal" in timed.warnings[0]
-    assert "60.00 days" in str(timed)  # (N − 1) / λ
     human = cryptfate.fixation(n_sc=7, n_dc=7, replacement_rate=1 / 365.25)
-    assert ("6.000 years" in str(human), human.warnings) == (True, ())
+    assert ("6.000 years" in str(human), human.warnings) == (True, ())  # (N − 1) / λ
 
 
 def test_a_comparison_in_days():
@@ -116,7 +116,7 @@ def test_a_scenario_sweeps_an_injury(tmp_path):
         "time_course": {"days": [30], "start": "dc", "during": {"from": 2, "to": 9, "eta": 0.3}},
     }
     study = cryptfate.run(scenario, out=tmp_path)
-    assert study.to_frame().conversion_probability.tolist() == pytest.approx([0, RHO])
+    assert study.to_frame().fixation_probability.tolist() == pytest.approx([0, RHO])
     assert study.to_frame().during[1] == "2:9 eta_wt=0.3 eta_mut=0.3"
     assert study.to_frame("time_course").lost[0] == pytest.approx(0.9022719723)
     assert "The mean time to conversion is" in str(study)

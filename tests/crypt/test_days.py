@@ -57,7 +57,8 @@ def test_an_injury_that_changes_no_value_changes_no_answer(structure):
         *(solve(each, starts, "exact") for each in (plain, injured)), strict=True
     ):
         for name in ERRORS:
-            assert getattr(other, name) == pytest.approx(getattr(one, name), rel=1e-10)
+            assert (getattr(other, name) is None) == (getattr(one, name) is None)
+            assert (getattr(other, name) or 0) == pytest.approx(getattr(one, name) or 0, rel=1e-10)
 
 
 def test_the_distribution_against_matrix_exponentials():
