@@ -22,7 +22,13 @@ from cryptfate.moran.process import Process
 from cryptfate.results.base import jsonable
 from cryptfate.study.grid import Grid, grids_of, located
 from cryptfate.study.links import parameters_of, resolve, timing_of
-from cryptfate.study.schema import FILE_KEYS, FORMAT_VERSION, Document, Table, Timed
+from cryptfate.study.schema import (
+    FILE_KEYS,
+    FORMAT_VERSION,
+    SINGLE_SECTIONS,
+    Document,
+    Table,
+)
 from cryptfate.study.shipped import shipped_scenarios
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -83,13 +89,15 @@ class Scenario:
 
     def timing(self, asked: Table) -> dict[str, Any]:
         """A section's `replacement_rate` and `during`, at the top-level parameters."""
-        return timing_of(asked, resolve(self.free | self.document.parameters))
+        values = resolve(self.free | self.document.parameters)
+        return timing_of(asked, {name: values[name] for name in self.document.parameters})
 
     def first_timing(self) -> dict[str, Any]:
         """That of the first section in days, as plain data."""
-        sections = [table for _, table in self.document if isinstance(table, Timed)] or [Timed()]
-        timings = (Process(self.parameters, **self.timing(table)).timing() for table in sections)
-        return next(filter(None, timings), {})
+        once = (getattr(self.document, name) for name in SINGLE_SECTIONS)
+        processes = [grid.process(grid.values(grid.coordinates(0))) for grid in self.grids[:1]]
+        processes += [Process(self.parameters, **self.timing(table)) for table in once if table]
+        return next(filter(None, map(Process.timing, processes)), {})
 
     def record(self, seed: int) -> dict[str, Any]:
         """Plain data from which `load_scenario` makes this study again, on any machine."""

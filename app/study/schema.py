@@ -322,6 +322,12 @@ class TimeCourse(Timed):
     runs: Count | None = None
     seed: Seed | None = None
 
+    @model_validator(mode="after")
+    def _has_times(self) -> Self:
+        if self.generations is None and self.days is None:
+            raise InputError("The key 'generations' is missing; add it, or 'days'.")
+        return self
+
 
 class WaitingTime(Table):
     mutation_rate: Number

@@ -17,7 +17,7 @@ from cryptfate.moran.process import Process, check_start
 from cryptfate.results.base import Result, jsonable
 from cryptfate.study import schema
 from cryptfate.study.grid import located
-from cryptfate.study.links import TIMING_NAMES, describe, factors
+from cryptfate.study.links import describe, factors
 from cryptfate.study.scenario import Scenario, map_files, split_sheet
 from cryptfate.study.section import Draft, Section, posterior_of
 
@@ -85,12 +85,10 @@ def _about_unswept(scenario: Scenario, section: Section) -> list[str]:
     varied = [*document.sweep, *(name for one in document.series for name in one.model_extra or {})]
     fitted = {row["parameter"].partition("[")[0] for row in section.estimates}
     linked = factors(document.parameters)
-    timed = TIMING_NAMES if isinstance(getattr(document, section.name), schema.Timed) else ()
     unset = {
         name: scenario.parameters.value(name) if name in PARAMETER_NAMES else scenario.free[name]
         for name in varied
-        if name in (*PARAMETER_NAMES, *linked, *timed)
-        and name not in (*document.parameters, *fitted)
+        if name in (*PARAMETER_NAMES, *linked) and name not in (*document.parameters, *fitted)
     }
     if not unset or section.name == "fit_clones":  # which has defaults of its own
         return []
