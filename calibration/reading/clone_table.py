@@ -1,114 +1,177 @@
 """Tables of clone sizes by day, in whichever layout they come."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cryptfate.calibration.reading.clone_counts import Entry
-from cryptfate.calibration.reading.clone_matrix import read_days_by_sizes, read_sizes_by_days
-from cryptfate.calibration.reading.clone_rows import read_rows
-from cryptfate.calibration.reading.clone_sizes import (
-    DEFAULT_BINS,
-    MAX_BINS,
-    BinsOrigin,
-    Sizes,
-    names_size,
-)
-from cryptfate.calibration.reading.days import names_time, parse_day
-from cryptfate.calibration.reading.numerals import is_number
-from cryptfate.calibration.reading.sheet import Cell
-from cryptfate.calibration.reading.sources import Source, read_table
-from cryptfate.calibration.reading.table import heading
-from cryptfate.moran.checks import check_whole
+from cryptfate.calibration.reading.clone_counts import Layout, Options
+from cryptfate.calibration.reading.clone_layouts import find_table, header_score, read_layout
+from cryptfate.calibration.reading.clone_records import as_rows, is_record, read_record
+from cryptfate.calibration.reading.clone_samples import MAX_DAYS, CloneTable, Sample, gather, pool
+from cryptfate.calibration.reading.clone_sizes import DEFAULT_BINS, MAX_BINS, UNITS, unit_named
+from cryptfate.calibration.reading.days import LAST_DAY, parse_day
+from cryptfate.calibration.reading.labels import distinct_names, group_columns, varying
+from cryptfate.calibration.reading.sheet import as_text, without_collection
+from cryptfate.calibration.reading.sources import Found, Source, read_sheets
+from cryptfate.calibration.reading.table import Table
+from cryptfate.moran.checks import check_choice, check_number, check_whole
 from cryptfate.moran.errors import InputError
 
-MAX_DAYS = 200
+__all__ = [
+    "MAX_DAYS",
+    "CloneTable",
+    "Sample",
+    "as_rows",
+    "read_clone_groups",
+    "read_clone_tables",
+]
 
 _TAIL = 5  # fewer clones than this in the last bin look like a tail, not like full crypts
 
 
-@dataclass(frozen=True, eq=False)
-class CloneTable:
-    """`counts[d, k]` clones were scored in bin k + 1 on `days[d]`. Days ascend, and none is empty.
+class _Group(NamedTuple):
+    role: str
+    table: CloneTable
+    names: list[str]  # that it could go by, the best first
 
-    `notes` are doubts about the reading, for the user.
+
+def read_clone_groups(
+    sources: Mapping[str, Source],
+    *,
+    bins: int | None = None,
+    layout: str | None = None,
+    days: str | float | Iterable[float] | None = None,
+    unit: str | None = None,
+) -> dict[str, list[CloneTable]]:
+    """One experiment's groups, by the roles of their sources: paths, "FILE:NAME" or DataFrames.
+
+    No two groups have the same name. A table that shows only the sizes that were seen takes its
+    number of bins from the others. The options say what a file does not, and may not contradict it.
     """
-
-    place: str
-    days: NDArray[np.float64]
-    counts: NDArray[np.int64]
-    bins_origin: BinsOrigin = "stated"
-    notes: tuple[str, ...] = ()
-
-    @property
-    def bins(self) -> int:
-        return self.counts.shape[1]
+    return _read_all(sources, _check_options(bins, layout, days, unit), one_each=False)
 
 
 def read_clone_tables(
     sources: Mapping[str, Source], *, bins: int | None = None
 ) -> dict[str, CloneTable]:
-    """One experiment's tables by their roles: each a path, "FILE:NAME" or a DataFrame.
-
-    A table that shows only the sizes that were seen takes its number of bins from the others.
-    """
-    bins = None if bins is None else check_whole("bins", bins, 2, MAX_BINS)
-    tables = {role: _read(source, f"the {role} table", bins) for role, source in sources.items()}
-    most = max(table.bins for table in tables.values())
-    settled = {}
-    for role, table in tables.items():
-        notes = (*table.notes, *_doubts(table, list(tables.values())))
-        spare = most - table.bins if table.bins_origin == "seen" else 0
-        settled[role] = replace(
-            table, counts=np.pad(table.counts, ((0, 0), (0, spare))), notes=notes
-        )
-        if settled[role].bins < 2:
-            raise InputError(f"{table.place} has one size only; add the others, or give bins.")
-    return settled
+    """Like `read_clone_groups`, where each source must hold one group."""
+    groups = _read_all(sources, _check_options(bins, None, None, None), one_each=True)
+    return {role: table for role, (table,) in groups.items()}
 
 
-def _read(source: Source, frame_name: str, bins: int | None) -> CloneTable:
-    table = read_table(source, _header_score, frame_name)
-    table.check_shape()
-    time = table.only([c for c, name in enumerate(table.headings) if names_time(name)])
-    size = table.only([c for c, name in enumerate(table.headings) if names_size(name)])
-    if time is None:
-        return _gather(table.place, *read_sizes_by_days(table, size, bins))
-    if size is None:
-        return _gather(table.place, *read_days_by_sizes(table, time, bins))
-    return _gather(table.place, *read_rows(table, time, size, bins))
+def _check_options(bins: object, layout: object, days: Any, unit: object) -> Options:
+    options = Options(
+        None if bins is None else check_whole("bins", bins, 2, MAX_BINS),
+        None if layout is None else check_choice("layout", layout, get_args(Layout)),
+        None if days is None else _check_days(days),
+        unit_named("" if unit is None else check_choice("unit", unit, UNITS)),
+    )
+    if options.unit.parts and options.bins not in (None, options.unit.parts):
+        raise InputError(f"unit = {unit!r} means {options.unit.parts} bins, but bins = {bins}.")
+    return options
 
 
-def _header_score(cells: list[Cell]) -> float:
-    headings = [heading(cell) for cell in cells]
-    filled = [cell for cell in cells if cell != ""]
-    days = [cell for cell in filled if parse_day(cell) is not None]
-    time, size = any(map(names_time, headings)), any(map(names_size, headings))
-    if time and size:
-        return 2 * MAX_BINS
-    if days and (time or size or not all(map(is_number, days))):
-        return 1 + len(days)
-    if time and len(filled) > 2:
-        return 1.5
-    # A row of data looks the same as a header of bare days, so the first such row is taken.
-    return float(len(days) >= max(len(filled) - 1, 2))
+def _check_days(days: Any) -> tuple[float, ...]:
+    if isinstance(days, str):
+        days = re.split(r"\s*,\s*", days.strip())
+    given = list(days) if isinstance(days, Iterable) else [days]
+    if not given:
+        raise InputError("days is empty; give one day for each column, as in 4,7,14.")
+    read = [parse_day(day) if isinstance(day, str) else None for day in given]
+    values = [old if new is None else new for old, new in zip(given, read, strict=True)]
+    return tuple(round(check_number("days", day, 0, LAST_DAY), 9) for day in values)
 
 
-def _gather(place: str, entries: list[Entry], sizes: Sizes) -> CloneTable:
-    entries = [entry for entry in entries if entry.clones]
-    days = sorted({entry.day for entry in entries})
-    if not days or days == [0]:
-        raise InputError(f"{place} counts no clone after day 0; add the data.")
-    if len(days) > MAX_DAYS:
+@without_collection()
+def _read_all(
+    sources: Mapping[str, Source], options: Options, *, one_each: bool
+) -> dict[str, list[CloneTable]]:
+    score, groups = partial(header_score, days_given=options.days), []
+    for role, source in sources.items():
+        found = read_sheets(source, score, "fit-clones", f"the {role} table")
+        if one_each and len(found) > 1:
+            raise InputError(
+                f"{source} holds several tables: {', '.join(each.names[0] for each in found)}. "
+                f"Name one, as in {found[0].sheet.place}"
+            )
+        for each in found:
+            groups += _read_sheet(role, each, options, one_each)
+    tables = _share_bins([group.table for group in groups])
+    names = distinct_names([group.names for group in groups])
+    by_role: dict[str, list[CloneTable]] = {role: [] for role in sources}
+    said: set[str] = set()  # a doubt about a file is told once, with its first group
+    for group, table, name in zip(groups, tables, names, strict=True):
+        notes = tuple(note for note in table.notes if note not in said)
+        said.update(notes)
+        by_role[group.role].append(replace(table, group=name, notes=notes))
+    return by_role
+
+
+def _read_sheet(role: str, found: Found, options: Options, one_group: bool) -> list[_Group]:
+    table = find_table(found.sheet, options)
+    tables = read_record(table) if is_record(table) else _read_groups(table, options)
+    if one_group and len(tables) > 1:
+        columns = varying(table.rows, group_columns(table))
+        what = repr(as_text(table.header.cells[columns[0]])) if columns else "the header"
+        listed = ", ".join(sorted(each.group for each in tables))
         raise InputError(
-            f"{place} has {len(days):,} different days, above the limit of {MAX_DAYS}; round them."
+            f"{table.place}: {what} has several values ({listed}); give each a table of its own."
         )
-    day, bin_, clones = map(np.array, zip(*entries, strict=True))
-    counts = np.zeros((len(days), sizes.bins), np.int64)
-    np.add.at(counts, (np.searchsorted(days, day), bin_ - 1), clones)
-    return CloneTable(place, np.array(days), counts, sizes.origin, sizes.notes)
+    groups = []
+    for each in tables:
+        origins = [*found.names, role]
+        if len(tables) > 1:
+            origins = [f"{origin} {each.group}" for origin in origins]
+        names = [each.group, *origins] if each.group else origins
+        groups.append(_Group(role, replace(each, notes=(*found.notes, *each.notes)), names))
+    return groups
+
+
+def _read_groups(table: Table, options: Options) -> list[CloneTable]:
+    reading = read_layout(table, options)
+    groups, remarks, doubts = gather(table.place, reading)
+    sizes, tables = reading.sizes, []
+    layout = ", ".join([reading.layout, sizes.wording, *remarks])
+    for name, samples in groups.items():
+        pooled = pool(table.place, name, samples)
+        notes = [*sizes.notes, *reading.notes, *doubts]
+        totals = np.array([sample.counts.sum() for sample in pooled.samples])
+        if reading.clones and len(totals) > 1 and 0 < np.abs(totals - 100).max() <= 2:
+            notes.append(
+                f"Each day in {table.place} adds up to about 100. If these are percentages, give "
+                "the numbers of clones instead: the intervals and tests rest on them."
+            )
+        tables.append(
+            replace(
+                pooled,
+                bins_origin=sizes.origin,
+                notes=tuple(notes),
+                scale=sizes.scale,
+                layout=layout,
+            )
+        )
+    return tables
+
+
+def _share_bins(tables: Sequence[CloneTable]) -> Iterator[CloneTable]:
+    sized = [table for table in tables if table.scale != "partial-whole"]
+    for table in tables:
+        if table.bins_origin == "stated":
+            notes, spare = table.notes, 0
+        else:
+            notes = (*table.notes, *_doubts(table, sized))
+            spare = max(t.bins for t in sized) - table.bins if table.bins_origin == "seen" else 0
+        if table.bins + spare < 2:
+            raise InputError(f"{table.place} has one size only; add the others, or give bins.")
+        samples = table.samples
+        if spare:
+            samples = tuple(s._replace(counts=np.pad(s.counts, (0, spare))) for s in samples)
+        counts = np.pad(table.counts, ((0, 0), (0, spare)))
+        yield replace(table, counts=counts, samples=samples, notes=notes)
 
 
 def _doubts(table: CloneTable, tables: Sequence[CloneTable]) -> Iterator[str]:
@@ -122,16 +185,10 @@ def _doubts(table: CloneTable, tables: Sequence[CloneTable]) -> Iterator[str]:
                 f"{unsaid} Its largest size is {table.bins}, and {most} was taken for a whole "
                 "crypt; if that is wrong, give bins."
             )
-    elif table.bins_origin == "listed" and table.bins != DEFAULT_BINS:
-        looks_cut_short = 0 < table.counts[:, -1].sum() < _TAIL
-        if looks_cut_short or table.bins < most:
+    elif table.bins != DEFAULT_BINS:
+        last = sum(other.counts[:, -1].sum() for other in tables if other.place == table.place)
+        if 0 < last < _TAIL or table.bins < most:
             yield (
                 f"{unsaid} Its last size, {table.bins}, was taken for a whole crypt; if larger "
                 "sizes were left out because no clone had them, give bins."
             )
-    totals = table.counts.sum(axis=1)
-    if len(totals) > 1 and 0 < np.abs(totals - 100).max() <= 2:
-        yield (
-            f"Each day in {table.place} adds up to about 100. If these are percentages, give the "
-            "numbers of clones instead: the intervals and tests rest on them."
-        )

@@ -18,6 +18,17 @@ _UNIT = "|".join(_DAYS_IN)
 _TIME = re.compile(
     rf"(?:({_UNIT})(?:\.|[ _=]*)|[xt] ?=? ?)?(-?(?:\d*[.,])?\d+(?:e[+-]?\d\d?)?)[ _.]*({_UNIT})?"
 )
+# Within a longer name the unit must be written. In p53_day4 it is the day that follows the word.
+_NUMBER = r"\d+(?:[.,]\d+)?"
+_TIMES_WITHIN = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        rf"(?:days?|weeks?)[ _.=-]?{_NUMBER}(?![^\W_])",
+        rf"(?<![^\W_])(?:d|w|wk|dpi)[ _.]?{_NUMBER}(?![^\W_])",
+        rf"(?<![^\W_]){_NUMBER}[ _.]?(?:{_UNIT})(?![^\W_])",
+    )
+]
+_JOINT = r"(?:[_.: ]|(?<!/)-)+"  # the last sign of Apc+/- is no hyphen
 _TIME_WORDS = {"time", "timepoint", "t"}
 
 
@@ -57,3 +68,26 @@ def read_day(table: Table, row: Row, column: int, days_in_unit: float = 1.0) -> 
             row, column, f"is not a day after labelling; give a plain number from 0 to {LAST_DAY}."
         )
     return round(day, 9)
+
+
+def split_day(cell: Cell) -> tuple[float, str] | None:
+    """The time in a column's name, and the rest of the name.
+
+    >>> split_day("WT_day5"), split_day("2 weeks (Kras)"), split_day("p53")
+    ((5.0, 'WT'), (14.0, '(Kras)'), None)
+    """
+    if (day := parse_day(cell)) is not None:
+        return day, ""
+    text = normalise(as_text(cell))
+    for pattern in _TIMES_WITHIN:
+        found = list(pattern.finditer(text))
+        if len(found) == 1 and (day := parse_day(found[0][0].replace("-", " "))) is not None:
+            before, after = text[: found[0].start()], text[found[0].end() :]
+            if re.match(r" ?[-–] ?\d", after):
+                return None  # a span of days
+            return day, f"{re.sub(_JOINT + '$', '', before)} {after.lstrip('_.-: ')}".strip()
+    return None
+
+
+def names_age(heading: Heading) -> bool:
+    return "age" in heading.name.split("_")

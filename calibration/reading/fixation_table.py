@@ -4,12 +4,20 @@ import difflib
 import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from cryptfate.calibration.reading.labels import (
+    animal_column,
+    group_columns,
+    label_columns,
+    read_groups,
+    read_labels,
+    varying,
+)
 from cryptfate.calibration.reading.numerals import is_number, normalise
 from cryptfate.calibration.reading.sheet import Cell, Row, as_text
-from cryptfate.calibration.reading.sources import Source, read_table
+from cryptfate.calibration.reading.sources import Source, header_position, read_sheets
 from cryptfate.calibration.reading.table import Table, heading, is_total
 from cryptfate.moran.checks import check_number, check_whole
 from cryptfate.moran.errors import InputError
@@ -46,6 +54,7 @@ class Observation:
     """
 
     condition: str | None = None
+    animal: str | None = None
     start: str | None = None
     overrides: dict[str, float] = field(default_factory=dict)
     fixed: int | None = None
@@ -130,7 +139,7 @@ class Observation:
 def read_fixation_table(
     source: Source, *, extra_parameters: Collection[str] = ()
 ) -> list[Observation]:
-    """Read a path, "FILE:SHEET_OR_OBJECT" or a DataFrame.
+    """Read a path, "FILE:SHEET_OR_OBJECT" or a DataFrame. Each of several sheets is a condition.
 
     `extra_parameters` are the columns that a plugin's model adds to the usual parameters.
     """
@@ -141,22 +150,55 @@ def read_fixation_table(
         found = {known.get(_letters(cell)) for cell in cells} - {None}
         return len(found) + 10 * _has_outcome(found) if found & {*_COUNTS, *_ESTIMATES} else 0
 
-    table = read_table(source, score)
+    found = read_sheets(source, score, "fit")
+    observations = []
+    for sheet, (name, *_), _ in found if len(found) > 1 else [(found[0].sheet, ("",), ())]:
+        rows = _read_table(Table(sheet, header_position(sheet, score)), known)
+        several = len({row.condition for row in rows}) > 1
+        for row in rows:
+            condition = f"{name} {row.condition}" if several else name
+            observations.append(replace(row, condition=condition) if name else row)
+    return observations
+
+
+def _read_table(table: Table, known: dict[str, str]) -> list[Observation]:
     columns = _find_columns(table, known)
     table.check_shape()
-    table.mark_as_labels([columns[name] for name in _LABELS if name in columns])
+    labels = [columns[name] for name in _LABELS if name in columns]
+    table.mark_as_labels(labels + label_columns(table))
     if len(table.rows) > MAX_OBSERVATIONS:
         raise InputError(
             f"{table.place} has {len(table.rows):,} rows, above the limit of "
             f"{MAX_OBSERVATIONS:,}; add up the counts of each condition."
         )
     rows = _without_totals(table, columns)
-    observations = [_observation(table, row, columns) for row in rows]
-    if any(observation.condition for observation in observations):
-        for row, observation in zip(rows, observations, strict=True):
-            if observation.condition is None:
-                raise table.error(row, columns["condition"], "names no condition; fill it in.")
-    return observations
+    conditions = _conditions(table, rows, columns)
+    animals = read_labels(rows, animal_column(table))
+    return [
+        _observation(table, row, columns, condition=condition, animal=animal)
+        for row, condition, animal in zip(rows, conditions, animals, strict=True)
+    ]
+
+
+def _conditions(table: Table, rows: list[Row], columns: dict[str, int]) -> list[str | None]:
+    """A genotype or a treatment is a condition, and is added to one that it splits."""
+    grouping = [column for column in group_columns(table) if column not in columns.values()]
+    column, first = columns.get("condition"), table.filled_columns()[0]
+    unnamed = not table.headings[first].name and not any(is_number(r.cells[first]) for r in rows)
+    if column is None and unnamed and not varying(rows, grouping):
+        column = first  # row names, as R and pandas write them
+    if column is None or all(table.is_missing(row, column) for row in rows):
+        return read_groups(table, rows, grouping)
+    for row in rows:
+        if table.is_missing(row, column):
+            raise table.error(row, column, "names no condition; fill it in.")
+    names: list[str | None] = [as_text(row.cells[column]) for row in rows]
+    splitting = [
+        other
+        for other in varying(rows, grouping)
+        if len(set(zip(names, read_labels(rows, other), strict=True))) > len(set(names))
+    ]
+    return read_groups(table, rows, [column, *splitting]) if splitting else names
 
 
 def _check_value(name: str, value: object) -> float:
@@ -213,9 +255,6 @@ def _find_columns(table: Table, known: dict[str, str]) -> dict[str, int]:
         raise table.lacks_columns(
             "a fixation table needs fixed and total, or fixation_probability."
         )
-    first = table.filled_columns()[0]
-    if not table.headings[first].name and not any(is_number(r.cells[first]) for r in table.rows):
-        columns.setdefault("condition", first)  # row names, as R and pandas write them
     return columns
 
 
@@ -256,7 +295,7 @@ def _without_totals(table: Table, columns: dict[str, int]) -> list[Row]:
     return others
 
 
-def _observation(table: Table, row: Row, columns: dict[str, int]) -> Observation:
+def _observation(table: Table, row: Row, columns: dict[str, int], **labels: Any) -> Observation:
     values: dict[str, Any] = {}
     for name, column in columns.items():
         if table.is_missing(row, column):
@@ -271,7 +310,7 @@ def _observation(table: Table, row: Row, columns: dict[str, int]) -> Observation
     own = {name: values.pop(name, None) for name in _LABELS + _COUNTS + _ESTIMATES}
     if _repeats_counts(own):
         own["fixation_probability"] = None
-    return Observation(**own, overrides=values, place=table.where(row))
+    return Observation(**own | labels, overrides=values, place=table.where(row))
 
 
 def _check_error_unit(table: Table, row: Row, columns: dict[str, int]) -> None:

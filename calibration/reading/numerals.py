@@ -9,6 +9,12 @@ _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,3})?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ,.'’])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 # Its mark could be a decimal mark, or could set off thousands.
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_SIMPLE = re.compile(r"\d+(\.(\d{1,2}|\d{4,}))?", re.ASCII)
+
+
+def simple_number(text: str) -> float | None:
+    """The number, if no convention could change it. This is much quicker than `parse_number`."""
+    return float(text) if _SIMPLE.fullmatch(text) else None
 
 
 def normalise(text: str) -> str:

@@ -7,11 +7,18 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from cryptfate.calibration.reading.numerals import decimal_mark, is_number, parse_number
+from cryptfate.calibration.reading.numerals import (
+    decimal_mark,
+    is_number,
+    parse_number,
+    simple_number,
+)
 from cryptfate.calibration.reading.sheet import Cell, Row, Sheet, as_text, check_cells
 from cryptfate.moran.errors import InputError
 
-_MISSING = {"", "na", "n/a", "nan", "<na>"}
+NO_HEADER = -1  # the row number of names that were made up for a table without any
+
+_MISSING = {"", "na", "n/a", "nan", "<na>", "#n/a"}
 _TOTAL = re.compile(r"(?i)\W*(?:(?:grand[ _.])?totals?|sum)\W*(?:\(.*\))?")
 
 
@@ -34,6 +41,21 @@ def heading(cell: Cell) -> Heading:
     return Heading("_".join(re.findall(r"[^\W_]+", name)), unit)
 
 
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.casefold() in _MISSING
+
+
+def cells_in(rows: Iterable[Row], column: int) -> list[Cell]:
+    return [row.cells[column] for row in rows]
+
+
+def first_rows(rows: Sequence[Row], column: int) -> dict[Cell, Row]:
+    """Each different cell of a column, in order, with the row where it first occurs."""
+    cells = cells_in(rows, column)
+    first = dict(zip(reversed(cells), reversed(rows), strict=True))
+    return {cell: first[cell] for cell in dict.fromkeys(cells)}
+
+
 def is_total(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(_TOTAL.fullmatch(cell))
 
@@ -46,17 +68,22 @@ class Table:
         self.labelled = sheet.labelled
         self._usual_mark = sheet.decimal_mark
         header, *rows = sheet.rows[header_index:]
-        rows = [row for row in rows if not _is_comment(row)]
+        rows = [row for row in rows if len(row.cells) > 1 or not _is_comment(row)]
         if not rows:
             raise InputError(f"{self.place} has no rows below its header; add the data.")
         width = len(header.cells)
         check_cells(self.place, width * len(rows))
         self.header = header
         self.headings = [heading(cell) for cell in header.cells]
-        self.rows = [Row(number, (cells + [""] * width)[:width]) for number, cells in rows]
-        self._above = sheet.rows[:header_index]
+        self.rows = [
+            row if len(row.cells) == width else Row(row.number, (row.cells + [""] * width)[:width])
+            for row in rows
+        ]
+        self.above = sheet.rows[:header_index]
         self._labels: Collection[int] = ()
-        self._overhang = [row for row in rows if any(map(is_number, row.cells[width:]))]
+        self._overhang = [
+            row for row in rows if len(row.cells) > width and any(map(is_number, row.cells[width:]))
+        ]
 
     def filled_columns(self) -> list[int]:
         """The columns that have a name or a value."""
@@ -66,7 +93,7 @@ class Table:
     def check_shape(self) -> None:
         """Refuse numbers that would be passed over: in a table above the header, or under no
         name. The first column needs none, because it may label the rows."""
-        numeric = [row for row in self._above if sum(map(is_number, row.cells)) > 1]
+        numeric = [row for row in self.above if sum(map(is_number, row.cells)) > 1]
         if len(numeric) > 1 or (numeric and self._has_twin_header()):
             raise InputError(
                 f"{self.where(numeric[0])} has numbers above the header, which is in row "
@@ -88,6 +115,10 @@ class Table:
                 "remove it. Where commas separate the cells, write decimals with a point."
             )
 
+    def find(self, is_wanted: Callable[[Heading], bool]) -> int | None:
+        """The one column with such a name, if there is any."""
+        return self.only([c for c, name in enumerate(self.headings) if is_wanted(name)])
+
     def only(self, columns: Sequence[int]) -> int | None:
         """The one of `columns`, if there is any."""
         if len(columns) > 1:
@@ -108,15 +139,20 @@ class Table:
         """Call it before reading a number: a label such as 1,0 says nothing of the decimal mark."""
         self._labels = columns
 
+    def fault(self, fault: str) -> InputError:
+        """`fault` continues a sentence that begins with the table's place."""
+        return InputError(f"{self.place} {fault}")
+
     def lacks_columns(self, needed: str) -> InputError:
         found = ", ".join(as_text(cell) for cell in self.header.cells if cell != "")
         return InputError(f"{self.where(self.header)}: the columns are {found[:200]}; {needed}")
 
     def where(self, row: Row, column: int | None = None) -> str:
-        place = f"{self.place}, row {row.number}" if row.number else f"{self.place}, header"
+        place = f"{self.place}, row {row.number}" if row.number > 0 else f"{self.place}, header"
         if column is None:
             return place
-        name = "" if row is self.header else as_text(self.header.cells[column])
+        unnamed = row is self.header or self.header.number == NO_HEADER
+        name = "" if unnamed else as_text(self.header.cells[column])
         return f"{place}, column {repr(name) if name else column + 1}"
 
     def error(self, row: Row, column: int, fault: str) -> InputError:
@@ -129,8 +165,7 @@ class Table:
         return self.headings[column].unit in ("%", "percent", "in %", "in percent")
 
     def is_missing(self, row: Row, column: int) -> bool:
-        cell = row.cells[column]
-        return isinstance(cell, str) and cell.casefold() in _MISSING
+        return is_missing(row.cells[column])
 
     def number(
         self,
@@ -142,7 +177,9 @@ class Table:
     ) -> float:
         """The cell as a finite number. `strip` takes a unit off its text first."""
         cell = row.cells[column]
-        if isinstance(cell, str):
+        if isinstance(cell, str) and (simple := simple_number(cell)) is not None:
+            cell = simple
+        elif isinstance(cell, str):
             try:
                 cell = parse_number(strip(cell) if strip else cell, self._mark, whole=whole)
             except ValueError as fault:
@@ -176,7 +213,7 @@ class Table:
 
     def _has_twin_header(self) -> bool:
         names = {name for name in self.headings if name.name}
-        return any(len(names & set(map(heading, row.cells))) > 1 for row in self._above)
+        return any(len(names & set(map(heading, row.cells))) > 1 for row in self.above)
 
 
 def _is_comment(row: Row) -> bool:

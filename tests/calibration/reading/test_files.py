@@ -186,3 +186,11 @@ def test_files_past_the_size_limit_are_refused_packed_or_not():
 def test_tables_past_the_cell_limit_are_refused(text):
     with pytest.raises(InputError, match="limit of 1,000,000 cells"):
         read_fixation_table(written(text.encode()))
+
+
+def test_each_sheet_of_fixation_data_is_a_condition():
+    sheets = {name: [["fixed", "total"], [fixed, 9]] for name, fixed in (("oil", 1), ("DSS", 4))}
+    assert read_fixation_table(saved(workbook(**sheets, sizes=cells(CLONES)))) == [
+        Observation(condition="oil", fixed=1, total=9),
+        Observation(condition="DSS", fixed=4, total=9),
+    ]

@@ -133,3 +133,35 @@ def test_numbers_that_can_be_read_in_one_way(text, value):
 def test_what_is_not_one_number_is_refused(text):
     with pytest.raises(ValueError, match="is not a number"):
         parse_number(text)
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "conditions"),
+    [
+        ("genotype,tissue", ["WT,colon", "p53,colon"], ["WT", "p53"]),
+        ("genotype,treatment", ["WT,oil", "p53,DSS"], ["WT oil", "p53 DSS"]),
+        ("condition,genotype", ["a,WT", "b,p53"], ["a", "b"]),
+        ("condition,genotype", ["DSS,WT", "DSS,p53"], ["WT", "p53"]),
+    ],
+)
+def test_group_columns_are_conditions(read, header, rows, conditions):
+    found = read(f"{header},Mouse no.,fixed,total\n{rows[0]},1,2,9\n{rows[1]},m2,3,9\n")
+    assert [(row.condition, row.animal) for row in found] == [
+        *zip(conditions, ["1", "m2"], strict=True)
+    ]
+
+
+def test_write_table_with_row_names(read):
+    assert read('"fixed" "total"\n"no DSS" 2 9\n"DSS" 4 8\n') == [
+        Observation(condition="no DSS", fixed=2, total=9),
+        Observation(condition="DSS", fixed=4, total=8),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "command"),
+    [("size,4,7\n1,5,3\n2,1,1\n", "fit-clones"), ("age,fixed,partial\n50,3,4\n", "fit-ages")],
+)
+def test_a_table_of_another_kind_names_its_command(read, text, command):
+    with pytest.raises(InputError, match=f"give it to cryptfate {command}"):
+        read(text)

@@ -1,0 +1,63 @@
+"""Which command a table is for, told from its header."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from cryptfate.calibration.reading.clone_sizes import names_size
+from cryptfate.calibration.reading.days import names_age, names_time, split_day
+from cryptfate.calibration.reading.extents import EXTENTS, extent_named, names_extent
+from cryptfate.calibration.reading.numerals import is_number
+from cryptfate.calibration.reading.sheet import Cell, Row
+from cryptfate.calibration.reading.table import heading
+from cryptfate.moran.errors import InputError
+
+Command = Literal["fit", "fit-clones", "fit-ages"]
+
+_CONTENTS: dict[Command, str] = {
+    "fit": "clones that fixed or survived",
+    "fit-clones": "clone sizes by day",
+    "fit-ages": "marked crypts by age",
+}
+
+
+def is_for_another(top: Sequence[Row], command: Command) -> bool:
+    commands = _commands(top)
+    return bool(commands) and command not in commands
+
+
+def check_purpose(place: str, top: Sequence[Row], command: Command) -> None:
+    """`top` are the rows that may be the header."""
+    if is_for_another(top, command):
+        wanted = _commands(top)[0]
+        raise InputError(
+            f"{place} is a table of {_CONTENTS[wanted]}, which {command} does not read; give it "
+            f"to cryptfate {wanted}."
+        )
+
+
+def _commands(top: Sequence[Row]) -> list[Command]:
+    return [command for row in top for command in _served_by(row.cells)]
+
+
+def _served_by(cells: list[Cell]) -> list[Command]:
+    words = [cell for cell in cells if not is_number(cell)]
+    headings = [heading(cell) for cell in words]
+    names = {name.replace("_", "") for name, _ in headings}
+    time, size = any(map(names_time, headings)), any(map(names_size, headings))
+    extents, kind = set(map(extent_named, words)) - {None}, any(map(names_extent, headings))
+    days = sum(split_day(cell) is not None for cell in words)
+    numbers = len(cells) - len(words)
+    counted = ("total" in names and bool(names & {"fixed", "surviving"})) or (
+        time and not size and not kind and {"clones", "crypts"} <= names
+    )
+    marked = bool(extents or kind)
+    serves: dict[Command, bool] = {
+        "fit": counted or "fixationprobability" in names,
+        "fit-clones": (size and bool(time or days or numbers))
+        or days > 1
+        or (time and (kind or numbers > 1 or extents == set(EXTENTS))),
+        "fit-ages": marked and (any(map(names_age, headings)) or (time and not size)),
+    }
+    if serves["fit"] and extents != set(EXTENTS):
+        serves["fit-ages"] = any(map(names_age, headings)) and marked
+    return [command for command, served in serves.items() if served]
