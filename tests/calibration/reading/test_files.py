@@ -4,7 +4,7 @@ import codecs
 import gzip
 import lzma
 import zipfile
-from datetime import date
+from datetime import date, time, timedelta
 from pathlib import Path
 
 import openpyxl
@@ -194,3 +194,12 @@ def test_each_sheet_of_fixation_data_is_a_condition():
         Observation(condition="oil", fixed=1, total=9),
         Observation(condition="DSS", fixed=4, total=9),
     ]
+
+
+def test_an_injury_that_a_spreadsheet_made_a_time_of_day():
+    header = ["day", "surviving", "total", "during"]
+    rows = [[40, 1, 5, time(2, 9)], [40, 1, 5, timedelta(hours=25, minutes=30)]]
+    found = read_fixation_table(saved(workbook(S=[header, *rows])))
+    assert [row.during for row in found] == [(2, 9), (25, 30)]
+    with pytest.raises(InputError, match=r"a date.*write 2 to 9"):
+        read_fixation_table(saved(workbook(S=[header, [40, 1, 5, date(2026, 2, 9)]])))

@@ -165,3 +165,93 @@ def test_write_table_with_row_names(read):
 def test_a_table_of_another_kind_names_its_command(read, text, command):
     with pytest.raises(InputError, match=f"give it to cryptfate {command}"):
         read(text)
+
+
+TRACING = (
+    "mouse,start,time (weeks),surviving,total,clones,crypts,during,eta,r_dc\n"
+    "a,dc,2,4,90,,,2:9,0.1,\n"
+    "b,row:3,1,,,130,100,,,0.5\n"
+)
+
+
+def test_tracing_rows(read):
+    assert read(TRACING) == [
+        Observation(
+            animal="a",
+            start="dc",
+            day=14,
+            surviving=4,
+            total=90,
+            during=(2, 9),
+            overrides={"eta": 0.1},
+        ),
+        Observation(
+            animal="b",
+            start="row:3",
+            day=7,
+            clones=130,
+            crypts=100,
+            injury_stated=True,
+            overrides={"r_dc": 0.5},
+        ),
+    ]
+    assert not read("day,clones,crypts\n4,0,50\n")[0].injury_stated
+
+
+def test_observations_read_back_from_their_rows(read):
+    for rows in (read(TRACING), read(TRACING)[1:], read("condition,fixed,total,u\na,1,5,0.2\n")):
+        assert read_fixation_table(pd.DataFrame([row.as_row() for row in rows])) == rows
+
+
+@pytest.mark.parametrize(
+    ("cell", "days"),
+    [
+        *((cell, (2, 9)) for cell in ("2-9", "2 to 9", "d2–d9", "2:09", "02:09:00", "2:09:00 AM")),
+        ("2:30:00 PM", (14, 30)),
+        ("1 days 01:30:00", (25, 30)),
+        ("0.5:2", (0.5, 2)),
+        ("none", None),
+    ],
+)
+def test_the_days_of_an_injury(read, cell, days):
+    assert read(f"day,surviving,total,during\n40,1,5,{cell}\n")[0].during == days
+
+
+def test_a_row_column_is_a_start_unless_it_numbers_the_rows(read):
+    assert read("row,day,surviving,total\n0,4,1,5\n")[0].start == "row:0"
+    assert [row.start for row in read("row,start,fixed,total\n1,sc,1,5\n2,dc,1,5\n")] == [
+        "sc",
+        "dc",
+    ]
+
+
+def test_beside_a_fixation_a_day_and_crypts_are_remarks(read):
+    assert read("day,fixed,total,crypts,clone\nMonday,1,5,many,x\n") == [
+        Observation(fixed=1, total=5)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("surviving,total\n1,5\n", "row 2, column 'day': day is missing"),
+        ("day,surviving,total\n4,6,5\n", "surviving = 6 is above total = 5"),
+        ("day,surviving,total\n4,,5\n", "column 'surviving': an empty cell is not a count"),
+        ("day,clones,crypts\n4,6,0\n", "crypts = 0 is below 1"),
+        ("day,clones,crypts\n4,6,\n", "crypts is missing"),
+        ("day,clones,crypts,total\n4,6,9,9\n", "total = 9 is given beside clones"),
+        ("day,surviving,total,during\n4,1,5,9:2\n", "does not end after it begins"),
+        ("day,surviving,total,during\n4,1,5,09-Feb\n", "write 2 to 9"),
+        ("day,surviving,total,during\n4,1,5,0.0896\n", "write 2 to 9"),
+        ("day,surviving,total,during\n90,1,5,03:15:00\n", "write 2 to 9"),
+        ("day,surviving,total,injury\n4,1,5,yes\n", "give 'during'"),
+        ("day,surviving,total,eta\n4,1,5,2\n", "column 'eta': eta = 2.0 is above 1"),
+        ("day,surviving,total,u,u_mut\n4,1,5,0.1,0.2\n", "u sets both genotypes, but u_mut"),
+        ("row,start,fixed,total\n3,sc,1,5\n", "'3' is given beside start = sc"),
+    ],
+    ids=lambda value: value[:40],
+)
+def test_impossible_tracing_is_refused(read, text, message):
+    with pytest.raises(InputError, match=r"^data\.csv") as refusal:
+        read(text)
+    assert message in str(refusal.value)
