@@ -1,6 +1,5 @@
 """A group's clones by animal and by day, gathered from the entries that were read."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from cryptfate.calibration.reading.clone_counts import Owner, Reading
 from cryptfate.calibration.reading.clone_sizes import BinsOrigin, Scale
+from cryptfate.calibration.reading.labels import are_numbered_afresh
 from cryptfate.moran.errors import InputError
 
 MAX_DAYS = 200
@@ -132,19 +132,9 @@ def _settle_animals(
             reason = "some clones name no animal" if None in names else "no animal has two clones"
             notes.append(f"{place}: {reason}, so the animals were not told apart.")
             renamed |= {owner: (group, None, owner[2]) for owner in members}
-        elif _numbered_afresh(members):
+        elif are_numbered_afresh(owner[1:] for owner in members):
             remarks.append("with animals numbered afresh on each day")
             renamed |= {(g, a, day): (g, f"{a} (day {day:.15g})", day) for g, a, day in members}
         else:
             renamed |= {owner: owner for owner in members}
     return renamed, list(dict.fromkeys(remarks)), list(dict.fromkeys(notes))
-
-
-def _numbered_afresh(members: list[Owner]) -> bool:
-    """Scoring clones ends an animal's life, so a mouse 1 or A on several days is several mice.
-    A name of its own, such as an ear tag, is one animal that was imaged again."""
-    days_of: dict[str | None, set[float]] = {}
-    for _, animal, day in members:
-        days_of.setdefault(animal, set()).add(day)
-    first = re.compile(r"(?i)\D*0*1|((mouse|animal|rep|replicate)\W*)?a")
-    return any(name and len(days) > 1 and first.fullmatch(name) for name, days in days_of.items())

@@ -1,5 +1,6 @@
 """The columns that say whose a row is: its group and its animal."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
@@ -93,6 +94,16 @@ def varying(rows: Sequence[Row], columns: Iterable[int]) -> list[int]:
         return set(below) not in ({None}, {first}, set())
 
     return list(filter(varies, columns))
+
+
+def are_numbered_afresh(animals: Iterable[tuple[str | None, float]]) -> bool:
+    """Scoring clones ends an animal's life, so a mouse 1 or A on several days is several mice.
+    A name of its own, such as an ear tag, is one animal that was imaged again."""
+    days_of: dict[str | None, set[float]] = {}
+    for animal, day in animals:
+        days_of.setdefault(animal, set()).add(day)
+    first = re.compile(r"(?i)\D*0*1|((mouse|animal|rep|replicate)\W*)?a")
+    return any(name and len(days) > 1 and first.fullmatch(name) for name, days in days_of.items())
 
 
 def distinct_names(choices: Sequence[Sequence[str]]) -> list[str]:
