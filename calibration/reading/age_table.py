@@ -1,5 +1,6 @@
 """Tables of wholly and partly marked crypts by age, as counts or as frequencies."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -160,6 +161,7 @@ def _scales(
     scales, values = {}, columns.values.values()
     cells = [(row, c) for row in rows for c in values if not table.is_missing(row, c)]
     for column in values:
+        _refuse_thousands_points(table, rows, column)
         stated = per_in_name(table, column)
         if any("%" in as_text(row.cells[column]) for row in rows):
             stated = stated or 100.0
@@ -176,6 +178,17 @@ def _scales(
             )
         return dict.fromkeys(values, _Scale(per, True))
     return scales
+
+
+def _refuse_thousands_points(table: Table, rows: list[Row], column: int) -> None:
+    """A frequency may have decimals, but 1.310 among 210 and 650 hardly does."""
+    texts = [cell if isinstance(cell := row.cells[column], str) else "" for row in rows]
+    pointed = [(row, text) for row, text in zip(rows, texts, strict=True) if "." in text]
+    all_alike = pointed and all(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) for _, text in pointed)
+    if all_alike and any(re.fullmatch(r"\d{3}", text) for text in texts):
+        row, text = pointed[0]
+        both = f"{text}0 or {text.replace('.', '')}"
+        raise table.error(row, column, f"could be {both}; write it so.")
 
 
 def _read_value(

@@ -66,7 +66,10 @@ def read_day_columns(table: Table, size: int | None, options: Options) -> Readin
     else:
         layout = options.layout or _tell(table, columns, size, options)
     if layout == "counts":
-        reading = read_sizes_by_days(table, size, columns, options)
+        unit = next((column.unit for column in columns if column.unit.parts), options.unit)
+        if any(options.unit) and unit != options.unit:
+            raise InputError(f"{table.where(table.header)} names another unit than --unit.")
+        reading = read_sizes_by_days(table, size, columns, options._replace(unit=unit))
     else:
         if bare and not (table.labelled or options.days) and not _stand_out(table, columns):
             raise InputError(
@@ -92,8 +95,11 @@ def _numbers_rows(table: Table, column: int) -> bool:
     """Whether the column may be a mere numbering, which is no sign of a matrix."""
     if words_of(table.headings[column]) & {"clone", "crypt", "id"}:
         return not extent_in(table.rows[0].cells[column])
-    texts = [as_text(cell) for cell in cells_in(table.rows, column)]
-    return any(texts == [str(n + start) for n in range(len(texts))] for start in (0, 1))
+    return _counts_up(table, column, 0) or _counts_up(table, column, 1)
+
+
+def _counts_up(table: Table, column: int, start: int) -> bool:
+    return all(as_text(row.cells[column]) == str(n) for n, row in enumerate(table.rows, start))
 
 
 def _check_bare_days(
@@ -158,6 +164,13 @@ def _tell(table: Table, columns: list[Column], size: int | None, options: Option
     if any(map(is_total, table.rows[-1].cells)):
         return "counts"
     strips = _strips(table, columns)
+    if size is None and len(table.rows) > 3 and _counts_up(table, columns[0].position, 1):
+        raise table.error(
+            table.header,
+            columns[0].position,
+            "stands above 1, 2, 3 and so on; if those are sizes or row names, give them a name of "
+            "their own, and if not give --layout.",
+        )
     cells = {as_text(cell) for c in columns for cell in set(cells_in(table.rows, c.position))}
     padded = any(is_padding(cell) and "1" in cell for cell in cells)
     sized = any(c.endswith(("°", "º")) or "/" in c for c in cells if not is_padding(c))

@@ -11,7 +11,7 @@ from cryptfate.calibration.reading.table import Table, is_missing
 
 MAX_CLONES = 10**9  # in one cell
 
-_PAD = re.compile(r"-1([.,]0+([eE]\+?0+)?)?|[-–—]")
+_PAD = re.compile(r"-1([.,]0+)?([eE]\+?0+)?|[-–—]")
 _STRAY = 0.1  # the largest share of sizes of 0 that can be slips
 
 Layout = Literal["counts", "clones"]

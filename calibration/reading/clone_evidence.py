@@ -35,7 +35,7 @@ def tell_layout(series: Sequence[Series], options: Options) -> Layout | None:
     if (values % 1).any():
         return None if _are_frequencies(series) else "clones"
     if options.unit.whole:
-        return "clones"
+        return None if len(series) > 1 and _are_frequencies(series) else "clones"
     zeros = int((values == 0).sum())
     many_zeros = zeros > max(1, len(values) / 10)
     if parts := options.unit.parts or options.bins:

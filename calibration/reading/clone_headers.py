@@ -8,6 +8,7 @@ from cryptfate.calibration.reading.clone_counts import Options, Owner
 from cryptfate.calibration.reading.clone_sizes import Unit, unit_named
 from cryptfate.calibration.reading.days import LAST_DAY, parse_day, read_day, split_day
 from cryptfate.calibration.reading.extents import Extent, extent_named
+from cryptfate.calibration.reading.labels import label_key
 from cryptfate.calibration.reading.numerals import is_number
 from cryptfate.calibration.reading.sheet import as_text
 from cryptfate.calibration.reading.table import Table
@@ -15,8 +16,10 @@ from cryptfate.calibration.reading.table import Table
 _EDGE = r"(?<![^\W_])"
 _ANIMAL = re.compile(
     rf"(?i){_EDGE}(?:(?:mouse|animal|rat|replicate|rep)(?:[ _.#-]*\d+[a-z]?|[ _.#-]+[a-z])"
-    r"|m\d+|(?<![^ _])#?\d+$)(?![^\W_])"
+    r"|m\d+|(?<![^ _])(?<!group.)(?<!line.)(?<!dose.)(?<!cohort.)\d{1,2}$)(?![^\W_])"
 )
+_REMARK = re.compile(r"(?i)\bn ?= ?\d+( \w+)?|(?<![^\W_])(post|after)[ _.-]*\w+$")
+_SUMMARIES = {"mean", "average", "median", "sd", "se", "sem", "error", "total", "sum"}
 _WORD = re.compile(r"[^\W_]+|[%°]")
 _NO_NAME = re.compile(r"(?i)(v|x|col(umn)?[ _.]?)\d+")  # what programs call a column without one
 _MEANINGLESS = {"size", "sizes", "clone", "clones", "count", "counts", "n"}
@@ -59,8 +62,13 @@ def read_columns(
             (day, f"{up} {rest}".strip()) for up, (day, rest) in zip(upper, parts, strict=True)
         ]
         notes.append(f"{table.where(table.above[-1])} was read as the upper half of the header.")
-    columns = [_column(p, *part) for p, part in zip(positions, parts, strict=True)]
-    keys = [(c.day, (c.group or "").casefold(), c.animal, c.extent) for c in columns]
+    columns = [_column(table, p, *part) for p, part in zip(positions, parts, strict=True)]
+    if numbered := [c for c in columns if c.animal and c.animal.isdigit()]:
+        name = as_text(table.header.cells[numbered[0].position])
+        notes.append(
+            f"{table.place}: the {numbered[0].animal} in {name!r} was taken for an animal."
+        )
+    keys = [(c.day, label_key(c.group or ""), c.animal, c.extent) for c in columns]
     if len(set(keys)) < len(keys):
         renamed = [new for new, old in zip(written, names, strict=True) if new != old]
         bare = all(map(is_number, written))
@@ -74,7 +82,7 @@ def read_columns(
         columns = [c._replace(animal=f"column {c.position + 1}") for c in columns]
     spelling: dict[str, str] = {}
     return [
-        c._replace(group=c.group and spelling.setdefault(c.group.casefold(), c.group))
+        c._replace(group=c.group and spelling.setdefault(label_key(c.group), c.group))
         for c in columns
     ], tuple(notes)
 
@@ -112,8 +120,10 @@ def _upper_names(
     return names if tells_apart else None
 
 
-def _column(position: int, day: float, rest: str) -> Column:
-    animal, unit, extent = None, Unit(), None
+def _column(table: Table, position: int, day: float, rest: str) -> Column:
+    animal, unit, extent, rest = None, Unit(), None, _REMARK.sub("", rest)
+    if _SUMMARIES.intersection(_WORD.findall(rest.casefold())):
+        raise table.error(table.header, position, "is a summary; keep only clones or their counts.")
     if found := _ANIMAL.search(rest):
         animal, rest = found[0], rest[: found.start()] + rest[found.end() :]
     for word in _WORD.findall(rest):

@@ -35,6 +35,11 @@ def read_sizes_by_days(
     table: Table, size: int | None, columns: list[Column], options: Options
 ) -> Reading:
     """Without a column of sizes, the row's position is the size."""
+    for column in columns:
+        if column.unit.whole:
+            raise table.error(
+                table.header, column.position, "is not a count; keep only the numbers of clones."
+            )
     rows, totals = _split_totals(table, size)
     blocks = blocks_of(table, rows)
     owners: list[Owner] = []
@@ -183,10 +188,11 @@ def _size_named(cell: Cell) -> float | None:
 
 def _split_totals(table: Table, labels: int | None) -> tuple[list[Row], list[Row]]:
     """The rows of data, and those of totals."""
+    names = label_columns(table)
 
     def sums_up(row: Row) -> bool:
         labelled = labels is not None and parse_day(row.cells[labels]) is not None
-        return not labelled and any(map(is_total, row.cells))
+        return any(map(is_total, [row.cells[c] for c in names] if labelled else row.cells))
 
     rows = [row for row in table.rows if not sums_up(row)]
     return (rows, list(filter(sums_up, table.rows))) if rows else (table.rows, [])

@@ -218,7 +218,8 @@ def _from_shares(
     chosen = bins or parts or usual or DEFAULT_BINS
     scored = next((n for n in range(2, _MOST_PARTS + 1) if _are_multiples(shares, n)), None)
     on_edges = _are_multiples(shares, chosen)
-    whole = unit.whole or (None if ratios else one_whole)
+    in_percent = as_text(next(iter(places))).endswith("%")
+    whole = 100 if in_percent else unit.whole or (None if ratios else one_whole)
     if not (scored or ratios or usual or (on_edges and chosen <= MOST_BINS_GUESSED)):
         of_rows = bins_of(shares, chosen)
         return Sizes(of_rows, chosen, "stated", tuple(notes), "measured", shares, whole)

@@ -92,9 +92,9 @@ def _header_above_row_names(rows: list[Row], quoted: bool, separator: str) -> Ro
         return None
     if header.cells[0] == "" or not any(map(is_number, body[0].cells[1:])):
         return None
-    if separator != " " and widths[start - 1] in widths[: start - 1]:
-        return None
     numbered = len(body) > 1 and names == [str(n) for n in range(1, len(body) + 1)]
+    if not numbered and separator != " " and widths[start - 1] in widths[: start - 1]:
+        return None
     full = min(widths[start:]) == max(widths)
     ends = all(is_number(row.cells[-1]) or is_missing(row.cells[-1]) for row in body)
     if quoted:

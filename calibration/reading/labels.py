@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
 from cryptfate.calibration.reading.days import split_day
+from cryptfate.calibration.reading.numerals import normalise
 from cryptfate.calibration.reading.sheet import Cell, Row, as_text
 from cryptfate.calibration.reading.table import Heading, Table, cells_in, first_rows, is_missing
 
@@ -58,7 +59,7 @@ def blocks_of(table: Table, rows: list[Row]) -> dict[tuple[str | None, str | Non
 
 
 def read_labels(rows: Sequence[Row], column: int | None) -> list[str | None]:
-    """Each row's label. Those that differ only in case are one, spelt as it is first."""
+    """Each row's label. Those that differ only in case or a full stop are one."""
     if column is None:
         return [None] * len(rows)
     cells = cells_in(rows, column)
@@ -127,11 +128,15 @@ def _choice(names: Sequence[str], step: int, number: int) -> str:
     return names[step] if step < len(names) else f"{names[0]} ({number + step - len(names)})"
 
 
+def label_key(label: str) -> str:
+    """What two spellings of one label share."""
+    return normalise(label).casefold().rstrip(".")
+
+
 def _spellings(cells: Iterable[Cell]) -> dict[Cell, str | None]:
     first: dict[str, str] = {}
+    texts = {cell: as_text(cell) for cell in cells}
     return {
-        cell: None
-        if is_missing(cell)
-        else first.setdefault(as_text(cell).casefold(), as_text(cell))
-        for cell in cells
+        cell: None if is_missing(cell) else first.setdefault(label_key(text), text)
+        for cell, text in texts.items()
     }

@@ -83,7 +83,10 @@ def _read_file(file: str, part: str | None, score: HeaderScore) -> dict[str, She
 
     def merit(separator: str) -> tuple[float, ...]:
         sample = text[:_SAMPLE_CHARACTERS].replace('"', "")
-        return _find_header(read_delimited(sample, file, separator, trial=True), score)[:2]
+        points, width, index = _find_header(
+            read_delimited(sample, file, separator, trial=True), score
+        )
+        return points, -index if points else 0, width
 
     separators = separators_in(text)
     best = max(separators, key=merit) if len(separators) > 1 else separators[0]

@@ -131,6 +131,7 @@ def test_each_sheet_is_a_group(tmp_path):
         ("age,whole,crypts\n3,0,0\n", {}, "column 'crypts': '0' is not a number of crypts"),
         ("age,kind,count,crypts\n3,half,2,90\n", {}, "'half' is neither whole nor partial"),
         ("age,whole,partail,crypts\n3,1,2,90\n", {}, "Did you mean 'partial'?"),
+        ("age,whole\n3,210\n9,1.310\n", {"per": 1e5}, "'1.310' could be 1.3100 or 1310"),
         ("age,colour\n3,red\n", {}, "needs age with whole and partial"),
         ("day,size\n3,1\n", {}, "give it to cryptfate fit-clones."),
         ("day,fixed,total\n3,1,9\n", {}, "give it to cryptfate fit."),

@@ -64,6 +64,7 @@ ONE_GROUP = {
     "row names and sizes": (text("size d3 d8 d15", numbered(numbered(BY_SIZE)), " "), {}),
     "aligned": (text("size  Day 3  Day 8  Day 15", numbered(BY_SIZE, "  {}"), "    "), {}),
     "prefixed": (text("size,Lgr5_day3,Lgr5 d8,15 days (Lgr5)", numbered(BY_SIZE)), {}),
+    "remarks in names": (text("d3 (n=70),8 days post Tam,d15 (n = 64)", BY_SIZE), {}),
     "no header": (text("", BY_SIZE), {"days": "3,8,15"}),
     "no header, with sizes": (text("", numbered(BY_SIZE), " "), {"days": DAYS}),
     "R's default names": (text("V1,V2,V3", BY_SIZE), {"days": DAYS}),
@@ -132,6 +133,11 @@ def test_groups_and_animals_in_every_layout(read, name):
     assert [len(table.animals) for table in tables] == [3, 2]
 
 
+def test_a_numbered_group_is_no_animal(read):
+    tables = read("size,dose 1 d3,dose 2 d3\n1,40,20\n2,10,20\n")
+    assert [(table.group, table.animals) for table in tables] == [("dose 1", ()), ("dose 2", ())]
+
+
 def test_a_day_given_twice_is_two_animals(read):
     (table,) = read("40,31,9\n8,12,20\n", days=[3, 3, 8])
     assert [(s.animal, s.day) for s in table.samples] == [
@@ -157,7 +163,7 @@ def test_a_clones_number_is_no_animal_and_unnamed_animals_are_pooled(read):
 
 
 def test_several_columns_name_a_group_together(read):
-    rows = [("WT", "oil"), ("wt", "DSS"), ("p53", "DSS"), ("WT", "dss")]
+    rows = [("WT", "oil"), ("wt", "DSS"), ("p53", "DSS"), ("WT.", "ｄｓｓ")]
     tables = read(text("genotype,treatment,day,eighths", [(*row, 3, 1) for row in rows]))
     assert {t.group: t.counts.sum() for t in tables} == {"WT oil": 1, "WT DSS": 2, "p53 DSS": 1}
 
@@ -221,6 +227,7 @@ def test_a_stray_zero_is_left_out_with_a_note(read, source):
 PARTIAL_WHOLE = [
     "day,partial,whole\n3,3,1\n8,1,2\n",
     "Day,WPC,PPC,Total\n3,1,3,4\n8,2,1,3\n",
+    "mouse,day,partial,whole\nx,3,3,1\ny,8,1,2\nTotal,11,4,3\n",
     ",Day 3,Day 8\nFixed,1,2\nPartial,3,1\n",
     "day,clone type,count\n3,Partial,3\n3,Full,1\n8,partial,1\n8,full,2\n",
     "day,size\n3,partial\n3,whole\n3,partial\n3,partial\n8,whole\n8,partial\n8,whole\n",
@@ -287,6 +294,10 @@ def test_simulated_tables_are_never_taken_for_the_other_layout(read):
         ("size,d3,Apc d3\n1,20,9\n2,4,9\n", {}, "names the group 'Apc', but none for some"),
         ("size,m1 d3,m1 d3\n1,20,9\n2,4,9\n", {}, "repeats the day of column 2"),
         ("d3 d8\n31.5 80\n     170.2\n", {"unit": "degrees"}, "row 3 has fewer cells"),
+        ('"3","8","15"\n"1",44,25,\n"2",19,24,\n"3",6,13,\n"4",1,8,\n', {}, "stands above 1, 2"),
+        ("size,d3,d3 (%)\n1,40,80\n2,10,20\n", {}, "'d3 (%)' is not a count"),
+        ("size,d3 mean,d3 SD\n1,40,3\n2,10,2\n", {}, "'d3 mean' is a summary"),
+        ("d3,d8\n70,40\n20,35\n10,25\n", {"unit": "percent"}, "--layout"),
         ("fixed,total\n3,9\n", {}, "give it to cryptfate fit."),
         ("age,whole,partial,crypts\n50,60,70,900\n60,80,90,900\n", {}, "cryptfate fit-ages"),
     ],
