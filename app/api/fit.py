@@ -7,13 +7,19 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from cryptfate.api.provenance import provenance
-from cryptfate.calibration.experiments.counts.analysis import best_fit, fit_parts
+from cryptfate.calibration.experiments.counts.analysis import fit_parts, whole_fit
 from cryptfate.calibration.experiments.counts.candidate import Candidate
 from cryptfate.calibration.experiments.counts.caveats import caveats
+from cryptfate.calibration.experiments.counts.differences import differences
 from cryptfate.calibration.experiments.counts.problem import Counts
-from cryptfate.calibration.experiments.counts.report import fitted_rows, rank_models
+from cryptfate.calibration.experiments.counts.report import (
+    describe_reading,
+    fitted_rows,
+    rank_models,
+)
 from cryptfate.calibration.inference.bootstrap import check_samples
 from cryptfate.calibration.inference.unknowns import rivals_of
+from cryptfate.calibration.inference.variation import variation_of
 from cryptfate.calibration.plugins import BUILT_IN
 from cryptfate.calibration.reading.fixation_table import Observation, read_fixation_table
 from cryptfate.moran.checks import check_number
@@ -100,7 +106,7 @@ def fit(
     held = {label: rival.no_longer_free(candidate) for label, rival in rivals.items()}
     return announce(
         Fit(
-            **_solve(problem, others, held, samples),
+            **_solve(candidate, problem, others, held, samples),
             held=_held(candidate, observations, parameters),
             method=method,
             structure=structure,
@@ -113,7 +119,11 @@ def fit(
 
 
 def _solve(
-    problem: Counts, others: dict[str, Counts], held: dict[str, Any], samples: int
+    candidate: Candidate,
+    problem: Counts,
+    others: dict[str, Counts],
+    held: dict[str, Any],
+    samples: int,
 ) -> dict[str, Any]:
     """The fields of the result that come from fitting."""
     if (bare := problem.data.bare) and (samples or others):
@@ -125,16 +135,19 @@ def _solve(
         for posed in (problem, *others.values()):
             posed.forward.on_evaluation = advance
         parts = fit_parts(problem, samples)
-        found = best_fit(problem, parts)
-        test = None if bare else found.goodness(sum(fit.rank for _, fit in parts))
-        warnings = caveats(problem, found.values, parts, test)
+        whole = whole_fit(problem, parts)
+        found, test = whole.found, whole.goodness()
+        variation = None if bare else variation_of(whole)
+        warnings = caveats(problem, found.values, parts, test, variation)
         if samples and any(fit.ridge for _, fit in parts):
             warnings.append("There is no bootstrap of parameters that are not identifiable.")
-        comparison, about_others = rank_models(found, others, held)
+        comparison, about_others = rank_models(whole, others, held)
+        compared = differences(candidate, problem, parts)
     problem.forward.on_evaluation = None
-    estimates = {label: each for _, fit in parts for label, each in fit.estimates.items()}
     return {
-        "estimates": {label: estimates[label] for label in problem.bounds},
+        "estimates": whole.estimates,
+        "differences": compared,
+        "variation": variation,
         "rows": tuple(fitted_rows(problem, found.values)),
         "log_likelihood": None if bare else found.log_likelihood,
         "aic": None if bare else found.aic,
@@ -197,7 +210,8 @@ def _title(problem: Counts, table: Any, seed: int | None) -> str:
         details.append(f"start {start_label(settings.start)}")
     details += [f"{settings.runs:,} runs"] * plugin.simulated
     details += [f"seed {seed}"] * (seed is not None)
-    return f"Fit to {data} ({', '.join(details)})"
+    title = f"Fit to {data} ({', '.join(details)})."
+    return title if table is None else f"{title} {describe_reading(problem)}"
 
 
 def _provenance(
@@ -207,14 +221,7 @@ def _provenance(
     candidates: Sequence[Candidate],
 ) -> dict[str, Any]:
     """The rows as read stand in for the table, so that the fit repeats without the file."""
-    rows = [
-        {
-            name: value
-            for name, value in (vars(row) | row.overrides).items()
-            if value is not None and name not in ("overrides", "place")
-        }
-        for row in observations
-    ]
+    rows = [row.as_row() for row in observations]
     record = provenance("fit", inputs | ({} if table is None else {"table": rows}))
     record["data"] = {
         "source": os.fspath(table) if isinstance(table, str | os.PathLike) else None,

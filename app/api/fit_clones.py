@@ -9,12 +9,16 @@ import pandas as pd
 
 from cryptfate.api.provenance import provenance
 from cryptfate.calibration.experiments.clones.analysis import analyse
-from cryptfate.calibration.experiments.clones.models import Plugged, TwoCompartment
+from cryptfate.calibration.experiments.clones.models import Plugged
 from cryptfate.calibration.experiments.clones.question import Question
 from cryptfate.calibration.experiments.clones.report import report
+from cryptfate.calibration.experiments.clones.roles import control_and_mutants
 from cryptfate.calibration.inference.bootstrap import check_samples
 from cryptfate.calibration.inference.unknowns import rivals_of
-from cryptfate.calibration.reading.clone_table import CloneTable, read_clone_tables
+from cryptfate.calibration.reading.clone_table import (
+    as_rows,
+    read_clone_groups,
+)
 from cryptfate.calibration.reading.sources import Source
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.process import Structure
@@ -29,15 +33,21 @@ Clones: TypeAlias = Source | Sequence[Mapping[str, Any]]
 def fit_clones(
     control: Clones,
     *,
-    mutant: Clones | None = None,
+    mutant: Clones | Sequence[Clones] | None = None,
+    reference: str | None = None,
     model: str = "one-ring",
     free: str | Sequence[str] | None = None,
+    separate: str | Sequence[str] = (),
     bounds: Mapping[str, Sequence[float]] | None = None,
     versus: Sequence[Mapping[str, Any]] = (),
     structure: Structure | None = None,
     hold_control: bool = False,
     replacement_rate: float | None = None,
     lag: float | None = None,
+    p_replace: float | None = None,
+    layout: str | None = None,
+    days: Sequence[float] | None = None,
+    unit: str | None = None,
     bins: int | None = None,
     bootstrap: int | None = None,
     seed: int | None = None,
@@ -50,18 +60,24 @@ def fit_clones(
 
     Args:
         control: wild-type clones, as a file, "FILE:SHEET", a DataFrame, or a list of rows as dicts.
-        mutant: mutant clones from the same tissue.
+            It may hold several groups, in a column or in sheets.
+        mutant: mutant clones from the same tissue, or a list of such tables.
+        reference: the group that is the control, unless it is plainly called WT or control.
         model: "one-ring" fits the chance `p_replace` that a mutant wins against a neighbour.
             "two-compartment" fits the crypt's own parameters, and ranks changed division, changed
             differentiation and dedifferentiation by AIC. Any other name is a plugin's.
         free: the mutant's parameters to estimate in "two-compartment", by default `eta_mut`.
+        separate: those of `n_sc`, `replacement_rate` and `lag` that each mutant has for itself.
         bounds: (lowest, highest) by name, for anything that is fitted.
         versus: other models to rank with this one by AIC, each as the options and parameters in
             which it differs: `[{"p_replace": 0.5}, {"lag": 0}]`.
         structure: that of "two-compartment", by default the rings.
         hold_control: treat the control's best values as exact when fitting the mutant. By default
-            the two tables are fitted together, so that the intervals carry both uncertainties.
-        replacement_rate: hold it at this value. So too `lag` and `n_sc`.
+            the tables are fitted together, so that the intervals carry both uncertainties.
+        replacement_rate: hold it at this value. So too `lag`, `n_sc` and `p_replace`.
+        layout: whether cells are "counts" or single "clones", where the table does not show it.
+        days: those of the columns, in a table without a header.
+        unit: that of the sizes, such as "degrees" or "eighths", where the table does not say.
         bins: the parts into which the crypt was divided, where the table does not say.
         bootstrap: the number of simulated repeats of the experiment, for a second interval.
         seed: for the bootstrap; by default a fresh one, kept in the result's provenance.
@@ -73,65 +89,67 @@ def fit_clones(
     >>> fit_clones(clones, lag=0).estimates["n_sc"].value
     4
     """
-    options = {"model": model, "free": free, "bounds": bounds, "structure": structure}
+    options: dict[str, Any] = {"model": model, "structure": structure, "p_replace": p_replace}
+    options |= {"free": free, "separate": separate, "bounds": bounds}
     question = Question.choose(
         options | {"replacement_rate": replacement_rate, "lag": lag} | parameters
     )
     rivals = rivals_of(question.varied, versus)
-    _check_mutant(question, mutant, hold_control)
+    if not isinstance(hold_control, bool):
+        raise InputError(f"hold_control = {hold_control!r} is neither True nor False; give one.")
     samples, seed = check_samples(bootstrap), choose_seed(seed)
 
-    sources = {"control": control} | ({} if mutant is None else {"mutant": mutant})
-    tables = read_clone_tables({role: _as_source(s) for role, s in sources.items()}, bins=bins)
+    sources = _sources(control, mutant)
+    groups = read_clone_groups(sources, bins=bins, layout=layout, days=days, unit=unit)
+    basis, mutants = control_and_mutants(groups, reference)
     for asked in (question, *rivals.values()):
-        asked.check_timing(max(float(table.days[-1]) for table in tables.values()))
-    mutants = {role: table for role, table in tables.items() if role != "control"}
+        asked.check_data(basis, mutants, hold_control)
     with progress("Fitting (model evaluations)", None) as tick:
-        analysis = analyse(
-            question, tables["control"], mutants, rivals, hold_control=hold_control, tick=tick
-        )
+        analysis = analyse(question, basis, mutants, rivals, hold_control=hold_control, tick=tick)
         analysis = analysis.with_bootstrap(samples, np.random.default_rng(seed))
 
     # The counts as read stand in for the tables, so that the fit repeats without the files.
-    inputs: dict[str, Any] = {role: _rows(table) for role, table in tables.items()}
+    is_pair = len(mutants) < len(sources) <= 2 and not question.unknowns.separate and not reference
+    inputs: dict[str, Any] = {"control": as_rows([basis], named=not is_pair)}
+    inputs |= {"mutant": as_rows(mutants, named=not is_pair)} if mutants else {}
     inputs |= {"hold_control": hold_control} | question.inputs(bool(mutants))
     inputs |= {"versus": [rival.changes for rival in rivals.values()]} if rivals else {}
     inputs |= {"bootstrap": samples, "seed": seed} if samples else {}
+    return announce(
+        CloneFit(
+            **report(analysis),
+            held=question.in_force(bool(mutants)),
+            model=model,
+            structure=inputs.get("structure"),
+            hold_control=hold_control,
+            provenance=_provenance(inputs, sources, question),
+            _readings=tuple(dict.fromkeys((t.place, t.layout) for t in (basis, *mutants))),
+            _by_role=is_pair,
+        )
+    )
+
+
+def _sources(control: Any, mutant: Any) -> dict[str, Source]:
+    """By role. A list is one table if it holds rows, and otherwise holds tables."""
+    is_several = isinstance(mutant, list | tuple) and not any(
+        isinstance(m, Mapping) for m in mutant
+    )
+    mutants = list(mutant) if is_several else [mutant] * (mutant is not None)
+    roles = ["control", "mutant", *(f"mutant {n}" for n in range(2, len(mutants) + 1))]
+    return {
+        role: pd.DataFrame(source) if isinstance(source, list | tuple) else source
+        for role, source in zip(roles, [control, *mutants], strict=False)
+    }
+
+
+def _provenance(
+    inputs: dict[str, Any], sources: dict[str, Source], question: Question
+) -> dict[str, Any]:
     record = provenance("fit_clones", inputs)
     record["data"] = {
         role: os.fspath(source) if isinstance(source, str | os.PathLike) else None
         for role, source in sources.items()
     }
     if isinstance(question.model, Plugged):
-        record["models"] = {model: question.model.plugin.origin}
-    held = question.model.held(bool(mutants))
-    if isinstance(question.model, TwoCompartment) and "n_sc" in question.held:
-        held = {"n_sc": question.held["n_sc"]} | held
-    fields: dict[str, Any] = {
-        "model": model,
-        "structure": inputs.get("structure"),
-        "hold_control": hold_control,
-    }
-    return announce(CloneFit(**report(analysis), **fields, held=held, provenance=record))
-
-
-def _check_mutant(question: Question, mutant: object, hold_control: object) -> None:
-    if not isinstance(hold_control, bool):
-        raise InputError(f"hold_control = {hold_control!r} is neither True nor False; give one.")
-    given = question.options | {"hold_control": hold_control or None}
-    for name in (*question.model.fittable(), "free", "hold_control") if mutant is None else ():
-        if (value := given.get(name)) is not None:
-            raise InputError(f"{name} = {value!r} needs a mutant; give that, or leave {name} out.")
-
-
-def _as_source(clones: Any) -> Source:
-    return pd.DataFrame(clones) if isinstance(clones, list | tuple) else clones
-
-
-def _rows(table: CloneTable) -> list[dict[str, int]]:
-    """In a form that is read back without a doubt about the bins or the days."""
-    days = [f"{day:.15g} days" for day in table.days]
-    return [
-        {f"size (1-{table.bins})": size} | dict(zip(days, counts, strict=True))
-        for size, counts in enumerate(table.counts.T.tolist(), 1)
-    ]
+        record["models"] = {question.model.name: question.model.plugin.origin}
+    return record

@@ -22,7 +22,16 @@ _DEFAULTS = {
 
 @click.command()
 @click.argument("control")
-@click.option("--mutant", metavar="TABLE", help="Mutant clones from the same tissue.")
+@click.option(
+    "--mutant", metavar="TABLE", multiple=True, help="Mutant clones of the same tissue. Repeatable."
+)
+@click.option("--reference", metavar="GROUP", help="The control, among several groups.")
+@click.option(
+    "--separate",
+    metavar="NAME[,…]",
+    multiple=True,
+    help="Those of n_sc, replacement_rate and lag that each mutant has for itself.",
+)
 @click.option(
     "--model",
     type=fitting.OrPlugin(["one-ring", "two-compartment"]),
@@ -37,6 +46,25 @@ _DEFAULTS = {
 )
 @click.option("--replacement-rate", type=float, help="Per stem cell and day.  [default: fitted]")
 @click.option("--lag", type=float, help="Days before a clone grows.  [default: fitted]")
+@click.option(
+    "--p-replace", type=float, help="A mutant's chance to win a contest.  [default: fitted]"
+)
+@click.option(
+    "--layout",
+    type=click.Choice(["counts", "clones"]),
+    help="Whether a cell counts clones or is one clone's size, where the table does not show it.",
+)
+@click.option(
+    "--days",
+    metavar="DAY[,…]",
+    callback=fitting.read_days,
+    help="The columns of a table without a header.",
+)
+@click.option(
+    "--unit",
+    metavar="[degrees|percent|fraction|eighths|…]",
+    help="The unit of the sizes, where the table does not say.",
+)
 @click.option(
     "--bins", type=options.COUNT, help="Parts of the crypt, where the table does not say."
 )
@@ -57,14 +85,14 @@ _DEFAULTS = {
 def fit_clones(**settings: Any) -> None:
     """Fit stem-cell dynamics to clone sizes over time.
 
-    CONTROL is a CSV, TSV, xlsx, rda or rds file, or FILE:NAME for a sheet or an R object. It has a
-    row for each size and a column for each day; or the columns day, size and count; or a row for
-    each clone, with day and one of size, fraction and degrees. Of the crypt's parameters, the
-    one-ring model takes only --n-sc.
+    CONTROL is a CSV, TSV, xlsx, rda or rds file, or FILE:NAME for a sheet or an R object. It holds
+    counts by size and day, or single clones in rows or columns; and it may name groups and mice.
+    Of the crypt's parameters, the one-ring model takes only --n-sc.
 
     \b
     Examples:
-      cryptfate fit-clones control.csv --mutant kras.csv --figure fit.png
+      cryptfate fit-clones mice.xlsx --reference WT --out report
+      cryptfate fit-clones control.csv --mutant kras.csv --separate replacement_rate
       cryptfate fit-clones colon.xlsx:WT --mutant colon.xlsx:p53 --model two-compartment
     """
     fitting.run(cryptfate.fit_clones, **settings)

@@ -35,6 +35,13 @@ def _number(text: str, whole: str) -> float:
         raise click.BadParameter(f"{text!r} in {whole!r} is not a number.") from None
 
 
+def read_days(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    try:
+        return None if text is None else [float(day) for day in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a list of days such as 4,7,14.") from None
+
+
 def _read_values(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
     pairs = ((_pair(text, "NAME=VALUE"), text) for text in texts)
     return {name: _number(value, text) for (name, value), text in pairs}

@@ -7,25 +7,17 @@ from typing import Any
 import click
 
 import cryptfate
-from cryptfate.cli import options
+from cryptfate.cli import fitting, options
 from cryptfate.cli.output import show
 from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.process import STRUCTURES
 
-
-def _read_days(context: click.Context, option: click.Parameter, text: str | None) -> Any:
-    try:
-        return None if text is None else [float(day) for day in text.split(",")]
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is not a list of days such as 4,7,14.") from None
-
-
 _experiment_options = options.combine(
     click.option(
         "--days",
         metavar="DAY[,…]",
-        callback=_read_days,
+        callback=fitting.read_days,
         help="Score clone sizes on these days, instead of counting fixed clones. Needs --n-sc and "
         "--replacement-rate. As in fit-clones, --n-dc then defaults to --n-sc, and the mutant's "
         "values to the wild type's.",

@@ -1,4 +1,4 @@
-"""Clone sizes against their fit, a panel for each table and day."""
+"""Clone sizes against their fit, a panel for each group and day."""
 
 from collections.abc import Sequence
 
@@ -8,18 +8,32 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cryptfate.calibration.experiments.clones.report import FittedDay
+from cryptfate.calibration.experiments.clones.scoring import EDGES
 from cryptfate.moran.tally import binomial_interval
-from cryptfate.plots.style import BLUE, OBSERVED, VERMILION, panels
+from cryptfate.plots.style import (
+    BLUE,
+    GREEN,
+    OBSERVED,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    panels,
+    plain,
+)
 
-_COLOURS = {"control": BLUE, "mutant": VERMILION}
+_COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)  # the control's, then the mutants'
 _MOST_COLUMNS = 6
+_UNITS = {"scored": "in 1/{} of the crypt", "measured": "degrees", "partial-whole": ""}
 
 
-def plot_clones(days: Sequence[FittedDay]) -> Figure:
-    groups = [group for role in _COLOURS if (group := [d for d in days if d.table == role])]
+def plot_clones(days: Sequence[FittedDay], by_role: bool) -> Figure:
+    """With `by_role`, the groups are called control and mutant."""
+    names = list(dict.fromkeys(day.group for day in days))
+    groups = [[day for day in days if day.group == name] for name in names]
     most = max(map(len, groups))
     columns = -(-most // -(-most // _MOST_COLUMNS))
-    # Each table begins on a row of its own.
+    # Each group begins on a row of its own.
     slots = [day for group in groups for day in (*group, *[None] * (-len(group) % columns))]
     figure, axes = panels(
         len(slots), columns=columns, size=(max(2.3, 5 / columns), 2.5), sharey=True
@@ -28,39 +42,53 @@ def plot_clones(days: Sequence[FittedDay]) -> Figure:
         if day is None:
             panel.remove()
             continue
-        _draw_day(panel, day)
+        colour = _COLOURS[names.index(day.group) % len(_COLOURS)]
+        _draw_day(panel, day, day.table if by_role else plain(day.group[:24]), colour)
     axes[0].set_ylim(bottom=0)
     entries = {
         label: handle
         for panel in figure.axes
         for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(entries.values(), entries, loc="outside upper center", ncols=3, frameon=False)
-    bins = {len(day.observed) for day in days}
-    unit = f"in 1/{bins.pop()} of the crypt" if len(bins) == 1 else "bin"
-    figure.supxlabel(f"clone size ({unit})", fontsize="medium")
+    figure.legend(
+        entries.values(),
+        entries,
+        loc="outside upper center",
+        ncols=min(columns + 1, 6),
+        frameon=False,
+    )
+    units = {_UNITS[day.scale].format(len(day.observed)) for day in days}
+    unit = units.pop() if len(units) == 1 else "bin, or degrees if measured"
+    figure.supxlabel("clone size" + f" ({unit})" * bool(unit), fontsize="medium")
     figure.supylabel("share of surviving clones", fontsize="medium")
     return figure
 
 
-def _draw_day(axes: Axes, day: FittedDay) -> None:
+def _draw_day(axes: Axes, day: FittedDay, name: str, colour: str) -> None:
     total = sum(day.observed)
-    sizes = np.arange(1, len(day.observed) + 1)
+    sizes, widths = np.arange(1.0, len(day.observed) + 1), np.full(len(day.observed), 0.8)
+    if day.scale == "measured":
+        sizes, widths = 180 * (EDGES[1:] + EDGES[:-1]), 360 * np.diff(EDGES) - 2
     shares = np.array(day.observed) / total
     low, high = np.transpose([binomial_interval(count, total) for count in day.observed])
     fitted = np.array(day.fitted) / total
-    axes.bar(sizes, fitted, color=_COLOURS[day.table], alpha=0.55, label=f"{day.table} fit")
+    axes.bar(sizes, fitted, widths, color=colour, alpha=0.55, label=f"{name} fit")
     axes.errorbar(
         sizes,
         shares,
         np.maximum([shares - low, high - shares], 0),
         fmt="o",
-        ms=3,
+        ms=3 if len(sizes) < 20 else 1.8,
         lw=0.9,
         color=OBSERVED,
         clip_on=False,
         label="observed, 95% interval",
     )
-    axes.set_title(f"{day.table}, day {day.day:g} (n = {total:,})", fontsize="medium")
+    axes.set_title(f"{name}, day {day.day:g} (n = {total:,})", fontsize="medium")
+    if day.scale == "measured":
+        axes.set(xlim=(0, 360), xticks=range(0, 361, 90))
+        return
     axes.set_xlim(0.4, len(sizes) + 0.6)
     axes.xaxis.set_major_locator(MaxNLocator(9, integer=True))
+    if day.scale == "partial-whole":
+        axes.set_xticks([1, 2], ["partial", "whole"])

@@ -111,7 +111,9 @@ def _draw_ridge(panel: Axes, part: Part) -> None:
         cases = problem.case_of_row[first]
         cost = 0.5 * np.sum(data.residuals(surface[..., cases]) ** 2, axis=-1)
         drop = np.minimum(cost - 0.5 * np.sum(data.residuals(best[cases]) ** 2), 1e3)
-        panel.contourf(xs, ys, drop, [-1e9, DROP_95], colors=[colour], alpha=0.2)
+        panel.contourf(
+            xs, ys, drop, [-1e9, DROP_95 * part.fit.inflation], colors=[colour], alpha=0.2
+        )
         keys.append(Patch(color=colour, alpha=0.2, lw=0, label="within 95%"))
     if len(part.fit.ridge) > 1:
         # Along the ridge every prediction is constant, so the most sensitive one traces it.
@@ -143,9 +145,13 @@ def _draw_profile(panel: Axes, part: Part, label: str) -> None:
     panel.axvspan(
         estimate.low, estimate.high, color=_colour(part), alpha=0.12, lw=0, label="95% interval"
     )
-    panel.axhline(DROP_95, color=style.GREY, lw=1, ls="--")
+    panel.axhline(profile.drop, color=style.GREY, lw=1, ls="--")
     panel.plot(estimate.value, 0, label="fit", **_FIT_MARKER)
-    panel.set(xlabel=_label(label), ylabel="fall in log-likelihood", ylim=(-0.15, 3 * DROP_95))
+    panel.set(
+        xlabel=_label(label),
+        ylabel="fall in log-likelihood",
+        ylim=(-0.08 * profile.drop, 3 * profile.drop),
+    )
     _scale(panel, "x", part, label, values)
     _legend_above(panel)
 

@@ -1,16 +1,25 @@
 """What `fit_clones` returns."""
 
+import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from cryptfate.calibration.experiments.clones.analysis import FIXATION
-from cryptfate.calibration.experiments.clones.problem import TISSUE
-from cryptfate.calibration.experiments.clones.report import Explanation, FittedDay, Support
+from cryptfate.calibration.experiments.clones.analysis import DRIFT, FIXATION
+from cryptfate.calibration.experiments.clones.problem import SHARED
+from cryptfate.calibration.experiments.clones.report import (
+    Explanation,
+    FittedDay,
+    ReadGroup,
+    Support,
+)
+from cryptfate.calibration.experiments.clones.scoring import EVENNESS
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
+from cryptfate.calibration.inference.unknowns import name_of
 from cryptfate.display import NOT_APPLICABLE, Block, Table, interval, number
 from cryptfate.moran.process import Structure
-from cryptfate.results.fitted import Fitted, about_fit, estimates_table, finite, ranking
+from cryptfate.results.fit_tables import estimates_table, finite, without_empty_columns
+from cryptfate.results.fitted import Fitted, about_fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,21 +34,27 @@ _MEANINGS = {
     "u_mut": "differentiation chance",
     "eta_mut": "dedifferentiation chance",
     FIXATION: "of one mutant stem cell",
+    DRIFT: "λ/N², per day",
+    EVENNESS: "how alike the cells' widths are",
 }
+_SCALES = {"scored": "{} bins", "measured": "measured", "partial-whole": "partial or whole"}
 _WEIGHT_SHOWN = 0.001
+_MOST_SIZES_SHOWN = 12
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class CloneFit(Fitted):
     """Stem-cell dynamics fitted to clone sizes.
 
-    In `estimates`, `n_sc`, `replacement_rate` and `lag` are the control's own, and a value that
-    was held has no interval. `shared` has their values in the last fit, which with a mutant is of
-    both tables, or of the mutant's alone if the control was held. `log_likelihood`, `aic`,
-    `goodness_of_fit` and the mutant's `days` belong to that fit too. Log-likelihoods leave out
-    the multinomial constant. `comparison` ranks the explanations and any rivals, best first.
+    In `estimates`, `n_sc`, `replacement_rate` and `lag` are the control's, from its own clones
+    unless any is separate. A value that was held has no interval. `shared` has their values in the
+    last fit, which is of all groups, or of the mutants alone if the control was held.
+    `log_likelihood`, `aic`, `goodness_of_fit` and the mutants' `days` belong to that fit too.
+    Log-likelihoods leave out the multinomial constant. `comparison` ranks the explanations and any
+    rivals, best first.
     """
 
+    groups: tuple[ReadGroup, ...]
     support: tuple[Support, ...]
     control_log_likelihood: float
     control_goodness_of_fit: GoodnessOfFit | None
@@ -51,12 +66,14 @@ class CloneFit(Fitted):
     model: str
     structure: Structure | None
     hold_control: bool
+    _readings: tuple[tuple[str, str], ...] = ()  # each file, and the layout found in it
+    _by_role: bool = True  # whether the groups have no better names than control and mutant
 
     def plot(self) -> "Figure":
-        """The data against the fit, for each table and day."""
+        """The data against the fit, for each group and day."""
         from cryptfate.plots.clones import plot_clones
 
-        return plot_clones(self.days)
+        return plot_clones(self.days, self._by_role)
 
     def _blocks(self) -> list[Block]:
         return list(_summary(self))
@@ -65,55 +82,63 @@ class CloneFit(Fitted):
 def _summary(fit: CloneFit) -> Iterator[Block]:
     details = [f"{fit.model} model", fit.structure]
     if (seed := fit.provenance["seed"]) is not None:
-        details.append(f"bootstrap seed {seed}")
-    yield f"Fit to clone sizes ({', '.join(filter(None, details))})"
-    yield _data_line(fit, "control")
-    held = [name for name in TISSUE if fit.estimates[name].low is None]
-    meanings = _MEANINGS | {name: f"{_MEANINGS[name]} (held)" for name in held}
-    yield estimates_table({name: fit.estimates[name] for name in TISSUE}, meanings)
-    yield _quality(fit.control_log_likelihood, fit.control_goodness_of_fit)
+        details.append(f"{'bootstrap ' * ('bootstrap' in fit.provenance['inputs'])}seed {seed}")
+    read = "; ".join(f"{place} as {layout}" for place, layout in fit._readings)
+    yield f"Fit to clone sizes ({', '.join(filter(None, details))}). Read {read}."
+    yield without_empty_columns([*map(_group_row, fit.groups)])
+    own = {label: each for label, each in fit.estimates.items() if label in (*SHARED, DRIFT)}
+    theirs = {label: each for label, each in fit.estimates.items() if label not in own}
+    said = [n for n in theirs if name_of(n) != FIXATION] or ["n_sc", "replacement_rate", DRIFT]
+    said = [n for n in said if n in fit.estimates and fit.estimates[n].low is not None]
+    if verdict := fit._verdict(said, fit.comparison):
+        yield verdict
+    held = {name: f"{_MEANINGS[name]} (held)" for name in own if own[name].low is None}
+    yield estimates_table(own, _MEANINGS | held)
+    quality = _quality(fit.control_log_likelihood, fit.control_goodness_of_fit)
+    yield f"For {fit.groups[0].name} alone, {quality}" if theirs else quality
     if len(fit.support) > 1:
         yield _support_table(fit)
-    if any(day.table == "mutant" for day in fit.days):
-        yield from _mutant_blocks(fit)
+    if theirs:
+        yield estimates_table(theirs, _MEANINGS)
+        yield from _about_mutants(fit)
+    yield from fit._shared_blocks()
     if fit.comparison:
-        yield from ranking(fit.comparison, [*map(_explanation_row, fit.comparison)])
+        yield without_empty_columns([*map(_explanation_row, fit.comparison)])
     if fit.held:
         sizes = "" if "n_dc" in fit.held or not fit.structure else "n_dc = n_sc, "
         yield f"Held, where not fitted: {sizes}{fit._held_line()}"
 
 
-def _mutant_blocks(fit: CloneFit) -> Iterator[Block]:
-    yield _data_line(fit, "mutant")
-    yield estimates_table({n: e for n, e in fit.estimates.items() if n not in TISSUE}, _MEANINGS)
+def _group_row(group: ReadGroup) -> dict[str, str]:
+    return {
+        "group": group.name,
+        "role": group.role,
+        "animals": f"{group.animals:,}" if group.animals else "none named",
+        "clones": f"{group.clones:,}",
+        "sizes": _SCALES[group.scale].format(group.bins),
+        "days": textwrap.fill(", ".join(f"{day:g}" for day in group.days), 36),
+    }
+
+
+def _about_mutants(fit: CloneFit) -> Iterator[str]:
     basis = (
         "The control is held at its best values, so these intervals leave out its uncertainty. "
-        "For the mutant alone,"
+        "Without the control,"
     )
     if not fit.hold_control:
         shared = ", ".join(f"{name} = {value:.4g}" for name, value in fit.shared.items())
         basis = (
-            "These intervals carry the control's uncertainty: the two tables are fitted together, "
-            f"which gives {shared} and"
+            "These intervals carry the control's uncertainty: the groups are fitted together, "
+            f"which gives it {shared} and"
         )
     yield f"{basis} {_quality(fit.log_likelihood, fit.goodness_of_fit)}"
-    neutral = f"1/{fit.shared['n_sc']} = {number(1 / fit.shared['n_sc'])}"
-    if "p_replace" in fit.estimates:
+    if "p_replace" in map(name_of, fit.estimates):
         yield (
-            f"A neutral clone has p_replace = 0.5, and fixes with probability {neutral}. The "
-            "mutant's probability is extrapolated by the one-ring model, and its interval assumes "
-            "that model; 'two-compartment' can fit the same clones and give another value."
+            "A neutral clone has p_replace = 0.5, and fixes with probability "
+            f"1/{fit.shared['n_sc']} = {number(1 / fit.shared['n_sc'])}. A mutant's probability is "
+            "extrapolated by the one-ring model, and its interval assumes that model; "
+            "'two-compartment' can fit the same clones and give another value."
         )
-
-
-def _data_line(fit: CloneFit, role: str) -> str:
-    days = [day for day in fit.days if day.table == role]
-    listed = ", ".join(f"{day.day:g}" for day in days)
-    return (
-        f"{role.capitalize()}: {fit.provenance['data'][role] or 'a table'}, with "
-        f"{sum(sum(day.observed) for day in days):,} clones in {len(days[0].observed)} bins on "
-        f"day{'s' * (len(days) > 1)} {listed}"
-    )
 
 
 def _quality(log_likelihood: float, test: GoodnessOfFit | None) -> str:
@@ -124,6 +149,7 @@ def _support_table(fit: CloneFit) -> Table:
     """The stem-cell numbers that have any support, and one more on each side."""
     supported = [row.n_sc for row in fit.support if row.weight >= _WEIGHT_SHOWN]
     names = list(max(fit.support, key=lambda row: row.weight).values)
+    step = 1 + (supported[-1] - supported[0]) // _MOST_SIZES_SHOWN
     rows = [
         (
             str(row.n_sc),
@@ -134,14 +160,14 @@ def _support_table(fit: CloneFit) -> Table:
         for row in fit.support
         if supported[0] - 1 <= row.n_sc <= supported[-1] + 1
     ]
-    return Table(("n_sc", "support", "log L", *names), rows)
+    return Table(("n_sc", "support", "log L", *names), rows[::step])
 
 
 def _explanation_row(row: Explanation) -> dict[str, str]:
     values = [
         f"{name} = {number(estimate.value)} ({interval(estimate.low, estimate.high, 3)})"
         for name, estimate in row.estimates.items()
-        if not name.startswith(FIXATION)
+        if name_of(name) != FIXATION and estimate.low is not None
     ]
     return {
         "explanation": row.model,

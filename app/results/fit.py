@@ -8,14 +8,8 @@ from cryptfate.calibration.experiments.counts.analysis import Part
 from cryptfate.calibration.experiments.counts.report import FittedRow, RankedModel
 from cryptfate.display import NOT_APPLICABLE, Block, interval, number
 from cryptfate.moran.process import Structure, Update
-from cryptfate.results.fitted import (
-    Fitted,
-    about_fit,
-    estimates_table,
-    finite,
-    ranking,
-    without_empty_columns,
-)
+from cryptfate.results.fit_tables import estimates_table, finite, without_empty_columns
+from cryptfate.results.fitted import Fitted, about_fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,14 +43,16 @@ class Fit(Fitted):
         return plot_fit(self.rows, self._parts)
 
     def _blocks(self) -> list[Block]:
-        blocks = [self._title, estimates_table(self.estimates), *self._rows_blocks()]
+        blocks: list[Block] = [self._title, self._verdict(list(self.estimates), self.comparison)]
+        blocks = [*filter(None, blocks), estimates_table(self.estimates), *self._rows_blocks()]
         if self.log_likelihood is None:
             blocks.append("No uncertainty was given with the data, so there is no interval.")
         else:
             verdict = about_fit(self.goodness_of_fit)
             blocks.append(f"log L = {self.log_likelihood:.2f}, AIC = {self.aic:.2f}. {verdict}")
+        blocks += self._shared_blocks()
         if self.comparison:
-            blocks += ranking(self.comparison, [*map(_model_row, self.comparison)])
+            blocks.append(without_empty_columns([*map(_model_row, self.comparison)]))
         if self.held:
             blocks.append(f"The estimates rest on these held values: {self._held_line()}")
         return blocks
@@ -66,6 +62,7 @@ class Fit(Fitted):
             [
                 {
                     "condition": row.condition or "",
+                    "animal": row.animal or "",
                     "with": row.setting,
                     "observed": number(row.observed),
                     "95% interval": interval(row.low, row.high),

@@ -1,60 +1,97 @@
-"""What the results of all fits share: estimates, their table, and the ranking of models."""
+"""What the results of all fits share, and the sentences that say it."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Protocol
 
 import pandas as pd
 
+from cryptfate.calibration.inference.caveats import listed
+from cryptfate.calibration.inference.differences import Difference
+from cryptfate.calibration.inference.ranking import CLEAR_AIC_GAP
 from cryptfate.calibration.inference.solution import FittedValue
-from cryptfate.calibration.inference.statistics import CLEAR_AIC_GAP, GoodnessOfFit
-from cryptfate.calibration.inference.unknowns import name_of
-from cryptfate.display import NOT_APPLICABLE, Block, Table, interval, number
+from cryptfate.calibration.inference.statistics import SIGNIFICANT, GoodnessOfFit, rejects
+from cryptfate.calibration.inference.variation import Variation
+from cryptfate.display import Block, interval, number
 from cryptfate.results.base import Result
+from cryptfate.results.fit_tables import differences_table
+
+_MOST_SAID = 4  # estimates or differences in the leading sentences
+
+
+class Ranked(Protocol):
+    @property
+    def model(self) -> str: ...
+    @property
+    def delta_aic(self) -> float: ...
+    @property
+    def p_value_fit(self) -> float | None: ...
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Fitted(Result):
-    """`estimates` are by name, or by `name[group]`, and `held` are the values that they rest on."""
+    """`estimates` are by name, or by `name[group]`, and `held` are the values that they rest on.
+
+    `differences` compare the groups, and `variation` says how the animals were allowed for.
+    """
 
     estimates: dict[str, FittedValue]
     held: dict[str, float]
     goodness_of_fit: GoodnessOfFit | None
+    differences: tuple[Difference, ...] = ()
+    variation: Variation | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each estimate."""
         return pd.DataFrame({"parameter": n} | asdict(e) for n, e in self.estimates.items())
 
+    def _verdict(self, labels: Sequence[str], models: Sequence[Ranked] = ()) -> str:
+        """A misfit comes first, then the best explanation, and then what was asked."""
+        sentences = []
+        if (test := self.goodness_of_fit) and rejects(test):
+            sentences.append(
+                f"The model does not fit these data (p = {test.p_value:.2g}), so what follows may "
+                "mislead."
+            )
+        if models:
+            sentences.append(_best_explanation(models))
+        if 0 < len(labels) <= _MOST_SAID:
+            sentences.append(f"This fit gives {listed([self._phrase(label) for label in labels])}.")
+        return " ".join([*sentences, *_about_differences(self.differences)])
+
+    def _phrase(self, label: str) -> str:
+        each = self.estimates[label]
+        if not each.identifiable:
+            return f"no value for {label}, which the data leave open"
+        digits = 1 if isinstance(each.value, int) else 3
+        values = " or ".join(number(value, digits) for value in (each.value, *each.other_values))
+        ends = "" if each.low is None else f" ({interval(each.low, each.high, digits)})"
+        return f"{label} = {values}{ends}"
+
+    def _shared_blocks(self, counted: str = "clones") -> Iterator[Block]:
+        if self.differences:
+            yield differences_table(self.differences)
+        if (variation := self.variation) is None:
+            return
+        if not variation.allowed_for:
+            reason = (
+                "The animals are too few to compare"
+                if variation.animals
+                else "No animals are named"
+            )
+            yield f"{reason}, so the intervals take {counted} as independent."
+            return
+        widths = [*variation.widening.values()] or [1.0]
+        span = " to ".join(dict.fromkeys(f"{pick(widths):.1f}" for pick in (min, max)))
+        yield (
+            f"The intervals and tests allow for the variation between {variation.animals:,} "
+            f"animals. Beyond chance, their standard deviation is {variation.spread:.2f} in the "
+            f"logarithm of {variation.of}. The intervals are about {span} times as "
+            f"wide as if all {counted} were independent."
+        )
+
     def _held_line(self) -> str:
         return ", ".join(f"{name} = {value:.10g}" for name, value in self.held.items())
-
-
-class Ranked(Protocol):
-    @property
-    def delta_aic(self) -> float: ...
-
-
-def estimates_table(
-    estimates: Mapping[str, FittedValue], meanings: Mapping[str, str] | None = None
-) -> Table:
-    rows = []
-    for label, each in estimates.items():
-        digits = 1 if isinstance(each.value, int) else 4
-        values = (number(value, digits) for value in (each.value, *each.other_values))
-        rows.append(
-            {
-                "parameter": label,
-                "estimate": " or ".join(values),
-                "95% interval": interval(each.low, each.high, digits),
-                "95% by bootstrap": interval(each.bootstrap_low, each.bootstrap_high, digits),
-                "Monte Carlo error": number(each.monte_carlo_error, 2),
-                "p of η = 0": number(each.p_value_zero, 2),
-                "meaning": (meanings or {}).get(name_of(label), ""),
-                "note": "at a bound" * each.at_bound if each.identifiable else "not identifiable",
-            }
-        )
-    return without_empty_columns(rows)
 
 
 def about_fit(test: GoodnessOfFit | None, freedom: str = "on {} d.f.") -> str:
@@ -66,18 +103,25 @@ def about_fit(test: GoodnessOfFit | None, freedom: str = "on {} d.f.") -> str:
     )
 
 
-def ranking(models: Sequence[Ranked], rows: list[dict[str, str]]) -> Iterator[Block]:
-    verdict = "The first has the most support."
-    if len(models) > 1 and models[1].delta_aic < CLEAR_AIC_GAP:
-        verdict = f"The data cannot choose between those within {CLEAR_AIC_GAP:g} of the best."
-    yield f"Models by AIC, best first. {verdict}"
-    yield without_empty_columns(rows)
+def _best_explanation(models: Sequence[Ranked]) -> str:
+    best = [each for each in models if each.delta_aic < CLEAR_AIC_GAP]
+    names = listed([f"'{each.model}'" for each in best])
+    if all((1 if each.p_value_fit is None else each.p_value_fit) < SIGNIFICANT for each in best):
+        return f"Even the best of the models compared, {names}, fail{'s' * (not best[1:])} to fit."
+    if best[1:]:
+        return f"The data cannot choose between {names}, the best of the models compared."
+    return f"Of the models compared, {names} explains the data best."
 
 
-def finite(value: float, otherwise: str = "impossible", decimals: int = 2) -> str:
-    return f"{value:.{decimals}f}" if math.isfinite(value) else otherwise
-
-
-def without_empty_columns(rows: list[dict[str, str]]) -> Table:
-    header = [name for name in rows[0] if {row[name] for row in rows} - {"", NOT_APPLICABLE}]
-    return Table(header, [[row[name] for name in header] for row in rows])
+def _about_differences(differences: Sequence[Difference]) -> Iterator[str]:
+    if len(differences) > _MOST_SAID:
+        shown = sum(each.adjusted_p_value < SIGNIFICANT for each in differences)
+        yield f"Of the {len(differences)} differences below, {shown} stand after adjusting p."
+        return
+    for each in differences:
+        verb = "differs" if each.adjusted_p_value < SIGNIFICANT else "is not shown to differ"
+        kind = "p" if each.p_value == each.adjusted_p_value else "adjusted p"
+        yield (
+            f"In {each.parameter}, {each.group} {verb} from {each.reference} "
+            f"({kind} = {each.adjusted_p_value:.2g})."
+        )

@@ -374,7 +374,9 @@ class Fit(Table):
 
 class FitClones(Table):
     control: Text
-    mutant: Text | None = None
+    mutant: Text | Names | None = None
+    reference: Text | None = None
+    separate: Names | None = None
     model: Text | None = None
     free: Names | None = None
     bounds: dict[str, Any] | None = None
@@ -383,6 +385,10 @@ class FitClones(Table):
     hold_control: Annotated[bool, _checked(_flag)] | None = None
     replacement_rate: Number | None = None
     lag: Number | None = None
+    p_replace: Chance | None = None
+    layout: Text | None = None
+    days: Sequence[Number] | None = None
+    unit: Text | None = None
     bins: Count | None = None
     bootstrap: Count | None = None
     seed: Seed | None = None

@@ -1,4 +1,4 @@
-"""A second interval, from repeats of the experiment that are simulated at the best fit."""
+"""A second interval, from repeats of the experiment: simulated, or drawn from its animals."""
 
 from dataclasses import replace
 from typing import Any
@@ -22,10 +22,10 @@ def with_bootstrap(solution: Solution, samples: int, generator: np.random.Genera
     if not samples or solution.ridge or not solution.estimates:
         return solution
     refits: dict[bytes, Values] = {}  # counts repeat, and a refit can be slow
-    draws = []
+    draws, by_animal = [], bool(solution.scatter and solution.scatter.allowed_for)
     with progress("Bootstrap", samples) as advance:
         for _ in range(samples):
-            again = found.problem.redrawn(found.values, generator)
+            again = found.problem.redrawn(found.values, generator, by_animal)
             if (key := again.residuals(found.values).tobytes()) not in refits:
                 values = search(again, near=found, drop=1e-9).values
                 refits[key] = values | {n: d.function(values) for n, d in solution.derived.items()}

@@ -6,10 +6,12 @@ A value goes by its label: a parameter's name if all groups share it, or else `n
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cryptfate.calibration.inference.optimise import SMOOTH, Bounds, Floats, Values
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
@@ -20,6 +22,27 @@ Setting = tuple[int, ...]
 Effort = Literal["guided", "sparing", "thorough"]
 
 _NOISY_STEP = 0.02
+
+
+class Cells(NamedTuple):
+    """Each observation: which prediction it is of, its variance if clones are independent, and its
+    animal's number, which is −1 where none is named."""
+
+    observed: Floats
+    prediction: NDArray[np.intp]
+    variance: Floats
+    animal: NDArray[np.intp]
+
+
+class Replicates(NamedTuple):
+    """The test that animals which were observed alike agree, and how many are such repeats.
+
+    `dispersion` is their scatter in all respects, over that of chance.
+    """
+
+    agreement: GoodnessOfFit | None = None
+    repeats: int = 0
+    dispersion: float = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +56,10 @@ class Problem(ABC):
     tested_at_zero: ClassVar[Mapping[str, str]] = {}
     # What to do about values that the data do not determine.
     remedy: ClassVar[str] = "Hold a parameter that is known, or add data."
+    # What `tilt` changes.
+    varies_in: ClassVar[str]
+    # Whether the likelihood has counting error alone, so that no interval can be narrower than its.
+    counts_only: ClassVar[bool] = True
 
     @abstractmethod
     def predictions(self, values: Values) -> Floats:
@@ -50,8 +77,19 @@ class Problem(ABC):
         """The test of fit, after `fitted` values have followed the data."""
 
     @abstractmethod
-    def redrawn(self, values: Values, generator: np.random.Generator) -> Self:
-        """The same experiment again, in a world where `values` are true."""
+    def redrawn(self, values: Values, generator: np.random.Generator, by_animal: bool) -> Self:
+        """The same experiment again: as if `values` were true, or with its animals reweighted."""
+
+    @abstractmethod
+    def cells(self, values: Values) -> Cells: ...
+
+    @abstractmethod
+    def tilt(self, values: Values) -> Floats:
+        """The slope of each prediction in the logarithm of what varies most between animals."""
+
+    @cached_property
+    def replicates(self) -> Replicates:
+        return Replicates()
 
     @abstractmethod
     def guesses(self, whole: Values) -> list[Values]:
@@ -71,10 +109,6 @@ class Problem(ABC):
     def says_nothing(self, bounds: Bounds, low: float, high: float) -> bool:
         """Whether an interval is too wide for its value to count as determined."""
         return (low, high) == (bounds.low, bounds.high)
-
-    def sides(self, label: str) -> int:
-        """2 if raising a value from 0 can move the predictions either way, and otherwise 1."""
-        return 1
 
     @property
     def effort(self) -> Effort:

@@ -1,12 +1,10 @@
 """Maximum likelihood: the real values by descent, at each setting of the whole ones."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import cycle, product
-
-from scipy.special import softmax
 
 from cryptfate.calibration.inference.optimise import Bounds, Floats, Minimum, Values, local_minima
 from cryptfate.calibration.inference.problem import Problem, Setting
@@ -58,12 +56,6 @@ class Landscape:
     def aic(self) -> float:
         return 2 * (len(self.problem.bounds) + len(self.free_wholes) - self.log_likelihood)
 
-    @cached_property
-    def weights(self) -> dict[Setting, float]:
-        """Each setting's share of the likelihood of all that were tried."""
-        shares = softmax([-self.cost_at(setting) for setting in self.minima])
-        return dict(zip(self.minima, shares.tolist(), strict=True))
-
     def cost_at(self, setting: Setting) -> float:
         return self.minima[setting][0].cost
 
@@ -82,18 +74,23 @@ class Landscape:
 
 @dataclass(frozen=True)
 class Slice:
-    """A problem as an objective, with its whole numbers and any other values held."""
+    """A problem as an objective, with its whole numbers and any other values held.
+
+    Each label in `ties` takes the value of the other that it names.
+    """
 
     problem: Problem
     held: Values
+    ties: Mapping[str, str] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def bounds(self) -> dict[str, Bounds]:
         bounds = self.problem.bounds_at(self.held)
-        return {label: bounds[label] for label in bounds if label not in self.held}
+        return {label: bounds[label] for label in bounds if label not in (*self.held, *self.ties)}
 
     def __call__(self, values: Values) -> Floats:
-        return self.problem.residuals(values | self.held)
+        values = values | self.held
+        return self.problem.residuals(values | {tied: values[to] for tied, to in self.ties.items()})
 
     def descend(self, guesses: list[Values], starts: int = 0) -> list[Minimum]:
         return local_minima(self, self.bounds, guesses, starts=starts, step=self.problem.step)
@@ -103,17 +100,24 @@ def search(
     problem: Problem,
     held: Values | None = None,
     *,
+    ties: Mapping[str, str] | None = None,
     near: Landscape | None = None,
     starts: int = 0,
     drop: float | None = None,
 ) -> Landscape:
     """With `near`, a quick refit from its minima, and from that many fresh `starts`."""
+    held, ties = held or {}, ties or {}
     minima: dict[Setting, list[Minimum]] = {}
     unsolved: set[Setting] = set()
-    waiting = set(problem.first_settings() if near is None else near.within())
+
+    def allowed(settings: Iterable[Setting]) -> set[Setting]:
+        named = (problem.named(setting) | held for setting in settings)
+        return {tuple(int(each[ties.get(n, n)]) for n in problem.wholes) for each in named}
+
+    waiting = allowed(problem.first_settings() if near is None else near.within())
     while waiting:
         for setting in sorted(waiting):
-            part = Slice(problem, problem.named(setting) | (held or {}))
+            part = Slice(problem, problem.named(setting) | held, ties)
             if not problem.covers(part.held):
                 unsolved.add(setting)
             elif near is None:
@@ -121,9 +125,12 @@ def search(
             else:
                 known = near.minima.get(setting, near.minima[near.setting])
                 guesses = [m.values for m in known if m.cost <= known[0].cost + DROP_95]
-                minima[setting] = part.descend(guesses, starts)
-        found = Landscape(problem, minima)
-        waiting = set(_frontier(found, drop or problem.search_drop)) - minima.keys() - unsolved
+                swapped = {to: guesses[0][tied] for tied, to in ties.items() if tied in guesses[0]}
+                minima[setting] = part.descend(
+                    guesses + [guesses[0] | swapped] * bool(swapped), starts
+                )
+        beside = _frontier(Landscape(problem, minima), drop or problem.search_drop)
+        waiting = allowed(beside) - minima.keys() - unsolved
     return Landscape(problem, minima, tuple(sorted(unsolved)))
 
 

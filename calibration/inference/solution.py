@@ -1,16 +1,21 @@
 """Estimates with their intervals and tests, from a search."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+from scipy.special import softmax
+
+from cryptfate.calibration.inference.hypotheses import p_value_of_zero
 from cryptfate.calibration.inference.optimise import Bounds, Values, cost_of, minimise
-from cryptfate.calibration.inference.problem import Setting
+from cryptfate.calibration.inference.problem import Problem, Setting
 from cryptfate.calibration.inference.profile import DROP_95, Profile
 from cryptfate.calibration.inference.ridges import confounded
+from cryptfate.calibration.inference.scatter import Scatter
 from cryptfate.calibration.inference.search import Landscape, Slice, search
-from cryptfate.calibration.inference.statistics import p_value_at_bound
-from cryptfate.calibration.inference.unknowns import name_of
+from cryptfate.calibration.inference.statistics import GoodnessOfFit
 
 _Ends = dict[Setting, dict[str, tuple[float, float]]]
 
@@ -47,7 +52,8 @@ class Derived(NamedTuple):
 @dataclass(frozen=True)
 class Solution:
     """`ridge` lists the values that the predictions do not fix, and `rank` counts the combinations
-    that they do. `profiles` are those at the best whole numbers."""
+    that they do. `profiles` are those at the best whole numbers, and `drops` the fall in log L that
+    bounds each interval."""
 
     found: Landscape
     estimates: dict[str, FittedValue]
@@ -55,42 +61,63 @@ class Solution:
     rank: int = 0
     profiles: dict[str, Profile] = field(default_factory=dict)
     derived: Mapping[str, Derived] = field(default_factory=dict)
+    scatter: Scatter | None = None
+    drops: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def starts(self) -> int:
+        """The fresh starts that a refit can afford."""
+        return 2 * (self.found.problem.effort == "thorough")
+
+    @cached_property
+    def whole_drop(self) -> float:
+        return self.scatter.of(*self.found.free_wholes).drop if self.scatter else DROP_95
+
+    @property
+    def settings(self) -> dict[Setting, float]:
+        """The whole numbers within the 95% support, each with the share of it that they leave."""
+        found, drop = self.found, self.whole_drop
+        return {s: 1 - (found.cost_at(s) - found.cost) / drop for s in found.within(drop - 1e-6)}
+
+    @cached_property
+    def weights(self) -> dict[Setting, float]:
+        """Each setting's share of the likelihood of all that were tried."""
+        found, temper = self.found, DROP_95 / self.whole_drop
+        shares = softmax([-temper * found.cost_at(setting) for setting in found.minima])
+        return dict(zip(found.minima, shares.tolist(), strict=True))
+
+    @property
+    def inflation(self) -> float:
+        """How many times less the data say than independent clones would, over all estimates."""
+        return float(np.mean([*self.drops.values()] or DROP_95)) / DROP_95
+
+    def goodness(self) -> GoodnessOfFit | None:
+        if not self.found.possible or self.scatter is None:
+            return None
+        return self.scatter.adjusted(self.found.goodness(self.rank))
 
 
 def solve(
     found: Landscape,
     labels: Sequence[str] | None = None,
     derived: Mapping[str, Derived] | None = None,
+    whole: Problem | None = None,
 ) -> Solution:
-    """95% profile intervals of `labels`, by default all, over everything else that is fitted."""
+    """95% profile intervals of `labels`, by default all, over everything else that is fitted.
+
+    If the problem is a part of another, that is `whole`.
+    """
     if not found.possible:
         return Solution(found, {})
     problem = found.problem
     labels = [*problem.wholes, *problem.bounds] if labels is None else labels
-    real = [label for label in labels if label in problem.bounds]
-    found, profiles, ends = _profile(found, real)
-    ridge, rank = confounded(problem, found.values)
-    spans = {
-        n: [pick(pick(each[n]) for each in ends.values()) for pick in (min, max)] for n in real
-    }
-    vague = [label for label in real if problem.says_nothing(found.bounds[label], *spans[label])]
-    # A guided search looks for no ridge, but a vague interval is the sign of one.
-    rivals = [] if ridge or (vague and problem.effort == "guided") else rival_values(found)
-    estimates = {label: _whole(found, label) for label in labels if label in problem.wholes}
-    for label in real:
-        value, bounds = found.values[label], found.bounds[label]
-        low, high = spans[label]
-        estimates[label] = FittedValue(
-            value,
-            low,
-            high,
-            at_bound=value in (bounds.low, bounds.high),
-            identifiable=label not in ridge and (bool(rivals) or label not in vague),
-            other_values=tuple(rival[label] for rival in rivals),
-            p_value_zero=_test_zero(found, label),
-        )
-    estimates |= {name: _derive(found, ends, each) for name, each in (derived or {}).items()}
-    return Solution(found, estimates, ridge, rank, profiles, derived or {})
+    fit, ends = _profile(found, [label for label in labels if label in problem.bounds], whole)
+    ridge, rank = confounded(problem, fit.found.values)
+    fit = replace(fit, ridge=ridge, rank=rank, derived=derived or {})
+    fit.estimates.update({label: _whole(fit, label) for label in labels if label in problem.wholes})
+    fit.estimates.update(_real(fit, ends))
+    fit.estimates.update({name: _derive(fit, ends, each) for name, each in fit.derived.items()})
+    return fit
 
 
 def rival_values(found: Landscape, drop: float = DROP_95) -> list[Values]:
@@ -108,31 +135,37 @@ def rival_values(found: Landscape, drop: float = DROP_95) -> list[Values]:
     return kept[1:]
 
 
-def _profile(found: Landscape, labels: list[str]) -> tuple[Landscape, dict[str, Profile], _Ends]:
+def _profile(found: Landscape, labels: list[str], whole: Problem | None) -> tuple[Solution, _Ends]:
     """Profile at each supported setting, and begin again whenever that turns up a better fit."""
-    problem = found.problem
-    profiles: dict[Setting, dict[str, Profile]] = {}
+    problem, scatter = found.problem, Scatter(found, whole)
+    fit = Solution(found, {}, scatter=scatter, drops={n: scatter.of(n).drop for n in labels})
+    if fit.whole_drop > problem.search_drop:  # animals differ so much that the search fell short
+        wider = search(problem, near=found, drop=fit.whole_drop + 1)
+        found = Landscape(problem, wider.minima | found.minima, wider.unsolved or found.unsolved)
+        fit = replace(fit, found=found)
     ends: _Ends = {}
-    for setting in found.within(DROP_95 - 1e-6):
+    for setting, left in fit.settings.items():
         part, minima = Slice(problem, problem.named(setting)), found.minima[setting]
-        left = found.cost + DROP_95 - minima[0].cost  # a lesser setting has used part of the drop
-        profiles[setting] = own = {
-            label: Profile(part, part.bounds, minima, label, step=problem.step, drop=left)
-            for label in labels
+        own = {
+            label: Profile(part, part.bounds, minima, label, step=problem.step, drop=left * drop)
+            for label, drop in fit.drops.items()
         }
         ends[setting] = {label: own[label].ends(problem.effort == "thorough") for label in own}
         lowest = min((minima[0], *(each.lowest() for each in own.values())), key=lambda m: m.cost)
         if lowest.cost < minima[0].cost - (0.2 if problem.noisy else 1e-3):
             better = found.minima | {setting: part.descend([lowest.values]) + minima}
-            return _profile(replace(found, minima=better), labels)
-    return found, profiles[found.setting], ends
+            return _profile(replace(found, minima=better), labels, whole)
+        if setting == found.setting:
+            fit.profiles.update(own)
+    return fit, ends
 
 
-def _whole(found: Landscape, label: str) -> FittedValue:
+def _whole(fit: Solution, label: str) -> FittedValue:
+    found = fit.found
     value, numbers = found.values[label], found.problem.wholes[label]
     if len(numbers) == 1:
         return FittedValue(value)
-    supported = [found.values_at(setting)[label] for setting in found.within()]
+    supported = [found.values_at(setting)[label] for setting in fit.settings]
     most = max(found.values_at(setting)[label] for setting in found.minima)
     return FittedValue(
         value,
@@ -143,16 +176,34 @@ def _whole(found: Landscape, label: str) -> FittedValue:
     )
 
 
-def _test_zero(found: Landscape, label: str) -> float | None:
-    problem = found.problem
-    if name_of(label) not in problem.tested_at_zero or found.bounds[label].low != 0:
-        return None
-    null = search(problem, {label: 0.0}, near=found, starts=2 * (problem.effort == "thorough"))
-    return p_value_at_bound(2 * (null.cost - found.cost), problem.sides(label))
+def _real(fit: Solution, ends: _Ends) -> Iterator[tuple[str, FittedValue]]:
+    found, problem = fit.found, fit.found.problem
+    assert fit.scatter is not None
+    spans = {
+        label: [pick(pick(each[label]) for each in ends.values()) for pick in (min, max)]
+        for label in fit.drops
+    }
+    vague = [label for label in spans if problem.says_nothing(found.bounds[label], *spans[label])]
+    # A guided search looks for no ridge, but a vague interval is the sign of one.
+    is_flat = fit.ridge or (vague and problem.effort == "guided")
+    rivals = [] if is_flat else rival_values(found, DROP_95 * fit.inflation)
+    for label, (low, high) in spans.items():
+        value, bounds = found.values[label], found.bounds[label]
+        estimate = FittedValue(
+            value,
+            low,
+            high,
+            at_bound=value in (bounds.low, bounds.high),
+            identifiable=label not in fit.ridge and (bool(rivals) or label not in vague),
+            other_values=tuple(rival[label] for rival in rivals),
+            p_value_zero=p_value_of_zero(found, fit.scatter, label, fit.starts),
+        )
+        yield label, estimate
 
 
-def _derive(found: Landscape, ends: _Ends, derived: Derived) -> FittedValue:
+def _derive(fit: Solution, ends: _Ends, derived: Derived) -> FittedValue:
     """It has an interval if it rests on one real value at most."""
+    found = fit.found
     value = derived.function(found.values)
     if len(derived.labels) > 1 or not (derived.labels or found.free_wholes):
         return FittedValue(value)
@@ -161,6 +212,10 @@ def _derive(found: Landscape, ends: _Ends, derived: Derived) -> FittedValue:
         """It may lie inside the value's interval."""
         bounds = {label: Bounds(*ends[setting][label]) for label in derived.labels}
         others = found.values_at(setting)
+        tried = [{n: b.value_at(s) for n, b in bounds.items()} for s in np.linspace(0, 1, 5)]
+        heights = [sign * derived.function(others | at) for at in tried]
+        if heights in (sorted(heights), sorted(heights, reverse=True)):
+            return sign * min(heights)
         return sign * minimise(lambda at: sign * derived.function(others | at), bounds).cost
 
     reached = [value, *(extreme(setting, sign) for setting in ends for sign in (1, -1))]

@@ -61,13 +61,15 @@ class Unknowns:
     def varied(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         """The options of a rival. What `changes` gives a value is held, unless they also free it.
 
-        Bounds and separate parameters carry over where they still apply.
+        Bounds and separate parameters carry over where they still apply, and a value that is
+        freed in place of a separate one is separate too.
         """
         free = _names("free", changes.get("free", [n for n in self.free if n not in changes]))
         gone = {*self.free, *changes} - {*free}
+        heirs = [name for name in free if name not in self.free] if gone & {*self.separate} else []
         return {
             "free": free,
-            "separate": [name for name in self.separate if name not in gone],
+            "separate": [name for name in self.separate if name not in gone] + heirs,
             "bounds": {name: ends for name, ends in self.bounds.items() if name not in gone},
         }
 

@@ -82,6 +82,14 @@ class Observation:
     def is_traced(self) -> bool:
         return any(getattr(self, name) is not None for name in TRACED)
 
+    @property
+    def setting(self) -> str:
+        """What the row itself holds, in words."""
+        held = [f"start = {self.start}"] * bool(self.start)
+        held += [f"day {self.day:g}"] if self.is_traced else []
+        held += ["injury {:g}:{:g}".format(*self.during)] if self.during else []
+        return ", ".join(held + [f"{name} = {value:g}" for name, value in self.overrides.items()])
+
     def as_row(self) -> dict[str, Any]:
         """A JSON-able row of a table that reads back to this observation."""
         row = vars(self) | self.overrides

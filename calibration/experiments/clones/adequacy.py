@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import chdtrc, kl_div
+from scipy.special import kl_div
 
 from cryptfate.calibration.inference.optimise import Floats
-from cryptfate.calibration.inference.statistics import GoodnessOfFit
+from cryptfate.calibration.inference.statistics import GoodnessOfFit, sparse_p_value
 
 _DRAWS = 4000
 _MOST_CELLS_DRAWN = 4_000_000
@@ -16,10 +16,9 @@ def goodness_of_fit(deviance: float, tables: Sequence[Floats], used: int) -> Goo
     """Compare the deviance with those of tables drawn from the expected `tables`.
 
     In sparse bins the deviance is not χ² with the usual degrees of freedom, and pooling them
-    would hide the rare clone that contradicts a model. So its mean and variance are measured on
-    drawn tables, each fitted value takes off 1 and 2, and a scaled χ² with those moments gives the
-    tail. That mean is reported as the degrees of freedom, and there is no test if the fit has used
-    them up. The draws are always the same, and so is the result.
+    would hide the rare clone that contradicts a model. So its moments are measured on drawn tables,
+    and their mean is reported as the degrees of freedom. There is no test if the fit has used them
+    up. The draws are always the same, and so is the result.
     """
     generator = np.random.default_rng(0)
     mean = variance = 0.0
@@ -32,6 +31,4 @@ def goodness_of_fit(deviance: float, tables: Sequence[Floats], used: int) -> Goo
     left = float(mean - used)
     if left <= 0.5:
         return None
-    # Subtraction can overshoot in a small table; the spread then shrinks as the mean does.
-    scale = max(variance - 2 * used, variance * left / mean) / (2 * left)
-    return GoodnessOfFit(deviance, round(left), float(chdtrc(left / scale, deviance / scale)))
+    return GoodnessOfFit(deviance, round(left), sparse_p_value(deviance, mean, variance, used))

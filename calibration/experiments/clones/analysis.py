@@ -1,16 +1,19 @@
 """A whole analysis: the control, then the mutants, and the rival explanations of their clones."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cryptfate.calibration.experiments.clones import dynamics
 from cryptfate.calibration.experiments.clones.models import TwoCompartment
-from cryptfate.calibration.experiments.clones.problem import TISSUE, Clones, Group
+from cryptfate.calibration.experiments.clones.problem import SHARED, TISSUE, Clones, Group
 from cryptfate.calibration.experiments.clones.question import Question
 from cryptfate.calibration.inference.bootstrap import with_bootstrap
-from cryptfate.calibration.inference.optimise import Bounds
+from cryptfate.calibration.inference.differences import Difference, adjusted, difference, pairs
+from cryptfate.calibration.inference.optimise import Bounds, Values
+from cryptfate.calibration.inference.ranking import Rank, ranked
 from cryptfate.calibration.inference.search import Landscape, search
 from cryptfate.calibration.inference.solution import Derived, FittedValue, Solution, solve
 from cryptfate.calibration.inference.unknowns import label_of
@@ -18,6 +21,7 @@ from cryptfate.calibration.reading.clone_table import CloneTable
 from cryptfate.moran.errors import InputError
 
 FIXATION = "fixation_probability"
+DRIFT = "drift_rate"
 # What a mutant has free in each explanation that the two-compartment model offers.
 EXPLANATIONS = {
     "changed division": ["r_mut"],
@@ -25,6 +29,7 @@ EXPLANATIONS = {
     "dedifferentiation": ["eta_mut"],
     "as given": [],
 }
+_SEVERAL_SIZES = 3  # with this many stem-cell numbers supported, λ/N² is the thing to quote
 
 
 @dataclass(frozen=True)
@@ -39,11 +44,18 @@ class Analysis:
     asked: str = ""
     explanations: dict[str, Solution] = field(default_factory=dict)
     too_large: tuple[str, ...] = ()
+    differences: tuple[Difference, ...] = ()
 
     @property
     def estimates(self) -> dict[str, FittedValue]:
         held = {name: FittedValue(v) for name, v in problem_of(self.control.found).held.items()}
         return self.control.estimates | held | self.final.estimates
+
+    @property
+    def ranks(self) -> dict[str, Rank]:
+        return ranked(
+            {name: fit.found for name, fit in self.explanations.items()}, self.final.inflation
+        )
 
     def with_bootstrap(self, samples: int, generator: np.random.Generator) -> "Analysis":
         control = final = with_bootstrap(self.control, samples, generator)
@@ -60,7 +72,7 @@ def problem_of(found: Landscape) -> Clones:
 def analyse(
     question: Question,
     control: CloneTable,
-    mutants: Mapping[str, CloneTable],
+    mutants: Sequence[CloneTable],
     rivals: Mapping[str, Question] | None = None,
     *,
     hold_control: bool = False,
@@ -88,29 +100,63 @@ def analyse(
     too_large = tuple(name for name in others if name not in solved)
     solved |= {asked: final} if others else {}
     ordered = {name: solved[name] for name in (*EXPLANATIONS, asked, *solved) if name in solved}
-    return Analysis(own, final, asked, ordered, too_large)
+    return Analysis(own, final, asked, ordered, too_large, adjusted([*_differences(own, final)]))
 
 
 def _solve(found: Landscape) -> Solution:
-    """Beside mutants, the values of the control are not estimated again."""
+    """The control's values are estimated again beside mutants only if any has its own of them."""
     problem = problem_of(found)
-    if mutants := [group for group in problem.groups if group.is_mutant]:
-        labels = [label for label in (*problem.wholes, *problem.bounds) if label not in TISSUE]
-        names = (label_of(FIXATION, g.name if mutants[1:] else None) for g in mutants)
-        return solve(
-            found, labels, {n: _fixation(problem, g) for n, g in zip(names, mutants, strict=True)}
-        )
-    solution = solve(found)
-    rate = solution.estimates.get("replacement_rate")
-    if rate and is_open_ended(found):  # the rate that fits grows with the stem-cell number
-        solution.estimates["replacement_rate"] = replace(rate, identifiable=False)
-    return solution
+    labels = [*problem.wholes, *problem.bounds]
+    mutants = [group for group in problem.groups if group.is_mutant]
+    derived = {
+        label_of(FIXATION, g.name if mutants[1:] else None): _fixation(problem, g) for g in mutants
+    }
+    if mutants and not any(group.labels[name] != name for group in mutants for name in TISSUE):
+        return solve(found, [label for label in labels if label not in SHARED], derived)
+    if mutants and mutants[0] is problem.groups[0]:
+        return solve(found, [label for label in labels if label != "n_sc"], derived)
+    if not (found.free_wholes and "replacement_rate" in found.problem.bounds):
+        return solve(found, labels, derived)
+    drift = Derived(["replacement_rate"], _drift, Bounds(0, math.inf))
+    fit = solve(found, labels, derived | {DRIFT: drift})
+    if fit.estimates and is_open_ended(fit):  # the rate that fits grows with the stem-cell number
+        rate = fit.estimates["replacement_rate"]
+        fit.estimates["replacement_rate"] = replace(rate, identifiable=False)
+    if len({setting[0] for setting in fit.settings}) < _SEVERAL_SIZES:
+        fit.estimates.pop(DRIFT, None)
+    elif ((ratio := fit.estimates[DRIFT]).high or 0) > 10 * (ratio.low or 0):
+        fit.estimates[DRIFT] = replace(ratio, identifiable=False)
+    return fit
 
 
-def is_open_ended(found: Landscape) -> bool:
+def _drift(values: Values) -> float:
+    """λ/N², which sets how fast a clone's share of the crypt wanders, whatever N is."""
+    return values["replacement_rate"] / values["n_sc"] ** 2
+
+
+def is_open_ended(fit: Solution) -> bool:
     """Whether the 95% support reaches the largest stem-cell number that is tried."""
-    sizes = found.problem.wholes["n_sc"]
-    return len(sizes) > 1 and any(setting[0] == sizes[-1] for setting in found.within())
+    sizes = fit.found.problem.wholes["n_sc"]
+    return len(sizes) > 1 and any(setting[0] == sizes[-1] for setting in fit.settings)
+
+
+def _differences(control: Solution, final: Solution) -> Iterator[Difference]:
+    """Each mutant against the control, and against each other, in all that is its own."""
+    problem, reference = problem_of(final.found), problem_of(control.found).groups[0]
+    mutants = {group.name: group for group in problem.groups if group.is_mutant}
+    first = next(iter(mutants.values()), reference)
+    is_held = problem.groups[0].is_mutant
+    for name, label in first.labels.items():
+        if name in SHARED and label == name:
+            continue
+        theirs: str | float = name
+        if name not in SHARED:
+            theirs = problem.model.neutral(name)
+        elif is_held:
+            theirs = control.found.values[name]
+        labels = {reference.name: theirs} | {n: group.labels[name] for n, group in mutants.items()}
+        for group, other in pairs(list(labels)):
+            yield difference(final, str(labels[group]), labels[other], (group, other))
 
 
 def _fixation(problem: Clones, group: Group) -> Derived:

@@ -4,18 +4,23 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import chdtri, kl_div
+from scipy.special import kl_div
 
-from cryptfate.calibration.experiments.clones.analysis import Analysis, is_open_ended, problem_of
+from cryptfate.calibration.experiments.clones.analysis import (
+    DRIFT,
+    Analysis,
+    is_open_ended,
+    problem_of,
+)
 from cryptfate.calibration.experiments.clones.problem import Group
 from cryptfate.calibration.inference.caveats import about_solution, listed
+from cryptfate.calibration.inference.problem import Setting
+from cryptfate.calibration.inference.ranking import CLEAR_AIC_GAP
 from cryptfate.calibration.inference.search import Landscape
 from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.statistics import (
-    CLEAR_AIC_GAP,
     SIGNIFICANT,
     GoodnessOfFit,
-    ranked,
 )
 
 _FEW_CLONES = 50
@@ -27,32 +32,39 @@ def about_misfit(found: Landscape, test: GoodnessOfFit) -> str:
     return (
         f"The model does not fit the {listed([group.name for group in groups])} clones "
         f"(p = {test.p_value:.2g}); most of all, {max(_worst_bin(found, g) for g in groups)[1]}. "
-        "The intervals and tests assume that it fits and that clones are independent, so they may "
-        "be too narrow."
+        "The intervals and tests assume that it fits, so they may be wrong."
     )
 
 
 def about_analysis(analysis: Analysis) -> Iterator[str]:
     control, final = analysis.control.found, analysis.final.found
-    for group in (*problem_of(control).groups, *problem_of(final).groups):
+    groups = {g.name: g for g in (*problem_of(control).groups, *problem_of(final).groups)}.values()
+    if (unnamed := [g.name for g in groups if not g.table.animals]) and len(unnamed) < len(groups):
+        yield f"No animals are named for {listed(unnamed)}, so those clones count as independent."
+    for group in groups:
         yield from group.table.notes
         if (clones := group.table.counts.sum()) < _FEW_CLONES:
             yield (
-                f"The {group.name} has only {clones} clone{'s' * int(clones > 1)}, so the "
+                f"{_called(group)} has only {clones} clone{'s' * int(clones > 1)}, so the "
                 "intervals and p-values are rough."
             )
     for solution in (analysis.control, analysis.final):
         yield from about_solution(solution)
-        yield from _about_sizes(solution.found)
+        yield from _about_sizes(solution.found, max(solution.settings))
+    yield from _about_open_end(analysis)
     yield from _about_near_misses(analysis.control)
     for solution in (analysis.control, *analysis.explanations.values()):
         yield from _about_unsolved(solution.found)
     if problem_of(final).groups[0].is_mutant:
         yield from _about_holding(analysis.control)
     elif final is not control:
-        yield from _about_pull(control, final)
+        yield from _about_pull(analysis.control, final)
     if analysis.explanations:
         yield from _about_explanations(analysis)
+
+
+def _called(group: Group) -> str:
+    return f"The {group.name}" if group.name in ("control", "mutant") else f"Group {group.name}"
 
 
 def _worst_bin(found: Landscape, group: Group) -> tuple[float, str]:
@@ -66,14 +78,23 @@ def _worst_bin(found: Landscape, group: Group) -> tuple[float, str]:
     )
 
 
-def _about_sizes(found: Landscape) -> Iterator[str]:
-    if is_open_ended(found):
-        yield (
-            f"The clones do not rule out more than {found.problem.wholes['n_sc'][-1]} stem cells, "
-            "where the search stops, so the intervals may be too narrow. Give n_sc if it is known."
+def _about_open_end(analysis: Analysis) -> Iterator[str]:
+    if is_open_ended(analysis.control) or is_open_ended(analysis.final):
+        most, drift = (
+            analysis.control.found.problem.wholes["n_sc"][-1],
+            analysis.estimates.get(DRIFT),
         )
+        yield (
+            f"The clones do not rule out more than {most} stem cells, where the search stops, so "
+            "the intervals may be too narrow. Give n_sc if it is known."
+            + f" Otherwise quote {DRIFT}, which is λ/N²."
+            * bool(drift and drift.identifiable)
+        )
+
+
+def _about_sizes(found: Landscape, largest: Setting) -> Iterator[str]:
     # However few they are, clones that are too large before growth begins cap the number.
-    above = tuple(n_sc + 1 for n_sc in found.within()[-1])
+    above = tuple(n_sc + 1 for n_sc in largest)
     days = [day for group in problem_of(found).groups for day in group.grown_days(above[0])]
     if days and above in found.minima and found.cost_at(above) == math.inf:
         yield (
@@ -89,7 +110,7 @@ def _about_near_misses(control: Solution) -> Iterator[str]:
     if rate is None or rate.low is None or rate.high is None or not rate.identifiable:
         return
     rates = {each: found.values_at(each)["replacement_rate"] for each in found.minima}
-    missed = {n: found.weights[n] for n in rates if not rate.low <= rates[n] <= rate.high}
+    missed = {n: control.weights[n] for n in rates if not rate.low <= rates[n] <= rate.high}
     if missed and missed[nearest := max(missed, key=missed.__getitem__)] > _NEAR_MISS:
         yield (
             f"n_sc = {nearest[0]} just misses the 95% interval (support {missed[nearest]:.2f}), "
@@ -116,15 +137,17 @@ def _about_unsolved(found: Landscape) -> Iterator[str]:
             )
 
 
-def _about_pull(control: Landscape, both: Landscape) -> Iterator[str]:
+def _about_pull(control: Solution, both: Landscape) -> Iterator[str]:
     """The control's loss is part of the test of whether the groups share their values."""
-    shared = len(control.bounds) + len(control.free_wholes)
-    loss = control.log_likelihood - control.problem.log_likelihood(both.values)
-    if shared and 2 * loss > chdtri(shared, SIGNIFICANT):
+    own = control.found
+    shared = [*own.bounds, *own.free_wholes]
+    loss = own.log_likelihood - own.problem.log_likelihood(both.values)
+    assert control.scatter is not None
+    if shared and control.scatter.of(*shared).p_value(2 * loss, len(shared)) < SIGNIFICANT:
         yield (
             f"The mutant's clones pull the shared values {loss:.1f} log units away from the "
-            "control's own fit, so the two may differ in n_sc, replacement rate or lag. Compare "
-            "with hold_control."
+            "control's own fit, so the groups may differ in n_sc, replacement_rate or lag. Test "
+            "that with separate, as in --separate replacement_rate."
         )
 
 
@@ -135,7 +158,7 @@ def _about_explanations(analysis: Analysis) -> Iterator[str]:
             f"{analysis.final.found.values['n_sc']} stem cells is too large to solve; give a "
             "smaller n_dc, or another structure."
         )
-    ranks = ranked({name: each.found.aic for name, each in analysis.explanations.items()})
+    ranks = analysis.ranks
     if (gap := ranks[analysis.asked].delta_aic) > CLEAR_AIC_GAP:
         yield (
             f"'{analysis.asked}' is not the best explanation of these clones: "

@@ -85,7 +85,7 @@ class SizeDesign:
     def power(self, significance: float) -> tuple[Power, str, list[str]]:
         control, mutant = map(self._expected, (False, True))
         basis = search(self.question.control(control))
-        both = self.question.joint(basis, {"mutant": mutant}, hold=False)
+        both = self.question.joint(basis, [mutant], hold=False)
         design = (
             f"Surviving clones of a control and of the mutant are scored in {self.bins} bins on "
             f"days {', '.join(f'{day:g}' for day in self.days)}, in a {self.model.structure} "

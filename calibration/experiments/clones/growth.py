@@ -23,10 +23,10 @@ class Growth(ABC):
     def size_chances(self, times: Floats) -> Floats:
         """[time, size], size 0 included. Times are in units of 1 / replacement rate."""
 
-    def bin_chances(self, days: ArrayLike, bins: int, rate: float, lag: float) -> Floats:
+    def bin_chances(self, days: ArrayLike, shares: Floats, rate: float, lag: float) -> Floats:
         """[day, bin] for a clone that survives. A day on which none can survive has all zeros."""
         times = rate * np.maximum(np.asarray(days, float) - lag, 0)
-        chances = self.size_chances(times)[:, 1:] @ bin_shares(self.n_sc, bins)
+        chances = self.size_chances(times)[:, 1:] @ shares
         return chances / np.maximum(chances.sum(axis=1, keepdims=True), 1e-300)
 
 

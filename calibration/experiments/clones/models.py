@@ -7,8 +7,10 @@ from typing import Any
 
 from cryptfate.calibration.experiments.clones import dynamics
 from cryptfate.calibration.experiments.clones.growth import Floats, Growth
+from cryptfate.calibration.experiments.clones.scoring import EVENNESS, recorded_shares
 from cryptfate.calibration.inference.optimise import Bounds, Values
 from cryptfate.calibration.plugins import ModelSettings, Plugin, find_plugin
+from cryptfate.calibration.reading.clone_sizes import Scale
 from cryptfate.calibration.reading.clone_table import CloneTable
 from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.moran.checks import check_choice, check_number, suggest
@@ -43,12 +45,17 @@ class CloneModel(ABC):
         self._chances = lru_cache(1024)(self._solve)
 
     def chances(self, values: Values, mutant: bool, table: CloneTable) -> Floats:
-        return self._chances(tuple(values.items()), mutant, tuple(table.days), table.bins)
+        return self._chances(
+            tuple(values.items()), mutant, tuple(table.days), table.scale, table.bins
+        )
 
-    def _solve(self, items: _Items, mutant: bool, days: tuple[float, ...], bins: int) -> Floats:
+    def _solve(
+        self, items: _Items, mutant: bool, days: tuple[float, ...], scale: Scale, bins: int
+    ) -> Floats:
         values = dict(items)
         rate, lag = values.pop("replacement_rate"), values.pop("lag")
-        return self._growth(tuple(values.items()), mutant).bin_chances(days, bins, rate, lag)
+        shares = recorded_shares(scale, int(values["n_sc"]), bins, values.pop(EVENNESS, 1.0))
+        return self._growth(tuple(values.items()), mutant).bin_chances(days, shares, rate, lag)
 
     @abstractmethod
     def growth(self, values: Values, mutant: bool) -> Growth: ...
@@ -63,6 +70,10 @@ class CloneModel(ABC):
 
     @abstractmethod
     def bounds(self, name: str) -> Bounds: ...
+
+    @abstractmethod
+    def neutral(self, name: str) -> float:
+        """The control's value of a mutant's parameter."""
 
     @abstractmethod
     def check(self, name: str, value: object) -> float: ...
@@ -103,6 +114,9 @@ class _OwnParameters(CloneModel):
 
     def check(self, name: str, value: object) -> float:
         return check_number(name, value, self.bounds(name).low, self.bounds(name).high)
+
+    def neutral(self, name: str) -> float:
+        return self._defaults[name]
 
     def _filled(self, values: Values, mutant: bool = True) -> Values:
         return self._defaults | (self.given if mutant else {}) | values
@@ -192,6 +206,9 @@ class TwoCompartment(CloneModel):
             return Bounds(0, 1)
         rate = self.parameters.value(COUNTERPARTS[name]) or self.parameters.r_wt
         return Bounds(0, MAX_ADVANTAGE * rate, rate)
+
+    def neutral(self, name: str) -> float:
+        return self.parameters.value(COUNTERPARTS[name])
 
     def check(self, name: str, value: object) -> float:
         return check_parameter(name, value)

@@ -3,24 +3,28 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import ClassVar, Self
 
 import numpy as np
 from scipy.special import kl_div, xlogy
 
+from cryptfate.calibration.experiments.clones import replicates
 from cryptfate.calibration.experiments.clones.adequacy import goodness_of_fit
-from cryptfate.calibration.experiments.clones.growth import bin_shares
 from cryptfate.calibration.experiments.clones.models import CloneModel
-from cryptfate.calibration.inference.optimise import Bounds, Floats, Minimum, Values, cost_of
-from cryptfate.calibration.inference.problem import Effort, Problem, Setting
+from cryptfate.calibration.experiments.clones.scoring import EVENNESS, recorded_shares
+from cryptfate.calibration.inference.optimise import Bounds, Floats, Values, cost_of
+from cryptfate.calibration.inference.problem import Cells, Effort, Problem, Replicates, Setting
 from cryptfate.calibration.inference.search import Landscape, Slice
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
 from cryptfate.calibration.reading.clone_table import CloneTable
 
 TIMING = ("replacement_rate", "lag")
 TISSUE = ("n_sc", *TIMING)
+SHARED = (*TISSUE, EVENNESS)  # by the control and the mutants
 
+_USUAL_EVENNESS = 8.0
 _MOST_OF_RANGE = 0.9  # an interval that spans this much of the range searched says nothing
 
 
@@ -33,10 +37,14 @@ class Group:
     labels: dict[str, str]
     is_mutant: bool
 
+    @property
+    def role(self) -> str:
+        return "mutant" if self.is_mutant else "control"
+
     def grown_days(self, n_sc: int) -> list[float]:
         """The days with a clone in a bin that a single cell cannot fill."""
         table = self.table
-        grown = table.counts[:, bin_shares(n_sc, table.bins)[0] == 0].any(axis=1)
+        grown = table.counts[:, recorded_shares(table.scale, n_sc, table.bins)[0] == 0].any(axis=1)
         return table.days[grown].tolist()
 
     def own(self, values: Values) -> Values:
@@ -56,6 +64,7 @@ class Clones(Problem):
 
     tested_at_zero: ClassVar[Mapping[str, str]] = {"eta_mut": "dedifferentiation"}
     remedy = "Hold a parameter that is known, or add clones from other days."
+    varies_in = "the replacement rate"
 
     @property
     def effort(self) -> Effort:
@@ -89,14 +98,44 @@ class Clones(Problem):
         expected = [self.expected(group, values) for group in self.groups]
         return goodness_of_fit(2 * cost_of(self.residuals(values)), expected, fitted)
 
-    def redrawn(self, values: Values, generator: np.random.Generator) -> Self:
+    def redrawn(self, values: Values, generator: np.random.Generator, by_animal: bool) -> Self:
         def drawn(group: Group) -> Group:
+            if by_animal and group.table.animals:
+                return replace(group, table=replicates.reweighted(group.table, generator))
             counts = generator.multinomial(
                 group.table.counts.sum(axis=1), self.chances(group, values)
             )
             return replace(group, table=replace(group.table, counts=counts))
 
         return replace(self, groups=tuple(map(drawn, self.groups)))
+
+    def cells(self, values: Values) -> Cells:
+        """A bin's variance is taken as its mean, which is right for contrasts within a day."""
+        predicted, first, rows = self.predictions(values), 0, []
+        for number, group in enumerate(self.groups):
+            table = group.table
+            animals = {name: n * len(self.groups) + number for n, name in enumerate(table.animals)}
+            for sample in table.samples:
+                day, clones = np.searchsorted(table.days, sample.day), sample.counts.sum()
+                bins = first + day * table.bins + np.arange(table.bins)
+                animal = np.full(table.bins, animals.get(str(sample.animal), -1))
+                rows.append((sample.counts / clones, bins, predicted[bins] / clones, animal))
+            first += table.counts.size
+        return Cells(*map(np.concatenate, zip(*rows, strict=True)))
+
+    def tilt(self, values: Values) -> Floats:
+        def at(group: Group, factor: float) -> Floats:
+            own = self.held | group.own(values)
+            own["replacement_rate"] *= factor
+            return self.model.chances(own, group.is_mutant, group.table).ravel()
+
+        return np.concatenate(
+            [(at(group, 1.001) - at(group, 0.999)) * 500 for group in self.groups]
+        )
+
+    @cached_property
+    def replicates(self) -> Replicates:
+        return replicates.compared([group.table for group in self.groups])
 
     def covers(self, held: Values) -> bool:
         values = {label: bounds.value_at(0.5) for label, bounds in self.bounds.items()} | held
@@ -128,16 +167,34 @@ class Clones(Problem):
     def guesses(self, whole: Values) -> list[Values]:
         if self.basis is None:
             return list(self._timings(whole))
-        nearest = min(self.basis.minima, key=lambda setting: abs(setting[0] - whole["n_sc"]))
-        shared = self.basis.minima[nearest][0].values
-        alone = [self._alone(group, shared | whole) for group in self.groups if group.is_mutant]
-        best = shared | {label: v for own in alone for label, v in own[0].values.items()}
-        return [best, *(best | other.values for own in alone for other in own[1:])]
+        alone = [self._alone(group, whole) for group in self.groups if group.is_mutant]
+        best = self._control_values(whole["n_sc"])
+        best |= {label: value for own in alone for label, value in own[0].items()}
+        return [best, *(best | other for own in alone for other in own[1:])]
 
-    def _alone(self, group: Group, held: Values) -> list[Minimum]:
+    def _control_values(self, n_sc: float) -> Values:
+        assert self.basis is not None
+        nearest = min(self.basis.minima, key=lambda setting: abs(setting[0] - n_sc))
+        return {EVENNESS: _USUAL_EVENNESS} | self.basis.minima[nearest][0].values
+
+    def _alone(self, group: Group, whole: Values) -> list[Values]:
         """A mutant's own values, at the control's."""
         bounds = {label: b for label, b in self.bounds.items() if label in group.labels.values()}
-        return Slice(replace(self, groups=(group,), bounds=bounds), held).descend([], starts=3)
+        own = replace(self, groups=(group,), bounds=bounds)
+        shared = self._control_values(whole["n_sc"]) | whole
+        theirs = self._control_values(group.own(whole)["n_sc"])
+        timing = {
+            group.labels[n]: theirs[n] for n in TIMING if n in theirs and group.labels[n] != n
+        }
+        if (lag := group.labels["lag"]) in timing:
+            timing[lag] = min(timing[lag], 0.9 * own.bounds_at(whole)[lag].high)
+        guesses = [found.values | timing for found in Slice(own, shared | timing).descend([], 3)]
+        if not timing:
+            return guesses
+        # With a rate of its own, a fast mutant need not be a fit one.
+        usual = {label: b.value_at(0.5 if b.scale is None else 0.2) for label, b in bounds.items()}
+        guesses.append(own._climb(usual | shared | timing, group.labels["replacement_rate"]))
+        return [found.values for found in Slice(own, shared).descend(guesses)]
 
     def _timings(self, whole: Values) -> Iterator[Values]:
         """The likelihood has a kink wherever the lag passes a day, so start between each two."""

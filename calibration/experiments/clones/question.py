@@ -1,6 +1,6 @@
 """A model to be fitted to clone sizes, as the user describes it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
@@ -8,6 +8,7 @@ from typing import Any, Self
 from cryptfate.calibration.experiments.clones.dynamics import MAX_STEM_CELLS, MIN_STEM_CELLS
 from cryptfate.calibration.experiments.clones.models import CloneModel, TwoCompartment, choose_model
 from cryptfate.calibration.experiments.clones.problem import TIMING, TISSUE, Clones, Group
+from cryptfate.calibration.experiments.clones.scoring import EVENNESS, EVENNESS_BOUNDS, for_fitting
 from cryptfate.calibration.experiments.clones.simulated import fastest_rate
 from cryptfate.calibration.inference.optimise import Bounds, Values
 from cryptfate.calibration.inference.search import Landscape
@@ -20,6 +21,7 @@ from cryptfate.calibration.inference.unknowns import (
 )
 from cryptfate.calibration.reading.clone_table import CloneTable
 from cryptfate.moran.checks import check_choice, check_number, check_whole
+from cryptfate.moran.errors import InputError
 
 MOST_STEM_CELLS_TRIED = 30
 
@@ -72,20 +74,23 @@ class Question:
         return inputs
 
     def control(self, table: CloneTable) -> Clones:
-        labels = {name: name for name in TISSUE}
-        return self._pose([Group("control", table, labels, False)], self.held)
+        return self._pose([self._group(table, [], (), is_mutant=False)], self.held)
 
-    def joint(self, control: Landscape, mutants: Mapping[str, CloneTable], hold: bool) -> Clones:
+    def joint(self, control: Landscape, mutants: Sequence[CloneTable], hold: bool) -> Clones:
         """The mutants with the control, or with `hold` at the control's best values."""
         assert isinstance(control.problem, Clones)
         groups = [] if hold else list(control.problem.groups)
         own = [*self.unknowns.separate, *(self.unknowns.free if len(mutants) > 1 else ())]
-        for name, table in mutants.items():
-            names = (*TISSUE, *self.unknowns.free)
-            labels = {each: label_of(each, name if each in own else None) for each in names}
-            groups.append(Group(name, table, labels, True))
+        groups += [self._group(table, self.unknowns.free, own, is_mutant=True) for table in mutants]
         held = self.held | (control.values if hold else {})
         return replace(self._pose(groups, held), basis=control)
+
+    @staticmethod
+    def _group(table: CloneTable, free: list[str], own: Collection[str], is_mutant: bool) -> Group:
+        name = table.group or ("mutant" if is_mutant else "control")
+        names = (*TISSUE, *[EVENNESS] * (table.scale == "measured"), *free)
+        labels = {each: label_of(each, name if each in own else None) for each in names}
+        return Group(name, for_fitting(table), labels, is_mutant)
 
     def _pose(self, groups: list[Group], held: Values) -> Clones:
         last = max(float(group.table.days[-1]) for group in groups)
@@ -94,14 +99,26 @@ class Question:
         real = [label for label in labels if label not in (*wholes, *held)]
         check_joint(len(real))
         bounds = {label: self._bounds(name_of(label), last) for label in real}
-        timing = {name: held[name] for name in TIMING if name in held}
+        timing = {name: value for name, value in held.items() if name != "n_sc"}
         return Clones(
             model=self.model, groups=tuple(groups), held=timing, bounds=bounds, wholes=wholes
         )
 
-    def check_timing(self, last_day: float) -> None:
+    def check_data(self, control: CloneTable, mutants: Sequence[CloneTable], hold: bool) -> None:
+        last = max(float(table.days[-1]) for table in (control, *mutants))
         for name in self.held.keys() & TIMING:
-            check_number(name, self.held[name], 0, self._limit(name, last_day).high)
+            check_number(name, self.held[name], 0, self._limit(name, last).high)
+        given = self.options | {"hold_control": hold}
+        for name in () if mutants else (*self.model.fittable(), "free", "separate", "hold_control"):
+            if name in self.model.given or (given.get(name) and not self.changes):
+                raise InputError(
+                    f"{name} = {given[name]!r} needs a mutant; give that, or leave {name} out."
+                )
+
+    def in_force(self, with_mutant: bool) -> Values:
+        """The model's values, where they are not fitted."""
+        is_crypt = isinstance(self.model, TwoCompartment) and "n_sc" in self.held
+        return ({"n_sc": self.held["n_sc"]} if is_crypt else {}) | self.model.held(with_mutant)
 
     def _sizes(self, held: float | None) -> range:
         if held is not None:
@@ -111,6 +128,8 @@ class Question:
         return range(int(chosen.low), int(chosen.high) + 1)
 
     def _bounds(self, name: str, last_day: float) -> Bounds:
+        if name == EVENNESS:
+            return EVENNESS_BOUNDS
         if name not in TIMING:
             check = partial(self.model.check, name)
             return self.unknowns.range_of(name, self.model.bounds(name), check)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cryptfate.calibration.experiments.clones.growth import Floats, Growth
+from cryptfate.calibration.experiments.clones.growth import Floats, Growth, bin_shares
 from cryptfate.calibration.reading.clone_counts import MAX_CLONES
 from cryptfate.calibration.reading.clone_sizes import DEFAULT_BINS, MAX_BINS
 from cryptfate.calibration.reading.clone_table import MAX_DAYS
@@ -33,7 +33,7 @@ def expected_bins(
         raise InputError(f"days = {days} cannot be used; give 1 to {MAX_DAYS} different days.")
     rate = check_number("replacement_rate", replacement_rate, 0, fastest_rate(max(days)))
     lag, bins = check_number("lag", lag), check_whole("bins", bins, 2, MAX_BINS)
-    chances = growth.bin_chances(days, bins, rate, lag)
+    chances = growth.bin_chances(days, bin_shares(growth.n_sc, bins), rate, lag)
     if (chances.sum(axis=1) < 0.5).any():
         raise InputError(f"No clone survives to day {max(days):g}; give earlier days.")
     return chances

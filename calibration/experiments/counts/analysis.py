@@ -1,5 +1,6 @@
 """Fitting counts, and matching values that come without an uncertainty."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from cryptfate.calibration.experiments.counts.reach import OutOfReachError, out_
 from cryptfate.calibration.inference.bootstrap import with_bootstrap
 from cryptfate.calibration.inference.optimise import Minimum, Values, cost_of
 from cryptfate.calibration.inference.ridges import confounded, slopes
+from cryptfate.calibration.inference.scatter import Scatter
 from cryptfate.calibration.inference.search import Landscape, search
 from cryptfate.calibration.inference.solution import FittedValue, Solution, rival_values, solve
 from cryptfate.moran.errors import InputError
@@ -29,7 +31,7 @@ def fit_parts(problem: Counts, bootstrap: int = 0) -> list[Part]:
     generator = np.random.default_rng(problem.forward.settings.seed)
     parts = []
     for part in problem.parts():
-        fit = _match(part) if part.data.bare else solve(_search(part))
+        fit = _match(part) if part.data.bare else solve(_search(part), whole=problem)
         fit = with_bootstrap(fit, bootstrap, generator)
         if problem.noisy and fit.estimates and not fit.ridge:
             for label, error in monte_carlo_errors(part, fit.found.values).items():
@@ -38,12 +40,26 @@ def fit_parts(problem: Counts, bootstrap: int = 0) -> list[Part]:
     return parts
 
 
-def best_fit(problem: Counts, parts: list[Part] | None = None) -> Landscape:
+def best_fit(problem: Counts, parts: Sequence[Part] | None = None) -> Landscape:
     """The maximum-likelihood values of the whole problem, from its `parts` if they are fitted."""
     problem.forward.check_repeatable(problem.cases[0], problem.guess)
     found = map(search, problem.parts()) if parts is None else (fit.found for _, fit in parts)
     values = {label: value for each in found for label, value in each.values.items()}
     return _at(problem, {label: values[label] for label in problem.bounds})
+
+
+def whole_fit(problem: Counts, parts: Sequence[Part]) -> Solution:
+    """The fits of `parts` as one, of a problem that has just their rows."""
+    found, fits = best_fit(problem, parts), [part.fit for part in parts]
+    estimates = {label: each for fit in fits for label, each in fit.estimates.items()}
+    return Solution(
+        found,
+        {label: estimates[label] for label in problem.bounds},
+        ridge=[label for fit in fits for label in fit.ridge],
+        rank=sum(fit.rank for fit in fits),
+        scatter=None if problem.data.bare else Scatter(found),
+        drops={label: drop for fit in fits for label, drop in fit.drops.items()},
+    )
 
 
 def _at(problem: Counts, values: Values) -> Landscape:

@@ -6,10 +6,11 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cryptfate.calibration.experiments.counts.data import Data
 from cryptfate.calibration.experiments.counts.forward import Case, Forward
-from cryptfate.calibration.experiments.counts.problem import Counts
+from cryptfate.calibration.experiments.counts.problem import Counts, numbered
 from cryptfate.calibration.inference.optimise import Bounds
 from cryptfate.calibration.inference.unknowns import UNKNOWNS, Unknowns, check_joint, label_of
 from cryptfate.calibration.plugins import ModelSettings, Plugin, find_plugin
@@ -119,6 +120,7 @@ class Candidate:
             data=Data.of(observations),
             cases=list(cases),
             case_of_row=np.array(case_of_row),
+            animal_of_row=_animals(observations, case_of_row),
             bounds=ranges,
             guess=guess,
         )
@@ -173,6 +175,14 @@ def checked_values(plugin: Plugin, given: Mapping[str, Any]) -> dict[str, Any]:
         name: check_number(name, given.get(name, default), low, high)
         for name, (default, low, high) in plugin.parameters.items()
     }
+
+
+def _animals(rows: Sequence[Observation], cases: Sequence[int]) -> NDArray[np.intp]:
+    """Where any row names an animal or repeats another's setting, an unnamed row is an animal."""
+    settings = {(case, row.condition) for case, row in zip(cases, rows, strict=True)}
+    if len(settings) == len(rows) and not any(row.animal for row in rows):
+        return np.full(len(rows), -1)
+    return numbered((row.condition, row.animal or n) for n, row in enumerate(rows))
 
 
 def _check_free(plugin: Plugin, free: Sequence[str]) -> None:

@@ -12,7 +12,8 @@ from cryptfate.calibration.inference.caveats import about_solution
 from cryptfate.calibration.inference.optimise import Values
 from cryptfate.calibration.inference.profile import Z_95
 from cryptfate.calibration.inference.solution import Solution
-from cryptfate.calibration.inference.statistics import SIGNIFICANT, GoodnessOfFit, rejects
+from cryptfate.calibration.inference.statistics import GoodnessOfFit, rejects
+from cryptfate.calibration.inference.variation import Variation, about_variation
 from cryptfate.moran.analytic import APPROXIMATION_WARNING
 
 _APPROXIMATION = (
@@ -23,7 +24,11 @@ _ROWS_CHECKED = 3  # for being out of reach, which takes a search each
 
 
 def caveats(
-    problem: Counts, values: Values, parts: Sequence[Part], test: GoodnessOfFit | None
+    problem: Counts,
+    values: Values,
+    parts: Sequence[Part],
+    test: GoodnessOfFit | None,
+    variation: Variation | None,
 ) -> list[str]:
     poor = rejects(test)
     found = []
@@ -33,7 +38,7 @@ def caveats(
             f"{test.degrees_of_freedom} d.f., p = {test.p_value:.2g}). The estimates, intervals "
             "and tests all assume that it does, so do not quote them."
         )
-    found += _about_replicates(problem)
+    found += about_variation(variation) if variation else ()
     for part, fit in parts:
         found += [*_about_reach(part, fit, poor), *about_solution(fit, poor)]
         found += _about_simulation(part, fit) if part.noisy else ()
@@ -61,18 +66,6 @@ def engine_caveats(problem: Counts, values: Values) -> list[str]:
     return found
 
 
-def _about_replicates(problem: Counts) -> Iterator[str]:
-    test = None if problem.data.bare else problem.data.agreement(problem.case_of_row)
-    if test is not None and test.p_value < SIGNIFICANT:
-        factor = math.sqrt(test.deviance / test.degrees_of_freedom)
-        yield (
-            "Rows that the model treats alike differ by more than chance "
-            f"(p = {test.p_value:.2g}). If they are different conditions, fit them separately. If "
-            "they are replicates, such as mice, the intervals are too narrow by a factor of about "
-            f"{factor:.1f}."
-        )
-
-
 def _about_reach(problem: Counts, fit: Solution, poor: bool) -> Iterator[str]:
     stuck = any(estimate.at_bound for estimate in fit.estimates.values())
     if not (stuck or poor or problem.data.bare or len(problem.observations) <= len(fit.estimates)):
@@ -83,7 +76,7 @@ def _about_reach(problem: Counts, fit: Solution, poor: bool) -> Iterator[str]:
             continue
         low, high = reachable = reach(problem, row)
         nearest = problem.data.observed.clip(low, high)
-        miss = abs(problem.data.residuals(nearest)[row])
+        miss = abs(problem.data.residuals(nearest)[row]) / math.sqrt(fit.inflation)
         within = not problem.data.bare and miss < Z_95
         # Among many rows, some fall a little outside by chance.
         if miss and not (within and len(problem.observations) > 1):

@@ -6,11 +6,12 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import chdtrc, gammaln, kl_div
+from scipy.special import gammaln, kl_div
+from scipy.stats import binom
 
 from cryptfate.calibration.inference.optimise import Floats
 from cryptfate.calibration.inference.profile import Z_95
-from cryptfate.calibration.inference.statistics import GoodnessOfFit
+from cryptfate.calibration.inference.statistics import GoodnessOfFit, sparse_p_value
 from cryptfate.calibration.reading.fixation_table import Observation
 from cryptfate.moran.errors import InputError
 
@@ -101,24 +102,47 @@ class Data:
         total = np.bincount(pool, self.total).astype(float)
         return type(self)(observed, total, self.error[first]), first
 
+    def reweighted(self, weights: Floats) -> Self:
+        return replace(self, total=self.total * weights, error=self.error / np.sqrt(weights))
+
     def agreement(self, groups: NDArray[np.intp]) -> GoodnessOfFit | None:
         """The test that the rows of each group are replicates, whatever the model."""
+        repeated = np.bincount(groups)[groups] > 1
+        if not repeated.any():
+            return None
+        data, groups = self.rows(repeated), np.unique(groups[repeated], return_inverse=True)[1]
         # The weights of counts are right up to a factor, which matters only beside estimates.
-        weights = 1 / self.variances(np.full(len(groups), self.observed.mean().clip(0.01, 0.99)))
-        means = (np.bincount(groups, weights * self.observed) / np.bincount(groups, weights))[
+        weights = 1 / data.variances(np.full(len(groups), data.observed.mean().clip(0.01, 0.99)))
+        means = (np.bincount(groups, weights * data.observed) / np.bincount(groups, weights))[
             groups
         ]
-        if self.fewest_expected(means) < FEW_EXPECTED:
-            return None
-        return self.goodness(means, len(set(groups[self.variances(means) > 0])))
+        return data.goodness(means, len(set(groups[data.variances(means) > 0])))
 
-    def goodness(self, predicted: Floats, fitted_parameters: int) -> GoodnessOfFit | None:
-        """None if the parameters use up all the data."""
-        freedom = int(np.count_nonzero(self.variances(predicted))) - fitted_parameters
-        if freedom < 1:
+    def goodness(self, predicted: Floats, fitted: int) -> GoodnessOfFit | None:
+        """None if the fitted values use up all the data."""
+        rows = int(np.count_nonzero(self.variances(predicted)))
+        if rows <= fitted:
             return None
         deviance = float(np.sum(self.residuals(predicted) ** 2))
-        return GoodnessOfFit(deviance, freedom, float(chdtrc(freedom, deviance)))
+        rarer = np.minimum(predicted, 1 - predicted)
+        sparse = (self.total * rarer > 0) & (self.total * rarer < FEW_EXPECTED)
+        mean, variance = _moments(self.total[sparse], rarer[sparse]) + np.array([1, 2]) * (
+            rows - sparse.sum()
+        )
+        if mean < fitted + 0.5:
+            mean, variance = rows, 2 * rows
+        return GoodnessOfFit(
+            deviance, rows - fitted, sparse_p_value(deviance, mean, variance, fitted)
+        )
+
+
+def _moments(totals: Floats, chances: Floats) -> Floats:
+    """The mean and the variance of the deviance of counts that are expected to be small."""
+    counts = np.arange(40)[:, None]
+    weights = binom.pmf(counts, totals.round(), chances)
+    deviances = binomial_deviance(np.minimum(counts / totals, 1), totals, chances)
+    means = np.sum(weights * deviances, axis=0)
+    return np.array([means.sum(), np.sum(weights * (deviances - means) ** 2)])
 
 
 def binomial_deviance(share: ArrayLike, total: ArrayLike, chance: ArrayLike) -> Floats:

@@ -1,18 +1,20 @@
 """Counts of fixed clones as a problem for inference."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.calibration.experiments.counts.data import FEW_EXPECTED, Data
+from cryptfate.calibration.experiments.counts.data import Data
 from cryptfate.calibration.experiments.counts.forward import Case, Forward
-from cryptfate.calibration.experiments.counts.inversion import Curve
 from cryptfate.calibration.inference.optimise import Floats, Values
-from cryptfate.calibration.inference.problem import Effort, Problem
+from cryptfate.calibration.inference.problem import Cells, Effort, Problem, Replicates
+from cryptfate.calibration.inference.scatter import FEWEST_DEGREES
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
+from cryptfate.calibration.inference.variation import animal_weights
 from cryptfate.calibration.reading.fixation_table import Observation
 
 
@@ -25,12 +27,14 @@ class Counts(Problem):
     data: Data
     cases: Sequence[Case]
     case_of_row: NDArray[np.intp]
+    animal_of_row: NDArray[np.intp]
     guess: Values
 
     tested_at_zero: ClassVar[Mapping[str, str]] = dict.fromkeys(
         ("eta_mut", "eta_wt"), "dedifferentiation"
     )
     remedy = "Hold a parameter that is known, or add rows with another start or crypt size."
+    varies_in = "a clone's odds"
 
     @property
     def noisy(self) -> bool:
@@ -42,11 +46,6 @@ class Counts(Problem):
 
     def guesses(self, whole: Values) -> list[Values]:
         return [self.guess]
-
-    def sides(self, label: str) -> int:
-        if len(self.cases) == len(self.bounds) == 1:
-            return Curve(self.forward, self.cases[0], self.bounds).sides(0.0)
-        return 1
 
     def case(self, row: int) -> Case:
         return self.cases[self.case_of_row[row]]
@@ -83,14 +82,42 @@ class Counts(Problem):
         return self.data.log_likelihood(self.predict(values))
 
     def goodness(self, values: Values, fitted: int) -> GoodnessOfFit | None:
+        """Replicates that are enough to measure their own scatter are pooled."""
         data, predicted = self.data, self.predict_leniently(values)
-        if data.fewest_expected(predicted) < FEW_EXPECTED:  # the deviance of tiny counts is not χ²
-            data, first = data.pooled(self.case_of_row)
+        if self.replicates.repeats >= FEWEST_DEGREES:
+            data, first = data.pooled(self._alike)
             predicted = predicted[first]
         return data.goodness(predicted, fitted)
 
-    def redrawn(self, values: Values, generator: np.random.Generator) -> Self:
+    def redrawn(self, values: Values, generator: np.random.Generator, by_animal: bool) -> Self:
+        if by_animal:
+            weights = animal_weights(int(self.animal_of_row.max()) + 1, generator)
+            return replace(self, data=self.data.reweighted(weights[self.animal_of_row]))
         return replace(self, data=self.data.redrawn(self.predict(values), generator))
+
+    def cells(self, values: Values) -> Cells:
+        variances = self.data.variances(self.predict(values))
+        return Cells(self.data.observed, self.case_of_row, variances, self.animal_of_row)
+
+    def tilt(self, values: Values) -> Floats:
+        return (chances := self.predictions(values)) * (1 - chances)
+
+    @cached_property
+    def replicates(self) -> Replicates:
+        if self.data.bare:
+            return Replicates()
+        repeats = len(set(zip(self._alike, self.animal_of_row, strict=True))) - len(
+            set(self._alike)
+        )
+        test = self.data.agreement(self._alike)
+        return Replicates(test, repeats, test.deviance / test.degrees_of_freedom if test else 1)
+
+    @cached_property
+    def _alike(self) -> NDArray[np.intp]:
+        """Rows of one case and one condition have the same number."""
+        return numbered(
+            zip(self.case_of_row, (r.condition for r in self.observations), strict=True)
+        )
 
     def missed_rows(self, values: Values) -> list[int]:
         """The rows that `values` do not reproduce, the worst first."""
@@ -112,14 +139,28 @@ class Counts(Problem):
             groups.append((labels, sorted(members)))
         return [self._part(labels, members) for labels, members in groups]
 
+    def part(self, labels: set[str]) -> Self:
+        """The rows to which any of `labels` is fitted."""
+        return self._part(
+            labels, [n for n, case in enumerate(self.cases) if labels & {*case.labels}]
+        )
+
     def _part(self, labels: set[str], members: list[int]) -> Self:
         rows = np.flatnonzero(np.isin(self.case_of_row, members))
+        animals = self.animal_of_row[rows]
         return replace(
             self,
             observations=[self.observations[row] for row in rows.tolist()],
             data=self.data.rows(rows),
             cases=[self.cases[index] for index in members],
             case_of_row=np.searchsorted(members, self.case_of_row[rows]),
+            animal_of_row=np.unique(animals, return_inverse=True)[1] - (animals < 0),
             bounds={label: self.bounds[label] for label in self.bounds if label in labels},
             guess={label: self.guess[label] for label in self.guess if label in labels},
         )
+
+
+def numbered(keys: Iterable[Hashable]) -> NDArray[np.intp]:
+    """The same number for equal keys, in order of appearance."""
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.intp)

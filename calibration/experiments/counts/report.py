@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from cryptfate.calibration.experiments.counts.analysis import best_fit
 from cryptfate.calibration.experiments.counts.caveats import engine_caveats
 from cryptfate.calibration.experiments.counts.problem import Counts
+from cryptfate.calibration.inference.caveats import listed
 from cryptfate.calibration.inference.optimise import Values
 from cryptfate.calibration.inference.profile import Z_95
+from cryptfate.calibration.inference.ranking import ranked
 from cryptfate.calibration.inference.ridges import confounded
 from cryptfate.calibration.inference.search import Landscape
-from cryptfate.calibration.inference.statistics import ranked
+from cryptfate.calibration.inference.solution import Solution
 from cryptfate.moran.tally import binomial_interval
 
 MAIN = "this fit"
@@ -29,6 +31,7 @@ class FittedRow:
     low: float | None
     high: float | None
     fitted: float
+    animal: str | None = None
 
 
 @dataclass(frozen=True)
@@ -57,24 +60,36 @@ def fitted_rows(problem: Counts, values: Values) -> Iterator[FittedRow]:
         elif row.standard_error is not None:
             reach = Z_95 * row.standard_error
             low, high = max(observed - reach, 0), min(observed + reach, 1)
-        setting = [f"start = {row.start}"] if row.start else []
-        setting += [f"{name} = {value:g}" for name, value in row.overrides.items()]
         fitted = problem.forward.probability(problem.case(index), values)
-        yield FittedRow(row.condition, ", ".join(setting), observed, low, high, fitted)
+        yield FittedRow(row.condition, row.setting, observed, low, high, fitted, row.animal)
+
+
+def describe_reading(problem: Counts) -> str:
+    rows = problem.observations
+    found = {
+        "row": len(rows),
+        "clone": int(problem.data.total.sum()),
+        "animal": len({(row.condition, row.animal) for row in rows if row.animal}),
+        "condition": len({row.condition for row in rows if row.condition}),
+    }
+    counted = [f"{count:,} {what}{'s' * (count > 1)}" for what, count in found.items() if count]
+    is_unnamed = problem.replicates.repeats and not found["animal"]
+    return f"Read {listed(counted)}." + " Each row is taken as one animal." * bool(is_unnamed)
 
 
 def rank_models(
-    main: Landscape, others: Mapping[str, Counts], held: Mapping[str, Values]
+    main: Solution, others: Mapping[str, Counts], held: Mapping[str, Values]
 ) -> tuple[tuple[RankedModel, ...], list[str]]:
     """Fit `others` and rank them with the main fit. Also the warnings about them."""
     if not others:
         return (), []
-    fitted = {MAIN: main} | {label: best_fit(other) for label, other in others.items()}
+    fitted = {MAIN: main.found} | {label: best_fit(other) for label, other in others.items()}
+    assert main.scatter is not None
     models, warnings = [], []
-    for label, rank in ranked({label: found.aic for label, found in fitted.items()}).items():
+    for label, rank in ranked(fitted, main.inflation).items():
         found = fitted[label]
         ridge, fixed = confounded(found.problem, found.values) if found.possible else ([], 0)
-        test = found.goodness(fixed) if found.possible else None
+        test = main.scatter.adjusted(found.goodness(fixed)) if found.possible else None
         p_value = test.p_value if test else None if found.possible else 0.0
         values = found.values if found.possible else {}
         models.append(

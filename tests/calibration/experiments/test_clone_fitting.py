@@ -47,7 +47,7 @@ def one_ring(**held):
 
 
 def analysed(control, mutant, hold_control=False, **held):
-    return analyse(one_ring(**held), control, {"mutant": mutant}, hold_control=hold_control)
+    return analyse(one_ring(**held), control, [mutant], hold_control=hold_control)
 
 
 def lowest_cost(control, mutant, sizes, **held):

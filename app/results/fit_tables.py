@@ -1,0 +1,58 @@
+"""The tables that all fits print."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from cryptfate.calibration.inference.differences import Difference
+from cryptfate.calibration.inference.solution import FittedValue
+from cryptfate.calibration.inference.unknowns import name_of
+from cryptfate.display import NOT_APPLICABLE, Table, interval, number
+
+
+def estimates_table(
+    estimates: Mapping[str, FittedValue], meanings: Mapping[str, str] | None = None
+) -> Table:
+    rows = []
+    for label, each in estimates.items():
+        digits = 1 if isinstance(each.value, int) else 4
+        values = (number(value, digits) for value in (each.value, *each.other_values))
+        rows.append(
+            {
+                "parameter": label,
+                "estimate": " or ".join(values),
+                "95% interval": interval(each.low, each.high, digits),
+                "95% by bootstrap": interval(each.bootstrap_low, each.bootstrap_high, digits),
+                "Monte Carlo error": number(each.monte_carlo_error, 2),
+                "p of η = 0": number(each.p_value_zero, 2),
+                "meaning": (meanings or {}).get(label) or (meanings or {}).get(name_of(label), ""),
+                "note": "at a bound" * each.at_bound if each.identifiable else "not identifiable",
+            }
+        )
+    return without_empty_columns(rows)
+
+
+def differences_table(differences: Sequence[Difference]) -> Table:
+    is_adjusted = any(each.p_value != each.adjusted_p_value for each in differences)
+    rows = []
+    for each in differences:
+        digits = 1 if isinstance(each.value, int) else 3
+        rows.append(
+            {
+                "difference in": each.parameter,
+                "of": f"{each.group} − {each.reference}",
+                "estimate": number(each.value, digits),
+                "95% interval": interval(each.low, each.high, digits),
+                "p": number(each.p_value, 2),
+                "adjusted p": number(each.adjusted_p_value, 2) * is_adjusted,
+            }
+        )
+    return without_empty_columns(rows)
+
+
+def finite(value: float, otherwise: str = "impossible", decimals: int = 2) -> str:
+    return f"{value:.{decimals}f}" if math.isfinite(value) else otherwise
+
+
+def without_empty_columns(rows: Sequence[Mapping[str, str]]) -> Table:
+    header = [name for name in rows[0] if {row[name] for row in rows} - {"", NOT_APPLICABLE}]
+    return Table(header, [[row[name] for name in header] for row in rows])

@@ -1,0 +1,122 @@
+"""Is it different? A value in one group minus that in another, with an interval and a test."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+from cryptfate.calibration.inference.optimise import Bounds, Floats, Minimum, Values
+from cryptfate.calibration.inference.profile import Profile
+from cryptfate.calibration.inference.search import Slice, search
+from cryptfate.calibration.inference.solution import Solution
+from cryptfate.calibration.inference.unknowns import name_of
+
+_MOST_FOR_ALL_PAIRS = 5
+
+
+@dataclass(frozen=True)
+class Difference:
+    """A `parameter` in one `group` minus that in the `reference`, with its 95% interval.
+
+    `p_value` tests that they are equal, and `adjusted_p_value` allows for the other differences in
+    the same parameter (Holm's method).
+    """
+
+    parameter: str
+    group: str
+    reference: str
+    value: float
+    low: float
+    high: float
+    p_value: float
+    adjusted_p_value: float = math.nan
+
+
+def pairs(groups: Sequence[str]) -> list[tuple[str, str]]:
+    """(group, reference): every pair of a few groups, or each of many against the first."""
+    if len(groups) > _MOST_FOR_ALL_PAIRS:
+        return [(group, groups[0]) for group in groups[1:]]
+    return [(later, earlier) for earlier, later in combinations(groups, 2)]
+
+
+def difference(
+    fit: Solution, label: str, other: str | float, groups: tuple[str, str]
+) -> Difference:
+    """`other` is the reference's label, or its value if that is known."""
+    found, own, scatter = fit.found, fit.estimates[label], fit.scatter
+    assert scatter is not None
+    if isinstance(other, str):
+        inflation = scatter.of({label: 1.0, other: -1.0})
+        value = own.value - found.values[other]
+        if label in found.bounds:
+            low, high = _profile(fit, label, other, inflation.drop)
+        else:
+            near = map(found.values_at, found.within(inflation.drop))
+            low, *_, high = sorted([value, *(at[label] - at[other] for at in near)])
+        null = search(found.problem, ties={label: other}, near=found, starts=fit.starts)
+    else:
+        inflation = scatter.of(label)
+        value, low, high = ((end or 0) - other for end in (own.value, own.low, own.high))
+        null = search(found.problem, {label: other}, near=found, starts=fit.starts)
+    p_value = inflation.p_value(2 * (null.cost - found.cost))
+    if other == 0 and own.p_value_zero is not None:
+        p_value = own.p_value_zero
+    return Difference(name_of(label), *groups, value, low, high, p_value)
+
+
+def adjusted(differences: Sequence[Difference]) -> tuple[Difference, ...]:
+    def holm(one: Difference) -> float:
+        family = sorted(each.p_value for each in differences if each.parameter == one.parameter)
+        steps = ((len(family) - k) * p for k, p in enumerate(family) if p <= one.p_value)
+        return min(max(steps), 1.0)
+
+    return tuple(replace(each, adjusted_p_value=holm(each)) for each in differences)
+
+
+def _profile(fit: Solution, label: str, other: str, drop: float) -> tuple[float, float]:
+    found, ends = fit.found, []
+    for setting, left in fit.settings.items():
+        part = Slice(found.problem, found.problem.named(setting))
+        shifted = _Shifted(part, label, other)
+        minima = [shifted.translated(each) for each in found.minima[setting]]
+        bounds = part.bounds | {label: _room(fit, label, other, minima[0]), other: Bounds(0, 1)}
+        ends += Profile(
+            shifted, bounds, minima, label, step=part.problem.step, drop=left * drop
+        ).ends()
+    return min(ends), max(ends)
+
+
+def _room(fit: Solution, label: str, other: str, best: Minimum) -> Bounds:
+    """Where to seek the difference: well past what the two values' own intervals allow."""
+    own, theirs = fit.found.bounds[label], fit.found.bounds[other]
+    known = [fit.estimates[each] for each in (label, other) if each in fit.estimates]
+    reach = 10 * max((each.high or 0) - (each.low or 0) for each in known) + 1e-12
+    low, high, value = own.low - theirs.high, own.high - theirs.low, best.values[label]
+    return Bounds(max(value - reach, low), min(value + reach, high))
+
+
+@dataclass(frozen=True)
+class _Shifted:
+    """An objective in which `label` stands for its difference from `other`, and `other` for its
+    share of the range that this difference leaves it."""
+
+    part: Slice
+    label: str
+    other: str
+
+    def __call__(self, values: Values) -> Floats:
+        gap, own = values[self.label], self.part.bounds[self.label]
+        other = self._range(gap).value_at(values[self.other])
+        mine = min(max(other + gap, own.low), own.high)
+        return self.part(values | {self.label: mine, self.other: other})
+
+    def translated(self, found: Minimum) -> Minimum:
+        gap = found.values[self.label] - found.values[self.other]
+        room = self._range(gap)
+        share = room.share_of(found.values[self.other]) if room.low < room.high else 0.5
+        return Minimum(found.values | {self.label: gap, self.other: share}, found.cost)
+
+    def _range(self, gap: float) -> Bounds:
+        own, theirs = self.part.bounds[self.label], self.part.bounds[self.other]
+        low = min(max(theirs.low, own.low - gap), theirs.high)
+        return Bounds(low, max(min(theirs.high, own.high - gap), low), theirs.scale)

@@ -1,0 +1,39 @@
+"""The test that a value which cannot be negative is 0."""
+
+import numpy as np
+
+from cryptfate.calibration.inference.scatter import Scatter
+from cryptfate.calibration.inference.search import Landscape, search
+from cryptfate.calibration.inference.unknowns import name_of
+
+_SHARES = (1e-4, 0.004, 0.015, 0.04, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1.0)
+
+
+def p_value_of_zero(found: Landscape, scatter: Scatter, label: str, starts: int) -> float | None:
+    """If the predictions can move only one way, half of all null data sets gain nothing from the
+    value, so the usual tail is halved (Self and Liang, 1987)."""
+    problem = found.problem
+    if name_of(label) not in problem.tested_at_zero or found.bounds[label].low != 0:
+        return None
+    null = search(problem, {label: 0.0}, near=found, starts=starts)
+    if (statistic := 2 * (null.cost - found.cost)) <= 1e-8:
+        return 1.0
+    p_value = scatter.of(label).p_value(statistic)
+    return p_value if p_value == 0 or _moves_both_ways(found, scatter, label) else p_value / 2
+
+
+def _moves_both_ways(found: Landscape, scatter: Scatter, label: str) -> bool:
+    """Whether two of its values pull the predictions apart, beyond what the others can mimic."""
+    problem, bounds = found.problem, found.bounds[label]
+    shares = _SHARES[1::3] if problem.effort == "sparing" else _SHARES
+    origin, *moved = (
+        problem.predictions(found.values | {label: bounds.value_at(s)}) for s in (0, *shares)
+    )
+    moves = scatter.standardised(np.transpose(moved) - origin[:, None])
+    least = 1.0 if problem.noisy else 1e-5 * np.linalg.norm(moves, axis=0).max()
+    if others := [slope for each, slope in scatter.slopes.items() if each != label]:
+        mimics = np.transpose(others)
+        moves -= mimics @ np.linalg.lstsq(mimics, moves, rcond=1e-8)[0]
+        least = max(least, 0.1)  # the others' slopes are only straight lines
+    moves = moves[:, np.linalg.norm(moves, axis=0) > least]
+    return bool((moves.T @ moves < 0).any())
