@@ -47,7 +47,7 @@ def scored_clones(
 
 
 def angles(generator: np.random.Generator, n_sc: int, rate: float, clones: int) -> pd.DataFrame:
-    """Cells vary in width by 30%, and each edge is placed to within 3°. Neither is the fit's model."""
+    """Unlike in the fit's model, widths are log-normal, and each edge is placed with an error."""
     frames = []
     for day in DAYS:
         sizes = 1 + generator.choice(n_sc, clones, p=ring_sizes(n_sc, rate, 0.5, day - 1))

@@ -22,8 +22,8 @@ SMOOTH = 1e-7  # the finite-difference step for an objective without noise, as a
 _HUGE = 1e8  # stands in for infinity, which the minimisers cannot step back from
 _NEAR_BOUND = 1e-3
 _SAME_PLACE = 0.02
-_MOST_POLISHES = 12
-_POLISHED = 1e-6  # the fall in deviance that a further step promises
+_MOST_POLISHES = 20
+_POLISHED = 1e-6  # the fall in deviance that a further step promises; more in a hopeless fit
 _STRETCH = 50  # L-BFGS-B first assumes a curvature of 1; stretched, a likelihood's is about that
 
 
@@ -208,7 +208,7 @@ def _polish(surface: _Surface, point: Floats) -> tuple[Floats, bool]:
         better = next(
             (trial for trial in trials if surface.cost(trial) < surface.cost(point)), None
         )
-        if downhill @ move < _POLISHED * min(surface.cost(point), 1):
+        if downhill @ move < _POLISHED * min(cost := surface.cost(point), max(1, (cost / 50) ** 2)):
             return point if better is None else better, True
         if better is None:
             break

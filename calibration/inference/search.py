@@ -131,7 +131,7 @@ def search(
                 )
         beside = _frontier(Landscape(problem, minima), drop or problem.search_drop)
         waiting = allowed(beside) - minima.keys() - unsolved
-    return Landscape(problem, minima, tuple(sorted(unsolved)))
+    return Landscape(problem, dict(sorted(minima.items())), tuple(sorted(unsolved)))
 
 
 def _explore(part: Slice) -> list[Minimum]:

@@ -24,6 +24,7 @@ TIMING = ("replacement_rate", "lag")
 TISSUE = ("n_sc", *TIMING)
 SHARED = (*TISSUE, EVENNESS)  # by the control and the mutants
 
+_FEW_CELLS = 16
 _USUAL_EVENNESS = 8.0
 _MOST_OF_RANGE = 0.9  # an interval that spans this much of the range searched says nothing
 
@@ -158,7 +159,9 @@ class Clones(Problem):
 
     def first_settings(self) -> Iterable[Setting]:
         if self.basis is None:
-            return super().first_settings()
+            # Measured sizes are slow to fit, and tell large numbers hardly apart.
+            sizes, every = self.wholes["n_sc"], 5 if EVENNESS in self.bounds else 1
+            return [(n,) for n in sizes if n <= _FEW_CELLS or (sizes[-1] - n) % every == 0]
         return {
             tuple(min(max(n_sc, each[0]), each[-1]) for each in self.wholes.values())
             for (n_sc,) in self.basis.within(self.search_drop)
@@ -166,7 +169,14 @@ class Clones(Problem):
 
     def guesses(self, whole: Values) -> list[Values]:
         if self.basis is None:
-            return list(self._timings(whole))
+            guesses = list(self._timings(whole))
+            if EVENNESS not in self.bounds:
+                return guesses
+            # No measured size rules a lag out, but most are hopeless.
+            costs = [cost_of(self.residuals(guess)) for guess in guesses]
+            return [
+                g for g, cost in zip(guesses, costs, strict=True) if cost < 1.2 * min(costs) + 10
+            ]
         alone = [self._alone(group, whole) for group in self.groups if group.is_mutant]
         best = self._control_values(whole["n_sc"])
         best |= {label: value for own in alone for label, value in own[0].items()}

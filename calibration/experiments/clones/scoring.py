@@ -14,7 +14,9 @@ from cryptfate.calibration.reading.clone_table import CloneTable
 EVENNESS = "cell_evenness"
 EVENNESS_BOUNDS = Bounds(0.2, 1000, 2)
 # Steps of 15°. A whole crypt is measured as anything from about 330°, so the last is wider.
-EDGES = np.append(np.arange(22) / 24, 1)
+_STEPS = np.linspace(0, 1, 25)
+EDGES = np.append(_STEPS[:22], 1)
+_STRAY = 1e-7  # the chance of any bin by a slip, so that one slip rules no crypt out
 
 
 @lru_cache(256)
@@ -28,11 +30,11 @@ def recorded_shares(scale: Scale, n_sc: int, bins: int, evenness: float = 1.0) -
         shares[:-1, 0] = 1
         return shares
     # The cells' widths are Dirichlet, so those of k cells add up to a Beta share of the circle.
-    inside = evenness * np.arange(1, n_sc)[:, None]
-    below = np.diff(betainc(inside, evenness * n_sc - inside, EDGES))
-    above = -np.diff(betainc(evenness * n_sc - inside, inside, 1 - EDGES))
-    shares[:-1] = np.where(EDGES[:-1] * evenness * n_sc < inside, below, above)  # the exact tail
-    return shares.clip(1e-100)
+    inside = evenness * np.arange(1, n_sc // 2 + 1)[:, None]
+    smaller = np.diff(betainc(inside, evenness * n_sc - inside, _STEPS))
+    steps = np.concatenate([smaller, smaller[: (n_sc - 1) // 2][::-1, ::-1]])  # N − k mirrors k
+    shares[:-1] = np.add.reduceat(steps, np.arange(bins), axis=1)
+    return shares + _STRAY
 
 
 def for_fitting(table: CloneTable) -> CloneTable:
