@@ -15,7 +15,7 @@ VERDICTS = {True: "met", False: "MISSED", None: ""}
 def main() -> None:
     warnings.simplefilter("ignore", cryptfate.CryptfateWarning)
     found = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
-    known = [name for name in found if name not in ("__main__", "measuring")]
+    known = [name for name in found if name not in ("__main__", "experiments", "measuring")]
     if unknown := set(sys.argv[1:]) - set(known):
         sys.exit(f"Unknown benchmark {unknown.pop()!r}. Choose from: {', '.join(known)}.")
     print("| work | measured | target | |\n|---|---|---|---|")

@@ -3,8 +3,9 @@
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,20 @@ class Measurement:
     result: str
     target: str = ""
     met: bool | None = None
+
+
+def coverage(
+    what: str,
+    fits: Sequence[Any],
+    label: str,
+    truth: float,
+    target: tuple[float, float] = (0.92, 0.97),
+) -> Measurement:
+    """The share of `fits` whose 95% interval of `label` holds `truth`."""
+    estimates = [fit.estimates[label] for fit in fits]
+    share = sum(each.low <= truth <= each.high for each in estimates) / len(fits)
+    wanted, met = "{:.0%}–{:.0%}".format(*target), target[0] <= share <= target[1]
+    return Measurement(f"{what} is covered", f"{share:.1%} of {len(fits)}", wanted, met)
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from cryptfate.calibration.experiments.clones.analysis import DRIFT, FIXATION
-from cryptfate.calibration.experiments.clones.problem import SHARED
+from cryptfate.calibration.experiments.clones.problem import SHARED, TISSUE
 from cryptfate.calibration.experiments.clones.report import (
     Explanation,
     FittedDay,
     ReadGroup,
     Support,
 )
-from cryptfate.calibration.experiments.clones.scoring import EVENNESS
+from cryptfate.calibration.experiments.clones.scoring import ANGLE_ERROR, EVENNESS
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
 from cryptfate.calibration.inference.unknowns import name_of
 from cryptfate.display import NOT_APPLICABLE, Block, Table, interval, number
@@ -35,6 +35,7 @@ _MEANINGS = {
     "eta_mut": "dedifferentiation chance",
     FIXATION: "of one mutant stem cell",
     DRIFT: "λ/N², per day",
+    ANGLE_ERROR: "of a measurement, in degrees",
     EVENNESS: "how alike the cells' widths are",
 }
 _SCALES = {"scored": "{} bins", "measured": "measured", "partial-whole": "partial or whole"}
@@ -92,7 +93,7 @@ def _summary(fit: CloneFit) -> Iterator[Block]:
     said = [n for n in said if n in fit.estimates and fit.estimates[n].low is not None]
     if verdict := fit._verdict(said, fit.comparison):
         yield verdict
-    held = {name: f"{_MEANINGS[name]} (held)" for name in own if own[name].low is None}
+    held = {name: f"{_MEANINGS[name]} (held)" for name in TISSUE if own[name].low is None}
     yield estimates_table(own, _MEANINGS | held)
     quality = _quality(fit.control_log_likelihood, fit.control_goodness_of_fit)
     yield f"For {fit.groups[0].name} alone, {quality}" if theirs else quality

@@ -34,6 +34,8 @@ def _moves_both_ways(found: Landscape, scatter: Scatter, label: str) -> bool:
     if others := [slope for each, slope in scatter.slopes.items() if each != label]:
         mimics = np.transpose(others)
         moves -= mimics @ np.linalg.lstsq(mimics, moves, rcond=1e-8)[0]
-        least = max(least, 0.1)  # the others' slopes are only straight lines
+        least = max(
+            least, 0.5
+        )  # less is what their straight slopes leave of a bend, and rejects nothing
     moves = moves[:, np.linalg.norm(moves, axis=0) > least]
     return bool((moves.T @ moves < 0).any())

@@ -174,6 +174,6 @@ class Scatter:
             return Inflation()
         square = np.sum(diagonal**2 - 2 * diagonal * lost) + np.sum((pulled.T @ pulled) ** 2)
         seen = float(np.sum(np.sum(raised * scores, axis=1) ** 2))
-        factor = seen + max(1 - measured, 0)
+        factor = seen + max(1 - measured, 1e-12)
         freedom = min(measured**2 / square / min(max(seen / factor, measured), 1) ** 2, 1e6)
         return Inflation(factor, float(freedom), self._found.problem.counts_only)

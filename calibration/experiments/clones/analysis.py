@@ -10,6 +10,7 @@ from cryptfate.calibration.experiments.clones import dynamics
 from cryptfate.calibration.experiments.clones.models import TwoCompartment
 from cryptfate.calibration.experiments.clones.problem import SHARED, TISSUE, Clones, Group
 from cryptfate.calibration.experiments.clones.question import Question
+from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT
 from cryptfate.calibration.inference.bootstrap import with_bootstrap
 from cryptfate.calibration.inference.differences import Difference, adjusted, difference, pairs
 from cryptfate.calibration.inference.optimise import Bounds, Values
@@ -49,7 +50,9 @@ class Analysis:
     @property
     def estimates(self) -> dict[str, FittedValue]:
         held = {name: FittedValue(v) for name, v in problem_of(self.control.found).held.items()}
-        return self.control.estimates | held | self.final.estimates
+        values = self.final.found.values | self.control.found.values
+        measurement = {name: FittedValue(values[name]) for name in MEASUREMENT if name in values}
+        return self.control.estimates | held | measurement | self.final.estimates
 
     @property
     def ranks(self) -> dict[str, Rank]:
@@ -107,6 +110,7 @@ def _solve(found: Landscape) -> Solution:
     """The control's values are estimated again beside mutants only if any has its own of them."""
     problem = problem_of(found)
     labels = [*problem.wholes, *problem.bounds]
+    labels = [label for label in labels if label not in MEASUREMENT]  # of no interest in themselves
     mutants = [group for group in problem.groups if group.is_mutant]
     derived = {
         label_of(FIXATION, g.name if mutants[1:] else None): _fixation(problem, g) for g in mutants

@@ -7,7 +7,7 @@ from typing import Any
 
 from cryptfate.calibration.experiments.clones import dynamics
 from cryptfate.calibration.experiments.clones.growth import Floats, Growth
-from cryptfate.calibration.experiments.clones.scoring import EVENNESS, recorded_shares
+from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT, recorded_shares
 from cryptfate.calibration.inference.optimise import Bounds, Values
 from cryptfate.calibration.plugins import ModelSettings, Plugin, find_plugin
 from cryptfate.calibration.reading.clone_sizes import Scale
@@ -54,7 +54,8 @@ class CloneModel(ABC):
     ) -> Floats:
         values = dict(items)
         rate, lag = values.pop("replacement_rate"), values.pop("lag")
-        shares = recorded_shares(scale, int(values["n_sc"]), bins, values.pop(EVENNESS, 1.0))
+        measurement = {name: values.pop(name) for name in MEASUREMENT if name in values}
+        shares = recorded_shares(scale, int(values["n_sc"]), bins, **measurement)
         return self._growth(tuple(values.items()), mutant).bin_chances(days, shares, rate, lag)
 
     @abstractmethod

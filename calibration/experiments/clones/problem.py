@@ -13,7 +13,12 @@ from scipy.special import kl_div, xlogy
 from cryptfate.calibration.experiments.clones import replicates
 from cryptfate.calibration.experiments.clones.adequacy import goodness_of_fit
 from cryptfate.calibration.experiments.clones.models import CloneModel
-from cryptfate.calibration.experiments.clones.scoring import EVENNESS, recorded_shares
+from cryptfate.calibration.experiments.clones.scoring import (
+    EVENNESS,
+    MEASUREMENT,
+    USUAL_MEASUREMENT,
+    recorded_shares,
+)
 from cryptfate.calibration.inference.optimise import Bounds, Floats, Values, cost_of
 from cryptfate.calibration.inference.problem import Cells, Effort, Problem, Replicates, Setting
 from cryptfate.calibration.inference.search import Landscape, Slice
@@ -22,10 +27,9 @@ from cryptfate.calibration.reading.clone_table import CloneTable
 
 TIMING = ("replacement_rate", "lag")
 TISSUE = ("n_sc", *TIMING)
-SHARED = (*TISSUE, EVENNESS)  # by the control and the mutants
+SHARED = (*TISSUE, *MEASUREMENT)  # by the control and the mutants
 
 _FEW_CELLS = 16
-_USUAL_EVENNESS = 8.0
 _MOST_OF_RANGE = 0.9  # an interval that spans this much of the range searched says nothing
 
 
@@ -185,7 +189,7 @@ class Clones(Problem):
     def _control_values(self, n_sc: float) -> Values:
         assert self.basis is not None
         nearest = min(self.basis.minima, key=lambda setting: abs(setting[0] - n_sc))
-        return {EVENNESS: _USUAL_EVENNESS} | self.basis.minima[nearest][0].values
+        return USUAL_MEASUREMENT | self.basis.minima[nearest][0].values
 
     def _alone(self, group: Group, whole: Values) -> list[Values]:
         """A mutant's own values, at the control's."""
@@ -212,7 +216,7 @@ class Clones(Problem):
         if span := bounds.get("lag"):
             inside = (day for day in self.groups[0].table.days if span.low < day < span.high)
             lags = [(a + b) / 2 for a, b in pairwise([span.low, *inside, span.high])][-4:]
-        others = {label: each.value_at(0.2) for label, each in bounds.items()}
+        others = {n: USUAL_MEASUREMENT.get(n, each.value_at(0.2)) for n, each in bounds.items()}
         for lag in lags:
             yield self._climb(others | whole | ({"lag": lag} if span else {}), "replacement_rate")
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 from cryptfate.calibration.experiments.clones.dynamics import MAX_STEM_CELLS, MIN_STEM_CELLS
 from cryptfate.calibration.experiments.clones.models import CloneModel, TwoCompartment, choose_model
 from cryptfate.calibration.experiments.clones.problem import TIMING, TISSUE, Clones, Group
-from cryptfate.calibration.experiments.clones.scoring import EVENNESS, EVENNESS_BOUNDS, for_fitting
+from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT, for_fitting
 from cryptfate.calibration.experiments.clones.simulated import fastest_rate
 from cryptfate.calibration.inference.optimise import Bounds, Values
 from cryptfate.calibration.inference.search import Landscape
@@ -88,7 +88,7 @@ class Question:
     @staticmethod
     def _group(table: CloneTable, free: list[str], own: Collection[str], is_mutant: bool) -> Group:
         name = table.group or ("mutant" if is_mutant else "control")
-        names = (*TISSUE, *[EVENNESS] * (table.scale == "measured"), *free)
+        names = (*TISSUE, *[*MEASUREMENT] * (table.scale == "measured"), *free)
         labels = {each: label_of(each, name if each in own else None) for each in names}
         return Group(name, for_fitting(table), labels, is_mutant)
 
@@ -128,8 +128,8 @@ class Question:
         return range(int(chosen.low), int(chosen.high) + 1)
 
     def _bounds(self, name: str, last_day: float) -> Bounds:
-        if name == EVENNESS:
-            return EVENNESS_BOUNDS
+        if name in MEASUREMENT:
+            return MEASUREMENT[name]
         if name not in TIMING:
             check = partial(self.model.check, name)
             return self.unknowns.range_of(name, self.model.bounds(name), check)

@@ -4,23 +4,27 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import betainc
+from scipy.special import betainc, ive
 
 from cryptfate.calibration.experiments.clones.growth import Floats, bin_shares
 from cryptfate.calibration.inference.optimise import Bounds
 from cryptfate.calibration.reading.clone_sizes import Scale
 from cryptfate.calibration.reading.clone_table import CloneTable
 
-EVENNESS = "cell_evenness"
-EVENNESS_BOUNDS = Bounds(0.2, 1000, 2)
-# Steps of 15°. A whole crypt is measured as anything from about 330°, so the last is wider.
-_STEPS = np.linspace(0, 1, 25)
-EDGES = np.append(_STEPS[:22], 1)
+EVENNESS, ANGLE_ERROR = "cell_evenness", "angle_error"
+# What is fitted of a measurement: the range of each, and a first guess.
+MEASUREMENT = {EVENNESS: Bounds(0.2, 1000, 2), ANGLE_ERROR: Bounds(0, 20)}
+USUAL_MEASUREMENT = {EVENNESS: 10.0, ANGLE_ERROR: 3.0}
+# Steps of 10°. A whole crypt is measured as anything from about 330°, so the last is wider.
+_STEPS = np.linspace(0, 1, 37)
+EDGES = np.append(_STEPS[:33], 1)
 _STRAY = 1e-7  # the chance of any bin by a slip, so that one slip rules no crypt out
 
 
 @lru_cache(256)
-def recorded_shares(scale: Scale, n_sc: int, bins: int, evenness: float = 1.0) -> Floats:
+def recorded_shares(
+    scale: Scale, n_sc: int, bins: int, cell_evenness: float = 1.0, angle_error: float = 0.0
+) -> Floats:
     """[size − 1, bin]: the share of the clones of each size that is recorded in each bin."""
     if scale == "scored":
         return bin_shares(n_sc, bins)
@@ -29,12 +33,27 @@ def recorded_shares(scale: Scale, n_sc: int, bins: int, evenness: float = 1.0) -
     if scale == "partial-whole":
         shares[:-1, 0] = 1
         return shares
-    # The cells' widths are Dirichlet, so those of k cells add up to a Beta share of the circle.
+    shares[:-1] = _covered(n_sc, cell_evenness) @ _misread(angle_error)
+    return shares + _STRAY
+
+
+@lru_cache(16)
+def _covered(n_sc: int, evenness: float) -> Floats:
+    """[k − 1, step]. The cells' widths are Dirichlet, so k of them cover a Beta share."""
     inside = evenness * np.arange(1, n_sc // 2 + 1)[:, None]
     smaller = np.diff(betainc(inside, evenness * n_sc - inside, _STEPS))
-    steps = np.concatenate([smaller, smaller[: (n_sc - 1) // 2][::-1, ::-1]])  # N − k mirrors k
-    shares[:-1] = np.add.reduceat(steps, np.arange(bins), axis=1)
-    return shares + _STRAY
+    return np.concatenate([smaller, smaller[: (n_sc - 1) // 2][::-1, ::-1]])  # N − k mirrors k
+
+
+@lru_cache(16)
+def _misread(degrees: float) -> Floats:
+    """[step, bin]: where a size is recorded, with an error of that standard deviation."""
+    steps = np.arange(len(_STEPS) - 1)
+    variance = (degrees / 360 * len(steps)) ** 2
+    reach = np.arange(-len(steps), len(steps) + 1)
+    places = (steps[:, None] + reach).clip(0, len(EDGES) - 2) + (len(EDGES) - 1) * steps[:, None]
+    chances = np.tile(ive(reach, variance), len(steps))  # the discrete form of a normal error
+    return np.bincount(places.ravel(), chances).reshape(len(steps), -1)
 
 
 def for_fitting(table: CloneTable) -> CloneTable:
@@ -44,6 +63,9 @@ def for_fitting(table: CloneTable) -> CloneTable:
     samples, counts = [], np.zeros((len(table.days), len(EDGES) - 1), np.int64)
     for sample in table.samples:
         assert sample.shares is not None
-        samples.append(sample._replace(counts=np.histogram(sample.shares - 1e-9, EDGES)[0]))
+        # Rounded sizes fall on edges, and go to either side in turn.
+        ordered = np.sort(sample.shares)
+        nudged = (ordered + 1e-9 * (-1) ** np.arange(len(ordered))).clip(0, 1)
+        samples.append(sample._replace(counts=np.histogram(nudged, EDGES)[0]))
         counts[np.searchsorted(table.days, sample.day)] += samples[-1].counts
     return replace(table, counts=counts, samples=tuple(samples))

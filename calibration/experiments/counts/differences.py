@@ -12,6 +12,7 @@ from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.unknowns import Unknowns, label_of
 from cryptfate.calibration.plugins import ForwardModel, ModelSettings, Plugin
 from cryptfate.calibration.reading.fixation_table import Observation
+from cryptfate.moran.parameters import PARAMETER_NAMES
 
 MOST_CONDITIONS = 12
 _MOST_SETTINGS = 6
@@ -43,7 +44,7 @@ def _in_observed(candidate: Candidate, problem: Counts) -> Iterator[Difference]:
         alike.setdefault(row.setting, []).append(row)
     shared = {text: rows for text, rows in alike.items() if len({r.condition for r in rows}) > 1}
     unknowns = Unknowns([_OBSERVED], [_OBSERVED], {})
-    values = candidate.values | {_OBSERVED: 0.5}
+    values = {name: candidate.values[name] for name in PARAMETER_NAMES} | {_OBSERVED: 0.5}
     saturated = replace(candidate, plugin=_SATURATED, unknowns=unknowns, values=values)
     for setting, rows in shared.items() if len(shared) <= _MOST_SETTINGS else ():
         posed = saturated.pose(rows, {"seed": 0})
