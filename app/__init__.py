@@ -4,8 +4,6 @@ The names in `__all__` are the public interface. Most are imported on first use,
 the package, and `cryptfate --help`, load neither numba nor Mesa.
 """
 
-import ast
-import inspect
 from importlib import import_module, metadata
 from typing import TYPE_CHECKING, Any
 
@@ -70,14 +68,35 @@ __all__ = [
     "waiting_time",
 ]
 
+# The imports above again, for run time. A test holds the two equal.
+_HOMES = {
+    "api.animate": "animate",
+    "api.compare": "compare",
+    "api.fixation": "fixation",
+    "api.plan": "plan simulate_table",
+    "api.theory": "phase phase_boundary replicator waiting_time",
+    "api.time_course": "time_course",
+    "calibration.plugins": "ForwardModel ModelSettings models register_model",
+    "crypt.model": "CryptModel",
+    "results.animation": "Animation",
+    "results.clone_fit": "CloneFit",
+    "results.comparison": "Comparison",
+    "results.fit": "Fit",
+    "results.fixation": "Fixation",
+    "results.plan": "Plan",
+    "results.theory": "Phase PhaseBoundary Replicator WaitingTime",
+    "results.time_course": "TimeCourse",
+    "study.fits": "fit fit_clones",
+    "study.run": "Study load run",
+}
+
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return metadata.version(__name__)
-    if name in __all__:  # follow its import above, so that Python and editors cannot disagree
-        for line in ast.walk(ast.parse(inspect.getsource(import_module(__name__)))):
-            if isinstance(line, ast.ImportFrom) and name in (each.name for each in line.names):
-                return globals().setdefault(name, getattr(import_module(str(line.module)), name))
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return globals().setdefault(name, getattr(import_module(f"{__name__}.{home}"), name))
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

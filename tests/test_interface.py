@@ -1,5 +1,7 @@
 """The public interface only grows, and has the same options in Python, commands and scenarios."""
 
+import ast
+import importlib
 import inspect
 import json
 import tomllib
@@ -32,6 +34,16 @@ SCENARIO_ONLY = {"fit": {"check", "sensitivity"}}
 def test_all_that_was_released_is_still_there(part, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert sorted(set(RELEASED[part]) - set(getattr(interface, part)())) == []
+
+
+def test_an_editor_and_python_find_each_public_name_in_the_same_place():
+    found = {
+        each.name: getattr(importlib.import_module(line.module), each.name)
+        for line in ast.walk(ast.parse(inspect.getsource(cryptfate)))
+        if isinstance(line, ast.ImportFrom) and line.module.startswith("cryptfate.")
+        for each in line.names
+    }
+    assert found == {name: getattr(cryptfate, name) for name in cryptfate.__all__}
 
 
 def keywords(verb):

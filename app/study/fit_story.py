@@ -8,14 +8,15 @@ from cryptfate.api.fixation import Fixation
 from cryptfate.calibration.experiments.counts.reach import OutOfReachError
 from cryptfate.calibration.experiments.counts.report import MAIN
 from cryptfate.calibration.inference.caveats import listed
+from cryptfate.calibration.inference.ranking import CLEAR_AIC_GAP
 from cryptfate.calibration.inference.solution import FittedValue
-from cryptfate.calibration.inference.statistics import CLEAR_AIC_GAP, SIGNIFICANT, rejects
+from cryptfate.calibration.inference.statistics import SIGNIFICANT, rejects
 from cryptfate.crypt.structures import structure_of
 from cryptfate.display import Block, interval, number, with_error
 from cryptfate.moran.process import SAMPLED_METHODS
 from cryptfate.moran.sampling import DEFAULT_AGENT_RUNS
 from cryptfate.results.fit import Fit
-from cryptfate.results.fitted import without_empty_columns
+from cryptfate.results.fit_tables import without_empty_columns
 from cryptfate.study.findings import ENGINE_NAMES
 
 _SYMBOLS = {"eta_mut": "η"}

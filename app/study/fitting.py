@@ -24,6 +24,7 @@ from cryptfate.study.points import point_seed, runs_for
 from cryptfate.study.refit_story import Refits
 from cryptfate.study.scenario import Scenario
 from cryptfate.study.section import Draft, Section, posterior_of
+from cryptfate.study.values import spread
 
 _OWN_KEYS = ("methods", "structures", "check", "sensitivity", "runs")
 _IN_DAYS = ("replacement_rate", "during")
@@ -109,7 +110,7 @@ def fit_models(
             raise next(iter(refusals.values()))
         main = next((model for model in models if model.fit.method == "exact"), models[0])
         refits = {
-            name: question.refit(main.fit, name, schema.spread(values))
+            name: question.refit(main.fit, name, spread(values))
             for name, values in asked.sensitivity.items()
         }
 

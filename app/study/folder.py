@@ -10,9 +10,9 @@ from typing import Any
 
 from cryptfate.api.provenance import FORMAT_VERSION, check_version
 from cryptfate.moran.errors import InputError
+from cryptfate.study.fit_sections import FILE_KEYS
 from cryptfate.study.grid import located
 from cryptfate.study.scenario import EMBEDDED, Scenario, embedded_files
-from cryptfate.study.schema import FILE_KEYS
 from cryptfate.study.section import HEADINGS, Section
 
 PROVENANCE = "provenance.json"

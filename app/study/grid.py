@@ -22,7 +22,8 @@ from cryptfate.study.links import (
     resolve,
     timing_of,
 )
-from cryptfate.study.schema import MAX_POINTS, SINGLE_SECTIONS, SWEPT_SECTIONS, Link, Range
+from cryptfate.study.schema import SINGLE_SECTIONS, SWEPT_SECTIONS, Link
+from cryptfate.study.values import MAX_POINTS, Range, Table, Values, count, repeated, spread
 
 Name = TypeVar("Name", bound=str)
 
@@ -36,7 +37,7 @@ class Grid:
     series: str
     settings: Settings
     axes: tuple[Axis, ...]
-    asked: schema.Table
+    asked: Table
     method: Method = "exact"
     structure: Structure = "well-mixed"
     update: Update = "birth-death"
@@ -127,7 +128,7 @@ def engines(
 def _panel_grids(document: schema.Document, panel: schema.Panel, title: str) -> Iterator[Grid]:
     sweep = panel.sweep if "sweep" in panel.model_fields_set else document.sweep
     series = panel.series if "series" in panel.model_fields_set else document.series
-    _check_size(math.prod(map(schema.count, sweep.values())) * max(1, len(series)))
+    _check_size(math.prod(map(count, sweep.values())) * max(1, len(series)))
     for name in panel.parameters:
         if name in sweep or (series and all(name in (one.model_extra or {}) for one in series)):
             raise InputError(
@@ -158,8 +159,8 @@ def _panel_grids(document: schema.Document, panel: schema.Panel, title: str) -> 
             yield grid
 
 
-def _axis(name: str, given: schema.Values) -> Axis:
-    values = schema.spread(given)
+def _axis(name: str, given: Values) -> Axis:
+    values = spread(given)
     if name in PARAMETER_NAMES:
         values = tuple(check_parameter(name, value) for value in values)
     return Axis(name, values, isinstance(given, Range) and given.scale == "log")
@@ -186,7 +187,7 @@ def _curves(
     return curves
 
 
-def _questions(document: schema.Document, panel: schema.Panel) -> dict[str, schema.Table]:
+def _questions(document: schema.Document, panel: schema.Panel) -> dict[str, Table]:
     """A panel asks what it names, else what the top level names, else the fixation probability."""
     own, common = (
         {name: table for name in SWEPT_SECTIONS if (table := getattr(part, name)) is not None}
@@ -236,7 +237,7 @@ def _check_names(document: schema.Document) -> None:
 
 
 def _check_distinct(table: str, key: str, labels: list[str]) -> None:
-    if twice := schema.repeated(labels):
+    if twice := repeated(labels):
         raise InputError(f"Two [[{table}]] have the {key} {twice[0]!r}; give each its own.")
 
 

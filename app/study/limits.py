@@ -13,7 +13,8 @@ from cryptfate.study.collect import columns_of
 from cryptfate.study.grid import Grid, located
 from cryptfate.study.links import factors
 from cryptfate.study.scenario import Scenario
-from cryptfate.study.schema import Document, repeated
+from cryptfate.study.schema import Document
+from cryptfate.study.values import repeated
 
 
 def check_answerable(scenario: Scenario) -> None:

@@ -7,7 +7,8 @@ from typing import Any
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import INJURY_NAMES, check_during
 from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
-from cryptfate.study.schema import Fixation, Link, Table, Timed, tidy
+from cryptfate.study.schema import Fixation, Link
+from cryptfate.study.values import Table, Timed, tidy
 
 Settings = Mapping[str, float | Link]
 # Besides the parameters, these can be set, swept and linked.

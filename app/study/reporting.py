@@ -24,6 +24,7 @@ from cryptfate.moran.sampling import choose_seed, choose_workers
 from cryptfate.results.base import Result, jsonable
 from cryptfate.study import folder as layout
 from cryptfate.study import schema
+from cryptfate.study.fit_sections import FILE_KEYS
 from cryptfate.study.runner import check_folder, run_study
 from cryptfate.study.scenario import OWN_VALUES, load_scenario, split_sheet
 from cryptfate.study.scenario_text import as_toml
@@ -72,7 +73,7 @@ def _content(section: str, keywords: dict[str, Any], data: "_Data") -> dict[str,
     for name, value in keywords.items():
         if name in ("seed", "workers"):
             continue
-        if name in schema.FILE_KEYS[section]:
+        if name in FILE_KEYS[section]:
             table[name] = data.add(value, name)
         elif name in keys:
             table[name] = [value] if name == "versus" and isinstance(value, Mapping) else value

@@ -20,16 +20,12 @@ from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
 from cryptfate.moran.process import Process
 from cryptfate.results.base import jsonable
+from cryptfate.study.fit_sections import FILE_KEYS
 from cryptfate.study.grid import Grid, grids_of, located
 from cryptfate.study.links import parameters_of, resolve, timing_of
-from cryptfate.study.schema import (
-    FILE_KEYS,
-    FORMAT_VERSION,
-    SINGLE_SECTIONS,
-    Document,
-    Table,
-)
+from cryptfate.study.schema import FORMAT_VERSION, SINGLE_SECTIONS, Document
 from cryptfate.study.shipped import shipped_scenarios
+from cryptfate.study.values import Table
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any]
 

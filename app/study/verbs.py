@@ -16,10 +16,12 @@ from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import Process, check_start
 from cryptfate.results.base import Result, jsonable
 from cryptfate.study import schema
+from cryptfate.study.fit_sections import FILE_KEYS
 from cryptfate.study.grid import located
 from cryptfate.study.links import describe, factors
 from cryptfate.study.scenario import Scenario, map_files, split_sheet
 from cryptfate.study.section import Draft, Section, posterior_of
+from cryptfate.study.values import Table
 
 
 class Answered(NamedTuple):
@@ -33,7 +35,7 @@ def ask(
     scenario: Scenario, name: str, seed: int, workers: int, known: Answered | None = None
 ) -> Draft:
     """Bad input stops the study. A solver that gives up is reported, and the rest goes on."""
-    asked: schema.Table = getattr(scenario.document, name)
+    asked: Table = getattr(scenario.document, name)
     with (
         located(f"{scenario.origin}: [{name}]"),
         _data_paths(scenario, name) as (paths, names),
@@ -69,7 +71,7 @@ def _renamed(section: Section, names: dict[str, str]) -> Section:
 
 
 def _answer(scenario: Scenario, name: str, options: dict[str, Any], known: Any) -> Draft:
-    asked: schema.Table = getattr(scenario.document, name)
+    asked: Table = getattr(scenario.document, name)
     if isinstance(asked, schema.History):
         return _history(scenario, asked, options["seed"])
     if isinstance(asked, schema.Fit):
@@ -154,5 +156,5 @@ def _data_paths(
             names[f"{path}{sheet}"] = reference
             return f"{path}{sheet}"
 
-        keys = [key for key in schema.FILE_KEYS.get(section, ()) if asked.get(key)]
+        keys = [key for key in FILE_KEYS.get(section, ()) if asked.get(key)]
         yield {key: map_files(asked[key], path_of) for key in keys}, names

@@ -74,7 +74,8 @@ def adjusted(differences: Sequence[Difference]) -> tuple[Difference, ...]:
 
 
 def _profile(fit: Solution, label: str, other: str, drop: float) -> tuple[float, float]:
-    found, ends = fit.found, []
+    found = fit.found
+    ends: list[float] = []
     for setting, left in fit.settings.items():
         part = Slice(found.problem, found.problem.named(setting))
         shifted = _Shifted(part, label, other)

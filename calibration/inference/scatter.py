@@ -9,7 +9,7 @@ scales the fall in log L that intervals and tests ask for.
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -113,7 +113,7 @@ class Scatter:
     def slopes(self) -> dict[str, Floats]:
         """How the standardised predictions change with each real value, per share of its range."""
         found = self._found
-        table = self.standardised(slopes(found.problem, found.values)) if found.bounds else []
+        table: Any = self.standardised(slopes(found.problem, found.values)) if found.bounds else []
         return dict(zip(found.bounds, np.transpose(table), strict=True))
 
     @cached_property

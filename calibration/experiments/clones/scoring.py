@@ -53,7 +53,7 @@ def _misread(degrees: float) -> Floats:
     reach = np.arange(-len(steps), len(steps) + 1)
     places = (steps[:, None] + reach).clip(0, len(EDGES) - 2) + (len(EDGES) - 1) * steps[:, None]
     chances = np.tile(ive(reach, variance), len(steps))  # the discrete form of a normal error
-    return np.bincount(places.ravel(), chances).reshape(len(steps), -1)
+    return np.bincount(places.ravel(), chances).astype(float).reshape(len(steps), -1)
 
 
 def for_fitting(table: CloneTable) -> CloneTable:

@@ -1,0 +1,101 @@
+"""The tables of a scenario file that ask for a fit."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    Field,
+    model_validator,
+)
+
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.parameters import (
+    check_parameter,
+    check_parameter_name,
+)
+from cryptfate.moran.process import (
+    METHODS,
+)
+from cryptfate.study.values import (
+    Axes,
+    Chance,
+    Count,
+    Methods,
+    Names,
+    Number,
+    OneStructure,
+    OneUpdate,
+    Runs,
+    Seed,
+    Start,
+    Steps,
+    Structures,
+    Table,
+    Text,
+    check_flag,
+    checked,
+    count,
+    spread,
+)
+
+_MAX_REFITS = 50
+
+
+class Fit(Table):
+    table: Text | None = None
+    observed: Chance | None = None
+    low: Chance | None = None
+    high: Chance | None = None
+    standard_error: Number | None = None
+    free: Names | None = None
+    separate: Names | None = None
+    bounds: dict[str, Any] | None = None
+    bootstrap: Count | None = None
+    versus: Sequence[dict[str, Any]] | None = None
+    methods: Names = ("exact",)  # plugins too
+    structures: Structures = ("well-mixed",)
+    update: OneUpdate = "birth-death"
+    start: Start = "sc"
+    runs: Runs | None = None
+    seed: Seed | None = None
+    max_steps: Steps | None = None
+    check: Methods = ()
+    sensitivity: Axes = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.check and (self.table or not set(self.methods) <= set(METHODS)):
+            raise InputError("check is for built-in methods fitted to observed; take it out.")
+        for name, values in self.sensitivity.items():
+            if name in (self.free or ["eta_mut"]):
+                raise InputError(f"{name} is fitted; give sensitivity a parameter that is held.")
+            if count(values) > _MAX_REFITS:
+                raise InputError(f"sensitivity has too many {name}; keep to {_MAX_REFITS} values.")
+            for value in spread(values):
+                check_parameter(check_parameter_name(name), value)
+        return self
+
+
+class FitClones(Table):
+    control: Text
+    mutant: Text | Names | None = None
+    reference: Text | None = None
+    separate: Names | None = None
+    model: Text | None = None
+    free: Names | None = None
+    bounds: dict[str, Any] | None = None
+    versus: Sequence[dict[str, Any]] | None = None
+    structure: OneStructure | None = None
+    hold_control: Annotated[bool, checked(check_flag)] | None = None
+    replacement_rate: Number | None = None
+    lag: Number | None = None
+    p_replace: Chance | None = None
+    layout: Text | None = None
+    days: Sequence[Number] | None = None
+    unit: Text | None = None
+    bins: Count | None = None
+    bootstrap: Count | None = None
+    seed: Seed | None = None
+
+
+FILE_KEYS = {"fit": ("table",), "fit_clones": ("control", "mutant")}
