@@ -5,8 +5,9 @@ import secrets
 from dataclasses import dataclass
 from typing import Self
 
-from cryptfate.moran.checks import check_whole
-from cryptfate.moran.process import Method
+from cryptfate.moran.checks import check_number, check_whole
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.process import SAMPLED_METHODS, Method
 
 DEFAULT_RUNS = 100_000
 DEFAULT_AGENT_RUNS = 1_000
@@ -14,16 +15,21 @@ MAX_RUNS = 10**12
 MAX_SEED = 2**53  # JSON readers keep whole numbers exact up to here
 MAX_STEPS = 10**15
 MAX_WORKERS = 1024
+PRECISIONS = (1e-9, 0.5)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sampling:
-    """Settings of a simulation. The result depends on all of them but `workers`."""
+    """Settings of a simulation. The result depends on all of them but `workers`.
+
+    With `precision`, the standard error to be reached, `runs` is the most that may be made.
+    """
 
     runs: int
     seed: int
     workers: int = 1
     max_steps: int | None = None
+    precision: float | None = None
 
     @classmethod
     def choose(
@@ -34,8 +40,17 @@ class Sampling:
         seed: object = None,
         workers: object = None,
         max_steps: object = None,
+        precision: object = None,
     ) -> Self:
         """Check what a user gave, and fill in what they left at None."""
+        if precision is not None:
+            precision = check_number("precision", precision, *PRECISIONS)
+            if method not in SAMPLED_METHODS:
+                raise InputError(
+                    f"precision = {precision:g} is a standard error, and method '{method}' has "
+                    "none; leave it out, or use method 'simulate'."
+                )
+            runs = MAX_RUNS if runs is None else runs
         if runs is None:
             runs = DEFAULT_AGENT_RUNS if method == "agents" else DEFAULT_RUNS
         if max_steps is not None:
@@ -45,7 +60,16 @@ class Sampling:
             seed=choose_seed(seed),
             workers=choose_workers(workers),
             max_steps=max_steps,
+            precision=precision,
         )
+
+    def keywords(self) -> dict[str, float | None]:
+        """The arguments of a verb that repeat the result."""
+        plain = {"runs": self.runs, "seed": self.seed, "max_steps": self.max_steps}
+        if self.precision is None:
+            return {**plain}
+        most = None if self.runs == MAX_RUNS else self.runs
+        return {**plain, "runs": most, "precision": self.precision}
 
 
 def choose_seed(seed: object) -> int:

@@ -14,9 +14,10 @@ from cryptfate.moran.outcome import CUT_WARNING, Outcome, digits_apart
 # `change_limit` when the mutant could no longer be lost, so their fate is known but not their time.
 # Runs in days are counted again if they converted, or were cut off before that was decided.
 SAFE, CONVERTED, UNDECIDED = 4, 5, 6
-# The columns are sums over a row's runs.
-RUNS, STEPS, SQUARED_STEPS, CHANGES, DAYS, SQUARED_DAYS = range(6)
-TALLY_SHAPE = (7, 6)
+# The columns are sums over a row's runs. A control is any number of a run whose mean is known to
+# be 0. The closer it follows the run's fate, the fewer runs reach a given precision.
+RUNS, STEPS, SQUARED_STEPS, CHANGES, DAYS, SQUARED_DAYS, CONTROL, SQUARED_CONTROL = range(8)
+TALLY_SHAPE = (7, 8)
 # How a run in days ended. Its day of conversion is infinite for never, and NaN for undecided.
 ENDING = ("row", "steps", "day", "day of conversion")
 
