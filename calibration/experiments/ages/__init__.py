@@ -1,0 +1,1 @@
+"""Clones that arise with age: the shares of wholly and partly mutant crypts."""
