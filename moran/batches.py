@@ -31,9 +31,10 @@ def run_batches(
     firsts = iter(range(0, sampling.runs, batch_size))
     pending: deque[tuple[Future[Sums], Monitor]] = deque()
     collected = shown = 0
+    shorter = "fewer --runs" if sampling.precision is None else "a larger --precision"
     with (
         ThreadPoolExecutor(sampling.workers) as pool,
-        progress("Simulating", sampling.runs) as advance,
+        progress("Simulating", sampling.runs, f"give {shorter}") as advance,
     ):
         try:
             while True:

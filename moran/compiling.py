@@ -4,12 +4,14 @@ import hashlib
 import inspect
 import sys
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from contextlib import suppress
+from typing import Any, TypeVar
 
 import numba
 from numba.extending import intrinsic, register_jitable
 
 from cryptfate.moran import batches, fate, rule, streams
+from cryptfate.moran.caching import ForgivingCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -61,7 +63,7 @@ def kernel(function: Function | None = None, /, **options: Any) -> Any:
         return lambda later: kernel(later, **options)
     function.__qualname__ += f"_{_SHARED_DIGEST}"
     options = {"nogil": True, "error_model": "numpy"} | options
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the install folder nor the user's cache can be written
-        return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(**options)(function)
+    with suppress(RuntimeError, OSError):  # no folder for a cache can be written
+        compiled._cache = ForgivingCache(function)
+    return compiled

@@ -37,7 +37,7 @@ class Elimination:
         leaks = np.empty(len(first))
         allowance = _WORK_PER_CALL / (LOGARITHM_SLOWDOWN if logs else 1)
         row = 0
-        with progress("Solving the chain", self.work) as advance:
+        with progress("Solving the chain", self.work, "use --method simulate") as advance:
             while row < len(first):
                 stop = max(row + 1, int(work.searchsorted(work[row] + allowance)) - 1)
                 _eliminate(

@@ -1,20 +1,23 @@
-"""Progress bars on standard error, for work that turns out to be long."""
+"""Progress bars on a terminal, and a notice of work that turns out to be long."""
 
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
 _DELAY_SECONDS = 1.5
+_TRIAL_SECONDS = 5.0  # of progress, before its pace is trusted for a notice
+_LONG_SECONDS = 180.0
+_BROKEN_STREAM = (AttributeError, OSError, ValueError)  # absent, failing, closed
 _hidden = ContextVar("progress_hidden", default=False)
 
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Hide every bar that is started inside."""
+    """Hide every bar and notice that is started inside."""
     token = _hidden.set(True)
     try:
         yield
@@ -23,33 +26,91 @@ def quiet() -> Iterator[None]:
 
 
 @contextmanager
-def progress(label: str, total: float | None) -> Iterator[Callable[[float], None]]:
-    """Yield a function to call with each amount of work done. Only the outermost bar shows."""
+def progress(
+    label: str, total: float | None, shorten: str = ""
+) -> Iterator[Callable[[float], None]]:
+    """Yield a function to call with each amount of work done. Only the outermost bar shows.
+
+    If the first seconds show that the work will take minutes, one line says so, in a log too.
+    `shorten` completes its sentence "To shorten it, …".
+    """
     if _hidden.get():
         yield lambda amount: None
         return
-    began = time.monotonic()
-    done = 0.0
-    bar = None
-
-    def advance(amount: float) -> None:
-        nonlocal bar, done
-        done += amount
-        if bar is not None:
-            bar.update(amount)
-        elif time.monotonic() - began > _DELAY_SECONDS:
-            # Made this late because a bar costs more than a small solve does.
-            bar = _new_bar(label, total, done)
-
+    meter = _Meter(label, total, shorten)
     try:
         with quiet():
-            yield advance
+            yield meter.advance
     finally:
-        if bar is not None:
-            bar.close()
+        meter.close()
 
 
-def _new_bar(label: str, total: float | None, done: float) -> Any:
+class _Meter:
+    def __init__(self, label: str, total: float | None, shorten: str) -> None:
+        self._label, self._total, self._shorten = label, total, shorten
+        self._began, self._done = time.monotonic(), 0.0
+        # The pace is measured from the first progress on, as the time before may be compiling.
+        self._first: tuple[float, float] | None = None
+        self._bar: Any = None
+        self._is_watched, self._has_announced = _is_watched(), False
+
+    def advance(self, amount: float) -> None:
+        now, left = time.monotonic(), None
+        self._done += amount
+        if self._first is None:
+            self._first = (now, self._done) if amount else None
+        elif self._total and self._done > self._first[1]:
+            spent = now - self._first[0]
+            left = spent * max(0, self._total - self._done) / (self._done - self._first[1])
+            if spent > _TRIAL_SECONDS and left > _LONG_SECONDS and not self._has_announced:
+                self.close()
+                _announce(self._label, left, self._shorten)
+                self._has_announced = True
+        # Made this late because a bar costs more than a small solve does.
+        if self._is_watched and now - self._began > _DELAY_SECONDS:
+            try:
+                self._draw(left)
+            except _BROKEN_STREAM:
+                self._is_watched = False
+
+    def close(self) -> None:
+        bar, self._bar = self._bar, None
+        with suppress(*_BROKEN_STREAM):
+            if bar is not None:
+                bar.close()
+
+    def _draw(self, left: float | None) -> None:
+        layout = "{desc}: {n:.0f} done"
+        if self._total:
+            layout = "{l_bar}{bar}|" + ("" if left is None else f" {_roughly(left)} left")
+        if self._bar is None:
+            self._bar = _new_bar(self._label, self._total, self._done, layout)
+        self._bar.bar_format = layout
+        self._bar.update(min(self._done, self._total or self._done) - self._bar.n)
+
+
+def _is_watched() -> bool:
+    """Whether standard error is a terminal or a notebook, and not a log or a pipe."""
+    with suppress(*_BROKEN_STREAM):
+        return sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
+    return False
+
+
+def _announce(label: str, seconds: float, shorten: str) -> None:
+    advice = f" To shorten it, {shorten}." if shorten else ""
+    with suppress(*_BROKEN_STREAM):
+        sys.stderr.write(f"{label} will take about {_roughly(seconds)}.{advice}\n")
+        sys.stderr.flush()
+
+
+def _roughly(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:.0f} s"
+
+
+def _new_bar(label: str, total: float | None, done: float, layout: str) -> Any:
     from tqdm import tqdm
 
     class Bar(tqdm):
@@ -59,9 +120,9 @@ def _new_bar(label: str, total: float | None, done: float) -> Any:
     return Bar(
         desc=label,
         total=total,
-        initial=done,
+        initial=min(done, total or done),
         leave=False,
         miniters=0,
-        mininterval=0.2 if sys.stderr.isatty() else 5,
-        bar_format="{l_bar}{bar}| {remaining} left" if total else "{desc}: {n:.0f} done",
+        mininterval=0.2,
+        bar_format=layout,
     )

@@ -1,0 +1,69 @@
+import errno
+import io
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from cryptfate.moran import progress as module
+from cryptfate.moran.progress import progress, quiet
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+class FailingTerminal(Terminal):
+    def write(self, text):
+        raise OSError(errno.EBADF, "Bad file descriptor")
+
+
+def closed():
+    stream = Terminal()
+    stream.close()
+    return stream
+
+
+@pytest.fixture
+def work(monkeypatch):
+    """Does 100 units with this standard error, after a delay."""
+
+    def run(stream, seconds_each, delay=0):
+        clock = SimpleNamespace(now=0.0)
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: clock.now))
+        monkeypatch.setattr("tqdm.std.time", lambda: clock.now)
+        monkeypatch.setattr(sys, "stderr", stream)
+        with progress("Simulating", 100, "give fewer --runs") as advance:
+            clock.now += delay
+            advance(0)
+            for _ in range(100):
+                clock.now += seconds_each
+                advance(1)
+        return stream
+
+    return run
+
+
+def test_a_terminal_gets_a_bar_that_never_guesses(work):
+    shown = work(Terminal(), 1, delay=3).getvalue()
+    assert "Simulating:   0%" in shown
+    assert "50 s left" in shown
+    assert "?" not in shown
+
+
+def test_a_log_gets_no_bar_and_compiling_is_not_taken_for_slow_work(work):
+    assert work(io.StringIO(), 1, delay=60).getvalue() == ""
+
+
+def test_long_work_is_announced_once_and_early(work):
+    expected = "Simulating will take about 16 minutes. To shorten it, give fewer --runs.\n"
+    assert work(io.StringIO(), 10).getvalue() == expected
+    with quiet():
+        assert work(Terminal(), 10).getvalue() == ""
+
+
+@pytest.mark.parametrize("stream", [lambda: None, closed, FailingTerminal])
+def test_work_outlives_its_standard_error(work, stream):
+    broken = stream()
+    assert work(broken, 10) is broken
