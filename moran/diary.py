@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.moran.batches import Monitor, Recorder, run_batches
+from cryptfate.moran.batches import Monitor, Recorder
 from cryptfate.moran.chain import Floats
 from cryptfate.moran.days import Stretch, pace, stretches
 from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.precision import simulate
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.sampling import Sampling, change_limit
-from cryptfate.moran.tally import ENDING, tally_endings, tally_outcome
+from cryptfate.moran.tally import ENDING, tally_endings
 
 
 class Plan(NamedTuple):
@@ -23,6 +24,7 @@ class Plan(NamedTuple):
     pace: float
     max_steps: float
     max_changes: int
+    controlled: bool = False  # whether each run's control variate is wanted
 
 
 class Diary(NamedTuple):
@@ -30,8 +32,8 @@ class Diary(NamedTuple):
     counts: NDArray[np.int32]  # [run, stretch, compartment]: the mutants at the stretch's end
 
 
-# Fills a diary with the replicates from a first one on.
-Writer = Callable[[int, Diary, Monitor], None]
+# Fills a diary with the replicates from a first one on. It may return each run's control variate.
+Writer = Callable[[int, Diary, Monitor], Floats | None]
 # Makes a writer from the stretches, the plan, the start and the seed.
 Engine = Callable[[Sequence[Stretch], Plan, Start, int], Writer]
 
@@ -43,8 +45,9 @@ def simulate_days(engine: Engine, process: Process, start: Start, sampling: Samp
         limits = (float(sampling.max_steps), sampling.max_steps + 1)
     keep = _diaries(engine, process, cuts, limits, start, sampling.seed)
     batch_size = max(1, min(2**22 // cells**2 + 16, 8192, sampling.runs // 16))
-    tallies = run_batches(lambda *batch: tally_endings(keep(*batch).endings), sampling, batch_size)
-    return tally_outcome(np.asarray(sum(tallies)), in_days=True)
+    return simulate(
+        lambda *batch: tally_endings(keep(*batch).endings), sampling, batch_size, in_days=True
+    )
 
 
 def record_days(

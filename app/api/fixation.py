@@ -38,6 +38,7 @@ def fixation(
     replacement_rate: float | None = None,
     during: During = None,
     runs: int | None = None,
+    precision: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
     max_steps: int | None = None,
@@ -56,6 +57,8 @@ def fixation(
         during: an injury as "FROM:TO NAME=VALUE …", or a list of them. Between those days, those
             rates and chances take those values; `eta`, `u`, `r` and `r_dc` set both genotypes.
         runs: simulated runs; by default 100,000, or 1,000 for "agents".
+        precision: simulate until the standard error of the probability is at most this, with the
+            best estimator there is. `runs` is then the most to make.
         seed: by default a fresh one, kept in the result's provenance.
         workers: cores to use, by default all. The result does not depend on it.
         max_steps: steps after which a run is cut off and counted apart.
@@ -68,7 +71,9 @@ def fixation(
     process = Process(crypt, structure, update, replacement_rate, check_during(during))
     check_choice("method", method, METHODS)
     start = check_start(start, process.parameters)
-    sampling = Sampling.choose(method, runs=runs, seed=seed, workers=workers, max_steps=max_steps)
+    sampling = Sampling.choose(
+        method, runs=runs, precision=precision, seed=seed, workers=workers, max_steps=max_steps
+    )
     (outcome,) = solve(process, [start], method, sampling)
     outcome = _with_formula_error(outcome, process, start)
     asked = question(process, start, method)

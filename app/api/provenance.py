@@ -21,7 +21,7 @@ def provenance(
     `sampling`, if it was used, adds its own. A seed that was used without it goes in `inputs`.
     """
     if sampling is not None:
-        inputs = inputs | {name: getattr(sampling, name) for name in ("runs", "seed", "max_steps")}
+        inputs = inputs | sampling.keywords()
     return {
         "format_version": FORMAT_VERSION,
         "command": command,

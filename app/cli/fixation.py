@@ -18,6 +18,7 @@ from cryptfate.cli.output import show
 @options.start_option
 @options.day_options
 @options.sampling_options
+@options.precision_option
 @options.json_option
 def fixation(as_json: bool, **settings: Any) -> None:
     """The chance and the time for a mutant to take the crypt.
@@ -33,8 +34,14 @@ def fixation(as_json: bool, **settings: Any) -> None:
 @click.command()
 @options.parameter_options
 @options.update_option
+@click.option(
+    "--start",
+    metavar=options.STARTS,
+    help="Compare for this start.  [default: sc, dc and random]",
+)
 @options.day_options
-@click.option("--runs", type=options.COUNT, help="Runs, where simulated.  [default: 1000000]")
+@click.option("--runs", type=options.COUNT, help="The most runs to make, where simulated.")
+@options.precision_option
 @options.seed_option
 @options.workers_option
 @options.max_steps_option

@@ -30,6 +30,7 @@ class _Count(click.ParamType):
 
 
 COUNT = _Count()
+STARTS = "[sc|dc|random|I,J]"
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
@@ -74,7 +75,7 @@ update_option = choice_option(
 )
 start_option = click.option(
     "--start",
-    metavar="[sc|dc|random|I,J]",
+    metavar=STARTS,
     help="One mutant in that compartment, or I mutant stem and J mutant differentiated cells.  "
     "[default: sc]",
 )
@@ -95,6 +96,13 @@ runs_option = click.option(
     "--runs",
     type=COUNT,
     help=f"Simulated runs.  [default: {DEFAULT_RUNS}; {DEFAULT_AGENT_RUNS} for agents]",
+)
+precision_option = click.option(
+    "--precision",
+    type=float,
+    metavar="E",
+    help="Simulate until the standard error of the probability is at most E. --runs is then the "
+    "most to make.",
 )
 seed_option = click.option("--seed", type=COUNT, help="Random seed.  [default: a fresh one]")
 workers_option = click.option(

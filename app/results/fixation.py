@@ -53,7 +53,8 @@ class Fixation(Answer, Outcome):
 
     Times are in steps, of which `n_sc + n_dc` make a generation. Fixation time is conditional on
     fixation; absorption is fixation or loss. A simulated probability is the share of the finished
-    runs, and `low` and `high` bound it at 95% whatever the unfinished ones would have done.
+    runs, or a better estimate from them if a precision was asked for. `low` and `high` bound it at
+    95%, whatever the unfinished runs would have done.
 
     With `replacement_rate` the times come in days too, and so does conversion: the first moment
     at which every stem cell is mutant. Its mean time is over the runs in which it happens.

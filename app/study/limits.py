@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from cryptfate.crypt.engines import exact_chain, exact_fits
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import PARAMETER_NAMES
-from cryptfate.moran.process import Process, check_start
+from cryptfate.moran.process import SAMPLED_METHODS, Process, check_start
 from cryptfate.study.collect import columns_of
 from cryptfate.study.grid import Grid, located
 from cryptfate.study.links import factors
@@ -20,6 +20,7 @@ from cryptfate.study.values import repeated
 def check_answerable(scenario: Scenario) -> None:
     with located(scenario.origin):
         _check_fits_are_unlinked(scenario.document)
+        _check_precision_is_used(scenario.grids)
         _check_grids(scenario.grids)
 
 
@@ -32,6 +33,15 @@ def _check_fits_are_unlinked(document: Document) -> None:
                 f"{name} is linked to {tied[0]}, but a fit does not follow links; give {name} a "
                 "number, or move the link into a panel."
             )
+
+
+def _check_precision_is_used(grids: Sequence[Grid]) -> None:
+    asking = [grid for grid in grids if getattr(grid.asked, "precision", None)]
+    if asking and not any(grid.method in SAMPLED_METHODS for grid in asking):
+        raise InputError(
+            "[fixation]: precision is a standard error, and none of its methods has one; leave it "
+            "out, or add the method 'simulate'."
+        )
 
 
 def _check_grids(grids: Sequence[Grid]) -> None:

@@ -133,6 +133,7 @@ def _fixation(process: Process, asked: schema.Fixation, chunk: Chunk) -> list[Ro
             sampling = Sampling.choose(
                 method,
                 runs=runs_for(method, asked.runs),
+                precision=asked.precision,
                 seed=point_seed(seed, process, method, label),
                 workers=chunk.threads,
                 max_steps=asked.max_steps,

@@ -31,6 +31,7 @@ from cryptfate.study.values import (
     OneMethod,
     OneStructure,
     OneUpdate,
+    Precision,
     Runs,
     Seed,
     Start,
@@ -109,6 +110,7 @@ class Fixation(Timed):
     updates: Annotated[Sequence[Update], checked(several, check_choice, UPDATES)] = (UPDATES[0],)
     starts: Annotated[Sequence[str], checked(several, check_start_label)] = ("sc",)
     runs: Runs | None = None
+    precision: Precision | None = None
     seed: Seed | None = None
     max_steps: Steps | None = None
 
@@ -123,7 +125,9 @@ class PhaseBoundary(Table):
 
 class Compare(Timed):
     update: OneUpdate | None = None
+    start: Start | None = None
     runs: Count | None = None
+    precision: Precision | None = None
     seed: Seed | None = None
     max_steps: Steps | None = None
 

@@ -37,7 +37,7 @@ from cryptfate.moran.process import (
     check_start,
     start_label,
 )
-from cryptfate.moran.sampling import MAX_RUNS, MAX_SEED, MAX_STEPS
+from cryptfate.moran.sampling import MAX_RUNS, MAX_SEED, MAX_STEPS, PRECISIONS
 
 MAX_POINTS = 1_000_000
 _MAX_LABEL = 200
@@ -124,6 +124,7 @@ Chance = Annotated[float, checked(check_number, 0, 1)]
 Seed = Annotated[int, checked(check_whole, 0, MAX_SEED)]
 Count = Annotated[int, checked(check_whole, 1, MAX_RUNS)]
 Steps = Annotated[int, checked(check_whole, 1, MAX_STEPS)]
+Precision = Annotated[float, checked(check_number, *PRECISIONS)]
 Runs = Annotated[int | dict[str, int], checked(_runs)]
 Label = Annotated[str, checked(check_text, _MAX_LABEL)]
 Text = Annotated[str, checked(check_text)]
