@@ -14,10 +14,14 @@ from numbers import Real
 from types import MappingProxyType
 from typing import Any, Protocol
 
+import numpy as np
+
 from cryptfate.calibration.inference.optimise import Bounds
-from cryptfate.crypt.engines import solve
+from cryptfate.crypt.engines import fixation_chance, sampled_survival, solve, survival
+from cryptfate.moran.chain import Floats
 from cryptfate.moran.checks import check_number, suggest
 from cryptfate.moran.errors import CryptfateWarning, InputError, SolverError
+from cryptfate.moran.injury import Injury
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
 from cryptfate.moran.process import (
@@ -45,10 +49,11 @@ _RESERVED = (
 
 @dataclass(frozen=True, kw_only=True)
 class ModelSettings:
-    """All that a model is asked with but the parameters. Only a simulator needs the last four.
+    """All that a model is asked with but the parameters. A simulator needs `runs` to `max_steps`.
 
-    `start` is "sc", "dc", "random" or (mutant SCs, mutant DCs). A model that does not cover a
-    setting should raise `InputError`.
+    `start` is "sc", "dc", "random" or (mutant SCs, mutant DCs). Each of `during` has the days
+    `begin` and `end`, and its `changes`. A model that does not cover a setting should raise
+    `InputError`.
     """
 
     structure: Structure
@@ -58,6 +63,8 @@ class ModelSettings:
     seed: int
     workers: int
     max_steps: int | None
+    replacement_rate: float | None = None
+    during: tuple[Injury, ...] = ()
 
 
 class ForwardModel(Protocol):
@@ -70,10 +77,15 @@ class ForwardModel(Protocol):
         clone_sizes: a method `(values, times)`, with which `fit_clones` can fit the model too. It
             returns [time, size]: the chance that one labelled stem cell has become 0 to `n_sc` of
             them, after `times` in units of 1 / `replacement_rate`. Optional.
+        survival: a method `(values, settings, days)`, with which `fit` can fit clones that were
+            traced. It returns the chance that the clone has any cell on each day. Optional.
+        follows_injuries: whether its answers allow for `settings.during`. Otherwise it is never
+            asked about an injury. Optional.
     """
 
     parameters: Mapping[str, tuple[float, float, float]] = MappingProxyType({})
     simulated: bool = False
+    follows_injuries: bool = False
 
     def fixation_probability(
         self, values: Mapping[str, float], settings: ModelSettings
@@ -106,6 +118,7 @@ class Plugin:
         self, values: Mapping[str, float], settings: ModelSettings, fitted: Sequence[str]
     ) -> Outcome:
         """Its fixation probability, checked. A fault is reported at the `fitted` values."""
+        self._check_injuries(settings)
         where = describe_values(values, fitted)
         answer = self.call("fixation_probability", where, values, settings)
         number = answer.fixation_probability if isinstance(answer, Outcome) else answer
@@ -123,6 +136,43 @@ class Plugin:
             unfinished_runs=getattr(answer, "unfinished_runs", None),
             warnings=getattr(answer, "warnings", ()),
         )
+
+    def survival(
+        self,
+        values: Mapping[str, float],
+        settings: ModelSettings,
+        days: Sequence[float],
+        fitted: Sequence[str],
+    ) -> Floats:
+        """The chance that the clone has any cell on each of `days`, in their order, checked."""
+        if not callable(getattr(self.model, "survival", None)):
+            raise InputError(
+                f"The model {self.name!r} ({self.origin}) cannot say whether a clone survives to a "
+                "day; give it a method survival(values, settings, days), or use method 'exact'."
+            )
+        self._check_injuries(settings)
+        if settings.replacement_rate is None:
+            raise InputError(
+                "Survival to a day needs replacement_rate: how often a stem cell replaces another, "
+                "per day."
+            )
+        where = describe_values(values, fitted)
+        answer = self.call("survival", where, values, settings, [float(day) for day in days])
+        try:
+            chances = np.array(answer, float)
+        except (TypeError, ValueError):
+            chances = np.array(math.nan)
+        if chances.shape != (len(days),) or not np.all(abs(chances - 0.5) < 0.5 + 1e-12):
+            raise self.fault(f"returned {answer!r:.60}, not a probability for each day,", where)
+        return chances.clip(0, 1)
+
+    def _check_injuries(self, settings: ModelSettings) -> None:
+        if settings.during and not getattr(self.model, "follows_injuries", False):
+            raise InputError(
+                f"The model {self.name!r} ({self.origin}) knows nothing of injuries such as during "
+                f"= '{settings.during[0]}'. If it allows for settings.during, give it "
+                "follows_injuries = True."
+            )
 
     def call(self, method: str, where: str, *arguments: object) -> Any:
         try:
@@ -239,19 +289,39 @@ def _checked_parameter(model: str, name: object, limits: object) -> tuple[float,
 
 
 class _Engine(ForwardModel):
+    follows_injuries = True
+
     def __init__(self, method: Method, description: str) -> None:
         self.method, self.__doc__ = method, description
         self.simulated = method in SAMPLED_METHODS
 
     def fixation_probability(self, values: Mapping[str, float], settings: ModelSettings) -> Outcome:
-        process = Process(Parameters.from_dict(values), settings.structure, settings.update)
-        sampling = Sampling(
-            runs=settings.runs,
-            seed=settings.seed,
-            workers=settings.workers,
-            max_steps=settings.max_steps,
-        )
-        return solve(process, [settings.start], self.method, sampling)[0]
+        process = _process(values, settings)
+        if not process.during:  # then the probability needs no days
+            process = process.in_steps()
+        elif self.method == "exact":
+            return Outcome(fixation_probability=fixation_chance(process, settings.start))
+        return solve(process, [settings.start], self.method, _sampling(settings))[0]
+
+    def survival(
+        self, values: Mapping[str, float], settings: ModelSettings, days: Sequence[float]
+    ) -> Floats:
+        process = _process(values, settings)
+        if self.method == "analytic":
+            raise InputError("the formula knows nothing of days; use method 'exact'.")
+        if self.method == "exact":
+            return survival(process, settings.start, days)
+        return sampled_survival(process, settings.start, days, self.method, _sampling(settings))
+
+
+def _process(values: Mapping[str, float], settings: ModelSettings) -> Process:
+    rule = settings.structure, settings.update
+    return Process(Parameters.from_dict(values), *rule, settings.replacement_rate, settings.during)
+
+
+def _sampling(settings: ModelSettings) -> Sampling:
+    names = ("runs", "seed", "workers", "max_steps")
+    return Sampling(**{name: getattr(settings, name) for name in names})
 
 
 for _engine in (

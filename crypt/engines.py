@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.analytic import solve_analytic
-from cryptfate.moran.batches import Recorder
+from cryptfate.moran.batches import Recorder, run_batches
 from cryptfate.moran.chain import Chain, Floats, Mix
 from cryptfate.moran.days import with_lifespan_warning
 from cryptfate.moran.outcome import Outcome
@@ -76,6 +76,17 @@ def distribution(process: Process, start: Start, days: Sequence[float]) -> tuple
 def survival(process: Process, start: Start, days: Sequence[float]) -> Floats:
     """The exact chance that the mutant still has a cell on each of `days`."""
     return np.minimum(distribution(process, start, days)[1][:, 1:].sum(axis=1), 1.0)
+
+
+def sampled_survival(
+    process: Process, start: Start, days: Sequence[float], method: Method, sampling: Sampling
+) -> Floats:
+    """The share of simulated runs in which the mutant still has a cell on each of `days`."""
+    distinct, order = np.unique(np.asarray(days, float), return_inverse=True)
+    record = recorder(process, start, distinct, method, sampling.seed)
+    batches = run_batches(record, sampling, max(1, min(4096, 2**20 // len(distinct))))
+    alive = sum(counts.any(axis=2).sum(axis=0) for counts in batches)
+    return np.asarray(alive)[order] / sampling.runs
 
 
 def fixation_chance(process: Process, start: Start) -> float:

@@ -13,6 +13,7 @@ import cryptfate
 from cryptfate import ForwardModel, InputError, SolverError, fit, models, register_model
 from cryptfate.calibration import plugins
 from cryptfate.cli.main import main
+from cryptfate.moran.injury import check_during
 
 PROJECT = """
 [build-system]
@@ -230,3 +231,47 @@ def test_a_model_that_misbehaves_is_named(answer, message):
 def test_a_bad_registration_is_refused(name, parameters, message):
     with pytest.raises(InputError, match=message):
         register_model(name, model(lambda v, s: 0.5, parameters=parameters))
+
+
+TRACED = cryptfate.Parameters(n_sc=2, n_dc=2, r_dc_wt=1, r_dc_mut=1).to_dict()
+
+
+def traced(during=None, **changes):
+    settings = {"structure": "well-mixed", "update": "birth-death", "start": "dc", "runs": 20_000}
+    settings |= {"seed": 1, "workers": 1, "max_steps": None, "replacement_rate": 0.5}
+    return cryptfate.ModelSettings(**settings | changes, during=check_during(during))
+
+
+@pytest.mark.parametrize("method", ["exact", "simulate"])
+def test_a_built_in_model_gives_survival_and_follows_an_injury(method):
+    plugin, tolerance = plugins.find_plugin(method), 1e-9 if method == "exact" else 0.01
+    # A lone DC never divides here, and is replaced at the rate of two SCs' differentiation.
+    alone = TRACED | {"n_dc": 1, "r_dc_wt": 0, "r_dc_mut": 0}
+    days = np.array([2, 0, 0.5, 2])
+    assert plugin.survival(alone, traced(), days, []) == pytest.approx(np.exp(-days), abs=tolerance)
+
+    injured = {"replacement_rate": 0.5, "during": "0:2 eta=0.6", "start": "dc"}
+    expected = cryptfate.fixation(**TRACED, **injured).fixation_probability
+    assert expected > 0.05
+    found = plugin.outcome(TRACED, traced(**injured), []).fixation_probability
+    assert found == pytest.approx(expected, abs=tolerance)
+
+
+@pytest.mark.parametrize(
+    ("answer", "settings", "error", "words"),
+    [
+        (None, traced(), InputError, r"give it a method survival"),
+        ([0.5], traced("1:2 eta=1"), InputError, "follows_injuries = True"),
+        ([0.5], traced(replacement_rate=None), InputError, "needs replacement_rate"),
+        ([0.5, 0.5], traced(), SolverError, "not a probability for each day"),
+        ([np.nan], traced(), SolverError, "not a probability for each day"),
+        ("many", traced(), SolverError, "not a probability for each day"),
+    ],
+)
+def test_survival_is_checked(answer, settings, error, words):
+    class Model(ForwardModel):
+        survival = answer and (lambda self, values, settings, days: answer)
+
+    register_model("traced", Model)
+    with pytest.raises(error, match=words):
+        plugins.find_plugin("traced").survival(TRACED, settings, [3], [])
