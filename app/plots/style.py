@@ -4,7 +4,6 @@ Colours are from Okabe and Ito's colour-blind-safe palette. A method keeps its c
 Solved values are lines, and simulated ones are points with error bars.
 """
 
-import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +14,8 @@ from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.injury import Injury
 from cryptfate.moran.parameters import DESCRIPTIONS
 from cryptfate.moran.process import STRUCTURES
+from cryptfate.plots.canvas import blank_figure as blank_figure
+from cryptfate.plots.canvas import grid
 
 BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 VERMILION, SKY, BLACK, GREY = "#D55E00", "#56B4E9", "#000000", "#777777"
@@ -31,32 +32,14 @@ CELL_NAMES = (
 )
 
 
-class _NotebookFigure(Figure):
-    """A figure that shows itself in a notebook, without pyplot's global state."""
-
-    def _repr_png_(self) -> bytes:
-        image = io.BytesIO()
-        self.savefig(image, format="png", dpi=110)
-        return image.getvalue()
-
-
-def blank_figure(width: float, height: float) -> Figure:
-    return _NotebookFigure(figsize=(width, height), layout="constrained")
-
-
 def panels(
     count: int = 1, *, columns: int = 3, size: Sequence[float] = (4.6, 3.6), **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A figure of `count` styled panels, each of `size` inches."""
-    columns = min(count, columns)
-    rows = -(-count // columns)
-    figure = blank_figure(size[0] * columns, size[1] * rows)
-    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
-    for spare in axes[count:]:
-        spare.remove()
-    for panel in axes[:count]:
+    """A figure of `count` styled panels, each of `size` inches unless the user asks otherwise."""
+    figure, axes = grid(count, columns, size, **sharing)
+    for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
-    return figure, axes[:count]
+    return figure, axes
 
 
 def plain(text: str) -> str:
@@ -69,7 +52,9 @@ def axis_label(name: str) -> str:
     if name == "replacement_rate":
         return "stem-cell replacements a day (replacement_rate)"
     if name.startswith("during."):
-        return f"{name.removeprefix('during.')} during the injury"
+        own = name.removeprefix("during.")
+        meaning = DESCRIPTIONS[own].meaning if own in DESCRIPTIONS else plain(own)
+        return f"{meaning} during the injury ({plain(name)})"
     if name not in DESCRIPTIONS:
         return plain(name)
     return f"{DESCRIPTIONS[name].meaning} ({name})"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, rcParams
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
@@ -17,6 +17,7 @@ from cryptfate.display import day_unit
 from cryptfate.moran.phases import PHASES
 from cryptfate.moran.process import SAMPLED_METHODS
 from cryptfate.plots import style
+from cryptfate.plots.canvas import is_borrowed
 from cryptfate.plots.facets import ERRORS, Facet
 from cryptfate.plots.style import METHOD_COLOURS, axis_label, panels, plain
 
@@ -27,9 +28,9 @@ _METHOD_NAMES = {
     "agents": "Mesa model ± s.e.",
 }
 _START_LABELS = {
-    "sc": r"fixation probability from a stem cell, $\rho_S$",
-    "dc": r"fixation probability from a diff. cell, $\rho_D$",
-    "random": r"fixation probability from any cell, $\rho$",
+    "sc": "fixation probability from a stem cell",
+    "dc": "fixation probability from a differentiated cell",
+    "random": "fixation probability from a random cell",
 }
 _PHASE_COLOURS = {
     "lost": style.BLUE,
@@ -39,8 +40,8 @@ _PHASE_COLOURS = {
     "neutral": style.GREY,
 }
 _BOUNDARY_LABELS = {
-    "invasion": "a rare mutant\nholds its own (invasion)",
-    "takeover": "a rare wild type\nholds its own (takeover)",
+    "invasion": "a rare mutant holds its own",
+    "takeover": "a rare wild type holds its own",
 }
 # The formula is drawn wider and below, so that it shows where the exact chain meets it.
 _WIDTHS = {"analytic": 3.0, "exact": 1.5}
@@ -78,7 +79,10 @@ def plot_sweep(facets: Sequence[Facet]) -> Figure:
             if axis.log:
                 axes.set(**{f"{which}scale": "log"})
     if shared:
-        add_legend_below(figure, shared)
+        if is_borrowed():
+            _add_legend_inside(all_axes[-1], shared)
+        else:
+            add_legend_below(figure, shared)
     return figure
 
 
@@ -100,9 +104,16 @@ def method_key(method: str) -> Legend:
 
 
 def add_legend_below(figure: Figure, entries: Legend) -> None:
-    inches = 0.6 + 0.075 * max(map(len, entries))  # about what a column takes
+    inches = rcParams["font.size"] * (0.06 + 0.0075 * max(map(len, entries)))  # of a column
     across = max(1, min(len(entries), int(figure.get_figwidth() / inches)))
     _legend(figure, entries, loc="outside lower center", ncols=across)
+
+
+def _add_legend_inside(axes: Axes, entries: Legend) -> None:
+    if own := axes.get_legend():
+        labels = (text.get_text().replace(r"\$", "$") for text in own.get_texts())
+        entries = dict(zip(labels, own.legend_handles, strict=True)) | entries
+    _legend(axes, entries, handlelength=3.6, fontsize="small")
 
 
 def _legend(owner: Axes | Figure, entries: Legend, **options: Any) -> None:
@@ -243,7 +254,7 @@ def _shade(number: int, count: int) -> Any:
 
 def _quantity_label(facet: Facet) -> str:
     if facet.quantity in _BOUNDARY_LABELS:
-        return f"{facet.vary} at which {_BOUNDARY_LABELS[facet.quantity]}"
+        return f"{axis_label(facet.vary)}\nat which {_BOUNDARY_LABELS[facet.quantity]}"
     if facet.quantity.endswith("_days"):
         return f"mean time to {facet.quantity.split('_')[1]} ({facet.unit})"
     start, *others = {piece.start for piece in facet.slices}

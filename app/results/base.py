@@ -1,19 +1,30 @@
 """What all results share: warnings, provenance, printing and JSON."""
 
 import dataclasses
+import functools
 import inspect
 import math
 import os
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
 
 from cryptfate.display import Block, as_html, as_text
 from cryptfate.moran.errors import CryptfateWarning
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Size = float | str | tuple[float | str, float | str]
+_ABOUT_SIZE = """
+Args:
+    size: "one-column", "one-and-a-half-column", "two-column", a width in inches or such as
+        "89 mm", or (width, height). Type, labels and legends are fitted to it.
+    ax: matplotlib axes to draw on, or a list with one for each panel.
+"""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -54,6 +65,26 @@ class Result(ABC):
 
 
 AnyResult = TypeVar("AnyResult", bound=Result)
+
+
+class Plot(Protocol):
+    def __call__(
+        self, *, size: Size | None = None, ax: "Axes | Sequence[Axes] | None" = None
+    ) -> "Figure": ...
+
+
+def sized(method: Callable[[Any], "Figure"]) -> Plot:
+    """Gives a result's method that draws a figure the keywords `size` and `ax`."""
+
+    def plot(self: Result, *, size: Size | None = None, ax: Any = None) -> "Figure":
+        from cryptfate.plots.canvas import draw
+
+        return draw(functools.partial(method, self), size, ax)
+
+    plot.__module__, plot.__name__ = method.__module__, method.__name__
+    plot.__qualname__ = method.__qualname__
+    plot.__doc__ = f"{inspect.getdoc(method) or 'The result as a figure.'}\n{_ABOUT_SIZE}"
+    return cast(Plot, plot)
 
 
 def announce(result: AnyResult) -> AnyResult:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cryptfate.display import Block, Table, number, parameter_line, rows_to_show
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.phases import FixedPoint, PhaseName
-from cryptfate.results.base import Result
+from cryptfate.results.base import Result, sized
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -91,6 +91,7 @@ class Replicator(Result):
     dc_share: NDArray[np.float64]
     parameters: Parameters
 
+    @sized
     def plot(self) -> "Figure":
         from cryptfate.plots.theory import plot_replicator
 
@@ -124,6 +125,7 @@ class WaitingTime(Result):
     method: str
     parameters: Parameters
 
+    @sized
     def plot(self) -> "Figure":
         from cryptfate.plots.theory import plot_waiting_time
 

@@ -1,0 +1,187 @@
+"""Where a figure is drawn: at a size that was asked for, or on the caller's own axes.
+
+A plot function asks `style.panels` or `blank_figure` for its natural size, and knows nothing more.
+"""
+
+import io
+import re
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context, rcParams
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cryptfate.moran.checks import check_number, suggest
+from cryptfate.moran.errors import InputError
+from cryptfate.plots.legibility import make_legible
+
+WIDTHS = {"one-column": 3.5, "one-and-a-half-column": 5.3, "two-column": 7.2}  # inches
+_PER_INCH = {"in": 1.0, "cm": 2.54, "mm": 25.4}
+_SMALLEST, _LARGEST = 1.5, 50.0
+_PAGE_HEIGHT = 9.0
+_LOWEST_ROW = 1.4
+_EDITABLE_TEXT: Any = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
+_PRINT_DPI = 300
+
+
+class PaperFigure(Figure):
+    """Saves its text as text, and shows itself in a notebook without pyplot's global state."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:  # type: ignore[override]
+        if rcParams["savefig.dpi"] == "figure":
+            options.setdefault("dpi", _PRINT_DPI)
+        with rc_context(_EDITABLE_TEXT):
+            super().savefig(fname, **options)
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=150 if self.get_figwidth() < 4 else 110)
+        return image.getvalue()
+
+
+@dataclass(frozen=True)
+class _Request:
+    width: float | None = None
+    height: float | None = None
+    axes: tuple[Axes, ...] = ()
+
+
+_REQUEST: ContextVar[_Request | None] = ContextVar("request", default=None)
+
+
+def draw(plot: Callable[[], Figure], size: object = None, ax: object = None) -> Figure:
+    """What `plot` draws, at `size` or on `ax`. With neither, an outer request still holds."""
+    if size is None and ax is None:
+        return plot()
+    if size is not None and ax is not None:
+        raise InputError("size and ax are both given, but axes have a size already; give one.")
+    request = _Request(axes=_check_axes(ax)) if size is None else _Request(*check_size(size))
+    token = _REQUEST.set(request)
+    try:
+        if request.width is None:
+            return plot()
+        points = float(np.interp(request.width, (3.5, 7.2, 12), (7, 8, 10)).round(1))
+        with rc_context(_type_of(points)):
+            figure = plot()
+            make_legible(figure, points)
+        return figure
+    finally:
+        _REQUEST.reset(token)
+
+
+def check_size(size: object) -> tuple[float, float | None]:
+    """The width, and the height if it is given, in inches."""
+    if not isinstance(size, list | tuple | np.ndarray):
+        return _inches(size), None
+    if len(size) != 2:
+        raise InputError(f"size = {size!r:.60} is not a pair; give a width, or (width, height).")
+    return _inches(size[0]), _inches(size[1])
+
+
+def blank_figure(width: float, height: float) -> Figure:
+    """`width` and `height` are the natural size in inches."""
+    request = _request()
+    if request.axes:
+        raise InputError("This figure lays out its own panels, so it takes no ax; give a size.")
+    if request.width is not None:
+        width, height = request.width, request.height or _scaled(height, request.width / width)
+    return PaperFigure(figsize=(width, height), layout="constrained")
+
+
+def columns_that_fit(columns: int, width: float) -> int:
+    """`columns`, or fewer if panels of this natural `width` would shrink to under half of it."""
+    room = _request().width
+    return columns if room is None else max(1, min(columns, int(room / (0.48 * width))))
+
+
+def is_narrow() -> bool:
+    """Whether the figure being drawn is to be narrower than a page."""
+    return (_request().width or np.inf) < 6
+
+
+def is_borrowed() -> bool:
+    """Whether the figure being drawn is the caller's, so that only its given axes may change."""
+    return bool(_request().axes)
+
+
+def grid(
+    count: int, columns: int, size: Sequence[float], **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """Panels of a natural `size`. Those that share no axis move to the rows where they fit."""
+    request = _request()
+    if request.axes and not sharing:
+        if len(request.axes) != count:
+            wanted = "one panel; give one Axes"
+            if count > 1:
+                wanted = f"{count} panels; give a list of {count} Axes"
+            raise InputError(f"This figure has {wanted} as ax, or give a size.")
+        return request.axes[0].figure.figure, list(request.axes)
+    columns = min(count, columns)
+    if request.width is not None and not sharing:
+        columns = _reflowed(count, columns, size, request.width, request.height)
+    rows = -(-count // columns)
+    figure = blank_figure(size[0] * columns, size[1] * rows)
+    if request.width is not None and request.height is None:
+        figure.set_figheight(min(figure.get_figheight(), max(_PAGE_HEIGHT, rows * _LOWEST_ROW)))
+    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def _request() -> _Request:
+    return _REQUEST.get() or _Request()
+
+
+def _reflowed(
+    count: int, columns: int, size: Sequence[float], width: float, height: float | None
+) -> int:
+    def distortion(across: int) -> float:
+        shape = (width / across) / ((height or _PAGE_HEIGHT) / -(-count // across))
+        return abs(np.log(shape * size[1] / size[0]))
+
+    if height is not None:
+        return min(range(1, count + 1), key=distortion)
+    columns = columns_that_fit(columns, size[0])
+    return 2 if columns == 1 and count * 1.8 > _PAGE_HEIGHT and width >= 3 else columns
+
+
+def _scaled(height: float, factor: float) -> float:
+    """Text shrinks less than the figure, so a narrow figure needs more height for its width."""
+    return height * max(factor, factor**0.6)
+
+
+def _type_of(points: float) -> Any:
+    """Settings for type of this size, with lines and gaps to match."""
+    lengths = ("lines.linewidth", "lines.markersize", "axes.linewidth", "axes.labelpad")
+    ticks = (f"{x}tick.major.{part}" for x in "xy" for part in ("size", "width", "pad"))
+    return {name: rcParams[name] * points / 10 for name in (*lengths, *ticks)} | {  # type: ignore[index]
+        "font.size": points,
+        "axes.titlesize": "medium",
+        "figure.titlesize": "medium",
+    }
+
+
+def _inches(length: object) -> float:
+    if isinstance(length, str):
+        if length in WIDTHS:
+            return WIDTHS[length]
+        found = re.fullmatch(r"\s*(\d+\.?\d*)\s*(in|cm|mm)?\s*", length)
+        if found is None:
+            raise InputError(
+                f'size = {length!r:.60} is not a length such as 3.5 (inches) or "89 mm". '
+                + suggest(length, WIDTHS)
+            )
+        length = float(found[1]) / _PER_INCH[found[2] or "in"]
+    return check_number("size (in inches)", length, _SMALLEST, _LARGEST)
+
+
+def _check_axes(ax: object) -> tuple[Axes, ...]:
+    axes = tuple(np.ravel(np.asarray(ax, dtype=object)))
+    if not axes or not all(isinstance(each, Axes) for each in axes):
+        raise InputError(f"ax = {ax!r:.60} is not a matplotlib Axes, or a list of them.")
+    return axes

@@ -1,0 +1,116 @@
+"""Fitting the text of a finished figure to its size: labels fold, and legends take more rows."""
+
+import re
+import warnings
+from collections.abc import Callable, Iterator
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.offsetbox import HPacker, VPacker
+from matplotlib.text import Text
+
+_SMALLEST_POINTS = 6
+_PASSES = 3
+# A formula between dollar signs, and `name = value`, stay in one piece.
+_WORD = re.compile(r"(?:(?<!\\)\$.*?(?<!\\)\$| = |\S)+")
+
+
+def make_legible(figure: Figure, points: float) -> None:
+    """No text ends up larger than `points`, or longer than what it labels."""
+    FigureCanvasAgg(figure)  # to measure with
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            # Ticks are made when they are drawn, and would then take the global size.
+            own = axis.get_major_ticks(1)[0].label1.get_fontsize()
+            axis.set_tick_params(which="both", labelsize=min(float(own), points))
+    for text in figure.findobj(Text):
+        text.set_fontsize(min(max(float(text.get_fontsize()), _SMALLEST_POINTS), points))
+    width, height = 0.96 * figure.bbox.width, 0.96 * figure.bbox.height
+    for text in figure.texts:
+        _fold(text, height if text.get_rotation() == 90 else width)
+    for legend in figure.legends:
+        _narrow(legend, width)
+    # Before the first layout, overlong text would squeeze its panel to nothing.
+    _fit_panels(figure, lambda axes: _cell(figure, axes))
+    engine = figure.get_layout_engine()
+    for _ in range(_PASSES if engine else 0):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "constrained_layout not applied")
+            engine.execute(figure)  # type: ignore[union-attr]
+        if not _fit_panels(figure, lambda axes: axes.bbox.size):
+            break
+
+
+def _cell(figure: Figure, axes: Axes) -> tuple[float, float]:
+    place = axes.get_subplotspec()
+    if place is None:
+        return figure.bbox.width, figure.bbox.height
+    rows, columns = place.get_gridspec().get_geometry()
+    return (
+        figure.bbox.width * len(place.colspan) / columns,
+        figure.bbox.height * len(place.rowspan) / rows,
+    )
+
+
+def _fit_panels(figure: Figure, room: Callable[[Axes], tuple[float, float]]) -> bool:
+    """Returns whether anything changed."""
+    changed = False
+    for axes in figure.axes:
+        width, height = room(axes)
+        for text in (axes.xaxis.label, *_titles(axes)):
+            changed |= _fold(text, 1.04 * width)
+        changed |= _fold(axes.yaxis.label, 1.04 * height)
+        if legend := axes.get_legend():
+            changed |= _narrow(legend, width)
+    return changed
+
+
+def _titles(axes: Axes) -> Iterator[Text]:
+    titles = {axes.get_title(side) for side in ("left", "center", "right")} - {""}  # type: ignore[arg-type]
+    for child in axes.get_children():
+        if isinstance(child, Text) and child not in axes.texts and child.get_text() in titles:
+            yield child
+
+
+def _length(artist: Artist) -> float:
+    box = artist.get_window_extent()
+    return box.height if isinstance(artist, Text) and artist.get_rotation() == 90 else box.width
+
+
+def _fold(text: Text, room: float) -> bool:
+    before = text.get_text()
+    if not before or _length(text) <= room:
+        return False
+    lines: list[str] = []
+    for word in _WORD.findall(before):
+        if lines:
+            text.set_text(f"{lines[-1]} {word}")
+        if lines and _length(text) <= room:
+            lines[-1] = text.get_text()
+        else:
+            lines.append(word)
+    text.set_text("\n".join(lines))
+    return text.get_text() != before
+
+
+def _narrow(legend: Legend, room: float) -> bool:
+    """matplotlib cannot change a legend's columns once it is made, so its boxes are dealt anew."""
+    changed = _fold(legend.get_title(), 0.95 * room)
+    columns = legend.findobj(HPacker)[0].get_children()
+    entries = [entry for column in columns for entry in column.get_children()]
+    frame = legend.findobj(VPacker)[0]
+    while len(columns) > 1 and _length(frame) > room:
+        del columns[-1]
+        rows = -(-len(entries) // len(columns))
+        del columns[-(-len(entries) // rows) :]
+        for number, column in enumerate(columns):
+            column.get_children()[:] = entries[number * rows : (number + 1) * rows]
+        changed = True
+    if (excess := _length(frame) - room) > 0 and (labels := legend.get_texts()):
+        longest = max(map(_length, labels))
+        for label in labels:
+            changed |= _fold(label, max(longest - excess, room / 2))
+    return changed
