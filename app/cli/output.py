@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from cryptfate.cli.figures import save_figure
+
 if TYPE_CHECKING:
     from cryptfate.results.base import Result
 
@@ -20,5 +22,5 @@ def show(result: "Result", as_json: bool, figure: Path | None = None) -> None:
     for warning in result.warnings:
         click.secho("\n" + wrap(f"Warning: {warning}"), fg="yellow", err=True)
     if figure is not None:
-        result.plot().savefig(figure, dpi=200)  # type: ignore[attr-defined]
+        save_figure(result, figure)
         click.echo(f"Saved {figure}", err=True)

@@ -5,9 +5,11 @@ A plot function asks `style.panels` or `blank_figure` for its natural size, and 
 
 import io
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from matplotlib.figure import Figure
 from cryptfate.moran.checks import check_number, suggest
 from cryptfate.moran.errors import InputError
 from cryptfate.plots.legibility import make_legible
+from cryptfate.saving import replacing
 
 WIDTHS = {"one-column": 3.5, "one-and-a-half-column": 5.3, "two-column": 7.2}  # inches
 _PER_INCH = {"in": 1.0, "cm": 2.54, "mm": 25.4}
@@ -71,6 +74,13 @@ def draw(plot: Callable[[], Figure], size: object = None, ax: object = None) -> 
         return figure
     finally:
         _REQUEST.reset(token)
+
+
+def save(figure: Figure, path: Path, **options: Any) -> None:
+    """Whole or not at all. A letter that the font lacks is drawn as a box."""
+    with replacing(path) as partial, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(partial, format=path.suffix[1:].lower(), **options)
 
 
 def check_size(size: object) -> tuple[float, float | None]:

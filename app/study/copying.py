@@ -4,6 +4,7 @@ from pathlib import Path
 
 from cryptfate.moran.checks import check_choice
 from cryptfate.moran.errors import InputError
+from cryptfate.saving import write_bytes
 from cryptfate.study.scenario import load_scenario
 from cryptfate.study.shipped import example_tables, shipped_scenarios
 
@@ -34,5 +35,5 @@ def copy_out(name: str, folder: Path) -> list[Path]:
             raise InputError(f"'{path}' already exists; rename it, or choose a folder with --out.")
     folder.mkdir(parents=True, exist_ok=True)
     for file, data in files.items():
-        (folder / file).write_bytes(data)
+        write_bytes(folder / file, data)
     return [folder / file for file in files]

@@ -3,13 +3,12 @@
 import json
 import os
 import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from cryptfate.api.provenance import FORMAT_VERSION, check_version
 from cryptfate.moran.errors import InputError
+from cryptfate.saving import write_bytes
 from cryptfate.study.fit_sections import FILE_KEYS
 from cryptfate.study.grid import located
 from cryptfate.study.scenario import EMBEDDED, Scenario, embedded_files
@@ -128,8 +127,7 @@ def check_inputs_free(folder: Path, scenario: Scenario) -> None:
 
 def write_inputs(folder: Path, scenario: Scenario) -> None:
     for name in _changed_inputs(folder, scenario):
-        with replacing(folder / name) as partial:
-            partial.write_bytes(scenario.inputs[name])
+        write_bytes(folder / name, scenario.inputs[name])
 
 
 def resumed(held: dict[str, Any], record: dict[str, Any]) -> dict[str, Any]:
@@ -151,23 +149,8 @@ def clear(folder: Path, record: dict[str, Any]) -> None:
             (folder / name).unlink(missing_ok=True)
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A name to write to, which becomes `path` only once the file is whole."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".partial-{path.name}")
-    try:
-        yield partial
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
 def write_text(path: Path, text: str) -> None:
-    with replacing(path) as partial, partial.open("w", encoding="utf-8") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
+    write_bytes(path, text.encode())
 
 
 def write_record(path: Path, record: dict[str, Any]) -> None:

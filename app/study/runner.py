@@ -1,16 +1,14 @@
 """Running a scenario into a folder, from wherever an earlier run stopped."""
 
-import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from matplotlib import rc_context
-
 from cryptfate.api.provenance import FORMAT_VERSION, provenance
 from cryptfate.moran.sampling import choose_seed
+from cryptfate.plots.canvas import save
 from cryptfate.results.base import jsonable
 from cryptfate.study import folder as layout
 from cryptfate.study.cluster import Cluster
@@ -140,13 +138,9 @@ def _save(draft: Draft, folder: Path) -> Section:
     section, tables, figures = draft
     for name, frame in tables.items():
         write_frame(folder / layout.table_file(name), frame)
-    # Type 42 keeps a PDF's text editable. A glyph that the font lacks is drawn as a box.
-    with rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        for name, figure in figures.items():
-            for file in layout.figure_files(name):
-                with layout.replacing(folder / file) as partial:
-                    figure.savefig(partial, dpi=200)
-                figure.set_layout_engine("none")  # laid out once
+    for name, figure in figures.items():
+        for file in layout.figure_files(name):
+            save(figure, folder / file, dpi=200)
+            figure.set_layout_engine("none")  # laid out once
     captions = dict.fromkeys(figures, "") | section.figures
     return replace(section, tables=(*section.tables, *tables), figures=captions)

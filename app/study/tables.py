@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cryptfate.moran.errors import InputError
-from cryptfate.study.folder import replacing
+from cryptfate.saving import replacing
 
 if TYPE_CHECKING:
     import pandas as pd
