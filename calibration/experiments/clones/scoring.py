@@ -13,7 +13,8 @@ from cryptfate.calibration.reading.clone_table import CloneTable
 
 EVENNESS, ANGLE_ERROR = "cell_evenness", "angle_error"
 # What is fitted of a measurement: the range of each, and a first guess.
-MEASUREMENT = {EVENNESS: Bounds(0.2, 1000, 2), ANGLE_ERROR: Bounds(0, 20)}
+# Cells more even than this would make a comb of sizes, which fits any few clones at some N.
+MEASUREMENT = {EVENNESS: Bounds(0.2, 40, 2), ANGLE_ERROR: Bounds(0, 20)}
 USUAL_MEASUREMENT = {EVENNESS: 10.0, ANGLE_ERROR: 3.0}
 # Steps of 10°. A whole crypt is measured as anything from about 330°, so the last is wider.
 _STEPS = np.linspace(0, 1, 37)
