@@ -94,8 +94,12 @@ class Candidate:
         chosen = Sampling.choose(
             "agents" if self.plugin.name == "agents" else "simulate", **sampling
         )
+        sampling_names = ("runs", "seed", "workers", "max_steps")
         settings = ModelSettings(
-            structure=self.structure, update=self.update, start=self.start, **vars(chosen)
+            structure=self.structure,
+            update=self.update,
+            start=self.start,
+            **{name: getattr(chosen, name) for name in sampling_names},
         )
         cases: dict[Case, int] = {}
         case_of_row = [
