@@ -16,6 +16,8 @@ NamedStart = Literal["sc", "dc", "random"]
 Start = NamedStart | tuple[int, int]
 
 STRUCTURES: tuple[Structure, ...] = get_args(Structure)
+# Those in which an offspring replaces one cell. They share their parameters.
+MORAN_STRUCTURES: tuple[Structure, ...] = ("well-mixed", "complete", "two-ring")
 UPDATES: tuple[Update, ...] = get_args(Update)
 METHODS: tuple[Method, ...] = get_args(Method)
 SAMPLED_METHODS: tuple[Method, ...] = ("simulate", "agents")

@@ -17,6 +17,7 @@ from cryptfate.plots.crypt import spread_steps
 from cryptfate.plots.gif import draw_gif
 from cryptfate.results.animation import Animation
 from cryptfate.results.base import announce
+from cryptfate.saving import write_bytes
 
 MAX_FRAMES = 1_000
 _MAX_FPS = 50  # browsers slow down anything faster
@@ -70,8 +71,7 @@ def animate(
     )
     moments = spread_steps(history.steps, inputs["frames"])
     gif = draw_gif(history, moments, inputs["fps"])
-    with file.open("wb" if overwrite else "xb") as output:
-        output.write(gif)
+    write_bytes(_check_path(file, overwrite), gif)
 
     warnings = []
     if until_fixed and not history.selected:

@@ -26,7 +26,7 @@ def fixation(as_json: bool, **settings: Any) -> None:
     \b
     Examples:
       cryptfate fixation --r-mut 0.96 --u-mut 0.25 --eta-mut 0.12
-      cryptfate fixation --start dc --replacement-rate 0.1 --during '2:9 eta=0.3'
+      cryptfate fixation --start dc --replacement-rate 0.1 --during "2:9 eta=0.3"
     """
     show(cryptfate.fixation(**options.given(settings)), as_json)
 

@@ -5,11 +5,11 @@ Python functions alone.
 """
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import click
 
+from cryptfate.cli.figures import figure_option as figure_option
 from cryptfate.moran.checks import read_number
 from cryptfate.moran.parameters import DESCRIPTIONS, SIZES, Parameters
 from cryptfate.moran.process import METHODS, STRUCTURES, UPDATES
@@ -86,7 +86,7 @@ replacement_rate_option = click.option(
 )
 during_option = click.option(
     "--during",
-    metavar="'FROM:TO NAME=VALUE …'",
+    metavar='"FROM:TO NAME=VALUE …"',
     multiple=True,
     help="An injury: between those days, those rates and chances take those values. eta, u, r and "
     "r_dc set both genotypes. Repeatable.",
@@ -113,22 +113,3 @@ max_steps_option = click.option(
 )
 sampling_options = combine(runs_option, seed_option, workers_option, max_steps_option)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-
-
-def _check_figure(
-    context: click.Context, option: click.Parameter, path: Path | None
-) -> Path | None:
-    """Refuse a bad name before the work, not after it."""
-    if path is not None and path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise click.BadParameter(f"'{path}' must end in .png, .pdf or .svg.")
-    if path is not None and not path.parent.is_dir():
-        raise click.BadParameter(f"the folder '{path.parent}' does not exist.")
-    return path
-
-
-figure_option = click.option(
-    "--figure",
-    type=click.Path(dir_okay=False, writable=True, path_type=Path),
-    callback=_check_figure,
-    help="Save the figure to this .png, .pdf or .svg file.",
-)
