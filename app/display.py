@@ -2,9 +2,13 @@
 
 import html
 import math
+import re
+import shlex
+import sys
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from tabulate import tabulate
 
@@ -12,6 +16,7 @@ from cryptfate.moran.days import YEAR
 from cryptfate.moran.injury import Injury, check_during
 from cryptfate.moran.outcome import digits_apart
 from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
+from cryptfate.spelling import readable, spelled_for
 
 WIDTH = 100
 NOT_APPLICABLE = "–"
@@ -30,11 +35,14 @@ Block = str | Table  # a str is a paragraph
 
 
 def as_text(blocks: Iterable[Block]) -> str:
+    """It has no letter that standard output cannot encode."""
+    spelled = partial(spelled_for, sys.stdout)
+
     def lay_out(block: Block) -> str:
         if isinstance(block, str):
-            return wrap(block)
-        style = "simple" if block.header else "plain"
-        table = tabulate(block.rows, block.header, style, disable_numparse=True)
+            return wrap(spelled(block))
+        header, *rows = ([*map(spelled, row)] for row in (block.header, *block.rows))
+        table = tabulate(rows, header, "simple" if header else "plain", disable_numparse=True)
         return textwrap.indent(table, "  ")
 
     return "\n\n".join(map(lay_out, blocks))
@@ -48,7 +56,7 @@ def as_html(blocks: Iterable[Block]) -> str:
             return f"<p>{html.escape(block)}</p>"
         return str(tabulate(block.rows, block.header, "html", disable_numparse=True))
 
-    return "\n".join(map(lay_out, blocks))
+    return readable("\n".join(map(lay_out, blocks)))
 
 
 def wrap(paragraph: str, width: int = WIDTH) -> str:
@@ -56,6 +64,18 @@ def wrap(paragraph: str, width: int = WIDTH) -> str:
     joined = paragraph.replace(" = ", "\0=\0")
     folded = textwrap.fill(joined, width, break_long_words=False, break_on_hyphens=False)
     return folded.replace("\0", " ")
+
+
+def command_line(*words: object) -> str:
+    """A command of ours, to paste into a shell. Double quotes are those that every shell knows."""
+
+    def quoted(word: str) -> str:
+        on_windows = sys.platform == "win32"
+        if re.fullmatch(r"[\w./:\\-]+" if on_windows else r"[\w./:=+@-]+", word):
+            return word
+        return f'"{word}"' if on_windows or not set(word) & set('"$`\\!') else shlex.quote(word)
+
+    return " ".join(["cryptfate", *(quoted(str(word)) for word in words)])
 
 
 def number(value: float | None, digits: int = 4) -> str:

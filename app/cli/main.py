@@ -1,7 +1,5 @@
 """The `cryptfate` command."""
 
-import io
-import sys
 import warnings
 from importlib import import_module
 from typing import Any, NoReturn
@@ -9,10 +7,15 @@ from typing import Any, NoReturn
 import click
 
 from cryptfate.cli.repeats import refuse_repeats
+from cryptfate.cli.streams import drop_unwritten_output, prepare_streams
 from cryptfate.moran.checks import suggest
 from cryptfate.moran.errors import CryptfateWarning, InputError, SolverError
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+_OUT_OF_MEMORY = (
+    "Error: There is not enough memory. Ask for a smaller crypt, fewer times or fewer --workers, "
+    "or use --method simulate, which needs little."
+)
 
 # Each command and the module that defines it, in the order of the help page.
 _COMMANDS = {
@@ -52,9 +55,7 @@ class _Commands(click.Group):
         return name, command, rest
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
-        for stream in (sys.stdout, sys.stderr):
-            if isinstance(stream, io.TextIOWrapper):
-                stream.reconfigure(errors="backslashreplace")  # η, where the code page has none
+        prepare_streams()
         return super().main(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -69,9 +70,16 @@ class _Commands(click.Group):
         except BrokenPipeError:
             raise  # click ends quietly
         except OSError as error:
-            _exit(f"Error: {error}", _FAILED)
+            drop_unwritten_output()
+            _exit(_with_notes(f"Error: {error}", error), _FAILED)
+        except MemoryError as error:
+            _exit(_with_notes(_OUT_OF_MEMORY, error), _FAILED)
         except KeyboardInterrupt as interrupt:
             _exit(f"\nStopped. {interrupt}".rstrip(), _INTERRUPTED)
+
+
+def _with_notes(message: str, error: BaseException) -> str:
+    return " ".join([message, *getattr(error, "__notes__", ())])
 
 
 def _exit(message: str, code: int) -> NoReturn:

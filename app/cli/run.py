@@ -1,7 +1,6 @@
 """Commands that run scenario files, and hand out the shipped ones."""
 
 import json
-import shlex
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ import click
 
 import cryptfate
 from cryptfate.cli import options
+from cryptfate.cli.figures import figure_option
 from cryptfate.cli.output import show
 
 
@@ -18,8 +18,9 @@ from cryptfate.cli.output import show
 @options.workers_option
 @click.option("--scheduler", metavar="ADDRESS", help="Run the sweep on this Dask scheduler.")
 @click.option("--overwrite", is_flag=True, help="Start afresh, in place of any study in DIR.")
+@figure_option
 @options.json_option
-def run(scenario: str, as_json: bool, **settings: Any) -> None:
+def run(scenario: str, as_json: bool, figure: Path | None, **settings: Any) -> None:
     """Run a scenario into tables, figures and a report.
 
     SCENARIO is a TOML file, a name that `cryptfate scenarios` lists, or the provenance.json of a
@@ -30,7 +31,7 @@ def run(scenario: str, as_json: bool, **settings: Any) -> None:
       cryptfate run p53-colitis
     """
     study = cryptfate.run(scenario, **options.given(settings))
-    show(study, as_json)
+    show(study, as_json, figure)
     if study.failures:
         raise click.exceptions.Exit(1)
 
@@ -50,7 +51,7 @@ def scenarios(name: str | None, out: Path | None, as_json: bool) -> None:
       cryptfate scenarios simulated-fixation.csv
     """
     from cryptfate.api.provenance import provenance
-    from cryptfate.display import Table, as_text
+    from cryptfate.display import Table, as_text, command_line
     from cryptfate.study.copying import catalogue, copy_out
 
     found: dict[str, Any]
@@ -59,7 +60,7 @@ def scenarios(name: str | None, out: Path | None, as_json: bool) -> None:
         found = {"files": paths}
         text = f"Copied {', '.join(paths)}."
         if paths[0].endswith(".toml"):
-            text += f" Edit it, then: cryptfate run {shlex.quote(paths[0])}"
+            text += f" Edit it, then: {command_line('run', paths[0])}"
     elif out is not None:
         raise click.UsageError("--out needs the NAME of a scenario or a table to copy.")
     else:

@@ -80,7 +80,10 @@ def save(figure: Figure, path: Path, **options: Any) -> None:
     """Whole or not at all. A letter that the font lacks is drawn as a box."""
     with replacing(path) as partial, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(partial, format=path.suffix[1:].lower(), **options)
+        kind = path.suffix[1:].lower()
+        if kind == "pdf":
+            options["metadata"] = {"CreationDate": None}  # so that equal figures are equal files
+        figure.savefig(partial, format=kind, **options)
 
 
 def check_size(size: object) -> tuple[float, float | None]:

@@ -16,12 +16,13 @@ from cryptfate.moran.parameters import DESCRIPTIONS
 from cryptfate.moran.process import STRUCTURES
 from cryptfate.plots.canvas import blank_figure as blank_figure
 from cryptfate.plots.canvas import grid
+from cryptfate.spelling import readable
 
 BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 VERMILION, SKY, BLACK, GREY = "#D55E00", "#56B4E9", "#000000", "#777777"
 
 METHOD_COLOURS = {"exact": BLUE, "analytic": ORANGE, "simulate": GREEN, "agents": PURPLE}
-STRUCTURE_LINES = {name: ("-", "--", ":")[structure_of(name).look] for name in STRUCTURES}
+STRUCTURE_LINES = {name: ("-", "--", ":", "-.")[structure_of(name).look] for name in STRUCTURES}
 OBSERVED = BLACK
 # By [genotype][compartment]: blue is wild type and red is mutant; stem cells are the darker.
 CELL_COLOURS = ((BLUE, "#BFE1F5"), (VERMILION, "#F9C97C"))
@@ -44,7 +45,7 @@ def panels(
 
 def plain(text: str) -> str:
     """A user's text, kept from being read as TeX mathematics."""
-    return text.replace("$", r"\$")
+    return readable(text).replace("$", r"\$")
 
 
 def axis_label(name: str) -> str:

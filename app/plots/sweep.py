@@ -45,9 +45,13 @@ _BOUNDARY_LABELS = {
 }
 # The formula is drawn wider and below, so that it shows where the exact chain meets it.
 _WIDTHS = {"analytic": 3.0, "exact": 1.5}
-_DASHES = ((), (7, 3), (2, 2.5), (9, 2.5, 2, 2.5), (9, 2, 2, 2, 2, 2), (16, 4))  # in points
-_MARKERS = "os^Dvp"
-_HATCHES = ("", "///", "...", "xxx", "---", "|||")
+_LOOKS = 4  # of structures; the second update takes as many again
+_DASHES = (  # in points
+    *((), (7, 3), (2, 2.5), (9, 2.5, 2, 2.5)),
+    *((9, 2, 2, 2, 2, 2), (16, 4), (4, 5), (16, 3, 5, 3)),
+)
+_MARKERS = "os^DvpP<"
+_HATCHES = ("", "///", "...", "xxx", "---", "|||", "ooo", "+++")
 _KEY_COLOUR = "#444444"
 _MOST_BAR_LABELS = 24
 _FEWEST_FOR_A_CURVE = 8
@@ -139,7 +143,7 @@ def _curves(axes: Axes, facet: Facet) -> Legend:
         if len(ways) > 1:
             structure, update = piece.way
             name = _way_name(piece.way, ways)
-            kind = structure_of(structure).look + 3 * (update != ways[0][1])
+            kind = structure_of(structure).look + _LOOKS * (update != ways[0][1])
         y = piece.arrays[facet.quantity]
         if method in SAMPLED_METHODS:
             errors = piece.arrays[ERRORS[facet.quantity]]

@@ -23,7 +23,7 @@ class Cluster:
             from distributed import Client
         except ImportError:
             raise InputError(
-                "A scheduler needs Dask; install it with: pip install 'cryptfate[cluster]'"
+                'A scheduler needs Dask; install it with: pip install "cryptfate[cluster]"'
             ) from None
         remedy = "start one with `dask scheduler`, and give the address that it prints."
         if not isinstance(address, str) or not address.strip():

@@ -1,7 +1,7 @@
 """One pass over a section's saved points: its CSV, and the few arrays that the rest needs."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -19,7 +19,9 @@ from cryptfate.study.points import ANSWERS, QUESTIONS, Row
 from cryptfate.study.tables import write_table
 
 ROWS_KEPT = 250
-_KEPT = ("fixation_probability", "standard_error", "low", "high", *DAY_FIELDS)
+KEPT = ("fixation_probability", "standard_error", "low", "high", *DAY_FIELDS)
+
+_Saved = Callable[[int], Iterator[tuple[int, Row]]]  # a grid's rows, each after its point
 
 
 @dataclass(frozen=True)
@@ -65,14 +67,22 @@ def columns_of(section: str, grids: Sequence[Grid]) -> list[str]:
 
 def collect(section: str, grids: Sequence[Grid], journal: Journal, path: Path) -> Collected:
     collected = Collected()
-
-    def rows() -> Iterator[Row]:
-        for number, grid in enumerate(grids):
-            if grid.section == section:
-                yield from _grid_rows(grid, journal.rows(number), collected)
-
-    write_table(path, columns_of(section, [g for g in grids if g.section == section]), rows())
+    columns = columns_of(section, [grid for grid in grids if grid.section == section])
+    write_table(path, columns, _rows(section, grids, journal.rows, collected))
     return collected
+
+
+def gather(section: str, grids: Sequence[Grid], saved: _Saved) -> Collected:
+    """As `collect`, but nothing is written."""
+    collected = Collected()
+    deque(_rows(section, grids, saved, collected), maxlen=0)
+    return collected
+
+
+def _rows(section: str, grids: Sequence[Grid], saved: _Saved, into: Collected) -> Iterator[Row]:
+    for number, grid in enumerate(grids):
+        if grid.section == section:
+            yield from _grid_rows(grid, saved(number), into)
 
 
 def _grid_rows(grid: Grid, saved: Iterator[tuple[int, Row]], into: Collected) -> Iterator[Row]:
@@ -102,7 +112,7 @@ def _keep(row: Row, arrays: dict[str, Floats], index: int) -> None:
             name += "+"
         arrays[name][index] = row["value"]
     else:
-        for name in _KEPT:
+        for name in KEPT:
             if name in row:
                 arrays[name][index] = row[name]
 

@@ -1,7 +1,7 @@
 """Sharing out the points of a study in chunks, and saving each answer as it comes."""
 
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import NamedTuple
 
@@ -31,14 +31,14 @@ class _Work(NamedTuple):
 class _Backlog:
     """The points left, and what a point of each kind has cost lately."""
 
-    def __init__(self, grids: Sequence[Grid], journal: Journal) -> None:
+    def __init__(self, grids: Sequence[Grid], journal: Journal, done: Collection[str]) -> None:
         self._kinds = [(grid.section, grid.method, grid.structure) for grid in grids]
         self._seconds: dict[_Kind, float] = {}
         self._answered: Counter[_Kind] = Counter()
         self.left: Counter[_Kind] = Counter()
         self.waiting: deque[_Work] = deque()
         for number, grid in enumerate(grids):
-            for indices in journal.missing(number, grid.size):
+            for indices in () if grid.section in done else journal.missing(number, grid.size):
                 self.waiting.append(_Work(number, indices))
                 self.left[self._kinds[number]] += len(indices)
 
@@ -74,10 +74,15 @@ class _Backlog:
 
 
 def answer_all(
-    grids: Sequence[Grid], journal: Journal, seed: int, workers: int, cluster: Pool | None
+    grids: Sequence[Grid],
+    journal: Journal,
+    seed: int,
+    workers: int,
+    cluster: Pool | None,
+    done: Collection[str] = (),
 ) -> None:
-    """Answer what the journal lacks, on the cluster if there is one."""
-    backlog = _Backlog(grids, journal)
+    """Answer what the journal lacks outside the sections `done`, on any cluster."""
+    backlog = _Backlog(grids, journal, done)
     pool = cluster or Here()
     under_way: dict[Future[Answers], _Work] = {}
     losses = 0

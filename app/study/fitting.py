@@ -139,12 +139,12 @@ def fit_models(
     # Without a likelihood, a sweep of the free parameter shows all that the fit's figure would.
     swept = list(scenario.document.sweep) == list(main.values)
     if not (on_curve and swept and main.fit.log_likelihood is None):
-        figures["fit"], captions["fit"] = main.fit.plot(), f"The model is {main.label}."
+        figures["fit"], captions["fit"] = main.fit.plot, f"The model is {main.label}."
         captions["fit"] += " It does not fit the data." * fit_story.misfits(main.fit)
     if refits:
         tables["sensitivity"] = table = pd.DataFrame(_refit_rows(main, refits))
         held = {name: scenario.parameters.value(name) for name in refits}
-        figures["sensitivity"] = plot_sensitivity(table, held, main.fit.method)
+        figures["sensitivity"] = partial(plot_sensitivity, table, held, main.fit.method)
         captions["sensitivity"] = refit_story.about_refits(main, refits)
     section = Section(
         name="fit",

@@ -1,16 +1,22 @@
 """A study's folder: which files it has, and whether a run may write there."""
 
+import hashlib
 import json
 import os
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from cryptfate.api.provenance import FORMAT_VERSION, check_version
+from cryptfate.display import command_line
 from cryptfate.moran.errors import InputError
+from cryptfate.results.base import jsonable
 from cryptfate.saving import write_bytes
+from cryptfate.spelling import readable
 from cryptfate.study.fit_sections import FILE_KEYS
 from cryptfate.study.grid import located
+from cryptfate.study.integrity import checksums, fault_of
 from cryptfate.study.scenario import EMBEDDED, Scenario, embedded_files
 from cryptfate.study.section import HEADINGS, Section
 
@@ -57,13 +63,60 @@ def read_record(path: Path) -> dict[str, Any] | None:
     return record
 
 
-def finished_sections(folder: Path) -> tuple[Section, ...] | None:
-    """What the study in `folder` found, or None if it is not finished."""
-    summary = read_record(folder / SUMMARY) or {}
+class Summary(NamedTuple):
+    """What a finished study found. `checksums` are of the files that belong to no section."""
+
+    sections: tuple[Section, ...]
+    checksums: dict[str, str]
+
+
+def read_summary(folder: Path) -> Summary | None:
+    """None if the study in `folder` is not finished, or its summary is damaged."""
+    saved = read_record(folder / SUMMARY) or {}
     try:
-        return tuple(map(Section.from_dict, summary["sections"]))
-    except (KeyError, TypeError):
+        if "checksums" in saved and saved.get("seal") != _seal(saved["sections"]):
+            return None
+        sections = tuple(map(Section.from_dict, saved["sections"]))
+        return Summary(sections, dict(saved.get("checksums", {})))
+    except (KeyError, TypeError, ValueError):
         return None
+
+
+def write_summary(folder: Path, sections: Sequence[Section]) -> None:
+    saved = jsonable(sections)
+    own = checksums(folder, _own_files(sections))
+    summary = {"format_version": FORMAT_VERSION, "sections": saved, "checksums": own}
+    write_record(folder / SUMMARY, summary | {"seal": _seal(saved)})
+
+
+def section_faults(folder: Path, section: Section, only: str | None = None) -> dict[str, str]:
+    """What is wrong with each faulty file of a section, or `only` with one."""
+    rows = {table_file(section.name): section.points or None}
+    if section.name in FILE_KEYS:
+        rows[table_file(section.name)] = len(section.estimates)
+    found = {
+        name: fault_of(folder / name, section.checksums.get(name), rows.get(name))
+        for name in section_files(section)
+        if only in (None, name)
+    }
+    return {name: fault for name, fault in found.items() if fault}
+
+
+def faults(folder: Path, summary: Summary, only: str | None = None) -> dict[str, str]:
+    """The same for a whole study."""
+    found = {
+        name: fault
+        for name in _own_files(summary.sections)
+        if only in (None, name) and (fault := fault_of(folder / name, summary.checksums.get(name)))
+    }
+    for section in summary.sections:
+        found |= section_faults(folder, section, only)
+    return found
+
+
+def to_finish(folder: Path) -> str:
+    """The command that completes the study in `folder`, from wherever it stands."""
+    return command_line("run", folder / PROVENANCE, "--out", folder)
 
 
 def held_study(folder: Path) -> dict[str, Any] | None:
@@ -71,6 +124,10 @@ def held_study(folder: Path) -> dict[str, Any] | None:
     record = read_record(folder / PROVENANCE)
     inputs = record.get("inputs") if record else None
     return record if isinstance(inputs, dict) and isinstance(inputs.get("scenario"), dict) else None
+
+
+def has_lost_its_provenance(folder: Path) -> bool:
+    return held_study(folder) is None and read_summary(folder) is not None
 
 
 def written_inputs(folder: Path) -> set[str]:
@@ -93,7 +150,7 @@ def check_place(folder: Path, scenario: Scenario) -> None:
         nearest = next(path for path in (place, *place.absolute().parents) if path.exists())
         if not nearest.is_dir():
             raise InputError(f"out = '{folder}', but '{nearest}' is a file; give a folder.")
-        if not os.access(nearest, os.W_OK) and (scenario.inputs or not finished_sections(folder)):
+        if not os.access(nearest, os.W_OK) and (scenario.inputs or not read_summary(folder)):
             raise InputError(f"out = '{folder}', but '{nearest}' is read-only; choose another.")
     read = scenario.sources if scenario.inputs else map(scenario.folder.joinpath, scenario.files)
     inputs = {path.resolve() for path in read}
@@ -106,6 +163,8 @@ def check_free(folder: Path, record: dict[str, Any]) -> None:
     """Refuse a folder that holds anything that the study `record` would replace, but itself."""
     held = held_study(folder)
     if held is None:
+        if has_lost_its_provenance(folder):
+            raise InputError(f"'{folder / PROVENANCE}' is damaged or missing; {_REMEDY}")
         for name in _files_of(record["inputs"]["scenario"]):
             if (folder / name).exists():
                 raise InputError(f"'{folder}' already has a {name} of its own; {_REMEDY}")
@@ -150,11 +209,21 @@ def clear(folder: Path, record: dict[str, Any]) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
-    write_bytes(path, text.encode())
+    write_bytes(path, readable(text).encode())
 
 
 def write_record(path: Path, record: dict[str, Any]) -> None:
-    write_text(path, json.dumps(record, indent=2, allow_nan=False, ensure_ascii=False) + "\n")
+    """What a file's name has that is not UTF-8 becomes a JSON escape, and so reads back."""
+    text = json.dumps(record, indent=2, allow_nan=False, ensure_ascii=False) + "\n"
+    write_bytes(path, text.encode(errors="backslashreplace"))
+
+
+def _own_files(sections: Sequence[Section]) -> list[str]:
+    return [REPORT] + [RESULTS] * all(section.name != "fixation" for section in sections)
+
+
+def _seal(sections: Any) -> str:
+    return hashlib.sha256(json.dumps(sections).encode()).hexdigest()
 
 
 def _holds(path: Path, data: bytes) -> bool:

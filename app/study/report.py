@@ -14,6 +14,7 @@ from cryptfate.study.scenario import EMBEDDED
 from cryptfate.study.scenario_text import as_toml
 from cryptfate.study.section import HEADINGS, Section
 
+FIGURE_DPI = 200
 _LEFT_OUT = (EMBEDDED, "description")
 
 

@@ -1,7 +1,8 @@
 """`run` and `load`: a study from a scenario file, and a finished one from its folder."""
 
 import os
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,15 +10,17 @@ from cryptfate.display import Block, Table
 from cryptfate.moran.checks import check_choice
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.sampling import choose_workers
-from cryptfate.results.base import Result, announce
+from cryptfate.results.base import Result, Size, announce
 from cryptfate.study import folder as layout
 from cryptfate.study.report import paragraphs
 from cryptfate.study.scenario import ScenarioSource, load_scenario
-from cryptfate.study.section import Section
+from cryptfate.study.section import Drawing, Section, captions_of
 from cryptfate.study.tables import read_table
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -34,8 +37,18 @@ class Study(Result):
     points: int
     failures: int
     estimates: tuple[dict[str, Any], ...]
-    _sections: tuple[Section, ...]
+    _summary: layout.Summary
     _reused: bool = False
+    _drawings: dict[str, Drawing] = field(default_factory=dict)
+
+    @property
+    def figures(self) -> tuple[str, ...]:
+        """The names of its figures, the main one first."""
+        return tuple(captions_of(self._sections))
+
+    @property
+    def _sections(self) -> tuple[Section, ...]:
+        return self._summary.sections
 
     def to_frame(self, table: str | None = None) -> "pd.DataFrame":
         """The table of a section of the scenario, such as "fit".
@@ -45,7 +58,48 @@ class Study(Result):
         saved = [name for section in self._sections for name in section.tables] or ["fixation"]
         if table is None:
             table = "fixation" if "fixation" in saved else saved[0]
-        return read_table(self.folder / layout.table_file(check_choice("table", table, saved)))
+        name = layout.table_file(check_choice("table", table, saved))
+        if fault := layout.faults(self.folder, self._summary, only=name).get(name):
+            raise InputError(_about_faults(self.folder, {name: fault}))
+        return read_table(self.folder / name)
+
+    def plot(
+        self,
+        figure: str | None = None,
+        *,
+        size: Size | None = None,
+        ax: "Axes | Sequence[Axes] | None" = None,
+    ) -> "Figure":
+        """One of `figures`, drawn anew; by default the main one.
+
+        After `load`, a sweep is drawn from its table, and any other section is computed again.
+
+        Args:
+            size: "one-column", "one-and-a-half-column", "two-column", a width in inches or such as
+                "89 mm", or (width, height). Type, labels and legends are fitted to it.
+            ax: matplotlib axes to draw on, or a list with one for each panel.
+        """
+        from cryptfate.plots.canvas import draw
+
+        if not self.figures:
+            raise InputError(f"The study in '{self.folder}' has no figure; see its warnings.")
+        name = self.figures[0] if figure is None else check_choice("figure", figure, self.figures)
+        if name not in self._drawings:
+            self._drawings.update(self._redrawn(name))
+        return draw(self._drawings[name], size, ax)
+
+    def _redrawn(self, figure: str) -> dict[str, Drawing]:
+        from cryptfate.study import redrawing
+
+        sections = {section.name: section for section in self._sections}
+        name = next(name for name, section in sections.items() if figure in section.figures)
+        if not sections[name].points:
+            return redrawing.drawings_of_single(self.provenance, name, self.folder)
+        table = self.to_frame(name)
+        return redrawing.drawings_of_sweep(self.provenance, name, table, sections.get("fit"))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_drawings": {}}  # they may hold a user's model
 
     def _blocks(self) -> list[Block]:
         description = self.provenance["inputs"]["scenario"].get("description", "")
@@ -87,25 +141,53 @@ def run(
 
     loaded = load_scenario(scenario)
     folder = Path("results", loaded.name) if out is None else layout.as_folder("out", out)
-    worked = run_study(loaded, folder, choose_workers(workers), scheduler, overwrite)
-    return announce(replace(_read(folder), _reused=not worked))
+    ran = run_study(loaded, folder, choose_workers(workers), scheduler, overwrite)
+    study = _read(folder)
+    warnings = (*ran.notes, *study.warnings)
+    return announce(
+        replace(study, warnings=warnings, _reused=not ran.worked, _drawings=ran.drawings)
+    )
 
 
 def load(folder: str | os.PathLike[str]) -> Study:
-    """The finished study in a folder that `run` wrote. Nothing is computed."""
-    return announce(_read(layout.as_folder("folder", folder)))
+    """The finished study in a folder that `run` wrote. Nothing is computed.
+
+    Its files are checked. It warns of a damaged one, and `to_frame` refuses a damaged table.
+    """
+    study = _read(layout.as_folder("folder", folder))
+    faults = {
+        name: fault
+        for name, fault in layout.faults(study.folder, study._summary).items()
+        if name.endswith(".csv") or (study.folder / name).exists()  # a figure may be moved away
+    }
+    notes = [_about_faults(study.folder, faults)] if faults else []
+    return announce(replace(study, warnings=(*notes, *study.warnings)))
+
+
+def _about_faults(folder: Path, faults: dict[str, str]) -> str:
+    told = "; ".join(f"{name} {fault}" for name, fault in faults.items())
+    them = "them" if len(faults) > 1 else "it"
+    return f"In '{folder}', {told}. Make {them} again with: {layout.to_finish(folder)}"
 
 
 def _read(folder: Path) -> Study:
     record = layout.held_study(folder)
+    if layout.has_lost_its_provenance(folder):
+        raise InputError(
+            f"'{folder / layout.PROVENANCE}' is damaged or missing; run the study's scenario again "
+            "with --overwrite."
+        )
     if record is None:
         raise InputError(f"'{folder}' holds no study; give a folder that `cryptfate run` wrote.")
-    sections = layout.finished_sections(folder)
-    if sections is None:
+    summary = layout.read_summary(folder)
+    if summary is None:
+        state = "is not finished"
+        if (folder / layout.SUMMARY).exists():
+            state = f"has a damaged {layout.SUMMARY}, and so is not finished"
         raise InputError(
-            f"The study in '{folder}' is not finished; finish it with: "
-            f"cryptfate run {folder / layout.PROVENANCE} --out {folder}"
+            f"The study in '{folder}' {state}; finish it with: {layout.to_finish(folder)}"
         )
+    sections = summary.sections
     files = [layout.REPORT, layout.RESULTS]
     files += [name for section in sections for name in layout.section_files(section)]
     return Study(
@@ -115,7 +197,7 @@ def _read(folder: Path) -> Study:
         points=sum(section.points for section in sections),
         failures=sum(section.failures for section in sections),
         estimates=tuple(row for section in sections for row in section.estimates),
-        _sections=sections,
+        _summary=summary,
         warnings=tuple(warning for section in sections for warning in section.warnings),
         provenance=record,
     )

@@ -1,12 +1,12 @@
 """Running a scenario into a folder, from wherever an earlier run stopped."""
 
-from collections.abc import Mapping
-from contextlib import ExitStack, closing
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from cryptfate.api.provenance import FORMAT_VERSION, provenance
+from cryptfate.api.provenance import provenance
 from cryptfate.moran.sampling import choose_seed
 from cryptfate.plots.canvas import save
 from cryptfate.results.base import jsonable
@@ -14,12 +14,13 @@ from cryptfate.study import folder as layout
 from cryptfate.study.cluster import Cluster
 from cryptfate.study.collect import columns_of
 from cryptfate.study.dispatch import answer_all
+from cryptfate.study.integrity import checksums, kept_aside
 from cryptfate.study.journal import Journal, open_journal
 from cryptfate.study.limits import check_answerable
-from cryptfate.study.report import render_report
+from cryptfate.study.report import FIGURE_DPI, render_report
 from cryptfate.study.scenario import Scenario
 from cryptfate.study.schema import SINGLE_SECTIONS, SWEPT_SECTIONS
-from cryptfate.study.section import HEADINGS, Draft, Section
+from cryptfate.study.section import HEADINGS, Draft, Drawing, Section
 from cryptfate.study.sweeps import sum_up
 from cryptfate.study.tables import write_frame, write_table
 from cryptfate.study.verbs import Answered, ask
@@ -39,6 +40,14 @@ def check_folder(
     return held, record
 
 
+class Ran(NamedTuple):
+    """Whether there was anything to do, what had to be mended, and the figures that were drawn."""
+
+    worked: bool
+    notes: list[str]
+    drawings: dict[str, Drawing]
+
+
 def run_study(
     scenario: Scenario,
     folder: Path,
@@ -46,12 +55,14 @@ def run_study(
     scheduler: str | None,
     overwrite: bool,
     known: Mapping[str, Answered] = {},
-) -> bool:
-    """Bring `folder` to hold the finished study. Returns whether there was anything to do."""
+) -> Ran:
+    """Bring `folder` to hold the finished study."""
     held, record = check_folder(scenario, folder, overwrite)
     seed = record["seed"]
-    if held and _is_complete(folder):
-        return False
+    summary = layout.read_summary(folder) if held else None
+    faults = layout.faults(folder, summary) if summary else {}
+    if summary and not faults and not any(section.failures for section in summary.sections):
+        return Ran(False, [], {})
     check_answerable(scenario)
     singles = [name for name in SINGLE_SECTIONS if getattr(scenario.document, name)]
 
@@ -61,7 +72,9 @@ def run_study(
         fresh = [] if held else singles
         drafts = {name: ask(scenario, name, seed, workers, known.get(name)) for name in fresh}
         folder.mkdir(parents=True, exist_ok=True)
-        journal = stack.enter_context(open_journal(folder / layout.JOURNAL))
+        stack.enter_context(_saying_how_to_resume(folder, overwrite))
+        is_ours = bool(held or overwrite)
+        journal = stack.enter_context(open_journal(folder / layout.JOURNAL, is_ours))
         if not overwrite:
             layout.check_free(folder, record)  # another run may have come in the meantime
         if held:
@@ -71,24 +84,39 @@ def run_study(
             layout.clear(folder, record)
         layout.write_record(folder / layout.PROVENANCE, record)
         layout.write_inputs(folder, scenario)
+        for section in summary.sections if summary else ():
+            journal.save_section(section.name, jsonable(section))
         (folder / layout.SUMMARY).unlink(missing_ok=True)
-        try:
-            sections = _saved_sections(journal, folder)
-            for name in singles:
-                if name not in sections:
-                    draft = drafts.pop(name, None) or ask(scenario, name, seed, workers)
-                    sections[name] = _save(draft, folder)
-                    journal.save_section(name, jsonable(sections[name]))
-            answer_all(scenario.grids, journal, seed, workers, cluster)
-            _finish(scenario, sections, journal, folder, record)
-        except KeyboardInterrupt:
-            flag = ", without --overwrite," if overwrite else ""
-            raise KeyboardInterrupt(
-                f"Finished points are saved in '{folder}'; run the same command{flag} to resume."
-            ) from None
-    if _is_complete(folder):
+        notes = stack.enter_context(kept_aside(folder, faults))
+        if held and journal.was_damaged:
+            notes.append(
+                f"{layout.JOURNAL} was damaged. Its {journal.count():,} sound points were kept, "
+                "and the rest computed again."
+            )
+
+        work = _Work(folder, journal, _saved_sections(journal, folder, singles))
+        for name in singles:
+            if name not in work.sections:
+                work.add(drafts.pop(name, None) or ask(scenario, name, seed, workers))
+        answer_all(scenario.grids, journal, seed, workers, cluster, done=set(work.sections))
+        work.finish(scenario, record)
+    if not any(section.failures for section in work.sections.values()):
         (folder / layout.JOURNAL).unlink(missing_ok=True)
-    return True
+    return Ran(True, notes, work.drawings)
+
+
+@contextmanager
+def _saying_how_to_resume(folder: Path, overwrite: bool) -> Iterator[None]:
+    flag = ", without --overwrite," if overwrite else ""
+    advice = f"Finished points are saved in '{folder}'; run the same command{flag} to resume."
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(advice) from None
+    except (OSError, MemoryError) as error:
+        if (folder / layout.PROVENANCE).exists():
+            error.add_note(advice)
+        raise
 
 
 def _seed(scenario: Scenario, held: dict[str, Any] | None) -> int:
@@ -99,48 +127,47 @@ def _seed(scenario: Scenario, held: dict[str, Any] | None) -> int:
     return choose_seed(next((seed for seed in given if seed is not None), None))
 
 
-def _is_complete(folder: Path) -> bool:
-    sections = layout.finished_sections(folder)
-    if sections is None or not all((folder / n).is_file() for n in (layout.RESULTS, layout.REPORT)):
-        return False
-    return all(_is_whole(section, folder) for section in sections)
-
-
-def _is_whole(section: Section, folder: Path) -> bool:
-    files = layout.section_files(section)
-    return not section.failures and all((folder / name).is_file() for name in files)
-
-
-def _saved_sections(journal: Journal, folder: Path) -> dict[str, Section]:
+def _saved_sections(journal: Journal, folder: Path, singles: Sequence[str]) -> dict[str, Section]:
+    """Those that are whole. A sweep's figure shows the fit, so it waits for a fit that is not."""
     saved = map(Section.from_dict, journal.sections().values())
-    return {section.name: section for section in saved if _is_whole(section, folder)}
+    whole = {s.name: s for s in saved if not (s.failures or layout.section_faults(folder, s))}
+    if "fit" in singles and "fit" not in whole:
+        whole.pop("fixation", None)
+    return whole
 
 
-def _finish(
-    scenario: Scenario,
-    sections: dict[str, Section],
-    journal: Journal,
-    folder: Path,
-    record: dict[str, Any],
-) -> None:
-    for name in dict.fromkeys(grid.section for grid in scenario.grids):
-        draft = sum_up(scenario, name, journal, folder, sections.get("fit"))
-        sections[name] = _save(draft, folder)
-    if "fixation" not in sections:
-        write_table(folder / layout.RESULTS, columns_of("fixation", ()), ())
-    ordered = [sections[name] for name in HEADINGS if name in sections]
-    layout.write_text(folder / layout.REPORT, render_report(folder, ordered, record))
-    summary = {"format_version": FORMAT_VERSION, "sections": jsonable(ordered)}
-    layout.write_record(folder / layout.SUMMARY, summary)
+@dataclass
+class _Work:
+    """The sections that are saved so far."""
 
+    folder: Path
+    journal: Journal
+    sections: dict[str, Section]
+    drawings: dict[str, Drawing] = field(default_factory=dict)
 
-def _save(draft: Draft, folder: Path) -> Section:
-    section, tables, figures = draft
-    for name, frame in tables.items():
-        write_frame(folder / layout.table_file(name), frame)
-    for name, figure in figures.items():
-        for file in layout.figure_files(name):
-            save(figure, folder / file, dpi=200)
-            figure.set_layout_engine("none")  # laid out once
-    captions = dict.fromkeys(figures, "") | section.figures
-    return replace(section, tables=(*section.tables, *tables), figures=captions)
+    def add(self, draft: Draft) -> None:
+        section, tables, drawings = draft
+        for name, frame in tables.items():
+            write_frame(self.folder / layout.table_file(name), frame)
+        for name, drawing in drawings.items():
+            figure = drawing()
+            for file in layout.figure_files(name):
+                save(figure, self.folder / file, dpi=FIGURE_DPI)
+                figure.set_layout_engine("none")  # laid out once
+        captions = dict.fromkeys(drawings, "") | section.figures
+        section = replace(section, tables=(*section.tables, *tables), figures=captions)
+        section = replace(section, checksums=checksums(self.folder, layout.section_files(section)))
+        self.journal.save_section(section.name, jsonable(section))
+        self.sections[section.name] = section
+        self.drawings |= drawings
+
+    def finish(self, scenario: Scenario, record: dict[str, Any]) -> None:
+        folder, sections = self.folder, self.sections
+        for name in dict.fromkeys(grid.section for grid in scenario.grids):
+            if name not in sections:
+                self.add(sum_up(scenario, name, self.journal, folder, sections.get("fit")))
+        if "fixation" not in sections:
+            write_table(folder / layout.RESULTS, columns_of("fixation", ()), ())
+        ordered = [sections[name] for name in HEADINGS if name in sections]
+        layout.write_text(folder / layout.REPORT, render_report(folder, ordered, record))
+        layout.write_summary(folder, ordered)

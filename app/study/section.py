@@ -1,6 +1,6 @@
 """What one section of a scenario has to say."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -9,6 +9,8 @@ from cryptfate.display import Block, Table
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+Drawing = Callable[[], "Figure"]
 
 # Of each section, table and figure, in the order of the report.
 HEADINGS = {
@@ -33,7 +35,7 @@ class Section:
 
     `tables` names its CSV files, and `figures` its figures, each with a caption. `estimates` has a
     row for each fitted value, and `failures` counts the answers that are missing. `marks` is what
-    a fit adds to the figure of a sweep.
+    a fit adds to the figure of a sweep. `checksums` are those of its files.
     """
 
     name: str
@@ -46,6 +48,7 @@ class Section:
     marks: dict[str, Any] | None = None
     points: int = 0
     failures: int = 0
+    checksums: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
@@ -62,11 +65,17 @@ class Draft(NamedTuple):
 
     section: Section
     tables: Mapping[str, "pd.DataFrame"] = {}
-    figures: Mapping[str, "Figure"] = {}
+    figures: Mapping[str, Drawing] = {}
 
 
-def posterior_of(result: Any) -> tuple[dict[str, "pd.DataFrame"], dict[str, "Figure"]]:
+def captions_of(sections: Iterable[Section]) -> dict[str, str]:
+    """Of each figure, in the order of the report. The first is the main figure."""
+    captions = {name: caption for each in sections for name, caption in each.figures.items()}
+    return {name: captions[name] for name in HEADINGS if name in captions}
+
+
+def posterior_of(result: Any) -> tuple[dict[str, "pd.DataFrame"], dict[str, Drawing]]:
     """The table and the figure of a fit's posterior, if it has one."""
     if getattr(result, "posterior", None) is None:
         return {}, {}
-    return {"posterior": result.draws()}, {"posterior": result.plot_posterior()}
+    return {"posterior": result.draws()}, {"posterior": result.plot_posterior}

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from cryptfate.moran.errors import InputError
 from cryptfate.saving import replacing
+from cryptfate.spelling import readable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,4 +55,7 @@ def read_table(path: Path) -> "pd.DataFrame":
 def _cell(value: Any) -> Any:
     if isinstance(value, (list, tuple)):
         value = " ".join(map(str, value))
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+    if not isinstance(value, str):
+        return value
+    text = value if value.isascii() else readable(value)
+    return f"'{text}" if _FORMULA.match(text) else text

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -118,7 +119,7 @@ def _drafted(name: str, result: Result) -> Draft:
         warnings=result.warnings,
         estimates=tuple(estimates),
     )
-    figure = result.plot()  # type: ignore[attr-defined]
+    figure = result.plot  # type: ignore[attr-defined]
     tables, figures = posterior_of(result)
     return Draft(section, {name: result.to_frame()} | tables, {name: figure} | figures)
 
@@ -131,7 +132,7 @@ def _history(scenario: Scenario, asked: schema.History, seed: int) -> Draft:
     start = check_start(asked.start, scenario.parameters)
     history = record_history(process, start, seed, until_fixed=True)
     section = Section(name="history", figures={"history": f"{history.origin}."})
-    return Draft(section, figures={"history": plot_history(history)})
+    return Draft(section, figures={"history": partial(plot_history, history)})
 
 
 @contextmanager

@@ -1,0 +1,74 @@
+"""A figure of a finished study: a sweep's from its table, and any other by asking again."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cryptfate.api.provenance import provenance
+from cryptfate.moran.errors import CryptfateWarning, SolverError
+from cryptfate.moran.sampling import choose_workers
+from cryptfate.study import folder as layout
+from cryptfate.study.collect import KEPT, gather
+from cryptfate.study.grid import Grid
+from cryptfate.study.points import Row
+from cryptfate.study.scenario import load_scenario
+from cryptfate.study.section import Drawing, Section
+from cryptfate.study.sweeps import figure_of
+from cryptfate.study.verbs import ask
+
+_DRAWN = (*KEPT, "phase", "boundary", "value")
+
+
+def drawings_of_sweep(
+    record: dict[str, Any], name: str, table: pd.DataFrame, fit: Section | None
+) -> dict[str, Drawing]:
+    scenario = load_scenario(record["inputs"]["scenario"])
+    points = _points(name, table, scenario.grids)
+
+    def rows(number: int) -> Iterator[tuple[int, Row]]:
+        for index in range(scenario.grids[number].size):
+            yield from ((index, row) for row in next(points))
+
+    surfaces = gather(name, scenario.grids, rows).surfaces
+    return {name: figure_of(scenario, name, surfaces, fit)[0]}
+
+
+def drawings_of_single(record: dict[str, Any], name: str, folder: Path) -> dict[str, Drawing]:
+    """The saved seed gives the saved numbers, unless the packages have changed."""
+    scenario = load_scenario(record["inputs"]["scenario"])
+    draft = ask(scenario, name, record["seed"], choose_workers(None))
+    if draft.section.failures:
+        raise SolverError(" ".join(draft.section.warnings))
+    if record.get("versions") != provenance("run", {})["versions"]:
+        warnings.warn(
+            f"[{name}] was computed again for this figure, with other versions than those in "
+            f"'{folder / layout.PROVENANCE}'. Its numbers may differ from the saved ones.",
+            CryptfateWarning,
+            stacklevel=4,
+        )
+    return dict(draft.figures)
+
+
+def _points(section: str, table: pd.DataFrame, grids: Sequence[Grid]) -> Iterator[list[Row]]:
+    """The rows of each point in turn, with what is drawn."""
+    columns = [name for name in ("start", *_DRAWN) if name in table]
+    rows = (
+        {name: cell for name, cell in zip(columns, cells, strict=True) if not pd.isna(cell)}
+        for cells in table[columns].itertuples(index=False)
+    )
+    if section != "phase_boundary":
+        for grid in (grid for grid in grids if grid.section == section):
+            yield from ([next(rows) for _ in grid.starts] for _ in range(grid.size))
+        return
+    # A point has its invasion rows and then its takeover rows, or else one row with its error.
+    point: list[Row] = []
+    for row in rows:
+        before, now = point[-1].get("boundary") if point else "", row.get("boundary")
+        if point and (before is None or (before == "takeover" and now != before)):
+            yield point
+            point = []
+        point.append(row)
+    yield point
