@@ -11,7 +11,7 @@ import cryptfate
 from benchmarks.measuring import Measurement, best_seconds, seconds_and_gigabytes
 from cryptfate.crypt import ring_chain
 from cryptfate.crypt.geometry import weight_matrix
-from cryptfate.crypt.ring_simulation import tally_rings
+from cryptfate.crypt.ring_simulation import ring_work
 from cryptfate.moran.process import Process
 from cryptfate.moran.rule import MUTANT, WILD_TYPE
 from cryptfate.moran.sampling import Sampling
@@ -31,8 +31,10 @@ def runs_a_second(method: str, runs: int) -> float:
 
 
 def seconds_a_change(size: int, runs: int) -> float:
+    work = ring_work(rings(size), "sc", Sampling(runs=runs, seed=1))
+
     def tally() -> np.ndarray:
-        return tally_rings(rings(size), "sc", Sampling(runs=runs, seed=1))
+        return work(0, runs, np.zeros(16, np.int64))
 
     return best_seconds(tally) / tally()[:, CHANGES].sum()
 

@@ -12,7 +12,14 @@ from cryptfate.crypt.engines import exact_fits, solve
 from cryptfate.crypt.structures import WELL_MIXED, structure_of
 from cryptfate.moran.errors import SolverError
 from cryptfate.moran.outcome import Outcome
-from cryptfate.moran.process import NAMED_STARTS, STRUCTURES, Method, NamedStart, Process, Structure
+from cryptfate.moran.process import (
+    MORAN_STRUCTURES,
+    NAMED_STARTS,
+    Method,
+    NamedStart,
+    Process,
+    Structure,
+)
 from cryptfate.moran.progress import progress
 from cryptfate.moran.sampling import DEFAULT_RUNS, Sampling
 
@@ -57,7 +64,7 @@ def solve_structures(
 ) -> dict[Structure, Solved]:
     """Rings of more than `most_ring_cells` are simulated even if they could be solved."""
     solved = {}
-    for position, structure in enumerate(STRUCTURES):
+    for position, structure in enumerate(MORAN_STRUCTURES):
         this = replace(process, structure=structure)
         too_slow = structure_of(structure).is_spatial and process.parameters.cells > most_ring_cells
         method: Method = "exact" if exact_fits(this) and not too_slow else "simulate"

@@ -28,8 +28,8 @@ _MAX_ELIMINATED = 10_000
 
 _WITHHELD_WARNING = (
     f"A mean time could not be proved accurate to {TOLERANCE:g} at these rates, and is withheld. "
-    "The fixation probability is not affected. Structure 'complete', or a crypt of up to 14 cells, "
-    "gives the times at any rates."
+    "The fixation probability is not affected. A crypt of up to 13 cells gives the times at any "
+    "rates."
 )
 
 
@@ -48,9 +48,9 @@ def solve_arrangements(chain: Chain, starts: Sequence[Start | Mix]) -> list[Outc
         return solve_by_elimination(chain, starts)
     if math.isnan(solution.probability[0]):
         raise SolverError(
-            f"The fixation probability on two rings could not be proved accurate to {TOLERANCE:g}, "
-            "because the rates are too far apart. Use less extreme rates, a crypt of up to 14 "
-            "cells, structure 'complete' or method 'simulate'."
+            f"The fixation probability could not be proved accurate to {TOLERANCE:g}, "
+            "because the rates are too far apart. Use less extreme rates, a crypt of up to 13 "
+            "cells, or method 'simulate'."
         )
     return [_explain_gaps(outcome_at(chain, solution, start)) for start in starts]
 

@@ -43,16 +43,26 @@ class Equations(NamedTuple):
 
 
 def ring_equations(chain: Chain, moving: NDArray[np.bool_]) -> Equations:
-    states, cells = chain.targets.shape
-    mutants = (chain.mutant_sc + chain.mutant_dc).astype(np.uint8)
-    rows = np.arange(states, dtype=np.uint32) * np.uint32(cells)
+    states, width = chain.targets.shape
+    lower = _count_lower(chain.targets)
+    rows = np.arange(states, dtype=np.uint32) * np.uint32(width)
     flat = chain.targets.view(np.uint32).ravel(), chain.chances.ravel()
-    losses, gains = Moves(*flat, rows, mutants), Moves(*flat, rows + mutants, cells - mutants)
+    losses, gains = Moves(*flat, rows, lower), Moves(*flat, rows + lower, width - lower)
     if chain.targets.size <= _MAX_COPIED:
         losses, gains = _copied(losses), _copied(gains)
     equations = Equations(losses, gains, np.einsum("ij->i", chain.chances), np.zeros(states))
     _factorise(equations, moving * 1.0, np.zeros(states))
     return equations
+
+
+@kernel
+def _count_lower(targets: NDArray[np.int32]) -> NDArray[np.uint8]:
+    """Each state's moves to earlier states, which its row lists first."""
+    counts = np.zeros(len(targets), np.uint8)
+    for state in range(len(targets)):
+        for move in range(targets.shape[1]):
+            counts[state] += targets[state, move] < state
+    return counts
 
 
 def _copied(moves: Moves) -> Moves:

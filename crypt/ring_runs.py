@@ -3,7 +3,7 @@
 Each place has the weight with which it changes genotype. These are the leaves of a binary tree of
 sums, so that drawing the next change and bringing its neighbours up to date take a time that grows
 only with the logarithm of the crypt's size. Nothing drifts: a sum is always formed anew from its
-two parts, and all other running totals are whole numbers.
+two parts, and the running totals that steer a run are whole numbers.
 """
 
 from typing import NamedTuple
@@ -16,10 +16,10 @@ from cryptfate.moran.batches import DONE, Monitor
 from cryptfate.moran.chain import Floats
 from cryptfate.moran.compiling import is_stopped, kernel
 from cryptfate.moran.diary import Diary, Plan
-from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
+from cryptfate.moran.fate import DOOMED, FIXED, LOST, OPEN, PERSISTS, SAFE, ending
 from cryptfate.moran.rule import DC, MUTANT, SC, WILD_TYPE, replacement_weight, step_weight
 from cryptfate.moran.streams import draw, new_stream, pass_time, steps_until_change
-from cryptfate.moran.tally import CHANGES, RUNS, SAFE, SQUARED_STEPS, STEPS
+from cryptfate.moran.tally import CHANGES, CONTROL, RUNS, SQUARED_CONTROL, SQUARED_STEPS, STEPS
 
 Integers = NDArray[np.int64]
 
@@ -47,6 +47,9 @@ class Rings(NamedTuple):
     can_persist: bool
     start_places: Integers
     one_is_drawn: bool
+    guide: Floats  # of the control variate, or empty
+    guide_at_start: float
+    patience: int
 
 
 class Run(NamedTuple):
@@ -57,6 +60,8 @@ class Run(NamedTuple):
     mutant_shares: Floats  # the part of `all_shares` that comes from mutants
     tree: Floats  # node k is the sum of nodes 2k and 2k + 1, and the second half are the places
     entered: NDArray[np.bool_]  # scratch, for each stronghold
+    flows: Floats  # [genotype, compartment]: the weight of those places, for the control alone
+    control: Floats  # one number
 
 
 @_inlined
@@ -66,6 +71,10 @@ def _flip(rings: Rings, run: Run, place: np.uint64) -> None:
     source = np.uint64(np.int64(place) >= rings.n_sc)
     sign = 1 - 2 * np.int64(run.genotypes[place])
     run.genotypes[place] ^= 1
+    is_guided, leaves = len(rings.guide) > 0, np.uint64(len(tree) // 2)
+    if is_guided:
+        run.flows[WILD_TYPE, source] -= sign * tree[leaves + place]
+        run.flows[MUTANT, source] += sign * tree[leaves + place]
     run.mutants[source] += sign
     for edge in range(np.uint64(rings.begins[place]), np.uint64(rings.begins[place + _ONE])):
         j = rings.neighbours[edge]
@@ -80,7 +89,9 @@ def _flip(rings: Rings, run: Run, place: np.uint64) -> None:
         rival = is_mutant * wild + (1 - is_mutant) * mutant
         own = is_mutant * mutant + (1 - is_mutant) * wild
         total = replacement_weight(rings.death_birth, rival, own)
-        node = np.uint64(len(tree) // 2) + j
+        node = leaves + j
+        if is_guided:
+            run.flows[run.genotypes[j], target] += total - tree[node]
         while node > _ONE:
             tree[node] = total
             total += tree[node ^ _ONE]
@@ -103,6 +114,29 @@ def _pick(tree: Floats, uniform: float) -> np.uint64:
 
 
 @_inlined
+def _change(rings: Rings, run: Run, uniform: float) -> None:
+    """Make the next change, and add the guide's change less its expectation to the control."""
+    f, flows = rings.guide, run.flows
+    i, j = np.uint64(run.mutants[SC] + 1), np.uint64(run.mutants[DC] + 1)
+    counts = len(f) > 0 and 0 < f[i, j] < 1
+    if counts:
+        here = f[i, j]
+        gains = flows[WILD_TYPE, SC] * (f[i + _ONE, j] - here)
+        gains += flows[WILD_TYPE, DC] * (f[i, j + _ONE] - here)
+        losses = flows[MUTANT, SC] * (f[i - _ONE, j] - here)
+        losses += flows[MUTANT, DC] * (f[i, j - _ONE] - here)
+        run.control[0] -= here + (gains + losses) / run.tree[1]
+    _flip(rings, run, _pick(run.tree, uniform))
+    if counts:
+        run.control[0] += _guide_now(rings, run)
+
+
+@_inlined
+def _guide_now(rings: Rings, run: Run) -> float:
+    return rings.guide[np.uint64(run.mutants[SC] + 1), np.uint64(run.mutants[DC] + 1)]
+
+
+@_inlined
 def _step_weight(rings: Rings, run: Run) -> float:
     rates, cells = rings.division_rates, len(run.genotypes)
     sc, dc = run.mutants[SC], run.mutants[DC]
@@ -120,12 +154,16 @@ def _begin(rings: Rings, run: Run, stream: np.uint64) -> np.uint64:
             run.genotypes[place] = run.mutant_shares[place, SC] = run.mutant_shares[place, DC] = 0
         for node in range(len(run.tree)):
             run.tree[node] = 0
+    for genotype, compartment in np.ndindex(run.flows.shape):
+        run.flows[genotype, compartment] = 0
     first, count = 0, len(rings.start_places)
     if rings.one_is_drawn:
         stream, uniform = draw(stream)
         first, count = int(uniform * count), 1
     for index in range(first, first + count):
         _flip(rings, run, np.uint64(rings.start_places[index]))
+    if len(rings.guide):
+        run.control[0] = _guide_now(rings, run) - rings.guide_at_start
     return stream
 
 
@@ -155,7 +193,7 @@ def _advance(
             if clock > until:  # waits have no memory, so this one can be forgotten
                 return stream, until, changes
         stream, uniform = draw(stream)
-        _flip(rings, run, _pick(run.tree, uniform))
+        _change(rings, run, uniform)
         changes += 1
     return stream, clock, changes
 
@@ -177,19 +215,28 @@ def _is_safe(rings: Rings, run: Run, own: int) -> bool:
     return unentered > 0
 
 
+@_inlined
+def _between_looks(run: Run) -> int:
+    """A fate that is certain stays so, and looking costs as much as a change in 20 cells does."""
+    return 64 + len(run.genotypes) // 4
+
+
 @_kernel
-def _row(rings: Rings, run: Run, safe_is_enough: bool) -> int:
-    """The run's row in the tally, if it ended now."""
+def _row(rings: Rings, run: Run, replicate: int, is_overdue: bool, untimed: Integers) -> int:
+    """The run's row in the tally if it ends now, or else OPEN."""
     mutants = run.mutants[SC] + run.mutants[DC]
     if mutants == 0:
         return LOST
     if mutants == len(run.genotypes):
         return FIXED
-    if (safe_is_enough or rings.can_persist) and _is_safe(rings, run, np.int64(MUTANT)):
+    if not (is_overdue or rings.can_persist or replicate > untimed[DOOMED]):
+        return OPEN
+    if _is_safe(rings, run, np.int64(MUTANT)):
         if rings.can_persist and _is_safe(rings, run, np.int64(WILD_TYPE)):
             return PERSISTS
-        if safe_is_enough:
-            return SAFE
+        return ending(SAFE, replicate, is_overdue, untimed)
+    if not rings.can_persist and _is_safe(rings, run, np.int64(WILD_TYPE)):
+        return ending(DOOMED, replicate, is_overdue, untimed)
     return OPEN
 
 
@@ -197,39 +244,37 @@ def _row(rings: Rings, run: Run, safe_is_enough: bool) -> int:
 def tally_runs(
     rings: Rings,
     run: Run,
+    max_steps: float,
+    max_changes: int,
     seed: int,
     first: int,
     count: int,
-    max_steps: float,
-    max_changes: int,
-    untimed: NDArray[np.bool_],
+    untimed: Integers,
     tally: Floats,
     monitor: Monitor,
 ) -> None:
-    """Add replicates `first` onwards to `tally`.
-
-    `untimed[0]` is set when a run ends as SAFE or PERSISTS, which leaves the result without mean
-    times. From then on a run ends as soon as its mutant is seen to be safe.
-    """
-    # A genotype that is safe stays safe, so it is enough to look now and then.
-    between_looks = 8 * len(run.genotypes)
+    """Add replicates `first` onwards to `tally`."""
+    patience = min(rings.patience, max_changes) if max_steps == np.inf else 2**62
     for replicate in range(first, first + count):
         stream = _begin(rings, run, new_stream(seed, replicate))
         row, clock, changes, cut_off = OPEN, 0.0, 0, False
         while row == OPEN and not cut_off:
-            allowed = min(between_looks, max_changes - changes)
+            allowed = min(_between_looks(run), max_changes - changes)
             stream, clock, made = _advance(rings, run, stream, clock, max_steps, allowed, monitor)
             if is_stopped(monitor):
                 return
             changes += made
             cut_off = made < allowed or changes == max_changes
-            row = _row(rings, run, untimed[0] or changes == max_changes)
-        if row in (SAFE, PERSISTS):
-            untimed[0] = True
+            row = _row(rings, run, replicate, changes >= patience, untimed)
+        if row == PERSISTS:  # which leaves no mean times either
+            untimed[SAFE] = min(untimed[SAFE], replicate)
         tally[row, RUNS] += 1
         tally[row, STEPS] += clock
         tally[row, SQUARED_STEPS] += clock * clock
         tally[row, CHANGES] += changes
+        row = LOST if row in (LOST, DOOMED) else FIXED
+        tally[row, CONTROL] += run.control[0]
+        tally[row, SQUARED_CONTROL] += run.control[0] ** 2
         monitor[DONE] += 1
 
 
@@ -278,13 +323,17 @@ def write_diary(
     plan: Plan,
     first: int,
     diary: Diary,
+    untimed: Integers,
+    controls: Floats,
     monitor: Monitor,
 ) -> None:
     """Runs in days. `rates` has the two arrays of `rings` for each stretch, and overwrites them."""
-    cells, untimed = len(run.genotypes), False
+    cells, between_looks = len(run.genotypes), _between_looks(run)
+    patience = min(rings.patience, plan.max_changes) if plan.max_steps == np.inf else 2**62
+    has_no_way_back = rates[0][-1, MUTANT, DC, SC] == 0
     for index in range(len(diary.endings)):
         stream = _begin(rings, run, new_stream(seed, first + index))
-        day, steps, changes = 0.0, 0.0, 0
+        day, steps, changes, next_look = 0.0, 0.0, 0, between_looks
         conversion = 0.0 if run.mutants[SC] == rings.n_sc else np.inf
         cut_off = healed = False
         for stretch, end in enumerate(plan.ends):
@@ -292,20 +341,24 @@ def write_diary(
             comes, healed = not cut_off, end == np.inf and not cut_off
             while comes and 0 < run.mutants[SC] + run.mutants[DC] < cells:
                 total, whole = run.tree[1], _step_weight(rings, run)
-                may_end = healed and conversion < np.inf and changes % (8 * cells) == 0
-                if (healed and not total) or (may_end and _row(rings, run, untimed) != OPEN):
+                if healed and not total:
                     break
+                is_settled = conversion < np.inf or (has_no_way_back and run.mutants[SC] == 0)
+                if healed and is_settled and changes >= next_look:
+                    next_look = changes + between_looks
+                    if _row(rings, run, first + index, changes >= patience, untimed) != OPEN:
+                        break
                 comes, day, steps, stream = pass_time(plan, end, total, whole, day, steps, stream)
                 cut_off = steps > plan.max_steps or changes == plan.max_changes
                 comes &= not (cut_off or is_stopped(monitor))
                 if comes:
                     stream, uniform = draw(stream)
-                    _flip(rings, run, _pick(run.tree, uniform))
+                    _change(rings, run, uniform)
                     changes += 1
                     conversion = min(conversion, day if run.mutants[SC] == rings.n_sc else np.inf)
             diary.counts[index, stretch] = run.mutants[SC], run.mutants[DC]
-        row = _row(rings, run, untimed or changes == plan.max_changes) if healed else OPEN
-        untimed |= row == SAFE
+        row = _row(rings, run, first + index, changes >= patience, untimed) if healed else OPEN
+        controls[index] = run.control[0]
         undecided = cut_off and conversion == np.inf
         diary.endings[index] = float(row), steps, day, np.nan if undecided else conversion
         monitor[DONE] += 1

@@ -43,11 +43,15 @@ def simulate_days(engine: Engine, process: Process, start: Start, sampling: Samp
     limits = (math.inf, change_limit(cells))
     if sampling.max_steps is not None:
         limits = (float(sampling.max_steps), sampling.max_steps + 1)
-    keep = _diaries(engine, process, cuts, limits, start, sampling.seed)
+    controlled = sampling.precision is not None
+    keep = _diaries(engine, process, cuts, (*limits, controlled), start, sampling.seed)
     batch_size = max(1, min(2**22 // cells**2 + 16, 8192, sampling.runs // 16))
-    return simulate(
-        lambda *batch: tally_endings(keep(*batch).endings), sampling, batch_size, in_days=True
-    )
+
+    def work(first: int, count: int, monitor: Monitor) -> Floats:
+        diary, controls = keep(first, count, monitor)
+        return tally_endings(diary.endings, controls)
+
+    return simulate(work, sampling, batch_size, in_days=True)
 
 
 def record_days(
@@ -55,25 +59,24 @@ def record_days(
 ) -> Recorder:
     """A recorder of trajectories: the counts of mutants on each of the ascending `days`."""
     cuts = stretches(process, days.tolist())
-    keep = _diaries(engine, process, cuts, (math.inf, 2**62), start, seed)
+    keep = _diaries(engine, process, cuts, (math.inf, 2**62, False), start, seed)
     asked = np.searchsorted([cut.end for cut in cuts], days)
-    return lambda *batch: keep(*batch).counts[:, asked]
+    return lambda *batch: keep(*batch)[0].counts[:, asked]
 
 
 def _diaries(
     engine: Engine,
     process: Process,
     cuts: Sequence[Stretch],
-    limits: tuple[float, int],
+    limits: tuple[float, int, bool],
     start: Start,
     seed: int,
-) -> Callable[[int, int, Monitor], Diary]:
+) -> Callable[[int, int, Monitor], tuple[Diary, Floats | None]]:
     ends = np.array([cut.end for cut in cuts], float)
     write = engine(cuts, Plan(ends, pace(process), *limits), start, seed)
 
-    def keep(first: int, count: int, monitor: Monitor) -> Diary:
+    def keep(first: int, count: int, monitor: Monitor) -> tuple[Diary, Floats | None]:
         diary = Diary(np.zeros((count, len(ENDING))), np.zeros((count, len(cuts), 2), np.int32))
-        write(first, diary, monitor)
-        return diary
+        return diary, write(first, diary, monitor)
 
     return keep

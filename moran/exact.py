@@ -113,15 +113,21 @@ def outcome_at(chain: Chain, solution: Solution, start: Start | Mix) -> Outcome:
     )
 
 
-def _eliminate(chain: Chain, *, logs: bool) -> tuple[Solution, float]:
-    elimination = Elimination(chain, logs=logs)
-    never_lost = (chain.fates == FIXED) | (chain.fates == PERSISTS)
-    into_safety = (chain.chances * never_lost[chain.targets]).sum(axis=1)
-    one = 0.0 if logs else 1.0
+def never_lost(chain: Chain, elimination: Elimination, *, logs: bool) -> Floats:
+    """Each state's chance that the mutant is never lost, or its logarithm."""
+    is_safe = (chain.fates == FIXED) | (chain.fates == PERSISTS)
+    into_safety = (chain.chances * is_safe[chain.targets]).sum(axis=1)
     with np.errstate(divide="ignore"):
         probability = elimination.expect(np.log(into_safety) if logs else into_safety)
-        probability[never_lost] = one
-        absorption = elimination.expect(np.full(len(probability), one))
+    probability[is_safe] = 0.0 if logs else 1.0
+    return probability
+
+
+def _eliminate(chain: Chain, *, logs: bool) -> tuple[Solution, float]:
+    elimination = Elimination(chain, logs=logs)
+    probability = never_lost(chain, elimination, logs=logs)
+    with np.errstate(divide="ignore"):
+        absorption = elimination.expect(np.full(len(probability), 0.0 if logs else 1.0))
         values = (probability, absorption, elimination.expect(probability))
         return Solution(*(values if logs else map(np.log, values))), elimination.work
 

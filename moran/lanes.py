@@ -15,10 +15,10 @@ from cryptfate.moran.batches import DONE, Monitor
 from cryptfate.moran.chain import Floats
 from cryptfate.moran.compiling import is_stopped, kernel
 from cryptfate.moran.diary import Diary, Plan
-from cryptfate.moran.fate import FIXED, LOST, OPEN, can_take_over, count_fate
+from cryptfate.moran.fate import FIXED, LOST, OPEN, certain_fate, count_fate, ending
 from cryptfate.moran.rule import TINY, CountRule, count_changes
 from cryptfate.moran.streams import draw, new_stream, pass_time, steps_until_change
-from cryptfate.moran.tally import RUNS, SAFE, SQUARED_STEPS, STEPS, TALLY_SHAPE
+from cryptfate.moran.tally import RUNS, SQUARED_STEPS, STEPS, TALLY_SHAPE
 
 LANES = 1024  # their state fits the first-level cache
 _VECTOR = 16
@@ -27,12 +27,14 @@ _LONGEST_ROUND = 24
 
 class Setting(NamedTuple):
     """What all runs share. `origin` has the mutant SCs and DCs at time 0, and the chance that one
-    mutant SC is a DC instead."""
+    mutant SC is a DC instead. `patience` and `untimed` are for `fate.ending`."""
 
     death_birth: bool
     rule: CountRule
     origin: tuple[float, float, float]
     seed: int
+    patience: int
+    untimed: NDArray[np.int64]
 
 
 # For each lane: its mutant SCs, mutant DCs, steps and stream.
@@ -86,19 +88,8 @@ def _add_run(tally: Floats, row: int, steps: float) -> None:
 
 
 @kernel
-def run_lanes(
-    setting: Setting,
-    limit: int,
-    untimed: NDArray[np.bool_],
-    first: int,
-    count: int,
-    monitor: Monitor,
-) -> Floats:
-    """Tally replicates `first` onwards, each cut off after `limit` changes.
-
-    `untimed[0]` is shared by all batches. It is set once the result can have no mean times, and
-    from then on a run ends as soon as its mutant is safe.
-    """
+def run_lanes(setting: Setting, limit: int, first: int, count: int, monitor: Monitor) -> Floats:
+    """Tally replicates `first` onwards, each cut off after `limit` changes."""
     tally = np.zeros(TALLY_SHAPE)
     lanes = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES), np.zeros(LANES, np.uint64)
     (sc, dc, steps, streams), rule = lanes, setting.rule
@@ -108,7 +99,7 @@ def run_lanes(
         for lane in range(live):
             sc[lane], dc[lane], streams[lane] = _begin(setting, begin + lane)
             steps[lane] = 0.0
-        changes, next_review = 0, 0 if untimed[0] else 4096
+        changes, next_review = 0, 0 if begin > setting.untimed.min() else 4096
         while live and not is_stopped(monitor):
             # Most runs end within their first few changes, so the first rounds are short.
             length = min(3 + changes // 2, _LONGEST_ROUND, limit - changes)
@@ -121,9 +112,12 @@ def run_lanes(
             changes += length
 
             before, live = live, _retire_absorbed(tally, cells, lanes, live)
-            if changes >= min(next_review, limit):
-                next_review = 2 * changes
-                live = _retire_decided(tally, rule, lanes, live, untimed, changes >= limit)
+            is_overdue = changes >= min(setting.patience, limit)
+            if changes >= next_review or is_overdue:
+                next_review = changes + changes // 4
+                live = _retire_decided(tally, setting, lanes, live, begin, is_overdue)
+            if changes >= limit:
+                tally[OPEN, RUNS], live = tally[OPEN, RUNS] + live, 0
             monitor[DONE] += before - live
     return tally
 
@@ -152,31 +146,17 @@ def _retire_absorbed(tally: Floats, cells: float, lanes: Lanes, live: int) -> in
     return kept
 
 
-@kernel(forceinline=True)
-def _row(rule: CountRule, sc: float, dc: float, safe_is_enough: bool) -> int:
-    """The run's row in the tally, if it ended now."""
-    row, n_sc, n_dc = count_fate(rule, sc, dc), rule.n_sc, rule.n_dc
-    if row == OPEN and safe_is_enough:
-        return OPEN if can_take_over(rule.wild, n_sc - sc, n_dc - dc, n_sc, n_dc) else SAFE
-    return row
-
-
 @kernel
 def _retire_decided(
-    tally: Floats,
-    rule: CountRule,
-    lanes: Lanes,
-    live: int,
-    untimed: NDArray[np.bool_],
-    at_limit: bool,
+    tally: Floats, setting: Setting, lanes: Lanes, live: int, begin: int, is_overdue: bool
 ) -> int:
-    """The rare, slow review: retire lanes that persist, are safe and untimed, or are cut off."""
+    """The rare, slow review: retire the lanes that persist, or are certain and need not go on."""
     (sc, dc, steps, streams), kept = lanes, 0
     for lane in range(live):
-        row = _row(rule, sc[lane], dc[lane], at_limit or untimed[0])
-        if row != OPEN or at_limit:
+        fate = certain_fate(setting.rule, sc[lane], dc[lane])
+        row = ending(fate, begin, is_overdue, setting.untimed)
+        if row != OPEN:
             tally[row, RUNS] += 1
-            untimed[0] |= row == SAFE
         else:
             sc[kept], dc[kept] = sc[lane], dc[lane]
             steps[kept], streams[kept] = steps[lane], streams[lane]
@@ -240,8 +220,9 @@ def write_diary(
     setting: Setting, weights: Any, plan: Plan, first: int, diary: Diary, monitor: Monitor
 ) -> None:
     """`weights[stretch, genotype]` are records with the fields of `Weights`."""
-    death_birth, healthy, untimed = setting.death_birth, setting.rule, False
+    death_birth, healthy, untimed = setting.death_birth, setting.rule, setting.untimed
     n_sc, n_dc = healthy.n_sc, healthy.n_dc
+    patience = min(setting.patience, plan.max_changes) if plan.max_steps == np.inf else 2**62
     for run in range(len(diary.endings)):
         sc, dc, stream = _begin(setting, first + run)
         day, steps, changes, conversion = 0.0, 0.0, 0, 0.0 if sc == n_sc else np.inf
@@ -252,9 +233,14 @@ def write_diary(
             while comes and 0 < sc + dc < n_sc + n_dc:
                 gain_sc, gain_dc, loss_dc, loss_sc, whole = count_changes(death_birth, rule, sc, dc)
                 total = gain_sc + gain_dc + loss_dc + loss_sc
-                may_end = healed and conversion < np.inf and changes % 64 == 0
-                if (healed and not total) or (may_end and _row(healthy, sc, dc, untimed) != OPEN):
+                if healed and not total:
                     break
+                # A mutant with no SC and no way back will never convert.
+                is_settled = conversion < np.inf or sc + healthy.mutant.dc_to_sc == 0
+                if healed and is_settled and changes % 64 == 0:
+                    fate = certain_fate(healthy, sc, dc)
+                    if ending(fate, first + run, changes >= patience, untimed) != OPEN:
+                        break
                 comes, day, steps, stream = pass_time(plan, end, total, whole, day, steps, stream)
                 cut_off = steps > plan.max_steps or changes == plan.max_changes
                 comes &= not (cut_off or is_stopped(monitor))
@@ -266,8 +252,8 @@ def write_diary(
                         min(conversion, day if sc == n_sc else np.inf),
                     )
             diary.counts[run, stretch] = sc, dc
-        row = _row(healthy, sc, dc, untimed or changes == plan.max_changes) if healed else OPEN
-        untimed |= row == SAFE
+        fate = certain_fate(healthy, sc, dc) if healed else OPEN
+        row = ending(fate, first + run, changes >= patience, untimed)
         undecided = cut_off and conversion == np.inf
         diary.endings[run] = float(row), steps, day, np.nan if undecided else conversion
         monitor[DONE] += 1

@@ -15,7 +15,7 @@ class Outcome:
 
     Fixation time is conditional on fixation; absorption is fixation or loss, whichever comes.
     `low` and `high` bound a simulated probability at 95%, whatever the unfinished runs would have
-    done. The probability itself is the share of the finished runs, and None if none finished.
+    done. The probability itself is estimated from the finished runs, and None if none finished.
     Days and conversion, the first moment at which every SC is mutant, need a replacement rate.
     """
 

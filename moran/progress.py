@@ -3,16 +3,21 @@
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, Protocol
 
 _DELAY_SECONDS = 1.5
 _TRIAL_SECONDS = 5.0  # of progress, before its pace is trusted for a notice
 _LONG_SECONDS = 180.0
 _BROKEN_STREAM = (AttributeError, OSError, ValueError)  # absent, failing, closed
 _hidden = ContextVar("progress_hidden", default=False)
+
+
+class Advance(Protocol):
+    def __call__(self, amount: float, total: float | None = None, /) -> None:
+        """Count an amount of work as done, and revise the total if one is given."""
 
 
 @contextmanager
@@ -26,16 +31,14 @@ def quiet() -> Iterator[None]:
 
 
 @contextmanager
-def progress(
-    label: str, total: float | None, shorten: str = ""
-) -> Iterator[Callable[[float], None]]:
+def progress(label: str, total: float | None, shorten: str = "") -> Iterator[Advance]:
     """Yield a function to call with each amount of work done. Only the outermost bar shows.
 
     If the first seconds show that the work will take minutes, one line says so, in a log too.
     `shorten` completes its sentence "To shorten it, …".
     """
     if _hidden.get():
-        yield lambda amount: None
+        yield lambda amount, total=None: None
         return
     meter = _Meter(label, total, shorten)
     try:
@@ -54,9 +57,9 @@ class _Meter:
         self._bar: Any = None
         self._is_watched, self._has_announced = _is_watched(), False
 
-    def advance(self, amount: float) -> None:
+    def advance(self, amount: float, total: float | None = None) -> None:
         now, left = time.monotonic(), None
-        self._done += amount
+        self._done, self._total = self._done + amount, total or self._total
         if self._first is None:
             self._first = (now, self._done) if amount else None
         elif self._total and self._done > self._first[1]:
@@ -85,7 +88,7 @@ class _Meter:
             layout = "{l_bar}{bar}|" + ("" if left is None else f" {_roughly(left)} left")
         if self._bar is None:
             self._bar = _new_bar(self._label, self._total, self._done, layout)
-        self._bar.bar_format = layout
+        self._bar.bar_format, self._bar.total = layout, self._total
         self._bar.update(min(self._done, self._total or self._done) - self._bar.n)
 
 

@@ -92,3 +92,11 @@ def change_limit(cells: int) -> int:
     Drift decides a run within a few times cells² changes, so only lasting coexistence gets here.
     """
     return max(10**6, 25 * cells**2)
+
+
+def patience(n_sc: int, cells: int) -> int:
+    """The genotype changes after which a run whose fate is certain is overdue.
+
+    The stem cells settle that fate within a few times n_sc generations, or n_sc × cells changes.
+    """
+    return max(10**5, 25 * n_sc * cells)

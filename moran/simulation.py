@@ -6,27 +6,29 @@ from functools import partial
 import numpy as np
 
 from cryptfate.moran import lanes
-from cryptfate.moran.batches import Recorder, Steps, run_batches
+from cryptfate.moran.batches import Recorder, Steps
 from cryptfate.moran.days import Stretch
 from cryptfate.moran.diary import Plan, Writer
 from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.parameters import Parameters
+from cryptfate.moran.precision import simulate
 from cryptfate.moran.process import Process, Start, start_counts
 from cryptfate.moran.rule import Weights, count_rule
-from cryptfate.moran.sampling import Sampling, change_limit
-from cryptfate.moran.tally import TALLY_SHAPE, tally_outcome
+from cryptfate.moran.sampling import Sampling, change_limit, patience
+from cryptfate.moran.tally import new_untimed
 
 
 def simulate_counts(process: Process, start: Start, sampling: Sampling) -> Outcome:
     cells = process.parameters.cells
     setting = _setting(process, start, sampling.seed)
     if sampling.max_steps is None:
-        work = partial(lanes.run_lanes, setting, change_limit(cells), np.zeros(1, np.bool_))
+        work = partial(lanes.run_lanes, setting, change_limit(cells))
     else:
         work = partial(lanes.run_clocked, setting, sampling.max_steps)
     batch_size = lanes.LANES * min(
         64, max(1, min(1280 // cells, sampling.runs // (8 * lanes.LANES)))
     )
-    return tally_outcome(sum(run_batches(work, sampling, batch_size), np.zeros(TALLY_SHAPE)))
+    return simulate(work, sampling, batch_size)
 
 
 def record_counts(process: Process, start: Start, steps: Steps, seed: int) -> Recorder:
@@ -41,8 +43,15 @@ def count_diary(stretches: Sequence[Stretch], plan: Plan, start: Start, seed: in
     return partial(lanes.write_diary, _setting(stretches[-1].process, start, seed), weights, plan)
 
 
-def _setting(process: Process, start: Start, seed: int) -> lanes.Setting:
-    mix = start_counts(start, process.parameters)
+def count_origin(start: Start, parameters: Parameters) -> tuple[float, float, float]:
+    """The mutant SCs and DCs at time 0, and the chance that one mutant SC is a DC instead."""
+    mix = start_counts(start, parameters)
     sc, dc = next(iter(mix))
-    origin = (float(sc), float(dc), mix[0, 1] if start == "random" else 0.0)
-    return lanes.Setting(process.update == "death-birth", count_rule(process), origin, seed)
+    return float(sc), float(dc), mix[0, 1] if start == "random" else 0.0
+
+
+def _setting(process: Process, start: Start, seed: int) -> lanes.Setting:
+    origin = count_origin(start, process.parameters)
+    overdue = patience(process.parameters.n_sc, process.parameters.cells)
+    death_birth = process.update == "death-birth"
+    return lanes.Setting(death_birth, count_rule(process), origin, seed, overdue, new_untimed())

@@ -2,26 +2,62 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import betaincinv
 
 from cryptfate.moran.chain import Floats
-from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
+from cryptfate.moran.fate import DOOMED, FIXED, LOST, OPEN, PERSISTS
+from cryptfate.moran.fate import SAFE as SAFE
 from cryptfate.moran.outcome import CUT_WARNING, Outcome, digits_apart
 
-# A tally has a row for each fate, where OPEN means cut off, and one for SAFE runs. Those met
-# `change_limit` when the mutant could no longer be lost, so their fate is known but not their time.
-# Runs in days are counted again if they converted, or were cut off before that was decided.
-SAFE, CONVERTED, UNDECIDED = 4, 5, 6
+# A tally has a row for each fate, where OPEN means cut off. Runs in days are counted again if they
+# converted, or were cut off before that was decided.
+CONVERTED, UNDECIDED = 6, 7
 # The columns are sums over a row's runs. A control is any number of a run whose mean is known to
-# be 0. The closer it follows the run's fate, the fewer runs reach a given precision.
+# be 0. The closer it follows the run's fate, the fewer runs reach a given precision. It goes in
+# the row FIXED or LOST, even where the run ended early, so that its sums are always rounded alike.
 RUNS, STEPS, SQUARED_STEPS, CHANGES, DAYS, SQUARED_DAYS, CONTROL, SQUARED_CONTROL = range(8)
-TALLY_SHAPE = (7, 8)
+TALLY_SHAPE = (8, 8)
 # How a run in days ended. Its day of conversion is infinite for never, and NaN for undecided.
 ENDING = ("row", "steps", "day", "day of conversion")
 
 FEW_RUNS = 10
+# The runs of each fate that it takes for a controlled estimate to be normal, with a known error.
+ENOUGH_FOR_CONTROL = 100
+# The error allows for one run, of a kind too rare to be seen, in which the control is this far off.
+_UNSEEN_MISS = 0.1
+_Z_95 = 1.959964
+
+
+class Share(NamedTuple):
+    value: float
+    error: float
+
+
+def new_untimed() -> NDArray[np.int64]:
+    """The record that `fate.ending` keeps, before any run."""
+    return np.full(CONVERTED, np.iinfo(np.int64).max)
+
+
+def fates(tally: Floats) -> tuple[Floats, Floats]:
+    """The sums over the runs that count as fixed, and over those that count as lost."""
+    return tally[FIXED] + tally[PERSISTS] + tally[SAFE], tally[LOST] + tally[DOOMED]
+
+
+def controlled_share(hits: Floats, misses: Floats) -> Share | None:
+    """The share of hits, less what a regression on the control explains. None without a control."""
+    runs, total, squares = (float(hits[k] + misses[k]) for k in (RUNS, CONTROL, SQUARED_CONTROL))
+    if runs < 3 or (spread := squares - total**2 / runs) <= 1e-9 * squares:
+        return None
+    share = float(hits[RUNS]) / runs
+    together = float(hits[CONTROL]) - share * total
+    slope = together / spread
+    unexplained = max(0.0, runs * share * (1 - share) - slope * together) + _UNSEEN_MISS**2
+    value = min(1.0, max(0.0, share - slope * total / runs))
+    return Share(value, math.sqrt(unexplained / (runs - 2) / runs))
 
 
 def binomial_interval(successes: int, trials: int) -> tuple[float, float]:
@@ -32,8 +68,8 @@ def binomial_interval(successes: int, trials: int) -> tuple[float, float]:
     return low, high
 
 
-def tally_endings(endings: Floats) -> Floats:
-    """The tally of runs in days, from [run, ENDING]."""
+def tally_endings(endings: Floats, controls: Floats | None = None) -> Floats:
+    """The tally of runs in days, from [run, ENDING] and each run's control."""
     rows, steps, days, conversions = endings.T
     tally = np.zeros(TALLY_SHAPE)
     sums = {RUNS: None, STEPS: steps, SQUARED_STEPS: steps**2, DAYS: days, SQUARED_DAYS: days**2}
@@ -43,15 +79,21 @@ def tally_endings(endings: Floats) -> Floats:
     for column, power in ((RUNS, 0), (DAYS, 1), (SQUARED_DAYS, 2)):
         tally[CONVERTED, column] = (converted**power).sum()
     tally[UNDECIDED, RUNS] = np.isnan(conversions).sum()
+    if controls is not None:
+        fixed = np.isin(rows, (FIXED, PERSISTS, SAFE))
+        for row, these in ((FIXED, fixed), (LOST, ~fixed), (CONVERTED, np.isfinite(conversions))):
+            tally[row, CONTROL:] = controls[these].sum(), (controls[these] ** 2).sum()
     return tally
 
 
 def tally_outcome(tally: Floats, *, in_days: bool = False) -> Outcome:
     counts = [int(runs) for runs in tally[:CONVERTED, RUNS]]
-    runs, unfinished, lost = sum(counts), counts[OPEN], counts[LOST]
-    fixed = counts[FIXED] + counts[PERSISTS] + counts[SAFE]
-    finished = fixed + lost
+    runs, unfinished = sum(counts), counts[OPEN]
+    fixed, lost = (int(sums[RUNS]) for sums in fates(tally))
+    (share, error), is_controlled = _best_share(*fates(tally), may_control=not unfinished)
     low, high = binomial_interval(fixed, runs)[0], binomial_interval(fixed + unfinished, runs)[1]
+    if is_controlled and share is not None and error is not None:
+        low, high = max(0.0, share - _Z_95 * error), min(1.0, share + _Z_95 * error)
     digits = digits_apart(low, high, 3)
     span = f"{low:.{digits}g} to {high:.{digits}g}"
 
@@ -75,13 +117,19 @@ def tally_outcome(tally: Floats, *, in_days: bool = False) -> Outcome:
             "In some runs the mutant could no longer be lost, but took too long to reach every "
             "cell. They count as fixed, and mean times are withheld; method 'exact' gives them."
         )
+    elif counts[DOOMED] and not unfinished:
+        warnings.append(
+            "In some runs the mutant was sure to be lost, but lingered for too long. They count as "
+            "lost, and the mean time to fixation or loss is withheld."
+        )
 
     timed = not (unfinished or counts[PERSISTS] or counts[SAFE])
-    fixations, ends = timed * tally[FIXED], timed * (tally[FIXED] + tally[LOST])
+    fixations = timed * tally[FIXED]
+    ends = (timed and not counts[DOOMED]) * (tally[FIXED] + tally[LOST])
     fixation, absorption = _mean(fixations, STEPS), _mean(ends, STEPS)
     outcome = Outcome(
-        fixation_probability=fixed / finished if finished else None,
-        standard_error=math.sqrt(fixed * lost / finished**3) if finished else None,
+        fixation_probability=share,
+        standard_error=error,
         low=low,
         high=high,
         mean_fixation_steps=fixation[0],
@@ -97,10 +145,25 @@ def tally_outcome(tally: Floats, *, in_days: bool = False) -> Outcome:
     return _with_days(outcome, tally, fixations, ends) if in_days else outcome
 
 
+def _best_share(
+    hits: Floats, misses: Floats, *, may_control: bool
+) -> tuple[Share | tuple[None, None], bool]:
+    """The estimate with its standard error, and whether it uses the control."""
+    hit, missed = float(hits[RUNS]), float(misses[RUNS])
+    if not (runs := hit + missed):
+        return (None, None), False
+    plain = Share(hit / runs, math.sqrt(hit * missed / runs**3))
+    if may_control and min(hit, missed) >= ENOUGH_FOR_CONTROL:
+        controlled = controlled_share(hits, misses)
+        if controlled and controlled.error < plain.error:
+            return controlled, True
+    return plain, False
+
+
 def _with_days(outcome: Outcome, tally: Floats, fixations: Floats, ends: Floats) -> Outcome:
-    converted, undecided = int(tally[CONVERTED, RUNS]), int(tally[UNDECIDED, RUNS])
-    decided = int(tally[:CONVERTED, RUNS].sum()) - undecided
-    share = converted / decided if decided else None
+    undecided = int(tally[UNDECIDED, RUNS])
+    others = tally[:CONVERTED].sum(axis=0) - tally[CONVERTED] - tally[UNDECIDED]
+    (share, error), _ = _best_share(tally[CONVERTED], others, may_control=not tally[OPEN, RUNS])
     fixation, absorption = _mean(fixations, DAYS), _mean(ends, DAYS)
     conversion = _mean(tally[CONVERTED] * (not undecided), DAYS)
     warning = (
@@ -114,7 +177,7 @@ def _with_days(outcome: Outcome, tally: Floats, fixations: Floats, ends: Floats)
         mean_absorption_days=absorption[0],
         absorption_days_error=absorption[1],
         conversion_probability=share,
-        conversion_error=None if share is None else math.sqrt(share * (1 - share) / decided),
+        conversion_error=error,
         mean_conversion_days=conversion[0],
         conversion_days_error=conversion[1],
         warnings=outcome.warnings + ((warning,) if undecided else ()),

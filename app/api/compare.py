@@ -20,12 +20,14 @@ from cryptfate.results.comparison_summary import summarise
 def compare(
     *,
     update: Update = "birth-death",
+    start: str | None = None,
     replacement_rate: float | None = None,
     during: During = None,
     runs: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
     max_steps: int | None = None,
+    precision: float | None = None,
     **parameters: Unpack[ParameterValues],
 ) -> Comparison:
     """`well-mixed`, `complete` and `two-ring` side by side, for SC, DC and random starts.
@@ -39,7 +41,11 @@ def compare(
     crypt = Parameters.from_dict(parameters)
     process = Process(crypt, WELL_MIXED.name, update, replacement_rate, check_during(during))
     sampling = Sampling.choose(
-        runs=10**6 if runs is None else runs, seed=seed, workers=workers, max_steps=max_steps
+        runs=10**6 if runs is None else runs,
+        seed=seed,
+        workers=workers,
+        max_steps=max_steps,
+        precision=precision,
     )
     solved = solve_structures(process, sampling)
     rows = tuple(_row(solved, start, structure) for start in NAMED_STARTS for structure in solved)

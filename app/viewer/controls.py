@@ -12,7 +12,7 @@ from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.moran.checks import read_number
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import CHANCES, DESCRIPTIONS, PARAMETER_NAMES, SIZES, Parameters
-from cryptfate.moran.process import STRUCTURES, UPDATES
+from cryptfate.moran.process import MORAN_STRUCTURES, UPDATES
 
 _BLANK_MEANS = {
     "r_dc_wt": "as r_wt",
@@ -29,7 +29,7 @@ def controls(
 ) -> dict[str, dict[str, Any]]:
     """SolaraViz's `model_params`, set to these values."""
     choices: dict[str, dict[str, Any]] = {
-        "structure": {"type": "Select", "values": list(STRUCTURES), "value": DEFAULT_SPATIAL},
+        "structure": {"type": "Select", "values": list(MORAN_STRUCTURES), "value": DEFAULT_SPATIAL},
         "update": {"type": "Select", "values": list(UPDATES), "value": UPDATES[0]},
         "start": {"type": "InputText", "label": "start (sc, dc, random or I,J)", "value": "sc"},
     }

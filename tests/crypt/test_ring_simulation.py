@@ -1,5 +1,6 @@
 import threading
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,7 +8,7 @@ from hypothesis import strategies as st
 from reference import RING_ROWS, any_parameters
 from scipy.stats import binom, binomtest
 
-from cryptfate.crypt import ring_simulation
+from cryptfate.crypt import ring_simulation, ring_words
 from cryptfate.crypt.ring_chain import ring_chain
 from cryptfate.crypt.ring_exact import solve_rings
 from cryptfate.crypt.ring_simulation import record_rings, simulate_rings
@@ -68,12 +69,40 @@ def test_agrees_with_the_exact_solver(update, start, max_steps):
 
 
 @pytest.mark.parametrize("update", UPDATES)
-def test_rates_far_apart(update):
-    process = rings(update, n_sc=3, n_dc=4, r_wt=1e12, r_mut=1e12, u_wt=1e-40, u_mut=1e-40)
+@pytest.mark.parametrize("n_dc", [3, 4])
+def test_rates_far_apart(update, n_dc):
+    process = rings(update, n_sc=3, n_dc=n_dc, r_wt=1e12, r_mut=1e12, u_wt=1e-40, u_mut=1e-40)
     process = Process(process.parameters.replace(eta_mut=1e-40), "two-ring", update)
     simulated = simulate_rings(process, "random", Sampling(runs=20_000, seed=3))
     assert simulated.mean_fixation_steps > 1e39
     assert_agree(simulated, *solve_rings(process, ["random"]))
+
+
+@pytest.mark.parametrize("start", ["dc", "random", (3, 1), (0, 0)])
+@pytest.mark.parametrize("size", [3, 5])
+def test_equal_rings_agree_with_the_exact_solver(size, start):
+    process = rings(**UNEQUAL | {"n_sc": size, "n_dc": size, "u_mut": 0.2})
+    simulated = simulate_rings(process, start, Sampling(runs=100_000, seed=2))
+    if start == (0, 0):
+        assert simulated.lost_runs == simulated.runs
+    else:
+        assert_agree(simulated, *solve_rings(process, [start]))
+
+
+def test_rings_that_fill_a_word_agree_with_the_general_kernel():
+    process = rings(n_sc=64, n_dc=64, r_mut=1.5, eta_mut=0.2)
+    words, tree = (
+        simulate_rings(process, (64, 1), Sampling(runs=2000, seed=3, max_steps=max_steps))
+        for max_steps in (None, 10**15)
+    )
+    gap = words.mean_fixation_steps - tree.mean_fixation_steps
+    assert abs(gap) < 6 * tree.fixation_steps_error
+
+
+def test_set_bits_are_counted_off_on_processors_that_cannot_deposit_them():
+    count_off = numba.njit(ring_words._count_off)
+    word = np.uint64(2**63 + 2**40 + 5)
+    assert [count_off(word, np.uint64(rank)) for rank in range(4)] == [1, 4, 2**40, 2**63]
 
 
 def test_large_rings_without_dedifferentiation_fix_as_a_well_mixed_crypt_does():
