@@ -134,7 +134,7 @@ def test_a_small_crypt_falls_back_on_elimination():
 
 
 def test_a_probability_that_cannot_be_proved_is_refused():
-    with pytest.raises(SolverError, match="structure 'complete'"):
+    with pytest.raises(SolverError, match="method 'simulate'"):
         solve_rings(rings(n_sc=9, n_dc=9, r_mut=1e-50), ["sc"])
 
 

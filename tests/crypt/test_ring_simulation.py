@@ -24,7 +24,7 @@ UNEQUAL = {"n_sc": 4, "n_dc": 6, "r_mut": 1.3, "r_dc_wt": 0.7, "eta_wt": 0.05, "
 CUT = {"n_sc": 3, "n_dc": 4, "r_mut": 1.5, "u_wt": 0, "u_mut": 0}
 # The SC ring is soon decided, but a mutant from there all but never takes the DC ring.
 SAFE_BUT_SLOW = {"n_sc": 3, "n_dc": 10, "r_dc_mut": 0.01, "u_mut": 0.01}
-COEXISTING = {"r_mut": 5, "r_dc_wt": 0.1, "u_wt": 0.01, "u_mut": 0.999}
+COEXISTING = {"r_mut": 5, "r_dc_wt": 0.1, "u_wt": 0.01, "u_mut": 0.999, "eta_mut": 1e-12}
 
 
 def rings(update="birth-death", **values):

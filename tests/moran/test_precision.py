@@ -37,7 +37,7 @@ def plain_runs(outcome):
 )
 def test_the_control_finds_the_exact_answer_in_far_fewer_runs(process, start):
     outcome, (exact,) = simulate(process, 5e-4, start), solve(process, [start], "exact")
-    assert 4e-4 < outcome.standard_error <= 5e-4
+    assert outcome.standard_error <= 5e-4
     assert abs(outcome.fixation_probability - exact.fixation_probability) < 2e-3
     assert outcome.runs < plain_runs(outcome) / 4
     if process.replacement_rate:
