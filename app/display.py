@@ -31,6 +31,10 @@ class Table:
     rows: Sequence[Sequence[str]]
 
 
+class Answer(str):
+    """The paragraph of a result that answers its question. A report leads with it."""
+
+
 Block = str | Table  # a str is a paragraph
 
 

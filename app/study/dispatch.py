@@ -18,6 +18,7 @@ SECONDS_WORTH_A_PROCESS = 2.0
 _LARGEST_CHUNK = 1000
 _LOST = "The worker ended at this point twice, perhaps for lack of memory; try fewer workers."
 _MOST_LOSSES_IN_A_ROW = 20
+_SHORTEN = "sweep fewer points, or give more --workers"
 
 _Kind = tuple[str, str, str]
 
@@ -87,7 +88,7 @@ def answer_all(
     under_way: dict[Future[Answers], _Work] = {}
     losses = 0
     try:
-        with progress("Sweeping", backlog.left.total()) as advance:
+        with progress("Sweeping", backlog.left.total(), _SHORTEN) as advance:
             while backlog.waiting or under_way:
                 if isinstance(pool, Here) and min(workers, backlog.processes_worth_starting()) > 1:
                     pool = Processes(workers)

@@ -1,24 +1,21 @@
 """Where chunks are answered: in this process, or in others on this machine.
 
-The others are fresh interpreters that run this module. Unlike those of `multiprocessing` they
-never import the user's script, and they end when their standard input closes, so also when their
-parent is killed.
+The others run this module. They end when their standard input closes, so also when their parent
+is killed.
 """
 
 import os
 import pickle
 import queue
 import subprocess
-import sys
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Protocol
 
 from cryptfate.moran.errors import SolverError
+from cryptfate.moran.interpreters import channels, start_interpreter
 from cryptfate.study.points import Answers, Chunk, answer
-
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class WorkerLostError(Exception):
@@ -97,13 +94,7 @@ class Processes:
 
 
 def _start() -> subprocess.Popen[bytes]:
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-        start_new_session=True,  # Ctrl-C is for the parent alone
-    )
+    return start_interpreter(__name__)
 
 
 def _reap(worker: subprocess.Popen[bytes]) -> None:
@@ -112,15 +103,13 @@ def _reap(worker: subprocess.Popen[bytes]) -> None:
 
 
 def _serve() -> None:
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # nothing that a library prints may get among the replies
+    requests, replies = channels()
     chunks: queue.SimpleQueue[Chunk] = queue.SimpleQueue()
 
     def listen() -> None:
         try:
-            with os.fdopen(os.dup(0), "rb") as requests:
-                while True:
-                    chunks.put(pickle.load(requests))
+            while True:
+                chunks.put(pickle.load(requests))
         finally:
             os._exit(0)
 

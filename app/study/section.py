@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-from cryptfate.display import Block, Table
+from cryptfate.display import Answer, Block, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +35,8 @@ class Section:
 
     `tables` names its CSV files, and `figures` its figures, each with a caption. `estimates` has a
     row for each fitted value, and `failures` counts the answers that are missing. `marks` is what
-    a fit adds to the figure of a sweep. `checksums` are those of its files.
+    a fit adds to the figure of a sweep. `answer` is the place in `finding` of the paragraph that
+    answers the question, and `checksums` are those of its files.
     """
 
     name: str
@@ -48,7 +49,12 @@ class Section:
     marks: dict[str, Any] | None = None
     points: int = 0
     failures: int = 0
+    answer: int = 0
     checksums: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        marked = (place for place, block in enumerate(self.finding) if isinstance(block, Answer))
+        object.__setattr__(self, "answer", next(marked, self.answer))
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
