@@ -35,6 +35,12 @@ def check_whole(name: str, value: object, low: int = 0, high: float = math.inf) 
     return int(value)  # type: ignore[call-overload]
 
 
+def check_flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} = {value!r} is neither true nor false; give one, without quotes.")
+    return value
+
+
 def check_choice(name: str, value: object, choices: Sequence[Choice]) -> Choice:
     """Return the member of `choices` that equals `value`."""
     for choice in choices:

@@ -20,12 +20,15 @@ from cryptfate.calibration.reading.clone_table import (
     read_clone_groups,
 )
 from cryptfate.calibration.reading.sources import Source
+from cryptfate.moran.checks import check_flag
 from cryptfate.moran.errors import InputError
+from cryptfate.moran.injury import During
 from cryptfate.moran.process import Structure
 from cryptfate.moran.progress import progress
 from cryptfate.moran.sampling import choose_seed
 from cryptfate.results.base import announce
 from cryptfate.results.clone_fit import CloneFit
+from cryptfate.results.fitted import inferred
 
 Clones: TypeAlias = Source | Sequence[Mapping[str, Any]]
 
@@ -39,8 +42,15 @@ def fit_clones(
     free: str | Sequence[str] | None = None,
     separate: str | Sequence[str] = (),
     bounds: Mapping[str, Sequence[float]] | None = None,
+    prior: Mapping[str, Sequence[float]] | None = None,
+    posterior: bool = False,
     versus: Sequence[Mapping[str, Any]] = (),
     structure: Structure | None = None,
+    start: str | None = None,
+    during: During = None,
+    eta: float | None = None,
+    u: float | None = None,
+    r_dc: float | None = None,
     hold_control: bool = False,
     replacement_rate: float | None = None,
     lag: float | None = None,
@@ -66,12 +76,18 @@ def fit_clones(
         model: "one-ring" fits the chance `p_replace` that a mutant wins against a neighbour.
             "two-compartment" fits the crypt's own parameters, and ranks changed division, changed
             differentiation and dedifferentiation by AIC. Any other name is a plugin's.
-        free: the mutant's parameters to estimate in "two-compartment", by default `eta_mut`.
+        free: the mutant's parameters to estimate in "two-compartment", by default `eta_mut`; and
+            the tissue's, such as `eta` and `during.eta`, which need no mutant.
         separate: those of `n_sc`, `replacement_rate` and `lag` that each mutant has for itself.
         bounds: (lowest, highest) by name, for anything that is fitted.
+        prior: (lowest, highest) by name. It is uniform, and frees a value that would be held.
+        posterior: also draw from the posterior.
         versus: other models to rank with this one by AIC, each as the options and parameters in
             which it differs: `[{"p_replace": 0.5}, {"lag": 0}]`.
         structure: that of "two-compartment", by default the rings.
+        start: where its labelled cells begin: "sc", "dc" or "random". A size counts stem cells.
+        during: its injuries, in days from the labelling, as for `fit`.
+        eta: its value for both genotypes. So too `u` and `r_dc`.
         hold_control: treat the control's best values as exact when fitting the mutant. By default
             the tables are fitted together, so that the intervals carry both uncertainties.
         replacement_rate: hold it at this value. So too `lag`, `n_sc` and `p_replace`.
@@ -80,7 +96,7 @@ def fit_clones(
         unit: that of the sizes, such as "degrees" or "eighths", where the table does not say.
         bins: the parts into which the crypt was divided, where the table does not say.
         bootstrap: the number of simulated repeats of the experiment, for a second interval.
-        seed: for the bootstrap; by default a fresh one, kept in the result's provenance.
+        seed: for the bootstrap and the posterior; by default a fresh one, kept in the provenance.
         parameters: `n_sc`, and for "two-compartment" any field of `Parameters`. There `n_dc` is by
             default `n_sc`, and each of the mutant's values is by default the wild type's. In
             other models, one of their own parameters is held for the mutant.
@@ -90,13 +106,15 @@ def fit_clones(
     4
     """
     options: dict[str, Any] = {"model": model, "structure": structure, "p_replace": p_replace}
-    options |= {"free": free, "separate": separate, "bounds": bounds}
+    options |= {"free": free, "separate": separate, "bounds": bounds, "prior": prior}
+    options |= {"start": start, "during": during or None, "eta": eta, "u": u, "r_dc": r_dc}
     question = Question.choose(
         options | {"replacement_rate": replacement_rate, "lag": lag} | parameters
     )
     rivals = rivals_of(question.varied, versus)
     if not isinstance(hold_control, bool):
         raise InputError(f"hold_control = {hold_control!r} is neither True nor False; give one.")
+    check_flag("posterior", posterior)
     samples, seed = check_samples(bootstrap), choose_seed(seed)
 
     sources = _sources(control, mutant)
@@ -107,6 +125,7 @@ def fit_clones(
     with progress("Fitting (model evaluations)", None) as tick:
         analysis = analyse(question, basis, mutants, rivals, hold_control=hold_control, tick=tick)
         analysis = analysis.with_bootstrap(samples, np.random.default_rng(seed))
+        sampled = analysis.posterior(np.random.default_rng(seed)) if posterior else None
 
     # The counts as read stand in for the tables, so that the fit repeats without the files.
     is_pair = len(mutants) < len(sources) <= 2 and not question.unknowns.separate and not reference
@@ -115,9 +134,11 @@ def fit_clones(
     inputs |= {"hold_control": hold_control} | question.inputs(bool(mutants))
     inputs |= {"versus": [rival.changes for rival in rivals.values()]} if rivals else {}
     inputs |= {"bootstrap": samples, "seed": seed} if samples else {}
+    inputs |= {"posterior": True, "seed": seed} if posterior else {}
     return announce(
         CloneFit(
-            **report(analysis),
+            **report(analysis, sampled),
+            **inferred(question.unknowns, question.assumed, sampled),
             held=question.in_force(bool(mutants)),
             model=model,
             structure=inputs.get("structure"),

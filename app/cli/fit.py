@@ -1,4 +1,4 @@
-"""Commands that fit fixation probabilities, and list the models that they can fit."""
+"""Commands that fit counts of clones, and list the models that they can fit."""
 
 import json
 import sys
@@ -18,7 +18,13 @@ from cryptfate.moran.process import METHODS
 @click.option("--standard-error", type=float, help="Its standard error.")
 @click.option("--low", type=float, help="The lower end of its 95% interval.")
 @click.option("--high", type=float, help="The upper end of its 95% interval.")
-@click.option("--free", metavar="NAME[,…]", multiple=True, help="What to fit.  [default: eta_mut]")
+@click.option(
+    "--free",
+    metavar="NAME[,…]",
+    multiple=True,
+    help="What to fit, such as eta_mut, eta for both genotypes, or during.eta.  "
+    "[default: eta_mut; eta for a traced neutral label; and its value during an injury]",
+)
 @click.option(
     "--separate",
     metavar="NAME[,…]",
@@ -34,18 +40,23 @@ from cryptfate.moran.process import METHODS
 @options.structure_option
 @options.update_option
 @options.start_option
+@options.day_options
+@fitting.shared_value_options
+@click.option("--labelled", type=float, help="Cells labelled in a crypt.  [default: fitted]")
 @options.sampling_options
 def fit(**settings: Any) -> None:
-    """Fit rates to fixation counts or probabilities.
+    """Fit rates to clones that fixed, or that were traced.
 
-    TABLE is a CSV, TSV, xlsx, rda or rds file, or FILE:SHEET. It has the columns fixed and total,
-    or fixation_probability with standard_error or low and high; optionally condition, start, and
-    any parameter, which then holds for its row.
+    TABLE is a CSV, TSV, xlsx, rda or rds file, or FILE:SHEET. It has the columns fixed and total;
+    or fixation_probability with standard_error or low and high; or day, with surviving and total
+    or with clones and crypts. Optional are condition, mouse, start, during (such as 2:9), and any
+    parameter, which then holds for its row.
 
     \b
     Examples:
       cryptfate fit --observed 0.343 --r-mut 0.96 --u-mut 0.25
       cryptfate fit counts.xlsx --separate eta_mut --versus free=r_mut
+      cryptfate fit traced.csv --n-sc 5 --n-dc 5 --replacement-rate 0.1 --posterior
     """
     fitting.run(cryptfate.fit, **settings)
 

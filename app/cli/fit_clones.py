@@ -8,7 +8,7 @@ import cryptfate
 from cryptfate.cli import fitting, options
 from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.moran.parameters import DESCRIPTIONS
-from cryptfate.moran.process import STRUCTURES
+from cryptfate.moran.process import NAMED_STARTS, STRUCTURES
 
 _DEFAULTS = {
     "n_sc": "fitted",
@@ -73,7 +73,8 @@ _DEFAULTS = {
     "--free",
     metavar="NAME[,…]",
     multiple=True,
-    help="What to estimate in the two-compartment model.  [default: eta_mut]",
+    help="What to estimate in the two-compartment model: a mutant's values, or the tissue's, "
+    "such as eta and during.eta.  [default: eta_mut]",
 )
 @options.choice_option(
     "--structure",
@@ -81,6 +82,9 @@ _DEFAULTS = {
     "Where offspring can land in the two-compartment model.",
     DEFAULT_SPATIAL,
 )
+@options.choice_option("--start", NAMED_STARTS, "Where its labelled cells begin.")
+@options.during_option
+@fitting.shared_value_options
 @fitting.shared_options
 def fit_clones(**settings: Any) -> None:
     """Fit stem-cell dynamics to clone sizes over time.

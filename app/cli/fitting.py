@@ -12,6 +12,14 @@ from cryptfate.cli import options
 from cryptfate.cli.output import show
 
 _TEXT_CHANGES = ("free", "separate", "method", "model", "structure", "update", "start")
+_SHARED_NAMES = {"eta", "u", "r_dc", "labelled", "replacement_rate"}
+
+
+shared_value_options = options.combine(
+    click.option("--eta", type=float, help="Dedifferentiation chance of both genotypes."),
+    click.option("--u", type=float, help="Differentiation chance of both genotypes."),
+    click.option("--r-dc", type=float, help="Division rate of all differentiated cells."),
+)
 
 
 class OrPlugin(click.Choice[str]):
@@ -74,11 +82,19 @@ shared_options = options.combine(
         help="The range in which to seek a free parameter. Repeatable.",
     ),
     click.option(
+        "--prior",
+        metavar="NAME=LOW:HIGH",
+        multiple=True,
+        callback=_read_bounds,
+        help="A uniform prior, which frees a value that would be held. Repeatable.",
+    ),
+    click.option("--posterior", is_flag=True, default=None, help="Also draw from the posterior."),
+    click.option(
         "--bootstrap", type=options.COUNT, help="Add an interval from this many resamples."
     ),
     click.option(
         "--versus",
-        metavar="'KEY=VALUE …'",
+        metavar='"KEY=VALUE …"',
         multiple=True,
         callback=_read_versus,
         help="Rank by AIC against the model with these changes, such as free=r_mut. Repeatable.",
@@ -111,7 +127,8 @@ def run(
     own: dict[str, Any],
     **settings: Any,
 ) -> None:
-    for name in own.keys() & settings.keys():
+    # A plugin may have a parameter of the same name as one of the flags that hold a number.
+    for name in own.keys() & (settings.keys() - _SHARED_NAMES | options.given(settings).keys()):
         raise click.BadParameter(f"give {name} as --{name.replace('_', '-')}.", param_hint="--set")
     with redirect_stdout(sys.stderr):  # whatever a plugin prints is not part of the answer
         result = verb(**options.given(settings), **own)

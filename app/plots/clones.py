@@ -10,19 +10,9 @@ from matplotlib.ticker import MaxNLocator
 from cryptfate.calibration.experiments.clones.report import FittedDay
 from cryptfate.calibration.experiments.clones.scoring import EDGES
 from cryptfate.moran.tally import binomial_interval
-from cryptfate.plots.style import (
-    BLUE,
-    GREEN,
-    OBSERVED,
-    ORANGE,
-    PURPLE,
-    SKY,
-    VERMILION,
-    panels,
-    plain,
-)
+from cryptfate.plots.fitted import group_colour
+from cryptfate.plots.style import OBSERVED, panels, plain
 
-_COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)  # the control's, then the mutants'
 _MOST_COLUMNS = 6
 _UNITS = {"scored": "in 1/{} of the crypt", "measured": "degrees", "partial-whole": ""}
 
@@ -42,7 +32,7 @@ def plot_clones(days: Sequence[FittedDay], by_role: bool) -> Figure:
         if day is None:
             panel.remove()
             continue
-        colour = _COLOURS[names.index(day.group) % len(_COLOURS)]
+        colour = group_colour(names.index(day.group))
         _draw_day(panel, day, day.table if by_role else plain(day.group[:24]), colour)
     axes[0].set_ylim(bottom=0)
     entries = {

@@ -1,4 +1,4 @@
-"""A fit to fixation probabilities: data against model, ridges, and likelihood profiles."""
+"""A fit to counts of clones: data against model, ridges, and likelihood profiles."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,11 +13,15 @@ from matplotlib.patches import Patch
 from scipy.interpolate import PchipInterpolator, RegularGridInterpolator
 
 from cryptfate.calibration.experiments.counts.analysis import Part
+from cryptfate.calibration.experiments.counts.cases import LABELLED
 from cryptfate.calibration.experiments.counts.report import FittedRow
 from cryptfate.calibration.inference.optimise import Floats
 from cryptfate.calibration.inference.profile import DROP_95
+from cryptfate.calibration.inference.unknowns import name_of
 from cryptfate.moran.progress import progress
 from cryptfate.plots import style
+from cryptfate.plots.fitted import fitted_label, legend_above
+from cryptfate.plots.tracing import traced_drawings
 
 _MAX_PROFILES = 8
 _MAX_LABELLED_ROWS = 30
@@ -25,14 +29,16 @@ _FIT_MARKER: dict[str, Any] = {"marker": "D", "ls": "", "color": style.VERMILION
 
 
 def plot_fit(rows: Sequence[FittedRow], parts: Sequence[Part]) -> Figure:
-    drawings: list[Callable[[Axes], None]] = []
-    if len(rows) > 1:
-        drawings.append(partial(_draw_rows, rows=rows, colour=_colour(parts[0])))
-    elif len(parts[0].fit.estimates) == 1:
+    drawings: list[Callable[[Axes], None]] = [*traced_drawings(parts)]
+    fixed = [row for row in rows if row.day is None]
+    if len(rows) == len(fixed) == len(parts[0].fit.estimates) == 1:
         drawings.append(partial(_draw_curve, row=rows[0], part=parts[0]))
+    elif fixed and len(rows) > 1:
+        drawings.append(partial(_draw_rows, rows=fixed, colour=_colour(parts[0])))
     ridges = [part for part in parts if len(_ridge_pair(part)) == 2]
     drawings += [partial(_draw_ridge, part=part) for part in ridges[:2]]
     profiles = [(part, label) for part in parts for label in part.fit.profiles]
+    profiles = [(part, label) for part, label in profiles if name_of(label) != LABELLED]
     drawings += [partial(_draw_profile, part=p, label=n) for p, n in profiles[:_MAX_PROFILES]]
 
     figure, axes = style.panels(len(drawings), columns=2 if len(drawings) == 4 else 3)
@@ -60,9 +66,9 @@ def _draw_curve(panel: Axes, row: FittedRow, part: Part) -> None:
     if row.low is not None and row.high is not None:
         panel.axhspan(row.low, row.high, color=style.OBSERVED, alpha=0.08, lw=0, label="its 95%")
     panel.plot(solutions, [row.fitted] * len(solutions), label="fit", **_FIT_MARKER)
-    panel.set(xlabel=_label(label), ylabel="fixation probability")
+    panel.set(xlabel=fitted_label(label), ylabel="fixation probability")
     _scale(panel, "x", part, label, values)
-    _legend_above(panel)
+    legend_above(panel)
 
 
 def _draw_rows(panel: Axes, rows: Sequence[FittedRow], colour: str) -> None:
@@ -86,7 +92,7 @@ def _draw_rows(panel: Axes, rows: Sequence[FittedRow], colour: str) -> None:
     else:
         panel.set_ylabel("row")
     panel.set(xlabel="fixation probability", ylim=(len(rows) + 0.6, 0.4))
-    _legend_above(panel)
+    legend_above(panel)
 
 
 def _draw_ridge(panel: Axes, part: Part) -> None:
@@ -103,7 +109,8 @@ def _draw_ridge(panel: Axes, part: Part) -> None:
         ]
     )
     xs, ys = np.meshgrid(*(_span(part, label, 121) for label in (across, up)), indexing="ij")
-    surface = RegularGridInterpolator(coarse, predicted)((xs, ys)).clip(0, 1)
+    surface = RegularGridInterpolator(coarse, predicted)((xs, ys))
+    surface = surface.clip(0, [1 if case.labelled is None else np.inf for case in problem.cases])
     best = problem.predictions(part.fit.found.values)
     keys: list[Patch | Line2D] = []
     if not problem.data.bare:
@@ -125,10 +132,10 @@ def _draw_ridge(panel: Axes, part: Part) -> None:
         "one of them" if part.fit.ridge[1:] else "fit",
     )
     keys += panel.plot(*point, label=name, **_FIT_MARKER)
-    panel.set(xlabel=_label(across), ylabel=_label(up))
+    panel.set(xlabel=fitted_label(across), ylabel=fitted_label(up))
     _scale(panel, "x", part, across, coarse[0])
     _scale(panel, "y", part, up, coarse[1])
-    _legend_above(panel, handles=keys, title="others held" if len(part.fit.estimates) > 2 else None)
+    legend_above(panel, handles=keys, title="others held" if len(part.fit.estimates) > 2 else None)
 
 
 def _draw_profile(panel: Axes, part: Part, label: str) -> None:
@@ -148,21 +155,21 @@ def _draw_profile(panel: Axes, part: Part, label: str) -> None:
     panel.axhline(profile.drop, color=style.GREY, lw=1, ls="--")
     panel.plot(estimate.value, 0, label="fit", **_FIT_MARKER)
     panel.set(
-        xlabel=_label(label),
+        xlabel=fitted_label(label),
         ylabel="fall in log-likelihood",
         ylim=(-0.08 * profile.drop, 3 * profile.drop),
     )
     _scale(panel, "x", part, label, values)
-    _legend_above(panel)
+    legend_above(panel)
 
 
 def _ridge_pair(part: Part) -> list[str]:
     """The two parameters to draw against each other, if any is not identifiable."""
-    doubtful = [
-        label for label, estimate in part.fit.estimates.items() if not estimate.identifiable
-    ]
-    ordered = dict.fromkeys([*part.fit.ridge, *doubtful, *part.fit.estimates])
-    return list(ordered)[:2] if doubtful else []
+    fit, real = part.fit, part.problem.bounds
+    vague = [n for n in real if not fit.estimates[n].identifiable]
+    vague = [label for label in vague if name_of(label) not in part.problem.assumed]
+    ordered = dict.fromkeys([*fit.ridge, *fit.traded, *vague, *real])
+    return list(ordered)[:2] if vague or fit.traded else []
 
 
 def _span(part: Part, label: str, count: int, *, zoom: bool = False) -> Floats:
@@ -196,16 +203,6 @@ def _scale(panel: Axes, axis: str, part: Part, label: str, values: Floats) -> No
         panel.minorticks_off()
     else:
         panel.locator_params(axis=axis, nbins=6)  # type: ignore[arg-type]
-
-
-def _label(label: str) -> str:
-    name, _, condition = label.partition("[")
-    return style.axis_label(name) + (f"\n{style.plain(condition[:-1][:45])}" if condition else "")
-
-
-def _legend_above(panel: Axes, **options: object) -> None:
-    place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 4, "columnspacing": 1}
-    panel.legend(frameon=False, handlelength=1.2, **place, **options)  # type: ignore[call-overload]
 
 
 def _colour(part: Part) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from cryptfate.calibration.experiments.clones.analysis import DRIFT, FIXATION
-from cryptfate.calibration.experiments.clones.problem import SHARED, TISSUE
+from cryptfate.calibration.experiments.clones.problem import TISSUE
 from cryptfate.calibration.experiments.clones.report import (
     Explanation,
     FittedDay,
@@ -18,6 +18,7 @@ from cryptfate.calibration.inference.statistics import GoodnessOfFit
 from cryptfate.calibration.inference.unknowns import name_of
 from cryptfate.display import NOT_APPLICABLE, Block, Table, interval, number
 from cryptfate.moran.process import Structure
+from cryptfate.results.base import sized
 from cryptfate.results.fit_tables import estimates_table, finite, without_empty_columns
 from cryptfate.results.fitted import Fitted, about_fit
 
@@ -33,6 +34,9 @@ _MEANINGS = {
     "r_dc_mut": "differentiated-cell division rate",
     "u_mut": "differentiation chance",
     "eta_mut": "dedifferentiation chance",
+    "eta": "dedifferentiation chance",
+    "u": "differentiation chance",
+    "during.eta": "that during the injury",
     FIXATION: "of one mutant stem cell",
     DRIFT: "λ/N², per day",
     ANGLE_ERROR: "of a measurement, in degrees",
@@ -67,9 +71,11 @@ class CloneFit(Fitted):
     model: str
     structure: Structure | None
     hold_control: bool
+    _shared_names: tuple[str, ...] = ()
     _readings: tuple[tuple[str, str], ...] = ()  # each file, and the layout found in it
     _by_role: bool = True  # whether the groups have no better names than control and mutant
 
+    @sized
     def plot(self) -> "Figure":
         """The data against the fit, for each group and day."""
         from cryptfate.plots.clones import plot_clones
@@ -82,14 +88,20 @@ class CloneFit(Fitted):
 
 def _summary(fit: CloneFit) -> Iterator[Block]:
     details = [f"{fit.model} model", fit.structure]
+    inputs = fit.provenance["inputs"]
+    details += [f"start {inputs['start']}"] if "start" in inputs else []
+    details += [f"injury {each}" for each in inputs.get("during", ())]
     if (seed := fit.provenance["seed"]) is not None:
-        details.append(f"{'bootstrap ' * ('bootstrap' in fit.provenance['inputs'])}seed {seed}")
+        details.append(f"{'bootstrap ' * ('bootstrap' in inputs)}seed {seed}")
     read = "; ".join(f"{place} as {layout}" for place, layout in fit._readings)
     yield f"Fit to clone sizes ({', '.join(filter(None, details))}). Read {read}."
     yield without_empty_columns([*map(_group_row, fit.groups)])
-    own = {label: each for label, each in fit.estimates.items() if label in (*SHARED, DRIFT)}
+    own = {
+        label: each for label, each in fit.estimates.items() if label in (*fit._shared_names, DRIFT)
+    }
     theirs = {label: each for label, each in fit.estimates.items() if label not in own}
-    said = [n for n in theirs if name_of(n) != FIXATION] or ["n_sc", "replacement_rate", DRIFT]
+    said = [n for n in theirs if name_of(n) != FIXATION]
+    said = said or [name for name in own if name not in ("lag", EVENNESS, ANGLE_ERROR)]
     said = [n for n in said if n in fit.estimates and fit.estimates[n].low is not None]
     if verdict := fit._verdict(said, fit.comparison):
         yield verdict

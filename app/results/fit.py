@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from cryptfate.calibration.experiments.counts.analysis import Part
+from cryptfate.calibration.experiments.counts.cases import LABELLED
 from cryptfate.calibration.experiments.counts.report import FittedRow, RankedModel
+from cryptfate.calibration.inference.unknowns import name_of
 from cryptfate.display import NOT_APPLICABLE, Block, interval, number
 from cryptfate.moran.process import Structure, Update
+from cryptfate.results.base import sized
 from cryptfate.results.fit_tables import estimates_table, finite, without_empty_columns
 from cryptfate.results.fitted import Fitted, about_fit
 
@@ -19,7 +22,7 @@ _ROWS_SHOWN = 20
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Fit(Fitted):
-    """Rates fitted to observed fixation probabilities.
+    """Rates fitted to clones that fixed, or survived to a day.
 
     Values observed without uncertainty have no likelihood, and so no intervals, tests or AIC.
     `comparison` ranks this model and those of `versus`, best first.
@@ -36,6 +39,7 @@ class Fit(Fitted):
     _title: str
     _parts: list[Part]
 
+    @sized
     def plot(self) -> "Figure":
         """The data against the fit, any ridge of equal fits, and each likelihood profile."""
         from cryptfate.plots.fit import plot_fit
@@ -43,7 +47,8 @@ class Fit(Fitted):
         return plot_fit(self.rows, self._parts)
 
     def _blocks(self) -> list[Block]:
-        blocks: list[Block] = [self._title, self._verdict(list(self.estimates), self.comparison)]
+        asked = [label for label in self.estimates if name_of(label) != LABELLED]
+        blocks: list[Block] = [self._title, self._verdict(asked, self.comparison)]
         blocks = [*filter(None, blocks), estimates_table(self.estimates), *self._rows_blocks()]
         if self.log_likelihood is None:
             blocks.append("No uncertainty was given with the data, so there is no interval.")
@@ -58,12 +63,14 @@ class Fit(Fitted):
         return blocks
 
     def _rows_blocks(self) -> Iterator[Block]:
+        measures = {row.measure for row in self.rows}
         yield without_empty_columns(
             [
                 {
                     "condition": row.condition or "",
                     "animal": row.animal or "",
                     "with": row.setting,
+                    "of": row.measure * (measures != {FittedRow.measure}),
                     "observed": number(row.observed),
                     "95% interval": interval(row.low, row.high),
                     "fitted": number(row.fitted),

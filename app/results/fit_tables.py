@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from cryptfate.calibration.inference.differences import Difference
+from cryptfate.calibration.inference.posterior import PosteriorValue
 from cryptfate.calibration.inference.solution import FittedValue
 from cryptfate.calibration.inference.unknowns import name_of
 from cryptfate.display import NOT_APPLICABLE, Table, interval, number
@@ -44,6 +45,22 @@ def differences_table(differences: Sequence[Difference]) -> Table:
                 "95% interval": interval(each.low, each.high, digits),
                 "p": number(each.p_value, 2),
                 "adjusted p": number(each.adjusted_p_value, 2) * is_adjusted,
+            }
+        )
+    return without_empty_columns(rows)
+
+
+def posterior_table(posterior: Mapping[str, PosteriorValue]) -> Table:
+    rows = []
+    for label, each in posterior.items():
+        digits = 1 if isinstance(each.median, int) else 3
+        rows.append(
+            {
+                "parameter": label,
+                "median": number(each.median, digits),
+                "middle 95%": interval(each.low, each.high, digits),
+                "prior": each.prior,
+                "note": "repeats its prior" * each.repeats_prior,
             }
         )
     return without_empty_columns(rows)

@@ -1,20 +1,26 @@
 """What the results of all fits share, and the sentences that say it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
-from typing import Protocol
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
 from cryptfate.calibration.inference.caveats import listed
-from cryptfate.calibration.inference.differences import Difference
+from cryptfate.calibration.inference.differences import HEALTHY, Difference
+from cryptfate.calibration.inference.posterior import Posterior, PosteriorValue
 from cryptfate.calibration.inference.ranking import CLEAR_AIC_GAP
 from cryptfate.calibration.inference.solution import FittedValue
 from cryptfate.calibration.inference.statistics import SIGNIFICANT, GoodnessOfFit, rejects
+from cryptfate.calibration.inference.unknowns import Unknowns, name_of
 from cryptfate.calibration.inference.variation import Variation
 from cryptfate.display import Block, interval, number
-from cryptfate.results.base import Result
-from cryptfate.results.fit_tables import differences_table
+from cryptfate.moran.errors import InputError
+from cryptfate.results.base import Result, sized
+from cryptfate.results.fit_tables import differences_table, posterior_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_SAID = 4  # estimates or differences in the leading sentences
 
@@ -33,6 +39,7 @@ class Fitted(Result):
     """`estimates` are by name, or by `name[group]`, and `held` are the values that they rest on.
 
     `differences` compare the groups, and `variation` says how the animals were allowed for.
+    `priors` are those that were given, and `posterior` is there if it was asked for.
     """
 
     estimates: dict[str, FittedValue]
@@ -40,6 +47,26 @@ class Fitted(Result):
     goodness_of_fit: GoodnessOfFit | None
     differences: tuple[Difference, ...] = ()
     variation: Variation | None = None
+    priors: dict[str, list[float]] = field(default_factory=dict)
+    posterior: dict[str, PosteriorValue] | None = None
+    _posterior: Posterior | None = None
+    _assumed: frozenset[str] = frozenset()
+
+    def draws(self) -> pd.DataFrame:
+        """Draws from the posterior, with a column for each value."""
+        return pd.DataFrame(self._sampled().draws)
+
+    @sized
+    def plot_posterior(self) -> "Figure":
+        """Each value's posterior against its prior, and the pairs that go together."""
+        from cryptfate.plots.posterior import plot_posterior
+
+        return plot_posterior(self._sampled())
+
+    def _sampled(self) -> Posterior:
+        if self._posterior is None:
+            raise InputError("This fit has no posterior; fit again with posterior=True.")
+        return self._posterior
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each estimate."""
@@ -55,22 +82,41 @@ class Fitted(Result):
             )
         if models:
             sentences.append(_best_explanation(models))
-        if 0 < len(labels) <= _MOST_SAID:
-            sentences.append(f"This fit gives {listed([self._phrase(label) for label in labels])}.")
+        labels = [label for label in labels if name_of(label) not in self._assumed]
+        vague = [label for label in labels if not self.estimates[label].identifiable]
+        if len(labels) <= _MOST_SAID:
+            if known := [self._phrase(label) for label in labels if label not in vague]:
+                sentences.append(f"This fit gives {listed(known)}.")
+            if vague:
+                sentences.append(f"The data leave {listed(vague)} open.")
         return " ".join([*sentences, *_about_differences(self.differences)])
 
     def _phrase(self, label: str) -> str:
         each = self.estimates[label]
-        if not each.identifiable:
-            return f"no value for {label}, which the data leave open"
         digits = 1 if isinstance(each.value, int) else 3
         values = " or ".join(number(value, digits) for value in (each.value, *each.other_values))
         ends = "" if each.low is None else f" ({interval(each.low, each.high, digits)})"
         return f"{label} = {values}{ends}"
 
+    def _prior_blocks(self) -> Iterator[Block]:
+        if self.priors:
+            told = [f"{n} from {low:g} to {high:g}" for n, (low, high) in self.priors.items()]
+            yield (
+                f"Uniform prior{'s' * bool(told[1:])}: {listed(told)}. The intervals of the "
+                "estimates allow for any value there."
+            )
+        if self._posterior is not None and self.posterior:
+            fewest = min(each.effective_draws for each in self.posterior.values())
+            text = f"The posterior, from draws that are worth {fewest:,} independent ones"
+            if abs((temper := self._posterior.temper) - 1) > 0.05:
+                text += f", with log L divided by {temper:.2g} for the variation between animals"
+            yield f"{text}:"
+            yield posterior_table(self.posterior)
+
     def _shared_blocks(self, counted: str = "clones") -> Iterator[Block]:
         if self.differences:
             yield differences_table(self.differences)
+        yield from self._prior_blocks()
         if (variation := self.variation) is None:
             return
         if not variation.allowed_for:
@@ -114,6 +160,9 @@ def _best_explanation(models: Sequence[Ranked]) -> str:
 
 
 def _about_differences(differences: Sequence[Difference]) -> Iterator[str]:
+    for each in [each for each in differences if each.reference == HEALTHY][:_MOST_SAID]:
+        yield _about_injury(each)
+    differences = [each for each in differences if each.reference != HEALTHY]
     if len(differences) > _MOST_SAID:
         shown = sum(each.adjusted_p_value < SIGNIFICANT for each in differences)
         yield f"Of the {len(differences)} differences below, {shown} stand after adjusting p."
@@ -125,3 +174,25 @@ def _about_differences(differences: Sequence[Difference]) -> Iterator[str]:
             f"In {each.parameter}, {each.group} {verb} from {each.reference} "
             f"({kind} = {each.adjusted_p_value:.2g})."
         )
+
+
+def _about_injury(change: Difference) -> str:
+    verb = "raised" if change.value > 0 else "lowered"
+    verb = verb if change.adjusted_p_value < SIGNIFICANT else "is not shown to change"
+    return (
+        f"{change.group[0].upper()}{change.group[1:]} {verb} {change.parameter} (difference "
+        f"{number(change.value, 3)}, {interval(change.low, change.high, 3)}; "
+        f"p = {change.adjusted_p_value:.2g})."
+    )
+
+
+def inferred(
+    unknowns: Unknowns, assumed: frozenset[str], posterior: Posterior | None
+) -> dict[str, Any]:
+    """The fields of a fit that tell of its priors and its posterior."""
+    return {
+        "priors": unknowns.prior,
+        "posterior": posterior and posterior.values,
+        "_posterior": posterior,
+        "_assumed": assumed,
+    }

@@ -9,7 +9,7 @@ import pandas as pd
 from cryptfate.calibration.inference.power import Power
 from cryptfate.display import Block, Table, number, parameter_line
 from cryptfate.moran.parameters import Parameters
-from cryptfate.results.base import Result
+from cryptfate.results.base import Result, sized
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,6 +35,7 @@ class Plan(Result):
         clones = np.unique(np.linspace(0, 3 * self.clones, 301).round().clip(1))
         return pd.DataFrame({"clones": clones.astype(int), "power": self._power_at(clones)})
 
+    @sized
     def plot(self) -> "Figure":
         """The power against the number of clones."""
         from cryptfate.plots.plan import plot_plan

@@ -8,6 +8,7 @@ from pydantic import (
     model_validator,
 )
 
+from cryptfate.moran.checks import check_flag
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import (
     check_parameter,
@@ -20,11 +21,13 @@ from cryptfate.study.values import (
     Axes,
     Chance,
     Count,
+    During,
     Methods,
     Names,
     Number,
     OneStructure,
     OneUpdate,
+    ReplacementRate,
     Runs,
     Seed,
     Start,
@@ -32,7 +35,6 @@ from cryptfate.study.values import (
     Structures,
     Table,
     Text,
-    check_flag,
     checked,
     count,
     spread,
@@ -41,23 +43,44 @@ from cryptfate.study.values import (
 _MAX_REFITS = 50
 
 
-class Fit(Table):
+Flag = Annotated[bool, checked(check_flag)]
+
+
+class _Inference(Table):
+    """The keys that all fits have."""
+
+    free: Names | None = None
+    separate: Names | None = None
+    bounds: dict[str, Any] | None = None
+    prior: dict[str, Any] | None = None
+    posterior: Flag | None = None
+    bootstrap: Count | None = None
+    versus: Sequence[dict[str, Any]] | None = None
+    seed: Seed | None = None
+
+
+class _Crypt(Table):
+    """Values of both genotypes, and injuries."""
+
+    eta: Chance | None = None
+    u: Chance | None = None
+    r_dc: Number | None = None
+    during: During | None = None
+
+
+class Fit(_Inference, _Crypt):
     table: Text | None = None
     observed: Chance | None = None
     low: Chance | None = None
     high: Chance | None = None
     standard_error: Number | None = None
-    free: Names | None = None
-    separate: Names | None = None
-    bounds: dict[str, Any] | None = None
-    bootstrap: Count | None = None
-    versus: Sequence[dict[str, Any]] | None = None
+    replacement_rate: ReplacementRate | None = None
+    labelled: Number | None = None
     methods: Names = ("exact",)  # plugins too
     structures: Structures = ("well-mixed",)
     update: OneUpdate = "birth-death"
     start: Start = "sc"
     runs: Runs | None = None
-    seed: Seed | None = None
     max_steps: Steps | None = None
     check: Methods = ()
     sensitivity: Axes = Field(default_factory=dict)
@@ -67,7 +90,7 @@ class Fit(Table):
         if self.check and (self.table or not set(self.methods) <= set(METHODS)):
             raise InputError("check is for built-in methods fitted to observed; take it out.")
         for name, values in self.sensitivity.items():
-            if name in (self.free or ["eta_mut"]):
+            if name in (*(self.free or ["eta_mut"]), *(self.prior or ())):
                 raise InputError(f"{name} is fitted; give sensitivity a parameter that is held.")
             if count(values) > _MAX_REFITS:
                 raise InputError(f"sensitivity has too many {name}; keep to {_MAX_REFITS} values.")
@@ -76,17 +99,14 @@ class Fit(Table):
         return self
 
 
-class FitClones(Table):
+class FitClones(_Inference, _Crypt):
     control: Text
     mutant: Text | Names | None = None
     reference: Text | None = None
-    separate: Names | None = None
     model: Text | None = None
-    free: Names | None = None
-    bounds: dict[str, Any] | None = None
-    versus: Sequence[dict[str, Any]] | None = None
+    start: Start | None = None
     structure: OneStructure | None = None
-    hold_control: Annotated[bool, checked(check_flag)] | None = None
+    hold_control: Flag | None = None
     replacement_rate: Number | None = None
     lag: Number | None = None
     p_replace: Chance | None = None
@@ -94,8 +114,6 @@ class FitClones(Table):
     days: Sequence[Number] | None = None
     unit: Text | None = None
     bins: Count | None = None
-    bootstrap: Count | None = None
-    seed: Seed | None = None
 
 
 FILE_KEYS = {"fit": ("table",), "fit_clones": ("control", "mutant")}

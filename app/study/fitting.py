@@ -10,6 +10,7 @@ import pandas as pd
 from cryptfate.api.fit import Fit, fit
 from cryptfate.api.fixation import Fixation, fixation
 from cryptfate.calibration.experiments.counts.reach import OutOfReachError
+from cryptfate.calibration.reading.observation import SHARED
 from cryptfate.display import Block
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import PARAMETER_NAMES
@@ -24,7 +25,7 @@ from cryptfate.study.points import point_seed, runs_for
 from cryptfate.study.refit_story import Refits
 from cryptfate.study.scenario import Scenario
 from cryptfate.study.section import Draft, Section, posterior_of
-from cryptfate.study.values import spread
+from cryptfate.study.values import Timed, spread
 
 _OWN_KEYS = ("methods", "structures", "check", "sensitivity", "runs")
 _IN_DAYS = ("replacement_rate", "during")
@@ -46,6 +47,8 @@ class _Question:
         keywords |= self.scenario.given_parameters() | dict(changes)
         if method not in METHODS or len(self.asked.methods) == 1:
             keywords = self.scenario.own_values("fit") | keywords
+        if rate := self.scenario.timing(Timed())["replacement_rate"]:  # among the parameters
+            keywords.setdefault("replacement_rate", rate)
         runs = runs_for(method, self.asked.runs)
         try:
             return fit(method=method, structure=structure, runs=runs, **keywords)
@@ -68,7 +71,11 @@ class _Question:
 
         The seed does not come from those, because their last digits may differ between machines.
         """
-        parameters, asked = self.scenario.parameters.replace(**values), self.asked
+        asked, changes = self.asked, dict[str, float]()
+        shared = {name: self.options[name] for name in SHARED if name in self.options}
+        for name, value in (shared | values).items():
+            changes |= dict.fromkeys(SHARED.get(name, (name,)), value)
+        parameters = self.scenario.parameters.replace(**changes)
         process = Process(self.scenario.parameters, structure, asked.update)
         return fixation(
             method=method,

@@ -86,12 +86,6 @@ def misplaced(key: str) -> InputError:
     return InputError(f"{key} does not belong here; put it above the first table.")
 
 
-def check_flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise InputError(f"{name} = {value!r} is neither true nor false; give one, without quotes.")
-    return value
-
-
 def check_start_label(name: str, value: Any) -> str:
     return start_label(check_start(value, _ROOMY))
 

@@ -19,7 +19,7 @@ def check_samples(bootstrap: object) -> int:
 def with_bootstrap(solution: Solution, samples: int, generator: np.random.Generator) -> Solution:
     """The middle 95% of the estimates from `samples` repeats. A ridge has none."""
     found = solution.found
-    if not samples or solution.ridge or not solution.estimates:
+    if not samples or solution.ridge or solution.traded or not solution.estimates:
         return solution
     refits: dict[bytes, Values] = {}  # counts repeat, and a refit can be slow
     draws, by_animal = [], bool(solution.scatter and solution.scatter.allowed_for)

@@ -12,7 +12,18 @@ def about_solution(solution: Solution, poor: bool = False) -> Iterator[str]:
     """After a `poor` fit, what an interval says is beside the point."""
     problem, bounds = solution.found.problem, solution.found.bounds
     yield from _about_identity(solution)
-    estimates = {n: e for n, e in solution.estimates.items() if n not in solution.ridge}
+    estimates = {
+        label: estimate
+        for label, estimate in solution.estimates.items()
+        if label not in solution.ridge and name_of(label) not in problem.assumed
+    }
+    if traded := [label for label in solution.traded if label in estimates]:
+        yield (
+            "Within its prior, "
+            f"{listed([n for n in solution.traded if n not in traded] or traded)} can make up for "
+            f"a change in {listed(traded)}. The estimate is then one of many that fit equally "
+            "well, so quote the interval or the posterior."
+        )
     if (vague := [label for label in estimates if not estimates[label].identifiable]) and not poor:
         yield (
             f"Not identifiable from these data: {', '.join(vague)}. The value shown is one of "

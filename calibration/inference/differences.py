@@ -11,6 +11,7 @@ from cryptfate.calibration.inference.search import Slice, search
 from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.unknowns import name_of
 
+HEALTHY = "no injury"  # the reference of a value during an injury
 _MOST_FOR_ALL_PAIRS = 5
 
 

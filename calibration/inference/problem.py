@@ -51,13 +51,13 @@ class Problem(ABC):
 
     bounds: dict[str, Bounds]
     wholes: dict[str, range] = field(default_factory=dict)
+    # The names that are free only so that the doubt about them reaches the others.
+    assumed: frozenset[str] = frozenset()
 
     # The parameters to test against 0, each with what a value above 0 means.
     tested_at_zero: ClassVar[Mapping[str, str]] = {}
     # What to do about values that the data do not determine.
     remedy: ClassVar[str] = "Hold a parameter that is known, or add data."
-    # What `tilt` changes.
-    varies_in: ClassVar[str]
     # Whether the likelihood has counting error alone, so that no interval can be narrower than its.
     counts_only: ClassVar[bool] = True
 
@@ -86,6 +86,11 @@ class Problem(ABC):
     @abstractmethod
     def tilt(self, values: Values) -> Floats:
         """The slope of each prediction in the logarithm of what varies most between animals."""
+
+    @property
+    @abstractmethod
+    def varies_in(self) -> str:
+        """What `tilt` changes, in words."""
 
     @cached_property
     def replicates(self) -> Replicates:

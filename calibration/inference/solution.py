@@ -16,6 +16,7 @@ from cryptfate.calibration.inference.ridges import confounded
 from cryptfate.calibration.inference.scatter import Scatter
 from cryptfate.calibration.inference.search import Landscape, Slice, search
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
+from cryptfate.calibration.inference.unknowns import name_of
 
 _Ends = dict[Setting, dict[str, tuple[float, float]]]
 
@@ -52,7 +53,8 @@ class Derived(NamedTuple):
 @dataclass(frozen=True)
 class Solution:
     """`ridge` lists the values that the predictions do not fix, and `rank` counts the combinations
-    that they do. `profiles` are those at the best whole numbers, and `drops` the fall in log L that
+    that they do. Values that only trade off against an assumed one are `traded` instead.
+    `profiles` are those at the best whole numbers, and `drops` the fall in log L that
     bounds each interval."""
 
     found: Landscape
@@ -63,6 +65,7 @@ class Solution:
     derived: Mapping[str, Derived] = field(default_factory=dict)
     scatter: Scatter | None = None
     drops: dict[str, float] = field(default_factory=dict)
+    traded: list[str] = field(default_factory=list)
 
     @property
     def starts(self) -> int:
@@ -114,6 +117,10 @@ def solve(
     fit, ends = _profile(found, [label for label in labels if label in problem.bounds], whole)
     ridge, rank = confounded(problem, fit.found.values)
     fit = replace(fit, ridge=ridge, rank=rank, derived=derived or {})
+    if ridge and problem.assumed:
+        own = {n: each for n, each in problem.bounds.items() if name_of(n) not in problem.assumed}
+        left, _ = confounded(replace(problem, bounds=own), fit.found.values)
+        fit = replace(fit, ridge=left, traded=[label for label in ridge if label not in left])
     fit.estimates.update({label: _whole(fit, label) for label in labels if label in problem.wholes})
     fit.estimates.update(_real(fit, ends))
     fit.estimates.update({name: _derive(fit, ends, each) for name, each in fit.derived.items()})
@@ -185,7 +192,7 @@ def _real(fit: Solution, ends: _Ends) -> Iterator[tuple[str, FittedValue]]:
     }
     vague = [label for label in spans if problem.says_nothing(found.bounds[label], *spans[label])]
     # A guided search looks for no ridge, but a vague interval is the sign of one.
-    is_flat = fit.ridge or (vague and problem.effort == "guided")
+    is_flat = fit.ridge or fit.traded or (vague and problem.effort == "guided")
     rivals = [] if is_flat else rival_values(found, DROP_95 * fit.inflation)
     for label, (low, high) in spans.items():
         value, bounds = found.values[label], found.bounds[label]

@@ -1,41 +1,42 @@
 """Which values are fitted, for which groups and within what bounds, as the user gives them."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar
 
 from cryptfate.calibration.inference.optimise import Bounds
 from cryptfate.moran.errors import InputError
 
-UNKNOWNS = ("free", "separate", "bounds")
+UNKNOWNS = ("free", "separate", "bounds", "prior")
 MAX_JOINT_VALUES = 20
+MAX_WHOLES = 100
 
 Model = TypeVar("Model")
 
 
 @dataclass(frozen=True)
 class Unknowns:
+    """A `prior` is uniform between its ends, and frees its parameter."""
+
     free: list[str]
-    separate: list[str]
-    bounds: dict[str, Any]
+    separate: list[str] = field(default_factory=list)
+    bounds: dict[str, Any] = field(default_factory=dict)
+    prior: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def choose(cls, options: Mapping[str, Any]) -> Self:
-        bounds = options.get("bounds") or {}
-        if not isinstance(bounds, Mapping):
-            raise InputError(
-                f"bounds = {bounds!r} names no parameter; give them as {{name: (lowest, highest)}}."
-            )
-        for name, ends in bounds.items():
-            if not isinstance(ends, tuple | list) or len(ends) != 2:
-                raise InputError(
-                    f"bounds of {name} = {ends!r} is not a pair; give (lowest, highest)."
-                )
+        bounds, prior = (_ranges(key, options.get(key) or {}) for key in ("bounds", "prior"))
+        for name in bounds.keys() & prior.keys():
+            raise InputError(f"{name} has bounds and a prior, which sets them too; keep one.")
         free, separate = (_names(key, options.get(key) or ()) for key in ("free", "separate"))
-        return cls(free, separate, {name: list(ends) for name, ends in bounds.items()})
+        return cls(free, separate, bounds, prior)
+
+    @property
+    def fitted(self) -> list[str]:
+        return list(dict.fromkeys([*self.free, *self.prior]))
 
     def check(self, also_free: Collection[str] = ()) -> None:
-        free = [*self.free, *also_free]
+        free = list(dict.fromkeys([*self.fitted, *also_free]))
         for option, names in (("separate", self.separate), ("bounds", self.bounds)):
             for name in names:
                 if name not in free:
@@ -46,31 +47,43 @@ class Unknowns:
 
     def range_of(self, name: str, usual: Bounds, check: Callable[[object], float]) -> Bounds:
         """`check` vets an end that the user gave."""
-        if name not in self.bounds:
+        option = "prior" if name in self.prior else "bounds"
+        if (ends := getattr(self, option).get(name)) is None:
             return usual
         try:
-            low, high = map(check, self.bounds[name])
+            low, high = map(check, ends)
         except InputError as error:
-            raise InputError(f"bounds: {error}") from None
+            raise InputError(f"{option}: {error}") from None
         if not low < high:
-            raise InputError(
-                f"bounds of {name} = {low:g} to {high:g} are empty; give the lower first."
+            fault = (
+                f"{option} of {name} = {low:g} to {high:g} {'is' if name in self.prior else 'are'}"
             )
-        return Bounds(low, high, usual.scale)
+            raise InputError(f"{fault} empty; give the lower first.")
+        return Bounds(low, high, None if name in self.prior else usual.scale)
+
+    def wholes_of(self, name: str, usual: range, check: Callable[[object], float]) -> range:
+        chosen = self.range_of(name, Bounds(usual[0], usual[-1]), check)
+        if chosen.high - chosen.low >= MAX_WHOLES:
+            raise InputError(
+                f"{name} from {chosen.low:g} to {chosen.high:g} has more than {MAX_WHOLES} values, "
+                "each of which takes a fit; give a narrower range."
+            )
+        return range(int(chosen.low), int(chosen.high) + 1)
 
     def varied(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         """The options of a rival. What `changes` gives a value is held, unless they also free it.
 
-        Bounds and separate parameters carry over where they still apply, and a value that is
-        freed in place of a separate one is separate too.
+        Bounds, priors and separate parameters carry over where they still apply, and a value that
+        is freed in place of a separate one is separate too.
         """
         free = _names("free", changes.get("free", [n for n in self.free if n not in changes]))
-        gone = {*self.free, *changes} - {*free}
+        gone = ({*self.free, *changes} - {*free}) | ({*changes} & {*self.prior})
         heirs = [name for name in free if name not in self.free] if gone & {*self.separate} else []
         return {
             "free": free,
             "separate": [name for name in self.separate if name not in gone] + heirs,
             "bounds": {name: ends for name, ends in self.bounds.items() if name not in gone},
+            "prior": {name: ends for name, ends in self.prior.items() if name not in gone},
         }
 
 
@@ -101,7 +114,7 @@ def rivals_of(vary: Callable[[Mapping[str, Any]], Model], versus: object) -> dic
             "[{'free': 'r_mut'}, {'n_sc': 5}]."
         )
     rivals = {}
-    for changes in listed:
+    for changes in map(dotted, listed):
         label = " ".join(f"{name}={_typed(value)}" for name, value in changes.items())
         try:
             rivals[label] = vary(changes)
@@ -114,6 +127,30 @@ def _typed(value: Any) -> str:
     if isinstance(value, list | tuple):
         return ",".join(map(_typed, value))
     return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _ranges(option: str, given: object) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"{option} = {given!r} names no parameter; give them as {{name: (lowest, highest)}}."
+        )
+    ranges = {}
+    for name, ends in dotted(given).items():
+        if not isinstance(ends, tuple | list) or len(ends) != 2:
+            raise InputError(
+                f"{option} of {name} = {ends!r} is not a pair; give (lowest, highest)."
+            )
+        ranges[name] = list(ends)
+    return ranges
+
+
+def dotted(given: Mapping[str, Any]) -> dict[str, Any]:
+    """TOML reads the key during.eta as a table, which this undoes."""
+    inner = given.get("during")
+    if not isinstance(inner, Mapping) or "from" in inner:
+        return dict(given)
+    outer = {name: value for name, value in given.items() if name != "during"}
+    return outer | {f"during.{name}": value for name, value in inner.items()}
 
 
 def _names(option: str, given: object) -> list[str]:

@@ -10,6 +10,7 @@ from cryptfate.calibration.reading.days import LAST_DAY
 from cryptfate.calibration.reading.numerals import normalise
 from cryptfate.moran.checks import check_number, check_whole
 from cryptfate.moran.errors import InputError
+from cryptfate.moran.injury import SHARED_NAMES
 from cryptfate.moran.parameters import PARAMETER_NAMES, check_parameter
 from cryptfate.moran.process import NAMED_STARTS
 
@@ -19,7 +20,7 @@ COUNTS = ("fixed", "total")
 TRACED = ("surviving", "clones", "crypts")
 ESTIMATES = ("fixation_probability", "standard_error", "low", "high")
 # Each of these sets a value for both genotypes.
-SHARED = {name: (f"{name}_wt", f"{name}_mut") for name in ("eta", "u", "r_dc")}
+SHARED = {name: both for name, both in SHARED_NAMES.items() if name != "r"}  # r is the unit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,6 +82,13 @@ class Observation:
     @property
     def is_traced(self) -> bool:
         return any(getattr(self, name) is not None for name in TRACED)
+
+    @property
+    def counts(self) -> tuple[int, int] | None:
+        """The clones that were found, and the clones or crypts among which they were sought."""
+        if (among := self.total or self.crypts) is None:
+            return None
+        return self.fixed or self.surviving or self.clones or 0, among
 
     @property
     def setting(self) -> str:

@@ -7,13 +7,20 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cryptfate.calibration.experiments.clones import dynamics
-from cryptfate.calibration.experiments.clones.models import TwoCompartment
-from cryptfate.calibration.experiments.clones.problem import SHARED, TISSUE, Clones, Group
+from cryptfate.calibration.experiments.clones.compartments import TwoCompartment
+from cryptfate.calibration.experiments.clones.problem import TISSUE, Clones, Group
 from cryptfate.calibration.experiments.clones.question import Question
 from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT
 from cryptfate.calibration.inference.bootstrap import with_bootstrap
-from cryptfate.calibration.inference.differences import Difference, adjusted, difference, pairs
+from cryptfate.calibration.inference.differences import (
+    HEALTHY,
+    Difference,
+    adjusted,
+    difference,
+    pairs,
+)
 from cryptfate.calibration.inference.optimise import Bounds, Values
+from cryptfate.calibration.inference.posterior import Posterior, posterior_of
 from cryptfate.calibration.inference.ranking import Rank, ranked
 from cryptfate.calibration.inference.search import Landscape, search
 from cryptfate.calibration.inference.solution import Derived, FittedValue, Solution, solve
@@ -60,6 +67,11 @@ class Analysis:
             {name: fit.found for name, fit in self.explanations.items()}, self.final.inflation
         )
 
+    def posterior(self, generator: np.random.Generator) -> Posterior:
+        """Of all groups together, unless the control was held."""
+        is_held = problem_of(self.final.found).groups[0].is_mutant
+        return posterior_of([*[self.control] * is_held, self.final], generator)
+
     def with_bootstrap(self, samples: int, generator: np.random.Generator) -> "Analysis":
         control = final = with_bootstrap(self.control, samples, generator)
         if self.final is not self.control:
@@ -94,10 +106,10 @@ def analyse(
         final = _solve(_require_possible(together(question, own.found), question))
     asked, others = "this fit", {}
     if mutants and isinstance(question.model, TwoCompartment):
-        free = question.unknowns.free
+        free = question.mutant_free
         asked = next((n for n in EXPLANATIONS if EXPLANATIONS[n] == free), " and ".join(free))
         for name in [name for name in EXPLANATIONS if name != asked]:
-            others[name] = together(question.varied({"free": EXPLANATIONS[name]}), own.found)
+            others[name] = together(question.explained_by(EXPLANATIONS[name]), own.found)
     others |= {name: together(rival, alone(rival)) for name, rival in (rivals or {}).items()}
     solved = {name: _solve(found) for name, found in others.items() if found.minima}
     too_large = tuple(name for name in others if name not in solved)
@@ -116,7 +128,7 @@ def _solve(found: Landscape) -> Solution:
         label_of(FIXATION, g.name if mutants[1:] else None): _fixation(problem, g) for g in mutants
     }
     if mutants and not any(group.labels[name] != name for group in mutants for name in TISSUE):
-        return solve(found, [label for label in labels if label not in SHARED], derived)
+        return solve(found, [label for label in labels if label not in problem.shared], derived)
     if mutants and mutants[0] is problem.groups[0]:
         return solve(found, [label for label in labels if label != "n_sc"], derived)
     if not (found.free_wholes and "replacement_rate" in found.problem.bounds):
@@ -141,7 +153,8 @@ def _drift(values: Values) -> float:
 def is_open_ended(fit: Solution) -> bool:
     """Whether the 95% support reaches the largest stem-cell number that is tried."""
     sizes = fit.found.problem.wholes["n_sc"]
-    return len(sizes) > 1 and any(setting[0] == sizes[-1] for setting in fit.settings)
+    is_limit = len(sizes) > 1 and "n_sc" not in fit.found.problem.assumed
+    return is_limit and any(setting[0] == sizes[-1] for setting in fit.settings)
 
 
 def _differences(control: Solution, final: Solution) -> Iterator[Difference]:
@@ -151,11 +164,13 @@ def _differences(control: Solution, final: Solution) -> Iterator[Difference]:
     first = next(iter(mutants.values()), reference)
     is_held = problem.groups[0].is_mutant
     for name, label in first.labels.items():
-        if name in SHARED and label == name:
+        if name.startswith("during.") and name not in problem.assumed:
+            yield _by_injury(control, name)
+        if (name in problem.shared and label == name) or name in problem.assumed:
             continue
         theirs: str | float = name
-        if name not in SHARED:
-            theirs = problem.model.neutral(name)
+        if name not in problem.shared:
+            theirs = _usual(final, name)
         elif is_held:
             theirs = control.found.values[name]
         labels = {reference.name: theirs} | {n: group.labels[name] for n, group in mutants.items()}
@@ -163,8 +178,24 @@ def _differences(control: Solution, final: Solution) -> Iterator[Difference]:
             yield difference(final, str(labels[group]), labels[other], (group, other))
 
 
+def _usual(fit: Solution, name: str) -> str | float:
+    """The uninjured wild type's value of a parameter, or its label if that is fitted."""
+    problem = problem_of(fit.found)
+    stem = name.removeprefix("during.").removesuffix("_mut")
+    for own in [own for own in (stem, f"{stem}_wt") if own in problem.model.tissue_names]:
+        if own in (*problem.bounds, *problem.held):
+            return own if own in problem.bounds else problem.held[own]
+    return problem.model.neutral(name)
+
+
+def _by_injury(control: Solution, name: str) -> Difference:
+    found = difference(control, name, _usual(control, name), ("the injury", HEALTHY))
+    return replace(found, parameter=name.removeprefix("during."))
+
+
 def _fixation(problem: Clones, group: Group) -> Derived:
-    labels = [label for name, label in group.labels.items() if name not in TISSUE]
+    apart = (*TISSUE, *MEASUREMENT, *(name for name in group.labels if name.startswith("during.")))
+    labels = [label for name, label in group.labels.items() if name not in apart]
     return Derived(
         labels, lambda values: problem.model.fixation_probability(group.own(values)), Bounds(0, 1)
     )

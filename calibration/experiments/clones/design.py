@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from cryptfate.calibration.experiments.clones.models import TwoCompartment
+from cryptfate.calibration.experiments.clones.compartments import TwoCompartment
 from cryptfate.calibration.experiments.clones.question import Question
 from cryptfate.calibration.experiments.clones.simulated import expected_bins, simulate_clone_table
 from cryptfate.calibration.inference.power import Power, large_sample_power

@@ -2,32 +2,37 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from cryptfate.calibration.experiments.clones.growth import ChainGrowth, Floats, Growth
+from cryptfate.calibration.experiments.clones.growth import (
+    ChainGrowth,
+    Floats,
+    Growth,
+    SteadyGrowth,
+)
 from cryptfate.calibration.plugins import Plugin, describe_values
-from cryptfate.crypt.engines import exact_chain, solve
+from cryptfate.crypt.engines import distribution, exact_chain, solve
 from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.errors import InputError
+from cryptfate.moran.flow import step_rates
 from cryptfate.moran.parameters import Parameters
-from cryptfate.moran.process import Process
+from cryptfate.moran.process import REPLACEMENT_RATES, Process, Start
 from cryptfate.moran.rule import (
     DC,
     GENOTYPES,
     MUTANT,
     SC,
     WILD_TYPE,
-    count_rule,
     offspring_rate,
-    total_division_rate,
 )
 
 MIN_STEM_CELLS, MAX_STEM_CELLS = 2, 100
 MAX_STATES = 20_000  # a fit solves the chain some hundreds of times
 
 
-class PluginGrowth(Growth):
+class PluginGrowth(SteadyGrowth):
     def __init__(self, plugin: Plugin, values: dict[str, float]) -> None:
         self.n_sc, self._plugin, self._values = int(values["n_sc"]), plugin, values
 
@@ -42,37 +47,52 @@ class PluginGrowth(Growth):
         raise self._plugin.fault("gave no chances of sizes 0 to n_sc for each time", where)
 
 
+class InjuredGrowth(Growth):
+    """An injury's days count from the labelling, so that no one solution serves every rate."""
+
+    def __init__(self, process: Process, start: Start) -> None:
+        self.n_sc, self._process, self._start = process.parameters.n_sc, process, start
+
+    def sizes_on(self, days: Floats, rate: float, lag: float) -> Floats:
+        shifted = (
+            replace(each, begin=max(each.begin - lag, 0), end=each.end - lag)
+            for each in self._process.during
+            if each.end > lag
+        )
+        rate = max(rate, REPLACEMENT_RATES[0])
+        process = replace(self._process, replacement_rate=rate, during=tuple(shifted))
+        chain, masses = distribution(process, self._start, np.maximum(days - lag, 0).tolist())
+        return np.array([np.bincount(chain.mutant_sc, mass) for mass in masses])
+
+
 def one_ring(n_sc: int, p_replace: float = 0.5) -> Growth:
     """The field's standard model, in which the clone wins each contest with chance `p_replace`."""
     return _arc(n_sc, 2 * p_replace, 2 * (1 - p_replace))
 
 
-def two_compartment(process: Process) -> Growth:
+def two_compartment(process: Process, start: Start = "sc") -> Growth:
     """The crypt's own rule, with every weight as a rate. The size counts mutant stem cells."""
-    if _is_one_ring(process):
+    if is_one_ring(process, start):
         return _arc(process.parameters.n_sc, _gain(process.parameters), 1.0)
-    return whole_crypt(process)
+    return whole_crypt(process, start)
 
 
-def whole_crypt(process: Process) -> Growth:
-    parameters = process.parameters
-    unit = _wild_renewal(parameters)
+def whole_crypt(process: Process, start: Start = "sc") -> Growth:
+    _wild_renewal(process.parameters)
     if process.update != "birth-death":
         raise InputError("Clone sizes are modelled with update 'birth-death' only; choose that.")
     if not _is_within_limit(process):
         raise past_limit(process)
+    if process.during:
+        return InjuredGrowth(process, start)
     chain = exact_chain(process)
-    # The sum of all weights depends on the counts alone, whatever the structure.
-    total = total_division_rate(count_rule(Process(parameters)), chain.mutant_sc, chain.mutant_dc)
-    start = np.zeros(len(total))
-    np.add.at(start, *chain.start_states("sc"))
-    return ChainGrowth(
-        chain.targets, chain.chances * (total / unit)[:, None], chain.mutant_sc, start
-    )
+    steps = step_rates(replace(process, replacement_rate=1.0), process, chain)
+    rates = chain.chances * steps[:, None]
+    return ChainGrowth(chain.targets, rates, chain.mutant_sc, chain.start_mass(start))
 
 
-def can_solve(process: Process) -> bool:
-    return _is_one_ring(process) or _is_within_limit(process)
+def can_solve(process: Process, start: Start = "sc") -> bool:
+    return is_one_ring(process, start) or _is_within_limit(process)
 
 
 def past_limit(process: Process) -> InputError:
@@ -94,18 +114,18 @@ def one_ring_fixation(n_sc: int, p_replace: float) -> float:
 
 
 def two_compartment_fixation(process: Process) -> float:
-    if _is_one_ring(process):
+    if is_one_ring(process):
         return _arc_fixation(process.parameters.n_sc, _gain(process.parameters), 1.0)
     (outcome,) = solve(process, ["sc"], "exact")
     assert outcome.fixation_probability is not None
     return outcome.fixation_probability
 
 
-def _is_one_ring(process: Process) -> bool:
+def is_one_ring(process: Process, start: Start = "sc") -> bool:
     """Where no cell dedifferentiates, the lower ring runs on its own and the clone is an arc."""
     returning = any(offspring_rate(process.parameters, g, DC, SC) for g in GENOTYPES)
     arcs = structure_of(process.structure).clones_are_arcs and process.update == "birth-death"
-    return arcs and not returning
+    return arcs and start == "sc" and not (returning or process.during)
 
 
 def _gain(parameters: Parameters) -> float:

@@ -20,17 +20,27 @@ class Growth(ABC):
     n_sc: int
 
     @abstractmethod
-    def size_chances(self, times: Floats) -> Floats:
-        """[time, size], size 0 included. Times are in units of 1 / replacement rate."""
+    def sizes_on(self, days: Floats, rate: float, lag: float) -> Floats:
+        """[day, size], size 0 included, at this replacement rate."""
 
     def bin_chances(self, days: ArrayLike, shares: Floats, rate: float, lag: float) -> Floats:
         """[day, bin] for a clone that survives. A day on which none can survive has all zeros."""
-        times = rate * np.maximum(np.asarray(days, float) - lag, 0)
-        chances = self.size_chances(times)[:, 1:] @ shares
+        chances = self.sizes_on(np.asarray(days, float), rate, lag)[:, 1:] @ shares
         return chances / np.maximum(chances.sum(axis=1, keepdims=True), 1e-300)
 
 
-class ChainGrowth(Growth):
+class SteadyGrowth(Growth):
+    """Its rules are the same on all days, so the rate only stretches time."""
+
+    @abstractmethod
+    def size_chances(self, times: Floats) -> Floats:
+        """[time, size]. Times are in units of 1 / replacement rate."""
+
+    def sizes_on(self, days: Floats, rate: float, lag: float) -> Floats:
+        return self.size_chances(rate * np.maximum(days - lag, 0))
+
+
+class ChainGrowth(SteadyGrowth):
     """A chain in continuous time whose states each have a clone size, from 0 to `n_sc`.
 
     State k moves to `targets[k, m]` at `rates[k, m]` times the replacement rate. The chain is

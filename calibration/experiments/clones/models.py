@@ -9,24 +9,22 @@ from cryptfate.calibration.experiments.clones import dynamics
 from cryptfate.calibration.experiments.clones.growth import Floats, Growth
 from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT, recorded_shares
 from cryptfate.calibration.inference.optimise import Bounds, Values
-from cryptfate.calibration.plugins import ModelSettings, Plugin, find_plugin
+from cryptfate.calibration.plugins import ModelSettings, Plugin
 from cryptfate.calibration.reading.clone_sizes import Scale
 from cryptfate.calibration.reading.clone_table import CloneTable
 from cryptfate.crypt.structures import DEFAULT_SPATIAL
-from cryptfate.moran.checks import check_choice, check_number, suggest
+from cryptfate.moran.checks import check_number, suggest
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import (
     PARAMETER_NAMES,
-    SIZES,
-    SMALLEST_NONZERO,
     Parameters,
-    check_parameter,
 )
-from cryptfate.moran.process import STRUCTURES, Process, Structure
+from cryptfate.moran.process import Start
 
 # Each of the mutant's parameters, and the wild type's that it is compared with.
 COUNTERPARTS = {"r_mut": "r_wt", "r_dc_mut": "r_dc_wt", "u_mut": "u_wt", "eta_mut": "eta_wt"}
-MAX_ADVANTAGE = 50  # the highest division rate tried, in wild-type rates
+WILD = ("eta", "u", "r_dc")  # a mutant is like the wild type, so these are the wild type's
+CRYPT_TISSUE = (*WILD, *(f"{n}_wt" for n in WILD), *(f"during.{n}" for n in (*WILD, "r")))
 
 _Items = tuple[tuple[str, float], ...]
 
@@ -38,6 +36,9 @@ class CloneModel(ABC):
     given: dict[str, Any]
     usual_free: list[str]
     search_drop = 12.0
+    # What can be fitted to the control as well, beside the stem cells, their rate and the lag.
+    tissue_names: tuple[str, ...] = ()
+    start: Start = "sc"
 
     def __init__(self) -> None:
         # Most steps of a search change only one group, or only the replacement rate or the lag.
@@ -82,6 +83,10 @@ class CloneModel(ABC):
     def covers(self, values: Values, mutant: bool) -> bool:
         return True
 
+    def is_slow(self, values: Values) -> bool:
+        """Whether the control takes far longer to solve with each further stem cell."""
+        return False
+
     def held(self, with_mutant: bool) -> Values:
         """The values in force where they are not fitted."""
         return self.given if with_mutant else {}
@@ -97,7 +102,7 @@ class _OwnParameters(CloneModel):
         self.name, self._declared = name, declared
         self._defaults = {own: default for own, (default, _) in declared.items()}
         for key in given.keys() - declared.keys():
-            if key not in (*PARAMETER_NAMES, "structure"):
+            if key not in (*PARAMETER_NAMES, *CRYPT_TISSUE, "structure", "start", "during"):
                 raise InputError(
                     f"Unknown parameter {key!r}. {suggest(key, [*declared, *PARAMETER_NAMES])}"
                 )
@@ -106,7 +111,7 @@ class _OwnParameters(CloneModel):
         self.usual_free = [own for own in declared if own not in given]
 
     def fittable(self, wanted: str = "") -> list[str]:
-        if wanted in COUNTERPARTS:
+        if wanted in (*COUNTERPARTS, *CRYPT_TISSUE) and wanted not in self._declared:
             raise _needs_compartments("free", wanted)
         return list(self._declared)
 
@@ -161,73 +166,6 @@ class Plugged(_OwnParameters):
         crypt = Parameters(n_sc=int(values["n_sc"]), n_dc=int(values["n_sc"]))
         asked = {name: crypt.value(name) for name in PARAMETER_NAMES} | self._filled(values)
         return self.plugin.outcome(asked, settings, list(values)).fixation_probability or 0.0
-
-
-class TwoCompartment(CloneModel):
-    """The mutant is like the wild type, and n_dc is n_sc, in all that `given` leaves open."""
-
-    name = "two-compartment"
-    search_drop = 4.0  # each further cell in both rings makes the chain four times as large
-
-    def __init__(self, given: Mapping[str, Any], structure: Structure) -> None:
-        super().__init__()
-        self.structure, self.usual_free = structure, ["eta_mut"]
-        wild = Parameters.from_dict(given).to_dict()
-        self.given = {name: wild[name] for name in given}
-        self._neutral = {name: wild[other] for name, other in COUNTERPARTS.items()}
-        self.parameters = Parameters.from_dict(self._neutral | self.given)
-
-    def held(self, with_mutant: bool) -> Values:
-        """Without a size that is fitted, or a rate that follows another."""
-        return {
-            name: value
-            for name, value in self.parameters.to_dict().items()
-            if value is not None
-            and (name in self.given or name not in SIZES)
-            and (with_mutant or name not in COUNTERPARTS)
-        }
-
-    def process(self, values: Values, mutant: bool = True) -> Process:
-        fitted = {n: v * (v >= SMALLEST_NONZERO) for n, v in values.items() if n in PARAMETER_NAMES}
-        changes = {"n_dc": self.given.get("n_dc", values["n_sc"])} | fitted
-        changes |= {} if mutant else self._neutral
-        return Process(self.parameters.replace(**changes), self.structure)
-
-    def growth(self, values: Values, mutant: bool) -> Growth:
-        return dynamics.two_compartment(self.process(values, mutant))
-
-    def fixation_probability(self, values: Values) -> float:
-        return dynamics.two_compartment_fixation(self.process(values))
-
-    def fittable(self, wanted: str = "") -> list[str]:
-        return list(COUNTERPARTS)
-
-    def bounds(self, name: str) -> Bounds:
-        if not name.startswith("r_"):
-            return Bounds(0, 1)
-        rate = self.parameters.value(COUNTERPARTS[name]) or self.parameters.r_wt
-        return Bounds(0, MAX_ADVANTAGE * rate, rate)
-
-    def neutral(self, name: str) -> float:
-        return self.parameters.value(COUNTERPARTS[name])
-
-    def check(self, name: str, value: object) -> float:
-        return check_parameter(name, value)
-
-    def covers(self, values: Values, mutant: bool) -> bool:
-        return dynamics.can_solve(self.process(values, mutant))
-
-
-def choose_model(options: Mapping[str, Any]) -> CloneModel:
-    """`options` has the model's name, and what is given of its structure and parameters."""
-    given = dict(options)
-    name = given.pop("model")
-    if name == "one-ring":
-        return OneRing(given)
-    if name == TwoCompartment.name:
-        structure = check_choice("structure", given.pop("structure", DEFAULT_SPATIAL), STRUCTURES)
-        return TwoCompartment(given, structure)
-    return Plugged(find_plugin(name, "model", ["one-ring", TwoCompartment.name]), given)
 
 
 def _needs_compartments(name: str, value: object) -> InputError:

@@ -27,7 +27,6 @@ from cryptfate.calibration.reading.clone_table import CloneTable
 
 TIMING = ("replacement_rate", "lag")
 TISSUE = ("n_sc", *TIMING)
-SHARED = (*TISSUE, *MEASUREMENT)  # by the control and the mutants
 
 _FEW_CELLS = 16
 _MOST_OF_RANGE = 0.9  # an interval that spans this much of the range searched says nothing
@@ -67,9 +66,19 @@ class Clones(Problem):
     basis: Landscape | None = None
     tick: Callable[[float], None] = lambda amount: None
 
-    tested_at_zero: ClassVar[Mapping[str, str]] = {"eta_mut": "dedifferentiation"}
+    tested_at_zero: ClassVar[Mapping[str, str]] = dict.fromkeys(
+        ("eta_mut", "eta", "eta_wt"), "dedifferentiation"
+    ) | {"during.eta": "dedifferentiation during the injury"}
     remedy = "Hold a parameter that is known, or add clones from other days."
-    varies_in = "the replacement rate"
+
+    @property
+    def varies_in(self) -> str:
+        return "the replacement rate"
+
+    @property
+    def shared(self) -> tuple[str, ...]:
+        """The names of the control's values, which the mutants have too."""
+        return (*TISSUE, *MEASUREMENT, *self.model.tissue_names)
 
     @property
     def effort(self) -> Effort:
@@ -152,6 +161,7 @@ class Clones(Problem):
         for group in self.groups:
             if (label := group.labels.get("lag", "")) in bounds:
                 first = min(group.grown_days(int(group.own(whole)["n_sc"])), default=math.inf)
+                first = float(group.table.days[0]) if self.model.start == "dc" else first
                 if bounds[label].low < first < bounds[label].high:
                     bounds[label] = Bounds(bounds[label].low, first)
         return bounds
@@ -165,6 +175,9 @@ class Clones(Problem):
         if self.basis is None:
             # Measured sizes are slow to fit, and tell large numbers hardly apart.
             sizes, every = self.wholes["n_sc"], 5 if EVENNESS in self.bounds else 1
+            usual = {label: each.value_at(0.2) for label, each in self.bounds.items()}
+            if self.model.is_slow(self.held | usual | {"n_sc": sizes[0]}):
+                return [(n,) for n in sizes[:4]]
             return [(n,) for n in sizes if n <= _FEW_CELLS or (sizes[-1] - n) % every == 0]
         return {
             tuple(min(max(n_sc, each[0]), each[-1]) for each in self.wholes.values())

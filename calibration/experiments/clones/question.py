@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
 
+from cryptfate.calibration.experiments.clones.compartments import TwoCompartment, choose_model
 from cryptfate.calibration.experiments.clones.dynamics import MAX_STEM_CELLS, MIN_STEM_CELLS
-from cryptfate.calibration.experiments.clones.models import CloneModel, TwoCompartment, choose_model
+from cryptfate.calibration.experiments.clones.models import CloneModel
 from cryptfate.calibration.experiments.clones.problem import TIMING, TISSUE, Clones, Group
 from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT, for_fitting
 from cryptfate.calibration.experiments.clones.simulated import fastest_rate
@@ -30,11 +31,15 @@ _check_size = partial(check_whole, "n_sc", low=MIN_STEM_CELLS, high=MAX_STEM_CEL
 
 @dataclass(frozen=True, kw_only=True)
 class Question:
-    """The tissue's values are fitted unless they are `held`. Those that are free are a mutant's."""
+    """The tissue's usual values are fitted unless they are `held`, and so are those in `tissue`.
+
+    The others that are free are a mutant's.
+    """
 
     model: CloneModel
     unknowns: Unknowns
     held: Values
+    tissue: list[str]
     options: dict[str, Any]
     changes: dict[str, Any] = field(default_factory=dict)  # from the question that it rivals
 
@@ -47,18 +52,42 @@ class Question:
             held["n_sc"] = _check_size(options["n_sc"])
         model = choose_model({n: v for n, v in options.items() if n not in (*UNKNOWNS, *TISSUE)})
         unknowns = Unknowns.choose({"free": model.usual_free} | options)
-        free = {check_choice("free", name, model.fittable(name)) for name in unknowns.free}
-        unknowns = replace(unknowns, free=[name for name in model.fittable() if name in free])
+        for name in unknowns.fitted:
+            valid = [*model.fittable(name), *model.tissue_names]
+            option = "prior" if name in unknowns.prior else "free"
+            check_choice(option, name, [*valid, *TISSUE * (name not in unknowns.free)])
+        ordered = [*model.tissue_names, *model.fittable()]
+        unknowns = replace(unknowns, free=[name for name in ordered if name in unknowns.free])
+        held = {name: value for name, value in held.items() if name not in unknowns.prior}
         unknowns.check([name for name in TISSUE if name not in held])
-        return cls(model=model, unknowns=unknowns, held=held, options=options)
+        tissue = [name for name in unknowns.fitted if name in model.tissue_names]
+        for name in {*tissue} & {*unknowns.separate}:
+            raise InputError(f"{name} is the tissue's, and cannot be separate; free {name}_mut.")
+        if isinstance(model, TwoCompartment):
+            model.check_fitted(unknowns.fitted)
+        return cls(model=model, unknowns=unknowns, held=held, tissue=tissue, options=options)
+
+    @property
+    def mutant_free(self) -> list[str]:
+        return [name for name in self.unknowns.free if name not in self.tissue]
+
+    @property
+    def assumed(self) -> frozenset[str]:
+        """The names that would be held but for their prior."""
+        usual = [name for name in TISSUE if name not in self.options]
+        return frozenset(self.unknowns.prior.keys() - {*self.unknowns.free, *usual})
+
+    def explained_by(self, free: list[str]) -> Self:
+        return self.varied({"free": [n for n in self.unknowns.free if n in self.tissue] + free})
 
     def varied(self, changes: Mapping[str, Any]) -> Self:
         """Another model keeps only what all models have."""
         options = self.options | self.unknowns.varied(changes)
         if changes.get("model", self.model.name) != self.model.name:
-            options = {n: v for n, v in options.items() if n in (*TISSUE, "separate", "bounds")}
+            options = {n: v for n, v in options.items() if n in (*TISSUE, *UNKNOWNS[1:])}
             options["separate"] = [name for name in options["separate"] if name in TISSUE]
-            options["bounds"] = {n: ends for n, ends in options["bounds"].items() if n in TISSUE}
+            for key in ("bounds", "prior"):
+                options[key] = {n: ends for n, ends in options[key].items() if n in TISSUE}
         return replace(self.choose(options | dict(changes)), changes=dict(changes))
 
     def inputs(self, with_mutant: bool) -> dict[str, Any]:
@@ -68,8 +97,9 @@ class Question:
             name: value for name, value in vars(self.unknowns).items() if value and name != "free"
         }
         if isinstance(self.model, TwoCompartment):
-            inputs["structure"] = self.model.structure
-        if with_mutant and ("structure" in inputs or "free" in self.options):
+            inputs |= self.model.inputs()
+        inputs |= {name: self.options[name] for name in self.assumed if name in TISSUE}
+        if "free" in self.options or (with_mutant and "structure" in inputs):
             inputs["free"] = self.unknowns.free
         return inputs
 
@@ -80,15 +110,17 @@ class Question:
         """The mutants with the control, or with `hold` at the control's best values."""
         assert isinstance(control.problem, Clones)
         groups = [] if hold else list(control.problem.groups)
-        own = [*self.unknowns.separate, *(self.unknowns.free if len(mutants) > 1 else ())]
-        groups += [self._group(table, self.unknowns.free, own, is_mutant=True) for table in mutants]
+        own = [*self.unknowns.separate, *(self.mutant_free if len(mutants) > 1 else ())]
+        free = [name for name in self.unknowns.fitted if name in self.model.fittable()]
+        groups += [self._group(table, free, own, is_mutant=True) for table in mutants]
         held = self.held | (control.values if hold else {})
         return replace(self._pose(groups, held), basis=control)
 
-    @staticmethod
-    def _group(table: CloneTable, free: list[str], own: Collection[str], is_mutant: bool) -> Group:
+    def _group(
+        self, table: CloneTable, free: list[str], own: Collection[str], is_mutant: bool
+    ) -> Group:
         name = table.group or ("mutant" if is_mutant else "control")
-        names = (*TISSUE, *[*MEASUREMENT] * (table.scale == "measured"), *free)
+        names = (*TISSUE, *[*MEASUREMENT] * (table.scale == "measured"), *self.tissue, *free)
         labels = {each: label_of(each, name if each in own else None) for each in names}
         return Group(name, for_fitting(table), labels, is_mutant)
 
@@ -101,7 +133,12 @@ class Question:
         bounds = {label: self._bounds(name_of(label), last) for label in real}
         timing = {name: value for name, value in held.items() if name != "n_sc"}
         return Clones(
-            model=self.model, groups=tuple(groups), held=timing, bounds=bounds, wholes=wholes
+            model=self.model,
+            groups=tuple(groups),
+            held=timing,
+            bounds=bounds,
+            wholes=wholes,
+            assumed=self.assumed,
         )
 
     def check_data(self, control: CloneTable, mutants: Sequence[CloneTable], hold: bool) -> None:
@@ -109,6 +146,8 @@ class Question:
         for name in self.held.keys() & TIMING:
             check_number(name, self.held[name], 0, self._limit(name, last).high)
         given = self.options | {"hold_control": hold}
+        given |= {"free": given.get("free") and self.mutant_free and given["free"]}
+        given |= self.unknowns.prior
         for name in () if mutants else (*self.model.fittable(), "free", "separate", "hold_control"):
             if name in self.model.given or (given.get(name) and not self.changes):
                 raise InputError(
@@ -118,14 +157,17 @@ class Question:
     def in_force(self, with_mutant: bool) -> Values:
         """The model's values, where they are not fitted."""
         is_crypt = isinstance(self.model, TwoCompartment) and "n_sc" in self.held
-        return ({"n_sc": self.held["n_sc"]} if is_crypt else {}) | self.model.held(with_mutant)
+        held = ({"n_sc": self.held["n_sc"]} if is_crypt else {}) | self.model.held(with_mutant)
+        stems = [name.removesuffix("_wt") for name in self.tissue]
+        moving = {*self.unknowns.prior, *(f"{n}_wt" for n in stems)}
+        moving |= {f"{n}_mut" for n in stems} - self.model.given.keys()
+        return {name: value for name, value in held.items() if name not in moving}
 
     def _sizes(self, held: float | None) -> range:
         if held is not None:
             return range(int(held), int(held) + 1)
-        usual = Bounds(MIN_STEM_CELLS, MOST_STEM_CELLS_TRIED)
-        chosen = self.unknowns.range_of("n_sc", usual, _check_size)
-        return range(int(chosen.low), int(chosen.high) + 1)
+        usual = range(MIN_STEM_CELLS, MOST_STEM_CELLS_TRIED + 1)
+        return self.unknowns.wholes_of("n_sc", usual, _check_size)
 
     def _bounds(self, name: str, last_day: float) -> Bounds:
         if name in MEASUREMENT:

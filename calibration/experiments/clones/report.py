@@ -8,6 +8,7 @@ from typing import Any
 from cryptfate.calibration.experiments.clones.analysis import Analysis, problem_of
 from cryptfate.calibration.experiments.clones.caveats import about_analysis, about_misfit
 from cryptfate.calibration.experiments.clones.problem import TISSUE, Group
+from cryptfate.calibration.inference.posterior import Posterior
 from cryptfate.calibration.inference.search import Landscape
 from cryptfate.calibration.inference.solution import FittedValue, Solution
 from cryptfate.calibration.inference.statistics import rejects
@@ -64,7 +65,7 @@ class ReadGroup:
     scale: Scale
 
 
-def report(analysis: Analysis) -> dict[str, Any]:
+def report(analysis: Analysis, posterior: Posterior | None) -> dict[str, Any]:
     """The fields of the result that come from fitting."""
     control, final = analysis.control.found, analysis.final.found
     fits = [analysis.control] if final is control else [analysis.control, analysis.final]
@@ -89,7 +90,9 @@ def report(analysis: Analysis) -> dict[str, Any]:
         "days": (*_days(control, False), *_days(final, True)),
         "warnings": tuple(
             dict.fromkeys([*misfits, *about_variation(variation), *about_analysis(analysis)])
-        ),
+        )
+        + tuple(posterior.warnings if posterior else ()),
+        "_shared_names": problem_of(final).shared,
         "variation": replace(variation, widening=widening),
         "differences": analysis.differences,
         "groups": tuple(map(_read, groups)),

@@ -27,13 +27,13 @@ class Part(NamedTuple):
 
 
 def fit_parts(problem: Counts, bootstrap: int = 0) -> list[Part]:
-    problem.forward.check_repeatable(problem.cases[0], problem.guess)
+    problem.check_model()
     generator = np.random.default_rng(problem.forward.settings.seed)
     parts = []
     for part in problem.parts():
         fit = _match(part) if part.data.bare else solve(_search(part), whole=problem)
         fit = with_bootstrap(fit, bootstrap, generator)
-        if problem.noisy and fit.estimates and not fit.ridge:
+        if problem.noisy and fit.estimates and not (fit.ridge or fit.traded):
             for label, error in monte_carlo_errors(part, fit.found.values).items():
                 fit.estimates[label] = replace(fit.estimates[label], monte_carlo_error=float(error))
         parts.append(Part(part, fit))
@@ -42,10 +42,10 @@ def fit_parts(problem: Counts, bootstrap: int = 0) -> list[Part]:
 
 def best_fit(problem: Counts, parts: Sequence[Part] | None = None) -> Landscape:
     """The maximum-likelihood values of the whole problem, from its `parts` if they are fitted."""
-    problem.forward.check_repeatable(problem.cases[0], problem.guess)
+    problem.check_model()
     found = map(search, problem.parts()) if parts is None else (fit.found for _, fit in parts)
     values = {label: value for each in found for label, value in each.values.items()}
-    return _at(problem, {label: values[label] for label in problem.bounds})
+    return _at(problem, values)
 
 
 def whole_fit(problem: Counts, parts: Sequence[Part]) -> Solution:
@@ -54,7 +54,7 @@ def whole_fit(problem: Counts, parts: Sequence[Part]) -> Solution:
     estimates = {label: each for fit in fits for label, each in fit.estimates.items()}
     return Solution(
         found,
-        {label: estimates[label] for label in problem.bounds},
+        {label: estimates[label] for label in problem.labels},
         ridge=[label for fit in fits for label in fit.ridge],
         rank=sum(fit.rank for fit in fits),
         scatter=None if problem.data.bare else Scatter(found),
@@ -63,7 +63,9 @@ def whole_fit(problem: Counts, parts: Sequence[Part]) -> Solution:
 
 
 def _at(problem: Counts, values: Values) -> Landscape:
-    return Landscape(problem, {(): [Minimum(values, cost_of(problem.residuals(values)))]})
+    setting = tuple(int(values[label]) for label in problem.wholes)
+    real = {label: values[label] for label in problem.bounds}
+    return Landscape(problem, {setting: [Minimum(real, cost_of(problem.residuals(values)))]})
 
 
 def _search(problem: Counts) -> Landscape:
@@ -72,7 +74,7 @@ def _search(problem: Counts) -> Landscape:
     if np.isnan(problem.predict(found.values)).any():
         raise problem.forward.no_answer()
     middle = {label: bounds.value_at(0.5) for label, bounds in problem.bounds.items()}
-    tried = [problem.residuals(values) for values in (found.values, problem.guess, middle)]
+    tried = [problem.residuals(found.values | values) for values in ({}, problem.guess, middle)]
     row = int(np.isinf(tried).sum(axis=0).argmax())
     raise out_of_reach(problem, row, reach(problem, row))
 

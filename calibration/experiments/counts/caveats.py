@@ -3,16 +3,21 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
 
 from cryptfate.calibration.experiments.counts.analysis import Part
+from cryptfate.calibration.experiments.counts.cases import LABELLED
 from cryptfate.calibration.experiments.counts.data import FEW_EXPECTED
-from cryptfate.calibration.experiments.counts.problem import Counts
+from cryptfate.calibration.experiments.counts.problem import Counts, numbered
 from cryptfate.calibration.experiments.counts.reach import describe_reach, reach
 from cryptfate.calibration.inference.caveats import about_solution
 from cryptfate.calibration.inference.optimise import Values
 from cryptfate.calibration.inference.profile import Z_95
 from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.statistics import GoodnessOfFit, rejects
+from cryptfate.calibration.inference.unknowns import name_of
 from cryptfate.calibration.inference.variation import Variation, about_variation
 from cryptfate.moran.analytic import APPROXIMATION_WARNING
 
@@ -20,6 +25,7 @@ _APPROXIMATION = (
     "The analytic formula is an approximation wherever cells dedifferentiate, so this fit is one "
     "too, and can be far off. Method 'exact' fits the chain itself."
 )
+_CROWDED = 0.5  # labelled cells a crypt, at which a fifth of the labelled crypts have several
 _ROWS_CHECKED = 3  # for being out of reach, which takes a search each
 
 
@@ -42,6 +48,7 @@ def caveats(
     for part, fit in parts:
         found += [*_about_reach(part, fit, poor), *about_solution(fit, poor)]
         found += _about_simulation(part, fit) if part.noisy else ()
+    found += _about_tracing(problem, values, bool(variation and variation.allowed_for))
     found += [*_about_data(problem, parts, values), *engine_caveats(problem, values)]
     return list(dict.fromkeys(found))
 
@@ -67,8 +74,9 @@ def engine_caveats(problem: Counts, values: Values) -> list[str]:
 
 
 def _about_reach(problem: Counts, fit: Solution, poor: bool) -> Iterator[str]:
-    stuck = any(estimate.at_bound for estimate in fit.estimates.values())
-    if not (stuck or poor or problem.data.bare or len(problem.observations) <= len(fit.estimates)):
+    own = [each for label, each in fit.estimates.items() if name_of(label) not in problem.assumed]
+    stuck = any(estimate.at_bound for estimate in own) and not any(c.day for c in problem.cases)
+    if not (stuck or poor or problem.data.bare or len(problem.observations) <= len(own)):
         return
     residuals = problem.residuals(fit.found.values)
     for row in problem.missed_rows(fit.found.values)[:_ROWS_CHECKED]:
@@ -88,7 +96,8 @@ def _about_reach(problem: Counts, fit: Solution, poor: bool) -> Iterator[str]:
 
 
 def _about_simulation(problem: Counts, fit: Solution) -> Iterator[str]:
-    for label, estimate in fit.estimates.items():
+    for label in [label for label in fit.estimates if label in problem.bounds]:
+        estimate = fit.estimates[label]
         ends = [end for end in (estimate.low, estimate.high) if end is not None]
         spread = (ends[1] - ends[0]) / (2 * Z_95) if ends else abs(estimate.value) / 10
         if (noise := estimate.monte_carlo_error or 0) > spread / 4:
@@ -99,12 +108,31 @@ def _about_simulation(problem: Counts, fit: Solution) -> Iterator[str]:
             )
         # The engine's warnings are for the fitted values, but an interval rests on its ends.
         for end in ends:
-            values = fit.profiles[label].at(end).values
+            values = fit.found.values | fit.profiles[label].at(end).values
             if any(problem.forward.outcome(case, values).unfinished_runs for case in problem.cases):
                 yield (
                     f"Runs were cut off at {label} = {end:.4g}, so that end of its interval may be "
                     "biased. Raise max_steps, or use method 'exact'."
                 )
+
+
+def _about_tracing(problem: Counts, values: Values, by_animal: bool) -> Iterator[str]:
+    if (most := max(c.scale(values) * (c.labelled is not None) for c in problem.cases)) > _CROWDED:
+        yield (
+            f"With {LABELLED} = {most:.2g} cells a crypt, many crypts hold several clones. If "
+            "those were counted as one, the early days are too low and the estimates are biased."
+        )
+    series: dict[object, list[tuple[float, int]]] = {}
+    for index, row in enumerate(problem.observations):
+        if row.animal and row.day is not None and row.surviving is not None:
+            key = problem.case(index).cohort, row.condition, row.animal, row.total
+            series.setdefault(key, []).append((row.day, row.surviving))
+    followed = [sorted(each) for each in series.values() if each[1:]]
+    if followed and not by_animal and all(a[1] >= b[1] for s in followed for a, b in pairwise(s)):
+        yield (
+            "The same clones seem to have been followed from day to day, in too few animals to "
+            "allow for that, so the intervals are too narrow. Add animals, or keep one day of each."
+        )
 
 
 def _about_data(problem: Counts, parts: Sequence[Part], values: Values) -> Iterator[str]:
@@ -117,12 +145,17 @@ def _about_data(problem: Counts, parts: Sequence[Part], values: Values) -> Itera
             )
         return
     pooled, first = problem.data.pooled(problem.case_of_row)
-    if pooled.fewest_expected(problem.predict(values)[first]) < FEW_EXPECTED or (
-        ((pooled.total > 0) & (pooled.observed * (1 - pooled.observed) == 0)).all()
-    ):
+    predicted = problem.predict(values)[first]
+    fewest = pooled.fewest_expected(predicted)
+    if is_traced := any(case.cohort.days for case in problem.cases):  # its days add up
+        cohorts = numbered(problem.case(row).cohort for row in first)
+        expected = np.bincount(cohorts, pooled.total * pooled.rarer(predicted))
+        fewest = expected[expected > 0].min(initial=math.inf)
+    is_extreme = (pooled.total > 0) & (pooled.rarer(pooled.observed) == 0)
+    if fewest < FEW_EXPECTED or is_extreme.all():
         yield (
-            f"Fewer than {FEW_EXPECTED} fixed or lost clones are expected or seen in a condition, "
-            "so the intervals and p-values are rough."
+            f"Fewer than {FEW_EXPECTED} {'surviving' if is_traced else 'fixed'} or lost clones are "
+            "expected or seen in a condition, so the intervals and p-values are rough."
         )
     for row in problem.observations:
         if row.low is not None and row.high is not None and row.fixation_probability is not None:

@@ -1,4 +1,5 @@
-"""How likely observations are: binomial for counts, and Gaussian for estimates."""
+"""How likely observations are: binomial for counts out of a total, Poisson for clones in
+crypts, and Gaussian for estimates."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -25,11 +26,13 @@ class Data:
     """Observed probabilities as arrays. A row has a `total` or an `error`, and 0 for the other.
 
     Bare values have neither, and so no likelihood: their residuals are plain differences.
+    `bounded` is 0 where the total is of crypts, which can hold any number of clones, and else 1.
     """
 
     observed: Floats
     total: Floats
     error: Floats
+    bounded: Floats
 
     @classmethod
     def of(cls, observations: Sequence[Observation]) -> Self:
@@ -56,42 +59,46 @@ class Data:
 
     def rows(self, chosen: ArrayLike) -> Self:
         index = np.asarray(chosen)
-        return type(self)(self.observed[index], self.total[index], self.error[index])
+        return type(self)(*(column[index] for column in vars(self).values()))
 
     def residuals(self, predicted: Floats) -> Floats:
         """Signed roots of each row's deviance. An impossible count has an infinite one."""
         scale = np.where(self.error > 0, self.error, _BARE_SCALE)
-        binomial = np.sqrt(binomial_deviance(self.observed, np.maximum(self.total, 1), predicted))
+        counted = count_deviance(self.observed, np.maximum(self.total, 1), predicted, self.bounded)
         gap = predicted - self.observed
-        return np.where(self.total > 0, np.copysign(binomial, gap), gap / scale)
+        return np.where(self.total > 0, np.copysign(np.sqrt(counted), gap), gap / scale)
 
     def variances(self, predicted: Floats) -> Floats:
-        binomial = predicted * (1 - predicted) / np.maximum(self.total, 1)
-        return np.where(self.total > 0, binomial, 1.0 if self.bare else self.error**2)
+        counted = predicted * (1 - predicted * self.bounded) / np.maximum(self.total, 1)
+        return np.where(self.total > 0, counted, 1.0 if self.bare else self.error**2)
 
     def log_likelihood(self, predicted: Floats) -> float:
         """With its constants, so that it is the number that other programs report."""
-        total = self.total[self.total > 0]
-        fixed = np.round(self.observed[self.total > 0] * total)
+        seen, bounded = np.round(self.observed * self.total), self.bounded == 1
 
         def remainder(count: Floats) -> float:
-            return float(np.sum(gammaln(count + 1) - count * np.log(np.maximum(count, 1))))
+            return float(np.sum(gammaln(count + 1) - count * np.log(np.maximum(count, 1)) + count))
 
-        saturated = remainder(total) - remainder(fixed) - remainder(total - fixed)
+        saturated = remainder(self.total[bounded]) - remainder((self.total - seen)[bounded])
+        saturated -= remainder(seen)
         saturated -= float(np.log(self.error[self.error > 0] * np.sqrt(2 * np.pi)).sum())
         return saturated - 0.5 * float(np.sum(self.residuals(predicted) ** 2))
 
     def redrawn(self, predicted: Floats, generator: np.random.Generator) -> Self:
         """The same experiment again, in a world where `predicted` is true."""
-        fixed = generator.binomial(self.total.astype(np.int64), predicted)
+        fixed = generator.binomial(self.total.astype(np.int64), predicted * self.bounded)
         estimates = generator.normal(predicted, self.error)
+        fixed += generator.poisson(self.total * predicted * (1 - self.bounded))
         shares = fixed / np.maximum(self.total, 1)
         return replace(self, observed=np.where(self.total > 0, shares, estimates))
 
     def fewest_expected(self, predicted: Floats) -> float:
         """The smallest expected number of fixed or of lost clones, in rows left to chance."""
-        expected = self.total * np.minimum(predicted, 1 - predicted)
+        expected = self.total * self.rarer(predicted)
         return float(expected[expected > 0].min(initial=np.inf))
+
+    def rarer(self, predicted: Floats) -> Floats:
+        return np.where(self.bounded, np.minimum(predicted, 1 - predicted), predicted)
 
     def pooled(self, groups: NDArray[np.intp]) -> tuple[Self, NDArray[np.intp]]:
         """The counts of each group added up, and the first row behind each new one."""
@@ -100,7 +107,7 @@ class Data:
         weights = np.maximum(self.total, 1)
         observed = np.bincount(pool, self.observed * weights) / np.bincount(pool, weights)
         total = np.bincount(pool, self.total).astype(float)
-        return type(self)(observed, total, self.error[first]), first
+        return type(self)(observed, total, self.error[first], self.bounded[first]), first
 
     def reweighted(self, weights: Floats) -> Self:
         return replace(self, total=self.total * weights, error=self.error / np.sqrt(weights))
@@ -124,11 +131,11 @@ class Data:
         if rows <= fitted:
             return None
         deviance = float(np.sum(self.residuals(predicted) ** 2))
-        rarer = np.minimum(predicted, 1 - predicted)
+        rarer = self.rarer(predicted)
         sparse = (self.total * rarer > 0) & (self.total * rarer < FEW_EXPECTED)
-        mean, variance = _moments(self.total[sparse], rarer[sparse]) + np.array([1, 2]) * (
-            rows - sparse.sum()
-        )
+        split = np.where(self.bounded, 1, 1e6)  # a Poisson count is a binomial one of many trials
+        moments = _moments((self.total * split)[sparse], (rarer / split)[sparse])
+        mean, variance = moments + np.array([1, 2]) * (rows - sparse.sum())
         if mean < fitted + 0.5:
             mean, variance = rows, 2 * rows
         return GoodnessOfFit(
@@ -140,28 +147,30 @@ def _moments(totals: Floats, chances: Floats) -> Floats:
     """The mean and the variance of the deviance of counts that are expected to be small."""
     counts = np.arange(40)[:, None]
     weights = binom.pmf(counts, totals.round(), chances)
-    deviances = binomial_deviance(np.minimum(counts / totals, 1), totals, chances)
+    deviances = count_deviance(np.minimum(counts / totals, 1), totals, chances)
     means = np.sum(weights * deviances, axis=0)
     return np.array([means.sum(), np.sum(weights * (deviances - means) ** 2)])
 
 
-def binomial_deviance(share: ArrayLike, total: ArrayLike, chance: ArrayLike) -> Floats:
+def count_deviance(
+    share: ArrayLike, total: ArrayLike, chance: ArrayLike, bounded: ArrayLike = 1
+) -> Floats:
     """Twice the fall in log L from `share` of `total` to the true `chance`."""
     share, chance = np.asarray(share, float), np.asarray(chance, float)
-    gap = share - chance
+    gap, rest = share - chance, 1 - chance * bounded
     with np.errstate(all="ignore"):
-        spread = chance * (1 - chance)
+        spread = chance * rest
         # Near the observed share the logarithms cancel, which would roughen the residual's zero.
-        series = gap**2 / (2 * spread) * (1 - gap * (1 - 2 * chance) / (3 * spread))
-    divergence = kl_div(share, chance) + kl_div(1 - share, 1 - chance)
+        series = gap**2 / (2 * spread) * (1 - gap * (2 * rest - 1) / (3 * spread))
+    divergence = kl_div(share, chance) + kl_div(1 - share * bounded, rest)
     divergence = np.where(np.abs(gap) < 1e-4 * spread, series, np.maximum(divergence, 0))
     return 2 * np.asarray(total) * divergence
 
 
-def _numbers(row: Observation) -> tuple[float, float, float]:
-    if row.fixed is not None and row.total is not None:
-        return row.fixed / row.total, row.total, 0.0
+def _numbers(row: Observation) -> tuple[float, float, float, float]:
+    if (counts := row.counts) is not None:
+        return counts[0] / counts[1], counts[1], 0.0, row.crypts is None
     assert row.fixation_probability is not None
     if row.low is not None and row.high is not None:
-        return row.fixation_probability, 0.0, (row.high - row.low) / (2 * Z_95)
-    return row.fixation_probability, 0.0, row.standard_error or 0.0
+        return row.fixation_probability, 0.0, (row.high - row.low) / (2 * Z_95), 1
+    return row.fixation_probability, 0.0, row.standard_error or 0.0, 1

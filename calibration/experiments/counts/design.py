@@ -11,8 +11,9 @@ from scipy.special import chdtri
 from scipy.stats import binom
 
 from cryptfate.calibration.experiments.counts.candidate import Candidate
-from cryptfate.calibration.experiments.counts.data import binomial_deviance
+from cryptfate.calibration.experiments.counts.data import count_deviance
 from cryptfate.calibration.experiments.counts.inversion import Curve
+from cryptfate.calibration.experiments.counts.posing import pose
 from cryptfate.calibration.inference.optimise import Floats
 from cryptfate.calibration.inference.power import Power
 from cryptfate.calibration.reading.fixation_table import Observation
@@ -75,10 +76,10 @@ class CountDesign:
         candidate = Candidate.choose(
             process_inputs(self.process) | fitted | {"start": self.starts[0]}
         )
-        problem = candidate.pose([Observation(fixed=0, total=1)], {"seed": 0})
+        problem = pose(candidate, [Observation(fixed=0, total=1)], {"seed": 0})
         case, forward = problem.case(0), problem.forward
         with progress("Planning (model evaluations)", None) as forward.on_evaluation:
-            true, null = (forward.probability(case, {"eta_mut": e}) for e in (self._eta, 0.0))
+            true, null = (forward.chance(case, {"eta_mut": e}) for e in (self._eta, 0.0))
             curve = Curve(forward, case, problem.bounds)
         if np.isnan(true + null):
             raise forward.no_answer()
@@ -114,9 +115,9 @@ def count_power(
 
     def rejects(fixed: Floats, total: Floats) -> NDArray[np.bool_]:
         share = (fixed / total).clip(0, 1)
-        at_best = binomial_deviance(share, total, share.clip(*reachable))
+        at_best = count_deviance(share, total, share.clip(*reachable))
         with np.errstate(invalid="ignore"):
-            return binomial_deviance(share, total, null) - at_best > critical
+            return count_deviance(share, total, null) - at_best > critical
 
     def nearest_rejected(total: Floats, beyond: Floats) -> Floats:
         """By bisection, the first count from the null's mean towards `beyond` that rejects."""

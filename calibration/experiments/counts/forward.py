@@ -1,42 +1,18 @@
 """Asking a forward model: each question once, and every answer checked."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
+from cryptfate.calibration.experiments.counts.cases import DURING, RATE, Case, Cohort
 from cryptfate.calibration.plugins import BUILT_IN, ModelSettings, Plugin, describe_values
 from cryptfate.crypt.structures import structure_of
-from cryptfate.moran.errors import SolverError
+from cryptfate.moran.errors import InputError, SolverError
 from cryptfate.moran.outcome import Outcome
-from cryptfate.moran.process import Start
 
 _MAX_REMEMBERED = 50_000
 
-
-@dataclass(frozen=True)
-class Case:
-    """One thing to predict. Rows of a table that were observed alike share a case.
-
-    `free` pairs each fitted parameter with its label, such as `eta_mut[colitis]`. A DC rate that
-    follows its SC rate is held at None.
-    """
-
-    held: tuple[tuple[str, float | None], ...]
-    free: tuple[tuple[str, str], ...]
-    start: Start
-    # Its own seed, so that the Monte Carlo errors of different cases are independent.
-    seed: int = field(default=0, compare=False)
-
-    @property
-    def labels(self) -> list[str]:
-        return [label for _, label in self.free]
-
-    def values(self, fitted: Mapping[str, float]) -> dict[str, float]:
-        given = dict(self.held) | {name: fitted[label] for name, label in self.free}
-        return {
-            name: float(given[name.replace("_dc", "")] or 0) if value is None else value
-            for name, value in given.items()
-        }
+_Fitted = Mapping[str, float]
 
 
 class Forward:
@@ -46,35 +22,42 @@ class Forward:
         self.plugin, self.settings = plugin, settings
         self.on_evaluation: Callable[[float], None] | None = None
         self.failures: list[str] = []  # of a built-in solver, at trial values
-        self._outcomes: dict[object, Outcome] = {}
+        self._answers: dict[object, Outcome | list[float]] = {}
+        self._answered: set[Cohort] = set()
 
-    def outcome(self, case: Case, fitted: Mapping[str, float]) -> Outcome:
-        """The probability is None where the engine has no answer."""
-        key = (case, *(fitted[label] for label in case.labels))
-        if key not in self._outcomes:
-            if len(self._outcomes) > _MAX_REMEMBERED:
-                self._outcomes.clear()
-            settings = replace(self.settings, start=case.start, seed=case.seed)
-            self._outcomes[key] = self._ask(case, case.values(fitted), settings)
-            if self.on_evaluation is not None:
-                self.on_evaluation(1)
-        return self._outcomes[key]
+    def outcome(self, case: Case, fitted: _Fitted) -> Outcome:
+        """That of fixation, in which the probability is None where the engine has no answer."""
+        answer = self._answer(case.cohort, fitted)
+        return answer if isinstance(answer, Outcome) else Outcome(fixation_probability=None)
 
-    def probability(self, case: Case, fitted: Mapping[str, float]) -> float:
-        """NaN where the engine has no answer."""
-        probability = self.outcome(case, fitted).fixation_probability
-        return math.nan if probability is None else probability
+    def chance(self, case: Case, fitted: _Fitted) -> float:
+        """That a clone fixes, or survives to the day. NaN where the engine has no answer."""
+        answer = self._answer(case.cohort, fitted)
+        if isinstance(answer, list):
+            return answer[case.cohort.days.index(case.day)]
+        return math.nan if answer.fixation_probability is None else answer.fixation_probability
 
-    def noise(self, case: Case, fitted: Mapping[str, float]) -> float:
+    def prediction(self, case: Case, fitted: _Fitted) -> float:
+        return self.chance(case, fitted) * case.scale(fitted)
+
+    def course(self, case: Case, fitted: _Fitted, days: Sequence[float]) -> list[float]:
+        """The prediction for a traced case, had it been scored on other `days`."""
+        cohort = replace(case.cohort, days=tuple(days))
+        return [self.prediction(replace(case, cohort=cohort, day=day), fitted) for day in days]
+
+    def noise(self, case: Case, fitted: _Fitted) -> float:
         """The Monte Carlo standard error, which is never below one run's worth."""
         if not self.plugin.simulated:
             return 0.0
-        return max(self.outcome(case, fitted).standard_error or 0, 1 / self.settings.runs)
+        runs, chance = self.settings.runs, self.chance(case, fitted)
+        error = self.outcome(case, fitted).standard_error or math.sqrt(chance * (1 - chance) / runs)
+        return max(1 / runs, error) * case.scale(fitted)
 
-    def is_costly(self, case: Case, fitted: Mapping[str, float]) -> bool:
+    def is_costly(self, case: Case, fitted: _Fitted) -> bool:
         """Whether an evaluation takes long."""
-        values = case.values(fitted)
+        values = case.cohort.values(fitted)
         limit = 30 if structure_of(self.settings.structure).is_spatial else 2500
+        limit = min(limit, 24) if case.cohort.days or case.cohort.during else limit
         large = self.plugin.name != "analytic" and values["n_sc"] * values["n_dc"] > limit
         return self.plugin.simulated or large
 
@@ -82,29 +65,63 @@ class Forward:
         """The error for work that cannot go on after one of `failures`."""
         return SolverError(f"The model has no answer at {self.failures[0]}.")
 
-    def _ask(self, case: Case, values: dict[str, float], settings: ModelSettings) -> Outcome:
-        fitted = [name for name, _ in case.free]
-        if self.plugin.origin != BUILT_IN:
-            return self.plugin.outcome(values, settings, fitted)
-        try:
-            outcome = self.plugin.model.fixation_probability(values, settings)
-            assert isinstance(outcome, Outcome)
-            if outcome.fixation_probability is None:
-                raise SolverError("no run finished")
-        except SolverError as error:
-            self.failures.append(f"{describe_values(values, fitted)} ({str(error).rstrip('.')})")
-            return Outcome(fixation_probability=None)
-        return outcome
-
-    def check_repeatable(self, case: Case, fitted: Mapping[str, float]) -> None:
+    def check_repeatable(self, case: Case, fitted: _Fitted) -> None:
         """A plugin that draws its own random numbers would give a fit that means nothing."""
         if self.plugin.origin == BUILT_IN:
             return
-        first = self.probability(case, fitted)
-        self._outcomes.clear()
-        if not math.isclose(first, second := self.probability(case, fitted), rel_tol=1e-9):
+        first = self.chance(case, fitted)
+        self._answers.clear()
+        if not math.isclose(first, second := self.chance(case, fitted), rel_tol=1e-9):
             raise SolverError(
                 f"The model {self.plugin.name!r} gave {first:.6g} and then {second:.6g} for the "
                 "same values. A simulator must set simulated = True and draw all its random "
                 "numbers from settings.seed."
             )
+
+    def _answer(self, cohort: Cohort, fitted: _Fitted) -> Outcome | list[float]:
+        key = (cohort, *(fitted[label] for label in cohort.labels))
+        if key not in self._answers:
+            if len(self._answers) > _MAX_REMEMBERED:
+                self._answers.clear()
+            self._answers[key] = self._ask(cohort, cohort.values(fitted))
+            if self.on_evaluation is not None:
+                self.on_evaluation(1)
+        return self._answers[key]
+
+    def _ask(self, cohort: Cohort, given: dict[str, float]) -> Outcome | list[float]:
+        values = {name: value for name, value in given.items() if not name.startswith(DURING)}
+        settings = replace(
+            self.settings,
+            start=cohort.start,
+            seed=cohort.seed,
+            replacement_rate=None if RATE in self.plugin.parameters else values.pop(RATE, None),
+            during=cohort.injuries(given),
+        )
+        if self.plugin.origin != BUILT_IN:
+            fitted = [name for name, _ in cohort.free if name in values]
+            if cohort.days:
+                return list(self.plugin.survival(values, settings, cohort.days, fitted).tolist())
+            return self.plugin.outcome(values, settings, fitted)
+        try:
+            answer = self._solve(values, settings, cohort.days)
+        except (SolverError, InputError) as error:
+            # Once a cohort has been solved, a refusal is about the values that are being tried.
+            if isinstance(error, InputError) and cohort not in self._answered:
+                raise
+            where = describe_values(given, [name for name, _ in cohort.free])
+            self.failures.append(f"{where} ({str(error).rstrip('.')})")
+            return Outcome(fixation_probability=None)
+        if cohort.days or cohort.during:
+            self._answered.add(cohort)
+        return answer
+
+    def _solve(
+        self, values: dict[str, float], settings: ModelSettings, days: Sequence[float]
+    ) -> Outcome | list[float]:
+        if days:
+            return list(self.plugin.model.survival(values, settings, days).tolist())  # type: ignore[attr-defined]
+        outcome = self.plugin.model.fixation_probability(values, settings)
+        assert isinstance(outcome, Outcome)
+        if outcome.fixation_probability is None:
+            raise SolverError("no run finished")
+        return outcome

@@ -6,14 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from cryptfate.calibration.experiments.counts.forward import Case, Forward
+from cryptfate.calibration.experiments.counts.cases import Case
+from cryptfate.calibration.experiments.counts.forward import Forward
 from cryptfate.calibration.inference.optimise import SMOOTH, Bounds, Floats, Values, minimise
 
 _SAME = 1e-9  # the relative difference within which solved probabilities are equal
 
 
 class Curve:
-    """The fixation probability of one case against its only free parameter."""
+    """The prediction for one case against its only free parameter."""
 
     def __init__(self, forward: Forward, case: Case, ranges: Mapping[str, Bounds]) -> None:
         self._forward, self._case = forward, case
@@ -30,7 +31,7 @@ class Curve:
         self._knots = sorted({*grid, *turns})  # the curve is monotone between them
 
     def at(self, value: float) -> float:
-        return self._forward.probability(self._case, {self._label: value})
+        return self._forward.prediction(self._case, {self._label: value})
 
     def reach(self) -> tuple[float, float]:
         heights = [self.at(value) for value in self._knots]

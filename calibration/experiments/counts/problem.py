@@ -1,4 +1,4 @@
-"""Counts of fixed clones as a problem for inference."""
+"""Counts of clones that fixed or survived, as a problem for inference."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,8 +8,9 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from cryptfate.calibration.experiments.counts.cases import Case
 from cryptfate.calibration.experiments.counts.data import Data
-from cryptfate.calibration.experiments.counts.forward import Case, Forward
+from cryptfate.calibration.experiments.counts.forward import Forward
 from cryptfate.calibration.inference.optimise import Floats, Values
 from cryptfate.calibration.inference.problem import Cells, Effort, Problem, Replicates
 from cryptfate.calibration.inference.scatter import FEWEST_DEGREES
@@ -31,31 +32,49 @@ class Counts(Problem):
     guess: Values
 
     tested_at_zero: ClassVar[Mapping[str, str]] = dict.fromkeys(
-        ("eta_mut", "eta_wt"), "dedifferentiation"
-    )
+        ("eta_mut", "eta_wt", "eta"), "dedifferentiation"
+    ) | dict.fromkeys(("during.eta", "during.eta_mut"), "dedifferentiation during the injury")
     remedy = "Hold a parameter that is known, or add rows with another start or crypt size."
-    varies_in = "a clone's odds"
+
+    @property
+    def varies_in(self) -> str:
+        return "a clone's odds" if self.data.bounded.all() else "the number of clones"
 
     @property
     def noisy(self) -> bool:
         return self.forward.plugin.simulated
 
-    @property
+    @cached_property
     def effort(self) -> Effort:
-        return "sparing" if self.forward.is_costly(self.cases[0], self.guess) else "thorough"
+        largest = self.guess | {label: numbers[-1] for label, numbers in self.wholes.items()}
+        is_costly = any(self.forward.is_costly(case, largest) for case in self.cases)
+        return "sparing" if is_costly else "thorough"
 
     def guesses(self, whole: Values) -> list[Values]:
         return [self.guess]
+
+    def check_model(self) -> None:
+        """What a model refuses, it must refuse at once, and not at some value that is tried."""
+        first = self.guess | {label: numbers[-1] for label, numbers in self.wholes.items()}
+        self.forward.check_repeatable(self.cases[0], first)
+        self.predictions(first)
+
+    @property
+    def labels(self) -> list[str]:
+        return [*self.wholes, *self.bounds]
 
     def case(self, row: int) -> Case:
         return self.cases[self.case_of_row[row]]
 
     def predictions(self, values: Values) -> Floats:
-        predicted = np.array([self.forward.probability(case, values) for case in self.cases])
+        chances = np.array([self.forward.chance(case, values) for case in self.cases])
         if self.noisy:  # what no run showed is rare, not impossible
             least = 0.5 / (self.forward.settings.runs + 1)
-            return predicted.clip(least, 1 - least)
-        return predicted
+            chances = chances.clip(least, 1 - least)
+        return chances * self._scales(values)
+
+    def _scales(self, values: Values) -> Floats:
+        return np.array([case.scale(values) for case in self.cases])
 
     def predict(self, values: Values) -> Floats:
         return self.predictions(values)[self.case_of_row]
@@ -72,8 +91,9 @@ class Counts(Problem):
         weights = 1 / self.data.variances(predicted)
         precision = np.bincount(cases, weights)[cases]
         mean = np.bincount(cases, weights * self.data.observed)[cases] / precision
-        noise = predicted * (1 - predicted) / self.forward.settings.runs
-        return (mean + (predicted - mean) / np.sqrt(1 + noise * precision)).clip(0, 1)
+        most = self._scales(values)[cases]
+        noise = predicted * (most - predicted) / self.forward.settings.runs
+        return (mean + (predicted - mean) / np.sqrt(1 + noise * precision)).clip(0, most)
 
     def residuals(self, values: Values) -> Floats:
         return self.data.residuals(self.predict_leniently(values))
@@ -100,7 +120,8 @@ class Counts(Problem):
         return Cells(self.data.observed, self.case_of_row, variances, self.animal_of_row)
 
     def tilt(self, values: Values) -> Floats:
-        return (chances := self.predictions(values)) * (1 - chances)
+        predicted, bounded = self.predictions(values), [c.labelled is None for c in self.cases]
+        return predicted * (1 - predicted * bounded)
 
     @cached_property
     def replicates(self) -> Replicates:
@@ -156,6 +177,7 @@ class Counts(Problem):
             case_of_row=np.searchsorted(members, self.case_of_row[rows]),
             animal_of_row=np.unique(animals, return_inverse=True)[1] - (animals < 0),
             bounds={label: self.bounds[label] for label in self.bounds if label in labels},
+            wholes={label: self.wholes[label] for label in self.wholes if label in labels},
             guess={label: self.guess[label] for label in self.guess if label in labels},
         )
 

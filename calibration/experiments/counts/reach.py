@@ -2,7 +2,7 @@
 
 from cryptfate.calibration.experiments.counts.inversion import Curve
 from cryptfate.calibration.experiments.counts.problem import Counts
-from cryptfate.calibration.inference.optimise import minimise
+from cryptfate.calibration.inference.optimise import Bounds, Values, minimise
 from cryptfate.moran.errors import InputError
 
 
@@ -20,20 +20,21 @@ class OutOfReachError(InputError):
 def reach(problem: Counts, row: int) -> tuple[float, float]:
     """The lowest and the highest probability that the free parameters can give a row."""
     case = problem.case(row)
-    if len(case.labels) == 1:
+    if len(case.labels) == 1 and not problem.wholes:
         return Curve(problem.forward, case, problem.bounds).reach()
-    bounds = {label: problem.bounds[label] for label in case.labels}
+    bounds = {label: problem.bounds[label] for label in case.labels if label in problem.bounds}
 
-    def extreme(sign: int) -> float:
+    def extreme(sign: int, whole: Values) -> float:
         found = minimise(
-            lambda values: sign * 100 * problem.forward.probability(case, values),
+            lambda values: sign * 100 * problem.forward.prediction(case, values | whole),
             bounds,
             starts=3 if problem.effort == "thorough" else 1,
             step=problem.step,
         )
-        return problem.forward.probability(case, found.values)
+        return problem.forward.prediction(case, found.values | whole)
 
-    return extreme(1), extreme(-1)
+    wholes = [*map(problem.named, problem.first_settings())]
+    return min(extreme(1, each) for each in wholes), max(extreme(-1, each) for each in wholes)
 
 
 def describe_reach(problem: Counts, row: int, reachable: tuple[float, float]) -> str:
@@ -41,16 +42,18 @@ def describe_reach(problem: Counts, row: int, reachable: tuple[float, float]) ->
     observed = problem.data.observed[row]
     digits = next((n for n in range(4, 12) if _apart(observed, reachable, n)), 4)
     low, high = (f"{end:.{digits}g}" for end in reachable)
+    case = problem.case(row)
+    ends = problem.bounds | {n: Bounds(each[0], each[-1]) for n, each in problem.wholes.items()}
     ranges = " and ".join(
-        f"{label} from {problem.bounds[label].low:.10g} to {problem.bounds[label].high:.10g}"
-        for label in problem.case(row).labels
+        f"{n} from {ends[n].low:.10g} to {ends[n].high:.10g}" for n in case.labels
     )
     if not ranges:
         reached = f"nothing is fitted to it, and the model gives {low}"
     elif low == high:
-        reached = f"{ranges} has no effect here, and the fixation probability is always {low}"
+        reached = f"{ranges} has no effect here, and the {case.measure} is always {low}"
     else:
-        reached = f"{ranges} can only give fixation probabilities from {low} to {high}"
+        what = "fixation probabilities" if case.day is None else "values"
+        reached = f"{ranges} can only give {what} from {low} to {high}"
     if problem.forward.plugin.simulated:
         reached += f" (in {problem.forward.settings.runs:,} simulated runs)"
     place = problem.observations[row].place

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from scipy.special import gammaincinv
+
 from cryptfate.calibration.experiments.counts.analysis import best_fit
 from cryptfate.calibration.experiments.counts.caveats import engine_caveats
 from cryptfate.calibration.experiments.counts.problem import Counts
@@ -13,6 +15,7 @@ from cryptfate.calibration.inference.ranking import ranked
 from cryptfate.calibration.inference.ridges import confounded
 from cryptfate.calibration.inference.search import Landscape
 from cryptfate.calibration.inference.solution import Solution
+from cryptfate.calibration.inference.unknowns import name_of
 from cryptfate.moran.tally import binomial_interval
 
 MAIN = "this fit"
@@ -20,7 +23,7 @@ MAIN = "this fit"
 
 @dataclass(frozen=True)
 class FittedRow:
-    """An observed probability with its 95% interval, and the model's value for it.
+    """An observed `measure` with its 95% interval, and the model's value for it.
 
     `setting` is what the row itself holds, such as its start.
     """
@@ -32,6 +35,8 @@ class FittedRow:
     high: float | None
     fitted: float
     animal: str | None = None
+    day: float | None = None
+    measure: str = "fixation probability"
 
 
 @dataclass(frozen=True)
@@ -55,26 +60,37 @@ def fitted_rows(problem: Counts, values: Values) -> Iterator[FittedRow]:
     data = problem.data
     for index, row in enumerate(problem.observations):
         observed, low, high = float(data.observed[index]), row.low, row.high
-        if row.fixed is not None and row.total is not None:
-            low, high = binomial_interval(row.fixed, row.total)
+        if row.counts is not None:
+            low, high = count_interval(*row.counts, row.crypts is None)
         elif row.standard_error is not None:
             reach = Z_95 * row.standard_error
             low, high = max(observed - reach, 0), min(observed + reach, 1)
-        fitted = problem.forward.probability(problem.case(index), values)
-        yield FittedRow(row.condition, row.setting, observed, low, high, fitted, row.animal)
+        case = problem.case(index)
+        numbers = observed, low, high, problem.forward.prediction(case, values)
+        yield FittedRow(row.condition, row.setting, *numbers, row.animal, case.day, case.measure)
+
+
+def count_interval(count: int, among: int, bounded: bool) -> tuple[float, float]:
+    if bounded:
+        return binomial_interval(count, among)
+    low = gammaincinv(count, 0.025) if count else 0
+    return float(low / among), float(gammaincinv(count + 1, 0.975) / among)
 
 
 def describe_reading(problem: Counts) -> str:
     rows = problem.observations
     found = {
         "row": len(rows),
-        "clone": int(problem.data.total.sum()),
+        "clone": sum(row.total or row.clones or 0 for row in rows),
+        "crypt": sum(row.crypts or 0 for row in rows),
         "animal": len({(row.condition, row.animal) for row in rows if row.animal}),
         "condition": len({row.condition for row in rows if row.condition}),
     }
     counted = [f"{count:,} {what}{'s' * (count > 1)}" for what, count in found.items() if count]
     is_unnamed = problem.replicates.repeats and not found["animal"]
-    return f"Read {listed(counted)}." + " Each row is taken as one animal." * bool(is_unnamed)
+    text = f"Read {listed(counted)}." + " Each row is taken as one animal." * bool(is_unnamed)
+    is_repeated = any(len(case.cohort.days) > 1 for case in problem.cases) and not found["animal"]
+    return text + " Each day is taken to have clones of its own." * (is_repeated and not is_unnamed)
 
 
 def rank_models(
@@ -108,6 +124,8 @@ def _doubts(problem: Counts, found: Landscape, ridge: list[str]) -> Iterator[str
         return
     yield from engine_caveats(problem, found.values)
     for label, value in found.values.items():
+        if label in problem.wholes or name_of(label) in problem.assumed:
+            continue
         if label in ridge:
             yield f"{label} is not identifiable."
         elif value in (problem.bounds[label].low, problem.bounds[label].high):

@@ -1,0 +1,126 @@
+"""A posterior: its draws, their summary, and what must be said of them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+
+from cryptfate.calibration.inference.caveats import listed
+from cryptfate.calibration.inference.optimise import Bounds, Floats
+from cryptfate.calibration.inference.profile import DROP_95
+from cryptfate.calibration.inference.sampler import Sample, sample, values_at
+from cryptfate.calibration.inference.solution import Solution
+from cryptfate.calibration.inference.unknowns import name_of
+
+DRAWS = 4000
+_CONVERGED = 400  # effective draws, which put the ends of an interval within 0.15 standard errors
+_LIKE_PRIOR = 0.15  # the widest gap between the two cumulative distributions
+
+
+@dataclass(frozen=True)
+class PosteriorValue:
+    """The median and the middle 95%. `prior` is in words, and empty for a derived value.
+
+    `effective_draws` is how many independent draws would be as precise.
+    """
+
+    median: float
+    low: float
+    high: float
+    prior: str
+    repeats_prior: bool
+    effective_draws: int
+
+
+@dataclass
+class Posterior:
+    """Each likelihood counted at most `temper` times less, for the variation between animals."""
+
+    draws: dict[str, Floats] = field(default_factory=dict)
+    values: dict[str, PosteriorValue] = field(default_factory=dict)
+    priors: dict[str, Bounds | range] = field(default_factory=dict)
+    temper: float = 0.0
+    warnings: list[str] = field(default_factory=list)
+
+
+def posterior_of(fits: Sequence[Solution], generator: np.random.Generator) -> Posterior:
+    """`fits` are independent, and no value is fitted in two of them."""
+    posterior, assumed = Posterior(), set[str]()
+    for fit in fits:
+        if fit.found.problem.bounds or fit.found.free_wholes:
+            _add(posterior, fit, generator)
+            assumed |= fit.found.problem.assumed
+    same = [n for n, v in posterior.values.items() if v.repeats_prior and name_of(n) not in assumed]
+    if same:
+        posterior.warnings.append(
+            f"The posterior of {listed(same)} merely repeats the prior: the data say next to "
+            "nothing, so its median and interval are assumptions."
+        )
+    return posterior
+
+
+def describe_prior(prior: Bounds | range) -> str:
+    if isinstance(prior, range):
+        return f"uniform, {prior[0]} to {prior[-1]}"
+    form = "uniform"
+    if prior.scale is not None:
+        form += f" in log(x {'+-'[prior.scale < prior.low]} {abs(prior.scale - prior.low):.2g})"
+    return f"{form}, {prior.low:.4g} to {prior.high:.4g}"
+
+
+def _add(posterior: Posterior, fit: Solution, generator: np.random.Generator) -> None:
+    found, problem = fit.found, fit.found.problem
+    drops = [drop for n, drop in fit.drops.items() if name_of(n) not in problem.assumed]
+    temper = max(drops or [fit.whole_drop]) / DROP_95
+    drawn = sample(found, temper, generator)
+    priors: dict[str, Bounds | range] = {n: problem.wholes[n] for n in found.free_wholes}
+    priors |= problem.bounds
+    effective = round(drawn.effective) if problem.bounds else DRAWS  # whole numbers are summed
+    for label, draws in _equal_draws(fit, drawn, priors, generator).items():
+        low, median, high = np.quantile(draws, [0.025, 0.5, 0.975], method="inverted_cdf").tolist()
+        prior = priors.get(label)
+        is_same = prior is not None and _distance(draws, prior) < _LIKE_PRIOR
+        told = "" if prior is None else describe_prior(prior)
+        posterior.values[label] = PosteriorValue(median, low, high, told, is_same, effective)
+        posterior.draws[label] = draws
+    posterior.priors |= priors
+    posterior.temper = max(posterior.temper, temper)
+    posterior.warnings += _doubts(fit, drawn, effective, listed(list(priors)))
+
+
+def _equal_draws(
+    fit: Solution, drawn: Sample, priors: dict[str, Bounds | range], generator: np.random.Generator
+) -> dict[str, Floats]:
+    @cache
+    def row(index: int) -> list[float]:
+        values = values_at(fit.found.problem, drawn.settings[index], drawn.shares[index])
+        return [*(values[n] for n in priors), *(d.function(values) for d in fit.derived.values())]
+
+    marks = (np.arange(DRAWS) + generator.random()) / DRAWS
+    chosen = np.searchsorted(np.cumsum(drawn.weights), marks).clip(0, len(drawn.weights) - 1)
+    columns = zip(*map(row, generator.permutation(chosen).tolist()), strict=True)
+    return dict(zip([*priors, *fit.derived], map(np.array, columns), strict=True))
+
+
+def _distance(draws: Floats, prior: Bounds | range) -> float:
+    if isinstance(prior, range):
+        below = (draws[:, None] <= np.array(prior)).mean(axis=0)
+        return float(np.abs(below - np.arange(1, len(prior) + 1) / len(prior)).max())
+    shares = np.sort([prior.share_of(value) for value in draws.tolist()])
+    return float(np.abs(shares - np.linspace(0, 1, len(shares))).max())
+
+
+def _doubts(fit: Solution, drawn: Sample, effective: int, names: str) -> Iterator[str]:
+    if effective < _CONVERGED:
+        yield (
+            f"The posterior of {names} has not converged: it is worth {effective} independent "
+            f"draws, and {_CONVERGED} are needed. Do not quote it; hold a value that the data do "
+            "not determine, or give it a narrower prior."
+        )
+    if (gain := fit.found.cost - drawn.lowest_cost) > 1 and math.isfinite(gain):
+        yield (
+            f"Sampling the posterior found values that fit better than the estimates, by "
+            f"{gain:.1f} in log L. The search missed them; give bounds around the posterior."
+        )
