@@ -148,7 +148,9 @@ def _draw_profile(panel: Axes, part: Part, label: str) -> None:
     # Outwards from the best fit, so that each refit starts next to the last.
     costs = {v: profile.at(v).cost for v in sorted(values, key=lambda v: abs(v - estimate.value))}
     drops = np.minimum([costs[value] - costs[estimate.value] for value in values], 1e3)
-    panel.plot(*_smooth(values, drops), color=_colour(part))
+    # The signed root is nearly straight, so few points draw it well.
+    fine, roots = _smooth(values, np.copysign(np.sqrt(drops.clip(0)), values - estimate.value))
+    panel.plot(fine, roots**2, color=_colour(part))
     panel.axvspan(
         estimate.low, estimate.high, color=_colour(part), alpha=0.12, lw=0, label="95% interval"
     )

@@ -63,15 +63,16 @@ class Fit(Fitted):
         return blocks
 
     def _rows_blocks(self) -> Iterator[Block]:
-        measures = {row.measure for row in self.rows}
+        first, *others = {row.measure for row in self.rows}
+        observed = "observed" if others or first == FittedRow.measure else first
         yield without_empty_columns(
             [
                 {
                     "condition": row.condition or "",
                     "animal": row.animal or "",
                     "with": row.setting,
-                    "of": row.measure * (measures != {FittedRow.measure}),
-                    "observed": number(row.observed),
+                    "of": row.measure * bool(others),
+                    observed: number(row.observed),
                     "95% interval": interval(row.low, row.high),
                     "fitted": number(row.fitted),
                 }

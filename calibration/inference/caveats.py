@@ -17,10 +17,13 @@ def about_solution(solution: Solution, poor: bool = False) -> Iterator[str]:
         for label, estimate in solution.estimates.items()
         if label not in solution.ridge and name_of(label) not in problem.assumed
     }
-    if traded := [label for label in solution.traded if label in estimates]:
+    assumed = [label for label in solution.traded if label not in estimates]
+    if traded := [
+        label for label in solution.traded if label in estimates and estimates[label].identifiable
+    ]:
         yield (
             "Within its prior, "
-            f"{listed([n for n in solution.traded if n not in traded] or traded)} can make up for "
+            f"{listed(assumed or traded)} can make up for "
             f"a change in {listed(traded)}. The estimate is then one of many that fit equally "
             "well, so quote the interval or the posterior."
         )

@@ -1,11 +1,16 @@
 """The test that a value which cannot be negative is 0."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 
+from cryptfate.calibration.inference.optimise import Floats
 from cryptfate.calibration.inference.scatter import Scatter
 from cryptfate.calibration.inference.search import Landscape, search
 from cryptfate.calibration.inference.unknowns import name_of
 
+_BY_CHANCE = 3.5  # standard errors
 _SHARES = (1e-4, 0.004, 0.015, 0.04, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1.0)
 
 
@@ -34,8 +39,16 @@ def _moves_both_ways(found: Landscape, scatter: Scatter, label: str) -> bool:
     if others := [slope for each, slope in scatter.slopes.items() if each != label]:
         mimics = np.transpose(others)
         moves -= mimics @ np.linalg.lstsq(mimics, moves, rcond=1e-8)[0]
-        least = max(
-            least, 0.5
-        )  # less is what their straight slopes leave of a bend, and rejects nothing
-    moves = moves[:, np.linalg.norm(moves, axis=0) > least]
-    return bool((moves.T @ moves < 0).any())
+        least = max(least, 0.5)  # less is what their straight slopes leave of a bend
+    near = np.transpose([*_within_chance(np.column_stack([0 * moves[:, 0], moves]).T)])
+    near = near[:, np.linalg.norm(near, axis=0) > least]
+    return bool((near.T @ near < 0).any())
+
+
+def _within_chance(path: Floats) -> Iterator[Floats]:
+    """The ends of each piece of a path that comes near enough to 0 for null data to choose it."""
+    for start, end in pairwise(path):
+        length = np.linalg.norm(step := end - start) or 1
+        nearest, reach = np.clip(-(start @ step) / length**2, 0, 1), _BY_CHANCE / length
+        if np.linalg.norm(start + nearest * step) < _BY_CHANCE:
+            yield from (start + np.clip(nearest + side, 0, 1) * step for side in (-reach, reach))

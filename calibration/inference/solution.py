@@ -212,7 +212,8 @@ def _derive(fit: Solution, ends: _Ends, derived: Derived) -> FittedValue:
     """It has an interval if it rests on one real value at most."""
     found = fit.found
     value = derived.function(found.values)
-    if len(derived.labels) > 1 or not (derived.labels or found.free_wholes):
+    is_profiled = len(derived.labels) <= 1 and {*derived.labels} <= {*fit.drops}
+    if not is_profiled or not (derived.labels or found.free_wholes):
         return FittedValue(value)
 
     def extreme(setting: Setting, sign: int) -> float:

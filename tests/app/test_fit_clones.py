@@ -353,7 +353,7 @@ def test_rivals_are_ranked_by_the_aic_of_their_own_fits(files):
         ("--hold-control", "hold_control = True needs a mutant"),
         ("--mutant absent.csv", "absent.csv cannot be read"),
         ("--mutant MUTANT --eta-mut 0.1", "eta_mut = 0.1 needs model 'two-compartment'"),
-        ("--mutant MUTANT --model two-compartment --free eta", "Did you mean 'eta_mut'?"),
+        ("--mutant MUTANT --model two-compartment --free eta_mt", "Did you mean 'eta_mut'?"),
         ("--model two-compartment --u-wt 1", "there is no replacement rate"),
     ],
 )

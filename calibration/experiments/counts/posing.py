@@ -149,7 +149,7 @@ def _treatment(model: Candidate, row: Observation) -> tuple[Any, ...]:
             f"{'an injury' if during else 'a day'} needs replacement_rate: how often a stem cell "
             "replaces another, per day. Give it, or add it to free."
         )
-    for injury in during:
+    for injury in during * (not model.changes):  # a rival may well say that it does nothing
         if not injury.changes and not any(name.startswith(DURING) for name in (*held, *free)):
             raise InputError(
                 f"the injury {injury} changes nothing; free a value such as during.eta, or give "
