@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from cryptfate.api.time_course import time_course
     from cryptfate.calibration.plugins import ForwardModel, ModelSettings, models, register_model
     from cryptfate.crypt.model import CryptModel
+    from cryptfate.results.age_fit import AgeFit
     from cryptfate.results.animation import Animation
     from cryptfate.results.clone_fit import CloneFit
     from cryptfate.results.comparison import Comparison
@@ -27,10 +28,11 @@ if TYPE_CHECKING:
     from cryptfate.results.plan import Plan
     from cryptfate.results.theory import Phase, PhaseBoundary, Replicator, WaitingTime
     from cryptfate.results.time_course import TimeCourse
-    from cryptfate.study.fits import fit, fit_clones
+    from cryptfate.study.fits import fit, fit_ages, fit_clones
     from cryptfate.study.run import Study, load, run
 
 __all__ = [
+    "AgeFit",
     "Animation",
     "CloneFit",
     "Comparison",
@@ -53,6 +55,7 @@ __all__ = [
     "animate",
     "compare",
     "fit",
+    "fit_ages",
     "fit_clones",
     "fixation",
     "load",
@@ -78,6 +81,7 @@ _HOMES = {
     "api.time_course": "time_course",
     "calibration.plugins": "ForwardModel ModelSettings models register_model",
     "crypt.model": "CryptModel",
+    "results.age_fit": "AgeFit",
     "results.animation": "Animation",
     "results.clone_fit": "CloneFit",
     "results.comparison": "Comparison",
@@ -86,7 +90,7 @@ _HOMES = {
     "results.plan": "Plan",
     "results.theory": "Phase PhaseBoundary Replicator WaitingTime",
     "results.time_course": "TimeCourse",
-    "study.fits": "fit fit_clones",
+    "study.fits": "fit fit_ages fit_clones",
     "study.run": "Study load run",
 }
 

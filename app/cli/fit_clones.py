@@ -7,19 +7,10 @@ import click
 import cryptfate
 from cryptfate.cli import fitting, options
 from cryptfate.crypt.structures import DEFAULT_SPATIAL
-from cryptfate.moran.parameters import DESCRIPTIONS
 from cryptfate.moran.process import NAMED_STARTS, STRUCTURES
 
-_DEFAULTS = {
-    "n_sc": "fitted",
-    "n_dc": "as --n-sc",
-    "r_mut": "as --r-wt",
-    "r_dc_mut": "as --r-dc-wt, or else --r-mut",
-    "u_mut": "as --u-wt",
-    "eta_mut": "as --eta-wt",
-}
 
-
+@fitting.mutant_like_wild_type
 @click.command()
 @click.argument("control")
 @click.option(
@@ -100,10 +91,3 @@ def fit_clones(**settings: Any) -> None:
       cryptfate fit-clones colon.xlsx:WT --mutant colon.xlsx:p53 --model two-compartment
     """
     fitting.run(cryptfate.fit_clones, **settings)
-
-
-# Here the crypt's size is fitted, and the mutant begins as a copy of the wild type.
-for _option in fit_clones.params:
-    if isinstance(_option, click.Option) and _option.name in _DEFAULTS:
-        _meaning = DESCRIPTIONS[_option.name].meaning.capitalize()
-        _option.help = f"{_meaning}.  [default: {_DEFAULTS[_option.name]}]"

@@ -10,9 +10,19 @@ import click
 
 from cryptfate.cli import options
 from cryptfate.cli.output import show
+from cryptfate.moran.parameters import DESCRIPTIONS
 
 _TEXT_CHANGES = ("free", "separate", "method", "model", "structure", "update", "start")
 _SHARED_NAMES = {"eta", "u", "r_dc", "labelled", "replacement_rate"}
+
+_DEFAULTS = {
+    "n_sc": "fitted",
+    "n_dc": "as --n-sc",
+    "r_mut": "as --r-wt",
+    "r_dc_mut": "as --r-dc-wt, or else --r-mut",
+    "u_mut": "as --u-wt",
+    "eta_mut": "as --eta-wt",
+}
 
 
 shared_value_options = options.combine(
@@ -117,6 +127,15 @@ shared_options = options.combine(
     click.option("--overwrite", is_flag=True, help="Replace a different study in DIR."),
     options.json_option,
 )
+
+
+def mutant_like_wild_type(command: click.Command) -> click.Command:
+    """Help for a command that fits the crypt's size, and whose mutant copies the wild type."""
+    for option in command.params:
+        if isinstance(option, click.Option) and option.name in _DEFAULTS:
+            meaning = DESCRIPTIONS[option.name].meaning.capitalize()
+            option.help = f"{meaning}.  [default: {_DEFAULTS[option.name]}]"
+    return command
 
 
 def run(

@@ -24,6 +24,7 @@ _COMMANDS = {
     "time-course": "fixation",
     "fit": "fit",
     "fit-clones": "fit_clones",
+    "fit-ages": "fit_ages",
     "run": "run",
     "scenarios": "run",
     "models": "fit",

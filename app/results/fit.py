@@ -6,12 +6,17 @@ from typing import TYPE_CHECKING
 
 from cryptfate.calibration.experiments.counts.analysis import Part
 from cryptfate.calibration.experiments.counts.cases import LABELLED
-from cryptfate.calibration.experiments.counts.report import FittedRow, RankedModel
+from cryptfate.calibration.experiments.counts.report import FittedRow
+from cryptfate.calibration.inference.ranking import RankedModel
 from cryptfate.calibration.inference.unknowns import name_of
-from cryptfate.display import NOT_APPLICABLE, Block, interval, number
+from cryptfate.display import Block, interval, number
 from cryptfate.moran.process import Structure, Update
 from cryptfate.results.base import sized
-from cryptfate.results.fit_tables import estimates_table, finite, without_empty_columns
+from cryptfate.results.fit_tables import (
+    estimates_table,
+    models_table,
+    without_empty_columns,
+)
 from cryptfate.results.fitted import Fitted, about_fit
 
 if TYPE_CHECKING:
@@ -57,7 +62,7 @@ class Fit(Fitted):
             blocks.append(f"log L = {self.log_likelihood:.2f}, AIC = {self.aic:.2f}. {verdict}")
         blocks += self._shared_blocks()
         if self.comparison:
-            blocks.append(without_empty_columns([*map(_model_row, self.comparison)]))
+            blocks.append(models_table(self.comparison))
         if self.held:
             blocks.append(f"The estimates rest on these held values: {self._held_line()}")
         return blocks
@@ -81,16 +86,3 @@ class Fit(Fitted):
         )
         if len(self.rows) > _ROWS_SHOWN:
             yield f"These are the first {_ROWS_SHOWN} of {len(self.rows):,} rows."
-
-
-def _model_row(model: RankedModel) -> dict[str, str]:
-    values = [f"{name} = {number(value)}" for name, value in model.values.items()]
-    values += [f"{name} held at {value:g}" for name, value in model.held.items()]
-    return {
-        "model": model.model,
-        "values": "\n".join(values),
-        "AIC": finite(model.aic),
-        "ΔAIC": finite(model.delta_aic, NOT_APPLICABLE),
-        "weight": f"{model.weight:.2f}",
-        "p of fit": number(model.p_value_fit, 2),
-    }

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from cryptfate.calibration.inference.differences import Difference
 from cryptfate.calibration.inference.posterior import PosteriorValue
+from cryptfate.calibration.inference.ranking import RankedModel
 from cryptfate.calibration.inference.solution import FittedValue
 from cryptfate.calibration.inference.unknowns import name_of
 from cryptfate.display import NOT_APPLICABLE, Table, interval, number
@@ -64,6 +65,26 @@ def posterior_table(posterior: Mapping[str, PosteriorValue]) -> Table:
             }
         )
     return without_empty_columns(rows)
+
+
+def models_table(models: Sequence[RankedModel]) -> Table:
+    return without_empty_columns([*map(_model_row, models)])
+
+
+def _model_row(model: RankedModel) -> dict[str, str]:
+    values = [
+        f"{name} = {number(value, 1 if isinstance(value, int) else 4)}"
+        for name, value in model.values.items()
+    ]
+    values += [f"{name} held at {value:g}" for name, value in model.held.items()]
+    return {
+        "model": model.model,
+        "values": "\n".join(values),
+        "AIC": finite(model.aic),
+        "ΔAIC": finite(model.delta_aic, NOT_APPLICABLE),
+        "weight": f"{model.weight:.2f}",
+        "p of fit": number(model.p_value_fit, 2),
+    }
 
 
 def finite(value: float, otherwise: str = "impossible", decimals: int = 2) -> str:

@@ -98,7 +98,9 @@ class Fitted(Result):
         ends = "" if each.low is None else f" ({interval(each.low, each.high, digits)})"
         return f"{label} = {values}{ends}"
 
-    def _prior_blocks(self) -> Iterator[Block]:
+    def _inferred_blocks(self) -> Iterator[Block]:
+        if self.differences:
+            yield differences_table(self.differences)
         if self.priors:
             told = [f"{n} from {low:g} to {high:g}" for n, (low, high) in self.priors.items()]
             yield (
@@ -114,9 +116,7 @@ class Fitted(Result):
             yield posterior_table(self.posterior)
 
     def _shared_blocks(self, counted: str = "clones") -> Iterator[Block]:
-        if self.differences:
-            yield differences_table(self.differences)
-        yield from self._prior_blocks()
+        yield from self._inferred_blocks()
         if (variation := self.variation) is None:
             return
         if not variation.allowed_for:

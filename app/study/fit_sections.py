@@ -60,12 +60,11 @@ class _Inference(Table):
 
 
 class _Crypt(Table):
-    """Values of both genotypes, and injuries."""
+    """Values of both genotypes."""
 
     eta: Chance | None = None
     u: Chance | None = None
     r_dc: Number | None = None
-    during: During | None = None
 
 
 class Fit(_Inference, _Crypt):
@@ -75,6 +74,7 @@ class Fit(_Inference, _Crypt):
     high: Chance | None = None
     standard_error: Number | None = None
     replacement_rate: ReplacementRate | None = None
+    during: During | None = None
     labelled: Number | None = None
     methods: Names = ("exact",)  # plugins too
     structures: Structures = ("well-mixed",)
@@ -105,6 +105,7 @@ class FitClones(_Inference, _Crypt):
     reference: Text | None = None
     model: Text | None = None
     start: Start | None = None
+    during: During | None = None
     structure: OneStructure | None = None
     hold_control: Flag | None = None
     replacement_rate: Number | None = None
@@ -116,4 +117,18 @@ class FitClones(_Inference, _Crypt):
     bins: Count | None = None
 
 
-FILE_KEYS = {"fit": ("table",), "fit_clones": ("control", "mutant")}
+class FitAges(_Inference, _Crypt):
+    table: Text
+    mutation_rate: Chance | None = None
+    replacement_rate: Any = None
+    p_replace: Chance | None = None
+    background: Chance | None = None
+    variation: Number | None = None
+    per: Number | None = None
+    age_unit: Text | None = None
+    reference: Text | None = None
+    model: Text | None = None
+    structure: OneStructure | None = None
+
+
+FILE_KEYS = {"fit": ("table",), "fit_ages": ("table",), "fit_clones": ("control", "mutant")}

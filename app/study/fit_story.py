@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 
 from cryptfate.api.fixation import Fixation
 from cryptfate.calibration.experiments.counts.reach import OutOfReachError
-from cryptfate.calibration.experiments.counts.report import MAIN
 from cryptfate.calibration.inference.caveats import listed
-from cryptfate.calibration.inference.ranking import CLEAR_AIC_GAP
+from cryptfate.calibration.inference.ranking import CLEAR_AIC_GAP, MAIN
 from cryptfate.calibration.inference.solution import FittedValue
 from cryptfate.calibration.inference.statistics import SIGNIFICANT, rejects
 from cryptfate.crypt.structures import structure_of

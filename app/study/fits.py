@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
 
 from cryptfate.api.fit import fit as _fit
+from cryptfate.api.fit_ages import fit_ages as _fit_ages
 from cryptfate.api.fit_clones import fit_clones as _fit_clones
 from cryptfate.moran.errors import InputError
 from cryptfate.results.base import Result
@@ -66,4 +67,5 @@ def _documented(text: str) -> str:
 
 
 fit = reported(_fit)
+fit_ages = reported(_fit_ages)
 fit_clones = reported(_fit_clones)

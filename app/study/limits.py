@@ -28,7 +28,7 @@ def _check_fits_are_unlinked(document: Document) -> None:
     """A fit, or a row of its table, may change any parameter, and a link would not follow."""
     for name, setting in document.parameters.items():
         tied = [factor for factor in factors({name: setting}) if factor in PARAMETER_NAMES]
-        if tied and (document.fit or document.fit_clones):
+        if tied and (document.fit or document.fit_clones or document.fit_ages):
             raise InputError(
                 f"{name} is linked to {tied[0]}, but a fit does not follow links; give {name} a "
                 "number, or move the link into a panel."

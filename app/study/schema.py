@@ -20,7 +20,7 @@ from cryptfate.moran.process import (
     UPDATES,
     Update,
 )
-from cryptfate.study.fit_sections import Fit, FitClones
+from cryptfate.study.fit_sections import Fit, FitAges, FitClones
 from cryptfate.study.values import (
     TOP_LEVEL_KEYS,
     Axes,
@@ -191,6 +191,7 @@ class Document(Panel):
     panels: Sequence[Panel] = ()
     fit: Fit | None = None
     fit_clones: FitClones | None = None
+    fit_ages: FitAges | None = None
     compare: Compare | None = None
     time_course: TimeCourse | None = None
     replicator: Replicator | None = None
@@ -202,6 +203,7 @@ SWEPT_SECTIONS = ("fixation", "phase", "phase_boundary")
 SINGLE_SECTIONS = (
     "fit",
     "fit_clones",
+    "fit_ages",
     "compare",
     "time_course",
     "replicator",

@@ -16,6 +16,7 @@ Drawing = Callable[[], "Figure"]
 HEADINGS = {
     "fit": "Fit",
     "fit_clones": "Fit to clone sizes",
+    "fit_ages": "Fit to marked crypts by age",
     "posterior": "Posterior distribution",
     "compare": "Spatial against well-mixed",
     "time_course": "Time course",

@@ -93,7 +93,7 @@ def _about_unswept(scenario: Scenario, section: Section) -> list[str]:
         for name in varied
         if name in (*PARAMETER_NAMES, *linked) and name not in (*document.parameters, *fitted)
     }
-    if not unset or section.name == "fit_clones":  # which has defaults of its own
+    if not unset or section.name in ("fit_clones", "fit_ages"):  # with defaults of their own
         return []
     return [
         f"[{section.name}] is answered once, and does not follow [sweep] or [[series]]: it has "

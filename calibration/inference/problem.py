@@ -22,6 +22,7 @@ Setting = tuple[int, ...]
 Effort = Literal["guided", "sparing", "thorough"]
 
 _NOISY_STEP = 0.02
+_MOST_OF_RANGE = 0.9  # an interval that spans this much of the range searched says nothing
 
 
 class Cells(NamedTuple):
@@ -113,7 +114,11 @@ class Problem(ABC):
 
     def says_nothing(self, bounds: Bounds, low: float, high: float) -> bool:
         """Whether an interval is too wide for its value to count as determined."""
-        return (low, high) == (bounds.low, bounds.high)
+        if self.effort != "guided":  # a ridge would have been found
+            return (low, high) == (bounds.low, bounds.high)
+        # The top of a rate's range is only where the search stops; that of a chance is real.
+        unlimited = bounds.scale is not None and bounds.share_of(high) > 0.99
+        return unlimited or bounds.share_of(high) - bounds.share_of(low) > _MOST_OF_RANGE
 
     @property
     def effort(self) -> Effort:

@@ -1,5 +1,7 @@
 """What the data cannot tell: values that can change without changing any prediction."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cryptfate.calibration.inference.optimise import Floats, Values
@@ -36,13 +38,16 @@ def confounded(problem: Problem, values: Values) -> tuple[list[str], int]:
     return involved, rank
 
 
-def slopes(problem: Problem, values: Values) -> Floats:
-    """For each prediction and real value, the change per share of the value's range."""
+def slopes(
+    problem: Problem, values: Values, of: Callable[[Values], Floats] | None = None
+) -> Floats:
+    """For each prediction, or each `of`, the change per share of each real value's range."""
+    of = of or problem.predictions
     step = 2 * problem.step if problem.noisy else 1e-4
     columns = []
     for label, bounds in problem.bounds_at(values).items():
         share = bounds.share_of(values[label])
         ends = max(share - step, 0), min(share + step, 1)
-        below, above = (problem.predictions(values | {label: bounds.value_at(e)}) for e in ends)
+        below, above = (of(values | {label: bounds.value_at(e)}) for e in ends)
         columns.append((above - below) / (ends[1] - ends[0]))
     return np.transpose(columns)

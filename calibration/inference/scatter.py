@@ -86,6 +86,15 @@ class Scatter:
         factor = float(np.mean([one.factor for one in each]))
         return Inflation(factor, min(one.freedom for one in each), any(e.floored for e in each))
 
+    def margins(self, changes: Floats) -> Floats:
+        """The 95% margin of each quantity whose row has its change per share of each real value."""
+        design = np.transpose(list(self.slopes.values()))
+        sizes = np.maximum(np.linalg.norm(design, axis=0), 1e-100)
+        errors = np.linalg.norm(changes / sizes @ np.linalg.pinv(design / sizes, 1e-6), axis=1)
+        units = np.array([self._unit(label) for label in self.slopes])
+        contrasts = (dict(zip(self.slopes, row / units, strict=True)) for row in changes)
+        return errors * np.sqrt([2 * self.of(each).drop for each in contrasts])
+
     def spread(self) -> float | None:
         """The animals' standard deviation along `Problem.tilt`, by the method of moments."""
         if not self.allowed_for:

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import softmax
 
 from cryptfate.calibration.inference.hypotheses import p_value_of_zero
-from cryptfate.calibration.inference.optimise import Bounds, Values, cost_of, minimise
+from cryptfate.calibration.inference.optimise import Bounds, Floats, Values, cost_of, minimise
 from cryptfate.calibration.inference.problem import Problem, Setting
 from cryptfate.calibration.inference.profile import DROP_95, Profile
-from cryptfate.calibration.inference.ridges import confounded
+from cryptfate.calibration.inference.ridges import confounded, slopes
 from cryptfate.calibration.inference.scatter import Scatter
 from cryptfate.calibration.inference.search import Landscape, Slice, search
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
@@ -93,6 +93,17 @@ class Solution:
     def inflation(self) -> float:
         """How many times less the data say than independent clones would, over all estimates."""
         return float(np.mean([*self.drops.values()] or DROP_95)) / DROP_95
+
+    def band(self, curve: Callable[[Values], Floats]) -> tuple[Floats, Floats]:
+        """Around positive values that the fit implies: 95% for each, from their local slopes."""
+        found, best = self.found, curve(self.found.values)
+        margins = np.zeros(len(best))
+        if self.scatter and found.bounds:
+            margins = self.scatter.margins(slopes(found.problem, found.values, curve))
+        spread = np.minimum(margins / np.maximum(best, 1e-300), 3)
+        curves = np.array([curve(found.values_at(setting)) for setting in self.settings])
+        factors = np.exp(np.sqrt([*self.settings.values()])[:, None] * spread)
+        return (curves / factors).min(axis=0), (curves * factors).max(axis=0)
 
     def goodness(self) -> GoodnessOfFit | None:
         if not self.found.possible or self.scatter is None:

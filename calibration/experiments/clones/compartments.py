@@ -106,6 +106,12 @@ class TwoCompartment(CloneModel):
     def growth(self, values: Values, mutant: bool) -> Growth:
         return dynamics.two_compartment(self.process(values, mutant), self.start)
 
+    def marked(self, values: Values, mutant: bool, chance: float) -> Growth:
+        return dynamics.two_compartment(self.process(values, mutant), marking=chance)
+
+    def conversion(self, values: Values, mutant: bool) -> float:
+        return dynamics.two_compartment_conversion(self.process(values, mutant))
+
     def fixation_probability(self, values: Values) -> float:
         return dynamics.two_compartment_fixation(self.process(values).in_steps())
 

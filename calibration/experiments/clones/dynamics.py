@@ -18,7 +18,7 @@ from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.flow import step_rates
 from cryptfate.moran.parameters import Parameters
-from cryptfate.moran.process import REPLACEMENT_RATES, Process, Start
+from cryptfate.moran.process import NAMED_STARTS, REPLACEMENT_RATES, Process, Start
 from cryptfate.moran.rule import (
     DC,
     GENOTYPES,
@@ -65,20 +65,23 @@ class InjuredGrowth(Growth):
         return np.array([np.bincount(chain.mutant_sc, mass) for mass in masses])
 
 
-def one_ring(n_sc: int, p_replace: float = 0.5) -> Growth:
-    """The field's standard model, in which the clone wins each contest with chance `p_replace`."""
-    return _arc(n_sc, 2 * p_replace, 2 * (1 - p_replace))
+def one_ring(n_sc: int, p_replace: float = 0.5, marking: float | None = None) -> Growth:
+    """The field's standard model, in which the clone wins each contest with chance `p_replace`.
+
+    With `marking`, the crypt begins unmarked, and that is the chance of a mark at each replacement.
+    """
+    return _arc(n_sc, 2 * p_replace, 2 * (1 - p_replace), marking)
 
 
-def two_compartment(process: Process, start: Start = "sc") -> Growth:
+def two_compartment(process: Process, start: Start = "sc", marking: float | None = None) -> Growth:
     """The crypt's own rule, with every weight as a rate. The size counts mutant stem cells."""
     if is_one_ring(process, start):
-        return _arc(process.parameters.n_sc, _gain(process.parameters), 1.0)
-    return whole_crypt(process, start)
+        return _arc(process.parameters.n_sc, _gain(process.parameters), 1.0, marking)
+    return whole_crypt(process, start, marking)
 
 
-def whole_crypt(process: Process, start: Start = "sc") -> Growth:
-    _wild_renewal(process.parameters)
+def whole_crypt(process: Process, start: Start = "sc", marking: float | None = None) -> Growth:
+    crypt, unit = process.parameters, _wild_renewal(process.parameters)
     if process.update != "birth-death":
         raise InputError("Clone sizes are modelled with update 'birth-death' only; choose that.")
     if not _is_within_limit(process):
@@ -88,7 +91,14 @@ def whole_crypt(process: Process, start: Start = "sc") -> Growth:
     chain = exact_chain(process)
     steps = step_rates(replace(process, replacement_rate=1.0), process, chain)
     rates = chain.chances * steps[:, None]
-    return ChainGrowth(chain.targets, rates, chain.mutant_sc, chain.start_mass(start))
+    if marking is None:
+        return ChainGrowth(chain.targets, rates, chain.mutant_sc, chain.start_mass(start))
+    targets = chain.targets.copy()
+    for move, (place, first) in enumerate(zip((SC, DC), NAMED_STARTS, strict=False)):
+        sources = ((SC, crypt.n_sc), (DC, crypt.n_dc))
+        births = sum(n * offspring_rate(crypt, WILD_TYPE, source, place) for source, n in sources)
+        targets[0, move], rates[0, move] = chain.start_mass(first).argmax(), marking * births / unit
+    return ChainGrowth(targets, rates, chain.mutant_sc, 1.0 * (np.arange(len(rates)) == 0))
 
 
 def can_solve(process: Process, start: Start = "sc") -> bool:
@@ -111,6 +121,18 @@ def _is_within_limit(process: Process) -> bool:
 
 def one_ring_fixation(n_sc: int, p_replace: float) -> float:
     return _arc_fixation(n_sc, p_replace, 1 - p_replace)
+
+
+def one_ring_conversion(n_sc: int, p_replace: float) -> float:
+    """In units of 1 / replacement rate, as is the next."""
+    return _arc_conversion(n_sc, 2 * p_replace, 2 * (1 - p_replace))
+
+
+def two_compartment_conversion(process: Process) -> float:
+    if is_one_ring(process):
+        return _arc_conversion(process.parameters.n_sc, _gain(process.parameters), 1.0)
+    (outcome,) = solve(replace(process, replacement_rate=1.0), ["sc"], "exact")
+    return outcome.mean_conversion_days or math.nan
 
 
 def two_compartment_fixation(process: Process) -> float:
@@ -142,11 +164,21 @@ def _wild_renewal(parameters: Parameters) -> float:
     )
 
 
-def _arc(n_sc: int, gain: float, loss: float) -> Growth:
+def _arc(n_sc: int, gain: float, loss: float, marking: float | None) -> Growth:
     sizes = np.arange(n_sc + 1)
     rates = np.zeros((n_sc + 1, 2))
     rates[1:-1] = gain, loss
-    return ChainGrowth((sizes[:, None] + [1, -1]) % (n_sc + 1), rates, sizes, 1.0 * (sizes == 1))
+    rates[0, 0] = n_sc * (marking or 0)
+    start = 1.0 * (sizes == (marking is None))
+    return ChainGrowth((sizes[:, None] + [1, -1]) % (n_sc + 1), rates, sizes, start)
+
+
+def _arc_conversion(n_sc: int, gain: float, loss: float) -> float:
+    """The mean time of the clones that fix, which is the same with gain and loss exchanged."""
+    gain, loss = max(gain, loss), min(gain, loss)
+    fixing = np.cumsum((loss / gain) ** np.arange(n_sc - 1))
+    leaving = (gain + loss) * np.eye(n_sc - 1) - gain * np.eye(n_sc - 1, k=1)
+    return float(np.linalg.solve(leaving - loss * np.eye(n_sc - 1, k=-1), fixing)[0])
 
 
 def _arc_fixation(n_sc: int, gain: float, loss: float) -> float:

@@ -135,6 +135,14 @@ class OneRing(_OwnParameters):
     def growth(self, values: Values, mutant: bool) -> Growth:
         return dynamics.one_ring(int(values["n_sc"]), self._filled(values, mutant)["p_replace"])
 
+    def marked(self, values: Values, mutant: bool, chance: float) -> Growth:
+        p_replace = self._filled(values, mutant)["p_replace"]
+        return dynamics.one_ring(int(values["n_sc"]), p_replace, chance)
+
+    def conversion(self, values: Values, mutant: bool) -> float:
+        p_replace = self._filled(values, mutant)["p_replace"]
+        return dynamics.one_ring_conversion(int(values["n_sc"]), p_replace)
+
     def fixation_probability(self, values: Values) -> float:
         return dynamics.one_ring_fixation(int(values["n_sc"]), self._filled(values)["p_replace"])
 

@@ -29,7 +29,6 @@ TIMING = ("replacement_rate", "lag")
 TISSUE = ("n_sc", *TIMING)
 
 _FEW_CELLS = 16
-_MOST_OF_RANGE = 0.9  # an interval that spans this much of the range searched says nothing
 
 
 @dataclass(frozen=True)
@@ -165,11 +164,6 @@ class Clones(Problem):
                 if bounds[label].low < first < bounds[label].high:
                     bounds[label] = Bounds(bounds[label].low, first)
         return bounds
-
-    def says_nothing(self, bounds: Bounds, low: float, high: float) -> bool:
-        # The top of a rate's range is only where the search stops; that of a chance is real.
-        unlimited = bounds.scale is not None and bounds.share_of(high) > 0.99
-        return unlimited or bounds.share_of(high) - bounds.share_of(low) > _MOST_OF_RANGE
 
     def first_settings(self) -> Iterable[Setting]:
         if self.basis is None:

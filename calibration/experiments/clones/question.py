@@ -24,9 +24,9 @@ from cryptfate.calibration.reading.clone_table import CloneTable
 from cryptfate.moran.checks import check_choice, check_number, check_whole
 from cryptfate.moran.errors import InputError
 
-MOST_STEM_CELLS_TRIED = 30
+STEM_CELLS_TRIED = range(MIN_STEM_CELLS, 31)
 
-_check_size = partial(check_whole, "n_sc", low=MIN_STEM_CELLS, high=MAX_STEM_CELLS)
+check_size = partial(check_whole, "n_sc", low=MIN_STEM_CELLS, high=MAX_STEM_CELLS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +49,7 @@ class Question:
         options = {name: value for name, value in options.items() if value is not None}
         held = {name: check_number(name, options[name]) for name in TIMING if name in options}
         if "n_sc" in options:
-            held["n_sc"] = _check_size(options["n_sc"])
+            held["n_sc"] = check_size(options["n_sc"])
         model = choose_model({n: v for n, v in options.items() if n not in (*UNKNOWNS, *TISSUE)})
         unknowns = Unknowns.choose({"free": model.usual_free} | options)
         for name in unknowns.fitted:
@@ -166,8 +166,7 @@ class Question:
     def _sizes(self, held: float | None) -> range:
         if held is not None:
             return range(int(held), int(held) + 1)
-        usual = range(MIN_STEM_CELLS, MOST_STEM_CELLS_TRIED + 1)
-        return self.unknowns.wholes_of("n_sc", usual, _check_size)
+        return self.unknowns.wholes_of("n_sc", STEM_CELLS_TRIED, check_size)
 
     def _bounds(self, name: str, last_day: float) -> Bounds:
         if name in MEASUREMENT:

@@ -7,7 +7,7 @@ from cryptfate.calibration.reading.clone_table import CloneTable
 from cryptfate.moran.checks import suggest
 from cryptfate.moran.errors import InputError
 
-_CONTROL_NAME = re.compile(r"(?i)wt|wild[ _-]?type|control|ctrl")
+CONTROL_NAME = re.compile(r"(?i)wt|wild[ _-]?type|control|ctrl")
 
 
 def control_and_mutants(
@@ -17,16 +17,23 @@ def control_and_mutants(
     tables = [table for source in groups.values() for table in source]
     first = next(iter(groups.values()))
     if reference is not None:
-        found = [table for table in tables if table.group == str(reference)]
-        found = found or [t for t in tables if t.group.casefold() == str(reference).casefold()]
-        if len(found) != 1:
-            hint = suggest(str(reference), [table.group for table in tables])
-            raise InputError(f"reference = {reference!r} is not a group. {hint}")
+        found = [tables[place_of(reference, [table.group for table in tables])]]
     else:
-        found = [t for t in first if len(first) == 1 or _CONTROL_NAME.fullmatch(t.group)]
+        found = [t for t in first if len(first) == 1 or CONTROL_NAME.fullmatch(t.group)]
         if len(found) != 1:
             raise InputError(
                 f"There are several groups ({', '.join(table.group for table in first)}); say "
                 f"which is the control, as in --reference {first[0].group}."
             )
     return found[0], [table for table in tables if table is not found[0]]
+
+
+def place_of(reference: object, groups: Sequence[str]) -> int:
+    found = [n for n, name in enumerate(groups) if name == str(reference)]
+    found = found or [
+        n for n, name in enumerate(groups) if name.casefold() == str(reference).casefold()
+    ]
+    if len(found) != 1:
+        hint = suggest(str(reference), groups)
+        raise InputError(f"reference = {reference!r} is not a group. {hint}")
+    return found[0]

@@ -114,7 +114,7 @@ def _cases(model: Candidate, rows: Sequence[Observation], seed: int) -> list[Cas
     for key, row in zip(keys, rows, strict=True):
         days[key] |= {row.day} if row.is_traced and row.day is not None else set()
     cohorts = {
-        key: Cohort(*(*key[:-1], tuple(sorted(days[key])), seed + number))
+        key: replace(Cohort(*key[:-1]), days=tuple(sorted(days[key])), seed=seed + number)
         for number, key in enumerate(days)
     }
     counted = {start_label(key[2]) for key, row in zip(keys, rows, strict=True) if row.crypts}

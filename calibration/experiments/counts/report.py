@@ -11,14 +11,12 @@ from cryptfate.calibration.experiments.counts.problem import Counts
 from cryptfate.calibration.inference.caveats import listed
 from cryptfate.calibration.inference.optimise import Values
 from cryptfate.calibration.inference.profile import Z_95
-from cryptfate.calibration.inference.ranking import ranked
+from cryptfate.calibration.inference.ranking import MAIN, RankedModel, ranked_models
 from cryptfate.calibration.inference.ridges import confounded
 from cryptfate.calibration.inference.search import Landscape
 from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.unknowns import name_of
 from cryptfate.moran.tally import binomial_interval
-
-MAIN = "this fit"
 
 
 @dataclass(frozen=True)
@@ -37,23 +35,6 @@ class FittedRow:
     animal: str | None = None
     day: float | None = None
     measure: str = "fixation probability"
-
-
-@dataclass(frozen=True)
-class RankedModel:
-    """One model of a comparison. Under a model with an infinite `aic` the data are impossible.
-
-    `values` are those fitted, and `held` those that only the main fit has free.
-    """
-
-    model: str
-    values: dict[str, float]
-    held: dict[str, float]
-    log_likelihood: float
-    aic: float
-    delta_aic: float
-    weight: float
-    p_value_fit: float | None
 
 
 def fitted_rows(problem: Counts, values: Values) -> Iterator[FittedRow]:
@@ -100,29 +81,21 @@ def rank_models(
     if not others:
         return (), []
     fitted = {MAIN: main.found} | {label: best_fit(other) for label, other in others.items()}
-    assert main.scatter is not None
-    models, warnings = [], []
-    for label, rank in ranked(fitted, main.inflation).items():
-        found = fitted[label]
-        ridge, fixed = confounded(found.problem, found.values) if found.possible else ([], 0)
-        test = main.scatter.adjusted(found.goodness(fixed)) if found.possible else None
-        p_value = test.p_value if test else None if found.possible else 0.0
-        values = found.values if found.possible else {}
-        models.append(
-            RankedModel(label, values, held.get(label, {}), found.log_likelihood, *rank, p_value)
-        )
-        if label != MAIN and (notes := " ".join(_doubts(others[label], found, ridge))):
+    models, warnings = ranked_models(main, fitted, held), []
+    for label in [each.model for each in models if each.model != MAIN]:
+        if notes := " ".join(_doubts(others[label], fitted[label])):
             warnings.append(f"With {label}: {notes}")
     if any(found.problem.noisy for found in fitted.values()):
         warnings.append("The AIC of a simulated model is noisy; see whether another seed agrees.")
-    return tuple(models), warnings
+    return models, warnings
 
 
-def _doubts(problem: Counts, found: Landscape, ridge: list[str]) -> Iterator[str]:
+def _doubts(problem: Counts, found: Landscape) -> Iterator[str]:
     if not found.possible:
         yield from (f"The model had no answer at {at}." for at in problem.forward.failures[:1])
         return
     yield from engine_caveats(problem, found.values)
+    ridge, _ = confounded(problem, found.values)
     for label, value in found.values.items():
         if label in problem.wholes or name_of(label) in problem.assumed:
             continue

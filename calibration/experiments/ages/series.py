@@ -1,0 +1,128 @@
+"""Marked crypts as arrays, and how likely they are.
+
+Individuals scatter by a factor, far beyond counting error, so counts are weighed as negative
+binomial ones. Intervals do not rest on that form: they measure the scatter again.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import brentq
+from scipy.special import gammaln, kl_div, xlogy
+
+from cryptfate.calibration.inference.optimise import Floats
+from cryptfate.calibration.reading.age_table import AgeRow
+from cryptfate.moran.errors import InputError
+
+KINDS = ("whole", "partial")
+USUAL_VARIATION = 0.35  # between mice, and between people, as a share of the mean
+LEAST_VARIATION, MOST_VARIATION = 0.01, 3.0
+MAX_AGES = 5000
+
+
+@dataclass(frozen=True)
+class Series:
+    """An entry for each count. `group`, `kind` and `age` index `groups`, `KINDS` and `ages`.
+
+    `share` is that of the `crypts` which are marked.
+    """
+
+    groups: tuple[str, ...]
+    ages: Floats
+    group: NDArray[np.intp]
+    kind: NDArray[np.intp]
+    age: NDArray[np.intp]
+    individual: NDArray[np.intp]
+    share: Floats
+    crypts: Floats
+    weight: Floats
+    variation: float = USUAL_VARIATION
+
+    @classmethod
+    def of(cls, rows: Sequence[AgeRow]) -> Self:
+        groups = tuple(dict.fromkeys(row.group or "" for row in rows))
+        people: dict[object, int] = {}
+        entries = [
+            (
+                groups.index(row.group or ""),
+                kind,
+                row.age,
+                people.setdefault(row.individual or n, len(people)),
+                value / (row.crypts or row.per or 1),
+                row.crypts or -(row.per or 1),
+            )
+            for n, row in enumerate(rows)
+            for kind, value in enumerate((row.whole, row.partial))
+            if value is not None
+        ]
+        group, kind, days, individual, share, crypts = map(np.array, zip(*entries, strict=True))
+        ages, age = np.unique(days, return_inverse=True)
+        if len(ages) > MAX_AGES:
+            raise InputError(
+                f"The table has {len(ages):,} different ages, above the limit of {MAX_AGES:,}; "
+                "round them."
+            )
+        if not share.any() or not ages[-1]:
+            missing = "no age above 0" if share.any() else "no marked crypt at all"
+            raise InputError(f"The table has {missing}, so there is nothing to fit.")
+        crypts = np.where(crypts > 0, crypts, np.maximum(-crypts, _fewest_crypts(share)))
+        return cls(groups, ages, group, kind, age, individual, share, crypts, np.ones(len(share)))
+
+    @property
+    def individuals(self) -> int:
+        return len(np.unique(self.individual))
+
+    @property
+    def place(self) -> NDArray[np.intp]:
+        """Of each count in a flat [group, kind, age]."""
+        return (self.group * len(KINDS) + self.kind) * len(self.ages) + self.age
+
+    def chosen(self, group: int, kind: str) -> NDArray[np.bool_]:
+        return (self.group == group) & (self.kind == KINDS.index(kind))
+
+    def mean(self, group: int, kind: str) -> float:
+        own = self.chosen(group, kind)
+        return float(self.share[own].mean()) if own.any() else 0.0
+
+    def variances(self, due: Floats) -> Floats:
+        return (due / self.crypts + (self.variation * due) ** 2) / self.weight
+
+    def residuals(self, due: Floats) -> Floats:
+        seen, mean, shape = self.share * self.crypts, due * self.crypts, self.variation**-2
+        with np.errstate(all="ignore"):
+            ratio = (seen - mean) / (mean + shape)
+            halves = kl_div(seen, mean) - (mean + shape) * ((1 + ratio) * np.log1p(ratio) - ratio)
+            near = (seen - mean) / np.sqrt(mean + mean**2 / shape)  # where the logarithms cancel
+        roots = np.copysign(np.sqrt(2 * np.maximum(halves, 0)), seen - mean)
+        return np.where(np.abs(seen - mean) < 1e-4 * mean, near, roots) * np.sqrt(self.weight)
+
+    def log_likelihood(self, due: Floats) -> float:
+        seen, mean, shape = self.share * self.crypts, due * self.crypts, self.variation**-2
+        ways = gammaln(seen + shape) - gammaln(shape) - gammaln(seen + 1)
+        return float(
+            np.sum(ways + xlogy(seen, mean / (mean + shape)) - shape * np.log1p(mean / shape))
+        )
+
+    def measured_variation(self, due: Floats, fitted: int) -> float:
+        """That at which the misses are as large as they should be."""
+
+        def excess(variation: float) -> float:
+            spread = replace(self, variation=variation).variances(due)
+            misses = (self.share - due)[due > 0] ** 2 / spread[due > 0]
+            return float(misses.sum()) - (len(misses) - fitted)
+
+        if excess(LEAST_VARIATION) <= 0 or excess(MOST_VARIATION) >= 0:
+            return LEAST_VARIATION if excess(LEAST_VARIATION) <= 0 else MOST_VARIATION
+        return float(brentq(excess, LEAST_VARIATION, MOST_VARIATION, xtol=1e-4))
+
+    def redrawn(self, due: Floats, generator: np.random.Generator) -> Self:
+        factors = generator.gamma(self.variation**-2, self.variation**2, len(due))
+        return replace(self, share=generator.poisson(due * factors * self.crypts) / self.crypts)
+
+
+def _fewest_crypts(shares: Floats) -> float:
+    """Behind a frequency. Where none is 0, even the lowest must rest on several marked crypts."""
+    return float((10 if shares.all() else 1) / shares[shares > 0].min())
