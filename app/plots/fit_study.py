@@ -56,7 +56,7 @@ def mark_fits(figure: Figure, marks: dict[str, Any]) -> None:
 def plot_sensitivity(refits: "pd.DataFrame", assumed: dict[str, float], method: str) -> Figure:
     """A panel for each estimate against each held parameter, whose own value is in `assumed`."""
     groups = list(refits.groupby(["held", "parameter"], sort=False))[:_MOST_PANELS]
-    figure, all_axes = panels(len(groups), size=(6.4, 4.6) if len(groups) == 1 else (4.8, 4.0))
+    figure, all_axes = panels(len(groups), size=(5.6, 4.0) if len(groups) == 1 else (4.8, 4.0))
     colour = METHOD_COLOURS.get(method, style.BLUE)
     for axes, ((held, fitted), rows) in zip(all_axes, groups, strict=True):
         x, y, low, high = rows[["held_at", "value", "low", "high"]].astype(float).to_numpy().T

@@ -62,7 +62,7 @@ Legend = dict[str, Any]
 def plot_sweep(facets: Sequence[Facet]) -> Figure:
     """One panel for each facet, with one legend below for what they share."""
     columns = 2 if len(facets) == 4 or facets[0].quantity == "invasion" else 3
-    size = (6.4, 4.6) if len(facets) == 1 else (4.8, 4.0)
+    size = (5.6, 4.3) if len(facets) == 1 else (4.8, 4.0)
     figure, all_axes = panels(len(facets), columns=columns, size=size)
     shared: Legend = {}
     for axes, facet in zip(all_axes, map(_in_best_unit, facets), strict=True):

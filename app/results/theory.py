@@ -103,7 +103,9 @@ class Replicator(Result):
             for k in rows_to_show(len(self.generations))
         ]
         return [
-            "Mutant shares by the replicator equations (well-mixed, birth-death, no drift)",
+            f"After {rows[-1][0]} generations the mutant has a share of {rows[-1][1]} of the stem "
+            f"cells, and {rows[-1][2]} of the differentiated cells. This is by the replicator "
+            "equations: well-mixed, birth-death, and without drift.",
             Table(("generations", "stem cells", "differentiated cells"), rows),
             parameter_line(self.parameters),
         ]

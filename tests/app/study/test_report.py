@@ -30,11 +30,11 @@ class Page(HTMLParser):
         self.text += data
 
 
-def test_the_report_stands_alone_and_leads_with_finding_and_warnings():
+def test_the_report_stands_alone_and_leads_with_question_answer_and_figure():
     scenario = {"title": "Title", "description": "Why.", "sweep": {"eta_mut": [0.1, 0.2]}}
     cryptfate.run(scenario | {"fixation": {"methods": ["exact", "analytic"]}}, out="out")
     page = Page("out/report.html")
-    parts = ["By the exact chain", "Warnings", "Why.", "Figures", "Tables", "Inputs", "[sweep]"]
+    parts = ["Why.", "By the exact chain", "Fixation probability.", "Warnings", "Inputs", "[sweep]"]
     assert sorted(parts, key=page.text.index) == parts
 
     image = Path("out/figures/fixation.png").read_bytes()
