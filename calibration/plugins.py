@@ -18,12 +18,13 @@ import numpy as np
 
 from cryptfate.calibration.inference.optimise import Bounds
 from cryptfate.crypt.engines import fixation_chance, sampled_survival, solve, survival
+from cryptfate.crypt.structures import BELT, structure_of
 from cryptfate.moran.chain import Floats
 from cryptfate.moran.checks import check_number, suggest
 from cryptfate.moran.errors import CryptfateWarning, InputError, SolverError
 from cryptfate.moran.injury import Injury
 from cryptfate.moran.outcome import Outcome
-from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
+from cryptfate.moran.parameters import CHANCES, PARAMETER_NAMES, Parameters
 from cryptfate.moran.process import (
     METHODS,
     SAMPLED_METHODS,
@@ -166,6 +167,10 @@ class Plugin:
             raise self.fault(f"returned {answer!r:.60}, not a probability for each day,", where)
         return chances.clip(0, 1)
 
+    def survival_caveat(self, values: Mapping[str, float], settings: ModelSettings) -> str | None:
+        """What a user should know about the accuracy of `survival` at these values."""
+        return self.model.caveat(values, settings) if isinstance(self.model, _Belt) else None
+
     def _check_injuries(self, settings: ModelSettings) -> None:
         if settings.during and not getattr(self.model, "follows_injuries", False):
             raise InputError(
@@ -203,8 +208,7 @@ def register_model(name: str, model: ForwardModel | type[ForwardModel]) -> None:
         raise InputError(f"name = {name!r} cannot name a model; give one word, such as 'one-ring'.")
     if name in _registered and _registered[name].origin == BUILT_IN:
         raise InputError(f"name = {name!r} belongs to a built-in model; choose another.")
-    origin = BUILT_IN if name in METHODS else "register_model"
-    _registered[name] = _checked(name, model, origin)
+    _registered[name] = _checked(name, model, "register_model")
 
 
 def models() -> dict[str, ForwardModel]:
@@ -232,8 +236,8 @@ def find_plugin(name: object, option: str = "method", others: Sequence[str] = ()
         return _registered[name]
     installed = sorted(metadata.entry_points(group=ENTRY_POINT_GROUP).names)
     if name not in installed:
-        own = (each for each in _registered if each not in METHODS)
-        valid = dict.fromkeys([*(others or METHODS), *own, *installed])
+        own = (each for each in _registered if _registered[each].origin != BUILT_IN)
+        valid = dict.fromkeys([*(others or (*METHODS, BELT.model)), *own, *installed])
         raise InputError(f"{option} = {name!r} is unknown. {suggest(str(name), valid)}")
     return _load(str(name))
 
@@ -299,8 +303,11 @@ class _Engine(ForwardModel):
         process = _process(values, settings)
         if not process.during:  # then the probability needs no days
             process = process.in_steps()
-        elif self.method == "exact":
-            return Outcome(fixation_probability=fixation_chance(process, settings.start))
+        if self.method == "exact":
+            if closed := structure_of(process.structure).closed_form(process, [settings.start]):
+                return closed[0]
+            if process.during:
+                return Outcome(fixation_probability=fixation_chance(process, settings.start))
         return solve(process, [settings.start], self.method, _sampling(settings))[0]
 
     def survival(
@@ -314,9 +321,51 @@ class _Engine(ForwardModel):
         return sampled_survival(process, settings.start, days, self.method, _sampling(settings))
 
 
+class _Belt(_Engine):
+    def fixation_probability(self, values: Mapping[str, float], settings: ModelSettings) -> Outcome:
+        self._check_structure(settings)
+        return super().fixation_probability(values, settings)
+
+    def survival(
+        self, values: Mapping[str, float], settings: ModelSettings, days: Sequence[float]
+    ) -> Floats:
+        from cryptfate.crypt.belt_lineages import interpolated_survival
+
+        if not self._is_interpolated(values, settings):
+            return super().survival(values, settings, days)
+        process = _process(values, settings)
+        return interpolated_survival(process, settings.start, days, settings.workers)
+
+    def caveat(self, values: Mapping[str, float], settings: ModelSettings) -> str | None:
+        from cryptfate.crypt.belt_lineages import interpolation_error
+
+        if not self._is_interpolated(values, settings):
+            return None
+        error = interpolation_error(_process(values, settings))
+        return (
+            "Survival to a day has no closed form on a belt of this size. It was interpolated from "
+            f"simulated crypts, with a standard error of up to {error:.1g} in each chance, which "
+            "the intervals leave out."
+        )
+
+    def _is_interpolated(self, values: Mapping[str, float], settings: ModelSettings) -> bool:
+        from cryptfate.crypt.belt_lineages import is_interpolated
+
+        self._check_structure(settings)
+        return is_interpolated(_process(values, settings), settings.start)
+
+    def _check_structure(self, settings: ModelSettings) -> None:
+        if settings.structure != BELT.name:
+            raise InputError(f"method '{BELT.model}' needs structure '{BELT.name}'; give both.")
+
+
 def _process(values: Mapping[str, float], settings: ModelSettings) -> Process:
+    """`values` may have the default of a chance that the structure does not use."""
+    used = structure_of(settings.structure).parameters.names()
+    unset = {name for name in CHANCES if values.get(name) == getattr(Parameters, name)}
+    given = {name: values[name] for name in values if name in used or name not in unset}
     rule = settings.structure, settings.update
-    return Process(Parameters.from_dict(values), *rule, settings.replacement_rate, settings.during)
+    return Process.of(given, *rule, settings.replacement_rate, settings.during)
 
 
 def _sampling(settings: ModelSettings) -> Sampling:
@@ -324,10 +373,11 @@ def _sampling(settings: ModelSettings) -> Sampling:
     return Sampling(**{name: getattr(settings, name) for name in names})
 
 
-for _engine in (
-    _Engine("exact", "The finite chain, solved."),
-    _Engine("analytic", "The published formula, an approximation."),
-    _Engine("simulate", "The compiled simulator."),
-    _Engine("agents", "The Mesa model."),
-):
-    register_model(_engine.method, _engine)
+for _name, _engine in {
+    "exact": _Engine("exact", "The finite chain, solved."),
+    "analytic": _Engine("analytic", "The published formula, an approximation."),
+    "simulate": _Engine("simulate", "The compiled simulator."),
+    "agents": _Engine("agents", "The Mesa model."),
+    BELT.model: _Belt("exact", "As exact, and a neutral clone's survival on a belt of any size."),
+}.items():
+    _registered[_name] = _checked(_name, _engine, BUILT_IN)

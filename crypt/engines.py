@@ -56,6 +56,12 @@ def exact_fits(process: Process) -> bool:
     return structure_of(process.structure).exact_fits(process.parameters)
 
 
+def is_solvable(process: Process) -> bool:
+    """Whether the exact method gives the fixation probability, by the chain or a closed form."""
+    closed_form = structure_of(process.structure).closed_form
+    return exact_fits(process) or closed_form(process, []) is not None
+
+
 def exact_chain(process: Process) -> Chain:
     """The finite chain of any structure. A crypt past the exact method's limit is refused."""
     return structure_of(process.structure).chain(process)
@@ -92,7 +98,9 @@ def sampled_survival(
 def fixation_chance(process: Process, start: Start) -> float:
     """The exact fixation probability alone, which in days is several times quicker than `solve`."""
     structure, healthy = structure_of(process.structure), process.in_steps()
-    if process.during:
+    if closed := structure.closed_form(process if process.during else healthy, [start]):
+        (outcome,) = closed
+    elif process.during:
         _, (mass,) = distribution(process, start, [process.during[-1].end])
         (outcome,) = structure.solve_chain(_shared_chain(healthy), [Mix.of(mass)])
     else:
@@ -113,6 +121,8 @@ _cached_chain = lru_cache(maxsize=8)(exact_chain)
 
 def _solve_exactly(process: Process, starts: Sequence[Start]) -> list[Outcome]:
     structure = structure_of(process.structure)
+    if not exact_fits(process) and (closed := structure.closed_form(process, starts)):
+        return closed
     if process.replacement_rate is None:
         return structure.solve(process, starts)
     from cryptfate.moran.exact_days import solve_in_days

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.parameters import Parameters
-from cryptfate.moran.process import Process, Start, Structure
+from cryptfate.moran.process import Process, Start, Structure, start_row
 from cryptfate.moran.rule import COMPARTMENTS, DC, SC, mixed_placement, offspring_rates
 
 
@@ -25,8 +25,9 @@ def compartments(n_sc: int, n_dc: int) -> NDArray[np.int64]:
 @lru_cache(maxsize=4)  # a fit asks for it at every evaluation; copy it before changing it
 def placement_matrix(n_sc: int, n_dc: int, structure: Structure) -> sparse.csr_array:
     """K[i, j]: the chance of place j, for an offspring of place i that goes to j's compartment."""
-    blocks = structure_of(structure).placement(n_sc, n_dc, structure)
-    return sparse.block_array(blocks, format="csr")
+    blocks = structure_of(structure).placement
+    assert blocks is not None
+    return sparse.block_array(blocks(n_sc, n_dc, structure), format="csr")
 
 
 def mixed_blocks(n_sc: int, n_dc: int, structure: Structure) -> list[list[sparse.csr_array]]:
@@ -57,6 +58,8 @@ def start_places(start: Start, parameters: Parameters) -> tuple[NDArray[np.int64
     """A start's places, and whether one of them is drawn uniformly (True) or all are mutant."""
     places = np.arange(parameters.cells)
     stem, differentiated = places[: parameters.n_sc], places[parameters.n_sc :]
+    if (row := start_row(start)) is not None:
+        return places.reshape(-1, int(parameters.value("columns")))[row], True
     if isinstance(start, str):
         return {"sc": stem, "dc": differentiated, "random": places}[start], True
     return np.concatenate([stem[: start[0]], differentiated[: start[1]]]), False

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import Parameters
-from cryptfate.moran.process import Process, Start, Structure
+from cryptfate.moran.process import Process, Start, Structure, parameters_class
 from cryptfate.moran.sampling import Sampling
 
 if TYPE_CHECKING:
@@ -29,7 +29,8 @@ class CryptStructure:
     is_spatial: bool  # whether the arrangement of the mutants matters, or only their counts
     # Whether, under birth-death without dedifferentiation, a clone's SCs are an arc of one ring.
     clones_are_arcs: bool
-    placement: Callable[[int, int, Structure], Any]  # the blocks of K, by pair of compartments
+    # The blocks of K, by pair of compartments. None where an offspring replaces no cell.
+    placement: Callable[[int, int, Structure], Any] | None
     exact_states: Callable[[int, int], float]  # for n_sc and n_dc; a close lower bound will do
     exact_fits: Callable[[Parameters], bool]
     chain: Callable[[Process], "Chain"]  # refuses a crypt that does not fit
@@ -38,6 +39,15 @@ class CryptStructure:
     simulate: Callable[[Process, Start, Sampling], Outcome]
     record: Callable[[Process, Start, "Steps", int], "Recorder"]
     diary: "Engine"  # simulates in days
+    # What is known exactly of a crypt of any size, or None if the process has no closed form.
+    closed_form: Callable[[Process, Sequence[Start]], list[Outcome] | None] = lambda *_: None
+    returns_by: str = "eta"  # the shared name of that by which a DC's line becomes an SC again
+    model: str = "exact"  # the registered model that fits it best
+
+    @property
+    def parameters(self) -> type[Parameters]:
+        """The class of its parameters, whose `names()` are those that it uses."""
+        return parameters_class(self.name)
 
 
 def _later(function: str) -> Callable[..., Any]:
@@ -79,7 +89,26 @@ TWO_RING = CryptStructure(
     record=_later("crypt.ring_simulation:record_rings"),
     diary=_later("crypt.ring_simulation:ring_diary"),
 )
-_BY_NAME = {each.name: each for each in (WELL_MIXED, COMPLETE, TWO_RING)}
+BELT = CryptStructure(
+    name="belt",
+    rule="an offspring pushes a column of cells upwards",
+    look=3,
+    is_spatial=True,
+    clones_are_arcs=False,
+    placement=None,
+    exact_states=lambda n_sc, n_dc: 2.0 ** min(n_sc + n_dc, 1000) / (2 * n_sc),
+    exact_fits=_later("crypt.belt_chain:belt_chain_fits"),
+    chain=_later("crypt.belt_chain:belt_chain"),
+    solve=_later("crypt.belt_chain:solve_belt"),
+    solve_chain=_later("crypt.ring_exact:solve_arrangements"),
+    simulate=_later("crypt.belt_simulation:simulate_belt"),
+    record=_later("crypt.belt_simulation:record_belt"),
+    diary=_later("crypt.belt_simulation:belt_diary"),
+    closed_form=_later("crypt.belt_neutral:closed_form"),
+    returns_by="swap",
+    model="belt",
+)
+_BY_NAME = {each.name: each for each in (WELL_MIXED, COMPLETE, TWO_RING, BELT)}
 
 DEFAULT_SPATIAL = TWO_RING.name
 

@@ -12,7 +12,7 @@ from decimal import Context, Decimal, localcontext
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.fate import FIXED, PERSISTS, count_fate
 from cryptfate.moran.outcome import CUT_WARNING, UNDERFLOW_WARNING, Outcome
-from cryptfate.moran.process import Process, Start, start_counts
+from cryptfate.moran.process import MORAN_STRUCTURES, Process, Start, start_counts
 from cryptfate.moran.rule import CountRule, count_rule
 
 APPROXIMATION_WARNING = (
@@ -25,6 +25,11 @@ _VANISHING = Decimal("1e-500")
 
 
 def solve_analytic(process: Process, starts: Sequence[Start]) -> list[Outcome]:
+    if process.structure not in MORAN_STRUCTURES:
+        raise InputError(
+            f"structure = {process.structure!r} has no published formula; use method 'exact' or "
+            "'simulate'."
+        )
     if process.update != "birth-death":
         raise InputError(
             f"update = {process.update!r} has no formula; use method 'exact' or 'simulate'."

@@ -10,12 +10,14 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cryptfate.moran.outcome import Outcome
-from cryptfate.moran.process import Process
+from cryptfate.moran.process import MORAN_STRUCTURES, Process
 from cryptfate.moran.rule import (
+    MUTANT,
     SC,
     WILD_TYPE,
     offspring_rate,
     step_weight,
+    swap_rate,
 )
 
 YEAR = 365.25
@@ -35,14 +37,17 @@ def pace(process: Process) -> float:
     assert process.replacement_rate is not None
     if process.update == "death-birth":
         return process.replacement_rate
+    if process.structure not in MORAN_STRUCTURES:  # on a belt, half of the copies go sideways
+        return 2 * process.replacement_rate / process.parameters.r_wt
     return process.replacement_rate / offspring_rate(process.parameters, WILD_TYPE, SC, SC)
 
 
 def step_weights(process: Process, sc: Any, dc: Any) -> Any:
-    """`step_weight` with `sc` mutant SCs and `dc` mutant DCs."""
+    """`step_weight` with `sc` mutant SCs and `dc` mutant DCs. On a belt a swap is a step too."""
     p = process.parameters
     total = p.r_mut * sc + p.r_wt * (p.n_sc - sc)
     total += p.value("r_dc_mut") * dc + p.value("r_dc_wt") * (p.n_dc - dc)
+    total += swap_rate(p, MUTANT) * (sc + dc) + swap_rate(p, WILD_TYPE) * (p.cells - sc - dc)
     return step_weight(process.update == "death-birth", total, p.cells)
 
 

@@ -8,12 +8,19 @@ from typing import Any, Self
 
 from cryptfate.moran.checks import check_choice, check_number, read_number
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.parameters import CHANCES, DIVISION_RATES, SIZES, Parameters, check_parameter
+from cryptfate.moran.parameters import (
+    CHANCES,
+    DIVISION_RATES,
+    SWAP_RATES,
+    WHOLE_NUMBERS,
+    Parameters,
+    check_parameter,
+)
 
 MAX_DAYS = 1e9
 # Names that stand for the values of both genotypes.
-SHARED_NAMES = {name: (f"{name}_wt", f"{name}_mut") for name in ("r", "r_dc", "u", "eta")}
-INJURY_NAMES = (*DIVISION_RATES, *CHANCES, *SHARED_NAMES)
+SHARED_NAMES = {name: (f"{name}_wt", f"{name}_mut") for name in ("r", "r_dc", "u", "eta", "swap")}
+INJURY_NAMES = (*DIVISION_RATES, *CHANCES, *SWAP_RATES, *SHARED_NAMES)
 _FORM = "write it as 'FROM:TO NAME=VALUE …', such as '2:9 eta=0.3'"
 
 
@@ -94,7 +101,7 @@ def _parts(given: object) -> tuple[Any, Any, Sequence[tuple[str, Any]]]:
 def _checked(values: Iterable[tuple[str, Any]]) -> dict[str, float]:
     changes: dict[str, float] = {}
     for given, value in values:
-        if given in SIZES:
+        if given in WHOLE_NUMBERS:
             raise InputError(f"{given} is a size, and an injury changes only rates and chances.")
         for name in SHARED_NAMES.get(check_choice("name", given, INJURY_NAMES), (given,)):
             if name in changes:

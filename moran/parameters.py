@@ -1,8 +1,9 @@
 """The model's parameters, validated."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Self, TypedDict
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, NamedTuple, Self, TypedDict
 
 from cryptfate.moran.checks import check_number, check_whole, suggest
 from cryptfate.moran.errors import InputError
@@ -16,6 +17,11 @@ SIZES = ("n_sc", "n_dc")
 DIVISION_RATES = ("r_wt", "r_mut", "r_dc_wt", "r_dc_mut")
 CHANCES = ("u_wt", "u_mut", "eta_wt", "eta_mut")
 PARAMETER_NAMES = SIZES + DIVISION_RATES + CHANCES
+# The conveyor belt has these in place of the chances.
+SWAP_RATES = ("swap_wt", "swap_mut")
+BELT_NAMES = ("columns", *SWAP_RATES)
+ALL_NAMES = PARAMETER_NAMES + BELT_NAMES
+WHOLE_NUMBERS = (*SIZES, "columns")
 
 
 class Description(NamedTuple):
@@ -34,6 +40,9 @@ DESCRIPTIONS = {
     "u_mut": Description("u₂", "mutant differentiation chance"),
     "eta_wt": Description("η₁", "wild-type dedifferentiation chance"),
     "eta_mut": Description("η₂", "mutant dedifferentiation chance"),
+    "columns": Description("C", "cells in each row of a belt"),
+    "swap_wt": Description("s₁", "swap rate of a wild-type cell on a belt"),
+    "swap_mut": Description("s₂", "swap rate of a mutant cell on a belt"),
 }
 
 
@@ -50,6 +59,14 @@ class ParameterValues(TypedDict, total=False):
     u_mut: float
     eta_wt: float
     eta_mut: float
+
+
+class CryptValues(ParameterValues, total=False):
+    """The same for any structure."""
+
+    columns: int
+    swap_wt: float
+    swap_mut: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,10 +95,16 @@ class Parameters:
                 object.__setattr__(self, name, check_parameter(name, value))
 
     @classmethod
+    def names(cls) -> tuple[str, ...]:
+        return tuple(field.name for field in fields(cls))
+
+    @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
         """Like the constructor, but an unknown name is an `InputError` that offers the nearest."""
+        names = cls.names()
         for name in values:
-            check_parameter_name(name)
+            if name not in names:
+                raise InputError(_misplaced(name, names))
         return cls(**values)
 
     def to_dict(self) -> dict[str, Any]:
@@ -102,15 +125,64 @@ class Parameters:
         return self.n_sc + self.n_dc
 
 
+@dataclass(frozen=True, kw_only=True)
+class BeltParameters(Parameters):
+    """Those of the conveyor belt, whose lowest `n_sc` cells are SCs, in rows of `columns`.
+
+    `swap` is the rate at which a cell starts a swap. Cells change compartment only by moving, so
+    there is no `u` or `eta`.
+    """
+
+    # As class variables they are no longer fields, and so can be neither given nor reported.
+    u_wt: ClassVar[float] = math.nan  # type: ignore[misc]
+    u_mut: ClassVar[float] = math.nan  # type: ignore[misc]
+    eta_wt: ClassVar[float] = math.nan  # type: ignore[misc]
+    eta_mut: ClassVar[float] = math.nan  # type: ignore[misc]
+    columns: int = 5
+    swap_wt: float = 0.0
+    swap_mut: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in SIZES:
+            if (size := getattr(self, name)) % self.columns:
+                raise InputError(
+                    f"{name} = {size} does not fill whole rows of columns = {self.columns}; give a "
+                    f"multiple of {self.columns}, or other columns."
+                )
+
+    @property
+    def rows(self) -> int:
+        return self.cells // self.columns
+
+    @property
+    def stem_rows(self) -> int:
+        return self.n_sc // self.columns
+
+
+def _misplaced(name: str, valid: tuple[str, ...]) -> str:
+    if name in BELT_NAMES:
+        return (
+            f"{name} belongs to the conveyor belt, and nothing here would use it; leave it out, or "
+            "give structure 'belt'."
+        )
+    if name in CHANCES:
+        return (
+            f"{name} has no meaning on a belt, whose cells change compartment by moving; leave it "
+            "out. Cells return to the stem rows by swap_wt and swap_mut."
+        )
+    return f"Unknown parameter {name!r}. {suggest(str(name), valid)}"
+
+
 def check_parameter_name(name: str) -> str:
-    if name not in PARAMETER_NAMES:
-        raise InputError(f"Unknown parameter {name!r}. {suggest(str(name), PARAMETER_NAMES)}")
+    if name not in ALL_NAMES:
+        raise InputError(_misplaced(name, ALL_NAMES))
     return name
 
 
 def check_parameter(name: str, value: object) -> float:
     """Return `value` if the parameter `name` can take it."""
-    if name in SIZES:
+    if name in WHOLE_NUMBERS:
         return check_whole(name, value, 1, MAX_COMPARTMENT_SIZE)
     number = check_number(name, value, 0, 1 if name in CHANCES else MAX_RATE)
     if 0 < number < SMALLEST_NONZERO:

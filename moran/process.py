@@ -1,19 +1,21 @@
 """What is asked: the process, where the mutant starts, and by which method to answer."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NewType, Self, get_args
 
 from cryptfate.moran.checks import check_choice, check_number, check_whole
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.injury import Injury
-from cryptfate.moran.parameters import Parameters
+from cryptfate.moran.injury import During, Injury, check_during
+from cryptfate.moran.parameters import BeltParameters, Parameters
 
-Structure = Literal["well-mixed", "complete", "two-ring"]
+Structure = Literal["well-mixed", "complete", "two-ring", "belt"]
 Update = Literal["birth-death", "death-birth"]
 Method = Literal["exact", "analytic", "simulate", "agents"]
 NamedStart = Literal["sc", "dc", "random"]
-Start = NamedStart | tuple[int, int]
+RowStart = NewType("RowStart", str)  # "row:K", on a belt
+Start = NamedStart | RowStart | tuple[int, int]
 
 STRUCTURES: tuple[Structure, ...] = get_args(Structure)
 # Those in which an offspring replaces one cell. They share their parameters.
@@ -41,6 +43,18 @@ class Process:
     def __post_init__(self) -> None:
         check_choice("structure", self.structure, STRUCTURES)
         check_choice("update", self.update, UPDATES)
+        if self.structure not in MORAN_STRUCTURES:
+            _check_belt(self)
+        elif isinstance(self.parameters, BeltParameters):
+            raise InputError(
+                f"structure = {self.structure!r} has no use for the columns and swap rates of a "
+                "belt; give structure 'belt'."
+            )
+        for injury in self.during:
+            try:
+                injury.apply(self.parameters)
+            except InputError as error:
+                raise InputError(f"during = '{injury}': {error}") from None
         if self.replacement_rate is not None:
             object.__setattr__(self, "replacement_rate", _check_replacement_rate(self))
         elif self.during:
@@ -48,6 +62,25 @@ class Process:
                 f"during = '{self.during[0]}' is in days, and so needs replacement_rate: how often "
                 "a stem cell replaces another, per day."
             )
+
+    @classmethod
+    def of(
+        cls,
+        values: Mapping[str, Any],
+        structure: Structure = "well-mixed",
+        update: Update = "birth-death",
+        replacement_rate: float | None = None,
+        during: During = None,
+    ) -> Self:
+        """From a user's input. A parameter that the structure does not use is refused."""
+        parameters = parameters_class(structure).from_dict(values)
+        for name in ("r_wt", "r_mut") if isinstance(parameters, BeltParameters) else ():
+            if parameters.value(name) == 0:
+                raise InputError(
+                    f"{name} = 0 could stop the belt for good; give a rate above 0. Stem cells may "
+                    "stop dividing during an injury."
+                )
+        return cls(parameters, structure, update, replacement_rate, check_during(during))
 
     def in_steps(self) -> "Process":
         """The uninjured process, without its days."""
@@ -67,7 +100,25 @@ class Process:
     @property
     def is_published(self) -> bool:
         """Whether this is the paper's own process, for which its formulas were derived."""
-        return self.in_steps() == Process(self.parameters)
+        return (self.structure, self.update) == (STRUCTURES[0], UPDATES[0])
+
+
+def parameters_class(structure: object) -> type[Parameters]:
+    is_moran = check_choice("structure", structure, STRUCTURES) in MORAN_STRUCTURES
+    return Parameters if is_moran else BeltParameters
+
+
+def _check_belt(process: Process) -> None:
+    if not isinstance(process.parameters, BeltParameters):
+        raise InputError(
+            f"structure = {process.structure!r} is not available here; choose from: "
+            f"{', '.join(MORAN_STRUCTURES)}."
+        )
+    if process.update != "birth-death":
+        raise InputError(
+            f"update = {process.update!r} has no meaning on a belt, where only a division makes a "
+            "cell leave; leave it out."
+        )
 
 
 def _check_replacement_rate(process: Process) -> float:
@@ -81,25 +132,53 @@ def _check_replacement_rate(process: Process) -> float:
     return rate
 
 
-def check_start(start: object, parameters: Parameters) -> Start:
-    """Accept "sc", "dc", "random", or I mutant SCs and J mutant DCs as "I,J" or (I, J)."""
+def read_start(start: object) -> Start:
+    """Accept "sc", "dc", "random", "row:K", or I mutant SCs and J mutant DCs as "I,J" or (I, J)."""
     if isinstance(start, str):
         if start in NAMED_STARTS:
             return check_choice("start", start, NAMED_STARTS)
+        if match := re.fullmatch(r"\s*row\s*:\s*(-?\d{1,18})\s*", start):
+            return row_start(check_whole("the row of start", int(match[1])))
         if match := re.fullmatch(r"\s*(-?\d{1,18})\s*,\s*(-?\d{1,18})\s*", start):
             start = (int(match[1]), int(match[2]))
     if not isinstance(start, tuple | list) or len(start) != 2:
         raise InputError(
-            f"start = {start!r} is unknown; give sc, dc, random, or the numbers of mutant stem "
-            "and differentiated cells as I,J."
+            f"start = {start!r} is unknown; give sc, dc, random, the numbers of mutant stem and "
+            "differentiated cells as I,J, or on a belt row:K."
         )
     stem, differentiated = (check_whole("start", count) for count in start)
-    if stem > parameters.n_sc or differentiated > parameters.n_dc:
+    return stem, differentiated
+
+
+def check_start(start: object, parameters: Parameters) -> Start:
+    """A start that `read_start` accepts, and that this crypt has room for."""
+    start = read_start(start)
+    if (row := start_row(start)) is not None:
+        if not isinstance(parameters, BeltParameters):
+            raise InputError(
+                f"start = {start} needs rows, which only a belt has; give structure 'belt', or "
+                "start from sc, dc or random."
+            )
+        if row >= parameters.rows:
+            raise InputError(
+                f"start = {start} is above the top of the belt; give a row from 0, the base, to "
+                f"{parameters.rows - 1}."
+            )
+    elif isinstance(start, tuple) and (start[0] > parameters.n_sc or start[1] > parameters.n_dc):
         raise InputError(
-            f"start = {stem},{differentiated} is larger than the crypt, which has "
+            f"start = {start_label(start)} is larger than the crypt, which has "
             f"n_sc = {parameters.n_sc} and n_dc = {parameters.n_dc}; give at most that many."
         )
-    return stem, differentiated
+    return start
+
+
+def row_start(row: int) -> RowStart:
+    return RowStart(f"row:{row}")
+
+
+def start_row(start: Start | str) -> int | None:
+    """K, if the start is "row:K"."""
+    return int(start[4:]) if isinstance(start, str) and start.startswith("row:") else None
 
 
 def start_label(start: Start) -> str:

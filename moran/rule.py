@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.moran.parameters import Parameters
+from cryptfate.moran.parameters import SWAP_RATES, Parameters
 from cryptfate.moran.process import Process, Structure
 
 WILD_TYPE, MUTANT = 0, 1
@@ -36,6 +36,11 @@ _CROSSING = (("u_wt", "eta_wt"), ("u_mut", "eta_mut"))
 
 def division_rate(parameters: Parameters, genotype: int, compartment: int) -> float:
     return parameters.value(_DIVISION[genotype][compartment])
+
+
+def swap_rate(parameters: Parameters, genotype: int) -> float:
+    """How often a cell starts a swap, which it does only on a belt."""
+    return getattr(parameters, SWAP_RATES[genotype], 0.0)
 
 
 def destination_chance(parameters: Parameters, genotype: int, source: int, target: int) -> float:

@@ -9,8 +9,8 @@ from cryptfate.crypt.history import record_history
 from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.moran.checks import check_number, check_whole
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.injury import During, check_during
-from cryptfate.moran.parameters import Parameters, ParameterValues
+from cryptfate.moran.injury import During
+from cryptfate.moran.parameters import CryptValues
 from cryptfate.moran.process import Process, Start, Structure, Update, check_start, start_label
 from cryptfate.moran.sampling import choose_seed
 from cryptfate.plots.crypt import spread_steps
@@ -37,7 +37,7 @@ def animate(
     frames: int = 120,
     fps: float = 10,
     overwrite: bool = False,
-    **parameters: Unpack[ParameterValues],
+    **parameters: Unpack[CryptValues],
 ) -> Animation:
     """Save one run of the Mesa model as an animated GIF: the cylinder beside the mutant counts.
 
@@ -53,8 +53,7 @@ def animate(
         overwrite: whether to replace a file that exists.
         parameters: any field of `Parameters`.
     """
-    crypt = Parameters.from_dict(parameters)
-    process = Process(crypt, structure, update, replacement_rate, check_during(during))
+    process = Process.of(parameters, structure, update, replacement_rate, during)
     start = check_start(start, process.parameters)
     inputs: dict[str, Any] = {
         "start": start_label(start),

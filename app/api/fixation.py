@@ -2,16 +2,19 @@
 
 import math
 from dataclasses import replace
-from typing import Unpack
+from functools import partial
+from typing import Any, Unpack
 
 from cryptfate.api.provenance import provenance, question
-from cryptfate.crypt.engines import solve
+from cryptfate.crypt import belt_neutral
+from cryptfate.crypt.belt_rule import as_belt
+from cryptfate.crypt.engines import exact_fits, solve
 from cryptfate.display import number
 from cryptfate.moran.analytic import APPROXIMATION_WARNING
 from cryptfate.moran.checks import check_choice
-from cryptfate.moran.injury import During, check_during
+from cryptfate.moran.injury import During
 from cryptfate.moran.outcome import Outcome
-from cryptfate.moran.parameters import Parameters, ParameterValues
+from cryptfate.moran.parameters import BeltParameters, CryptValues
 from cryptfate.moran.process import (
     METHODS,
     SAMPLED_METHODS,
@@ -21,9 +24,11 @@ from cryptfate.moran.process import (
     Structure,
     Update,
     check_start,
+    row_start,
 )
 from cryptfate.moran.sampling import Sampling
 from cryptfate.results.base import announce
+from cryptfate.results.belt import BeltFixation
 from cryptfate.results.fixation import Fixation
 
 _QUICK_WORK = 2e9  # a little over 200+200, which takes about a second
@@ -42,7 +47,7 @@ def fixation(
     seed: int | None = None,
     workers: int | None = None,
     max_steps: int | None = None,
-    **parameters: Unpack[ParameterValues],
+    **parameters: Unpack[CryptValues],
 ) -> Fixation:
     """The chance that a mutant is never lost, and its mean times to fixation and to absorption.
 
@@ -51,7 +56,7 @@ def fixation(
             approximate when cells dedifferentiate. "simulate" is the compiled simulator, and
             "agents" the Mesa model.
         start: one mutant among the "sc", among the "dc" or at "random", or (mutant SCs, mutant
-            DCs).
+            DCs). On a belt, "row:K" is one mutant in row K, where 0 is the base.
         replacement_rate: how often a wild-type SC replaces an SC, per day. With it, times come in
             days, and conversion is reported.
         during: an injury as "FROM:TO NAME=VALUE …", or a list of them. Between those days, those
@@ -62,26 +67,45 @@ def fixation(
         seed: by default a fresh one, kept in the result's provenance.
         workers: cores to use, by default all. The result does not depend on it.
         max_steps: steps after which a run is cut off and counted apart.
-        parameters: any field of `Parameters`.
+        parameters: any field of `Parameters`. Structure "belt" takes `columns`, `swap_wt` and
+            `swap_mut` in place of `u` and `eta`, and gives the fate by starting row too.
 
     >>> round(fixation(r_mut=0.96, u_mut=0.25, eta_mut=0.12).fixation_probability, 4)
     0.3534
     """
-    crypt = Parameters.from_dict(parameters)
-    process = Process(crypt, structure, update, replacement_rate, check_during(during))
+    process = Process.of(parameters, structure, update, replacement_rate, during)
     check_choice("method", method, METHODS)
     start = check_start(start, process.parameters)
     sampling = Sampling.choose(
         method, runs=runs, precision=precision, seed=seed, workers=workers, max_steps=max_steps
     )
-    (outcome,) = solve(process, [start], method, sampling)
-    outcome = _with_formula_error(outcome, process, start)
     asked = question(process, start, method)
     used = sampling if method in SAMPLED_METHODS else None
     record = provenance("fixation", process.parameters.to_dict() | asked, used)
-    return announce(
-        Fixation(**vars(outcome), **asked, parameters=process.parameters, provenance=record)
-    )
+    asked |= {"parameters": process.parameters, "provenance": record}
+    if isinstance(process.parameters, BeltParameters):
+        return announce(BeltFixation(**_on_belt(process, start, method, sampling), **asked))
+    (outcome,) = solve(process, [start], method, sampling)
+    return announce(Fixation(**vars(_with_formula_error(outcome, process, start)), **asked))
+
+
+def _on_belt(process: Process, start: Start, method: Method, sampling: Sampling) -> dict[str, Any]:
+    """The outcome, and the fate from each row. One solution serves all rows, but no run does."""
+    belt = as_belt(process.parameters)
+
+    solves_rows = method == "exact" and exact_fits(process)
+    rows = map(row_start, range(belt.rows * solves_rows))
+    outcome, *others = solve(process, [start, *rows], method, sampling)
+    by_row = [each.fixation_probability for each in others]
+    if method == "exact" and not solves_rows:
+        by_row = belt_neutral.closed_form_by_row(process).tolist()
+    return vars(outcome) | {
+        "fate_by_row": tuple(by_row) or None,
+        "neutral_by_row": tuple((belt_neutral.row_shares(belt) / belt.columns).tolist()),
+        "effective_stem_cells": belt_neutral.effective_stem_cells(belt),
+        "matching_eta": belt_neutral.matching_eta(belt),
+        "_simulate": partial(solve, process, method=method, sampling=sampling),
+    }
 
 
 def _with_formula_error(outcome: Outcome, process: Process, start: Start) -> Outcome:

@@ -23,8 +23,8 @@ from cryptfate.moran.course import (
     solve_course,
 )
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.injury import MAX_DAYS, During, check_during
-from cryptfate.moran.parameters import Parameters, ParameterValues
+from cryptfate.moran.injury import MAX_DAYS, During
+from cryptfate.moran.parameters import CryptValues
 from cryptfate.moran.process import Process, Start, Structure, Update, check_start
 from cryptfate.moran.sampling import Sampling
 from cryptfate.moran.tally import FEW_RUNS, binomial_interval
@@ -49,7 +49,7 @@ def time_course(
     runs: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
-    **parameters: Unpack[ParameterValues],
+    **parameters: Unpack[CryptValues],
 ) -> TimeCourse:
     """The distribution of mutant counts, and the chances of fixation and loss, at given times.
 
@@ -61,8 +61,8 @@ def time_course(
 
     The other arguments are those of `fixation`.
     """
-    crypt = Parameters.from_dict(parameters)
-    process = Process(crypt, structure, update, replacement_rate, check_during(during))
+    process = Process.of(parameters, structure, update, replacement_rate, during)
+    crypt = process.parameters
     if method is not None:
         check_choice("method", method, ("exact", "simulate", "agents"))
     start = check_start(start, crypt)

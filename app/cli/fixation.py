@@ -8,10 +8,12 @@ import click
 import cryptfate
 from cryptfate.cli import options
 from cryptfate.cli.output import show
+from cryptfate.moran.process import MORAN_STRUCTURES
 
 
 @click.command()
 @options.parameter_options
+@options.belt_options
 @options.method_option
 @options.structure_option
 @options.update_option
@@ -19,16 +21,22 @@ from cryptfate.cli.output import show
 @options.day_options
 @options.sampling_options
 @options.precision_option
+@options.figure_option
 @options.json_option
-def fixation(as_json: bool, **settings: Any) -> None:
+def fixation(as_json: bool, figure: Path | None, **settings: Any) -> None:
     """The chance and the time for a mutant to take the crypt.
+
+    On a belt it gives the fate by starting row too, which --figure draws.
 
     \b
     Examples:
       cryptfate fixation --r-mut 0.96 --u-mut 0.25 --eta-mut 0.12
       cryptfate fixation --start dc --replacement-rate 0.1 --during "2:9 eta=0.3"
+      cryptfate fixation --structure belt --n-sc 20 --n-dc 80 --swap-wt 0.25 --swap-mut 0.25
     """
-    show(cryptfate.fixation(**options.given(settings)), as_json)
+    if figure is not None and settings["structure"] in (None, *MORAN_STRUCTURES):
+        raise click.UsageError("--figure shows the fate by row, and so needs --structure belt.")
+    show(cryptfate.fixation(**options.given(settings)), as_json, figure)
 
 
 @click.command()
@@ -84,6 +92,7 @@ def _read_times(context: click.Context, option: click.Parameter, text: str | Non
     help="The same in days, in place of --generations. It needs --replacement-rate.",
 )
 @options.parameter_options
+@options.belt_options
 @click.option(
     "--method",
     type=click.Choice(["exact", "simulate", "agents"]),

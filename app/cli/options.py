@@ -11,7 +11,14 @@ import click
 
 from cryptfate.cli.figures import figure_option as figure_option
 from cryptfate.moran.checks import read_number
-from cryptfate.moran.parameters import DESCRIPTIONS, SIZES, Parameters
+from cryptfate.moran.parameters import (
+    BELT_NAMES,
+    DESCRIPTIONS,
+    PARAMETER_NAMES,
+    WHOLE_NUMBERS,
+    BeltParameters,
+    Parameters,
+)
 from cryptfate.moran.process import METHODS, STRUCTURES, UPDATES
 from cryptfate.moran.sampling import DEFAULT_AGENT_RUNS, DEFAULT_RUNS
 
@@ -30,7 +37,7 @@ class _Count(click.ParamType):
 
 
 COUNT = _Count()
-STARTS = "[sc|dc|random|I,J]"
+STARTS = "[sc|dc|random|I,J|row:K]"
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
@@ -53,16 +60,17 @@ def choice_option(flag: str, choices: Sequence[str], text: str, default: str = "
 
 
 def _parameter_option(name: str) -> Decorator:
-    default = getattr(Parameters, name)
+    default = getattr(BeltParameters if name in BELT_NAMES else Parameters, name)
     shown = f"as --{name.replace('_dc_', '-')}" if default is None else f"{default:g}"
     return click.option(
         f"--{name.replace('_', '-')}",
-        type=COUNT if name in SIZES else float,
+        type=COUNT if name in WHOLE_NUMBERS else float,
         help=f"{DESCRIPTIONS[name].meaning.capitalize()}.  [default: {shown}]",
     )
 
 
-parameter_options = combine(*map(_parameter_option, DESCRIPTIONS))
+parameter_options = combine(*map(_parameter_option, PARAMETER_NAMES))
+belt_options = combine(*map(_parameter_option, BELT_NAMES))
 method_option = choice_option(
     "--method",
     METHODS,
@@ -76,8 +84,8 @@ update_option = choice_option(
 start_option = click.option(
     "--start",
     metavar=STARTS,
-    help="One mutant in that compartment, or I mutant stem and J mutant differentiated cells.  "
-    "[default: sc]",
+    help="One mutant in that compartment, I mutant stem and J mutant differentiated cells, or "
+    "one in row K of a belt (0 is the base).  [default: sc]",
 )
 replacement_rate_option = click.option(
     "--replacement-rate",

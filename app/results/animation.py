@@ -15,7 +15,7 @@ from cryptfate.plots.crypt import (
     plot_history,
     spread_steps,
 )
-from cryptfate.results.base import Result
+from cryptfate.results.base import Result, sized
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -42,6 +42,7 @@ class Animation(Result):
         days = {"day": self._history.times(steps)} if self._history.process.timing() else {}
         return {"steps": steps, **days, "mutant_sc": stem, "mutant_dc": differentiated}
 
+    @sized
     def plot(self) -> Figure:
         """The same run as a still picture."""
         return plot_history(self._history)

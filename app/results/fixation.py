@@ -16,7 +16,7 @@ from cryptfate.display import (
 )
 from cryptfate.moran.outcome import DAY_FIELDS, Outcome
 from cryptfate.moran.parameters import Parameters
-from cryptfate.moran.process import Method, Structure, Update
+from cryptfate.moran.process import Method, Structure, Update, start_row
 from cryptfate.results.base import Result
 
 
@@ -42,6 +42,8 @@ class Answer(Result):
             "dc": "One mutant differentiated cell",
             "random": "One mutant cell at a random place",
         }
+        if (row := start_row(self.start)) is not None:
+            named[self.start] = f"One mutant cell in row {row}"
         counts = "{} mutant stem and {} mutant differentiated cells"
         mutants = named.get(self.start) or counts.format(*self.start.split(","))
         return f"{mutants} in a {self.structure} crypt ({self.update}, method {self.method})"

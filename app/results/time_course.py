@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from cryptfate.display import Block, Table, rows_to_show, with_error
 from cryptfate.moran.chain import Floats
 from cryptfate.moran.injury import check_during
+from cryptfate.results.base import sized
 from cryptfate.results.fixation import Answer
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ class TimeCourse(Answer):
         errors = {f"{name}_error": error for name, error in (self.standard_errors or {}).items()}
         return super()._table() | errors
 
+    @sized
     def plot(self) -> "Figure":
         from cryptfate.plots.time_course import plot_time_course
 

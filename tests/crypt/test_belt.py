@@ -1,0 +1,218 @@
+"""The belt's closed form, chain and compiled simulator."""
+
+import numpy as np
+import pytest
+from belt import COLON, COLON_MUTANTS, REFERENCE, generator
+from scipy.linalg import expm
+
+from cryptfate import InputError, ModelSettings, fixation, time_course
+from cryptfate.calibration.plugins import find_plugin
+from cryptfate.crypt import belt_lineages, belt_neutral, engines
+from cryptfate.moran.process import Process
+from cryptfate.moran.sampling import Sampling
+
+pytestmark = pytest.mark.filterwarnings("ignore::cryptfate.CryptfateWarning")
+
+SMALL = {"columns": 3, "n_sc": 3, "n_dc": 6, "r_wt": 0.8, "r_mut": 1.3, "r_dc_wt": 2}
+SMALL |= {"r_dc_mut": 1.1, "swap_wt": 0.3, "swap_mut": 0.9}
+LABEL = SMALL | {"r_mut": 0.8, "r_dc_mut": 2, "swap_mut": 0.3}
+INJURED = {"replacement_rate": 0.3, "during": ["0.5:2 r=0 swap=2", "2:3 r_dc=0.5"]}
+MEANS = {
+    "fixation_probability": "standard_error",
+    "mean_fixation_steps": "fixation_steps_error",
+    "mean_absorption_steps": "absorption_steps_error",
+    "mean_fixation_days": "fixation_days_error",
+    "mean_absorption_days": "absorption_days_error",
+    "conversion_probability": "conversion_error",
+    "mean_conversion_days": "conversion_days_error",
+}
+
+
+def belt(**settings):
+    return fixation(structure="belt", **settings)
+
+
+def assert_agrees(sampled, exact):
+    for name, error in MEANS.items():
+        if (value := getattr(exact, name)) is not None:
+            margin = 4 * getattr(sampled, error)
+            assert getattr(sampled, name) == pytest.approx(value, abs=margin), name
+
+
+@pytest.mark.parametrize(("values", "chances"), REFERENCE)
+def test_exact_meets_the_reference(values, chances):
+    result = belt(**values, start="row:1")
+    assert result.fixation_probability == pytest.approx(chances[1], rel=1e-8)
+    assert result.fate_by_row[: len(chances)] == pytest.approx(chances, rel=1e-8)
+
+
+@pytest.mark.parametrize(("values", "chances"), REFERENCE)
+def test_the_simulator_meets_the_reference(values, chances):
+    runs = 2_000 if values["n_dc"] > 100 else 20_000
+    for row, chance in enumerate(chances[:2]):
+        result = belt(**values, start=f"row:{row}", method="simulate", runs=runs, seed=row)
+        margin = 4 * np.sqrt(chance * (1 - chance) / runs)
+        assert result.fixation_probability == pytest.approx(chance, abs=margin)
+        assert result.unfinished_runs == 0
+
+
+@pytest.mark.parametrize(("rate", "chance"), COLON_MUTANTS.items())
+def test_the_simulator_meets_the_mutants_of_the_colon(rate, chance):
+    result = belt(**COLON, r_mut=rate, start="row:0", method="simulate", precision=0.003, seed=1)
+    assert result.standard_error <= 0.003
+    assert result.fixation_probability == pytest.approx(chance, abs=0.015)
+
+
+@pytest.mark.parametrize("sizes", [(3, 3, 6), (2, 4, 4), (1, 3, 4)])
+def test_times_are_those_of_the_plain_chain(sizes):
+    values = SMALL | dict(zip(("columns", "n_sc", "n_dc"), sizes, strict=True))
+    states, rates, steps = generator(values)
+    first = np.flatnonzero((states.sum(axis=(1, 2)) == 1) & (states[:, 1, 0] == 1))[0]
+    inverse = np.linalg.inv(-rates[1:-1, 1:-1])
+    fixes, stays = inverse @ rates[1:-1, -1], inverse[first - 1]
+    pace = 2 * 0.3 / values["r_wt"]
+
+    result = belt(**values, start="row:1", replacement_rate=0.3)
+    assert result.fixation_probability == pytest.approx(fixes[first - 1])
+    assert result.mean_absorption_steps == pytest.approx(stays @ steps[1:-1])
+    assert result.mean_fixation_days == pytest.approx(stays @ fixes / fixes[first - 1] / pace)
+    course = time_course(**values, structure="belt", start="row:1", replacement_rate=0.3, days=[4])
+    mass = expm(rates * pace * 4)[first]
+    assert course.mean_mutant_sc == pytest.approx(
+        mass @ states[:, : sizes[1] // sizes[0]].sum((1, 2))
+    )
+
+
+def test_without_swaps_the_base_is_the_usual_ring():
+    result = belt(columns=5, n_sc=5, n_dc=5, replacement_rate=0.1)
+    assert result.mean_conversion_days == pytest.approx((5**2 - 1) / (6 * 0.1))
+
+
+@pytest.mark.parametrize(
+    ("values", "timing"),
+    [
+        (LABEL, {}),
+        (LABEL, INJURED),
+        (SMALL | {"swap_wt": 0, "swap_mut": 0}, {}),
+        (SMALL | {"swap_wt": 0, "swap_mut": 0, "r_mut": 0.2}, {}),
+    ],
+)
+def test_the_closed_form_is_the_chain(values, timing):
+    process, starts = Process.of(values, "belt", **timing), ["sc", "dc", "random", "row:2", (2, 4)]
+    closed, solved = (
+        belt_neutral.closed_form(process, starts),
+        engines.solve(process, starts, "exact"),
+    )
+    for formula, chain in zip(closed, solved, strict=True):
+        assert formula.fixation_probability == pytest.approx(chain.fixation_probability, rel=1e-8)
+
+
+def test_a_mutant_on_twenty_cells_is_solved():
+    values = SMALL | {"columns": 5, "n_sc": 10, "n_dc": 10}
+    assert_agrees(belt(**values, method="simulate", runs=40_000, seed=1), belt(**values))
+
+
+@pytest.mark.parametrize("limit", [None, 10**6])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"start": "random"},
+        {"start": "2,4", "replacement_rate": 0.2},
+        {"start": "dc", **INJURED},
+        {"start": "sc", "columns": 7, "n_sc": 7, "n_dc": 7, **INJURED},  # some columns are idle
+    ],
+)
+def test_the_simulator_agrees_with_the_chain(settings, limit):
+    sampled = belt(**SMALL | settings, method="simulate", runs=40_000, seed=2, max_steps=limit)
+    assert_agrees(sampled, belt(**SMALL | settings))
+
+
+@pytest.mark.parametrize("times", [{"generations": [0, 1, 4]}, {"days": [0, 1, 2.5, 9], **INJURED}])
+def test_a_simulated_time_course_agrees_with_the_chain(times):
+    asked = SMALL | times | {"structure": "belt", "start": "row:1"}
+    sampled = time_course(**asked, method="simulate", runs=20_000, seed=3)
+    assert sampled.distribution == pytest.approx(time_course(**asked).distribution, abs=0.012)
+
+
+def test_cells_cross_between_the_words_of_a_tall_column():
+    """A neutral label's mean obeys a linear equation, in which rows 63 and 64 are nothing special."""
+    rows, swap, dividing = 130, 3.0, 0.02
+    drift = np.diag(np.full(rows - 1, swap), 1) + np.diag(swap + dividing * np.arange(1, rows), -1)
+    drift -= np.diag(drift.sum(axis=1))
+    means = expm(drift * 2)[:, 62]
+    values = {"columns": 2, "n_sc": 132, "n_dc": 128, "r_wt": dividing, "r_mut": dividing}
+    asked = {"structure": "belt", "start": "row:62", "replacement_rate": dividing / 2, "days": [2]}
+    found = time_course(**values, **asked, swap_wt=swap, swap_mut=swap, runs=10_000, seed=1)
+    assert found.mean_mutant_sc == pytest.approx(means[:66].sum(), abs=0.02)
+    assert found.mean_mutant_dc == pytest.approx(means[66:].sum(), abs=0.02)
+
+
+def test_a_seed_fixes_the_result_and_a_cut_off_is_counted():
+    asked = SMALL | {"method": "simulate", "runs": 5_000, "seed": 5}
+    assert belt(**asked, workers=1).to_dict() == belt(**asked, workers=3).to_dict()
+    cut = belt(**asked, max_steps=18)
+    course = time_course(**SMALL, structure="belt", generations=[2])
+    open_share = 1 - course.fixed[0] - course.lost[0]
+    assert cut.unfinished_runs / 5_000 == pytest.approx(open_share, abs=0.03)
+    assert cut.mean_absorption_steps is None
+
+
+def test_the_matching_eta_gives_two_compartments_the_same_ratio():
+    on_belt = [belt(**LABEL, start=start) for start in ("dc", "sc")]
+    crypt = belt_neutral.matching_crypt(on_belt[0].parameters)
+    mixed = [fixation(**crypt.to_dict(), start=start) for start in ("dc", "sc")]
+    ratios = [dc.fixation_probability / sc.fixation_probability for dc, sc in (on_belt, mixed)]
+    assert ratios[0] == pytest.approx(ratios[1])
+    assert crypt.eta_wt == on_belt[0].matching_eta
+    assert belt(**LABEL | {"r_dc_wt": 0}).matching_eta is None
+
+
+def test_the_effective_stem_cells_run_from_the_base_to_every_cell():
+    sizes = {"n_sc": 20, "n_dc": 80}
+    assert belt(**sizes).effective_stem_cells == 5
+    assert belt(**sizes, swap_wt=1e9, swap_mut=1e9).effective_stem_cells == pytest.approx(100)
+
+
+def test_interpolated_survival_is_that_of_the_chain():
+    process, days = Process.of(LABEL, "belt", replacement_rate=0.3), [5, 0, 0.4, 1.7, 300]
+    for start in ("row:0", "row:2", "dc"):
+        found = belt_lineages.interpolated_survival(process, start, days, 1)
+        assert found == pytest.approx(engines.survival(process, start, days), abs=0.003)
+
+
+def test_the_belt_model_gives_survival_at_real_size():
+    values, days = COLON | {"r_mut": 0.25}, [3, 14, 56]
+    asked = {"structure": "belt", "update": "birth-death", "start": "row:2", "runs": 1, "seed": 1}
+    settings = ModelSettings(**asked, workers=1, max_steps=None, replacement_rate=0.125)
+    process = Process.of(values, "belt", replacement_rate=0.125)
+    forward = engines.sampled_survival(
+        process, "row:2", days, "simulate", Sampling(runs=40_000, seed=1)
+    )
+    plugin = find_plugin("belt")
+    assert plugin.survival(values, settings, days, []) == pytest.approx(forward, abs=0.008)
+    assert "up to 0.001" in plugin.survival_caveat(values, settings)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"u_wt": 0.5}, "u_wt has no meaning on a belt"),
+        ({"during": "1:2 eta=0.1", "replacement_rate": 1}, "eta_wt has no meaning on a belt"),
+        ({"during": "1:2 columns=2", "replacement_rate": 1}, "columns is a size"),
+        ({"update": "death-birth"}, "no meaning on a belt"),
+        ({"method": "analytic"}, "no published formula"),
+        ({"columns": 3}, "n_sc = 10 does not fill whole rows"),
+        ({"columns": 2.5}, "not a whole number"),
+        ({"r_mut": 0}, "give a rate above 0"),
+        ({"start": "row:4"}, "from 0, the base, to 3"),
+        ({"start": "row:-1"}, "negative"),
+        ({"n_dc": 90, "swap_mut": 1}, "20 rows of 5 is past the exact method's limit"),
+        ({"n_dc": 10**6, "method": "simulate"}, "past the simulator's limit"),
+        ({"structure": "two-ring", "columns": 5}, "columns belongs to the conveyor belt"),
+        ({"structure": "complete", "start": "row:0"}, "needs rows"),
+        ({"structure": "complete", "during": "1:2 swap=1", "replacement_rate": 1}, "conveyor belt"),
+    ],
+)
+def test_what_would_be_ignored_or_cannot_be_done_is_refused(settings, words):
+    with pytest.raises(InputError, match=words):
+        fixation(**{"structure": "belt"} | settings)
