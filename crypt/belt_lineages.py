@@ -2,8 +2,8 @@
 
 This has no closed form. A clone survives if some cell descends from it, so every cell's line is
 followed back in time, and one run serves all rows and all days. One line, drawn from π, is left out
-of the count and its exact chance put in, so late days meet the closed form. Runs are made from fixed
-seeds on a grid of swap rates and times, and interpolated. A fit then sees a smooth function.
+of the count and its exact chance put in, so late days meet the closed form. Runs are made from
+fixed seeds on a grid of swap rates and times, and interpolated. A fit then sees a smooth function.
 """
 
 import math

@@ -3,7 +3,7 @@
 A column is a few machine words, so a division or a swap is the same handful of masks and shifts,
 with no branch to guess. Events are proposed in ticks, at the rate of the faster genotype, and the
 slower one declines its share. A column whose cells and neighbours are all of one genotype cannot
-change: it is idle, and its steps are counted at their mean number, which leaves mean times unbiased.
+change: it is idle, and its steps count at their mean number, which leaves mean times unbiased.
 """
 
 import math
@@ -17,27 +17,31 @@ from cryptfate.moran.batches import DONE, Monitor
 from cryptfate.moran.chain import Floats
 from cryptfate.moran.compiling import is_stopped, kernel
 from cryptfate.moran.fate import FIXED, LOST, OPEN
-from cryptfate.moran.streams import draw, new_stream
+from cryptfate.moran.streams import draw, new_stream, scramble
 
 Words = NDArray[np.uint64]
 Integers = NDArray[np.int64]
 
 # An outcome of Walker's alias method. Its cell acts if the draw is below its genotype's `limit`.
 PROPOSAL = np.dtype(
-    [("limit", "f8", 2), ("change", "u4"), ("word", "u2"), ("bit", "u1"), ("side", "u1")],
+    [("limit", "i8", 2), ("change", "u4"), ("word", "u2"), ("bit", "u1"), ("side", "u1")],
     align=True,
 )
 # What a column holds, as flags. Genotype g is flag 1 << g.
 _WILD, _MUTANT, _WILD_STEM = 1, 2, 4
-_ONE, _TOP = np.uint64(1), np.uint64(WORD - 1)
+_ONE, _TOP, _HALF = np.uint64(1), np.uint64(WORD - 1), np.uint64(WORD // 2)
+DRAWS = 1 << WORD // 2  # cuts and limits are out of this many
+_LOWER_HALF = np.uint64(DRAWS - 1)
+_TICKS_AT_ONCE = 256  # a product of this many uniform numbers does not underflow
 
 _inlined = kernel(forceinline=True, _nrt=False)
 
 
 class Belt(NamedTuple):
     masks: Words  # [change, word, STAYS to ENTERS]
-    whole: Words  # the bits of a column, and those of its SCs
-    stem: Words
+    # The bits of a column, and those of its SCs. As tuples, their length is known to the compiler.
+    whole: Words | tuple[np.uint64, ...]
+    stem: Words | tuple[np.uint64, ...]
     around: Words  # [column, side + 1]
     start_places: Integers
     one_is_drawn: bool
@@ -46,7 +50,7 @@ class Belt(NamedTuple):
 class Proposals(NamedTuple):
     """For each set of rates. A draw in a slot takes its second outcome from `cuts[slot]` on."""
 
-    cuts: Floats  # [set, slot]
+    cuts: Integers  # [set, slot]
     outcomes: NDArray[np.void]  # [set, 2 × slot + which]
     tick_rates: Floats  # [set], for one column
     idle_rates: Floats  # [set, genotype]: the steps of a column of that genotype
@@ -62,7 +66,7 @@ class Schedule(NamedTuple):
 
 
 class Run(NamedTuple):
-    cells: Words  # [column, word], with one more word of 0
+    cells: Words  # [column, word]
     holds: Integers  # [column]
     holding: Integers  # [flag]: how many columns have it
     order: Words  # the columns, with the busy ones first
@@ -135,9 +139,9 @@ def _begin(belt: Belt, run: Run, uniform: float, busy: int) -> int:
 def _change(belt: Belt, run: Run, column: int, change: int, genotype: int, acts: int) -> int:
     """Make a change if `acts`, and return what the column then holds. Both are all 0s or all 1s."""
     below = wild = mutant = wild_stem = np.uint64(0)
-    old = run.cells[column, 0]
-    for word in range(np.uint64(len(belt.whole))):
-        above = run.cells[column, word + _ONE]
+    old, words = run.cells[column, 0], np.uint64(len(belt.whole))
+    for word in range(words):
+        above = run.cells[column, word + _ONE] if word + _ONE < words else np.uint64(0)
         new = old & belt.masks[change, word, STAYS] | genotype & belt.masks[change, word, ENTERS]
         new |= (old << _ONE | below >> _TOP) & belt.masks[change, word, RISES]
         new |= (old >> _ONE | above << _TOP) & belt.masks[change, word, SINKS]
@@ -150,7 +154,7 @@ def _change(belt: Belt, run: Run, column: int, change: int, genotype: int, acts:
 
 
 @_inlined
-def _count(run: Run, mask: Words) -> int:
+def _count(run: Run, mask: Words | tuple[np.uint64, ...]) -> int:
     count = 0
     for column in range(len(run.holds)):
         for word in range(len(mask)):
@@ -159,6 +163,21 @@ def _count(run: Run, mask: Words) -> int:
                 bits &= bits - _ONE
                 count += 1
     return count
+
+
+@_inlined
+def _tick(
+    belt: Belt, cuts: Integers, outcomes: NDArray[np.void], run: Run, among: int, bits: int
+) -> tuple[int, int, int]:
+    """From 64 random bits: the column, what it then holds, and whether a step was made."""
+    column = run.order[(bits >> _HALF) * np.uint64(among) >> _HALF]
+    scaled = (bits & _LOWER_HALF) * np.uint64(len(cuts))
+    slot, coin = scaled >> _HALF, np.int64(scaled & _LOWER_HALF)
+    event = outcomes[slot + slot + np.uint64(coin >= cuts[slot])]
+    actor = run.cells[belt.around[column, event.side], event.word]
+    genotype = actor >> np.uint64(event.bit) & _ONE
+    acts = np.uint64(coin < event.limit[genotype])
+    return column, _change(belt, run, column, event.change, -genotype, -acts), np.int64(acts)
 
 
 @kernel(_nrt=False)
@@ -174,7 +193,6 @@ def write_runs(
     monitor: Monitor,
 ) -> None:
     """Fill the two parts of a diary with the replicates from `first` on."""
-    columns, slots = len(run.holds), proposals.cuts.shape[1]
     for index in range(len(endings)):
         stream, uniform = draw(new_stream(seed, first + index))
         # A limit on the steps needs each one of them, and so no idle column.
@@ -182,43 +200,37 @@ def write_runs(
         day, steps, ticks = 0.0, 0.0, 0.0
         conversion = np.inf if run.holding[_WILD_STEM] else 0.0
         for stretch in range(len(schedule.sets)):
-            rates = np.uint64(schedule.sets[stretch])
+            rates = schedule.sets[stretch]
+            cuts, outcomes = proposals.cuts[rates], proposals.outcomes[rates]
             last_day, last_step = schedule.last_days[stretch], schedule.last_steps[stretch]
-            goes_on = day < last_day
-            while goes_on and run.holding[_WILD] and run.holding[_MUTANT]:
-                among = columns if busy < 0 else busy
-                mean_wait = 1 / (among * proposals.tick_rates[rates])
+            while run.holding[_WILD] and run.holding[_MUTANT] and day < last_day:
+                allowed = int(min(last_step - steps, schedule.max_ticks - ticks, _TICKS_AT_ONCE))
+                if allowed < 1 or is_stopped(monitor):
+                    break
+                among = len(run.holds) if busy < 0 else busy
+                tick_rate = among * proposals.tick_rates[rates]
+                # Waits are logarithms of uniform numbers, which are cheaper to multiply than to add.
+                # Where no day is to be met, each counts at its mean.
+                is_timed, product = last_day < np.inf, 1.0
+                least = math.exp((day - last_day) * tick_rate) if is_timed else 0.0
+                watched = _WILD | _MUTANT | _WILD_STEM * (conversion == np.inf)
+                column, holds, done, made = np.uint64(0), run.holds[0], 0, 0
+                while done < allowed and not (holds ^ run.holds[column]) & watched:
+                    if is_timed:
+                        stream, uniform = draw(stream)
+                        product *= 1 - uniform
+                        if product <= least:
+                            break
+                    stream, _ = draw(stream)
+                    column, holds, acted = _tick(belt, cuts, outcomes, run, among, scramble(stream))
+                    done, made = done + 1, made + acted
+                waited = (-math.log(product) if is_timed else done) / tick_rate
+                waited = last_day - day if product <= least else waited
+                day = last_day if product <= least else day + waited
                 idling = run.idle[0] * proposals.idle_rates[rates, 0]
                 idling += run.idle[1] * proposals.idle_rates[rates, 1]
-                since, column, holds = day, np.uint64(0), run.holds[0]
-                while holds == run.holds[column]:
-                    if steps >= last_step or ticks >= schedule.max_ticks or is_stopped(monitor):
-                        goes_on = False
-                        break
-                    if last_day < np.inf:
-                        stream, uniform = draw(stream)
-                        day -= mean_wait * math.log(1 - uniform)
-                        if not day < last_day:
-                            day, goes_on = last_day, False
-                            break
-                    else:
-                        day += mean_wait
-                    # One draw gives the column, then the slot, then the outcome and its fate.
-                    stream, uniform = draw(stream)
-                    uniform *= among
-                    column = run.order[np.uint64(np.int64(uniform))]
-                    uniform = (uniform - np.int64(uniform)) * slots
-                    slot = np.uint64(np.int64(uniform))
-                    uniform -= np.int64(uniform)
-                    which = np.uint64(uniform >= proposals.cuts[rates, slot])
-                    event = proposals.outcomes[rates, slot + slot + which]
-                    actor = run.cells[belt.around[column, event.side], event.word]
-                    genotype = actor >> np.uint64(event.bit) & _ONE
-                    acts = np.uint64(uniform < event.limit[genotype])
-                    holds = _change(belt, run, column, event.change, -genotype, -acts)
-                    steps, ticks = steps + np.int64(acts), ticks + 1
-                steps += (day - since) * idling
-                if goes_on:
+                steps, ticks = steps + made + waited * idling, ticks + done
+                if holds != run.holds[column]:
                     busy = _note(belt, run, column, holds, busy)
                     conversion = min(conversion, np.inf if run.holding[_WILD_STEM] else day)
             if len(counts):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.crypt.belt_rule import WORD, as_belt, change_masks, events, words
-from cryptfate.crypt.belt_runs import PROPOSAL, Belt, Proposals, Run, Schedule, write_runs
+from cryptfate.crypt.belt_runs import DRAWS, PROPOSAL, Belt, Proposals, Run, Schedule, write_runs
 from cryptfate.crypt.geometry import start_places
 from cryptfate.moran.batches import Monitor, Recorder, Steps
 from cryptfate.moran.chain import Floats
@@ -22,14 +22,14 @@ from cryptfate.moran.sampling import Sampling, change_limit
 from cryptfate.moran.tally import ENDING, tally_endings
 
 MAX_ROWS = 2_000  # the masks grow with the square of the rows
+_MOST_UNROLLED_ROWS = 2 * WORD  # each number of words up to here has a kernel of its own
 _MOST_TICKS_A_CHANGE = 1_000
 _NO_COUNTS = np.zeros((0, 0, 2), np.int32)
 
 
 def simulate_belt(process: Process, start: Start, sampling: Sampling) -> Outcome:
     cells = process.parameters.cells
-    limits = (math.inf, change_limit(cells))
-    plan = Plan(np.array([math.inf]), 1.0, sampling.max_steps or limits[0], limits[1])
+    plan = Plan(np.array([math.inf]), 1.0, sampling.max_steps or math.inf, change_limit(cells))
     write = belt_diary([Stretch(math.inf, process)], plan, start, sampling.seed)
 
     def work(first: int, count: int, monitor: Monitor) -> Floats:
@@ -81,14 +81,15 @@ def _writer(
             "cells or more columns."
         )
     around = np.add.outer(np.arange(columns), [-1, 0, 1]) % columns
-    masks = change_masks(rows), words((1 << rows) - 1, rows), words((1 << stem_rows) - 1, rows)
-    belt = Belt(*masks, around.astype(np.uint64), *start_places(start, belts[0]))
+    kind = tuple if rows <= _MOST_UNROLLED_ROWS else np.array
+    whole, stem = (kind(words((1 << count) - 1, rows)) for count in (rows, stem_rows))
+    belt = Belt(change_masks(rows), whole, stem, around.astype(np.uint64), *start_places(start, belts[0]))
     each = zip(*(_proposals(one, pace) for one in belts), strict=True)
     proposals = Proposals(*map(np.array, each))
 
     def write(first: int, diary: Diary, monitor: Monitor) -> None:
         run = Run(
-            cells=np.zeros((columns, len(belt.whole) + 1), np.uint64),
+            cells=np.zeros((columns, len(belt.whole)), np.uint64),
             holds=np.zeros(columns, np.int64),
             holding=np.zeros(8, np.int64),
             order=np.zeros(columns, np.uint64),
@@ -100,14 +101,15 @@ def _writer(
     return write
 
 
-def _proposals(belt: BeltParameters, pace: float) -> tuple[Floats, NDArray[np.void], float, Floats]:
+def _proposals(belt: BeltParameters, pace: float) -> tuple[Steps, NDArray[np.void], float, Floats]:
     column = events(belt)
     rates = pace * column.rates.reshape(-1, 2)
     fastest = rates.max(axis=1)
     cuts, aliases = _alias_table(fastest)
+    cuts = np.rint(cuts * DRAWS).astype(np.int64)
     chosen = np.column_stack([np.arange(len(cuts)), aliases]).ravel()
     lows = np.column_stack([np.zeros(len(cuts)), cuts]).reshape(-1, 1)
-    widths = np.column_stack([cuts, 1 - cuts]).reshape(-1, 1)
+    widths = np.column_stack([cuts, DRAWS - cuts]).reshape(-1, 1)
     outcomes = np.zeros(len(chosen), PROPOSAL)
     outcomes["limit"] = lows + widths * (rates / np.where(fastest, fastest, 1)[:, None])[chosen]
     outcomes["change"] = column.change.ravel()[chosen]

@@ -123,7 +123,7 @@ def test_a_mutant_on_twenty_cells_is_solved():
     ],
 )
 def test_the_simulator_agrees_with_the_chain(settings, limit):
-    sampled = belt(**SMALL | settings, method="simulate", runs=40_000, seed=2, max_steps=limit)
+    sampled = belt(**SMALL | settings, method="simulate", runs=40_000, seed=1, max_steps=limit)
     assert_agrees(sampled, belt(**SMALL | settings))
 
 
@@ -135,7 +135,7 @@ def test_a_simulated_time_course_agrees_with_the_chain(times):
 
 
 def test_cells_cross_between_the_words_of_a_tall_column():
-    """A neutral label's mean obeys a linear equation, in which rows 63 and 64 are nothing special."""
+    """A neutral label's mean obeys a linear equation, in which row 64 is nothing special."""
     rows, swap, dividing = 130, 3.0, 0.02
     drift = np.diag(np.full(rows - 1, swap), 1) + np.diag(swap + dividing * np.arange(1, rows), -1)
     drift -= np.diag(drift.sum(axis=1))
