@@ -15,7 +15,7 @@ from tabulate import tabulate
 from cryptfate.moran.days import YEAR
 from cryptfate.moran.injury import Injury, check_during
 from cryptfate.moran.outcome import digits_apart
-from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
+from cryptfate.moran.parameters import Parameters
 from cryptfate.spelling import readable, spelled_for
 
 WIDTH = 100
@@ -131,7 +131,7 @@ def rows_to_show(count: int) -> Sequence[int]:
 def parameter_line(parameters: Parameters, without: Iterable[str] = ()) -> str:
     """The values in force. A DC rate that follows its SC rate is left out."""
     values = parameters.to_dict()
-    names = [name for name in PARAMETER_NAMES if values[name] is not None and name not in without]
+    names = [name for name in values if values[name] is not None and name not in without]
     return ", ".join(f"{name} = {values[name]:.10g}" for name in names)
 
 
@@ -142,7 +142,7 @@ def timing_line(parameters: Parameters, rate: float | None, during: Sequence[Inj
         injured, named = injury.apply(parameters), dict(injury.changes)
         changes = (
             f"{name} = {injured.value(name):.10g}"
-            for name in PARAMETER_NAMES
+            for name in parameters.names()
             if name in named or injured.value(name) != parameters.value(name)
         )
         parts.append(f"from day {injury.begin:.10g} to {injury.end:.10g}, {', '.join(changes)}")

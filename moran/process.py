@@ -24,6 +24,7 @@ UPDATES: tuple[Update, ...] = get_args(Update)
 METHODS: tuple[Method, ...] = get_args(Method)
 SAMPLED_METHODS: tuple[Method, ...] = ("simulate", "agents")
 NAMED_STARTS: tuple[NamedStart, ...] = get_args(NamedStart)
+PUBLISHED = ("well-mixed", "birth-death")
 REPLACEMENT_RATES = (1e-9, 1e6)  # the lowest and the highest, per day
 
 
@@ -100,7 +101,7 @@ class Process:
     @property
     def is_published(self) -> bool:
         """Whether this is the paper's own process, for which its formulas were derived."""
-        return (self.structure, self.update) == (STRUCTURES[0], UPDATES[0])
+        return (self.structure, self.update) == PUBLISHED
 
 
 def parameters_class(structure: object) -> type[Parameters]:

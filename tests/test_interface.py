@@ -13,7 +13,7 @@ import pytest
 
 import cryptfate
 from cryptfate.cli.main import main
-from cryptfate.moran.parameters import PARAMETER_NAMES
+from cryptfate.moran.parameters import ALL_NAMES, PARAMETER_NAMES
 from cryptfate.study import schema
 
 ROOT = Path(__file__).parents[1]
@@ -24,7 +24,7 @@ VERBS = {name for name in cryptfate.__all__ if inspect.isfunction(getattr(cryptf
 # These say where the output goes, and `--set` carries the parameters of a plugin.
 EXEMPT_FLAGS = {"as_json", "figure", "figure_size", "out", "overwrite", "own"}
 # A study sets these for all of its sections.
-STUDY_KEYWORDS = {*PARAMETER_NAMES, "workers", "out", "overwrite"}
+STUDY_KEYWORDS = {*ALL_NAMES, "workers", "out", "overwrite"}
 # A scenario can list several where a verb takes one, and can ask more of a fit.
 LISTED = {"methods": "method", "structures": "structure", "updates": "update", "starts": "start"}
 SCENARIO_ONLY = {"fit": {"check", "sensitivity"}}

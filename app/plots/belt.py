@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cryptfate.moran.outcome import Outcome
-from cryptfate.plots.style import BLUE, GREY, VERMILION, panels
+from cryptfate.plots.style import BLUE, GREY, VERMILION, axis_label, panels
 
 
 def plot_rows(
@@ -29,7 +29,7 @@ def plot_rows(
     axes.plot(rows, neutral, ".-", color=BLUE, label="neutral label")
     axes.axvspan(-0.5, stem_rows - 0.5, color=GREY, alpha=0.15, lw=0, label="stem-cell rows")
     axes.set(
-        xlabel="starting row (0 is the base)",
+        xlabel=axis_label("row"),
         ylabel="chance of taking the crypt",
         xlim=(-0.5, len(rows) - 0.5),
     )

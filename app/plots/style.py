@@ -52,6 +52,8 @@ def axis_label(name: str) -> str:
     """The label of a parameter's axis. Any other name stands for itself."""
     if name == "replacement_rate":
         return "stem-cell replacements a day (replacement_rate)"
+    if name == "row":
+        return "starting row (0 is the base)"
     if name.startswith("during."):
         own = name.removeprefix("during.")
         meaning = DESCRIPTIONS[own].meaning if own in DESCRIPTIONS else plain(own)

@@ -262,7 +262,7 @@ def _quantity_label(facet: Facet) -> str:
     if facet.quantity.endswith("_days"):
         return f"mean time to {facet.quantity.split('_')[1]} ({facet.unit})"
     start, *others = {piece.start for piece in facet.slices}
-    if others:
+    if others or start == "row":
         return "fixation probability"
     return _START_LABELS.get(start, f"fixation probability from {start}")
 

@@ -10,12 +10,13 @@ import numpy as np
 
 from cryptfate.moran.chain import Floats
 from cryptfate.moran.outcome import DAY_FIELDS
-from cryptfate.moran.parameters import PARAMETER_NAMES
+from cryptfate.moran.parameters import ALL_NAMES
 from cryptfate.moran.phases import PHASES
+from cryptfate.moran.process import parameters_class
 from cryptfate.study.grid import Grid
 from cryptfate.study.journal import Journal
 from cryptfate.study.notes import Notes
-from cryptfate.study.points import ANSWERS, QUESTIONS, Row
+from cryptfate.study.points import ANSWERS, BELT_ANSWERS, QUESTIONS, Row
 from cryptfate.study.tables import write_table
 
 ROWS_KEPT = 250
@@ -57,8 +58,12 @@ class Collected:
 def columns_of(section: str, grids: Sequence[Grid]) -> list[str]:
     labels = [name for name in ("panel", "series") if any(getattr(grid, name) for grid in grids)]
     named = (name for grid in grids for name in (*grid.settings, *grid.coordinates(0)))
-    free = [name for name in dict.fromkeys(named) if name not in PARAMETER_NAMES]
-    asked, answers = [*labels, *free, *PARAMETER_NAMES, *QUESTIONS[section]], ANSWERS[section]
+    free = [name for name in dict.fromkeys(named) if name not in ALL_NAMES]
+    used = {name for grid in grids for name in parameters_class(grid.structure).names()}
+    parameters = [name for name in ALL_NAMES if name in used]
+    asked, answers = [*labels, *free, *parameters, *QUESTIONS[section]], ANSWERS[section]
+    if "columns" in used:
+        answers += BELT_ANSWERS
     if any(grid.is_in_days for grid in grids):
         asked += [name for name in ("replacement_rate", "during") if name not in free]
         answers += DAY_FIELDS

@@ -17,7 +17,7 @@ from cryptfate.display import (
     with_error,
 )
 from cryptfate.moran.chain import Floats
-from cryptfate.moran.parameters import PARAMETER_NAMES
+from cryptfate.moran.parameters import ALL_NAMES
 from cryptfate.moran.phases import PHASES
 from cryptfate.moran.process import METHODS, SAMPLED_METHODS, STRUCTURES
 from cryptfate.study.collect import Collected, Surface
@@ -240,7 +240,7 @@ def _table(section: str, collected: Collected) -> list[Block]:
         for row in rows
     ]
     fixed = [rows[0][name] for name in QUESTIONS[section][:3] if name not in varied]
-    if section == "fixation" and "start" not in varied:
+    if section == "fixation" and "start" not in varied and not grids[0].is_by_row:
         fixed.append(f"start {rows[0]['start']}")
     line = ", ".join(fixed) if section == "fixation" else ""
     return [Table([*varied, *answers], cells), "; ".join(filter(None, (line, _constant(grids))))]
@@ -250,7 +250,11 @@ def _constant(grids: Sequence[Grid]) -> str:
     """The parameters that are the same at every point."""
     processes = [grid.process(grid.values(corner)) for grid in grids for corner in grid.corners]
     ends = [process.parameters for process in processes]
-    varied = [name for name in PARAMETER_NAMES if len({end.value(name) for end in ends}) > 1]
+    varied = [
+        name
+        for name in ALL_NAMES
+        if len({end.value(name) for end in ends if name in end.names()}) > 1
+    ]
     solved_for = [vars(grid.asked).get("vary", "") for grid in grids]
     rate, *other_rates = {process.replacement_rate for process in processes}
     during, *others = {process.during for process in processes}

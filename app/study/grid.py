@@ -7,18 +7,30 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
-from cryptfate.moran.checks import suggest
+from cryptfate.moran.checks import check_whole, suggest
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters, check_parameter
-from cryptfate.moran.process import Method, Process, Structure, Update
+from cryptfate.moran.parameters import ALL_NAMES, Parameters, check_parameter
+from cryptfate.moran.process import (
+    MORAN_STRUCTURES,
+    PUBLISHED,
+    Method,
+    Process,
+    Start,
+    Structure,
+    Update,
+    check_start,
+    parameters_class,
+    row_start,
+)
 from cryptfate.plots.facets import Axis
 from cryptfate.study import schema
 from cryptfate.study.links import (
+    ROW,
     TIMING_NAMES,
     Settings,
     describe,
     factors,
-    parameters_of,
+    parameter_values,
     resolve,
     timing_of,
 )
@@ -49,7 +61,24 @@ class Grid:
     @property
     def starts(self) -> Sequence[str]:
         """A point has a row for each."""
-        return self.asked.starts if isinstance(self.asked, schema.Fixation) else ("",)
+        if not isinstance(self.asked, schema.Fixation):
+            return ("",)
+        return (ROW,) if self.is_by_row else self.asked.starts
+
+    @property
+    def is_by_row(self) -> bool:
+        """Whether each point says in which row of a belt its mutant starts."""
+        return self.structure not in MORAN_STRUCTURES and ROW in self.names
+
+    @property
+    def names(self) -> list[str]:
+        """All that it sets or sweeps."""
+        return [*self.settings, *(axis.name for axis in self.axes)]
+
+    def start(self, label: str, values: dict[str, float], parameters: Parameters) -> Start:
+        """The checked start that one of `starts` stands for at a point."""
+        given = row_start(check_whole(ROW, values[ROW])) if label == ROW else label
+        return check_start(given, parameters)
 
     @property
     def is_in_days(self) -> bool:
@@ -71,11 +100,13 @@ class Grid:
         return resolve({**self.settings, **coordinates})
 
     def parameters(self, coordinates: dict[str, float]) -> Parameters:
-        return parameters_of(self.values(coordinates))
+        return parameters_class(self.structure).from_dict(
+            parameter_values(self.values(coordinates))
+        )
 
     def process(self, values: dict[str, float]) -> Process:
         timing = timing_of(self.asked, values)
-        return Process(parameters_of(values), self.structure, self.update, **timing)
+        return Process.of(parameter_values(values), self.structure, self.update, **timing)
 
     def place(self, coordinates: dict[str, float]) -> str:
         """Words that lead a reader to a point."""
@@ -115,7 +146,7 @@ def engines(
     chosen = [
         (method, structure, update)
         for update, structure, method in itertools.product(updates, structures, methods)
-        if method != "analytic" or Process(Parameters(), structure, update).is_published
+        if method != "analytic" or (structure, update) == PUBLISHED
     ]
     if "analytic" in methods and not any(method == "analytic" for method, _, _ in chosen):
         raise InputError(
@@ -161,7 +192,7 @@ def _panel_grids(document: schema.Document, panel: schema.Panel, title: str) -> 
 
 def _axis(name: str, given: Values) -> Axis:
     values = spread(given)
-    if name in PARAMETER_NAMES:
+    if name in ALL_NAMES:
         values = tuple(check_parameter(name, value) for value in values)
     return Axis(name, values, isinstance(given, Range) and given.scale == "log")
 
@@ -182,7 +213,7 @@ def _curves(
     for axis in axes:
         if isinstance(common.get(axis.name), Link):
             raise InputError(f"{axis.name} is both linked and swept; sweep one of its factors.")
-        if axis.name not in (*PARAMETER_NAMES, *TIMING_NAMES, *used):
+        if axis.name not in (*ALL_NAMES, *TIMING_NAMES, ROW, *used):
             raise InputError(f"{axis.name} is swept, but no link here uses it; take it out.")
     return curves
 
@@ -208,6 +239,14 @@ def _check_grid(grid: Grid) -> None:
     for corner in grid.corners:
         with located(", ".join(filter(None, (grid.series, describe(corner))))):
             grid.process(grid.values(corner))
+    if grid.is_by_row and "starts" in grid.asked.model_fields_set:
+        raise InputError(
+            f"[fixation]: starts and {ROW} both say where the mutant starts; keep one."
+        )
+    if not grid.is_by_row and ROW in grid.names and ROW not in factors(grid.settings):
+        raise InputError(
+            f"{ROW} is the starting row on a belt; give [fixation] that structure alone."
+        )
     if isinstance(grid.asked, schema.PhaseBoundary):
         vary = grid.asked.vary
         tied = [*factors(grid.settings), *(axis.name for axis in grid.axes)]
@@ -225,14 +264,14 @@ def _check_names(document: schema.Document) -> None:
         tables += [("[parameters]", part.parameters), ("[sweep]", part.sweep)]
         tables += [("[[series]]", series.model_extra or {}) for series in part.series]
     used = (name for _, table in tables for name in factors(table))
-    valid = list(dict.fromkeys((*PARAMETER_NAMES, *used)))
+    valid = list(dict.fromkeys((*ALL_NAMES, *used)))
     for place, table in tables:
         for name, value in table.items():
             with located(place):
-                if name not in (*valid, *TIMING_NAMES):
+                if name not in (*valid, *TIMING_NAMES, ROW):
                     near = TIMING_NAMES if name.startswith(("during", "replace")) else valid
                     raise InputError(f"Unknown key {name!r}. {suggest(name, near)}")
-                if name in PARAMETER_NAMES and isinstance(value, int | float):
+                if name in ALL_NAMES and isinstance(value, int | float):
                     check_parameter(name, value)
 
 

@@ -5,10 +5,10 @@ Where only some points are past a limit, those fail and are reported, and the ot
 
 from collections.abc import Sequence
 
-from cryptfate.crypt.engines import exact_chain, exact_fits
+from cryptfate.crypt.engines import exact_chain, is_solvable
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.parameters import PARAMETER_NAMES
-from cryptfate.moran.process import SAMPLED_METHODS, Process, check_start
+from cryptfate.moran.parameters import ALL_NAMES
+from cryptfate.moran.process import SAMPLED_METHODS
 from cryptfate.study.collect import columns_of
 from cryptfate.study.grid import Grid, located
 from cryptfate.study.links import factors
@@ -27,7 +27,7 @@ def check_answerable(scenario: Scenario) -> None:
 def _check_fits_are_unlinked(document: Document) -> None:
     """A fit, or a row of its table, may change any parameter, and a link would not follow."""
     for name, setting in document.parameters.items():
-        tied = [factor for factor in factors({name: setting}) if factor in PARAMETER_NAMES]
+        tied = [factor for factor in factors({name: setting}) if factor in ALL_NAMES]
         if tied and (document.fit or document.fit_clones or document.fit_ages):
             raise InputError(
                 f"{name} is linked to {tied[0]}, but a fit does not follow links; give {name} a "
@@ -51,10 +51,10 @@ def _check_grids(grids: Sequence[Grid]) -> None:
                 raise InputError(f"{taken[0]!r} names a column of the results; call it otherwise.")
             if grid.section != "fixation":
                 continue
-            smallest, largest = map(grid.parameters, grid.corners)
+            ends = [grid.process(grid.values(corner)) for corner in grid.corners]
+            smallest, largest = (process.parameters for process in ends)
             for start in grid.starts:
-                check_start(start, largest)
-            process = Process(smallest, grid.structure, grid.update)
+                grid.start(start, grid.values(grid.corners[-1]), largest)
             one_size = smallest.cells == largest.cells  # on rings, a larger crypt can be easier
-            if grid.method == "exact" and one_size and not exact_fits(process):
-                exact_chain(process)  # refuses, in the solver's own words
+            if grid.method == "exact" and one_size and not any(map(is_solvable, ends)):
+                exact_chain(ends[0])  # refuses, in the solver's own words

@@ -6,13 +6,15 @@ from typing import Any
 
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import INJURY_NAMES, check_during
-from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
+from cryptfate.moran.parameters import ALL_NAMES, PARAMETER_NAMES, BeltParameters, Parameters
 from cryptfate.study.schema import Fixation, Link
 from cryptfate.study.values import Table, Timed, tidy
 
 Settings = Mapping[str, float | Link]
 # Besides the parameters, these can be set, swept and linked.
 TIMING_NAMES = ("replacement_rate", *(f"during.{name}" for name in INJURY_NAMES))
+# So can the row of a belt in which the mutant starts.
+ROW = "row"
 
 
 def factors(settings: Settings) -> list[str]:
@@ -26,9 +28,9 @@ def resolve(settings: Settings) -> dict[str, float]:
     return {name: _value(name, settings, ()) for name in settings}
 
 
-def parameters_of(values: Mapping[str, float]) -> Parameters:
+def parameter_values(values: Mapping[str, float]) -> dict[str, float]:
     """The parameters among resolved settings; free names are left out."""
-    return Parameters.from_dict({name: values[name] for name in PARAMETER_NAMES if name in values})
+    return {name: value for name, value in values.items() if name in ALL_NAMES}
 
 
 def timing_of(asked: Table, values: Mapping[str, float]) -> dict[str, Any]:
@@ -54,12 +56,12 @@ def _value(name: str, settings: Settings, waiting: tuple[str, ...]) -> float:
         circle = " → ".join((*waiting, name))
         raise InputError(f"The links {circle} go round in a circle; give one of them a number.")
     if name not in settings:
-        if name not in PARAMETER_NAMES:
+        if name not in ALL_NAMES:
             raise InputError(
                 f"{waiting[-1]} is linked to {name!r}, which has no value; give it one under "
                 "[parameters], [sweep] or [[series]]."
             )
-        default = getattr(Parameters, name)
+        default = getattr(Parameters if name in PARAMETER_NAMES else BeltParameters, name)
         if default is not None:
             return default
         return _value(name.replace("_dc", ""), settings, (*waiting, name))

@@ -6,11 +6,12 @@ from dataclasses import dataclass, fields
 from importlib import metadata
 from typing import Any, NamedTuple
 
+from cryptfate.crypt.belt_neutral import effective_stem_cells, matching_eta
 from cryptfate.crypt.engines import solve
 from cryptfate.moran.errors import InputError, SolverError
 from cryptfate.moran.outcome import DAY_FIELDS, Outcome
-from cryptfate.moran.parameters import PARAMETER_NAMES
-from cryptfate.moran.process import SAMPLED_METHODS, Method, Process, check_start
+from cryptfate.moran.parameters import BeltParameters
+from cryptfate.moran.process import SAMPLED_METHODS, Method, Process, start_label
 from cryptfate.moran.progress import quiet
 from cryptfate.moran.sampling import Sampling
 from cryptfate.study import schema
@@ -34,6 +35,7 @@ ANSWERS = {
     "phase": ("phase",),
     "phase_boundary": ("boundary", "value"),
 }
+BELT_ANSWERS = ("effective_stem_cells", "matching_eta")
 
 Row = dict[str, Any]
 
@@ -76,7 +78,7 @@ def failed(grid: Grid, index: int, reason: str) -> list[Row]:
 
 def point_seed(seed: int, process: Process, method: Method, label: str) -> int:
     """From the study's seed and the labelled point alone. Spreadsheets keep 48 bits exact."""
-    values = [float(process.parameters.value(name)).hex() for name in PARAMETER_NAMES]
+    values = [float(process.parameters.value(name)).hex() for name in process.parameters.names()]
     timing = map(str, process.timing().values())
     text = " ".join((str(seed), *values, process.structure, process.update, method, label, *timing))
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:6])
@@ -91,9 +93,9 @@ def _rows(chunk: Chunk, index: int) -> list[Row]:
     values = grid.values(grid.coordinates(index))
     try:
         process = grid.process(values)
-        values |= {name: process.parameters.value(name) for name in PARAMETER_NAMES}
+        values |= {name: process.parameters.value(name) for name in process.parameters.names()}
         if isinstance(grid.asked, schema.Fixation):
-            found = _fixation(process, grid.asked, chunk)
+            found = _fixation(process, values, grid.asked, chunk)
         elif isinstance(grid.asked, schema.PhaseBoundary):
             found = _boundaries(process, grid.asked.vary)
         else:
@@ -119,12 +121,14 @@ def _question(grid: Grid, values: dict[str, float], start: str) -> Row:
     return row
 
 
-def _fixation(process: Process, asked: schema.Fixation, chunk: Chunk) -> list[Row]:
+def _fixation(
+    process: Process, values: dict[str, float], asked: schema.Fixation, chunk: Chunk
+) -> list[Row]:
     method, starts = chunk.grid.method, {}
     rows: dict[str, Row] = {}
-    for label in asked.starts:
+    for label in chunk.grid.starts:
         try:
-            starts[label] = check_start(label, process.parameters)
+            starts[label] = chunk.grid.start(label, values, process.parameters)
         except InputError as error:
             rows[label] = {"error": str(error)}
     if method in SAMPLED_METHODS:
@@ -134,7 +138,7 @@ def _fixation(process: Process, asked: schema.Fixation, chunk: Chunk) -> list[Ro
                 method,
                 runs=runs_for(method, asked.runs),
                 precision=asked.precision,
-                seed=point_seed(seed, process, method, label),
+                seed=point_seed(seed, process, method, start_label(start)),
                 workers=chunk.threads,
                 max_steps=asked.max_steps,
             )
@@ -144,7 +148,15 @@ def _fixation(process: Process, asked: schema.Fixation, chunk: Chunk) -> list[Ro
         outcomes = solve(process, list(starts.values()), method)
         rows |= dict(zip(starts, map(vars, outcomes), strict=True))
     timing = process.timing() and process.timing() | {"during": "; ".join(map(str, process.during))}
-    return [{"start": label} | timing | rows[label] for label in asked.starts]
+    common = timing | _about_belt(process)
+    return [{"start": label} | common | rows[label] for label in chunk.grid.starts]
+
+
+def _about_belt(process: Process) -> Row:
+    belt = process.parameters
+    if not isinstance(belt, BeltParameters):
+        return {}
+    return dict(zip(BELT_ANSWERS, (effective_stem_cells(belt), matching_eta(belt)), strict=True))
 
 
 def _phase(process: Process) -> list[Row]:

@@ -19,7 +19,7 @@ from cryptfate.calibration.inference.caveats import listed
 from cryptfate.calibration.reading.sheet import Cell, Sheet
 from cryptfate.calibration.reading.text import read_bytes
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.parameters import PARAMETER_NAMES
+from cryptfate.moran.parameters import ALL_NAMES
 from cryptfate.moran.sampling import choose_seed, choose_workers
 from cryptfate.results.base import Result, jsonable
 from cryptfate.study import folder as layout
@@ -79,7 +79,7 @@ def _content(section: str, keywords: dict[str, Any], data: "_Data") -> dict[str,
             table[name] = [value] if name == "versus" and isinstance(value, Mapping) else value
         elif f"{name}s" in keys:  # a scenario can list several
             table[f"{name}s"] = [value]
-        elif name in PARAMETER_NAMES:
+        elif name in ALL_NAMES:
             parameters[name] = value
         else:
             own[name] = value

@@ -7,6 +7,7 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,12 +18,19 @@ from cryptfate.api import provenance
 from cryptfate.calibration.reading.text import MAX_BYTES
 from cryptfate.moran.checks import check_number, suggest
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
-from cryptfate.moran.process import Process
+from cryptfate.moran.parameters import (
+    ALL_NAMES,
+    BELT_NAMES,
+    CHANCES,
+    WHOLE_NUMBERS,
+    BeltParameters,
+    Parameters,
+)
+from cryptfate.moran.process import MORAN_STRUCTURES
 from cryptfate.results.base import jsonable
 from cryptfate.study.fit_sections import FILE_KEYS
 from cryptfate.study.grid import Grid, grids_of, located
-from cryptfate.study.links import parameters_of, resolve, timing_of
+from cryptfate.study.links import parameter_values, resolve, timing_of
 from cryptfate.study.schema import FORMAT_VERSION, SINGLE_SECTIONS, Document
 from cryptfate.study.shipped import shipped_scenarios
 from cryptfate.study.values import Table
@@ -92,8 +100,11 @@ class Scenario:
         """That of the first section in days, as plain data."""
         once = (getattr(self.document, name) for name in SINGLE_SECTIONS)
         processes = [grid.process(grid.values(grid.coordinates(0))) for grid in self.grids[:1]]
-        processes += [Process(self.parameters, **self.timing(table)) for table in once if table]
-        return next(filter(None, map(Process.timing, processes)), {})
+        timings = [process.timing() for process in processes]
+        for timing in (self.timing(table) for table in once if table):
+            if timing.get("replacement_rate"):
+                timings.append(timing | {"during": tuple(map(str, timing["during"]))})
+        return next(filter(None, timings), {})
 
     def record(self, seed: int) -> dict[str, Any]:
         """Plain data from which `load_scenario` makes this study again, on any machine."""
@@ -198,9 +209,9 @@ def _checked(content: dict[str, Any], path: Path | None, files: Mapping[str, byt
         raise InputError(_explain(error)) from None
     grids = grids_of(document)
     first = grids[0].values(grids[0].coordinates(0)) if grids else {}
-    free = {name: value for name, value in first.items() if name not in PARAMETER_NAMES}
+    free = {name: value for name, value in first.items() if name not in ALL_NAMES}
     with located("[parameters]"):
-        parameters = parameters_of(resolve(free | document.parameters))
+        parameters = _top_level(document, free, first)
     if path is not None and path.suffix.lower() != ".json":
         name = path.stem
     else:
@@ -218,6 +229,19 @@ def _checked(content: dict[str, Any], path: Path | None, files: Mapping[str, byt
     )
 
 
+def _top_level(document: Document, free: dict[str, float], first: dict[str, float]) -> Parameters:
+    """The parameters of the top level. `first` are the values of the first point."""
+    values = parameter_values(resolve(free | document.parameters))
+    named = (getattr(getattr(document, name), "structure", None) for name in SINGLE_SECTIONS)
+    asks_belt = any(name not in (None, *MORAN_STRUCTURES) for name in named)
+    if not (values.keys() & BELT_NAMES or (asks_belt and not values.keys() & CHANCES)):
+        return Parameters.from_dict(values)
+    with suppress(InputError):
+        return BeltParameters.from_dict(values)
+    # Some of the sizes that make whole rows may be left to the points.
+    return BeltParameters.from_dict({n: first[n] for n in WHOLE_NUMBERS if n in first} | values)
+
+
 def _without_own_values(content: dict[str, Any]) -> dict[str, Any]:
     """Which names a model has, only the fit can tell."""
     rest = dict(content)
@@ -228,7 +252,7 @@ def _without_own_values(content: dict[str, Any]) -> dict[str, Any]:
                 if not isinstance(own := table[OWN_VALUES], dict):
                     raise InputError(f"{OWN_VALUES} = {own!r} should be a table.")
                 for name, value in own.items():
-                    if name in PARAMETER_NAMES:
+                    if name in ALL_NAMES:
                         raise InputError(f"{name} is a parameter; put it under [parameters].")
                     check_number(name, value, -1e300, 1e300)
     return rest

@@ -21,9 +21,7 @@ from cryptfate.moran.checks import check_choice, check_number, check_whole, sugg
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import check_during
 from cryptfate.moran.parameters import (
-    MAX_COMPARTMENT_SIZE,
-    PARAMETER_NAMES,
-    Parameters,
+    ALL_NAMES,
 )
 from cryptfate.moran.process import (
     METHODS,
@@ -34,7 +32,7 @@ from cryptfate.moran.process import (
     Method,
     Structure,
     Update,
-    check_start,
+    read_start,
     start_label,
 )
 from cryptfate.moran.sampling import MAX_RUNS, MAX_SEED, MAX_STEPS, PRECISIONS
@@ -42,7 +40,6 @@ from cryptfate.moran.sampling import MAX_RUNS, MAX_SEED, MAX_STEPS, PRECISIONS
 MAX_POINTS = 1_000_000
 _MAX_LABEL = 200
 TOP_LEVEL_KEYS = ("title", "description", "format_version")
-_ROOMY = Parameters(n_sc=MAX_COMPARTMENT_SIZE, n_dc=MAX_COMPARTMENT_SIZE)
 
 
 def tidy(number: float) -> float:
@@ -87,7 +84,7 @@ def misplaced(key: str) -> InputError:
 
 
 def check_start_label(name: str, value: Any) -> str:
-    return start_label(check_start(value, _ROOMY))
+    return start_label(read_start(value))
 
 
 def _during(name: str, value: Any) -> tuple[str, ...]:
@@ -144,7 +141,7 @@ class Table(BaseModel):
         if isinstance(table, dict) and cls.model_config.get("extra") != "allow":
             valid = [field.alias or name for name, field in cls.model_fields.items()]
             for key in table:
-                if key in PARAMETER_NAMES:
+                if key in ALL_NAMES:
                     raise InputError(f"{key} is a parameter; put it under [parameters].")
                 if key not in valid and key in TOP_LEVEL_KEYS:
                     raise misplaced(key)

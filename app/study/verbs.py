@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import cryptfate
 from cryptfate.moran.errors import CryptfateWarning, SolverError
-from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import Process, check_start
 from cryptfate.results.base import Result, jsonable
 from cryptfate.study import schema
@@ -89,9 +88,10 @@ def _about_unswept(scenario: Scenario, section: Section) -> list[str]:
     fitted = {row["parameter"].partition("[")[0] for row in section.estimates}
     linked = factors(document.parameters)
     unset = {
-        name: scenario.parameters.value(name) if name in PARAMETER_NAMES else scenario.free[name]
+        name: scenario.free[name] if name in scenario.free else scenario.parameters.value(name)
         for name in varied
-        if name in (*PARAMETER_NAMES, *linked) and name not in (*document.parameters, *fitted)
+        if name in (*scenario.parameters.names(), *linked)
+        and name not in (*document.parameters, *fitted)
     }
     if not unset or section.name in ("fit_clones", "fit_ages"):  # with defaults of their own
         return []
@@ -128,8 +128,9 @@ def _history(scenario: Scenario, asked: schema.History, seed: int) -> Draft:
     from cryptfate.crypt.history import record_history
     from cryptfate.plots.crypt import plot_history
 
-    process = Process(scenario.parameters, asked.structure, asked.update, **scenario.timing(asked))
-    start = check_start(asked.start, scenario.parameters)
+    rule = asked.structure, asked.update
+    process = Process.of(scenario.given_parameters(), *rule, **scenario.timing(asked))
+    start = check_start(asked.start, process.parameters)
     history = record_history(process, start, seed, until_fixed=True)
     section = Section(name="history", figures={"history": f"{history.origin}."})
     return Draft(section, figures={"history": partial(plot_history, history)})
