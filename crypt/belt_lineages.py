@@ -133,7 +133,7 @@ def _count_lines(
     for replicate in range(first, first + count):
         lines.fill(_COUNTED)
         stream, uniform = draw(new_stream(0, replicate))
-        lines[0, min(np.searchsorted(summed_shares, uniform, "right"), rows - 1)] = _LEFT_OUT
+        lines[0, _first_above(summed_shares, uniform)] = _LEFT_OUT
         left, height, now, time = rows * columns, rows, 0.0, 0
         while left > 1 and time < len(times) and not is_stopped(monitor):
             # Only cells up to the row above the highest line can move one.
@@ -141,34 +141,57 @@ def _count_lines(
             stream, uniform = draw(stream)
             now -= math.log(1 - uniform) / (reach * columns)
             while time < len(times) and times[time] <= now:
-                for column in range(columns):
-                    for row in range(height):
-                        found[time, row] += lines[column, row] == _COUNTED
+                _add_counted(lines, height, found, time)
                 time += 1
             stream, uniform = draw(stream)
             column = int(uniform * columns)
-            event = np.searchsorted(summed_rates, (uniform * columns - column) * reach, "right")
-            row, kind = divmod(min(event, len(summed_rates) - 1), kinds)
-            if (low := changes[row, kind] - rows) >= 0:
-                lines[column, low], lines[column, low + 1] = (
-                    lines[column, low + 1],
-                    lines[column, low],
-                )
+            event = _first_above(summed_rates, (uniform * columns - column) * reach)
+            row, kind = event // kinds, event % kinds
+            low = changes[row, kind] - rows
+            if low >= 0:
+                lower, upper = lines[column, low], lines[column, low + 1]
+                lines[column, low], lines[column, low + 1] = upper, lower
                 height = max(height, low + 2)
             elif row < height:
-                copy, source = lines[column, row], (column + sides[row, kind]) % columns
-                for above in range(row + 1, height):
-                    lines[column, above - 1] = lines[column, above]
-                lines[column, height - 1] = 0
-                left -= copy > 0 and lines[source, row] > 0
-                lines[source, row] = max(lines[source, row], copy)
+                source = (column + sides[row, kind]) % columns
+                left -= _undo_division(lines, height, row, column, source)
             while _is_empty(lines, height - 1):
                 height -= 1
         monitor[DONE] += 1
     return found
 
 
-@kernel(forceinline=True)
+@kernel(forceinline=True, _nrt=False)
+def _first_above(sums: Floats, value: float) -> int:
+    """By halving, with no branch to guess."""
+    first, count = 0, len(sums)
+    while count > 1:
+        half = count // 2
+        first += half * (sums[first + half - 1] <= value)
+        count -= half
+    return first
+
+
+@kernel(forceinline=True, _nrt=False)
+def _undo_division(lines: NDArray[np.int8], height: int, row: int, column: int, source: int) -> int:
+    """The copy's line joins its parent's, and those above sink. Returns 1 if two lines merged."""
+    copy = lines[column, row]
+    for above in range(row + 1, height):
+        lines[column, above - 1] = lines[column, above]
+    lines[column, height - 1] = 0
+    parent = lines[source, row]
+    lines[source, row] = max(parent, copy)
+    return np.int64(min(parent, copy) > 0)
+
+
+@kernel(forceinline=True, _nrt=False)
+def _add_counted(lines: NDArray[np.int8], height: int, found: NDArray[np.int64], time: int) -> None:
+    for column in range(len(lines)):
+        for row in range(height):
+            found[time, row] += lines[column, row] == _COUNTED
+
+
+@kernel(forceinline=True, _nrt=False)
 def _is_empty(lines: NDArray[np.int8], row: int) -> bool:
     held = 0
     for column in range(len(lines)):

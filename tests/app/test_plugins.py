@@ -96,7 +96,7 @@ def test_broken_plugins_are_named_and_harm_no_other(installed, monkeypatch):
     monkeypatch.syspath_prepend(installed)
     listing = CliRunner().invoke(main, ["models", "--json"])
     answer = json.loads(listing.stdout)
-    assert list(answer["models"]) == ["exact", "analytic", "simulate", "agents", "one-ring"]
+    assert list(answer["models"]) == ["exact", "analytic", "simulate", "agents", "belt", "one-ring"]
     assert answer["models"]["exact"]["origin"] == "built in"
     faults = {
         "exact": "two models have that name",
