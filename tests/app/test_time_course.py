@@ -4,7 +4,7 @@ from paper_chain import step_matrix
 
 import cryptfate
 from cryptfate import InputError, Parameters
-from cryptfate.moran.process import STRUCTURES, UPDATES
+from cryptfate.moran.process import MORAN_STRUCTURES, UPDATES
 
 CRYPT = {"n_sc": 3, "n_dc": 4, "r_mut": 1.3, "u_mut": 0.3, "eta_wt": 0.05, "eta_mut": 0.2}
 
@@ -17,7 +17,7 @@ def test_the_distribution_is_a_power_of_the_papers_matrix():
         assert distribution.ravel() == pytest.approx(np.linalg.matrix_power(step, steps)[7])
 
 
-@pytest.mark.parametrize("structure", STRUCTURES)
+@pytest.mark.parametrize("structure", MORAN_STRUCTURES)
 def test_the_long_run_gives_the_fixation_probability_and_time(structure):
     course = cryptfate.time_course(generations=np.arange(2000) / 7, structure=structure, **CRYPT)
     fixation = cryptfate.fixation(structure=structure, **CRYPT)
@@ -27,7 +27,7 @@ def test_the_long_run_gives_the_fixation_probability_and_time(structure):
 
 @pytest.mark.parametrize(("method", "runs"), [("simulate", 20_000), ("agents", 300)])
 @pytest.mark.parametrize("update", UPDATES)
-@pytest.mark.parametrize("structure", STRUCTURES)
+@pytest.mark.parametrize("structure", MORAN_STRUCTURES)
 def test_simulated_courses_agree(structure, update, method, runs):
     question = {"generations": [1, 6], "structure": structure, "update": update, "start": "random"}
     exact = cryptfate.time_course(**question, **CRYPT)

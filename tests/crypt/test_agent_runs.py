@@ -16,7 +16,7 @@ from cryptfate.crypt.engines import exact_chain, solve
 from cryptfate.crypt.replicates import replicate_seed
 from cryptfate.moran.course import sample_course, solve_course
 from cryptfate.moran.outcome import CUT_WARNING
-from cryptfate.moran.process import STRUCTURES, UPDATES, Process
+from cryptfate.moran.process import MORAN_STRUCTURES, UPDATES, Process
 from cryptfate.moran.sampling import Sampling
 
 SMALL = Process(Parameters(n_sc=3, n_dc=2, eta_mut=0.2), "two-ring")
@@ -43,7 +43,7 @@ def test_the_small_reference_rows_are_met(row):
 
 
 @pytest.mark.parametrize("update", UPDATES)
-@pytest.mark.parametrize("structure", STRUCTURES)
+@pytest.mark.parametrize("structure", MORAN_STRUCTURES)
 @pytest.mark.parametrize(
     ("parameters", "start"),
     [

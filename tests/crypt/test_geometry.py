@@ -6,7 +6,7 @@ from reference import any_parameters
 
 from cryptfate.crypt.geometry import placement_matrix, start_places, weight_matrix
 from cryptfate.moran.parameters import Parameters
-from cryptfate.moran.process import STRUCTURES, Process
+from cryptfate.moran.process import MORAN_STRUCTURES, Process
 
 
 @given(any_parameters(9))
@@ -16,7 +16,7 @@ def test_ring_weights_follow_the_definition(parameters):
         np.testing.assert_allclose(weights.toarray(), expected, rtol=1e-14)
 
 
-@pytest.mark.parametrize("structure", STRUCTURES)
+@pytest.mark.parametrize("structure", MORAN_STRUCTURES)
 @pytest.mark.parametrize(("n_sc", "n_dc"), [(1, 1), (2, 1), (2, 5), (6, 4), (7, 30)])
 def test_an_offspring_lands_somewhere_in_its_compartment(structure, n_sc, n_dc):
     placement = placement_matrix(n_sc, n_dc, structure).toarray()

@@ -14,7 +14,7 @@ from scipy.stats import chisquare
 
 from cryptfate import CryptModel, InputError, fixation
 from cryptfate.crypt.geometry import weight_matrix
-from cryptfate.moran.process import STRUCTURES, UPDATES
+from cryptfate.moran.process import MORAN_STRUCTURES, UPDATES
 
 UNEVEN = {
     "n_sc": 3,
@@ -58,7 +58,7 @@ class Unchanging(CryptModel.agent_class):
 
 
 @pytest.mark.parametrize("update", UPDATES)
-@pytest.mark.parametrize("structure", STRUCTURES)
+@pytest.mark.parametrize("structure", MORAN_STRUCTURES)
 def test_one_step_draws_each_pair_by_its_weight(structure, update):
     model = with_cells(Unchanging)(
         **UNEVEN, structure=structure, update=update, start=(1, 2), seed=1, collect=False
@@ -142,7 +142,7 @@ def test_a_run_can_be_over_at_the_start(settings, fate, update):
 
 
 @settings(max_examples=80)
-@given(any_parameters(4), st.sampled_from(STRUCTURES), st.sampled_from(UPDATES))
+@given(any_parameters(4), st.sampled_from(MORAN_STRUCTURES), st.sampled_from(UPDATES))
 def test_every_division_is_one_that_the_rule_allows(parameters, structure, update):
     model = CryptModel(
         **parameters.to_dict(), structure=structure, update=update, start="random", seed=1

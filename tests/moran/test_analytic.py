@@ -7,7 +7,7 @@ from cryptfate import InputError, Parameters
 from cryptfate.crypt.engines import solve
 from cryptfate.moran.analytic import APPROXIMATION_WARNING, solve_analytic
 from cryptfate.moran.outcome import CUT_WARNING, UNDERFLOW_WARNING
-from cryptfate.moran.process import STRUCTURES, Process
+from cryptfate.moran.process import MORAN_STRUCTURES, Process
 
 
 def formula(start="sc", **values):
@@ -51,7 +51,7 @@ def test_what_it_does_not_cover_is_refused(process):
 
 
 @settings(max_examples=300)
-@given(any_parameters(4), st.sampled_from(STRUCTURES), st.booleans(), st.data())
+@given(any_parameters(4), st.sampled_from(MORAN_STRUCTURES), st.booleans(), st.data())
 def test_it_is_exact_unless_it_says_otherwise(p, structure, hierarchical, data):
     process = Process(p.replace(eta_wt=0, eta_mut=0) if hierarchical else p, structure)
     start = (data.draw(st.integers(0, p.n_sc)), data.draw(st.integers(0, p.n_dc)))

@@ -10,7 +10,7 @@ from cryptfate import InputError, Parameters
 from cryptfate.calibration.experiments.clones import dynamics
 from cryptfate.calibration.experiments.clones.growth import bin_shares
 from cryptfate.calibration.experiments.clones.simulated import expected_bins, simulate_clone_table
-from cryptfate.moran.process import STRUCTURES, Process
+from cryptfate.moran.process import MORAN_STRUCTURES, Process
 
 TIMES = np.array([0, 0.01, 0.7, 3, 40])
 RATES = {"r_wt": 1.3, "r_mut": 0.9, "r_dc_wt": 0.6, "r_dc_mut": 2.0, "u_wt": 0.4, "u_mut": 0.25}
@@ -94,7 +94,7 @@ def gillespie(p, structure, time, runs, generator):
     return cells[:, :n].sum(axis=1)
 
 
-@pytest.mark.parametrize("structure", STRUCTURES)
+@pytest.mark.parametrize("structure", MORAN_STRUCTURES)
 def test_the_two_compartment_model_against_a_gillespie_simulation(structure):
     runs, time = 30_000, 1.2
     seen = np.bincount(gillespie(PLASTIC, structure, time, runs, np.random.default_rng(2)))
