@@ -1,11 +1,19 @@
 """What a benchmark reports, and how it times and weighs."""
 
+import io
+import os
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
+from zipfile import ZipFile
+
+_FIRST_RELEASE = "a6a5634"
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,18 @@ def coverage(
     share = sum(each.low <= truth <= each.high for each in estimates) / len(fits)
     wanted, met = "{:.0%}–{:.0%}".format(*target), target[0] <= share <= target[1]
     return Measurement(f"{what} is covered", f"{share:.1%} of {len(fits)}", wanted, met)
+
+
+@contextmanager
+def first_release() -> Iterator[dict[str, str]]:
+    """An environment in which this Python imports release 0.1.0, taken from git's history."""
+    with tempfile.TemporaryDirectory() as folder:
+        package = Path(folder, "cryptfate")
+        for part in ("app", "calibration", "crypt", "moran", "scenarios"):
+            archive = ["git", "archive", "--format=zip", f"{_FIRST_RELEASE}:{part}"]
+            packed = subprocess.check_output(archive, cwd=Path(__file__).parents[1])
+            ZipFile(io.BytesIO(packed)).extractall(package if part == "app" else package / part)
+        yield os.environ | {"PYTHONPATH": folder}
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:

@@ -10,10 +10,7 @@ _QUIET = "import warnings; warnings.simplefilter('ignore', cryptfate.CryptfateWa
 
 
 def measure() -> Iterator[Measurement]:
-    _run(["p53-colitis", "paper-mutations"])  # fills numba's cache
-    seconds, _ = _run(["p53-colitis"])
-    yield Measurement("the scenario p53-colitis", f"{seconds:.1f} s")
-
+    _run(["paper-mutations"])  # fills numba's cache
     paper = [name for name in shipped_scenarios() if name.startswith("paper-")]
     seconds, _ = _run(paper)
     yield Measurement(

@@ -310,6 +310,11 @@ class _Engine(ForwardModel):
                 return Outcome(fixation_probability=fixation_chance(process, settings.start))
         return solve(process, [settings.start], self.method, _sampling(settings))[0]
 
+    def exact_chance(self, values: Mapping[str, float], settings: ModelSettings) -> Outcome:
+        """Without the mean times, and so without the warnings that rest on them."""
+        chance = fixation_chance(_process(values, settings), settings.start)
+        return Outcome(fixation_probability=chance)
+
     def survival(
         self, values: Mapping[str, float], settings: ModelSettings, days: Sequence[float]
     ) -> Floats:

@@ -96,13 +96,17 @@ def sampled_survival(
 
 
 def fixation_chance(process: Process, start: Start) -> float:
-    """The exact fixation probability alone, which in days is several times quicker than `solve`."""
+    """The exact fixation probability alone, which can be several times quicker than `solve`."""
     structure, healthy = structure_of(process.structure), process.in_steps()
     if closed := structure.closed_form(process if process.during else healthy, [start]):
         (outcome,) = closed
     elif process.during:
         _, (mass,) = distribution(process, start, [process.during[-1].end])
+        if structure.chance:
+            return structure.chance(_shared_chain(healthy), Mix.of(mass))
         (outcome,) = structure.solve_chain(_shared_chain(healthy), [Mix.of(mass)])
+    elif structure.chance:
+        return structure.chance(structure.chain(healthy), start)
     else:
         (outcome,) = structure.solve(healthy, [start])
     assert outcome.fixation_probability is not None

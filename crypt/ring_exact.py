@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cryptfate.crypt.iteration import Iteration
 from cryptfate.crypt.renewal import Renewal
@@ -55,6 +56,21 @@ def solve_arrangements(chain: Chain, starts: Sequence[Start | Mix]) -> list[Outc
     return [_explain_gaps(outcome_at(chain, solution, start)) for start in starts]
 
 
+def arrangements_chance(chain: Chain, start: Start | Mix) -> float:
+    """The fixation probability without the mean times, which are more than half of the work."""
+    if len(chain.fates) > _FASTER_ELIMINATED:
+        with progress("Passes over the arrangements", None) as advance:
+            values, error = Iteration(chain, chain.fates == OPEN, advance).arrival(
+                _successes(chain)
+            )
+        if error <= TOLERANCE:
+            states, weights = chain.mix(start)
+            return min(1.0, float(values[states] @ weights))
+    (outcome,) = solve_arrangements(chain, [start])
+    assert outcome.fixation_probability is not None
+    return outcome.fixation_probability
+
+
 def solve_by_iteration(chain: Chain) -> Solution:
     """Each of the solution's three parts is within `TOLERANCE` in every state, or is all NaN."""
     is_open = chain.fates == OPEN
@@ -84,7 +100,7 @@ def _certified(chain: Chain, solver: Iteration | Renewal) -> Solution:
         with np.errstate(divide="ignore"):
             return np.log(values) if error <= TOLERANCE else unknown
 
-    probability = solver.arrival((chain.fates == FIXED) | (chain.fates == PERSISTS))
+    probability = solver.arrival(_successes(chain))
     if probability.error > TOLERANCE:
         return Solution(unknown, unknown, unknown)
     absorption = logarithm(*solver.expect(np.broadcast_to(1.0, len(chain.fates))))
@@ -92,6 +108,10 @@ def _certified(chain: Chain, solver: Iteration | Renewal) -> Solution:
     # The fixation time is summed from the probability, and then divided by it.
     weighted = logarithm(weighted, error + 2 * probability.error)
     return Solution(logarithm(*probability), absorption, weighted)
+
+
+def _successes(chain: Chain) -> NDArray[np.bool_]:
+    return (chain.fates == FIXED) | (chain.fates == PERSISTS)
 
 
 def _is_whole(solution: Solution) -> bool:

@@ -16,7 +16,7 @@ from cryptfate.moran.sampling import Sampling
 
 if TYPE_CHECKING:
     from cryptfate.moran.batches import Recorder, Steps
-    from cryptfate.moran.chain import Chain
+    from cryptfate.moran.chain import Chain, Mix
     from cryptfate.moran.diary import Engine
     from cryptfate.moran.exact_days import Solver
 
@@ -41,6 +41,8 @@ class CryptStructure:
     diary: "Engine"  # simulates in days
     # What is known exactly of a crypt of any size, or None if the process has no closed form.
     closed_form: Callable[[Process, Sequence[Start]], list[Outcome] | None] = lambda *_: None
+    # The fixation probability of that chain, where it is quicker without the mean times.
+    chance: Callable[["Chain", "Start | Mix"], float] | None = None
     returns_by: str = "eta"  # the shared name of that by which a DC's line becomes an SC again
     model: str = "exact"  # the registered model that fits it best
 
@@ -88,6 +90,7 @@ TWO_RING = CryptStructure(
     simulate=_later("crypt.ring_simulation:simulate_rings"),
     record=_later("crypt.ring_simulation:record_rings"),
     diary=_later("crypt.ring_simulation:ring_diary"),
+    chance=_later("crypt.ring_exact:arrangements_chance"),
 )
 BELT = CryptStructure(
     name="belt",

@@ -1,5 +1,7 @@
 """The `cryptfate` command."""
 
+import atexit
+import gc
 import warnings
 from importlib import import_module
 from typing import Any, NoReturn
@@ -57,6 +59,7 @@ class _Commands(click.Group):
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
         prepare_streams()
+        _collect_garbage_seldom()
         return super().main(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -77,6 +80,12 @@ class _Commands(click.Group):
             _exit(_with_notes(_OUT_OF_MEMORY, error), _FAILED)
         except KeyboardInterrupt as interrupt:
             _exit(f"\nStopped. {interrupt}".rstrip(), _INTERRUPTED)
+
+
+def _collect_garbage_seldom() -> None:
+    """The libraries are a million lasting objects. Searching them takes a fifth of a short run."""
+    gc.set_threshold(100_000, 20, 20)
+    atexit.register(gc.freeze)
 
 
 def _with_notes(message: str, error: BaseException) -> str:

@@ -11,7 +11,7 @@ from cryptfate.api.fit import Fit, fit
 from cryptfate.api.fixation import Fixation, fixation
 from cryptfate.calibration.experiments.counts.reach import OutOfReachError
 from cryptfate.calibration.reading.observation import SHARED
-from cryptfate.display import Block
+from cryptfate.display import Answer, Block
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import METHODS, Process
@@ -129,6 +129,8 @@ def fit_models(
     if len(ways) > 1 or asked.check:
         finding = fit_story.overview(models, refusals, asked.observed)
         details = [block for model in models for block in model.fit._blocks()]
+        if main.fit.log_likelihood is None and len(main.fit.rows) == 1:
+            details = []  # the overview has all of it
     if on_curve and main.fit.method == "exact":
         finding += fit_story.differences(
             main, models, lambda values: question.answer("exact", main.fit.structure, values)
@@ -138,7 +140,9 @@ def fit_models(
     if refits and on_curve and set(main.values) == {"eta_mut"}:
         at = partial(question.answer, main.fit.method, main.fit.structure)
         partly = at({"eta_mut": 0}) if scenario.parameters.eta_wt else None
-        finding.append(refit_story.baseline(at({"eta_mut": 0, "eta_wt": 0}), partly))
+        baseline = refit_story.baseline(at({"eta_mut": 0, "eta_wt": 0}), partly)
+        place = Section(name="fit", finding=tuple(finding)).answer
+        finding[place] = Answer(f"{finding[place]} {baseline}")
 
     rows = [row for model in models for row in _rows(model)]
     draws, figures = posterior_of(main.fit)

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import RING_ROWS, any_parameters
 
-from cryptfate.crypt import iteration
+from cryptfate.crypt import iteration, ring_exact
 from cryptfate.crypt.ring_chain import ring_chain
 from cryptfate.crypt.ring_exact import TOLERANCE, solve_by_iteration, solve_rings
 from cryptfate.moran.elimination import Elimination
@@ -145,3 +145,13 @@ def test_a_time_that_cannot_be_proved_is_withheld():
     assert outcome.fixation_probability == close_to((1 - 2) / (1 - 2**9))
     assert outcome.mean_absorption_steps is None
     assert "withheld" in outcome.warnings[-1]
+
+
+@pytest.mark.parametrize("start", ["sc", "dc", (2, 3)])
+@pytest.mark.parametrize("rates", [{"eta_mut": 0.1}, {"r_mut": 0.05}, {"u_wt": 0, "u_mut": 0}])
+def test_the_probability_alone_is_that_of_elimination(rates, start):
+    chain = ring_chain(Process(Parameters(n_sc=6, n_dc=7, **rates), "two-ring"))
+    assert len(chain.fates) > ring_exact._FASTER_ELIMINATED
+    (whole,) = solve_by_elimination(chain, [start])
+    alone = ring_exact.arrangements_chance(chain, start)
+    assert alone == pytest.approx(whole.fixation_probability, rel=1e-8, abs=0)

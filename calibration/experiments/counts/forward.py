@@ -24,6 +24,10 @@ class Forward:
         self.failures: list[str] = []  # of a built-in solver, at trial values
         self._answers: dict[object, Outcome | list[float]] = {}
         self._answered: set[Cohort] = set()
+        # A search needs no mean times; only the warnings at its end do.
+        self._has_shortcut = plugin.name == "exact" and bool(
+            structure_of(settings.structure).chance
+        )
 
     def outcome(self, case: Case, fitted: _Fitted) -> Outcome:
         """That of fixation, in which the probability is None where the engine has no answer."""
@@ -32,7 +36,7 @@ class Forward:
 
     def chance(self, case: Case, fitted: _Fitted) -> float:
         """That a clone fixes, or survives to the day. NaN where the engine has no answer."""
-        answer = self._answer(case.cohort, fitted)
+        answer = self._answer(case.cohort, fitted, brief=self._has_shortcut)
         if isinstance(answer, list):
             return answer[case.cohort.days.index(case.day)]
         return math.nan if answer.fixation_probability is None else answer.fixation_probability
@@ -78,17 +82,20 @@ class Forward:
                 "numbers from settings.seed."
             )
 
-    def _answer(self, cohort: Cohort, fitted: _Fitted) -> Outcome | list[float]:
-        key = (cohort, *(fitted[label] for label in cohort.labels))
+    def _answer(
+        self, cohort: Cohort, fitted: _Fitted, brief: bool = False
+    ) -> Outcome | list[float]:
+        brief = brief and not (cohort.days or cohort.during)  # which are brief already
+        key = (cohort, brief, *(fitted[label] for label in cohort.labels))
         if key not in self._answers:
             if len(self._answers) > _MAX_REMEMBERED:
                 self._answers.clear()
-            self._answers[key] = self._ask(cohort, cohort.values(fitted))
+            self._answers[key] = self._ask(cohort, cohort.values(fitted), brief)
             if self.on_evaluation is not None:
                 self.on_evaluation(1)
         return self._answers[key]
 
-    def _ask(self, cohort: Cohort, given: dict[str, float]) -> Outcome | list[float]:
+    def _ask(self, cohort: Cohort, given: dict[str, float], brief: bool) -> Outcome | list[float]:
         values = {name: value for name, value in given.items() if not name.startswith(DURING)}
         settings = replace(
             self.settings,
@@ -103,7 +110,7 @@ class Forward:
                 return list(self.plugin.survival(values, settings, cohort.days, fitted).tolist())
             return self.plugin.outcome(values, settings, fitted)
         try:
-            answer = self._solve(values, settings, cohort.days)
+            answer = self._solve(values, settings, cohort.days, brief)
         except (SolverError, InputError) as error:
             # Once a cohort has been solved, a refusal is about the values that are being tried.
             if isinstance(error, InputError) and cohort not in self._answered:
@@ -116,10 +123,12 @@ class Forward:
         return answer
 
     def _solve(
-        self, values: dict[str, float], settings: ModelSettings, days: Sequence[float]
+        self, values: dict[str, float], settings: ModelSettings, days: Sequence[float], brief: bool
     ) -> Outcome | list[float]:
         if days:
             return list(self.plugin.model.survival(values, settings, days).tolist())  # type: ignore[attr-defined]
+        if brief:
+            return self.plugin.model.exact_chance(values, settings)  # type: ignore[attr-defined]
         outcome = self.plugin.model.fixation_probability(values, settings)
         assert isinstance(outcome, Outcome)
         if outcome.fixation_probability is None:

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
+from scipy.optimize import brentq
 
 from cryptfate.calibration.experiments.counts.cases import Case
 from cryptfate.calibration.experiments.counts.forward import Forward
 from cryptfate.calibration.inference.optimise import SMOOTH, Bounds, Floats, Values, minimise
 
 _SAME = 1e-9  # the relative difference within which solved probabilities are equal
+_MET = 1e-12  # and that at which the search for a crossing stops
 
 
 class Curve:
@@ -27,13 +30,14 @@ class Curve:
         grid = [value for value in map(bounds.value_at, shares) if not math.isnan(self.at(value))]
         if not grid:
             raise forward.no_answer()
-        turns = [self._turn(*three) for three in zip(grid, grid[1:], grid[2:], strict=False)]
-        self._knots = sorted({*grid, *turns})  # the curve is monotone between them
+        self._knots = grid
+        self._unrefined = list(zip(grid, grid[1:], grid[2:], strict=False))
 
     def at(self, value: float) -> float:
         return self._forward.prediction(self._case, {self._label: value})
 
     def reach(self) -> tuple[float, float]:
+        self._refine()
         heights = [self.at(value) for value in self._knots]
         return min(heights), max(heights)
 
@@ -47,6 +51,7 @@ class Curve:
 
     def solutions(self, target: float) -> list[float]:
         """Every value that gives `target`, in order. Of a flat stretch only the ends are given."""
+        self._refine(target)
         sides = [
             0 if math.isclose(self.at(value), target, rel_tol=_SAME) else self.at(value) - target
             for value in self._knots
@@ -71,6 +76,21 @@ class Curve:
         noise = self._forward.noise(self._case, {self._label: value})
         return 3 * noise + _SAME * self.at(value)
 
+    def _refine(self, target: float | None = None) -> None:
+        """Add a knot at each turn, so that the curve is monotone between them.
+
+        A peak that is already above `target`, or a trough below it, hides no crossing of it.
+        """
+
+        def matters(left: float, middle: float, _: float) -> bool:
+            if target is None or math.isclose(self.at(middle), target, rel_tol=_SAME):
+                return True
+            return (self.at(middle) > self.at(left)) != (self.at(middle) > target)
+
+        chosen = [three for three in self._unrefined if matters(*three)]
+        self._unrefined = [three for three in self._unrefined if three not in chosen]
+        self._knots = sorted({*self._knots, *(self._turn(*three) for three in chosen)})
+
     def _turn(self, left: float, middle: float, right: float) -> float:
         """The peak or trough that these three values enclose, if they enclose one."""
         rises = self.at(middle) - self.at(left), self.at(middle) - self.at(right)
@@ -94,6 +114,15 @@ class Curve:
         def miss(trial: Values) -> Floats:  # relative, for the sake of tiny probabilities
             return 100 * np.log([max(self.at(trial["x"]), 1e-300) / max(target, 1e-300)])
 
+        def rounded_miss(value: float) -> float:
+            (gap,) = miss({"x": value})
+            return 0.0 if abs(gap) < 100 * _MET else gap
+
+        if not self._forward.plugin.simulated:
+            with suppress(ValueError):  # the model has no answer somewhere in between
+                value = brentq(rounded_miss, left, right, xtol=1e-300, maxiter=15, disp=False)
+                if rounded_miss(value) == 0:
+                    return [value]
         for _ in range(12):
             share = (target - self.at(left)) / (self.at(right) - self.at(left))
             value = minimise(
