@@ -1,6 +1,6 @@
 """The [fit] section: the same data under several models, with checks and a sensitivity analysis."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -25,6 +25,7 @@ from cryptfate.study.points import point_seed, runs_for
 from cryptfate.study.refit_story import Refits
 from cryptfate.study.scenario import Scenario
 from cryptfate.study.section import Draft, Section, posterior_of
+from cryptfate.study.spare import begun
 from cryptfate.study.values import Timed, spread
 
 _OWN_KEYS = ("methods", "structures", "check", "sensitivity", "runs")
@@ -67,7 +68,12 @@ class _Question:
     def answer(
         self, method: Any, structure: Any, values: dict[str, float], fitted_by: str = ""
     ) -> Fixation:
-        """The fixation probability of the crypt with the fitted `values`.
+        return self.asking(method, structure, values, fitted_by)()
+
+    def asking(
+        self, method: Any, structure: Any, values: dict[str, float], fitted_by: str = ""
+    ) -> Callable[[], Fixation]:
+        """For the fixation probability of the crypt with the fitted `values`.
 
         The seed does not come from those, because their last digits may differ between machines.
         """
@@ -77,7 +83,8 @@ class _Question:
             changes |= dict.fromkeys(SHARED.get(name, (name,)), value)
         parameters = self.scenario.parameters.replace(**changes)
         process = Process(self.scenario.parameters, structure, asked.update)
-        return fixation(
+        return partial(
+            fixation,
             method=method,
             structure=structure,
             update=asked.update,
@@ -100,7 +107,7 @@ def fit_models(
     """
     question = _Question(scenario, asked, options)
     ways = engines(asked.methods, asked.structures, [asked.update])
-    models, refusals = [], {}
+    models, refusals, checks = [], {}, []
     with progress("Fitting and checking", len(ways) * (1 + len(asked.check))) as advance:
         for method, structure, _ in ways:
             found = known or question.fit(method, structure)
@@ -111,8 +118,8 @@ def fit_models(
                 continue
             models.append(model := Fitted(found))
             for checker in asked.check:
-                model.checks[checker] = question.answer(checker, structure, model.values, method)
-                advance(1)
+                check = question.asking(checker, structure, model.values, method)
+                checks.append((model, checker, begun(check) if checker == "agents" else check))
         if not models:
             raise next(iter(refusals.values()))
         main = next((model for model in models if model.fit.method == "exact"), models[0])
@@ -120,6 +127,12 @@ def fit_models(
             name: question.refit(main.fit, name, spread(values))
             for name, values in asked.sensitivity.items()
         }
+        # The Mesa model comes last, as it may be under way elsewhere.
+        checked = {check: check() for _, checker, check in checks if checker != "agents"}
+        advance(len(checked))
+        for model, checker, check in checks:
+            model.checks[checker] = checked.get(check) or check()
+            advance(check not in checked)
 
     # A sweep's curves, and the sentences that compare crypts, know of no injury.
     single = asked.observed is not None and len(main.values) == 1 and "during" not in options

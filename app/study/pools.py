@@ -4,14 +4,17 @@ The others run this module. They end when their standard input closes, so also w
 is killed.
 """
 
+import gc
 import os
 import pickle
 import queue
 import subprocess
 import threading
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from typing import Protocol
+from functools import partial
+from typing import Any, Protocol
 
 from cryptfate.moran.errors import SolverError
 from cryptfate.moran.interpreters import channels, start_interpreter
@@ -59,7 +62,11 @@ class Processes:
         return self._workers + 1
 
     def submit(self, chunk: Chunk) -> Future[Answers]:
-        return self._threads.submit(self._ask, chunk)
+        return self.call(partial(answer, chunk))
+
+    def call(self, work: Callable[[], Any]) -> Future[Any]:
+        """`work` and its result are pickled."""
+        return self._threads.submit(self._ask, work)
 
     def close(self) -> None:
         with self._lock:
@@ -70,7 +77,7 @@ class Processes:
         for worker in self._running.values():
             _reap(worker)
 
-    def _ask(self, chunk: Chunk) -> Answers:
+    def _ask(self, work: Callable[[], Any]) -> Any:
         thread = threading.get_ident()
         with self._lock:
             if self._closed:
@@ -81,7 +88,7 @@ class Processes:
         assert worker.stdin is not None
         assert worker.stdout is not None
         try:
-            pickle.dump(chunk, worker.stdin)
+            pickle.dump(work, worker.stdin)
             worker.stdin.flush()
             reply = pickle.load(worker.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
@@ -104,12 +111,13 @@ def _reap(worker: subprocess.Popen[bytes]) -> None:
 
 def _serve() -> None:
     requests, replies = channels()
-    chunks: queue.SimpleQueue[Chunk] = queue.SimpleQueue()
+    gc.set_threshold(100_000, 20, 20)  # or much of its start goes on searching the libraries
+    waiting: queue.SimpleQueue[Callable[[], Any]] = queue.SimpleQueue()
 
     def listen() -> None:
         try:
             while True:
-                chunks.put(pickle.load(requests))
+                waiting.put(pickle.load(requests))
         finally:
             os._exit(0)
 
@@ -117,7 +125,7 @@ def _serve() -> None:
     with suppress(BrokenPipeError):
         while True:
             try:
-                pickle.dump(answer(chunks.get()), replies)
+                pickle.dump(waiting.get()(), replies)
             except SolverError as error:
                 pickle.dump(error, replies)
             replies.flush()

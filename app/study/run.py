@@ -103,9 +103,14 @@ class Study(Result):
 
     def _blocks(self) -> list[Block]:
         description = self.provenance["inputs"]["scenario"].get("description", "")
-        blocks: list[Block] = [self.title, *paragraphs(description)]
+        question, about = paragraphs(description)[:1], paragraphs(description)[1:]
+        blocks: list[Block] = [self.title, *question]
         for section in self._sections:
-            blocks += section.finding
+            if section.finding:  # the rest of the description follows the first answer
+                cut = section.answer + 1
+                blocks += [*section.finding[:cut], *about, *section.finding[cut:]]
+                about = []
+        blocks += about
         if self._reused:
             blocks.append("This study was already finished; --overwrite computes it again.")
         saved = {
@@ -137,11 +142,14 @@ def run(
         scheduler: the address of a Dask scheduler that runs the points of the sweep.
         overwrite: start afresh, in place of any study that the folder holds.
     """
-    from cryptfate.study.runner import run_study  # late, so that `load` needs no engine
+    from cryptfate.study.spare import spare_process  # late, so that `load` needs no engine
 
-    loaded = load_scenario(scenario)
+    loaded, cores = load_scenario(scenario), choose_workers(workers)
     folder = Path("results", loaded.name) if out is None else layout.as_folder("out", out)
-    ran = run_study(loaded, folder, choose_workers(workers), scheduler, overwrite)
+    with spare_process(loaded, cores):
+        from cryptfate.study.runner import run_study  # while that process starts
+
+        ran = run_study(loaded, folder, cores, scheduler, overwrite)
     study = _read(folder)
     warnings = (*ran.notes, *study.warnings)
     return announce(

@@ -21,6 +21,7 @@ from cryptfate.study.report import FIGURE_DPI, render_report
 from cryptfate.study.scenario import Scenario
 from cryptfate.study.schema import SINGLE_SECTIONS, SWEPT_SECTIONS
 from cryptfate.study.section import HEADINGS, Draft, Drawing, Section
+from cryptfate.study.spare import head_start
 from cryptfate.study.sweeps import sum_up
 from cryptfate.study.tables import write_frame, write_table
 from cryptfate.study.verbs import Answered, ask
@@ -95,9 +96,10 @@ def run_study(
             )
 
         work = _Work(folder, journal, _saved_sections(journal, folder, singles))
-        for name in singles:
-            if name not in work.sections:
-                work.add(drafts.pop(name, None) or ask(scenario, name, seed, workers))
+        with head_start(() if cluster or held else scenario.grids, journal, seed):
+            for name in singles:
+                if name not in work.sections:
+                    work.add(drafts.pop(name, None) or ask(scenario, name, seed, workers))
         answer_all(scenario.grids, journal, seed, workers, cluster, done=set(work.sections))
         work.finish(scenario, record)
     if not any(section.failures for section in work.sections.values()):

@@ -48,12 +48,16 @@ def test_tiny_probabilities_that_differ_do_not_agree():
 @pytest.mark.parametrize("section", ["fixation", "phase", "phase_boundary"])
 @pytest.mark.parametrize("limit", [0, 0.15])
 def test_failed_points_are_not_spoken_for(section, limit, monkeypatch):
-    def failing(values):
-        if values["eta_mut"] > limit:
-            raise cryptfate.SolverError("No convergence.")
-        return cryptfate.Parameters(**values)
+    def failing(answer):
+        def answer_or_fail(process, *rest):
+            if process.parameters.eta_mut > limit:
+                raise cryptfate.SolverError("No convergence.")
+            return answer(process, *rest)
 
-    monkeypatch.setattr(points, "parameters_of", failing)
+        return answer_or_fail
+
+    for name in ("_fixation", "_phase", "_boundaries"):
+        monkeypatch.setattr(points, name, failing(getattr(points, name)))
     told = said(sweep={"eta_mut": [0.1, 0.2]}, **{section: {}})
     if limit:
         assert "1 of 2 points" in told or "1 points with an answer" in told

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import cryptfate
+from cryptfate.crypt import agent_runs
 from cryptfate.moran.sampling import choose_workers
 from cryptfate.study import cluster, dispatch, pools
 from cryptfate.study.journal import Journal
@@ -97,6 +98,32 @@ def test_local_processes_of_which_one_is_killed(write, monkeypatch, solved):
     assert len(workers) >= 2
     assert all(worker.poll() is not None for worker in workers)
     assert_same_as_one_worker("out")
+
+
+@pytest.mark.parametrize("killed", [False, True])
+def test_a_spare_process_changes_no_file(killed, monkeypatch, contents):
+    scenario = {"seed": 1, "parameters": {"n_sc": 3, "n_dc": 3}, "sweep": {"eta_mut": [0, 0.5]}}
+    scenario["fit"] = {"observed": 0.35, "methods": ["analytic", "exact"], "runs": 30}
+    scenario["fit"]["check"] = ["agents", "simulate"]
+    cryptfate.run(scenario, out="alone", workers=1)
+
+    def start_and_note():
+        spares.append(start())
+        if killed:
+            spares[-1].kill()
+        return spares[-1]
+
+    def run_and_note(*arguments):
+        here.append(arguments)
+        return simulate(*arguments)
+
+    spares, here, start, simulate = [], [], pools._start, agent_runs.simulate_agents
+    monkeypatch.setattr(pools, "_start", start_and_note)
+    monkeypatch.setattr(agent_runs, "simulate_agents", run_and_note)
+    cryptfate.run(scenario, out="out", workers=2)
+    assert len(here) == 2 * killed
+    assert all(spare.poll() is not None for spare in spares)
+    assert contents("out") == contents("alone")
 
 
 def test_a_point_that_always_ends_its_worker_fails_alone(write, monkeypatch):
