@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cryptfate.crypt.model import Division, check_agents_fit
-from cryptfate.crypt.replicates import STEPS_BETWEEN_CHECKS, ending, replicate, step_limit
+from cryptfate.crypt.mechanics import Division, Swap
+from cryptfate.crypt.model import check_agents_fit
+from cryptfate.crypt.replicates import STEPS_BETWEEN_CHECKS, replicate, step_limit
 from cryptfate.moran.checks import check_whole
-from cryptfate.moran.fate import LOST, OPEN
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.progress import progress
 
@@ -37,12 +37,13 @@ class History:
     selected: bool = False
     tries: int = 1
     _initial: NDArray[np.int8]
-    _events: NDArray[np.int16]  # for each step: parent's place, offspring's place, its genotype
+    _moves: NDArray[np.int16]  # for each step: its two places, and whether it was a swap
+    _changes: NDArray[np.int32]  # for each change of a place's genotype: the step and the place
     _days: NDArray[np.float64] | None  # from step 0 on
 
     @property
     def steps(self) -> int:
-        return len(self._events)
+        return len(self._moves)
 
     def day(self, step: int) -> float | None:
         return None if self._days is None else float(self._days[step])
@@ -54,12 +55,11 @@ class History:
 
     def genotypes(self, steps: ArrayLike) -> NDArray[np.int8]:
         """The genotype on each place after each of `steps`, indexed [time, place]."""
-        _, offspring, genotype = self._events.T
-        columns = []
-        for place, initial in enumerate(self._initial):
-            births = np.flatnonzero(offspring == place)
-            held = np.append(initial, genotype[births])
-            columns.append(held[np.searchsorted(births, steps)])
+        when, where = self._changes.T
+        columns = [
+            (initial + np.searchsorted(when[where == place], steps, side="right")) % 2
+            for place, initial in enumerate(self._initial)
+        ]
         return np.stack(columns, axis=-1).astype(np.int8)
 
     def counts(self, steps: ArrayLike) -> NDArray[np.int64]:
@@ -67,11 +67,12 @@ class History:
         firsts = [0, self.process.parameters.n_sc]
         return np.add.reduceat(self.genotypes(steps), firsts, axis=-1, dtype=np.int64)
 
-    def division(self, step: int) -> Division | None:
-        """The division that step number `step` made, if any. Steps count from 1."""
-        if step == 0 or self._events[step - 1, 0] == _NOBODY:
+    def division(self, step: int) -> Division | Swap | None:
+        """The division, or on a belt the swap, that step number `step` made. Steps count from 1."""
+        if step == 0 or self._moves[step - 1, 0] == _NOBODY:
             return None
-        return Division(*self._events[step - 1, :2].tolist())
+        *places, is_swap = self._moves[step - 1].tolist()
+        return (Swap if is_swap else Division)(*places)
 
     @property
     def origin(self) -> str:
@@ -128,26 +129,30 @@ def _record(
     advance: Callable[[float], None],
 ) -> tuple[History, bool]:
     """One replicate, and whether its mutant is sure to last."""
-    events, days = array("h"), array("d", [0])
-    with replicate(process, start, seed, index) as model:
-        initial = model.genotypes
-        while model.running and model.steps < limit:
-            model.step()
-            parent, offspring = model.last_division or (_NOBODY, _NOBODY)
-            events.extend((parent, offspring, model.cells[offspring].genotype))
-            if model.day is not None:
-                days.append(model.day)
-            if model.steps % STEPS_BETWEEN_CHECKS == 0:
-                advance(STEPS_BETWEEN_CHECKS)
-        advance(model.steps % STEPS_BETWEEN_CHECKS)
-        history = History(
-            process=process,
-            start=start,
-            seed=seed,
-            run_seed=model.seed,
-            fate=model.fate,
-            _initial=initial,
-            _events=np.array(events, np.int16).reshape(-1, 3),
-            _days=None if model.day is None else np.array(days),
-        )
-        return history, ending(model) not in (OPEN, LOST)
+    moves, changes, days = array("h"), array("i"), array("d", [0])
+    model = replicate(process, start, seed, index)
+    initial = before = model.genotypes
+    while model.running and model.steps < limit:
+        model.step()
+        moves.extend((*(model.last_move or (_NOBODY, _NOBODY)), isinstance(model.last_move, Swap)))
+        if (after := model.genotypes).tobytes() != before.tobytes():
+            for place in np.flatnonzero(after != before).tolist():
+                changes.extend((model.steps, place))
+            before = after
+        if model.day is not None:
+            days.append(model.day)
+        if model.steps % STEPS_BETWEEN_CHECKS == 0:
+            advance(STEPS_BETWEEN_CHECKS)
+    advance(model.steps % STEPS_BETWEEN_CHECKS)
+    history = History(
+        process=process,
+        start=start,
+        seed=seed,
+        run_seed=model.seed,
+        fate=model.fate,
+        _initial=initial,
+        _moves=np.array(moves, np.int16).reshape(-1, 3),
+        _changes=np.array(changes, np.int32).reshape(-1, 2),
+        _days=None if model.day is None else np.array(days),
+    )
+    return history, model.is_safe

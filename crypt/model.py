@@ -5,46 +5,46 @@ model as it stands, the exact solvers and the compiled simulators are far quicke
 """
 
 import math
-from bisect import bisect
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
-from itertools import accumulate
 from numbers import Integral
-from typing import Any, NamedTuple, Unpack
+from types import MappingProxyType
+from typing import Any, Unpack
 
 import mesa
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.crypt.agents import CryptCell
+from cryptfate.crypt.agents import CryptCell, rates_of
+from cryptfate.crypt.collector import collector
 from cryptfate.crypt.geometry import start_places
+from cryptfate.crypt.mechanics import Division, Mechanics, Swap, uniform
 from cryptfate.crypt.space import Cylinder
-from cryptfate.crypt.strongholds import Strongholds
-from cryptfate.moran import rule
+from cryptfate.crypt.structures import structure_of
+from cryptfate.moran.checks import check_number
 from cryptfate.moran.days import pace, stretches
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
-from cryptfate.moran.injury import During, check_during
-from cryptfate.moran.parameters import Parameters, ParameterValues
+from cryptfate.moran.injury import During
+from cryptfate.moran.parameters import CryptValues, Parameters
 from cryptfate.moran.process import Process, Start, Structure, Update, check_start
+from cryptfate.moran.rule import MUTANT
 from cryptfate.moran.sampling import MAX_SEED, choose_seed
 
 MAX_AGENTS = 1_000  # a step asks every agent for its rate, and a run takes about cells² steps
-_FATE_NAMES = {OPEN: "open", LOST: "lost", FIXED: "fixed", PERSISTS: "persists"}
+FATES = {"open": OPEN, "lost": LOST, "fixed": FIXED, "persists": PERSISTS}
+_FATE_NAMES = {fate: name for name, fate in FATES.items()}
 
 _REPORTED = ("steps", "mutant_sc", "mutant_dc", "fate")
-_BEHAVIOUR = ("division_rate", "crossing_chance", "inherit")
-_strongholds = lru_cache(maxsize=4)(Strongholds)
+_BEHAVIOUR = ("division_rate", "crossing_chance", "swap_rate", "inherit")
+# What an instance holds besides that which its class does.
+_ATTRIBUTES = (
+    *("cells", "collect", "conversion_day", "datacollector", "day", "grid", "last_move", "process"),
+    *("random", "rates", "rng", "running", "seed", "start", "steps", "time"),
+)
 
 
-class Division(NamedTuple):
-    """The places of a parent and of the cell that its offspring replaced, which may be the same."""
-
-    parent: int
-    offspring: int
-
-
-class _Keywords(ParameterValues, total=False):
+class _Keywords(CryptValues, total=False):
     # Mesa 3.5's batch_run overwrites a `seed` that it finds in the signature, even with None. Kept
     # out of it, a list of seeds among the swept parameters works in every version.
     seed: int | None
@@ -53,24 +53,28 @@ class _Keywords(ParameterValues, total=False):
 class CryptModel(mesa.Model):
     """A crypt with an agent for each cell, up to 1,000. One `step()` is one draw of the rule.
 
+    A subclass declares parameters of its own as a plugin does, with `parameters = {name: (default,
+    lowest, highest)}`. Each is then a keyword, and an attribute of the model.
+
     Args:
-        start: one mutant among the "sc", among the "dc" or at "random", or (mutant SCs, mutant
-            DCs).
-        replacement_rate, during: as in `fixation`. They give each step its `day`.
+        start, replacement_rate, during: as in `fixation`. The last two give each step its `day`.
         collect: whether `datacollector` records `steps`, `mutant_sc`, `mutant_dc`, `fate` and any
             `day` after each step.
         rng: Mesa's name for the seed; give one or the other.
-        kwargs: `seed`, by default a fresh one, and any field of `Parameters`.
+        kwargs: `seed`, by default a fresh one, and any parameter of the structure.
 
     Attributes:
         agent_class: the class of the agents. Subclass both to change how cells behave.
-        cells: the agents in order of place: around the SC ring, then around the DC ring.
+        cells: the agents in order of place: around each ring or row, from the base up.
         day, conversion_day: the day of the last step, and the first on which every SC was mutant.
             Both are None without `replacement_rate`, and the second until that day.
         fate: "open" while `running`; then "fixed", "lost", or "persists" if neither genotype can
             ever take every cell.
-        last_division: the places of the last step's parent and offspring, if a cell divided.
+        last_move: the places of the last step's `Division` or `Swap`, if it made one.
+        rates: what the parameters give each kind of cell now, allowing for an injury.
         seed: the seed in use. Every draw comes from the one generator `random`.
+        steady_rates: set it to run faster if no cell's rate depends on anything but the genotypes,
+            the places and `rates`. The rates are then asked only when one of those has changed.
 
     >>> model = CryptModel(n_sc=4, n_dc=6, r_wt=0, start="1,0", structure="two-ring", seed=1)
     >>> model.run_model()
@@ -79,6 +83,21 @@ class CryptModel(mesa.Model):
     """
 
     agent_class: type[CryptCell] = CryptCell
+    own_parameters: Mapping[str, tuple[float, float, float]] = MappingProxyType({})
+    steady_rates = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if isinstance(declared := cls.__dict__.get("parameters"), Mapping):
+            del cls.parameters  # on an instance, that name stays the crypt's
+            cls.own_parameters = {**cls.own_parameters, **declared}
+            for name, limits in declared.items():
+                if name in (*_ATTRIBUTES, *_Keywords.__annotations__) or hasattr(CryptModel, name):
+                    raise InputError(f"{cls.__name__}: {name!r} is taken; name it otherwise.")
+                if not isinstance(limits, tuple | list) or len(limits) != 3:
+                    raise InputError(
+                        f"{cls.__name__}: {name!r} is {limits!r}; give (default, lowest, highest)."
+                    )
 
     def __init__(
         self,
@@ -86,7 +105,7 @@ class CryptModel(mesa.Model):
         structure: Structure = "well-mixed",
         update: Update = "birth-death",
         start: Start | str = "sc",
-        replacement_rate: float | None = None,
+        replacement_rate: float | str | None = None,
         during: During = None,
         collect: bool = True,
         rng: Any = None,
@@ -94,36 +113,41 @@ class CryptModel(mesa.Model):
     ) -> None:
         values = {name: value for name, value in kwargs.items() if not _is_blank_scenario(value)}
         self.seed = _one_seed(values.pop("seed", None), rng)
-        parameters = check_agents_fit(Parameters.from_dict(values))
-        self.process = Process(
-            parameters, structure, update, replacement_rate, check_during(during)
-        )
-        self.start = check_start(start, self.parameters)
+        for name, (default, low, high) in self.own_parameters.items():
+            value = values.pop(name, vars(self).get(name, default))
+            check_number(name, value, low, high)
+            setattr(self, name, value)
+        self.process = Process.of(values, structure, update, replacement_rate, during)
+        self.start = check_start(start, check_agents_fit(self.parameters))
+        self._agents_made = 0
         super().__init__(rng=self.seed)
 
         self._genotypes = np.zeros(self.parameters.cells, np.int8)
         places, draw_one = start_places(self.start, self.parameters)
-        self._genotypes[places[self._uniform(len(places))] if draw_one else places] = rule.MUTANT
+        self._genotypes[places[uniform(self.random, len(places))] if draw_one else places] = MUTANT
         self._stretches = stretches(self.process)  # those that are not over
-        self._rule_by_compartment = _rule_by_compartment(self._stretches[0].process.parameters)
+        self._mechanics = _mechanics(self._stretches[-1].process)
+        # What follows from the parameters says nothing of cells that ignore them.
+        self._follows_parameters = not self._own_behaviour()
+        self._sums: Sequence[float] = ()
+        self._removed: CryptCell | None = None
+        self._is_moving = False
+
+        self.rates = rates_of(self._stretches[0].process.parameters)
         self.day = None if replacement_rate is None else 0.0
         self.conversion_day: float | None = None
-        self.grid = Cylinder(self.parameters.n_sc, self.parameters.n_dc, structure, self.random)
+        self.last_move: Division | Swap | None = None
+        self.grid = Cylinder(self._mechanics.sizes, self._mechanics.touching, self.random)
+        self._is_moving = True  # an agent may set its genotype while the others are still to come
         self.cells = [self.agent_class(self, cell, place) for place, cell in enumerate(self.grid)]
-        self.last_division: Division | None = None
-
-        self._strongholds = _strongholds(self._stretches[-1].process)
-        # Strongholds follow from the parameters, so they say nothing of cells that ignore them.
-        self._follows_parameters = all(
-            getattr(self.agent_class, name) is getattr(CryptCell, name) for name in _BEHAVIOUR
-        )
+        self._is_moving = False
         self._decide()
 
         # Mesa 3.3's batch_run takes row number `steps - 1` for the last. With a row for step 0 it
         # would report every run one step before its end, as neither fixed nor lost.
         self.collect = collect
         reported = _REPORTED if self.day is None else (*_REPORTED, "day")
-        self.datacollector = mesa.DataCollector({name: name for name in reported})
+        self.datacollector = collector(self, reported, every_step=collect)
         if collect and not self.running:
             self.datacollector.collect(self)
 
@@ -135,6 +159,9 @@ class CryptModel(mesa.Model):
     def genotypes(self) -> NDArray[np.int8]:
         """A copy of the genotype on each place: 0 for wild type, 1 for mutant."""
         return self._genotypes.copy()
+
+    def genotype_at(self, place: int) -> int:
+        return int(self._genotypes[place])
 
     @property
     def mutant_sc(self) -> int:
@@ -148,82 +175,107 @@ class CryptModel(mesa.Model):
     def fate(self) -> str:
         return _FATE_NAMES[self._fate]
 
+    @property
+    def last_division(self) -> Division | None:
+        """The places of the last step's parent and offspring, if a cell divided."""
+        return self.last_move if isinstance(self.last_move, Division) else None
+
+    @property
+    def is_safe(self) -> bool:
+        """Whether the parameters show that the mutant can no longer be lost."""
+        if self._fate != OPEN:
+            return self._fate != LOST
+        return self._is_predictable() and self._mechanics.is_safe(self._genotypes)
+
+    @property
+    def may_convert(self) -> bool:
+        """Whether a run in days is yet to convert, and might. One that persists still can."""
+        if self.day is None or self.conversion_day is not None:
+            return False
+        persists = self._fate == PERSISTS
+        return self._mechanics.can_convert(self._genotypes) if persists else self._fate == OPEN
+
     def step(self) -> None:
-        birth_first = self.process.update == "birth-death"
-        if self.day is not None:
-            self._wait(self.day, birth_first)
-        self.last_division = division = self._birth_death() if birth_first else self._death_birth()
-        if division is not None:
-            self.cells[division.offspring].inherit(self.cells[division.parent])
+        if self._removed is not None:
+            raise InputError(
+                f"The cell on place {self._removed.place} was removed, but a crypt has no empty "
+                "place. To stop a cell, give it a division_rate of 0."
+            )
+        sums = self._summed_weights() if self.day is None else self._wait(self.day)
+        self._is_moving = True  # halfway through a move, the counts are not those of any state
+        try:
+            self.last_move = self._mechanics.step(self, sums)
+        finally:
+            self._is_moving = False
+        if not self._sums:
+            self._decide()
         if self.collect:
             self.datacollector.collect(self)
 
-    def _wait(self, day: float, birth_first: bool) -> None:
-        """Move on to the day of the next step. Waits have no memory, so each stretch draws anew."""
+    def recount(self, cells: Iterable[CryptCell]) -> None:
+        """Take note of cells that have changed their genotype or their place."""
+        for cell in cells:
+            if self._genotypes[cell.place] != cell.genotype:
+                self._genotypes[cell.place], self._sums = cell.genotype, ()
+        if not self._is_moving:
+            self._decide()
+
+    def reset_rng(self, rng: Any = None) -> None:
+        """Start both generators again, from the seed or from another."""
+        self.seed = self.seed if rng is None else _one_seed(None, rng)
+        super().reset_rng(self.seed)
+        self.random.seed(self.seed)
+
+    def register_agent(self, agent: mesa.Agent) -> None:
+        # Mesa 3.3 numbers agents in a table of its own, which would keep every model for good.
+        if getattr(mesa.Agent, "_ids", {}).pop(self, None):
+            agent.unique_id = self._agents_made = self._agents_made + 1
+        super().register_agent(agent)
+
+    def deregister_agent(self, agent: mesa.Agent) -> None:
+        if isinstance(agent, CryptCell) and self.cells[agent.place] is agent:
+            self._removed = agent
+        super().deregister_agent(agent)
+
+    def _own_behaviour(self) -> list[str]:
+        """The methods that the agents override. One that would never be asked is refused."""
+        own = [n for n in _BEHAVIOUR if getattr(self.agent_class, n) is not getattr(CryptCell, n)]
+        asked = self._mechanics.asks
+        for name in own:
+            if name not in asked:
+                raise InputError(
+                    f"{self.agent_class.__name__}.{name}() would never be asked in structure "
+                    f"'{self.process.structure}', which uses {', '.join(asked)}."
+                )
+        return own
+
+    def _summed_weights(self) -> Sequence[float]:
+        if not (self.steady_rates and self._sums):
+            self._sums = self._mechanics.summed_weights(self.cells)
+        return self._sums
+
+    def _wait(self, day: float) -> Sequence[float]:
+        """Move on to the day of the next step, and return the weights that then hold.
+
+        Waits have no memory, so each stretch draws anew.
+        """
         while True:
-            rates = [cell.division_rate() for cell in self.cells] if birth_first else []
-            rate = pace(self.process) * (self._sums(rates)[-1] if rates else len(self.cells))
+            sums = self._summed_weights()
+            rate = pace(self.process) * sums[-1]
             wait = -math.log1p(-self.random.random()) / rate if rate else math.inf
             if day + wait < self._stretches[0].end or len(self._stretches) == 1:
                 self.day = day + wait if rate else day
-                return
+                return sums
             self.day = day = self._stretches.pop(0).end
-            in_force = _rule_by_compartment(self._stretches[0].process.parameters)
-            for cell in self.cells:
-                cell._rates, cell._crossing_chances = in_force[cell.compartment]
+            self.rates, self._sums = rates_of(self._stretches[0].process.parameters), ()
             self._decide()
 
-    def _birth_death(self) -> Division | None:
-        """Draw a pair in proportion to w, one factor of w at a time."""
-        parent = self._draw([cell.division_rate() for cell in self.cells])
-        if parent is None:
-            return None
-        stem_chance, _ = self.cells[parent]._destination_chances()
-        compartment = rule.SC if self.random.random() < stem_chance else rule.DC
-        places, chances = self.grid.targets[parent][compartment]
-        return Division(parent, places[self._draw(chances) or 0])
-
-    def _death_birth(self) -> Division | None:
-        cells = self.cells
-        dying = cells[self._uniform(len(cells))]
-        places, chances = self.grid.sources[dying.place]
-        weights = [
-            cells[place].division_rate()
-            * cells[place]._destination_chances()[dying.compartment]
-            * k
-            for place, k in zip(places, chances, strict=True)
-        ]
-        chosen = self._draw(weights)
-        return None if chosen is None else Division(places[chosen], dying.place)
-
-    def _uniform(self, count: int) -> int:
-        # Of the generator's methods, only random() is promised to repeat in later Pythons.
-        return int(self.random.random() * count)
-
-    def _draw(self, weights: Sequence[float]) -> int | None:
-        """An index in proportion to its weight, or None if all are 0."""
-        sums = self._sums(weights)
-        if sums[-1] == 0:
-            return None
-        return bisect(sums, self.random.random() * sums[-1], hi=len(sums) - 1)
-
-    def _sums(self, weights: Sequence[float]) -> list[float]:
-        sums = list(accumulate(weights))
-        if not (min(weights) >= 0 and sums[-1] < math.inf):
-            raise InputError(
-                f"{self.agent_class.__name__}.division_rate() gave a rate that is negative or not "
-                f"finite at step {self.steps}; return a number of at least 0."
-            )
-        return sums
-
-    def _note_change(self, cell: CryptCell) -> None:
-        self._genotypes[cell.place] = cell.genotype
-        self._decide()
+    def _is_predictable(self) -> bool:
+        return self._follows_parameters and len(self._stretches) == 1
 
     def _decide(self) -> None:
-        fate = self._strongholds.fate(self._genotypes)
-        may_change = len(self._stretches) > 1 or not self._follows_parameters
-        self._fate = OPEN if fate == PERSISTS and may_change else fate
+        fate = self._mechanics.fate(self._genotypes)
+        self._fate = OPEN if fate == PERSISTS and not self._is_predictable() else fate
         if self.day is not None and self.conversion_day is None:
             self.conversion_day = self.day if self.mutant_sc == self.parameters.n_sc else None
         self.running = self._fate == OPEN
@@ -240,15 +292,8 @@ def check_agents_fit(parameters: Parameters) -> Parameters:
 
 
 @lru_cache(maxsize=4)
-def _rule_by_compartment(parameters: Parameters) -> list[tuple[list[float], list[float]]]:
-    """For each compartment, the division rates and the crossing chances of the two genotypes."""
-    return [
-        (
-            [rule.division_rate(parameters, g, own) for g in rule.GENOTYPES],
-            [rule.destination_chance(parameters, g, own, 1 - own) for g in rule.GENOTYPES],
-        )
-        for own in rule.COMPARTMENTS
-    ]
+def _mechanics(process: Process) -> Mechanics:
+    return structure_of(process.structure).mechanics(process)
 
 
 def _one_seed(seed: object, rng: Any) -> int:

@@ -1,19 +1,31 @@
-"""Single replicates of the Mesa model: their seeds, their cut-off and how they ended."""
+"""Single replicates of the Mesa model, or of a user's subclass: their seeds and their cut-off."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
-import mesa
 import numpy as np
 
 from cryptfate.crypt.model import CryptModel
-from cryptfate.moran.fate import OPEN, PERSISTS
+from cryptfate.moran.errors import InputError
 from cryptfate.moran.process import Process, Start
-from cryptfate.moran.rule import MUTANT
-from cryptfate.moran.tally import SAFE
 
 # Few enough to notice a stop at once, even in the largest crypt.
 STEPS_BETWEEN_CHECKS = 200
+
+
+@dataclass(frozen=True)
+class Agents:
+    """A class of model, with the values of its own parameters."""
+
+    model: type[CryptModel] = CryptModel
+    values: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def are_plain(self) -> bool:
+        return self.model is CryptModel
+
+
+PLAIN = Agents()
 
 
 def replicate_seed(seed: int, index: int) -> int:
@@ -24,19 +36,36 @@ def replicate_seed(seed: int, index: int) -> int:
     return int(sequence.generate_state(1, np.uint64)[0]) >> 11  # within MAX_SEED
 
 
-@contextmanager
-def replicate(process: Process, start: Start, seed: int, index: int) -> Iterator[CryptModel]:
-    own_seed = replicate_seed(seed, index)
-    model = CryptModel(**process.keywords(), start=start, seed=own_seed, collect=False)
+def replicate(
+    process: Process, start: Start, seed: int, index: int, agents: Agents = PLAIN
+) -> CryptModel:
+    keywords = process.keywords() | {"start": start, "seed": replicate_seed(seed, index)}
+    if agents.are_plain:
+        model = CryptModel(**keywords, collect=False)
+        model.steady_rates = True
+        return model
+    name = agents.model.__name__
     try:
-        yield model
-    finally:
-        release(model)
+        model = agents.model(**keywords, **agents.values, collect=False)
+    except TypeError as error:
+        raise InputError(
+            f"{name} could not be made ({error}). Its __init__ must take **kwargs and pass them "
+            "on; to set one of them, assign to kwargs first."
+        ) from error
+    for key, asked in _outline(process, start, keywords["seed"]).items():
+        if (made := _outline(model.process, model.start, model.seed)[key]) != asked:
+            raise InputError(
+                f"{name} was given {key} = {asked} and took {made}, so its runs would not answer "
+                "the question. Pass **kwargs on to CryptModel, and give the setting in the call."
+            )
+    return model
 
 
-def release(model: CryptModel) -> None:
-    """Let a model be freed. Mesa 3.3 keeps every one for good, in its table of agent numbers."""
-    getattr(mesa.Agent, "_ids", {}).pop(model, None)
+def _outline(process: Process, start: Start, seed: int) -> dict[str, object]:
+    """What a subclass must leave as it is. Its rates are its own affair."""
+    rule = {"structure": process.structure, "update": process.update, "start": start, "seed": seed}
+    sizes = {"n_sc": process.parameters.n_sc, "n_dc": process.parameters.n_dc}
+    return rule | sizes | {"replacement_rate": process.replacement_rate, "during": process.during}
 
 
 def step_limit(cells: int) -> int:
@@ -45,20 +74,3 @@ def step_limit(cells: int) -> int:
     Drift on a ring, the slowest kind, decides a run within a small part of cells³ steps.
     """
     return max(100_000, cells**3)
-
-
-def may_convert(model: CryptModel) -> bool:
-    """Whether a run in days is yet to convert, and might. One that persists still can."""
-    if model.day is None or model.conversion_day is not None:
-        return False
-    if model._fate != PERSISTS:
-        return model._fate == OPEN
-    return bool(model._strongholds.reach(MUTANT, model.genotypes)[: model.parameters.n_sc].all())
-
-
-def ending(model: CryptModel) -> int:
-    """The model's fate, or SAFE if it is open although the mutant can no longer be lost."""
-    is_healed = len(model._stretches) == 1
-    if model._fate == OPEN and is_healed and model._strongholds.is_safe(MUTANT, model.genotypes):
-        return SAFE
-    return model._fate

@@ -15,10 +15,15 @@ from cryptfate.moran.process import Process, Start, Structure, parameters_class
 from cryptfate.moran.sampling import Sampling
 
 if TYPE_CHECKING:
+    from cryptfate.crypt.mechanics import Mechanics
     from cryptfate.moran.batches import Recorder, Steps
     from cryptfate.moran.chain import Chain, Mix
     from cryptfate.moran.diary import Engine
     from cryptfate.moran.exact_days import Solver
+
+
+def _later(function: str) -> Callable[..., Any]:
+    return lambda *arguments: resolve_name(f"cryptfate.{function}")(*arguments)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +44,7 @@ class CryptStructure:
     simulate: Callable[[Process, Start, Sampling], Outcome]
     record: Callable[[Process, Start, "Steps", int], "Recorder"]
     diary: "Engine"  # simulates in days
+    mechanics: Callable[[Process], "Mechanics"] = _later("crypt.mechanics:Replacement")
     # What is known exactly of a crypt of any size, or None if the process has no closed form.
     closed_form: Callable[[Process, Sequence[Start]], list[Outcome] | None] = lambda *_: None
     # The fixation probability of that chain, where it is quicker without the mean times.
@@ -50,10 +56,6 @@ class CryptStructure:
     def parameters(self) -> type[Parameters]:
         """The class of its parameters, whose `names()` are those that it uses."""
         return parameters_class(self.name)
-
-
-def _later(function: str) -> Callable[..., Any]:
-    return lambda *arguments: resolve_name(f"cryptfate.{function}")(*arguments)
 
 
 WELL_MIXED = CryptStructure(
@@ -108,6 +110,7 @@ BELT = CryptStructure(
     record=_later("crypt.belt_simulation:record_belt"),
     diary=_later("crypt.belt_simulation:belt_diary"),
     closed_form=_later("crypt.belt_neutral:closed_form"),
+    mechanics=_later("crypt.belt_agents:Conveyor"),
     returns_by="swap",
     model="belt",
 )
