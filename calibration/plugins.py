@@ -11,30 +11,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import metadata
 from numbers import Real
-from types import MappingProxyType
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
+from cryptfate.calibration.engine_models import BUILT_IN_MODELS, BeltModel, OwnAgents
 from cryptfate.calibration.inference.optimise import Bounds
-from cryptfate.crypt.engines import fixation_chance, sampled_survival, solve, survival
-from cryptfate.crypt.structures import BELT, structure_of
+from cryptfate.calibration.protocol import ForwardModel as ForwardModel
+from cryptfate.calibration.protocol import ModelSettings as ModelSettings
+from cryptfate.crypt.structures import BELT
 from cryptfate.moran.chain import Floats
 from cryptfate.moran.checks import check_number, suggest
 from cryptfate.moran.errors import CryptfateWarning, InputError, SolverError
-from cryptfate.moran.injury import Injury
 from cryptfate.moran.outcome import Outcome
-from cryptfate.moran.parameters import CHANCES, PARAMETER_NAMES, Parameters
+from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import (
     METHODS,
-    SAMPLED_METHODS,
-    Method,
-    Process,
-    Start,
-    Structure,
-    Update,
 )
-from cryptfate.moran.sampling import Sampling
 
 ENTRY_POINT_GROUP = "cryptfate.models"
 BUILT_IN = "built in"
@@ -46,55 +39,6 @@ _RESERVED = (
     *("free", "separate", "bounds", "bootstrap", "versus", "fixation_probability"),
     *("method", "structure", "update", "start", "runs", "seed", "workers", "max_steps"),
 )
-
-
-@dataclass(frozen=True, kw_only=True)
-class ModelSettings:
-    """All that a model is asked with but the parameters. A simulator needs `runs` to `max_steps`.
-
-    `start` is "sc", "dc", "random" or (mutant SCs, mutant DCs). Each of `during` has the days
-    `begin` and `end`, and its `changes`. A model that does not cover a setting should raise
-    `InputError`.
-    """
-
-    structure: Structure
-    update: Update
-    start: Start
-    runs: int
-    seed: int
-    workers: int
-    max_steps: int | None
-    replacement_rate: float | None = None
-    during: tuple[Injury, ...] = ()
-
-
-class ForwardModel(Protocol):
-    """A model that `fit` can fit. The first line of its docstring describes it in listings.
-
-    Attributes:
-        parameters: the model's own, each as `name: (default, lowest, highest)`. Optional.
-        simulated: whether the answer is the share of `settings.runs` random runs. They must be
-            drawn from `settings.seed`, which stays the same throughout a fit. Optional.
-        clone_sizes: a method `(values, times)`, with which `fit_clones` can fit the model too. It
-            returns [time, size]: the chance that one labelled stem cell has become 0 to `n_sc` of
-            them, after `times` in units of 1 / `replacement_rate`. Optional.
-        survival: a method `(values, settings, days)`, with which `fit` can fit clones that were
-            traced. It returns the chance that the clone has any cell on each day. Optional.
-        follows_injuries: whether its answers allow for `settings.during`. Otherwise it is never
-            asked about an injury. Optional.
-    """
-
-    parameters: Mapping[str, tuple[float, float, float]] = MappingProxyType({})
-    simulated: bool = False
-    follows_injuries: bool = False
-
-    def fixation_probability(
-        self, values: Mapping[str, float], settings: ModelSettings
-    ) -> float | Outcome:
-        """`values` holds the model's own parameters and every parameter of the crypt.
-
-        Return a number, or a result of `cryptfate.fixation` to pass its warnings on.
-        """
 
 
 @dataclass(frozen=True)
@@ -169,7 +113,7 @@ class Plugin:
 
     def survival_caveat(self, values: Mapping[str, float], settings: ModelSettings) -> str | None:
         """What a user should know about the accuracy of `survival` at these values."""
-        return self.model.caveat(values, settings) if isinstance(self.model, _Belt) else None
+        return self.model.caveat(values, settings) if isinstance(self.model, BeltModel) else None
 
     def _check_injuries(self, settings: ModelSettings) -> None:
         if settings.during and not getattr(self.model, "follows_injuries", False):
@@ -199,8 +143,11 @@ class Plugin:
 _registered: dict[str, Plugin] = {}
 
 
-def register_model(name: str, model: ForwardModel | type[ForwardModel]) -> None:
+def register_model(name: str, model: ForwardModel | type) -> None:
     """Make `model`, an object or a class without arguments, available as `method=name`.
+
+    A subclass of `CryptModel` serves `fixation` and `time_course` as well as `fit`. Its own
+    parameters are those that it declares, and any numbers among the defaults of its `__init__`.
 
     A second call with the same name replaces the first. The built-in models cannot be replaced.
     """
@@ -265,8 +212,10 @@ def describe_error(error: BaseException) -> str:
     return f"{kind}{error}".rstrip(". :")
 
 
-def _checked(name: str, given: ForwardModel | type[ForwardModel], origin: str) -> Plugin:
-    model = given() if isinstance(given, type) else given
+def _checked(name: str, given: ForwardModel | type, origin: str) -> Plugin:
+    model: Any = given
+    if isinstance(given, type):  # Mesa is slow to import, so its subclass is known by its agents
+        model = OwnAgents(model) if hasattr(given, "agent_class") else given()
     if not callable(getattr(model, "fixation_probability", None)):
         raise InputError(
             f"The model {name!r} needs a method fixation_probability(values, settings)."
@@ -292,97 +241,5 @@ def _checked_parameter(model: str, name: object, limits: object) -> tuple[float,
     return default, low, high
 
 
-class _Engine(ForwardModel):
-    follows_injuries = True
-
-    def __init__(self, method: Method, description: str) -> None:
-        self.method, self.__doc__ = method, description
-        self.simulated = method in SAMPLED_METHODS
-
-    def fixation_probability(self, values: Mapping[str, float], settings: ModelSettings) -> Outcome:
-        process = _process(values, settings)
-        if not process.during:  # then the probability needs no days
-            process = process.in_steps()
-        if self.method == "exact":
-            if closed := structure_of(process.structure).closed_form(process, [settings.start]):
-                return closed[0]
-            if process.during:
-                return Outcome(fixation_probability=fixation_chance(process, settings.start))
-        return solve(process, [settings.start], self.method, _sampling(settings))[0]
-
-    def exact_chance(self, values: Mapping[str, float], settings: ModelSettings) -> Outcome:
-        """Without the mean times, and so without the warnings that rest on them."""
-        chance = fixation_chance(_process(values, settings), settings.start)
-        return Outcome(fixation_probability=chance)
-
-    def survival(
-        self, values: Mapping[str, float], settings: ModelSettings, days: Sequence[float]
-    ) -> Floats:
-        process = _process(values, settings)
-        if self.method == "analytic":
-            raise InputError("the formula knows nothing of days; use method 'exact'.")
-        if self.method == "exact":
-            return survival(process, settings.start, days)
-        return sampled_survival(process, settings.start, days, self.method, _sampling(settings))
-
-
-class _Belt(_Engine):
-    def fixation_probability(self, values: Mapping[str, float], settings: ModelSettings) -> Outcome:
-        self._check_structure(settings)
-        return super().fixation_probability(values, settings)
-
-    def survival(
-        self, values: Mapping[str, float], settings: ModelSettings, days: Sequence[float]
-    ) -> Floats:
-        from cryptfate.crypt.belt_lineages import interpolated_survival
-
-        if not self._is_interpolated(values, settings):
-            return super().survival(values, settings, days)
-        process = _process(values, settings)
-        return interpolated_survival(process, settings.start, days, settings.workers)
-
-    def caveat(self, values: Mapping[str, float], settings: ModelSettings) -> str | None:
-        from cryptfate.crypt.belt_lineages import interpolation_error
-
-        if not self._is_interpolated(values, settings):
-            return None
-        error = interpolation_error(_process(values, settings))
-        return (
-            "Survival to a day has no closed form on a belt of this size. It was interpolated from "
-            f"simulated crypts, with a standard error of up to {error:.1g} in each chance, which "
-            "the intervals leave out."
-        )
-
-    def _is_interpolated(self, values: Mapping[str, float], settings: ModelSettings) -> bool:
-        from cryptfate.crypt.belt_lineages import is_interpolated
-
-        self._check_structure(settings)
-        return is_interpolated(_process(values, settings), settings.start)
-
-    def _check_structure(self, settings: ModelSettings) -> None:
-        if settings.structure != BELT.name:
-            raise InputError(f"method '{BELT.model}' needs structure '{BELT.name}'; give both.")
-
-
-def _process(values: Mapping[str, float], settings: ModelSettings) -> Process:
-    """`values` may have the default of a chance that the structure does not use."""
-    used = structure_of(settings.structure).parameters.names()
-    unset = {name for name in CHANCES if values.get(name) == getattr(Parameters, name)}
-    given = {name: values[name] for name in values if name in used or name not in unset}
-    rule = settings.structure, settings.update
-    return Process.of(given, *rule, settings.replacement_rate, settings.during)
-
-
-def _sampling(settings: ModelSettings) -> Sampling:
-    names = ("runs", "seed", "workers", "max_steps")
-    return Sampling(**{name: getattr(settings, name) for name in names})
-
-
-for _name, _engine in {
-    "exact": _Engine("exact", "The finite chain, solved."),
-    "analytic": _Engine("analytic", "The published formula, an approximation."),
-    "simulate": _Engine("simulate", "The compiled simulator."),
-    "agents": _Engine("agents", "The Mesa model."),
-    BELT.model: _Belt("exact", "As exact, and a neutral clone's survival on a belt of any size."),
-}.items():
-    _registered[_name] = _checked(_name, _engine, BUILT_IN)
+for _name, _model in BUILT_IN_MODELS.items():
+    _registered[_name] = _checked(_name, _model, BUILT_IN)

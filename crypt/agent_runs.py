@@ -56,10 +56,10 @@ class _Job:
 
 
 def simulate_agents(
-    process: Process, start: Start, sampling: Sampling, agents: Agents = PLAIN
+    process: Process, start: Start, sampling: Sampling, agents: Agents | None = None
 ) -> Outcome:
     check_agents_fit(process.parameters)
-    job, tally = _Job(process, start, sampling, agents), np.zeros(TALLY_SHAPE, object)
+    job, tally = _Job(process, start, sampling, agents or PLAIN), np.zeros(TALLY_SHAPE, object)
     done, wanted = 0, sampling.runs if sampling.precision is None else _FIRST_RUNS
     while done < (wanted := min(wanted, sampling.runs)):
         tally += sum(_share(replace(job, indices=range(done, wanted)), _tally))
@@ -72,11 +72,15 @@ def simulate_agents(
 
 
 def record_agents(
-    process: Process, start: Start, times: NDArray[Any], sampling: Sampling, agents: Agents = PLAIN
+    process: Process,
+    start: Start,
+    times: NDArray[Any],
+    sampling: Sampling,
+    agents: Agents | None = None,
 ) -> Recorder:
     """A recorder of the mutant counts at ascending `times`, in steps or days."""
     check_agents_fit(process.parameters)
-    job = _Job(process, start, sampling, agents, moments=tuple(times.tolist()))
+    job = _Job(process, start, sampling, agents or PLAIN, moments=tuple(times.tolist()))
     one_at_a_time = threading.Lock()  # each batch is shared among all the workers
 
     def record(first: int, count: int, monitor: Monitor) -> NDArray[np.int32]:

@@ -81,7 +81,8 @@ class CryptCell(CellAgent):
     @property
     def neighbours(self) -> list["CryptCell"]:
         """The cells that touch it, whatever the structure."""
-        return [each for place in self._mesa_cell.connections.values() for each in place.agents]
+        places = self._mesa_cell.connections.values() if self._mesa_cell else ()
+        return [each for place in places for each in place.agents]
 
     @property
     def genotype(self) -> int:

@@ -3,7 +3,7 @@ question does not wait for numba or Mesa needlessly."""
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,33 +17,45 @@ from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Method, Process, Start
 from cryptfate.moran.sampling import Sampling
 
+if TYPE_CHECKING:
+    from cryptfate.crypt.replicates import Agents
+
 _MOST_SHARED_STATES = 20_000
 
 
 def solve(
-    process: Process, starts: Sequence[Start], method: Method, sampling: Sampling | None = None
+    process: Process,
+    starts: Sequence[Start],
+    method: Method,
+    sampling: Sampling | None = None,
+    agents: "Agents | None" = None,
 ) -> list[Outcome]:
     """The outcome from each of `starts`, which are already checked. Sampled methods need
-    `sampling`; the others ignore it."""
+    `sampling`; the others ignore it. Method "agents" can take a user's `agents`."""
     if method == "analytic":
         return solve_analytic(process, starts)
     if method == "exact":
         outcomes = _solve_exactly(process, starts)
     else:
         assert sampling is not None
-        outcomes = [_simulate(process, start, method, sampling) for start in starts]
+        outcomes = [_simulate(process, start, method, sampling, agents) for start in starts]
     return [with_lifespan_warning(each, process.parameters.cells) for each in outcomes]
 
 
 def recorder(
-    process: Process, start: Start, times: NDArray[Any], method: Method, seed: int
+    process: Process,
+    start: Start,
+    times: NDArray[Any],
+    method: Method,
+    sampling: Sampling,
+    agents: "Agents | None" = None,
 ) -> Recorder:
     """A recorder of trajectories at ascending `times`: days if the process has them, else steps."""
-    structure = structure_of(process.structure)
+    structure, seed = structure_of(process.structure), sampling.seed
     if method == "agents":
         from cryptfate.crypt.agent_runs import record_agents
 
-        return record_agents(process, start, times, seed)
+        return record_agents(process, start, times, sampling, agents)
     if process.replacement_rate is None:
         return structure.record(process, start, times, seed)
     from cryptfate.moran.diary import record_days
@@ -85,11 +97,16 @@ def survival(process: Process, start: Start, days: Sequence[float]) -> Floats:
 
 
 def sampled_survival(
-    process: Process, start: Start, days: Sequence[float], method: Method, sampling: Sampling
+    process: Process,
+    start: Start,
+    days: Sequence[float],
+    method: Method,
+    sampling: Sampling,
+    agents: "Agents | None" = None,
 ) -> Floats:
     """The share of simulated runs in which the mutant still has a cell on each of `days`."""
     distinct, order = np.unique(np.asarray(days, float), return_inverse=True)
-    record = recorder(process, start, distinct, method, sampling.seed)
+    record = recorder(process, start, distinct, method, sampling, agents)
     batches = run_batches(record, sampling, max(1, min(4096, 2**20 // len(distinct))))
     alive = sum(counts.any(axis=2).sum(axis=0) for counts in batches)
     return np.asarray(alive)[order] / sampling.runs
@@ -134,12 +151,14 @@ def _solve_exactly(process: Process, starts: Sequence[Start]) -> list[Outcome]:
     return solve_in_days(process, starts, structure.chain, structure.solve_chain)
 
 
-def _simulate(process: Process, start: Start, method: Method, sampling: Sampling) -> Outcome:
+def _simulate(
+    process: Process, start: Start, method: Method, sampling: Sampling, agents: "Agents | None"
+) -> Outcome:
     structure = structure_of(process.structure)
     if method == "agents":
         from cryptfate.crypt.agent_runs import simulate_agents
 
-        return simulate_agents(process, start, sampling)
+        return simulate_agents(process, start, sampling, agents)
     if process.replacement_rate is None:
         return structure.simulate(process, start, sampling)
     from cryptfate.moran.diary import simulate_days

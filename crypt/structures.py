@@ -22,10 +22,6 @@ if TYPE_CHECKING:
     from cryptfate.moran.exact_days import Solver
 
 
-def _later(function: str) -> Callable[..., Any]:
-    return lambda *arguments: resolve_name(f"cryptfate.{function}")(*arguments)
-
-
 @dataclass(frozen=True, kw_only=True)
 class CryptStructure:
     name: Structure
@@ -44,7 +40,7 @@ class CryptStructure:
     simulate: Callable[[Process, Start, Sampling], Outcome]
     record: Callable[[Process, Start, "Steps", int], "Recorder"]
     diary: "Engine"  # simulates in days
-    mechanics: Callable[[Process], "Mechanics"] = _later("crypt.mechanics:Replacement")
+    mechanics: Callable[[Process], "Mechanics"]  # what a step does to the Mesa model's agents
     # What is known exactly of a crypt of any size, or None if the process has no closed form.
     closed_form: Callable[[Process, Sequence[Start]], list[Outcome] | None] = lambda *_: None
     # The fixation probability of that chain, where it is quicker without the mean times.
@@ -56,6 +52,10 @@ class CryptStructure:
     def parameters(self) -> type[Parameters]:
         """The class of its parameters, whose `names()` are those that it uses."""
         return parameters_class(self.name)
+
+
+def _later(function: str) -> Callable[..., Any]:
+    return lambda *arguments: resolve_name(f"cryptfate.{function}")(*arguments)
 
 
 WELL_MIXED = CryptStructure(
@@ -73,6 +73,7 @@ WELL_MIXED = CryptStructure(
     simulate=_later("moran.simulation:simulate_counts"),
     record=_later("moran.simulation:record_counts"),
     diary=_later("moran.simulation:count_diary"),
+    mechanics=_later("crypt.mechanics:Replacement"),
 )
 COMPLETE = replace(
     WELL_MIXED, name="complete", rule="an offspring cannot replace its own parent", look=2
@@ -93,6 +94,7 @@ TWO_RING = CryptStructure(
     record=_later("crypt.ring_simulation:record_rings"),
     diary=_later("crypt.ring_simulation:ring_diary"),
     chance=_later("crypt.ring_exact:arrangements_chance"),
+    mechanics=_later("crypt.mechanics:Replacement"),
 )
 BELT = CryptStructure(
     name="belt",
@@ -111,6 +113,7 @@ BELT = CryptStructure(
     diary=_later("crypt.belt_simulation:belt_diary"),
     closed_form=_later("crypt.belt_neutral:closed_form"),
     mechanics=_later("crypt.belt_agents:Conveyor"),
+    chance=_later("crypt.ring_exact:arrangements_chance"),
     returns_by="swap",
     model="belt",
 )

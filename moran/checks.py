@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from numbers import Real
@@ -10,6 +11,9 @@ from typing import Any, TypeVar
 from cryptfate.moran.errors import InputError
 
 Choice = TypeVar("Choice", bound=str)
+
+YEAR = 365.25
+_DAYS_IN = {"d|day": 1.0, "wk?|week": 7.0, "mo|month": YEAR / 12, "yr?|year": YEAR}
 
 
 def check_number(name: str, value: object, low: float = 0, high: float = math.inf) -> float:
@@ -55,6 +59,20 @@ def read_number(text: Any) -> Any:
         with suppress(ValueError):
             return read(text)
     return text
+
+
+def read_rate(name: str, value: Any) -> Any:
+    """A rate per day, from text such as "1.3/year". All else is as `read_number` leaves it."""
+    pattern = r"\s*(\S+?)\s*(?:/|\s(?:per|an?)\s)\s*(\S*)\s*"
+    if not (found := isinstance(value, str) and re.fullmatch(pattern, value)):
+        return read_number(value)
+    word = found[2].lower()
+    for spellings, days in _DAYS_IN.items():
+        if re.fullmatch(f"(?:{spellings})s?", word):
+            return check_number(name, read_number(found[1])) / days
+    raise InputError(
+        f"{name} = {value!r} has an unknown unit; give day, week, month or year, as in 1.3/year."
+    )
 
 
 def suggest(unknown: str, valid: Collection[str]) -> str:

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from cryptfate.moran.checks import YEAR as YEAR
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import MORAN_STRUCTURES, Process
 from cryptfate.moran.rule import (
@@ -20,7 +21,6 @@ from cryptfate.moran.rule import (
     swap_rate,
 )
 
-YEAR = 365.25
 _LONGEST_LIFE = 100 * YEAR
 _MOST_GENERATIONS_A_DAY = 2
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NewType, Self, get_args
 
-from cryptfate.moran.checks import check_choice, check_number, check_whole
+from cryptfate.moran.checks import check_choice, check_number, check_whole, read_rate
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import During, Injury, check_during
 from cryptfate.moran.parameters import BeltParameters, Parameters
@@ -57,7 +57,7 @@ class Process:
             except InputError as error:
                 raise InputError(f"during = '{injury}': {error}") from None
         if self.replacement_rate is not None:
-            object.__setattr__(self, "replacement_rate", _check_replacement_rate(self))
+            object.__setattr__(self, "replacement_rate", _check_pace(self))
         elif self.during:
             raise InputError(
                 f"during = '{self.during[0]}' is in days, and so needs replacement_rate: how often "
@@ -70,7 +70,7 @@ class Process:
         values: Mapping[str, Any],
         structure: Structure = "well-mixed",
         update: Update = "birth-death",
-        replacement_rate: float | None = None,
+        replacement_rate: Any = None,
         during: During = None,
     ) -> Self:
         """From a user's input. A parameter that the structure does not use is refused."""
@@ -122,8 +122,13 @@ def _check_belt(process: Process) -> None:
         )
 
 
-def _check_replacement_rate(process: Process) -> float:
-    rate = check_number("replacement_rate", process.replacement_rate, *REPLACEMENT_RATES)
+def check_replacement_rate(name: str, value: object) -> float:
+    """Per day, from a number or from text such as "1.3/year"."""
+    return check_number(name, read_rate(name, value), *REPLACEMENT_RATES)
+
+
+def _check_pace(process: Process) -> float:
+    rate = check_replacement_rate("replacement_rate", process.replacement_rate)
     r_wt, u_wt = process.parameters.r_wt, process.parameters.u_wt
     if process.update == "birth-death" and r_wt * (1 - u_wt) == 0:
         raise InputError(

@@ -29,7 +29,7 @@ def animate(
     structure: Structure = DEFAULT_SPATIAL,
     update: Update = "birth-death",
     start: Start | str = "sc",
-    replacement_rate: float | None = None,
+    replacement_rate: float | str | None = None,
     during: During = None,
     seed: int | None = None,
     until_fixed: bool = False,

@@ -5,18 +5,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
+from cryptfate.api.methods import choose_method
 from cryptfate.api.provenance import provenance, question
 from cryptfate.crypt import belt_neutral
 from cryptfate.crypt.belt_rule import as_belt
 from cryptfate.crypt.engines import exact_fits, solve
 from cryptfate.display import number
 from cryptfate.moran.analytic import APPROXIMATION_WARNING
-from cryptfate.moran.checks import check_choice
 from cryptfate.moran.injury import During
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import BeltParameters, CryptValues
 from cryptfate.moran.process import (
-    METHODS,
     SAMPLED_METHODS,
     Method,
     Process,
@@ -36,11 +35,11 @@ _QUICK_WORK = 2e9  # a little over 200+200, which takes about a second
 
 def fixation(
     *,
-    method: Method = "exact",
+    method: Method | str = "exact",
     structure: Structure = "well-mixed",
     update: Update = "birth-death",
     start: Start | str = "sc",
-    replacement_rate: float | None = None,
+    replacement_rate: float | str | None = None,
     during: During = None,
     runs: int | None = None,
     precision: float | None = None,
@@ -54,11 +53,12 @@ def fixation(
     Args:
         method: "exact" solves the finite chain. "analytic" is the published formula, which is
             approximate when cells dedifferentiate. "simulate" is the compiled simulator, and
-            "agents" the Mesa model.
+            "agents" the Mesa model. The name of a registered subclass of `CryptModel` runs that,
+            and its own parameters are then keywords too.
         start: one mutant among the "sc", among the "dc" or at "random", or (mutant SCs, mutant
             DCs). On a belt, "row:K" is one mutant in row K, where 0 is the base.
-        replacement_rate: how often a wild-type SC replaces an SC, per day. With it, times come in
-            days, and conversion is reported.
+        replacement_rate: how often a wild-type SC replaces an SC, per day or as "1.3/year". With
+            it, times come in days, and conversion is reported.
         during: an injury as "FROM:TO NAME=VALUE …", or a list of them. Between those days, those
             rates and chances take those values; `eta`, `u`, `r` and `r_dc` set both genotypes.
         runs: simulated runs; by default 100,000, or 1,000 for "agents".
@@ -73,19 +73,21 @@ def fixation(
     >>> round(fixation(r_mut=0.96, u_mut=0.25, eta_mut=0.12).fixation_probability, 4)
     0.3534
     """
-    process = Process.of(parameters, structure, update, replacement_rate, during)
-    check_choice("method", method, METHODS)
+    chosen = choose_method(method, parameters)
+    engine = chosen.engine
+    process = Process.of(chosen.crypt, structure, update, replacement_rate, during)
     start = check_start(start, process.parameters)
     sampling = Sampling.choose(
-        method, runs=runs, precision=precision, seed=seed, workers=workers, max_steps=max_steps
+        engine, runs=runs, precision=precision, seed=seed, workers=workers, max_steps=max_steps
     )
     asked = question(process, start, method)
-    used = sampling if method in SAMPLED_METHODS else None
-    record = provenance("fixation", process.parameters.to_dict() | asked, used)
-    asked |= {"parameters": process.parameters, "provenance": record}
-    if isinstance(process.parameters, BeltParameters):
-        return announce(BeltFixation(**_on_belt(process, start, method, sampling), **asked))
-    (outcome,) = solve(process, [start], method, sampling)
+    used = sampling if engine in SAMPLED_METHODS else None
+    record = provenance("fixation", process.parameters.to_dict() | chosen.own | asked, used)
+    asked |= {"parameters": process.parameters, "provenance": record | chosen.record(method)}
+    asked["own_parameters"] = chosen.own
+    if isinstance(process.parameters, BeltParameters) and chosen.agents is None:
+        return announce(BeltFixation(**_on_belt(process, start, engine, sampling), **asked))
+    (outcome,) = solve(process, [start], engine, sampling, chosen.agents)
     return announce(Fixation(**vars(_with_formula_error(outcome, process, start)), **asked))
 
 

@@ -6,7 +6,7 @@ from importlib import metadata
 from typing import Any
 
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.process import Method, Process, Start, start_label
+from cryptfate.moran.process import Process, Start, start_label
 from cryptfate.moran.sampling import Sampling
 
 FORMAT_VERSION = 1
@@ -31,7 +31,7 @@ def provenance(
     }
 
 
-def question(process: Process, start: Start, method: Method) -> dict[str, Any]:
+def question(process: Process, start: Start, method: str) -> dict[str, Any]:
     """What was asked besides the parameters, as a result and its provenance hold it."""
     asked = {"method": method, "structure": process.structure, "update": process.update}
     return asked | {"start": start_label(start)} | process.timing()

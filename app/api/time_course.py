@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, Literal, Unpack
+from functools import partial
+from typing import Any, Literal, Unpack, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cryptfate.api.methods import choose_method
 from cryptfate.api.provenance import provenance, question
 from cryptfate.api.times import Times, check_times
 from cryptfate.crypt.engines import exact_chain, exact_fits, recorder
 from cryptfate.display import interval
 from cryptfate.moran import flow
 from cryptfate.moran.batches import run_batches
-from cryptfate.moran.checks import check_choice, check_whole
+from cryptfate.moran.checks import check_whole
 from cryptfate.moran.course import (
     Course,
     check_course_fits,
@@ -32,6 +34,7 @@ from cryptfate.results.base import announce
 from cryptfate.results.time_course import TimeCourse
 
 CourseMethod = Literal["exact", "simulate", "agents"]
+_ENGINES = get_args(CourseMethod)
 MAX_TRAJECTORIES = 10_000
 
 
@@ -39,11 +42,11 @@ def time_course(
     *,
     generations: Times | None = None,
     days: Times | None = None,
-    method: CourseMethod | None = None,
+    method: CourseMethod | str | None = None,
     structure: Structure = "well-mixed",
     update: Update = "birth-death",
     start: Start | str = "sc",
-    replacement_rate: float | None = None,
+    replacement_rate: float | str | None = None,
     during: During = None,
     trajectories: int = 0,
     runs: int | None = None,
@@ -61,25 +64,28 @@ def time_course(
 
     The other arguments are those of `fixation`.
     """
-    process = Process.of(parameters, structure, update, replacement_rate, during)
+    chosen = choose_method("simulate" if method is None else method, parameters, _ENGINES)
+    process = Process.of(chosen.crypt, structure, update, replacement_rate, during)
     crypt = process.parameters
-    if method is not None:
-        check_choice("method", method, ("exact", "simulate", "agents"))
     start = check_start(start, crypt)
     moments = _moments(process, generations, days)
     trajectories = check_whole("trajectories", trajectories, 0, MAX_TRAJECTORIES)
-    sampling = Sampling.choose(method or "simulate", runs=runs, seed=seed, workers=workers)
+    sampling = Sampling.choose(chosen.engine, runs=runs, seed=seed, workers=workers)
     check_course_fits(crypt, len(moments))
 
-    method, course = _course(process, start, moments, method, sampling)
+    record = partial(recorder, process, start, moments, chosen.engine, sampling, chosen.agents)
+    course = _solved(process, start, moments, method) if method in (None, "exact") else None
+    method = method or ("simulate" if course is None else "exact")
+    course = course or sample_course(record(), crypt, moments, sampling)
     paths = None
     if trajectories:
-        record = recorder(process, start, moments, method, sampling.seed)
-        paths = np.concatenate(list(run_batches(record, replace(sampling, runs=trajectories), 64)))
+        paths = np.concatenate(
+            list(run_batches(record(), replace(sampling, runs=trajectories), 64))
+        )
 
     asked = question(process, start, method)
     unit, times = ("generations", moments / crypt.cells) if days is None else ("days", moments)
-    inputs = crypt.to_dict() | asked | {unit: times.tolist()}
+    inputs = crypt.to_dict() | chosen.own | asked | {unit: times.tolist()}
     if course.runs or trajectories:
         inputs |= {"trajectories": trajectories, "runs": course.runs, "seed": sampling.seed}
     return announce(
@@ -91,9 +97,10 @@ def time_course(
             trajectories=paths,
             runs=course.runs,
             parameters=crypt,
+            own_parameters=chosen.own,
             **asked,
             warnings=tuple(_warnings(course)),
-            provenance=provenance("time_course", inputs),
+            provenance=provenance("time_course", inputs) | chosen.record(method),
         )
     )
 
@@ -112,21 +119,18 @@ def _moments(process: Process, generations: object, days: object) -> NDArray[Any
     return np.unique(steps.astype(np.int64))
 
 
-def _course(
-    process: Process, start: Start, times: NDArray, method: CourseMethod | None, sampling: Sampling
-) -> tuple[CourseMethod, Course]:
+def _solved(process: Process, start: Start, times: NDArray, method: str | None) -> Course | None:
+    """None if the exact method was not asked for, and the crypt or the time is too much for it."""
     crypt, insists = process.parameters, method == "exact"
-    if insists or (method is None and exact_fits(process)):
-        if process.replacement_rate is None:
-            chain = exact_chain(process)
-            if insists or is_affordable(chain, times):
-                return "exact", solve_course(chain, crypt, start, times)
-        elif insists or flow.is_affordable(process, exact_chain(process), times[-1]):
-            masses = flow.masses(process, exact_chain, start, times.tolist())
-            return "exact", count_course(masses, crypt)
-    method = method or "simulate"
-    record = recorder(process, start, times, method, sampling.seed)
-    return method, sample_course(record, crypt, times, sampling)
+    if not (insists or exact_fits(process)):
+        return None
+    if process.replacement_rate is None:
+        chain = exact_chain(process)
+        if insists or is_affordable(chain, times):
+            return solve_course(chain, crypt, start, times)
+    elif insists or flow.is_affordable(process, exact_chain(process), times[-1]):
+        return count_course(flow.masses(process, exact_chain, start, times.tolist()), crypt)
+    return None
 
 
 def _warnings(course: Course) -> Iterator[str]:

@@ -8,12 +8,13 @@ import click
 import cryptfate
 from cryptfate.cli import options
 from cryptfate.cli.output import show
-from cryptfate.moran.process import MORAN_STRUCTURES
+from cryptfate.moran.process import METHODS, MORAN_STRUCTURES
 
 
 @click.command()
 @options.parameter_options
 @options.belt_options
+@options.own_option
 @options.method_option
 @options.structure_option
 @options.update_option
@@ -23,7 +24,7 @@ from cryptfate.moran.process import MORAN_STRUCTURES
 @options.precision_option
 @options.figure_option
 @options.json_option
-def fixation(as_json: bool, figure: Path | None, **settings: Any) -> None:
+def fixation(as_json: bool, figure: Path | None, own: dict[str, float], **settings: Any) -> None:
     """The chance and the time for a mutant to take the crypt.
 
     On a belt it gives the fate by starting row too, which --figure draws.
@@ -34,9 +35,12 @@ def fixation(as_json: bool, figure: Path | None, **settings: Any) -> None:
       cryptfate fixation --start dc --replacement-rate 0.1 --during "2:9 eta=0.3"
       cryptfate fixation --structure belt --n-sc 20 --n-dc 80 --swap-wt 0.25 --swap-mut 0.25
     """
-    if figure is not None and settings["structure"] in (None, *MORAN_STRUCTURES):
-        raise click.UsageError("--figure shows the fate by row, and so needs --structure belt.")
-    show(cryptfate.fixation(**options.given(settings)), as_json, figure)
+    has_rows = settings["structure"] not in (None, *MORAN_STRUCTURES)
+    if figure is not None and not (has_rows and settings["method"] in (None, *METHODS)):
+        raise click.UsageError(
+            "--figure shows the fate by row, and so needs --structure belt and a built-in method."
+        )
+    show(options.ask(cryptfate.fixation, own, settings), as_json, figure)
 
 
 @click.command()
@@ -93,9 +97,10 @@ def _read_times(context: click.Context, option: click.Parameter, text: str | Non
 )
 @options.parameter_options
 @options.belt_options
+@options.own_option
 @click.option(
     "--method",
-    type=click.Choice(["exact", "simulate", "agents"]),
+    type=options.OrPlugin(["exact", "simulate", "agents"]),
     help="How to answer.  [default: exact where the crypt and the time allow it, else simulate]",
 )
 @options.structure_option
@@ -108,11 +113,11 @@ def _read_times(context: click.Context, option: click.Parameter, text: str | Non
 @options.workers_option
 @options.figure_option
 @options.json_option
-def time_course(as_json: bool, figure: Path | None, **settings: Any) -> None:
+def time_course(as_json: bool, figure: Path | None, own: dict[str, float], **settings: Any) -> None:
     """Mutant counts, fixation and loss over time.
 
     \b
     Example:
       cryptfate time-course --generations 50 --r-mut 1.1 --eta-mut 0.1 --figure course.png
     """
-    show(cryptfate.time_course(**options.given(settings)), as_json, figure)
+    show(options.ask(cryptfate.time_course, own, settings), as_json, figure)

@@ -4,13 +4,15 @@ A flag that is not given is None, and `given` drops it, so that defaults and che
 Python functions alone.
 """
 
+import sys
 from collections.abc import Callable, Sequence
+from contextlib import redirect_stdout
 from typing import Any
 
 import click
 
 from cryptfate.cli.figures import figure_option as figure_option
-from cryptfate.moran.checks import read_number
+from cryptfate.moran.checks import read_number, read_rate
 from cryptfate.moran.parameters import (
     BELT_NAMES,
     DESCRIPTIONS,
@@ -36,12 +38,46 @@ class _Count(click.ParamType):
         return number
 
 
+class OrPlugin(click.Choice[str]):
+    """Choices to complete. Any other name goes on to the verb, which knows the plugins."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value
+
+
 COUNT = _Count()
 STARTS = "[sc|dc|random|I,J|row:K]"
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value not in (None, ())}
+
+
+def ask(verb: Callable[..., Any], own: dict[str, float], settings: dict[str, Any]) -> Any:
+    """Call a verb that may run a plugin, with the `own` values of that."""
+    for name in own.keys() & settings.keys():
+        raise click.BadParameter(f"give {name} as --{name.replace('_', '-')}.", param_hint="--set")
+    with redirect_stdout(sys.stderr):  # whatever a plugin prints is not part of the answer
+        return verb(**given(settings), **own)
+
+
+def read_pair(text: str, form: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise click.BadParameter(f"{text!r} is not of the form {form}.")
+    return name.strip().lstrip("-").replace("-", "_"), value
+
+
+def read_float(text: str, whole: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise click.BadParameter(f"{text!r} in {whole!r} is not a number.") from None
+
+
+def _read_values(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
+    pairs = ((read_pair(text, "NAME=VALUE"), text) for text in texts)
+    return {name: read_float(value, text) for (name, value), text in pairs}
 
 
 def combine(*options: Decorator) -> Decorator:
@@ -71,11 +107,19 @@ def _parameter_option(name: str) -> Decorator:
 
 parameter_options = combine(*map(_parameter_option, PARAMETER_NAMES))
 belt_options = combine(*map(_parameter_option, BELT_NAMES))
-method_option = choice_option(
+method_option = click.option(
     "--method",
-    METHODS,
-    "Solve the chain, use the published approximation, run the compiled simulator, or run the "
-    "Mesa model.",
+    type=OrPlugin(METHODS),
+    help="Solve the chain, use the published approximation, run the compiled simulator, or run the "
+    "Mesa model or an installed subclass of it.  [default: exact]",
+)
+own_option = click.option(
+    "--set",
+    "own",
+    metavar="NAME=VALUE",
+    multiple=True,
+    callback=_read_values,
+    help="The value of a plugin's own parameter. Repeatable.",
 )
 structure_option = choice_option("--structure", STRUCTURES, "Where offspring can land.")
 update_option = choice_option(
@@ -89,8 +133,10 @@ start_option = click.option(
 )
 replacement_rate_option = click.option(
     "--replacement-rate",
-    type=float,
-    help="How often a wild-type stem cell replaces a stem cell, per day. It puts times in days.",
+    metavar="RATE",
+    callback=lambda context, option, text: read_rate("replacement_rate", text),
+    help="How often a wild-type stem cell replaces a stem cell: per day, or as 1.3/year. It puts "
+    "times in days.",
 )
 during_option = click.option(
     "--during",

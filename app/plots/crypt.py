@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from cryptfate.crypt.history import History
 from cryptfate.display import day_unit, parameter_line, timing_line, wrap
-from cryptfate.moran.parameters import Parameters
+from cryptfate.moran.parameters import BeltParameters, Parameters
 from cryptfate.moran.process import Process
-from cryptfate.moran.rule import COMPARTMENTS, DC, GENOTYPES, SC
+from cryptfate.moran.rule import DC, SC
+from cryptfate.plots.canvas import is_narrow
 from cryptfate.plots.cylinder import OUTLINE, CylinderDrawing, add_cell_legend
 from cryptfate.plots.style import CELL_COLOURS, blank_figure, shade_injuries
 
@@ -30,20 +31,21 @@ _STATES = {
 
 def plot_history(history: History) -> Figure:
     parameters = history.process.parameters
-    moments = spread_steps(history.steps, _SNAPSHOTS)
+    moments = spread_steps(history.steps, _SNAPSHOTS // 2 if is_narrow() else _SNAPSHOTS)
     length, unit = time_unit(history.process, history.times(history.steps))
     times = history.times(moments) / length
-    figure = blank_figure(11, 6.6)
-    grid = figure.add_gridspec(3, len(moments), height_ratios=(1.45, 1, 1))
+    is_tall = isinstance(parameters, BeltParameters) and parameters.rows > 2 * parameters.columns
+    figure = blank_figure(11, 9.5 if is_narrow() else 7.6 if is_tall else 6.6)
+    grid = figure.add_gridspec(3, len(moments), height_ratios=(2.6 if is_tall else 1.45, 1, 1))
     for column, genotypes in enumerate(history.genotypes(moments)):
         axes = figure.add_subplot(grid[0, column])
-        drawing = CylinderDrawing(axes, parameters.n_sc, parameters.n_dc, labelled=column == 0)
+        drawing = CylinderDrawing(axes, parameters, labelled=column == 0 and not is_narrow())
         drawing.show(genotypes, history.division(moments[column]))
-        axes.set_title(f"{unit[:-1]} {_rounded(times[column])}", fontsize=10)
+        axes.set_title(f"{unit[:-1]} {_rounded(times[column])}", fontsize="medium")
 
     upper = figure.add_subplot(grid[1, :])
     lower = figure.add_subplot(grid[2, :], sharex=upper)
-    _draw_maps(history, length, {DC: upper, SC: lower})
+    _draw_maps(history, length, upper, lower)
     upper.tick_params(labelbottom=False)
     on_top = upper.get_xaxis_transform()
     upper.plot(
@@ -55,10 +57,11 @@ def plot_history(history: History) -> Figure:
     figure.suptitle(f"{history.origin}\n{describe_ending(history)}")
     add_cell_legend(
         figure,
-        columns=5,
-        fontsize=9,
+        parameters,
+        columns=2 if is_narrow() else 6,
+        fontsize="small",
         title=wrap(describe_process(history.process), 150),
-        title_fontsize=9,
+        title_fontsize="small",
     )
     return figure
 
@@ -99,24 +102,31 @@ def _rounded(time: float) -> str:
     return f"{time:.2g}" if time < 1 else f"{time:,.1f}"
 
 
-def _draw_maps(history: History, length: float, axes_of: dict[int, Axes]) -> None:
+def _draw_maps(history: History, length: float, upper: Axes, lower: Axes) -> None:
     parameters = history.process.parameters
     times = history.times(np.arange(history.steps + 1)) / length
     last = times[-1] * (1 + 1 / max(1, history.steps)) or 1 / parameters.cells
     steps = times.searchsorted(np.linspace(0, last, MAX_POINTS), side="right") - 1
-    rings = np.split(history.genotypes(steps).T, [parameters.n_sc])
-    for compartment in COMPARTMENTS:
-        axes, ring = axes_of[compartment], rings[compartment]
-        axes.imshow(
-            ring,
-            cmap=ListedColormap([CELL_COLOURS[genotype][compartment] for genotype in GENOTYPES]),
-            vmin=0,
-            vmax=1,
-            origin="lower",
-            aspect="auto",
-            interpolation="nearest",
-            extent=(0, last, -0.5, len(ring) - 0.5),
-        )
+    by_place = history.genotypes(steps).T
+    if isinstance(parameters, BeltParameters):
+        by_row = by_place.reshape(parameters.rows, parameters.columns, -1)
+        kinds = np.where(np.arange(parameters.rows) < parameters.stem_rows, SC, DC)
+        maps = [
+            (upper, by_row.mean(axis=1), kinds, "row, shaded by\nits share of mutants"),
+            (lower, by_row[0], SC, "place in\nthe base row"),
+        ]
+    else:
+        stem, others = np.split(by_place, [parameters.n_sc])
+        maps = [
+            (upper, others, DC, "place on the ring of\ndifferentiated cells"),
+            (lower, stem, SC, "place on the ring of\nstem cells"),
+        ]
+    palette = 255 * np.array([[to_rgb(colour) for colour in each] for each in CELL_COLOURS])
+    for axes, shares, compartments, label in maps:
+        wild, mutant = palette[:, np.reshape(compartments, (-1, 1))]
+        colours = (wild + shares[..., None] * (mutant - wild)).round().astype(np.uint8)
+        extent = (0, last, -0.5, len(shares) - 0.5)
+        axes.imshow(colours, origin="lower", aspect="auto", interpolation="nearest", extent=extent)
         shade_injuries(axes, history.process.during, length, color="black", zorder=2)
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
-        axes.set_ylabel(f"place on the ring of\n{('stem', 'differentiated')[compartment]} cells")
+        axes.set_ylabel(label)

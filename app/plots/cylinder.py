@@ -1,21 +1,25 @@
 """The crypt drawn as a cylinder, for figures, animations and the live viewer alike.
 
-Cells are beads on a see-through wall, viewed from a little above, so that none hides another.
+Cells are beads on a see-through wall, viewed from a little above, so that none hides another. A
+belt has too many rings for that, and is cut open and laid flat.
 """
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Circle, Ellipse, FancyArrowPatch
+from matplotlib.patches import Circle, Ellipse, FancyArrowPatch, Rectangle
 from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
 from cryptfate.crypt.geometry import compartments
+from cryptfate.crypt.mechanics import Swap
+from cryptfate.moran.parameters import BeltParameters, Parameters
 from cryptfate.moran.rule import COMPARTMENTS, GENOTYPES
 from cryptfate.plots.style import BLACK, CELL_COLOURS, CELL_NAMES, GREY
 
@@ -24,24 +28,23 @@ OUTLINE = "#3A3A3A"
 _TILT = 0.4
 _HEIGHT = 1.3
 _LARGEST_BEAD = 0.185
+_HALO = 0.025
+_FLAT_SIZE = 2.6  # the longer side of a belt
 
 
 class CylinderDrawing:
     """Draws the empty crypt on `axes`; `show` then fills it, as often as needed."""
 
-    def __init__(self, axes: Axes, n_sc: int, n_dc: int, *, labelled: bool = True) -> None:
-        self._compartments = compartments(n_sc, n_dc)
-        sizes = np.array([n_sc, n_dc])[self._compartments]
-        positions = np.concatenate([np.arange(n_sc), np.arange(n_dc)])
-        angles = 2 * np.pi * (positions + 0.5) / sizes  # from the middle of the near side
-        nearness = np.cos(angles)
-        self._centres = np.column_stack(
-            [np.sin(angles), _HEIGHT * self._compartments - _TILT * nearness]
-        )
-        self._radii = np.clip(2.2 / sizes, 0.02, _LARGEST_BEAD) * (1 + 0.12 * nearness)
+    def __init__(self, axes: Axes, parameters: Parameters, *, labelled: bool = True) -> None:
+        self._compartments = compartments(parameters.n_sc, parameters.n_dc)
+        if isinstance(parameters, BeltParameters):
+            self._centres, self._radii, nearness = _lay_flat(axes, parameters, labelled)
+        else:
+            self._centres, self._radii, nearness = _stand_up(axes, parameters, labelled)
         self._far_to_near = np.argsort(nearness, kind="stable")
+        axes.set_aspect("equal")
+        axes.set_axis_off()
 
-        _draw_wall(axes)
         diameters = 2 * self._radii[self._far_to_near]
         self._beads = EllipseCollection(
             diameters,
@@ -72,34 +75,36 @@ class CylinderDrawing:
         axes.add_patch(self._halo)
         axes.add_patch(self._arrow)
         self.changing = (self._beads, self._halo, self._arrow)
-        if labelled:
-            for height, name in ((0, "stem"), (_HEIGHT, "differentiated")):
-                axes.text(0, height, name, ha="center", va="center", color=OUTLINE, fontsize=9)
-        axes.set(xlim=(-1.28, 1.28), ylim=(-0.68, _HEIGHT + 0.64), aspect="equal")
-        axes.set_axis_off()
 
     def show(self, genotypes: NDArray[np.int8], division: Sequence[int] | None = None) -> None:
-        """Colour the cells, and mark the division from one place (the parent's) to another."""
+        """Colour the cells, and mark a swap, or a division from the parent's place to another."""
+        self._arrow.set_arrowstyle("<|-|>" if isinstance(division, Swap) else "-|>")
         colours = np.array(CELL_COLOURS)[genotypes, self._compartments]
         self._beads.set_facecolor(colours[self._far_to_near].tolist())
-        self._halo.set_visible(division is not None)
+        self._halo.set_visible(division is not None and not isinstance(division, Swap))
         self._arrow.set_visible(division is not None and division[0] != division[1])
         if division is not None:
             parent, offspring = division
-            self._halo.set(center=self._centres[offspring], radius=self._radii[offspring] + 0.025)
+            self._halo.set(center=self._centres[offspring], radius=self._radii[offspring] + _HALO)
             self._arrow.set_positions(self._centres[parent], self._centres[offspring])
 
 
-def add_cell_legend(figure: Figure, *, columns: int, **options: Any) -> None:
+def add_cell_legend(
+    figure: Figure, parameters: Parameters, *, columns: int, **options: Any
+) -> None:
     """A key below the figure, to the four kinds of cell and the mark of the last division."""
+    size = rcParams["font.size"]
 
     def bead(label: str, colour: str, edge: str = OUTLINE, width: float = 0.7) -> Line2D:
         return Line2D(
-            [], [], ls="", marker="o", ms=10, mfc=colour, mec=edge, mew=width, label=label
+            [], [], ls="", marker="o", ms=size, mfc=colour, mec=edge, mew=width, label=label
         )
 
     handles = [bead(CELL_NAMES[g][c], CELL_COLOURS[g][c]) for g in GENOTYPES for c in COMPARTMENTS]
     handles.append(bead("newest cell; the arrow is from its parent", "none", BLACK, 1.8))
+    if isinstance(parameters, BeltParameters):
+        swap = Line2D([], [], ls="", marker="$↕$", ms=size, color=BLACK, mew=0, label="swap")
+        handles.append(swap)
     figure.legend(
         handles=handles,
         loc="outside lower center",
@@ -109,6 +114,42 @@ def add_cell_legend(figure: Figure, *, columns: int, **options: Any) -> None:
         columnspacing=1.0,
         **options,
     )
+
+
+_Layout = tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]
+
+
+def _stand_up(axes: Axes, parameters: Parameters, labelled: bool) -> _Layout:
+    """Draw the wall of two rings, and return each cell's centre, radius and nearness."""
+    n_sc, n_dc = parameters.n_sc, parameters.n_dc
+    ring = compartments(n_sc, n_dc)
+    sizes = np.array([n_sc, n_dc])[ring]
+    positions = np.concatenate([np.arange(n_sc), np.arange(n_dc)])
+    angles = 2 * np.pi * (positions + 0.5) / sizes  # from the middle of the near side
+    nearness = np.cos(angles)
+    _draw_wall(axes)
+    for height, name in ((0, "stem"), (_HEIGHT, "differentiated")) if labelled else ():
+        axes.text(0, height, name, ha="center", va="center", color=OUTLINE, fontsize="small")
+    axes.set(xlim=(-1.28, 1.28), ylim=(-0.68, _HEIGHT + 0.64))
+    centres = np.column_stack([np.sin(angles), _HEIGHT * ring - _TILT * nearness])
+    return centres, np.clip(2.2 / sizes, 0.02, _LARGEST_BEAD) * (1 + 0.12 * nearness), nearness
+
+
+def _lay_flat(axes: Axes, belt: BeltParameters, labelled: bool) -> _Layout:
+    """The same for a belt, whose left and right edges are one."""
+    pitch = min(_FLAT_SIZE / max(belt.rows, belt.columns), 2.4 * _LARGEST_BEAD)
+    width, height, border = pitch * belt.columns, pitch * belt.rows, pitch * belt.stem_rows
+    axes.add_patch(Rectangle((0, 0), width, height, color="#F4F4F4", linewidth=0))
+    axes.add_patch(Rectangle((0, 0), width, border, color="#D8D8D8", linewidth=0))
+    look: Any = {"ha": "right", "rotation": 90, "color": OUTLINE, "fontsize": "small"}
+    if labelled:
+        axes.text(-0.04, 0, "stem", va="bottom", **look)
+    if labelled and height > _FLAT_SIZE / 2:
+        axes.text(-0.04, height, "differentiated", va="top", **look)
+    axes.set(xlim=(-0.25, width + 0.25), ylim=(-0.05, height + 0.05))
+    row, column = np.divmod(np.arange(belt.cells), belt.columns)
+    centres = pitch * (np.column_stack([column, row]) + 0.5)
+    return centres, np.full(belt.cells, 0.44 * pitch), np.zeros(belt.cells)
 
 
 def _draw_wall(axes: Axes) -> None:

@@ -25,7 +25,7 @@ class Scene:
         self.figure = blank_figure(8, 4.6 if caption else 3.9)
         self._length, unit = time_unit(process, last)
         left, self._axes = self.figure.subplots(1, 2, width_ratios=(1, 1.25))
-        self._cylinder = CylinderDrawing(left, parameters.n_sc, parameters.n_dc)
+        self._cylinder = CylinderDrawing(left, parameters)
         stem, differentiated = CELL_COLOURS[MUTANT]
         self._curves = [
             self._axes.stairs([0], color=stem, linewidth=2, baseline=None, label="stem", zorder=2),
@@ -43,7 +43,7 @@ class Scene:
         self._axes.legend(
             loc="upper left", ncols=3, frameon=False, fontsize=9, borderaxespad=0.1, columnspacing=1
         )
-        add_cell_legend(self.figure, columns=3, fontsize=9)
+        add_cell_legend(self.figure, parameters, columns=3, fontsize=9)
         self._heading = self.figure.suptitle("After", fontsize=12) if caption else None
         if caption:
             self.figure.legends[0].set_title(caption)

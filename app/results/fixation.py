@@ -1,7 +1,7 @@
 """The result of `fixation`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from cryptfate.display import (
@@ -16,7 +16,7 @@ from cryptfate.display import (
 )
 from cryptfate.moran.outcome import DAY_FIELDS, Outcome
 from cryptfate.moran.parameters import Parameters
-from cryptfate.moran.process import Method, Structure, Update, start_row
+from cryptfate.moran.process import Structure, Update, start_row
 from cryptfate.results.base import Result
 
 
@@ -25,7 +25,8 @@ class Answer(Result):
     """A result about one mutant in one crypt."""
 
     parameters: Parameters
-    method: Method
+    own_parameters: dict[str, float] = field(default_factory=dict)  # of a user's agents
+    method: str
     structure: Structure
     update: Update
     start: str
@@ -34,7 +35,8 @@ class Answer(Result):
 
     def _settings(self) -> str:
         timing = timing_line(self.parameters, self.replacement_rate, self.during)
-        return parameter_line(self.parameters) + timing
+        own = "".join(f", {name} = {value:.10g}" for name, value in self.own_parameters.items())
+        return parameter_line(self.parameters) + own + timing
 
     def _question(self) -> str:
         named = {
@@ -67,14 +69,14 @@ class Fixation(Answer, Outcome):
 
     def _table(self) -> Any:
         row = self.to_dict()
-        del row["parameters"], row["provenance"], row["warnings"]
+        del row["parameters"], row["provenance"], row["warnings"], row["own_parameters"]
         values = {name: self.parameters.value(name) for name in self.parameters.to_dict()}
         row |= {"during": "; ".join(self.during), "warnings": " ".join(self.warnings)}
         if self.replacement_rate is None:
             row = {
                 k: v for k, v in row.items() if k not in (*DAY_FIELDS, "replacement_rate", "during")
             }
-        return [values | row]
+        return [values | self.own_parameters | row]
 
     def _blocks(self) -> list[Block]:
         probability = with_error(self.fixation_probability, self.standard_error, 5)

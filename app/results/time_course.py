@@ -72,7 +72,14 @@ class TimeCourse(Answer):
             for row in rows_to_show(len(times))
         ]
         sampled = f"{self.runs:,} runs (seed {self.provenance['seed']}); " if self.runs else ""
+        converted = (
+            f"holds every stem cell with chance {cell('converted', -1)}, "
+            if self.days is not None
+            else ""
+        )
         return [
+            f"By {unit[:-1]} {times[-1]:g} the mutant {converted}has fixed with chance "
+            f"{cell('fixed', -1)} and is lost with chance {cell('lost', -1)}.",
             self._question(),
             Table((unit, *(_COLUMNS[name] for name in columns)), rows),
             sampled + self._settings(),

@@ -19,6 +19,7 @@ from cryptfate.moran.parameters import (
 from cryptfate.moran.process import (
     UPDATES,
     Update,
+    check_replacement_rate,
 )
 from cryptfate.study.fit_sections import Fit, FitAges, FitClones
 from cryptfate.study.values import (
@@ -68,6 +69,8 @@ def _times(name: str, value: Any) -> float | tuple[float, ...]:
 
 
 def _setting(name: str, value: Any) -> Link | float:
+    if name == "replacement_rate" and isinstance(value, str):
+        return check_replacement_rate(name, value)
     if isinstance(value, dict):
         return Link.model_validate(value)
     if isinstance(value, list):

@@ -25,13 +25,13 @@ from cryptfate.moran.parameters import (
 )
 from cryptfate.moran.process import (
     METHODS,
-    REPLACEMENT_RATES,
     SAMPLED_METHODS,
     STRUCTURES,
     UPDATES,
     Method,
     Structure,
     Update,
+    check_replacement_rate,
     read_start,
     start_label,
 )
@@ -121,7 +121,7 @@ Label = Annotated[str, checked(check_text, _MAX_LABEL)]
 Text = Annotated[str, checked(check_text)]
 Start = Annotated[str, checked(check_start_label)]
 During = Annotated[Sequence[str], checked(_during)]
-ReplacementRate = Annotated[float, checked(check_number, *REPLACEMENT_RATES)]
+ReplacementRate = Annotated[float, checked(check_replacement_rate)]
 OneMethod = Annotated[Method, checked(check_choice, METHODS)]
 OneStructure = Annotated[Structure, checked(check_choice, STRUCTURES)]
 OneUpdate = Annotated[Update, checked(check_choice, UPDATES)]

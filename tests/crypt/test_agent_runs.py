@@ -165,7 +165,7 @@ def test_a_crypt_past_the_limit_is_refused():
 )
 def test_recorded_counts_follow_the_master_equation(process, start):
     steps, runs = np.array([0, 3, 20, 60]), 600
-    record = record_agents(process, start, steps, 1)
+    record = record_agents(process, start, steps, Sampling(runs=runs, seed=1))
     sampled = sample_course(record, process.parameters, steps, Sampling(runs=runs, seed=1))
     exact = solve_course(exact_chain(process), process.parameters, start, steps).distribution
     error = np.sqrt(exact * (1 - exact) / runs)

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from cryptfate import CryptModel, InputError, Parameters
@@ -53,7 +54,10 @@ def test_max_steps_cuts_the_run_off():
 
 def test_the_maps_show_each_ring_over_time():
     history = record_history(PROCESS, (2, 1), 1, until_fixed=True)
-    differentiated, stem = (axes.images[0].get_array() for axes in plot_history(history).axes[-2:])
+    differentiated, stem = (
+        np.greater(*axes.images[0].get_array()[..., ::2].transpose(2, 0, 1))  # more red than blue
+        for axes in plot_history(history).axes[-2:]
+    )
     assert stem[:, 0].tolist() == [1, 1, 0, 0]
     assert differentiated[:, 0].tolist() == [1, 0, 0, 0, 0, 0]
     assert stem[:, -1].all()

@@ -1,0 +1,187 @@
+"""The engines as forward models: those that are built in, and a user's own agents."""
+
+import inspect
+import warnings
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import TYPE_CHECKING
+
+from cryptfate.calibration.protocol import ForwardModel, ModelSettings
+from cryptfate.crypt.engines import fixation_chance, sampled_survival, solve, survival
+from cryptfate.crypt.structures import BELT, structure_of
+from cryptfate.moran.chain import Floats
+from cryptfate.moran.errors import CryptfateWarning, InputError
+from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.parameters import CHANCES, BeltParameters, Parameters
+from cryptfate.moran.process import (
+    SAMPLED_METHODS,
+    Method,
+    Process,
+)
+from cryptfate.moran.sampling import Sampling
+
+if TYPE_CHECKING:
+    from cryptfate.crypt.model import CryptModel
+    from cryptfate.crypt.replicates import Agents
+
+# A parameter that declares no limits goes up to this many times its default, or this if larger.
+_REACH = 100
+
+
+class Engine(ForwardModel):
+    follows_injuries = True
+
+    def __init__(self, method: Method, description: str) -> None:
+        self.method, self.__doc__ = method, description
+        self.simulated = method in SAMPLED_METHODS
+
+    def fixation_probability(self, values: Mapping[str, float], settings: ModelSettings) -> Outcome:
+        process, agents = self._question(values, settings)
+        if not process.during and agents is None:  # then the probability needs no days
+            process = process.in_steps()
+        if self.method == "exact":
+            if closed := structure_of(process.structure).closed_form(process, [settings.start]):
+                return closed[0]
+            if process.during:
+                return Outcome(fixation_probability=fixation_chance(process, settings.start))
+        return solve(process, [settings.start], self.method, _sampling(settings), agents)[0]
+
+    def exact_chance(self, values: Mapping[str, float], settings: ModelSettings) -> Outcome:
+        """Without the mean times, and so without the warnings that rest on them."""
+        chance = fixation_chance(_process(values, settings), settings.start)
+        return Outcome(fixation_probability=chance)
+
+    def survival(
+        self, values: Mapping[str, float], settings: ModelSettings, days: Sequence[float]
+    ) -> Floats:
+        process, agents = self._question(values, settings)
+        if self.method == "analytic":
+            raise InputError("the formula knows nothing of days; use method 'exact'.")
+        if self.method == "exact":
+            return survival(process, settings.start, days)
+        sampling = _sampling(settings)
+        return sampled_survival(process, settings.start, days, self.method, sampling, agents)
+
+    def _question(
+        self, values: Mapping[str, float], settings: ModelSettings
+    ) -> tuple[Process, "Agents | None"]:
+        return _process(values, settings), None
+
+
+class OwnAgents(Engine):
+    """A subclass of `CryptModel`, run as the method "agents" runs that."""
+
+    def __init__(self, model: "type[CryptModel]") -> None:
+        super().__init__(
+            "agents", vars(model).get("__doc__") or f"The Mesa model {model.__name__}."
+        )
+        self._model = model
+        self.parameters = _in_signature(model) | dict(model.own_parameters)
+
+    def agents(self, values: Mapping[str, float]) -> "Agents":
+        """A whole number stays one, if its default is."""
+        from cryptfate.crypt.replicates import Agents
+
+        own = {name: values[name] for name in self.parameters}
+        for name, (default, _, _) in self.parameters.items():
+            if isinstance(default, int) and own[name] == int(own[name]):
+                own[name] = int(own[name])
+        return Agents(self._model, own)
+
+    def _question(
+        self, values: Mapping[str, float], settings: ModelSettings
+    ) -> tuple[Process, "Agents | None"]:
+        crypt = {name: values[name] for name in values if name not in self.parameters}
+        for genotype in ("wt", "mut"):  # so that it follows an SC rate that the subclass sets
+            if crypt.get(f"r_dc_{genotype}") == crypt.get(f"r_{genotype}"):
+                crypt.pop(f"r_dc_{genotype}", None)
+        return _process(crypt, settings), self.agents(values)
+
+
+def _in_signature(model: "type[CryptModel]") -> dict[str, tuple[float, float, float]]:
+    """The numbers that the subclasses' `__init__` take by name, with limits for a fit."""
+    from cryptfate.crypt.model import CryptModel
+
+    settings = inspect.signature(CryptModel.__init__).parameters
+    usual = {name: each.default for name, each in settings.items()} | {"seed": None}
+    usual |= BeltParameters().to_dict() | Parameters().to_dict()
+    found = {}
+    for kind in reversed(model.__mro__[: model.__mro__.index(CryptModel)]):
+        own = vars(kind).get("__init__")
+        for name, each in (inspect.signature(own).parameters if own else {}).items():
+            default = each.default
+            if name in usual:
+                if name not in ("seed", "collect") and default not in (each.empty, usual[name]):
+                    warnings.warn(
+                        f"{kind.__name__} has the default {name} = {default!r}, but fixation, "
+                        f"time_course and fit give it their own; give {name} in each call.",
+                        CryptfateWarning,
+                        stacklevel=5,
+                    )
+            elif isinstance(default, Real) and not isinstance(default, bool):
+                top = _REACH * max(1.0, abs(float(default)))
+                found[name] = (each.default, -top if default < 0 else 0.0, top)
+    return found
+
+
+class BeltModel(Engine):
+    def fixation_probability(self, values: Mapping[str, float], settings: ModelSettings) -> Outcome:
+        self._check_structure(settings)
+        return super().fixation_probability(values, settings)
+
+    def survival(
+        self, values: Mapping[str, float], settings: ModelSettings, days: Sequence[float]
+    ) -> Floats:
+        from cryptfate.crypt.belt_lineages import interpolated_survival
+
+        if not self._is_interpolated(values, settings):
+            return super().survival(values, settings, days)
+        process = _process(values, settings)
+        return interpolated_survival(process, settings.start, days, settings.workers)
+
+    def caveat(self, values: Mapping[str, float], settings: ModelSettings) -> str | None:
+        from cryptfate.crypt.belt_lineages import interpolation_error
+
+        if not self._is_interpolated(values, settings):
+            return None
+        error = interpolation_error(_process(values, settings))
+        return (
+            "Survival to a day has no closed form on a belt of this size. It was interpolated from "
+            f"simulated crypts, with a standard error of up to {error:.1g} in each chance, which "
+            "the intervals leave out."
+        )
+
+    def _is_interpolated(self, values: Mapping[str, float], settings: ModelSettings) -> bool:
+        from cryptfate.crypt.belt_lineages import is_interpolated
+
+        self._check_structure(settings)
+        return is_interpolated(_process(values, settings), settings.start)
+
+    def _check_structure(self, settings: ModelSettings) -> None:
+        if settings.structure != BELT.name:
+            raise InputError(f"method '{BELT.model}' needs structure '{BELT.name}'; give both.")
+
+
+def _process(values: Mapping[str, float], settings: ModelSettings) -> Process:
+    """`values` may have the default of a chance that the structure does not use."""
+    used = structure_of(settings.structure).parameters.names()
+    unset = {name for name in CHANCES if values.get(name) == getattr(Parameters, name)}
+    given = {name: values[name] for name in values if name in used or name not in unset}
+    rule = settings.structure, settings.update
+    return Process.of(given, *rule, settings.replacement_rate, settings.during)
+
+
+def _sampling(settings: ModelSettings) -> Sampling:
+    names = ("runs", "seed", "workers", "max_steps")
+    return Sampling(**{name: getattr(settings, name) for name in names})
+
+
+BUILT_IN_MODELS = {
+    "exact": Engine("exact", "The finite chain, solved."),
+    "analytic": Engine("analytic", "The published formula, an approximation."),
+    "simulate": Engine("simulate", "The compiled simulator."),
+    "agents": Engine("agents", "The Mesa model."),
+    BELT.model: BeltModel(
+        "exact", "As exact, and a neutral clone's survival on a belt of any size."
+    ),
+}

@@ -1,0 +1,63 @@
+"""What a forward model is asked with, and what it must answer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Protocol
+
+from cryptfate.moran.injury import Injury
+from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.process import (
+    Start,
+    Structure,
+    Update,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSettings:
+    """All that a model is asked with but the parameters. A simulator needs `runs` to `max_steps`.
+
+    `start` is "sc", "dc", "random" (mutant SCs, mutant DCs) or on a belt "row:K". Each of `during`
+    has the days `begin` and `end`, and its `changes`. A model that does not cover a setting should
+    raise `InputError`.
+    """
+
+    structure: Structure
+    update: Update
+    start: Start
+    runs: int
+    seed: int
+    workers: int
+    max_steps: int | None
+    replacement_rate: float | None = None
+    during: tuple[Injury, ...] = ()
+
+
+class ForwardModel(Protocol):
+    """A model that `fit` can fit. The first line of its docstring describes it in listings.
+
+    Attributes:
+        parameters: the model's own, each as `name: (default, lowest, highest)`. Optional.
+        simulated: whether the answer is the share of `settings.runs` random runs. They must be
+            drawn from `settings.seed`, which stays the same throughout a fit. Optional.
+        clone_sizes: a method `(values, times)`, with which `fit_clones` can fit the model too. It
+            returns [time, size]: the chance that one labelled stem cell has become 0 to `n_sc` of
+            them, after `times` in units of 1 / `replacement_rate`. Optional.
+        survival: a method `(values, settings, days)`, with which `fit` can fit clones that were
+            traced. It returns the chance that the clone has any cell on each day. Optional.
+        follows_injuries: whether its answers allow for `settings.during`. Otherwise it is never
+            asked about an injury. Optional.
+    """
+
+    parameters: Mapping[str, tuple[float, float, float]] = MappingProxyType({})
+    simulated: bool = False
+    follows_injuries: bool = False
+
+    def fixation_probability(
+        self, values: Mapping[str, float], settings: ModelSettings
+    ) -> float | Outcome:
+        """`values` holds the model's own parameters and every parameter of the crypt.
+
+        Return a number, or a result of `cryptfate.fixation` to pass its warnings on.
+        """
