@@ -54,7 +54,7 @@ def plot_history(history: History) -> Figure:
     shaded = "; an injury is shaded" if history.process.during else ""
     lower.set_xlabel(f"{time_label(parameters, unit)}; ▼ marks the snapshots{shaded}")
 
-    figure.suptitle(f"{history.origin}\n{describe_ending(history)}")
+    figure.suptitle(f"{history.origin}.\n{describe_ending(history)}.")
     add_cell_legend(
         figure,
         parameters,

@@ -58,18 +58,19 @@ class CylinderDrawing:
             zorder=3,
         )
         axes.add_collection(self._beads)
-        self._halo = Circle((0, 0), fill=False, color=BLACK, linewidth=1.8, zorder=4)
+        mark = rcParams["font.size"] / 10 * (1 if self._radii.max() > 0.1 else 0.55)
+        self._halo = Circle((0, 0), fill=False, color=BLACK, linewidth=1.8 * mark, zorder=4)
         self._arrow = FancyArrowPatch(
             (0, 0),
             (0, 1),
             arrowstyle="-|>",
             connectionstyle="arc3,rad=0.25",
-            mutation_scale=11,
+            mutation_scale=11 * mark,
             shrinkA=0,
             shrinkB=0,
             color=BLACK,
-            linewidth=1.3,
-            path_effects=[withStroke(linewidth=2.8, foreground="white")],
+            linewidth=1.3 * mark,
+            path_effects=[withStroke(linewidth=2.8 * mark, foreground="white")],
             zorder=5,
         )
         axes.add_patch(self._halo)

@@ -120,3 +120,17 @@ def test_a_scenario_sweeps_an_injury(tmp_path):
     assert study.to_frame().during[1] == "2:9 eta_wt=0.3 eta_mut=0.3"
     assert study.to_frame("time_course").lost[0] == pytest.approx(0.9022719723)
     assert "The mean time to conversion is" in str(study)
+
+
+@pytest.mark.parametrize(
+    ("text", "per_day"), [("1.3/year", 1.3 / 365.25), ("2 a week", 2 / 7), (" 0.1 / Day", 0.1)]
+)
+def test_a_replacement_rate_may_name_its_unit(text, per_day):
+    result = cryptfate.fixation(n_sc=7, n_dc=1, structure="two-ring", replacement_rate=text)
+    assert result.mean_conversion_days == pytest.approx((7**2 - 1) / (6 * per_day))
+
+
+@pytest.mark.parametrize("text", ["1.3/eon", "1/3", "fast/year", "1.3/", "-1/year"])
+def test_a_replacement_rate_that_cannot_be_read_is_refused(text):
+    with pytest.raises(cryptfate.InputError, match="replacement_rate"):
+        cryptfate.fixation(replacement_rate=text)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from belt import COLON, COLON_MUTANTS, REFERENCE, generator
+from belt import COLON, COLON_MUTANTS, MEANS, REFERENCE, generator
 from scipy.linalg import expm
 
 from cryptfate import InputError, ModelSettings, fixation, time_course
@@ -17,15 +17,6 @@ SMALL = {"columns": 3, "n_sc": 3, "n_dc": 6, "r_wt": 0.8, "r_mut": 1.3, "r_dc_wt
 SMALL |= {"r_dc_mut": 1.1, "swap_wt": 0.3, "swap_mut": 0.9}
 LABEL = SMALL | {"r_mut": 0.8, "r_dc_mut": 2, "swap_mut": 0.3}
 INJURED = {"replacement_rate": 0.3, "during": ["0.5:2 r=0 swap=2", "2:3 r_dc=0.5"]}
-MEANS = {
-    "fixation_probability": "standard_error",
-    "mean_fixation_steps": "fixation_steps_error",
-    "mean_absorption_steps": "absorption_steps_error",
-    "mean_fixation_days": "fixation_days_error",
-    "mean_absorption_days": "absorption_days_error",
-    "conversion_probability": "conversion_error",
-    "mean_conversion_days": "conversion_days_error",
-}
 
 
 def belt(**settings):

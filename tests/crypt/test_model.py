@@ -1,6 +1,8 @@
 import copy
+import gc
 import pickle
 import warnings
+import weakref
 from collections import Counter
 
 import mesa
@@ -199,6 +201,86 @@ def test_batch_run_takes_replicates_in_the_way_of_this_mesa():
     else:
         by_rng, by_seed = batch(SMALL, rng=range(12)), batch(SMALL | {"seed": range(12)})
         assert by_rng.steps.tolist() == by_seed.steps.tolist()
+
+
+@pytest.mark.parametrize("options", [{"collect": False}, {"collect": True}])
+@pytest.mark.parametrize("start", ["sc", "0,0"])
+def test_batch_run_reports_the_end_even_if_nothing_was_collected(options, start):
+    table = batch(SMALL | options | {"start": start, "seed": range(4)})
+    for seed, row in enumerate(table.itertuples()):
+        model = CryptModel(**SMALL, start=start, seed=seed)
+        model.run_model()
+        assert (row.steps, row.fate) == (model.steps, model.fate)
+    assert len(table) == 4
+
+
+def test_batch_run_keeps_the_last_step_whatever_the_period():
+    table = batch(SMALL | {"seed": range(8)}, data_collection_period=7)
+    ends = table.groupby("seed").last()
+    assert len(table) > 8
+    assert set(ends.fate) <= {"fixed", "lost"}
+    assert not table.duplicated(["seed", "steps"]).any()
+
+
+@pytest.mark.parametrize("structure", ["two-ring", "belt"])
+def test_a_model_is_freed_and_its_agents_keep_numbers_of_their_own(structure):
+    model = CryptModel(structure=structure, start="5,5", seed=1)
+    divisions(model, 5)
+    extra = mesa.Agent(model)
+    assert len({agent.unique_id for agent in model.agents}) == 21
+    assert len(model.grid[0, 0].get_neighborhood(2)) > len(model.grid[0, 0].neighborhood)
+    alive = weakref.ref(model)
+    del model, extra
+    gc.collect()
+    assert alive() is None
+
+
+def test_reset_rng_repeats_both_generators():
+    def draws():
+        return model.random.random(), model.rng.random()
+
+    model = CryptModel(start="5,5", seed=3)
+    first = draws()
+    model.reset_rng()
+    assert draws() == first
+    model.reset_rng(4)
+    other = draws()
+    model.reset_rng()
+    assert draws() == other != first
+    assert model.seed == 4
+
+
+def test_the_grid_finds_the_nearest_cell_around_the_ring():
+    grid = CryptModel(n_sc=4, n_dc=6).grid
+    found = [grid.find_nearest_cell(at).coordinate for at in ((0.2, 3.7), (5, 3.7), (-1, -0.8))]
+    assert found == [(0, 0), (1, 4), (0, 3)]
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda model: model.grid[0, 0].connect(model.grid[0, 5]),
+        lambda model: model.grid[0, 0].disconnect(model.grid[0, 1]),
+        lambda model: model.grid.add_connection(model.grid[0, 0], model.grid[0, 5]),
+        lambda model: model.grid.remove_connection(model.grid[0, 0], model.grid[0, 1]),
+        lambda model: model.grid.remove_cell(model.grid[0, 0]),
+        lambda model: model.cells[0].move_to(model.grid[0, 5]),
+        lambda model: setattr(model.cells[0], "cell", None),
+        lambda model: (model.cells[0].remove(), model.step()),
+    ],
+)
+def test_an_edit_that_the_rule_would_not_follow_is_refused(edit):
+    with pytest.raises(InputError):
+        edit(CryptModel(structure="two-ring"))
+
+
+@pytest.mark.parametrize(
+    ("method", "structure"), [("swap_rate", "two-ring"), ("crossing_chance", "belt")]
+)
+def test_a_behaviour_that_would_never_be_asked_is_refused(method, structure):
+    cell = type("Cell", (CryptModel.agent_class,), {method: lambda self: 0.5})
+    with pytest.raises(InputError, match=f"{method}.. would never be asked"):
+        with_cells(cell)(structure=structure)
 
 
 def test_overriding_the_division_rate_acts_as_the_parameter_would():

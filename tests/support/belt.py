@@ -26,6 +26,16 @@ REFERENCE = [(dict(zip(NAMES, key, strict=True)), chances) for key, chances in _
 # The published mouse colon, and a plain simulation of it from the base, to ± 0.004.
 COLON = {"columns": 5, "n_sc": 20, "n_dc": 80, "r_wt": 0.25, "swap_wt": 0.0625, "swap_mut": 0.0625}
 COLON_MUTANTS = {0.5: 0.572, 0.67: 0.714, 0.83: 0.792}
+# Each mean of an outcome, and its standard error.
+MEANS = {
+    "fixation_probability": "standard_error",
+    "mean_fixation_steps": "fixation_steps_error",
+    "mean_absorption_steps": "absorption_steps_error",
+    "mean_fixation_days": "fixation_days_error",
+    "mean_absorption_days": "absorption_days_error",
+    "conversion_probability": "conversion_error",
+    "mean_conversion_days": "conversion_days_error",
+}
 
 
 def generator(values):
