@@ -58,8 +58,8 @@ class Conveyor(Mechanics):
         return Swap(place, other)
 
     def _divide(self, model: "CryptModel", parent: CryptCell) -> Division:
-        cells = model.cells
-        entry = self._beside(parent.place, SIDES[draw(model.random, _SIDE_SUMS) or 0])
+        cells, origin = model.cells, parent.place
+        entry = self._beside(origin, SIDES[draw(model.random, _SIDE_SUMS) or 0])
         places = range(entry, len(cells), self._columns)
         *pushed, shed = column = [cells[place] for place in places]
         homes = [cell.cell for cell in column]
@@ -73,7 +73,7 @@ class Conveyor(Mechanics):
         copy.inherit(parent)
         shed.remove()
         model.recount([copy, *pushed])
-        return Division(parent.place, entry)
+        return Division(origin, entry)
 
     def _beside(self, place: int, side: int) -> int:
         return place - place % self._columns + (place + side) % self._columns

@@ -53,7 +53,7 @@ def test_a_bad_injury_names_its_cause(injuries, cause):
     ("line", "cause"),
     [
         ("fixation --during 2:9,eta=0.3", "needs replacement_rate"),
-        ("fixation --replacement-rate 0", "replacement_rate = 0.0 is below"),
+        ("fixation --replacement-rate 0", "replacement_rate = 0 is below"),
         ("fixation --replacement-rate 1 --u-wt 1", "no wild-type stem cell replaces another"),
         ("fixation --replacement-rate 1 --during 2:9,eta=0.3 --method analytic", "no formula"),
         ("time-course --days 5", "days needs replacement_rate"),

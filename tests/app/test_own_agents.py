@@ -76,7 +76,7 @@ def test_its_runs_are_those_of_the_parameter_that_it_mimics(model, crypt):
 def test_a_fit_finds_its_parameter():
     observed = fixation(**SMALL, r_mut=2).fixation_probability
     found = cryptfate.fit(
-        observed=observed, method="boosted", free="boost", **SMALL, runs=200, seed=1
+        observed=observed, method="boosted", free="boost", **SMALL, runs=300, seed=1
     )
     estimate = found.estimates["boost"]
     assert estimate.value == pytest.approx(2, abs=3 * estimate.monte_carlo_error)
