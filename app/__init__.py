@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from cryptfate.api.animate import animate
     from cryptfate.api.compare import compare
     from cryptfate.api.fixation import fixation
-    from cryptfate.api.plan import plan, simulate_table
+    from cryptfate.api.plan import plan
+    from cryptfate.api.simulate_table import simulate_table
     from cryptfate.api.theory import phase, phase_boundary, replicator, waiting_time
     from cryptfate.api.time_course import time_course
     from cryptfate.calibration.plugins import ForwardModel, ModelSettings, models, register_model
@@ -76,7 +77,8 @@ _HOMES = {
     "api.animate": "animate",
     "api.compare": "compare",
     "api.fixation": "fixation",
-    "api.plan": "plan simulate_table",
+    "api.plan": "plan",
+    "api.simulate_table": "simulate_table",
     "api.theory": "phase phase_boundary replicator waiting_time",
     "api.time_course": "time_course",
     "calibration.plugins": "ForwardModel ModelSettings models register_model",

@@ -23,7 +23,7 @@ from cryptfate.moran.process import STRUCTURES
 @click.option("--per", type=float, help="The crypts to which frequencies refer, such as 100000.")
 @click.option(
     "--age-unit",
-    type=click.Choice(["days", "weeks", "months", "years"]),
+    type=fitting.AGE_UNITS,
     help="The unit of the ages, where the table does not say.",
 )
 @click.option("--reference", metavar="GROUP", help="The neutral mark, among several groups.")

@@ -12,6 +12,7 @@ from cryptfate.cli import options
 from cryptfate.cli.output import show
 from cryptfate.moran.parameters import DESCRIPTIONS
 
+AGE_UNITS = click.Choice(["days", "weeks", "months", "years"])
 _TEXT_CHANGES = ("free", "separate", "method", "model", "structure", "update", "start")
 _SHARED_NAMES = {"eta", "u", "r_dc", "labelled", "replacement_rate"}
 

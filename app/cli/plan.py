@@ -12,26 +12,44 @@ from cryptfate.cli.output import show
 from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.process import STRUCTURES
+from cryptfate.saving import write_bytes
 
 _experiment_options = options.combine(
+    click.option(
+        "--score",
+        type=click.Choice(["fixed", "surviving", "sizes"]),
+        help="What is recorded of a clone.  [default: fixed; with --days, sizes, or surviving if "
+        "there is another start than sc, an injury, --labelled or --width]",
+    ),
     click.option(
         "--days",
         metavar="DAY[,…]",
         callback=fitting.read_days,
-        help="Score clone sizes on these days, instead of counting fixed clones. Needs --n-sc and "
-        "--replacement-rate. As in fit-clones, --n-dc then defaults to --n-sc, and the mutant's "
-        "values to the wild type's.",
+        help="Score clones on these days. Needs --replacement-rate. For sizes, as in fit-clones, "
+        "--n-dc defaults to --n-sc, and the mutant's values to the wild type's.",
     ),
     click.option(
-        "--replacement-rate", type=float, help="Replacements of a wild-type stem cell a day."
+        "--start",
+        metavar="[sc|dc|random|I,J]",
+        multiple=True,
+        help="Where the mutant starts. Repeat it for a row each.  [default: sc]",
     ),
+    options.day_options,
+    click.option(
+        "--uninjured/--no-uninjured",
+        default=None,
+        help="Whether counts have an arm without the injury too.  [default: they do]",
+    ),
+    click.option("--labelled", type=float, help="Cells labelled in a crypt, to count per crypt."),
+    click.option("--variation", type=float, help="Between mice, as a share of the mean."),
     click.option("--lag", type=float, help="Days until a labelled cell competes.  [default: 0]"),
     click.option("--bins", type=options.COUNT, help="Size bins around the crypt.  [default: 8]"),
     options.parameter_options,
+    fitting.shared_value_options,
     click.option(
         "--structure",
         type=click.Choice(STRUCTURES),
-        help=f"Where offspring can land.  [default: well-mixed; with --days, {DEFAULT_SPATIAL}]",
+        help=f"Where offspring can land.  [default: well-mixed; for sizes, {DEFAULT_SPATIAL}]",
     ),
     options.update_option,
 )
@@ -40,32 +58,38 @@ _experiment_options = options.combine(
 @click.command()
 @click.option("--power", type=float, help="The chance of detection wanted.  [default: 0.8]")
 @click.option("--significance", type=float, help="The level of the test.  [default: 0.05]")
+@click.option("--width", type=float, help="Rank designs by what a 95% interval this wide takes.")
+@click.option(
+    "--free", metavar="NAME[,…]", multiple=True, help="What will be fitted; the first is the aim."
+)
+@click.option("--clones-per-mouse", type=options.COUNT, help="With --variation.  [default: 100]")
 @_experiment_options
-@options.start_option
 @options.figure_option
 @options.json_option
 def plan(as_json: bool, figure: Path | None, **settings: Any) -> None:
-    """How many clones it takes to detect a given --eta-mut.
+    """How many clones and mice it takes, and by which design.
 
     \b
     Examples:
       cryptfate plan --eta-mut 0.12 --r-mut 0.96 --u-mut 0.25
       cryptfate plan --eta-mut 0.3 --days 4,7,14,21 --n-sc 5 --replacement-rate 0.1
+      cryptfate plan --eta 0.05 --width 0.04 --days 7,30 --replacement-rate 0.1 --variation 0.3
     """
     show(cryptfate.plan(**options.given(settings)), as_json, figure)
 
 
 @click.command("simulate-table")
-@click.option(
-    "--clones", type=options.COUNT, required=True, help="Clones in each row, or each day."
-)
+@click.option("--clones", type=options.COUNT, help="Clones in each row, day or mouse.")
+@click.option("--crypts", type=options.COUNT, help="The same, with --labelled or --ages.")
+@click.option("--mice", type=options.COUNT, help="Mice, or people, for each row, day or age.")
 @_experiment_options
 @click.option(
-    "--start",
-    metavar="[sc|dc|random|I,J]",
-    multiple=True,
-    help="Where the mutant starts. Repeat it for a row each.  [default: sc]",
+    "--ages", metavar="AGE[,…]", callback=fitting.read_days, help="Count marked crypts at these."
 )
+@click.option("--age-unit", type=fitting.AGE_UNITS, help="Their unit.  [default: days]")
+@click.option("--mutation-rate", type=float, help="The chance that a replacement marks a cell.")
+@click.option("--p-replace", type=float, help="The mark's chance to win.  [default: 0.5]")
+@click.option("--background", type=float, help="The share marked from birth.  [default: 0]")
 @options.seed_option
 @click.option(
     "--out",
@@ -75,7 +99,7 @@ def plan(as_json: bool, figure: Path | None, **settings: Any) -> None:
 @click.option("--overwrite", is_flag=True, help="Replace that file if it exists.")
 @options.json_option
 def simulate_table(as_json: bool, out: Path | None, overwrite: bool, **settings: Any) -> None:
-    """Simulate a table for fit, or with --days for fit-clones.
+    """Simulate a table for fit, fit-clones or fit-ages.
 
     \b
     Examples:
@@ -87,7 +111,7 @@ def simulate_table(as_json: bool, out: Path | None, overwrite: bool, **settings:
     table = cryptfate.simulate_table(**options.given(settings))
     text = table.to_csv(index=False, lineterminator="\n")
     if out is not None:
-        out.write_bytes(text.encode())
+        write_bytes(out, text.encode())
     if as_json:
         click.echo(json.dumps({"rows": table.to_dict("records"), **table.attrs}, indent=2))
     elif out is None:

@@ -1,4 +1,6 @@
-"""The power of a planned experiment against its size."""
+"""The power of a planned experiment against its size, and what each design takes."""
+
+from collections.abc import Sequence
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -6,17 +8,26 @@ from matplotlib.figure import Figure
 from cryptfate.plots import style
 
 
-def plot_plan(curve: pd.DataFrame, clones: int, power: float, each: str, eta: float) -> Figure:
+def plot_plan(curve: pd.DataFrame, clones: int, power: float, scored: str, sought: str) -> Figure:
     figure, (panel,) = style.panels()
     panel.plot(curve["clones"], curve["power"], color=style.BLUE)
     panel.axhline(power, color=style.GREY, lw=1, ls="--")
-    panel.plot(clones, power, "D", color=style.VERMILION, label=f"{clones:,} clones")
+    panel.plot(clones, power, "D", color=style.VERMILION, label=f"{clones:,} {scored.split()[0]}")
     panel.set(
-        xlabel=f"clones scored{each}",
-        ylabel=f"chance of detecting eta_mut = {eta:g}",
+        xlabel=scored,
+        ylabel=f"chance of detecting {sought}",
         xlim=(0, None),
         ylim=(0, 1.02),
     )
     panel.locator_params(axis="x", nbins=5, integer=True)
     panel.legend(frameon=False, loc="lower right")
+    return figure
+
+
+def plot_designs(names: Sequence[str], totals: Sequence[int], what: str) -> Figure:
+    figure, (panel,) = style.panels(size=(6.4, 1.2 + 0.3 * len(names)))
+    bars = panel.barh(range(len(names)), totals, color=style.BLUE, tick_label=names)
+    panel.bar_label(bars, [f"{total:,}" for total in totals], padding=2, fontsize="small")
+    panel.set(xlabel=what, ylabel="start; days; arms", xlim=(0, 1.15 * max(totals)))
+    panel.invert_yaxis()
     return figure

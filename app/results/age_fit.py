@@ -14,7 +14,7 @@ from cryptfate.calibration.experiments.ages.report import FittedCount, curves
 from cryptfate.calibration.inference.ranking import RankedModel
 from cryptfate.calibration.inference.solution import FittedValue
 from cryptfate.calibration.inference.unknowns import name_of
-from cryptfate.display import Block, interval, number
+from cryptfate.display import Answer, Block, interval, number
 from cryptfate.moran.days import YEAR
 from cryptfate.results.base import sized
 from cryptfate.results.fit_tables import estimates_table, models_table
@@ -71,7 +71,7 @@ class AgeFit(Fitted):
 
     def _summary(self) -> Iterator[Block]:
         if self.lacking:
-            yield (
+            yield Answer(
                 "The counts give a slope and a plateau, which are too little to fit the stem "
                 f"cells. {self.lacking}."
             )
@@ -82,7 +82,7 @@ class AgeFit(Fitted):
                 said = [label for label in said if name_of(label) != "mutation_rate"]
             beyond = [text.partition(". ")[0] + "." for text in about_reach(self._analysis)]
             verdict = self._verdict(said, self.comparison)
-            yield " ".join([*beyond, verdict, *self._in_years()]).strip()
+            yield Answer(" ".join([*beyond, verdict, *self._in_years()]).strip())
             meanings = {
                 n: _MEANINGS.get(name_of(n), "")
                 + " (held)" * (n not in (*fitted, *self._analysis.fit.derived))

@@ -14,7 +14,7 @@ from cryptfate.calibration.inference.solution import FittedValue
 from cryptfate.calibration.inference.statistics import SIGNIFICANT, GoodnessOfFit, rejects
 from cryptfate.calibration.inference.unknowns import Unknowns, name_of
 from cryptfate.calibration.inference.variation import Variation
-from cryptfate.display import Block, interval, number
+from cryptfate.display import Answer, Block, interval, number
 from cryptfate.moran.errors import InputError
 from cryptfate.results.base import Result, sized
 from cryptfate.results.fit_tables import differences_table, posterior_table
@@ -89,7 +89,7 @@ class Fitted(Result):
                 sentences.append(f"This fit gives {listed(known)}.")
             if vague:
                 sentences.append(f"The data leave {listed(vague)} open.")
-        return " ".join([*sentences, *_about_differences(self.differences)])
+        return Answer(" ".join([*sentences, *_about_differences(self.differences)]))
 
     def _phrase(self, label: str) -> str:
         each = self.estimates[label]

@@ -1,25 +1,31 @@
 """What `plan` returns."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from cryptfate.calibration.experiments.planning import RankedDesign
 from cryptfate.calibration.inference.power import Power
-from cryptfate.display import Block, Table, number, parameter_line
+from cryptfate.display import Answer, Block, Table, number, parameter_line
 from cryptfate.moran.parameters import Parameters
 from cryptfate.results.base import Result, sized
+from cryptfate.results.fit_tables import without_empty_columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_DESIGNS_SHOWN = 10
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Plan(Result):
-    """How many clones it takes to show that `eta_mut` is above 0.
+    """What it takes to detect that the `target` has its `value`, or to give it an interval of `width`.
 
-    With clone sizes, `clones` are needed on each day and in each of the two tables.
+    `clones` and `mice` are needed in each row: for each start, arm, day and table. With `labelled`
+    they count crypts. They are those of the first of `designs`, which are ranked for a `width`.
     """
 
     clones: int
@@ -27,35 +33,116 @@ class Plan(Result):
     power: float
     significance: float
     parameters: Parameters
-    _design: str
-    _power_at: Power
+    target: str
+    value: float
+    width: float | None
+    variation: float | None
+    clones_per_mouse: int | None
+    mice: int | None
+    total_mice: int | None
+    designs: tuple[RankedDesign, ...]
+    _description: str
+    _power_at: Power | None
+    _independent: int  # the clones that would do if mice were alike
+    _other_mice: dict[int, RankedDesign]
 
     def to_frame(self) -> pd.DataFrame:
-        """The power at numbers of clones up to three times that needed."""
+        """The power at up to three times the clones that are needed; or the designs, ranked."""
+        if self._power_at is None:
+            return pd.DataFrame(map(asdict, self.designs))
         clones = np.unique(np.linspace(0, 3 * self.clones, 301).round().clip(1))
-        return pd.DataFrame({"clones": clones.astype(int), "power": self._power_at(clones)})
+        return pd.DataFrame({"clones": clones.astype(int), "power": self._power(clones)})
 
     @sized
     def plot(self) -> "Figure":
-        """The power against the number of clones."""
-        from cryptfate.plots.plan import plot_plan
+        """The power against the number of clones; or what each design takes."""
+        from cryptfate.plots.plan import plot_designs, plot_plan
 
-        return plot_plan(
-            self.to_frame(), self.clones, self.power, self._each, self.parameters.eta_mut
-        )
+        if self._power_at is None:
+            shown = self.designs[:_DESIGNS_SHOWN]
+            names = ["; ".join(filter(None, _described(each).values())) for each in shown]
+            totals = [each.total_mice or each.total_clones for each in shown]
+            what = (
+                f"{'mice' if self.mice else self._counted} for an interval of width {self.width:g}"
+            )
+            return plot_designs(names, totals, what)
+        scored, sought = f"{self._counted} scored{self._each}", f"{self.target} = {self.value:g}"
+        return plot_plan(self.to_frame(), self.clones, self.power, scored, sought)
+
+    def _power(self, clones: np.ndarray) -> np.ndarray:
+        assert self._power_at is not None
+        return self._power_at(np.round(clones * self._independent / self.clones).clip(1))
+
+    @property
+    def _counted(self) -> str:
+        return "crypts" if "labelled" in self.provenance["inputs"] else "clones"
 
     @property
     def _each(self) -> str:
-        return " on each day of each table" * (self.total_clones > self.clones)
+        if "bins" in self.provenance["inputs"]:
+            return " on each day of each table" * (self.total_clones > self.clones)
+        return " in each row" * (self.total_clones > self.clones)
 
     def _blocks(self) -> list[Block]:
-        each = self._each and f"{self._each} ({self.total_clones:,} in all)"
-        totals = np.unique(np.ceil(self.clones * np.array([0.25, 0.5, 1, 2])))
-        powers = zip(totals, self._power_at(totals), strict=True)
         return [
-            f"Score {self.clones:,} clones{each} to detect eta_mut = {self.parameters.eta_mut:g} "
-            f"with a power of {self.power:.4g}, at a significance level of {self.significance:g}.",
-            Table(("clones", "power"), [(f"{n:,.0f}", number(power, 3)) for n, power in powers]),
-            self._design,
+            Answer(self._answer()),
+            *self._tables(),
+            self._description,
             parameter_line(self.parameters),
         ]
+
+    def _answer(self) -> str:
+        effort, total = f"{self.clones:,} {self._counted}", f"{self.total_clones:,}"
+        if self.mice:
+            effort = f"{self.mice:,} mice of {self.clones_per_mouse:,} {self._counted}"
+            total = f"{self.total_mice:,} mice"
+        effort += self._each and f"{self._each} ({total} in all)"
+        sought = f"{self.target} = {self.value:g}"
+        if self.width is None:
+            sought = f"the injury's change to {sought}" if "during." in sought else sought
+            return (
+                f"Score {effort} to detect {sought} with a power of {self.power:.4g}, at a "
+                f"significance level of {self.significance:g}."
+            )
+        best = "; ".join(f"{k} {v}" for k, v in _described(self.designs[0]).items() if v)
+        return (
+            f"For a 95% interval of width {self.width:g} around {sought}, the cheapest design "
+            f"({best}) takes {effort}."
+        )
+
+    def _tables(self) -> Iterator[Block]:
+        if self._power_at is None:
+            yield without_empty_columns([*map(self._row, self.designs[:_DESIGNS_SHOWN])])
+            if len(self.designs) > _DESIGNS_SHOWN:
+                last = self._row(self.designs[-1])
+                dearest = (
+                    last["mice in all"] + " mice" if self.mice else last[f"{self._counted} in all"]
+                )
+                yield f"Of the {len(self.designs)} designs that can do it, the dearest takes {dearest}."
+        elif not self.mice:
+            totals = np.unique(np.ceil(self.clones * np.array([0.25, 0.5, 1, 2])))
+            powers = zip(totals, self._power(totals), strict=True)
+            yield Table((self._counted, "power"), [(f"{n:,.0f}", number(p, 3)) for n, p in powers])
+        if self.mice:
+            yield f"With mice that vary by {self.variation:.0%}, any of these does as well:"
+            rows = [
+                (f"{n:,}", f"{d.mice:,}", f"{d.total_mice:,}") for n, d in self._other_mice.items()
+            ]
+            yield Table((f"{self._counted} a mouse", "mice a row", "mice in all"), rows)
+
+    def _row(self, design: RankedDesign) -> dict[str, str]:
+        return _described(design) | {
+            f"{self._counted} a row": f"{design.clones:,}",
+            f"{self._counted} in all": f"{design.total_clones:,}",
+            "mice a row": f"{design.mice:,}" if design.mice else "",
+            "mice in all": f"{design.total_mice:,}" if design.mice else "",
+        }
+
+
+def _described(design: RankedDesign) -> dict[str, str]:
+    arms = ["uninjured"] * design.uninjured + ["injured"] * bool(design.during)
+    return {
+        "start": " and ".join(design.start),
+        "days": ", ".join(f"{day:g}" for day in design.days),
+        "arms": " and ".join(arms) * bool(design.during),
+    }

@@ -1,14 +1,18 @@
-"""How much data it takes to reject a null value."""
+"""How much data it takes to reject a null value, or to reach a precision."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from numpy.typing import NDArray
+from scipy.special import ndtr, ndtri, stdtrit
 
-from cryptfate.calibration.inference.optimise import Floats, Values
+from cryptfate.calibration.inference.optimise import Floats, Minimum, Values
 from cryptfate.calibration.inference.problem import Problem
-from cryptfate.calibration.inference.search import search
+from cryptfate.calibration.inference.profile import Z_95
+from cryptfate.calibration.inference.scatter import FEWEST_DEGREES, Scatter
+from cryptfate.calibration.inference.search import Landscape, search
 
 MAX_SIZE = 10**9
 
@@ -16,13 +20,73 @@ MAX_SIZE = 10**9
 Power = Callable[[Floats], Floats]
 
 
-def large_sample_power(expected: Problem, size: float, null: Values, significance: float) -> Power:
-    """`expected` has the data that an experiment of `size` expects, without noise.
+@dataclass(frozen=True)
+class Precision:
+    """The variance of an estimate: from `counting` one clone in each of the `rows`, and from one
+    of the `animals` in each, were they to vary by 1 in the logarithm."""
 
-    The deviance that its other values cannot absorb is the one-sided test's noncentrality.
+    counting: float
+    animals: float
+    rows: int
+    fitted: int
+
+    def clones_for(self, width: float) -> int | None:
+        """In each row, for a 95% interval that wide."""
+        needed = self.counting * (2 * Z_95 / width) ** 2
+        return max(math.ceil(needed), 1) if needed <= MAX_SIZE else None
+
+    def animals_for(self, clones: int, each: int, variation: float, tails: Sequence[float]) -> int:
+        """In each row, with `each` clones, to do as well as that many independent `clones`.
+
+        The variation is measured, so Student's t takes the place of the normal `tails`.
+        """
+        worth = each / (1 + each * variation**2 * self.animals / self.counting)
+        count = max(math.ceil(clones / worth), 2)
+        while True:
+            # An estimate may rest on few of the rows, so only their animals are counted on.
+            freedom = min(self.rows, max(2, self.fitted)) * (count - 1)
+            loss = (stdtrit(freedom, tails).sum() / ndtri(tails).sum()) ** 2
+            if freedom >= FEWEST_DEGREES and count * worth >= clones * loss:
+                return count
+            count += 1
+
+
+@dataclass(frozen=True)
+class Expected:
+    """A `problem` with the data that `size` clones in each row expect at `values`, without noise.
+
+    The `target` is tested against `null`, which is a value or another label.
     """
-    each = 2 * search(expected, null).cost / size
-    return lambda sizes: ndtr(np.sqrt(sizes * each) + ndtri(significance))
+
+    problem: Problem
+    values: Values
+    size: float
+    row_of_cell: NDArray[np.intp]
+    target: str
+    null: float | str = 0.0
+
+    def power(self, significance: float) -> Power:
+        """The deviance that the other values cannot absorb is the test's noncentrality."""
+        if isinstance(self.null, str):
+            null = search(self.problem, ties={self.target: self.null})
+        else:
+            null = search(self.problem, {self.target: self.null})
+        tail = significance / (2 if self.null else 1)  # only 0 cannot be undercut
+        return lambda sizes: ndtr(np.sqrt(sizes * 2 * null.cost / self.size) + ndtri(tail))
+
+    def precision(self, of_difference: bool = False) -> Precision:
+        """Of the target, or of its difference from the null."""
+        problem, setting = self.problem, tuple(each[0] for each in self.problem.wholes.values())
+        scatter = Scatter(Landscape(problem, {setting: [Minimum(self.values, 0)]}))
+        contrast = {self.target: 1.0}
+        contrast |= {self.null: -1.0} if of_difference and isinstance(self.null, str) else {}
+        weights, rows = scatter.influence(contrast), int(self.row_of_cell.max()) + 1
+        if weights is None:
+            return Precision(math.inf, 0, rows, len(problem.bounds))
+        tilt = scatter.standardised(problem.tilt(problem.named(setting) | self.values))
+        by_animal = np.bincount(self.row_of_cell, weights * tilt)
+        counting = float(weights @ weights) * self.size
+        return Precision(counting, float(by_animal @ by_animal), rows, len(problem.bounds))
 
 
 def size_needed(power: Power, wanted: float) -> int | None:

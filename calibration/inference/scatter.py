@@ -88,12 +88,23 @@ class Scatter:
 
     def margins(self, changes: Floats) -> Floats:
         """The 95% margin of each quantity whose row has its change per share of each real value."""
+        units = np.array([self._unit(label) for label in self.slopes])
+        contrasts = [dict(zip(self.slopes, row / units, strict=True)) for row in changes]
+        errors = np.linalg.norm(changes @ self._inverse, axis=1)
+        return errors * np.sqrt([2 * self.of(each).drop for each in contrasts])
+
+    def influence(self, contrast: Mapping[str, float]) -> Floats | None:
+        """How far one standard error in each cell moves a sum of values; None on a ridge."""
+        aim = np.array([contrast.get(label, 0) * self._unit(label) for label in self.slopes])
+        weights = aim @ self._inverse
+        reached = np.array(list(self.slopes.values())) @ weights
+        return weights if np.allclose(reached, aim, atol=1e-3 * np.abs(aim).max()) else None
+
+    @cached_property
+    def _inverse(self) -> Floats:
         design = np.transpose(list(self.slopes.values()))
         sizes = np.maximum(np.linalg.norm(design, axis=0), 1e-100)
-        errors = np.linalg.norm(changes / sizes @ np.linalg.pinv(design / sizes, 1e-6), axis=1)
-        units = np.array([self._unit(label) for label in self.slopes])
-        contrasts = (dict(zip(self.slopes, row / units, strict=True)) for row in changes)
-        return errors * np.sqrt([2 * self.of(each).drop for each in contrasts])
+        return np.asarray(np.linalg.pinv(design / sizes, 1e-6) / sizes[:, None], float)
 
     def spread(self) -> float | None:
         """The animals' standard deviation along `Problem.tilt`, by the method of moments."""

@@ -96,14 +96,12 @@ class Solution:
 
     def band(self, curve: Callable[[Values], Floats]) -> tuple[Floats, Floats]:
         """Around positive values that the fit implies: 95% for each, from their local slopes."""
-        found, best = self.found, curve(self.found.values)
-        margins = np.zeros(len(best))
+        found, margins = self.found, np.zeros(1)
         if self.scatter and found.bounds:
             margins = self.scatter.margins(slopes(found.problem, found.values, curve))
-        spread = np.minimum(margins / np.maximum(best, 1e-300), 3)
         curves = np.array([curve(found.values_at(setting)) for setting in self.settings])
-        factors = np.exp(np.sqrt([*self.settings.values()])[:, None] * spread)
-        return (curves / factors).min(axis=0), (curves * factors).max(axis=0)
+        reach = np.sqrt([*self.settings.values()])[:, None] * margins
+        return (curves - reach).min(axis=0).clip(0), (curves + reach).max(axis=0)
 
     def goodness(self) -> GoodnessOfFit | None:
         if not self.found.possible or self.scatter is None:

@@ -145,7 +145,7 @@ def test_the_command_prints_and_draws_the_plan(tmp_path):
         (SIZES | {"days": [4, 4]}, "different days"),
         (SIZES | {"days": "4,7"}, "not a list"),
         (SIZES | {"days": [0.5]}, "would not detect it"),
-        (SIZES | {"start": "dc"}, "start 'sc'"),
+        (SIZES | {"start": "dc"}, "never has a stem cell"),
     ],
 )
 def test_bad_plans_are_refused(question, message):

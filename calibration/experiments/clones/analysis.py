@@ -170,7 +170,7 @@ def _differences(control: Solution, final: Solution) -> Iterator[Difference]:
             continue
         theirs: str | float = name
         if name not in problem.shared:
-            theirs = _usual(final, name)
+            theirs = usual_value(problem, name)
         elif is_held:
             theirs = control.found.values[name]
         labels = {reference.name: theirs} | {n: group.labels[name] for n, group in mutants.items()}
@@ -178,9 +178,8 @@ def _differences(control: Solution, final: Solution) -> Iterator[Difference]:
             yield difference(final, str(labels[group]), labels[other], (group, other))
 
 
-def _usual(fit: Solution, name: str) -> str | float:
+def usual_value(problem: Clones, name: str) -> str | float:
     """The uninjured wild type's value of a parameter, or its label if that is fitted."""
-    problem = problem_of(fit.found)
     stem = name.removeprefix("during.").removesuffix("_mut")
     for own in [own for own in (stem, f"{stem}_wt") if own in problem.model.tissue_names]:
         if own in (*problem.bounds, *problem.held):
@@ -189,7 +188,9 @@ def _usual(fit: Solution, name: str) -> str | float:
 
 
 def _by_injury(control: Solution, name: str) -> Difference:
-    found = difference(control, name, _usual(control, name), ("the injury", HEALTHY))
+    found = difference(
+        control, name, usual_value(problem_of(control.found), name), ("the injury", HEALTHY)
+    )
     return replace(found, parameter=name.removeprefix("during."))
 
 

@@ -1,23 +1,29 @@
-"""An experiment that scores clone sizes: a simulated table, and its power to detect η."""
+"""An experiment that scores clone sizes: a simulated table, and what it can show."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from cryptfate.calibration.experiments.clones.analysis import problem_of, usual_value
 from cryptfate.calibration.experiments.clones.compartments import TwoCompartment
 from cryptfate.calibration.experiments.clones.question import Question
 from cryptfate.calibration.experiments.clones.simulated import expected_bins, simulate_clone_table
-from cryptfate.calibration.inference.power import Power, large_sample_power
+from cryptfate.calibration.experiments.designs import Animals
+from cryptfate.calibration.inference.power import Expected, Power
 from cryptfate.calibration.inference.search import search
+from cryptfate.calibration.inference.unknowns import Unknowns
 from cryptfate.calibration.reading.clone_sizes import DEFAULT_BINS
 from cryptfate.calibration.reading.clone_table import CloneTable
 from cryptfate.moran.errors import InputError
+from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import Process
 
 _MANY = 10_000  # clones a day in the expected tables, for precision
+_MOST_DAYS_VARIED = 6
 
 
 @dataclass(frozen=True)
@@ -35,21 +41,19 @@ class SizeDesign:
         """`options` are those that the user gave."""
         options = dict(options)
         update, starts, days = (options.pop(name) for name in ("update", "start", "days"))
-        if update != "birth-death" or starts != ["sc"]:
+        if update != "birth-death" or starts[1:] or options.keys() & {"labelled", "uninjured"}:
             raise InputError(
-                "Clone sizes are modelled from start 'sc' with update 'birth-death' only; with "
-                "days, leave both out."
+                "Clone sizes are modelled from one start, in one arm, with update 'birth-death' "
+                "and without labelled; leave the others out, or give score 'surviving'."
             )
         if not {"n_sc", "replacement_rate"} <= options.keys():
             raise InputError(
                 "Clone sizes need n_sc and replacement_rate; give those of a control, such as "
                 "n_sc = 5 and replacement_rate = 0.1 a day."
             )
-        if isinstance(days, str) or np.ndim(days) != 1:
-            raise InputError(f"days = {days!r} is not a list; give one such as [4, 7, 14].")
         timing = {name: options.pop(name, 0.0) for name in ("replacement_rate", "lag")}
         bins = options.pop("bins", DEFAULT_BINS)
-        question = Question.choose(options | {"model": TwoCompartment.name})
+        question = Question.choose(options | {"model": TwoCompartment.name, "start": starts[0]})
         model = question.model
         assert isinstance(model, TwoCompartment)
         checked = expected_bins(model.growth(question.held, False), days, **timing, bins=bins)
@@ -58,44 +62,74 @@ class SizeDesign:
 
     @property
     def process(self) -> Process:
-        return self.model.process(self.question.held)
-
-    @property
-    def rows(self) -> int:
-        """How many times the planned number of clones is scored."""
-        return 2 * len(self.days)
+        return self.model.process(self.question.held).in_steps()
 
     def inputs(self) -> dict[str, Any]:
-        return (
-            self.process.parameters.to_dict()
-            | self.timing
-            | {
-                "structure": self.model.structure,
-                "update": self.process.update,
-                "days": self.days,
-                "bins": self.bins,
-            }
-        )
+        scoring = {"update": self.process.update, "days": self.days, "bins": self.bins}
+        inputs = self.process.parameters.to_dict() | self.timing | scoring
+        inputs |= {"free": self.question.options["free"]} if "free" in self.question.options else {}
+        own = self.model.inputs()
+        return inputs | own | ({"score": "sizes"} if own.keys() - {"structure"} else {})
 
-    def simulate(self, clones: int, seed: int) -> tuple[pd.DataFrame, list[str]]:
-        settings = {"clones": clones, "bins": self.bins, "seed": seed} | self.timing
+    def summary(self) -> dict[str, Any]:
+        during = tuple(map(str, self.model.during))
+        return {
+            "start": (self.model.start,),
+            "days": tuple(self.days),
+            "during": during,
+            "uninjured": not during,
+        }
+
+    def alternatives(self) -> Iterator[Self]:
+        days = sorted(self.days)
+        subsets = (days[first:last] for first, last in combinations(range(len(days) + 1), 2))
+        for each in [*subsets] if len(days) <= _MOST_DAYS_VARIED else [days]:
+            if each[1:] or each == days:  # one day cannot tell the rate from the lag
+                yield replace(self, days=each)
+
+    def simulate(self, size: int, animals: Animals, seed: int) -> tuple[pd.DataFrame, list[str]]:
         growth = self.model.growth(self.question.held, True)
-        return simulate_clone_table(growth, self.days, **settings), []
+        if not animals.count:
+            settings = {"clones": size, "bins": self.bins, "seed": seed} | self.timing
+            return simulate_clone_table(growth, self.days, **settings), []
+        generator, rows = np.random.default_rng(seed), []
+        days, rate, lag = np.repeat(self.days, animals.count).tolist(), *self.timing.values()
+        mice = animals.names(len(self.days)), animals.factors(len(self.days), generator).tolist()
+        for day, mouse, factor in zip(days, *mice, strict=True):
+            (chances,) = expected_bins(
+                growth, [day], replacement_rate=rate * factor, lag=lag, bins=self.bins
+            )
+            counts = generator.multinomial(size, chances)
+            rows += [(mouse, f"{day:.10g}", n + 1, count) for n, count in enumerate(counts)]
+        return pd.DataFrame(rows, columns=["mouse", "day", "size", "count"]), []
 
-    def power(self, significance: float) -> tuple[Power, str, list[str]]:
-        control, mutant = map(self._expected, (False, True))
-        basis = search(self.question.control(control))
-        both = self.question.joint(basis, [mutant], hold=False)
-        design = (
-            f"Surviving clones of a control and of the mutant are scored in {self.bins} bins on "
+    def expected(self) -> Expected:
+        question = self.question
+        found = search(question.control(self._table(False)))
+        if question.mutant_free:
+            found = search(question.joint(found, [self._table(True)], hold=False))
+        target = Unknowns.choose({"free": "eta_mut"} | question.options).free[0]
+        null = usual_value(problem_of(found), target) if target.startswith("during.") else 0.0
+        values = found.minima[found.setting][0].values | self.timing
+        if target in PARAMETER_NAMES:  # as it was given, not as it was found again
+            values[target] = self.process.parameters.value(target)
+        rows = np.arange(len(found.problem.predictions(found.values))) // self.bins
+        return Expected(found.problem, values, _MANY, rows, target, null)
+
+    def power(self, significance: float) -> tuple[Power, list[str]]:
+        return self.expected().power(significance), []
+
+    def describe(self) -> str:
+        whose = "a control and of the mutant" if self.question.mutant_free else "a neutral label"
+        return (
+            f"Surviving clones of {whose} are scored in {self.bins} bins on "
             f"days {', '.join(f'{day:g}' for day in self.days)}, in a {self.model.structure} "
             f"crypt with replacement_rate = {self.timing['replacement_rate']:g} and lag = "
-            f"{self.timing['lag']:g}. The plan allows for fitting these two, but takes every "
-            "other parameter as known: an error in one of them can mimic or hide η."
+            f"{self.timing['lag']:g}. The plan allows for fitting these two and all that is free, "
+            "but takes every other parameter as known: an error in one of them can mimic or hide η."
         )
-        return large_sample_power(both, _MANY, {"eta_mut": 0.0}, significance), design, []
 
-    def _expected(self, mutant: bool) -> CloneTable:
+    def _table(self, mutant: bool) -> CloneTable:
         days, growth = sorted(self.days), self.model.growth(self.question.held, mutant)
         counts: Any = _MANY * expected_bins(growth, days, **self.timing, bins=self.bins)
         return CloneTable("the plan", np.array(days), counts)
