@@ -54,7 +54,7 @@ def keywords(verb):
         elif typing.get_origin(each.annotation) is typing.Unpack:
             found |= set(typing.get_type_hints(typing.get_args(each.annotation)[0]))
         else:
-            found |= set(PARAMETER_NAMES)
+            found |= set(ALL_NAMES if verb == "fit" else PARAMETER_NAMES)
     return found
 
 

@@ -64,6 +64,7 @@ def fit(
     eta: float | None = None,
     u: float | None = None,
     r_dc: float | None = None,
+    swap: float | None = None,
     labelled: float | None = None,
     runs: int | None = None,
     seed: int | None = None,
@@ -94,7 +95,7 @@ def fit(
             `replacement_rate`, and the four that end in `max_steps`.
         during: injuries, as for `fixation`. Their days are enough where `during.NAME` is free. If
             the table has a column `during`, that gives the days, and this what changes in them.
-        eta: that of both genotypes. So too `u` and `r_dc`.
+        eta: that of both genotypes. So too `u`, `r_dc` and, on a belt, `swap`.
         labelled: the cells labelled in a crypt, for clones per crypts; by default it is fitted.
         parameters: any field of `Parameters`, and a plugin's own.
 
@@ -102,7 +103,8 @@ def fit(
     0.0797
     """
     shared = {"replacement_rate": replacement_rate, "eta": eta, "u": u, "r_dc": r_dc}
-    parameters |= {n: v for n, v in (shared | {"labelled": labelled}).items() if v is not None}
+    shared |= {"swap": swap, "labelled": labelled}
+    parameters |= {name: value for name, value in shared.items() if value is not None}
     candidate = Candidate.choose(
         {"free": free, "separate": separate, "bounds": bounds, "prior": prior, "method": method}
         | {"structure": structure, "update": update, "start": start, "during": during}
@@ -137,7 +139,7 @@ def fit(
         Fit(
             **_solve(candidate, problem, others, held, samples, posterior),
             held=_held(candidate, observations, parameters),
-            method=method,
+            method=candidate.plugin.name,
             structure=structure,
             update=update,
             start=start_label(candidate.start),

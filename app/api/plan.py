@@ -16,7 +16,7 @@ from cryptfate.calibration.inference.power import MAX_SIZE, Precision, size_need
 from cryptfate.moran.checks import check_number, check_whole
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import During
-from cryptfate.moran.parameters import ParameterValues
+from cryptfate.moran.parameters import CryptValues
 from cryptfate.moran.process import Start, Structure, Update
 from cryptfate.results.base import announce
 from cryptfate.results.plan import Plan
@@ -49,7 +49,8 @@ def plan(
     eta: float | None = None,
     u: float | None = None,
     r_dc: float | None = None,
-    **parameters: Unpack[ParameterValues],
+    swap: float | None = None,
+    **parameters: Unpack[CryptValues],
 ) -> Plan:
     """How many clones and mice it takes to detect dedifferentiation, or to measure it.
 
@@ -74,7 +75,7 @@ def plan(
     options: dict[str, Any] = {"score": score, "days": days, "start": start, "during": during}
     options |= {"uninjured": uninjured, "labelled": labelled, "replacement_rate": replacement_rate}
     options |= {"lag": lag, "bins": bins, "structure": structure, "update": update, "free": free}
-    options |= {"eta": eta, "u": u, "r_dc": r_dc}
+    options |= {"eta": eta, "u": u, "r_dc": r_dc, "swap": swap}
     design = choose_design(design_options(options | parameters), every_start=width is not None)
     mice = _mice(variation, clones_per_mouse)
     inputs = design.inputs() | {"power": power, "significance": significance}
@@ -94,8 +95,8 @@ def plan(
             power=power,
             significance=significance,
             width=width,
-            variation=mice and mice.variation,
-            clones_per_mouse=mice and mice.clones,
+            variation=mice.variation if mice else None,
+            clones_per_mouse=mice.clones if mice else None,
             parameters=design.process.parameters,
             provenance=provenance("plan", inputs),
         )

@@ -14,7 +14,7 @@ from cryptfate.calibration.inference.power import MAX_SIZE
 from cryptfate.moran.checks import check_whole
 from cryptfate.moran.errors import CryptfateWarning, InputError
 from cryptfate.moran.injury import During
-from cryptfate.moran.parameters import ParameterValues
+from cryptfate.moran.parameters import CryptValues
 from cryptfate.moran.process import Structure, Update
 from cryptfate.moran.sampling import choose_seed
 
@@ -39,13 +39,14 @@ def simulate_table(
     eta: float | None = None,
     u: float | None = None,
     r_dc: float | None = None,
+    swap: float | None = None,
     ages: Sequence[float] | None = None,
     age_unit: str | None = None,
     mutation_rate: float | None = None,
     p_replace: float | None = None,
     background: float | None = None,
     seed: int | None = None,
-    **parameters: Unpack[ParameterValues],
+    **parameters: Unpack[CryptValues],
 ) -> pd.DataFrame:
     """A simulated table for `fit`, `fit_clones` or `fit_ages`.
 
@@ -69,7 +70,7 @@ def simulate_table(
         lag: days until a labelled cell starts to compete, for sizes; by default 0.
         bins: the parts of the circumference in which sizes are scored; by default 8.
         structure: by default "well-mixed", or for sizes and ages the rings.
-        eta: that of both genotypes. So too `u` and `r_dc`.
+        eta: that of both genotypes. So too `u`, `r_dc` and `swap`.
         ages: those at which marked crypts are counted. The next four are as for `fit_ages`.
         seed: by default a fresh one.
         parameters: any field of `Parameters`.
@@ -80,7 +81,8 @@ def simulate_table(
     options: dict[str, Any] = {"score": score, "days": days, "start": start, "during": during}
     options |= {"uninjured": uninjured, "labelled": labelled, "replacement_rate": replacement_rate}
     options |= {"lag": lag, "bins": bins, "structure": structure, "update": update}
-    options |= {"eta": eta, "u": u, "r_dc": r_dc, "ages": ages, "age_unit": age_unit}
+    options |= {"eta": eta, "u": u, "r_dc": r_dc, "swap": swap}
+    options |= {"ages": ages, "age_unit": age_unit}
     options |= {"mutation_rate": mutation_rate, "p_replace": p_replace, "background": background}
     design = simulated_design(design_options(options | parameters))
     sizes = {"clones": clones, "crypts": crypts}

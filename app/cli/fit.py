@@ -42,6 +42,7 @@ from cryptfate.moran.process import METHODS
 @options.start_option
 @options.day_options
 @fitting.shared_value_options
+@fitting.belt_options
 @click.option("--labelled", type=float, help="Cells labelled in a crypt.  [default: fitted]")
 @options.sampling_options
 def fit(**settings: Any) -> None:

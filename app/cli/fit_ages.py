@@ -7,7 +7,7 @@ import click
 import cryptfate
 from cryptfate.cli import fitting, options
 from cryptfate.crypt.structures import DEFAULT_SPATIAL
-from cryptfate.moran.process import STRUCTURES
+from cryptfate.moran.process import MORAN_STRUCTURES
 
 
 @fitting.mutant_like_wild_type
@@ -37,7 +37,10 @@ from cryptfate.moran.process import STRUCTURES
     "--model", ["one-ring", "two-compartment"], "Whether differentiated cells are marked too."
 )
 @options.choice_option(
-    "--structure", STRUCTURES, "Where offspring land in the two-compartment model.", DEFAULT_SPATIAL
+    "--structure",
+    MORAN_STRUCTURES,
+    "Where offspring land in the two-compartment model.",
+    DEFAULT_SPATIAL,
 )
 @fitting.shared_value_options
 @click.option("--free", metavar="NAME[,…]", multiple=True, help="What to fit beyond the usual.")

@@ -7,7 +7,7 @@ import click
 import cryptfate
 from cryptfate.cli import fitting, options
 from cryptfate.crypt.structures import DEFAULT_SPATIAL
-from cryptfate.moran.process import NAMED_STARTS, STRUCTURES
+from cryptfate.moran.process import MORAN_STRUCTURES, NAMED_STARTS
 
 
 @fitting.mutant_like_wild_type
@@ -69,7 +69,7 @@ from cryptfate.moran.process import NAMED_STARTS, STRUCTURES
 )
 @options.choice_option(
     "--structure",
-    STRUCTURES,
+    MORAN_STRUCTURES,
     "Where offspring can land in the two-compartment model.",
     DEFAULT_SPATIAL,
 )

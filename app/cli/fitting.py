@@ -10,11 +10,11 @@ import click
 
 from cryptfate.cli import options
 from cryptfate.cli.output import show
-from cryptfate.moran.parameters import DESCRIPTIONS
+from cryptfate.moran.parameters import BELT_NAMES, DESCRIPTIONS
 
 AGE_UNITS = click.Choice(["days", "weeks", "months", "years"])
 _TEXT_CHANGES = ("free", "separate", "method", "model", "structure", "update", "start")
-_SHARED_NAMES = {"eta", "u", "r_dc", "labelled", "replacement_rate"}
+_SHARED_NAMES = {"eta", "u", "r_dc", "swap", "labelled", "replacement_rate", *BELT_NAMES}
 
 _DEFAULTS = {
     "n_sc": "fitted",
@@ -30,6 +30,9 @@ shared_value_options = options.combine(
     click.option("--eta", type=float, help="Dedifferentiation chance of both genotypes."),
     click.option("--u", type=float, help="Differentiation chance of both genotypes."),
     click.option("--r-dc", type=float, help="Division rate of all differentiated cells."),
+)
+belt_options = options.combine(
+    options.belt_options, click.option("--swap", type=float, help="Swap rate of both genotypes.")
 )
 
 

@@ -30,7 +30,7 @@ _experiment_options = options.combine(
     ),
     click.option(
         "--start",
-        metavar="[sc|dc|random|I,J]",
+        metavar=options.STARTS,
         multiple=True,
         help="Where the mutant starts. Repeat it for a row each.  [default: sc]",
     ),
@@ -46,6 +46,7 @@ _experiment_options = options.combine(
     click.option("--bins", type=options.COUNT, help="Size bins around the crypt.  [default: 8]"),
     options.parameter_options,
     fitting.shared_value_options,
+    fitting.belt_options,
     click.option(
         "--structure",
         type=click.Choice(STRUCTURES),

@@ -22,7 +22,7 @@ _DESIGNS_SHOWN = 10
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Plan(Result):
-    """What it takes to detect that the `target` has its `value`, or to give it an interval of `width`.
+    """What it takes to detect the `target` at its `value`, or for an interval of that `width`.
 
     `clones` and `mice` are needed in each row: for each start, arm, day and table. With `labelled`
     they count crypts. They are those of the first of `designs`, which are ranked for a `width`.
@@ -118,7 +118,7 @@ class Plan(Result):
                 dearest = (
                     last["mice in all"] + " mice" if self.mice else last[f"{self._counted} in all"]
                 )
-                yield f"Of the {len(self.designs)} designs that can do it, the dearest takes {dearest}."
+                yield f"The dearest of the {len(self.designs)} designs takes {dearest}."
         elif not self.mice:
             totals = np.unique(np.ceil(self.clones * np.array([0.25, 0.5, 1, 2])))
             powers = zip(totals, self._power(totals), strict=True)

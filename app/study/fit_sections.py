@@ -75,6 +75,7 @@ class Fit(_Inference, _Crypt):
     standard_error: Number | None = None
     replacement_rate: ReplacementRate | None = None
     during: During | None = None
+    swap: Number | None = None
     labelled: Number | None = None
     methods: Names = ("exact",)  # plugins too
     structures: Structures = ("well-mixed",)

@@ -80,11 +80,13 @@ def sized(
     if mice is not None:
         count = precision.animals_for(clones, mice.clones, mice.variation, tails)
         clones = count * mice.clones
-    totals = {
-        "total_clones": clones * precision.rows,
-        "total_mice": count and count * precision.rows,
-    }
-    return RankedDesign(**design.summary() | totals, clones=clones, mice=count)
+    return RankedDesign(
+        **design.summary(),
+        clones=clones,
+        total_clones=clones * precision.rows,
+        mice=count,
+        total_mice=count and count * precision.rows,
+    )
 
 
 def rank_designs(

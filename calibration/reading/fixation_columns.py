@@ -7,7 +7,7 @@ from collections.abc import Collection
 from cryptfate.calibration.reading.observation import COUNTS, ESTIMATES, SHARED, TRACED
 from cryptfate.calibration.reading.sheet import Cell
 from cryptfate.calibration.reading.table import Table, heading
-from cryptfate.moran.parameters import PARAMETER_NAMES
+from cryptfate.moran.parameters import PARAMETER_NAMES, SWAP_RATES
 
 LABELS = ("condition", "start")
 
@@ -30,7 +30,17 @@ _COMMON = {*TRACED, *SHARED, "row"}
 
 def known_names(extra_parameters: Collection[str]) -> dict[str, str]:
     """Each column's name, by its letters."""
-    names = (*COUNTS, *TRACED, *ESTIMATES, *LABELS, "during", "row", *SHARED, *PARAMETER_NAMES)
+    names = (
+        *COUNTS,
+        *TRACED,
+        *ESTIMATES,
+        *LABELS,
+        "during",
+        "row",
+        *SHARED,
+        *PARAMETER_NAMES,
+        *SWAP_RATES,
+    )
     return {_letters(name): name for name in (*names, *extra_parameters)}
 
 

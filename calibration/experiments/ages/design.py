@@ -30,7 +30,7 @@ class AgeDesign:
     @classmethod
     def choose(cls, options: Mapping[str, Any]) -> Self:
         """`options` are those that the user gave."""
-        values = {BACKGROUND: 0.0} | dict(options)
+        values: dict[str, Any] = {BACKGROUND: 0.0} | dict(options)
         unit = check_choice("age_unit", values.pop("age_unit", "days"), list(DAYS_IN))
         oldest = OLDEST * DAYS_IN["years"] / DAYS_IN[unit]
         ages = [check_number("ages", age, 0, oldest) for age in values.pop("ages")]

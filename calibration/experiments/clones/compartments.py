@@ -27,7 +27,7 @@ from cryptfate.moran.parameters import (
     Parameters,
     check_parameter,
 )
-from cryptfate.moran.process import NAMED_STARTS, STRUCTURES, Process
+from cryptfate.moran.process import MORAN_STRUCTURES, NAMED_STARTS, Process
 
 MAX_ADVANTAGE = 50  # the highest division rate tried, in wild-type rates
 
@@ -43,7 +43,7 @@ class TwoCompartment(CloneModel):
         super().__init__()
         given, self.usual_free = dict(options), ["eta_mut"]
         self.structure = check_choice(
-            "structure", given.pop("structure", DEFAULT_SPATIAL), STRUCTURES
+            "structure", given.pop("structure", DEFAULT_SPATIAL), MORAN_STRUCTURES
         )
         self.start = check_choice("start", given.pop("start", "sc"), NAMED_STARTS)
         self.during = check_during(given.pop("during", None), bare=True)

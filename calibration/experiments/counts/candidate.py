@@ -6,32 +6,33 @@ from typing import Any, Self
 
 from cryptfate.calibration.experiments.counts.cases import DURING, LABELLED
 from cryptfate.calibration.experiments.counts.names import (
+    check_used,
     known_names,
     members,
     spelt_out,
+    unused,
     with_defaults,
 )
 from cryptfate.calibration.inference.unknowns import UNKNOWNS, Unknowns
 from cryptfate.calibration.plugins import Plugin, find_plugin
 from cryptfate.calibration.reading.observation import Observation
+from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.checks import check_choice, suggest
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import SHARED_NAMES, Injury, check_during
-from cryptfate.moran.parameters import MAX_COMPARTMENT_SIZE, SIZES, Parameters
+from cryptfate.moran.parameters import SIZES
 from cryptfate.moran.process import (
     STRUCTURES,
     UPDATES,
     Start,
     Structure,
     Update,
-    check_start,
+    read_start,
     start_label,
+    start_row,
 )
 
 OPTIONS = (*UNKNOWNS, "method", "structure", "update", "start", "during")
-
-# A row may set its own sizes, so a start is held against them only when the rows are known.
-_LARGEST_CRYPT = Parameters(n_sc=MAX_COMPARTMENT_SIZE, n_dc=MAX_COMPARTMENT_SIZE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,27 +54,35 @@ class Candidate:
 
         Where `free` is None, `with_usual_free` must follow.
         """
-        plugin, unknowns = find_plugin(options["method"]), Unknowns.choose(options)
+        structure = check_choice("structure", options["structure"], STRUCTURES)
+        method = (
+            structure_of(structure).model if options["method"] == "exact" else options["method"]
+        )
+        plugin, unknowns = find_plugin(method), Unknowns.choose(options)
         _check_fitted(plugin, unknowns)
+        check_used(plugin, structure, unknowns.fitted)
         if options["free"] is not None:
             unknowns.check([LABELLED] * (LABELLED in (*unknowns.separate, *unknowns.bounds)))
         given = spelt_out(plugin, {n: options[n] for n in options if n not in OPTIONS})
         return cls(
             plugin=plugin,
-            structure=check_choice("structure", options["structure"], STRUCTURES),
+            structure=structure,
             update=check_choice("update", options["update"], UPDATES),
-            start=check_start(options["start"], _LARGEST_CRYPT),
+            start=read_start(options.get("start", "sc")),  # a row may set its own sizes
             during=check_during(options.get("during"), bare=True),
             unknowns=unknowns,
-            values=with_defaults(plugin, given),
+            values=with_defaults(plugin, structure, given),
         )
 
     def with_usual_free(self, rows: Sequence[Observation]) -> Self:
         """Dedifferentiation: the mutant's, or everyone's if a label that is traced is neutral."""
-        name = "eta"
+        name = structure_of(self.structure).returns_by
         pairs = [own for own in SHARED_NAMES.values() if own[1] in self.values]
         is_neutral = all(self.values[wild] == self.values[mutant] for wild, mutant in pairs)
-        if not (is_neutral and any(row.is_traced for row in rows)):
+        is_label = any(
+            row.is_traced or start_row(row.start or self.start) is not None for row in rows
+        )
+        if not (is_neutral and is_label):
             name += "_mut"
         changed = {DURING + own for injury in self.during for own, _ in injury.changes}
         is_set = {*members(self.plugin, DURING + name)} & {*changed, *self.values}
@@ -89,12 +98,15 @@ class Candidate:
         return self.values | vars(self.unknowns) | options | during
 
     def varied(self, changes: Mapping[str, Any]) -> Self:
-        """A plugin's values carry over where they still apply."""
-        plugin = find_plugin(changes.get("method", self.plugin.name))
+        """The values of a plugin, or of a structure, carry over where they still apply."""
+        is_usual = self.plugin.name == structure_of(self.structure).model
+        method = changes.get("method", "exact" if is_usual else self.plugin.name)
+        plugin, structure = find_plugin(method), changes.get("structure", self.structure)
         replaced = {member for name in changes for member in members(plugin, name)}
-        kept = {*known_names(plugin), *OPTIONS} - replaced
+        kept = {n for n in known_names(plugin) if not unused(plugin, structure, n)} - replaced
+        kept |= {*OPTIONS}
         options = {name: value for name, value in self.options().items() if name in kept}
-        options |= self.unknowns.varied(changes) | dict(changes)
+        options |= self.unknowns.varied(changes) | dict(changes) | {"method": method}
         return replace(self.choose(options), changes=dict(changes))
 
     def no_longer_free(self, main: Self) -> dict[str, float]:
@@ -108,6 +120,8 @@ def _check_fitted(plugin: Plugin, unknowns: Unknowns) -> None:
     valid, owners = known_names(plugin), dict[str, str]()
     for name in unknowns.fitted:
         option = "prior" if name in unknowns.prior else "free"
+        if name == "columns" and name not in plugin.parameters:
+            raise InputError("columns cannot be fitted; compare them with versus columns=10.")
         if name in SIZES and option == "free":
             raise InputError(
                 f"free = {name!r} is a whole number, which cannot be fitted without a range; give "

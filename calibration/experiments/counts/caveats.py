@@ -56,7 +56,7 @@ def caveats(
 def engine_caveats(problem: Counts, values: Values) -> list[str]:
     """The engine's own warnings at the fitted values."""
     forward = problem.forward
-    texts = [text for case in problem.cases for text in forward.outcome(case, values).warnings]
+    texts = [text for case in problem.cases for text in forward.caveats(case, values)]
     # Rows give the same warning with other numbers, and one of each kind is enough.
     kinds = {re.sub(r"\S*\d\S*", "", text): text for text in texts}
     found = [f"At the fitted values: {t}" for t in kinds.values() if t != APPROXIMATION_WARNING]
@@ -74,6 +74,8 @@ def engine_caveats(problem: Counts, values: Values) -> list[str]:
 
 
 def _about_reach(problem: Counts, fit: Solution, poor: bool) -> Iterator[str]:
+    if problem.effort == "guided":  # it would take every value in range
+        return
     own = [each for label, each in fit.estimates.items() if name_of(label) not in problem.assumed]
     stuck = any(estimate.at_bound for estimate in own) and not any(c.day for c in problem.cases)
     if not (stuck or poor or problem.data.bare or len(problem.observations) <= len(own)):

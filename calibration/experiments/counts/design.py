@@ -1,4 +1,4 @@
-"""An experiment that counts clones which fix or survive: a simulated table, and what it can show."""
+"""An experiment that counts fixed or surviving clones: a simulated table, and what it shows."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -27,7 +27,7 @@ from cryptfate.crypt.engines import exact_fits
 from cryptfate.moran.checks import check_flag, check_number
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import Injury, check_during
-from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
+from cryptfate.moran.parameters import ALL_NAMES
 from cryptfate.moran.process import Process, check_start, start_label
 from cryptfate.moran.progress import progress
 
@@ -67,7 +67,7 @@ class CountDesign:
         )
         days = tuple(sorted({check_number("days", day, 0, LAST_DAY) for day in days}))
         design = cls(model, (), days, (False,) * (uninjured or not during) + (True,) * bool(during))
-        if not exact_fits(design.process):
+        if model.plugin.name == "exact" and not exact_fits(design.process):
             crypt = design.process.parameters
             raise InputError(
                 f"n_sc = {crypt.n_sc:,} with n_dc = {crypt.n_dc:,} is past the limit of the exact "
@@ -79,8 +79,8 @@ class CountDesign:
 
     @property
     def process(self) -> Process:
-        crypt = Parameters.from_dict({name: self.model.values[name] for name in PARAMETER_NAMES})
-        return Process(crypt, self.model.structure, self.model.update)
+        crypt = {name: value for name, value in self.model.values.items() if name in ALL_NAMES}
+        return Process.of(crypt, self.model.structure, self.model.update)
 
     def inputs(self) -> dict[str, Any]:
         model = self.model
@@ -149,6 +149,7 @@ class CountDesign:
     def power(self, significance: float) -> tuple[Power, list[str]]:
         expected = self.expected()
         problem, target = expected.problem, expected.target
+        assert isinstance(problem, Counts)
         if len(problem.cases) > 1 or len(problem.bounds) > 1 or expected.null:
             return expected.power(significance), self._warnings
         case, forward = problem.case(0), problem.forward
@@ -196,7 +197,7 @@ class CountDesign:
 
     def _true(self, name: str) -> float:
         own = members(self.model.plugin, name.removeprefix(DURING))[-1]
-        if own not in PARAMETER_NAMES:
+        if own not in ALL_NAMES:
             return float(self.model.values[own])
         crypt = self.process.parameters
         return (self.model.during[0].apply(crypt) if name.startswith(DURING) else crypt).value(own)
@@ -232,5 +233,5 @@ class CountDesign:
 
     @property
     def _warnings(self) -> list[str]:
-        outcomes = (self._truth.forward.outcome(case, {}) for case in self._truth.cases)
-        return list(dict.fromkeys(text for outcome in outcomes for text in outcome.warnings))
+        texts = (self._truth.forward.caveats(case, {}) for case in self._truth.cases)
+        return list(dict.fromkeys(text for each in texts for text in each))

@@ -23,7 +23,7 @@ from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.unknowns import Unknowns, label_of, name_of
 from cryptfate.calibration.plugins import ForwardModel, ModelSettings, Plugin
 from cryptfate.calibration.reading.fixation_table import Observation
-from cryptfate.moran.parameters import PARAMETER_NAMES
+from cryptfate.moran.parameters import ALL_NAMES
 
 MOST_CONDITIONS = 12
 _MOST_SETTINGS = 6
@@ -80,7 +80,7 @@ def _in_observed(candidate: Candidate, problem: Counts) -> Iterator[Difference]:
             alike.setdefault((row.setting, row.is_traced), []).append(plain)
     shared = {key: rows for key, rows in alike.items() if len({r.condition for r in rows}) > 1}
     unknowns = Unknowns([_OBSERVED], [_OBSERVED])
-    values = {name: candidate.values[name] for name in PARAMETER_NAMES} | {_OBSERVED: 0.5}
+    values = {n: v for n, v in candidate.values.items() if n in ALL_NAMES} | {_OBSERVED: 0.5}
     saturated = replace(
         candidate, plugin=_SATURATED, unknowns=unknowns, values=values, start="sc", during=()
     )

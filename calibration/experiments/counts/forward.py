@@ -65,6 +65,18 @@ class Forward:
         large = self.plugin.name != "analytic" and values["n_sc"] * values["n_dc"] > limit
         return self.plugin.simulated or large
 
+    def is_tabulated(self, case: Case) -> bool:
+        """Whether the model may simulate for seconds near each new value, and is quick after."""
+        usual = structure_of(self.settings.structure).model
+        return bool(case.cohort.days) and self.plugin.name == usual != "exact"
+
+    def caveats(self, case: Case, fitted: _Fitted) -> list[str]:
+        """The model's own, at these values."""
+        if not case.cohort.days:
+            return list(self.outcome(case, fitted).warnings)
+        asked = self._question(case.cohort, case.cohort.values(fitted))
+        return [*filter(None, [self.plugin.survival_caveat(*asked)])]
+
     def no_answer(self) -> SolverError:
         """The error for work that cannot go on after one of `failures`."""
         return SolverError(f"The model has no answer at {self.failures[0]}.")
@@ -95,15 +107,20 @@ class Forward:
                 self.on_evaluation(1)
         return self._answers[key]
 
-    def _ask(self, cohort: Cohort, given: dict[str, float], brief: bool) -> Outcome | list[float]:
+    def _question(
+        self, cohort: Cohort, given: dict[str, float]
+    ) -> tuple[dict[str, float], ModelSettings]:
         values = {name: value for name, value in given.items() if not name.startswith(DURING)}
-        settings = replace(
+        return values, replace(
             self.settings,
             start=cohort.start,
             seed=cohort.seed,
             replacement_rate=None if RATE in self.plugin.parameters else values.pop(RATE, None),
             during=cohort.injuries(given),
         )
+
+    def _ask(self, cohort: Cohort, given: dict[str, float], brief: bool) -> Outcome | list[float]:
+        values, settings = self._question(cohort, given)
         if self.plugin.origin != BUILT_IN:
             fitted = [name for name, _ in cohort.free if name in values]
             if cohort.days:

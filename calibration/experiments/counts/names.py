@@ -4,7 +4,7 @@ Beside the crypt's parameters and a plugin's own, there are those that stand for
 their values during an injury, the replacement rate, and the cells labelled in a crypt.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from cryptfate.calibration.experiments.counts.cases import DURING, LABELLED, RATE
@@ -14,17 +14,16 @@ from cryptfate.moran.checks import check_number, suggest
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import INJURY_NAMES, SHARED_NAMES
 from cryptfate.moran.parameters import (
+    ALL_NAMES,
     MAX_COMPARTMENT_SIZE,
-    PARAMETER_NAMES,
-    Parameters,
     check_parameter,
 )
-from cryptfate.moran.process import REPLACEMENT_RATES
+from cryptfate.moran.process import REPLACEMENT_RATES, Structure, parameters_class
 
 
 def known_names(plugin: Plugin) -> list[str]:
     during = (DURING + name for name in INJURY_NAMES)
-    return [*plugin.parameters, *PARAMETER_NAMES, *SHARED, RATE, LABELLED, *during]
+    return [*plugin.parameters, *ALL_NAMES, *SHARED, RATE, LABELLED, *during]
 
 
 def members(plugin: Plugin, name: str) -> tuple[str, ...]:
@@ -65,6 +64,21 @@ def spelt_out(plugin: Plugin, given: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def with_defaults(plugin: Plugin, values: Mapping[str, Any]) -> dict[str, Any]:
+def with_defaults(
+    plugin: Plugin, structure: Structure, values: Mapping[str, Any]
+) -> dict[str, Any]:
+    crypt = parameters_class(structure)
+    check_used(plugin, structure, values)
     own = {name: default for name, (default, *_) in plugin.parameters.items()}
-    return Parameters().to_dict() | own | dict(values)
+    return {name: getattr(crypt, name) for name in crypt.names()} | own | dict(values)
+
+
+def unused(plugin: Plugin, structure: Structure, name: str) -> bool:
+    """Whether it is a parameter of other structures only."""
+    bare = members(plugin, name)[0].removeprefix(DURING)
+    return bare in {*ALL_NAMES} - {*parameters_class(structure).names(), *plugin.parameters}
+
+
+def check_used(plugin: Plugin, structure: Structure, names: Iterable[str]) -> None:
+    for name in [name for name in names if unused(plugin, structure, name)]:
+        parameters_class(structure).from_dict({members(plugin, name)[0].removeprefix(DURING): 0})

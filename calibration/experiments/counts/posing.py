@@ -12,7 +12,12 @@ from cryptfate.calibration.experiments.counts.candidate import Candidate
 from cryptfate.calibration.experiments.counts.cases import DURING, LABELLED, RATE, Case, Cohort
 from cryptfate.calibration.experiments.counts.data import Data
 from cryptfate.calibration.experiments.counts.forward import Forward
-from cryptfate.calibration.experiments.counts.names import check_value, members, spelt_out
+from cryptfate.calibration.experiments.counts.names import (
+    check_used,
+    check_value,
+    members,
+    spelt_out,
+)
 from cryptfate.calibration.experiments.counts.problem import Counts, numbered
 from cryptfate.calibration.inference.optimise import Bounds
 from cryptfate.calibration.inference.unknowns import check_joint, label_of, name_of
@@ -23,15 +28,15 @@ from cryptfate.moran.injury import Injury
 from cryptfate.moran.parameters import (
     CHANCES,
     MAX_COMPARTMENT_SIZE,
-    PARAMETER_NAMES,
     SIZES,
-    Parameters,
+    SWAP_RATES,
 )
-from cryptfate.moran.process import check_start, start_label
+from cryptfate.moran.process import check_start, parameters_class, start_label
 from cryptfate.moran.sampling import Sampling
 
 FASTEST = 100  # by default a rate is sought up to this many times the wild type's division rate
 _FASTEST_IN_DAYS = 20  # where the work grows with the rates
+_FASTEST_SWAP = 10
 _USUAL_RATE = Bounds(1e-6, 5, 0.02)
 _MOST_DIFFERENTIATION = 0.99  # at 1 no stem cell replaces another, and days lose their meaning
 
@@ -129,6 +134,7 @@ def _treatment(model: Candidate, row: Observation) -> tuple[Any, ...]:
     plugin, unknowns = model.plugin, model.unknowns
     # With several models in one comparison, a column may belong to another of them.
     columns = {n: v for n, v in row.overrides.items() if members(plugin, n)[0] in model.values}
+    check_used(plugin, model.structure, () if model.changes else row.overrides)
     values = model.values | (own := spelt_out(plugin, columns))
     during = _injuries(model, row)
 
@@ -156,7 +162,8 @@ def _treatment(model: Candidate, row: Observation) -> tuple[Any, ...]:
                 f'one as in during = "{injury} eta=0.3".'
             )
     sizes = {name: min(unknowns.prior[name]) if name in free else values[name] for name in SIZES}
-    crypt = Parameters.from_dict({n: values[n] for n in PARAMETER_NAMES} | sizes)
+    kind = parameters_class(model.structure)
+    crypt = kind.from_dict({name: values[name] for name in kind.names()} | sizes)
     return (
         tuple(held.items()),
         tuple(free.items()),
@@ -204,6 +211,9 @@ def _range(model: Candidate, name: str, cases: Sequence[Case], most: float) -> t
     elif bare in CHANCES:
         is_unit = in_days and name in ("u", "u_wt")
         usual = Bounds(0, _MOST_DIFFERENTIATION if is_unit else 1)
+    elif bare in SWAP_RATES:
+        usual = Bounds(0, _FASTEST_SWAP * values["r_wt"], values["r_wt"] / 10)
+        first = first or values["r_wt"] / 4
     else:
         scale = values["r_mut" if name == "r_wt" else "r_wt"] or 1.0
         usual = Bounds(0, min((_FASTEST_IN_DAYS if in_days else FASTEST) * scale, 1e12), scale)

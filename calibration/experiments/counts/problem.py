@@ -47,6 +47,8 @@ class Counts(Problem):
     @cached_property
     def effort(self) -> Effort:
         largest = self.guess | {label: numbers[-1] for label, numbers in self.wholes.items()}
+        if any(self.forward.is_tabulated(case) for case in self.cases):
+            return "guided"
         is_costly = any(self.forward.is_costly(case, largest) for case in self.cases)
         return "sparing" if is_costly else "thorough"
 
