@@ -59,7 +59,7 @@ def fit(
     structure: Structure = "well-mixed",
     update: Update = "birth-death",
     start: Start | str = "sc",
-    replacement_rate: float | None = None,
+    replacement_rate: float | str | None = None,
     during: During = None,
     eta: float | None = None,
     u: float | None = None,

@@ -52,7 +52,7 @@ def fit_clones(
     u: float | None = None,
     r_dc: float | None = None,
     hold_control: bool = False,
-    replacement_rate: float | None = None,
+    replacement_rate: float | str | None = None,
     lag: float | None = None,
     p_replace: float | None = None,
     layout: str | None = None,

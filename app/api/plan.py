@@ -41,7 +41,7 @@ def plan(
     during: During = None,
     uninjured: bool | None = None,
     labelled: float | None = None,
-    replacement_rate: float | None = None,
+    replacement_rate: float | str | None = None,
     lag: float | None = None,
     bins: int | None = None,
     structure: Structure | None = None,

@@ -14,9 +14,7 @@ from cryptfate.moran.process import MORAN_STRUCTURES
 @click.command()
 @click.argument("table")
 @click.option("--mutation-rate", type=float, help="The chance that a replacement marks a cell.")
-@click.option(
-    "--replacement-rate", metavar="RATE[/year]", help="Per stem cell and day, or such as 1.3/year."
-)
+@fitting.fitted_rate_option
 @click.option("--p-replace", type=float, help="Hold a marked cell's chance to win a contest.")
 @click.option("--background", type=float, help="The share marked from birth.  [default: fitted]")
 @click.option("--variation", type=float, help="How far individuals scatter.  [default: measured]")

@@ -25,7 +25,7 @@ from cryptfate.moran.process import MORAN_STRUCTURES, NAMED_STARTS
 )
 @click.option(
     "--model",
-    type=fitting.OrPlugin(["one-ring", "two-compartment"]),
+    type=options.OrPlugin(["one-ring", "two-compartment"]),
     metavar="[one-ring|two-compartment|PLUGIN]",
     help="Fit the mutant's chance to replace a neighbour, or compare changed division, changed "
     "differentiation and dedifferentiation.  [default: one-ring]",
@@ -35,7 +35,7 @@ from cryptfate.moran.process import MORAN_STRUCTURES, NAMED_STARTS
     is_flag=True,
     help="Treat the control's best values as exact when fitting the mutant.",
 )
-@click.option("--replacement-rate", type=float, help="Per stem cell and day.  [default: fitted]")
+@fitting.fitted_rate_option
 @click.option("--lag", type=float, help="Days before a clone grows.  [default: fitted]")
 @click.option(
     "--p-replace", type=float, help="A mutant's chance to win a contest.  [default: fitted]"

@@ -1,8 +1,6 @@
 """What the commands that fit have in common."""
 
-import sys
 from collections.abc import Callable
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +8,10 @@ import click
 
 from cryptfate.cli import options
 from cryptfate.cli.output import show
-from cryptfate.moran.parameters import BELT_NAMES, DESCRIPTIONS
+from cryptfate.moran.parameters import DESCRIPTIONS
 
 AGE_UNITS = click.Choice(["days", "weeks", "months", "years"])
 _TEXT_CHANGES = ("free", "separate", "method", "model", "structure", "update", "start")
-_SHARED_NAMES = {"eta", "u", "r_dc", "swap", "labelled", "replacement_rate", *BELT_NAMES}
 
 _DEFAULTS = {
     "n_sc": "fitted",
@@ -31,30 +28,14 @@ shared_value_options = options.combine(
     click.option("--u", type=float, help="Differentiation chance of both genotypes."),
     click.option("--r-dc", type=float, help="Division rate of all differentiated cells."),
 )
+fitted_rate_option = click.option(
+    "--replacement-rate",
+    metavar="RATE",
+    help="Of each stem cell: per day, or as 1.3/year.  [default: fitted]",
+)
 belt_options = options.combine(
     options.belt_options, click.option("--swap", type=float, help="Swap rate of both genotypes.")
 )
-
-
-class OrPlugin(click.Choice[str]):
-    """Choices to complete. Any other name goes on to the verb, which knows the plugins."""
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        return value
-
-
-def _pair(text: str, form: str) -> tuple[str, str]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise click.BadParameter(f"{text!r} is not of the form {form}.")
-    return name.strip().lstrip("-").replace("-", "_"), value
-
-
-def _number(text: str, whole: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise click.BadParameter(f"{text!r} in {whole!r} is not a number.") from None
 
 
 def read_days(context: click.Context, option: click.Parameter, text: str | None) -> Any:
@@ -64,25 +45,22 @@ def read_days(context: click.Context, option: click.Parameter, text: str | None)
         raise click.BadParameter(f"{text!r} is not a list of days such as 4,7,14.") from None
 
 
-def _read_values(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
-    pairs = ((_pair(text, "NAME=VALUE"), text) for text in texts)
-    return {name: _number(value, text) for (name, value), text in pairs}
-
-
 def _read_bounds(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
     bounds = {}
     for text in texts:
-        name, ends = _pair(text, "NAME=LOW:HIGH")
+        name, ends = options.read_pair(text, "NAME=LOW:HIGH")
         if ends.count(":") != 1:
             raise click.BadParameter(f"{text!r} is not of the form NAME=LOW:HIGH.")
-        bounds[name] = [_number(end, text) for end in ends.split(":")]
+        bounds[name] = [options.read_float(end, text) for end in ends.split(":")]
     return bounds
 
 
 def _read_versus(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
     def changes(text: str) -> dict[str, Any]:
-        pairs = dict(_pair(word, "KEY=VALUE") for word in text.split() or [text])
-        return {k: v if k in _TEXT_CHANGES else _number(v, text) for k, v in pairs.items()}
+        pairs = dict(options.read_pair(word, "KEY=VALUE") for word in text.split() or [text])
+        return {
+            k: v if k in _TEXT_CHANGES else options.read_float(v, text) for k, v in pairs.items()
+        }
 
     return tuple(map(changes, texts))
 
@@ -114,14 +92,7 @@ shared_options = options.combine(
         help="Rank by AIC against the model with these changes, such as free=r_mut. Repeatable.",
     ),
     options.parameter_options,
-    click.option(
-        "--set",
-        "own",
-        metavar="NAME=VALUE",
-        multiple=True,
-        callback=_read_values,
-        help="The value of a plugin's own parameter. Repeatable.",
-    ),
+    options.own_option,
     options.figure_option,
     click.option(
         "--out",
@@ -150,11 +121,7 @@ def run(
     own: dict[str, Any],
     **settings: Any,
 ) -> None:
-    # A plugin may have a parameter of the same name as one of the flags that hold a number.
-    for name in own.keys() & (settings.keys() - _SHARED_NAMES | options.given(settings).keys()):
-        raise click.BadParameter(f"give {name} as --{name.replace('_', '-')}.", param_hint="--set")
-    with redirect_stdout(sys.stderr):  # whatever a plugin prints is not part of the answer
-        result = verb(**options.given(settings), **own)
+    result = options.ask(verb, own, settings)
     show(result, as_json, figure)
     if settings["out"] is not None:
         click.echo(f"\nThe report is {Path(settings['out'], 'report.html')}", err=True)

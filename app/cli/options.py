@@ -55,7 +55,8 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
 
 def ask(verb: Callable[..., Any], own: dict[str, float], settings: dict[str, Any]) -> Any:
     """Call a verb that may run a plugin, with the `own` values of that."""
-    for name in own.keys() & settings.keys():
+    # A plugin may have a parameter of its own by the name of a flag, if that flag is not given.
+    for name in own.keys() & {*PARAMETER_NAMES, *given(settings)}:
         raise click.BadParameter(f"give {name} as --{name.replace('_', '-')}.", param_hint="--set")
     with redirect_stdout(sys.stderr):  # whatever a plugin prints is not part of the answer
         return verb(**given(settings), **own)

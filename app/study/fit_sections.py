@@ -8,7 +8,7 @@ from pydantic import (
     model_validator,
 )
 
-from cryptfate.moran.checks import check_flag
+from cryptfate.moran.checks import check_flag, check_number, read_rate
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import (
     check_parameter,
@@ -41,6 +41,10 @@ from cryptfate.study.values import (
 )
 
 _MAX_REFITS = 50
+
+
+def _rate(name: str, value: object) -> float:
+    return check_number(name, read_rate(name, value))
 
 
 Flag = Annotated[bool, checked(check_flag)]
@@ -109,7 +113,7 @@ class FitClones(_Inference, _Crypt):
     during: During | None = None
     structure: OneStructure | None = None
     hold_control: Flag | None = None
-    replacement_rate: Number | None = None
+    replacement_rate: Annotated[float, checked(_rate)] | None = None
     lag: Number | None = None
     p_replace: Chance | None = None
     layout: Text | None = None
@@ -121,7 +125,7 @@ class FitClones(_Inference, _Crypt):
 class FitAges(_Inference, _Crypt):
     table: Text
     mutation_rate: Chance | None = None
-    replacement_rate: Any = None
+    replacement_rate: ReplacementRate | None = None
     p_replace: Chance | None = None
     background: Chance | None = None
     variation: Number | None = None

@@ -1,6 +1,5 @@
 """What is known of the tissue and the marks, and so what a series of ages can add."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -22,8 +21,7 @@ from cryptfate.calibration.inference.unknowns import (
     label_of,
     name_of,
 )
-from cryptfate.calibration.reading.ages import DAYS_IN, unit_named
-from cryptfate.moran.checks import check_choice, check_number, read_number
+from cryptfate.moran.checks import check_choice, check_number, read_rate
 from cryptfate.moran.errors import InputError
 
 TISSUE = ("n_sc", RATE)
@@ -194,12 +192,7 @@ def check_value(name: str, value: object) -> float:
     """A rate is per day, unless it is written as 1.3/year."""
     if name == "n_sc":
         return check_size(value)
-    if name == RATE and isinstance(value, str):
-        number, slash, word = re.sub(r"\s+(per|an?)\s+", "/", value).partition("/")
-        if (unit := unit_named(word.strip()) if slash else "days") is None:
-            raise InputError(f"{RATE} = {value!r} has an unknown unit; write it as 1.3/year.")
-        value = check_number(name, read_number(number.strip())) / DAYS_IN[unit]
-    return check_number(name, value, *_RANGES[name])
+    return check_number(name, read_rate(name, value) if name == RATE else value, *_RANGES[name])
 
 
 def _is_neutral(group: str) -> bool:

@@ -18,6 +18,7 @@ from cryptfate.calibration.inference.search import search
 from cryptfate.calibration.inference.unknowns import Unknowns
 from cryptfate.calibration.reading.clone_sizes import DEFAULT_BINS
 from cryptfate.calibration.reading.clone_table import CloneTable
+from cryptfate.moran.checks import read_rate
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import Process
@@ -51,7 +52,9 @@ class SizeDesign:
                 "Clone sizes need n_sc and replacement_rate; give those of a control, such as "
                 "n_sc = 5 and replacement_rate = 0.1 a day."
             )
-        timing = {name: options.pop(name, 0.0) for name in ("replacement_rate", "lag")}
+        timing = {
+            name: read_rate(name, options.pop(name, 0.0)) for name in ("replacement_rate", "lag")
+        }
         bins = options.pop("bins", DEFAULT_BINS)
         question = Question.choose(options | {"model": TwoCompartment.name, "start": starts[0]})
         model = question.model

@@ -21,7 +21,7 @@ from cryptfate.calibration.inference.unknowns import (
     name_of,
 )
 from cryptfate.calibration.reading.clone_table import CloneTable
-from cryptfate.moran.checks import check_choice, check_number, check_whole
+from cryptfate.moran.checks import check_choice, check_number, check_whole, read_rate
 from cryptfate.moran.errors import InputError
 
 STEM_CELLS_TRIED = range(MIN_STEM_CELLS, 31)
@@ -47,6 +47,8 @@ class Question:
     def choose(cls, options: Mapping[str, Any]) -> Self:
         """`options` are those that the user gave, with the model's name."""
         options = {name: value for name, value in options.items() if value is not None}
+        if isinstance(rate := options.get("replacement_rate"), str):
+            options["replacement_rate"] = read_rate("replacement_rate", rate)
         held = {name: check_number(name, options[name]) for name in TIMING if name in options}
         if "n_sc" in options:
             held["n_sc"] = check_size(options["n_sc"])

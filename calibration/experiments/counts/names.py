@@ -10,7 +10,7 @@ from typing import Any
 from cryptfate.calibration.experiments.counts.cases import DURING, LABELLED, RATE
 from cryptfate.calibration.plugins import Plugin
 from cryptfate.calibration.reading.observation import SHARED
-from cryptfate.moran.checks import check_number, suggest
+from cryptfate.moran.checks import check_number, read_rate, suggest
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import INJURY_NAMES, SHARED_NAMES
 from cryptfate.moran.parameters import (
@@ -39,7 +39,7 @@ def check_value(plugin: Plugin, name: str, value: object) -> float:
         return check_number(name, value, *plugin.parameters[name][1:])
     if name in (RATE, LABELLED):
         limits = REPLACEMENT_RATES if name == RATE else (1e-12, MAX_COMPARTMENT_SIZE)
-        return check_number(name, value, *limits)
+        return check_number(name, read_rate(name, value), *limits)
     first = members(plugin, name)[0].removeprefix(DURING)
     try:
         return check_parameter(first, value)

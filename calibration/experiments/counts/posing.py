@@ -43,7 +43,8 @@ _MOST_DIFFERENTIATION = 0.99  # at 1 no stem cell replaces another, and days los
 
 def pose(model: Candidate, rows: Sequence[Observation], sampling: Mapping[str, Any]) -> Counts:
     """`sampling` holds what the user gave for the fields of `Sampling`."""
-    chosen = Sampling.choose("agents" if model.plugin.name == "agents" else "simulate", **sampling)
+    is_mesa = getattr(model.plugin.model, "method", None) == "agents"
+    chosen = Sampling.choose("agents" if is_mesa else "simulate", **sampling)
     settings = ModelSettings(
         structure=model.structure,
         update=model.update,
