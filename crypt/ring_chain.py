@@ -49,7 +49,8 @@ def ring_chain(process: Process) -> Chain:
         raise InputError(
             f"n_sc = {parameters.n_sc:,} with n_dc = {parameters.n_dc:,} is past the limit of the "
             f"exact method on two rings, which is {MAX_BYTES / 1e9:g} GB (any crypt of up to 24 "
-            "cells, and a few more symmetric ones such as 13+13); use method 'simulate'."
+            "cells, a few more symmetric ones such as 13+13, and for probabilities any crypt in "
+            "which no cell dedifferentiates); use method 'simulate'."
         )
     is_small = _bytes_to_solve(parameters) <= _MAX_CACHED_BYTES
     orbits = (_cached_orbits if is_small else find_orbits)(parameters.n_sc, parameters.n_dc)

@@ -46,6 +46,7 @@ class CryptStructure:
     # The fixation probability of that chain, where it is quicker without the mean times.
     chance: Callable[["Chain", "Start | Mix"], float] | None = None
     returns_by: str = "eta"  # the shared name of that by which a DC's line becomes an SC again
+    called: str = "the crypt"  # in a sentence
     model: str = "exact"  # the registered model that fits it best
 
     @property
@@ -95,6 +96,8 @@ TWO_RING = CryptStructure(
     diary=_later("crypt.ring_simulation:ring_diary"),
     chance=_later("crypt.ring_exact:arrangements_chance"),
     mechanics=_later("crypt.mechanics:Replacement"),
+    closed_form=_later("crypt.stem_ring:closed_form"),
+    called="the rings",
 )
 BELT = CryptStructure(
     name="belt",
@@ -115,10 +118,12 @@ BELT = CryptStructure(
     mechanics=_later("crypt.belt_agents:Conveyor"),
     chance=_later("crypt.ring_exact:arrangements_chance"),
     returns_by="swap",
+    called="the belt",
     model="belt",
 )
 _BY_NAME = {each.name: each for each in (WELL_MIXED, COMPLETE, TWO_RING, BELT)}
 
+SPATIAL_STRUCTURES = tuple(name for name, each in _BY_NAME.items() if each.is_spatial)
 DEFAULT_SPATIAL = TWO_RING.name
 
 

@@ -6,6 +6,10 @@ CUT_WARNING = (
     "The compartments are cut, so the mutant can last for ever without taking every cell. The "
     "fixation probability is the chance that it is never lost, and there is no fixation time."
 )
+UNTIMED_WARNING = (
+    "The times to fixation or loss are past the exact method's limit for a crypt of this size; "
+    "method 'simulate' estimates them."
+)
 UNDERFLOW_WARNING = "The fixation probability is positive but below 1e-300, and is given as 0."
 
 
