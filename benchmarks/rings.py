@@ -1,6 +1,7 @@
-"""The two-ring engines: the simulator against Mesa, and the exact solver against scipy."""
+"""The two-ring engines: the simulator against its peers, and the exact solver against scipy."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,17 +22,55 @@ RATES: dict[str, Any] = {"r_mut": 1.1, "eta_mut": 0.1}
 SOLVE = "cryptfate.fixation(structure='two-ring', n_sc={0}, n_dc={0}, r_mut=1.1, eta_mut=0.1)"
 
 
-def rings(size: int) -> Process:
-    return Process(cryptfate.Parameters(n_sc=size, n_dc=size, **RATES), "two-ring")
+def rings(size: int, n_dc: int | None = None) -> Process:
+    return Process(cryptfate.Parameters(n_sc=size, n_dc=n_dc or size, **RATES), "two-ring")
 
 
-def runs_a_second(method: str, runs: int) -> float:
+def runs_a_second(method: str, runs: int, size: int = 10) -> float:
     question = {"method": method, "structure": "two-ring", "runs": runs, "seed": 1, "workers": 1}
-    return runs / best_seconds(lambda: cryptfate.fixation(**question, **RATES))
+    return runs / best_seconds(
+        lambda: cryptfate.fixation(**question, **RATES, n_sc=size, n_dc=size)
+    )
+
+
+def rebop_runner(process: Process, *, sparse: bool) -> Callable[[int], float]:
+    """A reaction for each genotype and ordered pair of neighbours. M is mutant, W wild type."""
+    import rebop
+
+    system = rebop.Gillespie()
+    for genotype, own, other in ((MUTANT, "M", "W"), (WILD_TYPE, "W", "M")):
+        weights = weight_matrix(process, genotype).toarray()
+        for i, j in zip(*weights.nonzero(), strict=True):
+            parent = f"{own}{i}"
+            system.add_reaction(weights[i, j], [parent, f"{other}{j}"], [parent, f"{own}{j}"])
+    places = range(1, process.parameters.cells)
+    system.gillespie.set_init({"M0": 1} | {f"W{place}": 1 for place in places})
+
+    def run(runs: int) -> float:
+        one, options = system.gillespie.run, {"params": {}, "sparse": sparse, "var_names": ["M0"]}
+        return sum(one(1e6, 1, seed=seed, **options)[1]["M0"][-1] for seed in range(runs)) / runs
+
+    return run
+
+
+def against_rebop(size: int, runs: int = 5_000) -> float:
+    """Against the faster of rebop's two modes. It must first find our probability."""
+    runners = [rebop_runner(rings(size), sparse=mode) for mode in (False, True)]
+    question = {"method": "simulate", "precision": 1e-3, "seed": 1}
+    chance = cryptfate.fixation(**rings(size).keywords(), **question).fixation_probability
+    if abs(runners[0](runs) - chance) > 5 * (chance * (1 - chance) / runs) ** 0.5:
+        raise AssertionError("rebop does not find the fixation probability.")
+    faster = min(runners, key=lambda run: best_seconds(partial(run, runs // 5)))
+    tries = [
+        (runs_a_second("simulate", 100_000, size), runs / best_seconds(partial(faster, runs), 1))
+        for _ in range(5)
+    ]
+    ours, theirs = np.max(tries, axis=0)
+    return float(ours / theirs)
 
 
 def seconds_a_change(size: int, runs: int) -> float:
-    work = ring_work(rings(size), "sc", Sampling(runs=runs, seed=1))
+    work = ring_work(rings(size, size + 1), "sc", Sampling(runs=runs, seed=1))
 
     def tally() -> np.ndarray:
         return work(0, runs, np.zeros(16, np.int64))
@@ -75,9 +114,13 @@ def measure() -> Iterator[Measurement]:
         "the same, against the Mesa model", f"{ratio:.0f}×", "at least 200×", ratio >= 200
     )
 
+    ratio = against_rebop(16)
+    yield Measurement("two-ring 16+16, against rebop", f"{ratio:.0f}×", "at least 70×", ratio >= 70)
+
+    # Unequal rings, as equal ones of up to 64 cells have a kernel of their own.
     small, large = seconds_a_change(10, 300_000), seconds_a_change(100, 10_000)
     yield Measurement(
-        "two-ring, one genotype change at 100+100 against 10+10",
+        "two-ring, one genotype change at 100+101 against 10+11",
         f"{large / small:.2f}× ({large * 1e9:.0f} ns, {small * 1e9:.0f} ns)",
         "at most 2×",
         large <= 2 * small,
