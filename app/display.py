@@ -16,6 +16,7 @@ from cryptfate.moran.days import YEAR
 from cryptfate.moran.injury import Injury, check_during
 from cryptfate.moran.outcome import digits_apart
 from cryptfate.moran.parameters import Parameters
+from cryptfate.moran.process import Start, start_row
 from cryptfate.spelling import readable, spelled_for
 
 WIDTH = 100
@@ -126,6 +127,15 @@ def rows_to_show(count: int) -> Sequence[int]:
     """An even choice of rows that is short enough to print."""
     shown = count if count <= 2 * _ROWS_SHOWN else _ROWS_SHOWN
     return [round(row * (count - 1) / max(1, shown - 1)) for row in range(shown)]
+
+
+def start_in_words(start: Start) -> str:
+    if isinstance(start, tuple):
+        return "{} mutant stem and {} mutant differentiated cells".format(*start)
+    if (row := start_row(start)) is not None:
+        return f"one mutant cell in row {row}"
+    kinds = {"sc": "stem cell", "dc": "differentiated cell", "random": "cell at a random place"}
+    return f"one mutant {kinds[start]}"
 
 
 def parameter_line(parameters: Parameters, without: Iterable[str] = ()) -> str:

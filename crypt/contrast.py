@@ -1,42 +1,40 @@
-"""Solving every structure by the best method there is, and the differences between them."""
+"""Solving structures side by side, each by the best method there is, and their differences."""
 
 import math
-from collections import defaultdict
-from dataclasses import astuple, dataclass, replace
-from typing import NamedTuple
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from cryptfate.crypt.engines import exact_fits, solve
-from cryptfate.crypt.structures import WELL_MIXED, structure_of
+from cryptfate.crypt.belt_neutral import matching_crypt
+from cryptfate.crypt.engines import exact_fits, is_solvable, solve
+from cryptfate.crypt.structures import COMPLETE, WELL_MIXED
+from cryptfate.moran.days import with_lifespan_warning
 from cryptfate.moran.errors import SolverError
-from cryptfate.moran.outcome import Outcome
-from cryptfate.moran.process import (
-    MORAN_STRUCTURES,
-    NAMED_STARTS,
-    Method,
-    NamedStart,
-    Process,
-    Structure,
-)
-from cryptfate.moran.progress import progress
-from cryptfate.moran.sampling import DEFAULT_RUNS, Sampling
+from cryptfate.moran.injury import Injury
+from cryptfate.moran.outcome import UNTIMED_WARNING, Outcome
+from cryptfate.moran.parameters import CHANCES, DIVISION_RATES, BeltParameters
+from cryptfate.moran.process import MORAN_STRUCTURES, Method, Process, Start, Structure, start_row
+from cryptfate.moran.progress import followed_by
+from cryptfate.moran.sampling import Sampling
 
-# Exact probabilities that are closer than this, relatively, are equal to the solvers' accuracy.
-_ACCURACY = 1e-7
-_SCANNED_POINTS = 17
-_MOST_SCANNED_CELLS = 20  # beyond this, solving the rings at every point takes minutes
+# Exact values that are closer than this, relatively, are equal to the solvers' accuracy.
+ACCURACY = 1e-7
+# Where only the times have to be simulated: the runs that fix, and the runs in all.
+_FEWEST_FIXED, _WANTED_FIXED, _MOST_RUNS_FOR_TIMES = 50, 500, 200_000
 
 
 class Solved(NamedTuple):
+    """`method` gave the probabilities. A time that has an error was simulated in any case."""
+
     method: Method
-    outcomes: dict[NamedStart, Outcome]
+    outcomes: dict[Start, Outcome]
 
 
 @dataclass(frozen=True)
 class Difference:
-    """One probability minus another, with a 95% interval if either was simulated."""
+    """One value minus another, with a 95% interval if either was simulated."""
 
     value: float | None
     low: float | None = None
@@ -50,68 +48,57 @@ class Difference:
         return self.value is not None and (self.low > 0 or self.high < 0)
 
 
-class Scan(NamedTuple):
-    """`gaps[structure][value, start]`: the `Difference` from well-mixed, as three numbers."""
+def well_mixed_twin(process: Process) -> Process:
+    """The same crypt without places. A belt has no u or η, and gets those that match it."""
+    if process.structure in MORAN_STRUCTURES:
+        return replace(process, structure=WELL_MIXED.name)
+    twin = matching_crypt(process.parameters)
 
-    name: str
-    given: float
-    values: NDArray[np.float64]
-    gaps: dict[Structure, NDArray[np.float64]]
+    def matched(injury: Injury) -> Injury:
+        injured = matching_crypt(injury.apply(process.parameters))
+        values = {name: injured.value(name) for name in (*DIVISION_RATES, *CHANCES)}
+        return replace(injury, changes=tuple(values.items()))
+
+    during = tuple(map(matched, process.during))
+    return Process(twin, WELL_MIXED.name, process.update, process.replacement_rate, during)
+
+
+def twin_start(process: Process, start: Start) -> Start:
+    """In the well-mixed twin, a row of a belt is its compartment."""
+    row, crypt = start_row(start), process.parameters
+    if row is None or not isinstance(crypt, BeltParameters):
+        return start
+    return "sc" if row < crypt.stem_rows else "dc"
+
+
+def times_compare(process: Process) -> bool:
+    """A belt's steps include its swaps, so only its days compare with those of its twin."""
+    return process.structure in MORAN_STRUCTURES or process.replacement_rate is not None
 
 
 def solve_structures(
-    process: Process, sampling: Sampling, *, most_ring_cells: float = math.inf
+    process: Process, starts: Sequence[Start], sampling: Sampling
 ) -> dict[Structure, Solved]:
-    """Rings of more than `most_ring_cells` are simulated even if they could be solved."""
+    """The well-mixed twin first, and the process itself last."""
+    crypts = [well_mixed_twin(process), process]
+    if process.structure in MORAN_STRUCTURES:
+        crypts.insert(1, replace(process, structure=COMPLETE.name))
     solved = {}
-    for position, structure in enumerate(MORAN_STRUCTURES):
-        this = replace(process, structure=structure)
-        too_slow = structure_of(structure).is_spatial and process.parameters.cells > most_ring_cells
-        method: Method = "exact" if exact_fits(this) and not too_slow else "simulate"
+    for position, crypt in enumerate(crypts):
+        own = [start if crypt is process else twin_start(process, start) for start in starts]
         # Seeds differ, because the interval of a difference assumes independent runs.
-        own = replace(sampling, seed=sampling.seed + position)
-        try:
-            outcomes = solve(this, NAMED_STARTS, method, own)
-        except SolverError:
-            method = "simulate"
-            outcomes = solve(this, NAMED_STARTS, method, own)
-        solved[structure] = Solved(method, dict(zip(NAMED_STARTS, outcomes, strict=True)))
+        method, outcomes = _solve(crypt, own, replace(sampling, seed=sampling.seed + position))
+        solved[crypt.structure] = Solved(method, dict(zip(starts, outcomes, strict=True)))
     return solved
 
 
-def scan_rates(process: Process, sampling: Sampling) -> list[Scan]:
-    """The differences from well-mixed as `r_mut` varies, and as `eta_mut` does."""
-    parameters = process.parameters
-    process = process if process.during else process.in_steps()  # days alone change no probability
-    sampling = replace(sampling, runs=min(sampling.runs, DEFAULT_RUNS))
-    rates = (parameters.r_wt or 1.0, parameters.r_mut or 1.0)
-    grids = {
-        "r_mut": np.geomspace(min(rates) / 2, max(rates) * 2, _SCANNED_POINTS),
-        "eta_mut": np.linspace(0, 1, _SCANNED_POINTS) ** 2,  # denser where the curves bend
-    }
-    scans = []
-    with progress("Solving for the figure", len(grids)) as advance:
-        for name, grid in grids.items():
-            values, gaps = np.union1d(grid, [parameters.value(name)]), defaultdict(list)
-            for value in values:
-                varied = replace(process, parameters=parameters.replace(**{name: value}))
-                solved = solve_structures(varied, sampling, most_ring_cells=_MOST_SCANNED_CELLS)
-                mixed = solved.pop(WELL_MIXED.name).outcomes
-                for structure, (_, own) in solved.items():
-                    gaps[structure].append([astuple(difference(own[k], mixed[k])) for k in own])
-                advance(1 / len(values))
-            arrays = {structure: np.array(each, float) for structure, each in gaps.items()}
-            scans.append(Scan(name, parameters.value(name), values, arrays))
-    return scans
-
-
 def difference(first: Outcome, second: Outcome) -> Difference:
-    """The interval squares and adds the two margins (Newcombe, 1998)."""
+    """Of the probabilities. The interval squares and adds the two margins (Newcombe, 1998)."""
     a, b = first.fixation_probability, second.fixation_probability
     if a is None or b is None:
         return Difference(None)
     if first.runs is None and second.runs is None:
-        return Difference(0.0 if math.isclose(a, b, rel_tol=_ACCURACY) else a - b)
+        return Difference(0.0 if math.isclose(a, b, rel_tol=ACCURACY) else a - b)
 
     def margin(probability: float, end: float | None) -> float:
         return 0.0 if end is None else end - probability
@@ -119,3 +106,53 @@ def difference(first: Outcome, second: Outcome) -> Difference:
     below = math.hypot(margin(a, first.low), margin(b, second.high))
     above = math.hypot(margin(a, first.high), margin(b, second.low))
     return Difference(a - b, a - b - below, a - b + above)
+
+
+def _solve(
+    process: Process, starts: Sequence[Start], sampling: Sampling
+) -> tuple[Method, list[Outcome]]:
+    if is_solvable(process):
+        with suppress(SolverError):
+            outcomes = solve(process, starts, "exact")
+            if not exact_fits(process) and times_compare(process):
+                outcomes = _with_times(process, starts, outcomes, sampling)
+            return "exact", outcomes
+    simulated = []
+    for done, start in enumerate(starts, 1):
+        with followed_by(len(starts) - done):
+            simulated += solve(process, [start], "simulate", sampling)
+    return "simulate", simulated
+
+
+def _with_times(
+    process: Process, starts: Sequence[Start], outcomes: Sequence[Outcome], sampling: Sampling
+) -> list[Outcome]:
+    """Outcomes in closed form, with simulated values for the takeover times that they lack."""
+    from_sc, from_dc = solve(process, ["sc", "dc"], "exact")
+
+    @cache
+    def times(start: Start, chance: float) -> dict[str, float]:
+        if start == "random" and not from_dc.fixation_probability:
+            return times("sc", from_sc.fixation_probability)
+        most = min(sampling.runs, _MOST_RUNS_FOR_TIMES)
+        if most * chance < _FEWEST_FIXED:
+            return {}
+        few = replace(sampling, runs=min(most, math.ceil(_WANTED_FIXED / chance)), precision=None)
+        (simulated,) = solve(process, [start], "simulate", few)
+        return vars(simulated)
+
+    timed = []
+    for start, exact in zip(starts, outcomes, strict=True):
+        simulated = times(start, exact.fixation_probability)
+        found: dict[str, Any] = {
+            name: simulated.get(name)
+            for time in ("fixation_steps", "fixation_days", "conversion_days")
+            for name in (f"mean_{time}", f"{time}_error")
+            if getattr(exact, f"mean_{time}") is None
+        }
+        warnings = tuple(text for text in exact.warnings if text != UNTIMED_WARNING)
+        outcome = with_lifespan_warning(
+            replace(exact, **found, warnings=()), process.parameters.cells
+        )
+        timed.append(replace(outcome, warnings=tuple(dict.fromkeys(warnings + outcome.warnings))))
+    return timed

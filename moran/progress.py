@@ -3,7 +3,7 @@
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, Protocol
@@ -12,7 +12,8 @@ _DELAY_SECONDS = 1.5
 _TRIAL_SECONDS = 5.0  # of progress, before its pace is trusted for a notice
 _LONG_SECONDS = 180.0
 _BROKEN_STREAM = (AttributeError, OSError, ValueError)  # absent, failing, closed
-_hidden = ContextVar("progress_hidden", default=False)
+_hidden: ContextVar[Callable[[], None] | None] = ContextVar("progress_hidden", default=None)
+_to_follow = ContextVar("progress_to_follow", default=0)
 
 
 class Advance(Protocol):
@@ -21,13 +22,26 @@ class Advance(Protocol):
 
 
 @contextmanager
-def quiet() -> Iterator[None]:
-    """Hide every bar and notice that is started inside."""
-    token = _hidden.set(True)
+def quiet(check: Callable[[], None] | None = None) -> Iterator[None]:
+    """Hide every bar and notice that is started inside.
+
+    `check` is called in their place whenever work advances, and may raise to stop it.
+    """
+    token = _hidden.set(check or _hidden.get() or (lambda: None))
     try:
         yield
     finally:
         _hidden.reset(token)
+
+
+@contextmanager
+def followed_by(parts: int) -> Iterator[None]:
+    """Let a notice allow for this many more pieces of work like the one that is started inside."""
+    token = _to_follow.set(parts)
+    try:
+        yield
+    finally:
+        _to_follow.reset(token)
 
 
 @contextmanager
@@ -37,8 +51,8 @@ def progress(label: str, total: float | None, shorten: str = "") -> Iterator[Adv
     If the first seconds show that the work will take minutes, one line says so, in a log too.
     `shorten` completes its sentence "To shorten it, …".
     """
-    if _hidden.get():
-        yield lambda amount, total=None: None
+    if check := _hidden.get():
+        yield lambda amount, total=None: check()
         return
     meter = _Meter(label, total, shorten)
     try:
@@ -65,9 +79,10 @@ class _Meter:
         elif self._total and self._done > self._first[1]:
             spent = now - self._first[0]
             left = spent * max(0, self._total - self._done) / (self._done - self._first[1])
-            if spent > _TRIAL_SECONDS and left > _LONG_SECONDS and not self._has_announced:
+            in_all = left + _to_follow.get() * (spent + left)
+            if spent > _TRIAL_SECONDS and in_all > _LONG_SECONDS and not self._has_announced:
                 self.close()
-                _announce(self._label, left, self._shorten)
+                _announce(self._label, in_all, self._shorten)
                 self._has_announced = True
         # Made this late because a bar costs more than a small solve does.
         if self._is_watched and now - self._began > _DELAY_SECONDS:

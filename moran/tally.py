@@ -29,7 +29,7 @@ FEW_RUNS = 10
 ENOUGH_FOR_CONTROL = 100
 # The error allows for one run, of a kind too rare to be seen, in which the control is this far off.
 _UNSEEN_MISS = 0.1
-_Z_95 = 1.959964
+Z_95 = 1.959964
 
 
 class Share(NamedTuple):
@@ -93,7 +93,7 @@ def tally_outcome(tally: Floats, *, in_days: bool = False) -> Outcome:
     (share, error), is_controlled = _best_share(*fates(tally), may_control=not unfinished)
     low, high = binomial_interval(fixed, runs)[0], binomial_interval(fixed + unfinished, runs)[1]
     if is_controlled and share is not None and error is not None:
-        low, high = max(0.0, share - _Z_95 * error), min(1.0, share + _Z_95 * error)
+        low, high = max(0.0, share - Z_95 * error), min(1.0, share + Z_95 * error)
     digits = digits_apart(low, high, 3)
     span = f"{low:.{digits}g} to {high:.{digits}g}"
 

@@ -1,80 +1,110 @@
-"""`compare`: the three structures side by side."""
+"""`compare`: a spatial crypt beside a well-mixed one."""
 
+import re
 from dataclasses import fields
-from functools import partial
-from itertools import product
 from typing import Unpack
 
 from cryptfate.api.provenance import provenance
-from cryptfate.crypt.contrast import Difference, Solved, difference, scan_rates, solve_structures
-from cryptfate.crypt.structures import WELL_MIXED
-from cryptfate.moran.injury import During, check_during
-from cryptfate.moran.parameters import Parameters, ParameterValues
-from cryptfate.moran.process import NAMED_STARTS, NamedStart, Process, Structure, Update
+from cryptfate.crypt.contrast import (
+    Difference,
+    Solved,
+    difference,
+    solve_structures,
+    times_compare,
+    well_mixed_twin,
+)
+from cryptfate.crypt.structures import DEFAULT_SPATIAL, SPATIAL_STRUCTURES, WELL_MIXED
+from cryptfate.moran.checks import check_choice
+from cryptfate.moran.injury import During
+from cryptfate.moran.parameters import CryptValues
+from cryptfate.moran.process import (
+    NAMED_STARTS,
+    Process,
+    Start,
+    Structure,
+    Update,
+    check_start,
+    start_label,
+)
 from cryptfate.moran.sampling import Sampling
 from cryptfate.results.base import announce
 from cryptfate.results.comparison import Comparison, ComparisonRow
-from cryptfate.results.comparison_summary import summarise
+from cryptfate.results.comparison_effects import largest_first
+from cryptfate.results.comparison_summary import selection
+
+DEFAULT_PRECISION = 0.00025  # a difference of 0.001 is then four standard errors
 
 
 def compare(
     *,
+    structure: Structure = DEFAULT_SPATIAL,
     update: Update = "birth-death",
-    start: str | None = None,
+    start: Start | str | None = None,
     replacement_rate: float | None = None,
     during: During = None,
     runs: int | None = None,
+    precision: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
     max_steps: int | None = None,
-    precision: float | None = None,
-    **parameters: Unpack[ParameterValues],
+    **parameters: Unpack[CryptValues],
 ) -> Comparison:
-    """`well-mixed`, `complete` and `two-ring` side by side, for SC, DC and random starts.
+    """What a spatial crypt does to a mutant's chance and time, against a well-mixed one.
 
-    Each is solved exactly if it can be, and simulated otherwise. `complete` is the control: it
-    differs from `well-mixed` only in that an offspring cannot replace its own parent.
+    Each is solved exactly if it can be, and simulated otherwise. "two-ring" also gets `complete`
+    as a control, which differs from `well-mixed` only in that an offspring cannot replace its own
+    parent. "belt" is compared with the well-mixed crypt whose η matches it.
 
-    The arguments are those of `fixation`. `runs` is 1,000,000 by default, as the differences are
-    small.
+    Args:
+        start: the start that the summary leads with. By default that is "sc", and the table has
+            "dc" too. It always has "random".
+        precision: the standard error of each simulated probability; by default 0.00025.
+        runs: the most runs to make for each.
+
+    The other arguments are those of `fixation`.
     """
-    crypt = Parameters.from_dict(parameters)
-    process = Process(crypt, WELL_MIXED.name, update, replacement_rate, check_during(during))
+    check_choice("structure", structure, SPATIAL_STRUCTURES)
+    process = Process.of(parameters, structure, update, replacement_rate, during)
+    given = None if start is None else check_start(start, process.parameters)
+    starts = NAMED_STARTS if given is None else list(dict.fromkeys((given, NAMED_STARTS[-1])))
     sampling = Sampling.choose(
-        runs=10**6 if runs is None else runs,
+        runs=runs,
+        precision=DEFAULT_PRECISION if precision is None else precision,
         seed=seed,
         workers=workers,
         max_steps=max_steps,
-        precision=precision,
     )
-    solved = solve_structures(process, sampling)
-    rows = tuple(_row(solved, start, structure) for start in NAMED_STARTS for structure in solved)
-    effect, summary = summarise(process, solved)
-    simulated = any(row.method == "simulate" for row in rows)
-    inputs = process.parameters.to_dict() | {"update": update} | process.timing()
+    solved = solve_structures(process, starts, sampling)
+    rows = tuple(_row(solved, each, name) for each in starts for name in solved)
+    effect, verdict = selection(process, solved)
+    inputs = process.keywords() | {"start": None if given is None else start_label(given)}
+    is_simulated = any(row.is_simulated for row in rows)
     return announce(
         Comparison(
             effect=effect,
-            summary=summary,
+            summary=f"{largest_first(process, solved, starts[0])} {verdict}",
             rows=rows,
             parameters=process.parameters,
+            well_mixed_parameters=well_mixed_twin(process).parameters,
+            structure=structure,
             update=update,
+            start=start_label(starts[0]),
             **process.timing(),
-            _scans=partial(scan_rates, process, sampling),
-            warnings=_warnings(solved),
-            provenance=provenance("compare", inputs, sampling if simulated else None),
+            _is_timed=times_compare(process),
+            warnings=_warnings(solved, wants_precision=precision is not None),
+            provenance=provenance("compare", inputs, sampling if is_simulated else None),
         )
     )
 
 
-def _row(solved: dict[Structure, Solved], start: NamedStart, structure: Structure) -> ComparisonRow:
+def _row(solved: dict[Structure, Solved], start: Start, structure: Structure) -> ComparisonRow:
     method, outcomes = solved[structure]
     gap = difference(outcomes[start], solved[WELL_MIXED.name].outcomes[start])
     if structure == WELL_MIXED.name:
         gap = Difference(None if gap.value is None else 0.0)
     names = {field.name for field in fields(ComparisonRow)}
     return ComparisonRow(
-        start=start,
+        start=start_label(start),
         structure=structure,
         method=method,
         difference=gap.value,
@@ -84,10 +114,18 @@ def _row(solved: dict[Structure, Solved], start: NamedStart, structure: Structur
     )
 
 
-def _warnings(solved: dict[Structure, Solved]) -> tuple[str, ...]:
-    """Each text once, with the rows that it is about."""
-    places: dict[str, list[str]] = {}
-    for start, structure in product(NAMED_STARTS, solved):
-        for text in solved[structure].outcomes[start].warnings:
-            places.setdefault(text, []).append(f"{structure} from {start}")
-    return tuple(f"{text} ({', '.join(rows)})" for text, rows in places.items())
+def _warnings(solved: dict[Structure, Solved], *, wants_precision: bool) -> tuple[str, ...]:
+    """Each kind once, with the rows that it is about. Its figures are those of the first row."""
+    kinds: dict[str, list[tuple[str, str]]] = {}
+    for structure, (_, outcomes) in solved.items():
+        for start, outcome in outcomes.items():
+            for text in outcome.warnings:
+                if wants_precision or not text.startswith("Precision "):
+                    kind = re.sub(r"\d[\d.,e+-]*", "", text.partition(". ")[0])
+                    kinds.setdefault(kind, []).append(
+                        (text, f"{structure} from {start_label(start)}")
+                    )
+    return tuple(
+        f"{text} ({row}{'; likewise ' if others else ''}{', '.join(row for _, row in others)})"
+        for (text, row), *others in kinds.values()
+    )

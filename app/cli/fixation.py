@@ -8,6 +8,7 @@ import click
 import cryptfate
 from cryptfate.cli import options
 from cryptfate.cli.output import show
+from cryptfate.crypt.structures import DEFAULT_SPATIAL, SPATIAL_STRUCTURES
 from cryptfate.moran.process import METHODS, MORAN_STRUCTURES
 
 
@@ -45,11 +46,13 @@ def fixation(as_json: bool, figure: Path | None, own: dict[str, float], **settin
 
 @click.command()
 @options.parameter_options
+@options.belt_options
+@options.choice_option("--structure", SPATIAL_STRUCTURES, "The spatial crypt.", DEFAULT_SPATIAL)
 @options.update_option
 @click.option(
     "--start",
     metavar=options.STARTS,
-    help="Compare for this start.  [default: sc, dc and random]",
+    help="Lead with this start.  [default: sc, with dc and random in the table]",
 )
 @options.day_options
 @click.option("--runs", type=options.COUNT, help="The most runs to make, where simulated.")
@@ -60,10 +63,10 @@ def fixation(as_json: bool, figure: Path | None, own: dict[str, float], **settin
 @options.figure_option
 @options.json_option
 def compare(as_json: bool, figure: Path | None, **settings: Any) -> None:
-    """Spatial against well-mixed, in three structures.
+    """A spatial crypt against a well-mixed one.
 
-    Each is solved exactly if it can be, and simulated otherwise. The figure shows spatial minus
-    well-mixed against r_mut and against eta_mut.
+    Each is solved exactly if it can be, and otherwise simulated to --precision, by default
+    0.00025. The figure shows the probabilities and the times.
 
     \b
     Example:

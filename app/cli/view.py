@@ -39,6 +39,7 @@ def view(scenario: str | None, port: int) -> None:
 @click.command()
 @click.argument("path", type=click.Path(path_type=Path))
 @options.parameter_options
+@options.belt_options
 @options.choice_option("--structure", STRUCTURES, "Where offspring can land.", DEFAULT_SPATIAL)
 @options.update_option
 @options.start_option

@@ -1,54 +1,65 @@
-"""The figure of a comparison: spatial minus well-mixed, as the mutant's rates vary."""
+"""The figure of a comparison: each structure's chance and times, from each start."""
 
-import numpy as np
+from collections.abc import Sequence
+from typing import NamedTuple
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
-from cryptfate.crypt.contrast import Scan
-from cryptfate.crypt.structures import structure_of
-from cryptfate.moran.process import NAMED_STARTS, Structure
-from cryptfate.plots.style import GREY, METHOD_COLOURS, STRUCTURE_LINES, axis_label, panels
+from cryptfate.display import number
+from cryptfate.moran.tally import Z_95
+from cryptfate.plots.canvas import is_borrowed, is_narrow
+from cryptfate.plots.style import BLACK, METHOD_COLOURS, panels
 
-_STARTS = {"sc": "stem-cell start", "dc": "differentiated start", "random": "random start"}
+_KINDS = {"exact": "exact", "simulate": "simulated, with its 95% interval"}
 
 
-def plot_comparison(scans: list[Scan]) -> Figure:
-    figure, axes = panels(6, columns=2, size=(4.6, 2.5), sharex="col")
-    for column, (name, given, values, gaps) in enumerate(scans):
-        for row, panel in enumerate(axes[column::2]):
-            panel.axhline(0, color=GREY, lw=0.6)
-            panel.axvline(given, color=GREY, lw=0.6, label="this mutant")
-            for structure in reversed(gaps):
-                _draw(panel, values, gaps[structure][:, row], structure)
-        axes[4 + column].set_xlabel(axis_label(name))
-    for panel, start in zip(axes[::2], NAMED_STARTS, strict=True):
-        panel.set_ylabel(_STARTS[start])
-    figure.supylabel("fixation probability minus well-mixed", fontsize="medium")
-    figure.legend(
-        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
-    )
+class Quantity(NamedTuple):
+    """One panel: a value and its standard error for each bar. Either may be None."""
+
+    label: str
+    values: Sequence[tuple[float | None, float | None]]
+
+
+def plot_comparison(bars: Sequence[tuple[str, str]], quantities: Sequence[Quantity]) -> Figure:
+    """`bars` has each bar's start in words and its structure, with those of a start together."""
+    starts = list(dict.fromkeys(start for start, _ in bars))
+    heights = [k + 1.2 * starts.index(start) for k, (start, _) in enumerate(bars)]
+    figure, axes = panels(len(quantities), size=(4.0, 1.2 + 0.24 * heights[-1]))
+    for panel, quantity in zip(axes, quantities, strict=True):
+        _draw(panel, heights, quantity)
+        is_named = panel is axes[0] or is_narrow() or is_borrowed()
+        panel.set_yticks(heights, [structure if is_named else "" for _, structure in bars])
+        panel.set_ylim(heights[-1] + 0.7, -1.5)
+        panel.tick_params(axis="y", length=0)
+        for start in starts:
+            top = heights[[each for each, _ in bars].index(start)] - 0.9
+            place = panel.get_yaxis_transform()
+            panel.text(0.015, top, start, transform=place, va="center", fontsize="small")
+    kinds = {_kind(error) for each in quantities for value, error in each.values if value}
+    if "simulate" in kinds:
+        handles = [Patch(color=METHOD_COLOURS[kind], label=_KINDS[kind]) for kind in sorted(kinds)]
+        if is_borrowed():
+            axes[0].legend(handles=handles, frameon=False, fontsize="small")
+        else:
+            figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
     return figure
 
 
-def _draw(axes: Axes, values: np.ndarray, gaps: np.ndarray, structure: Structure) -> None:
-    middle, low, high = gaps.T
-    exact = np.isnan(low)
-    if exact.any():
-        axes.plot(
-            values,
-            np.where(exact, middle, np.nan),
-            STRUCTURE_LINES[structure],
-            color=METHOD_COLOURS["exact"],
-            label=f"{structure}, exact",
-        )
-    if not exact.all():
-        axes.errorbar(
-            values[~exact],
-            middle[~exact],
-            np.array([middle - low, high - middle])[:, ~exact],
-            fmt="o",
-            ms=3.5,
-            color=METHOD_COLOURS["simulate"],
-            mfc="white" if not structure_of(structure).is_spatial else None,
-            label=f"{structure}, simulated (95%)",
-        )
+def _kind(error: float | None) -> str:
+    return "exact" if error is None else "simulate"
+
+
+def _draw(axes: Axes, heights: Sequence[float], quantity: Quantity) -> None:
+    widest = 0.0
+    for height, (value, error) in zip(heights, quantity.values, strict=True):
+        end = (value or 0) + Z_95 * (error or 0)
+        if value is not None:
+            axes.barh(height, value, 0.75, color=METHOD_COLOURS[_kind(error)])
+        if value is not None and error:
+            axes.errorbar(value, height, xerr=Z_95 * error, color=BLACK, linewidth=1)
+        offset = {"xytext": (3, 0), "textcoords": "offset points"}
+        axes.annotate(number(value, 3), (end, height), va="center", fontsize="small", **offset)
+        widest = max(widest, end)
+    axes.set(xlabel=quantity.label, xlim=(0, 1.22 * widest or 1))

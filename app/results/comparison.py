@@ -1,25 +1,24 @@
 """The result of `compare`."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from cryptfate.crypt.contrast import Scan
 from cryptfate.crypt.structures import WELL_MIXED
 from cryptfate.display import (
     Block,
     Table,
-    duration,
+    day_unit,
     interval,
     number,
     parameter_line,
+    start_in_words,
     timing_line,
     with_error,
 )
 from cryptfate.moran.outcome import DAY_FIELDS
 from cryptfate.moran.parameters import Parameters
-from cryptfate.moran.process import Method, NamedStart, Structure, Update
-from cryptfate.results.base import Result
+from cryptfate.moran.process import Method, Structure, Update, read_start
+from cryptfate.results.base import Result, sized
 from cryptfate.results.comparison_summary import Effect
 
 if TYPE_CHECKING:
@@ -29,9 +28,10 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, kw_only=True)
 class ComparisonRow:
     """One structure from one start. `difference` is its probability minus the well-mixed one, and
-    has a 95% interval if either was simulated."""
+    has a 95% interval if either was simulated. `method` gave the probability; a time that has an
+    error was simulated in any case."""
 
-    start: NamedStart
+    start: str
     structure: Structure
     method: Method
     fixation_probability: float | None
@@ -50,44 +50,65 @@ class ComparisonRow:
     conversion_error: float | None = None
     mean_conversion_days: float | None = None
     conversion_days_error: float | None = None
+    runs: int | None = None
+
+    @property
+    def is_simulated(self) -> bool:
+        errors = (value for name, value in vars(self).items() if name.endswith("_error"))
+        return self.runs is not None or any(error is not None for error in errors)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Comparison(Result):
-    """`effect` is what the rings do to selection on a mutant at a random place: "amplifies",
-    "suppresses", "reverses", "none", or "unresolved". `summary` says it in words."""
+    """`summary` leads with the largest effect of `structure` on a mutant from `start`.
+
+    `effect` is what it does to selection on a mutant at a random place: "amplifies", "suppresses",
+    "reverses", "none", or "unresolved".
+    """
 
     effect: Effect
     summary: str
     rows: tuple[ComparisonRow, ...]
     parameters: Parameters
+    well_mixed_parameters: Parameters
+    structure: Structure
     update: Update
+    start: str
     replacement_rate: float | None = None
     during: tuple[str, ...] = ()
-    _scans: Callable[[], list[Scan]]
+    _is_timed: bool
 
     def _table(self) -> Any:
         hidden = () if self.replacement_rate else DAY_FIELDS
         return [{k: v for k, v in vars(row).items() if k not in hidden} for row in self.rows]
 
+    @sized
     def plot(self) -> "Figure":
-        """Spatial minus well-mixed against `r_mut` and `eta_mut`. This solves the crypt anew at
-        each point, and simulates rings that are slow to solve."""
-        from cryptfate.plots.comparison import plot_comparison
+        """The probabilities and the mean times of the table, a panel for each."""
+        from cryptfate.plots.comparison import Quantity, plot_comparison
 
-        return plot_comparison(self._scans())
+        chances = [(row.fixation_probability, row.standard_error) for row in self.rows]
+        quantities = [Quantity("fixation probability", chances)]
+        for (what, unit), times in self._times().items():
+            quantities.append(Quantity(f"mean time to {what} ({unit})", times))
+        bars = [(start_in_words(read_start(row.start)), row.structure) for row in self.rows]
+        return plot_comparison(bars, quantities)
+
+    def _times(self) -> dict[tuple[str, str], list[tuple[float | None, float | None]]]:
+        """Each row's mean time and its error, by what is timed and its unit."""
+        fields = {"conversion": "conversion_days", "fixation": "fixation_days"}
+        if self.replacement_rate is None:
+            fields = {"fixation": "fixation_steps"} if self._is_timed else {}
+        found = {}
+        for what, name in fields.items():
+            times = [(getattr(r, f"mean_{name}"), getattr(r, f"{name}_error")) for r in self.rows]
+            if longest := max(time or 0 for time, _ in times):
+                in_steps = self.parameters.cells, "generations"
+                length, unit = day_unit(longest) if self.replacement_rate else in_steps
+                found[what, unit] = [(t and t / length, e and e / length) for t, e in times]
+        return found
 
     def _blocks(self) -> list[Block]:
-        def times(row: ComparisonRow) -> tuple[str, ...]:
-            if self.replacement_rate is None:
-                steps = row.mean_fixation_steps
-                return (number(steps and steps / self.parameters.cells),)
-            days = (row.mean_conversion_days, row.mean_fixation_days)
-            return (
-                number(row.conversion_probability),
-                *(duration(each, digits=3) for each in days),
-            )
-
         def gap(row: ComparisonRow) -> str:
             if row.structure == WELL_MIXED.name or row.difference is None:
                 return ""
@@ -96,25 +117,37 @@ class Comparison(Result):
                 return signed
             return f"{signed} ({interval(row.difference_low, row.difference_high, 2)})"
 
-        header = ("start", "structure", "method", "fixation\nprobability", "minus\nwell-mixed")
-        rows = [
-            (
-                row.start if row.structure == WELL_MIXED.name else "",
-                row.structure,
-                row.method,
-                with_error(row.fixation_probability, row.standard_error),
-                gap(row),
-                *times(row),
-            )
-            for row in self.rows
-        ]
-        seed, runs = self.provenance["seed"], self.provenance["inputs"].get("runs")
-        sampled = "" if seed is None else f"; {runs:,} runs (seed {seed})"
-        in_days = ("conversion\nprobability", "time to\nconversion", "time to\nfixation")
-        timed = in_days if self.replacement_rate else ("generations\nto fixation",)
+        rows = self.rows
+        columns = {
+            "start": [row.start if row.structure == WELL_MIXED.name else "" for row in rows],
+            "structure": [str(row.structure) for row in rows],
+            "fixation\nprobability": [
+                with_error(row.fixation_probability, row.standard_error) for row in rows
+            ],
+            "minus\nwell-mixed": list(map(gap, rows)),
+        }
+        if any(_converts_otherwise(row) for row in rows):
+            chances = [with_error(row.conversion_probability, row.conversion_error) for row in rows]
+            columns["conversion\nprobability"] = chances
+        for (what, unit), times in self._times().items():
+            columns[f"{unit}\nto {what}"] = [with_error(*time) for time in times]
+        table = Table(list(columns), list(zip(*columns.values(), strict=True)))
+        return [self.summary, table, *self._settings()]
+
+    def _settings(self) -> list[Block]:
         timing = timing_line(self.parameters, self.replacement_rate, self.during)
-        return [
-            self.summary,
-            Table((*header, *timed), rows),
-            f"{self.update}; {parameter_line(self.parameters)}{timing}{sampled}",
-        ]
+        how = "All values are exact."
+        if (seed := self.provenance["seed"]) is not None:
+            simulated = dict.fromkeys(row.structure for row in self.rows if row.is_simulated)
+            how = f"Simulated for {' and '.join(simulated)} (seed {seed}); ± is a standard error."
+        twin, matched = self.well_mixed_parameters, ""
+        if twin != self.parameters:
+            values = parameter_line(twin, without=self.parameters.names())
+            matched = f" The well-mixed crypt that matches it has {values}."
+        return [f"{self.update}; {parameter_line(self.parameters)}{timing}.{matched} {how}"]
+
+
+def _converts_otherwise(row: ComparisonRow) -> bool:
+    """Whether conversion has a probability of its own, which it has where it can be undone."""
+    chance = row.conversion_probability
+    return chance is not None and number(chance) != number(row.fixation_probability)

@@ -1,8 +1,9 @@
-"""What a comparison of structures means, in words."""
+"""Whether a spatial crypt amplifies or suppresses selection, in words."""
 
 from typing import Literal
 
-from cryptfate.crypt.contrast import Difference, Solved, difference
+from cryptfate.crypt.contrast import Difference, Solved, difference, well_mixed_twin
+from cryptfate.crypt.structures import structure_of
 from cryptfate.display import interval, number, with_error
 from cryptfate.moran.fate import can_take_over
 from cryptfate.moran.outcome import Outcome
@@ -11,52 +12,64 @@ from cryptfate.moran.rule import count_rule
 
 Effect = Literal["amplifies", "suppresses", "reverses", "none", "unresolved"]
 
+_PLURALS = {
+    "amplifies": "amplify",
+    "suppresses": "suppress",
+    "reverses": "reverse",
+    "barely changes": "barely change",
+}
+# Changes of the probability, as shares of it, below which they are called these.
+_BARELY, _SLIGHTLY = 0.01, 0.1
 
-def summarise(process: Process, solved: dict[Structure, Solved]) -> tuple[Effect, str]:
+
+def selection(process: Process, solved: dict[Structure, Solved]) -> tuple[Effect, str]:
     """Judged on a mutant at a random place: a neutral one has the chance 1/N in every structure."""
-    mixed, complete, rings = (each.outcomes["random"] for each in solved.values())
-    total = difference(rings, mixed)
+    mixed, *controls, spatial = (each.outcomes["random"] for each in solved.values())
+    total, place = difference(spatial, mixed), structure_of(process.structure).called
     if total.value is None or not total.is_resolved:
         span = "" if total.value is None else f" ({interval(total.low, total.high, 2)})"
         return "unresolved", (
-            "For a mutant at a random place, these runs cannot tell the rings from well-mixed: "
-            f"the 95% interval of the difference{span} includes 0. More runs would narrow it."
+            f"For a mutant at a random place, these runs cannot tell {place} from well-mixed: "
+            f"the 95% interval of the difference{span} includes 0."
         )
     if total.value == 0:
         return "none", (
-            "The rings neither amplify nor suppress selection here: a mutant at a random place "
-            "fixes as often as in the well-mixed crypt."
+            "Selection is neither amplified nor suppressed: a mutant at a random place fixes as "
+            "often as in the well-mixed crypt."
         )
-    effect, verdict = _verdict(process, mixed, rings, total.value)
-    parts = _parts(total, difference(complete, mixed), difference(rings, complete))
-    return effect, f"{verdict} {parts}".strip()
+    effect, verdict = _verdict(process, mixed, spatial, total.value)
+    parts = (_parts(total, difference(each, mixed), difference(spatial, each)) for each in controls)
+    return effect, " ".join([verdict, *parts]).strip()
 
 
-def _verdict(process: Process, mixed: Outcome, rings: Outcome, gap: float) -> tuple[Effect, str]:
+def _verdict(process: Process, mixed: Outcome, spatial: Outcome, gap: float) -> tuple[Effect, str]:
     neutral = Outcome(fixation_probability=1 / process.parameters.cells)
-    chances = "fixes with probability {} on the rings against {} well-mixed".format(
-        *(with_error(each.fixation_probability, each.standard_error) for each in (rings, mixed))
-    )
-    advantage, on_rings = difference(mixed, neutral), difference(rings, neutral)
+    place = structure_of(process.structure).called
+    own, other = (with_error(o.fixation_probability, o.standard_error) for o in (spatial, mixed))
+    chances = f"mutant at a random place fixes with probability {own} against {other}"
+    advantage, in_space = difference(mixed, neutral), difference(spatial, neutral)
     if not _wild_type_is_connected(process) or not advantage.is_resolved or not advantage.value:
         return "unresolved", (
-            f"A mutant at a random place {chances}. It is not known to be favoured or disfavoured "
-            "over a neutral one, so the rings cannot be said to amplify or suppress selection."
+            f"A {chances}. It is not known to be favoured or disfavoured over a neutral one, so "
+            f"{place} cannot be said to amplify or suppress selection."
         )
     effect: Effect = "amplifies" if gap * advantage.value > 0 else "suppresses"
-    if on_rings.is_resolved and (on_rings.value or 0) * advantage.value < 0:
+    if in_space.is_resolved and (in_space.value or 0) * advantage.value < 0:
         effect = "reverses"
-    verb = {"amplifies": "amplify", "suppresses": "suppress", "reverses": "reverse"}[effect]
-    kind = "favoured" if advantage.value > 0 else "disfavoured"
+    share = abs(gap) / (mixed.fixation_probability or abs(gap))
+    verb = "barely changes" if share < _BARELY else str(effect)
+    if place.endswith("s"):
+        verb = _PLURALS[verb]
+    degree = " slightly" if _BARELY <= share < _SLIGHTLY else ""
     return effect, (
-        f"The rings {verb} selection here. This mutant is {kind}: from a random place it "
-        f"{chances}, where a neutral one has {number(neutral.fixation_probability)}."
+        f"{place.capitalize()} {verb} selection{degree}: a {chances}, where a neutral one has "
+        f"{number(neutral.fixation_probability)}."
     )
 
 
 def _wild_type_is_connected(process: Process) -> bool:
     """If not, several neutral lineages last for ever, and 1/N is not the neutral chance."""
-    n_sc, n_dc, wild, _ = count_rule(process)
+    n_sc, n_dc, wild, _ = count_rule(well_mixed_twin(process))
     return bool(can_take_over(wild, 1, 0, n_sc, n_dc) or can_take_over(wild, 0, 1, n_sc, n_dc))
 
 

@@ -11,12 +11,13 @@ from cryptfate.display import (
     interval,
     number,
     parameter_line,
+    start_in_words,
     timing_line,
     with_error,
 )
 from cryptfate.moran.outcome import DAY_FIELDS, Outcome
 from cryptfate.moran.parameters import Parameters
-from cryptfate.moran.process import Structure, Update, start_row
+from cryptfate.moran.process import Structure, Update, read_start
 from cryptfate.results.base import Result
 
 
@@ -39,15 +40,7 @@ class Answer(Result):
         return parameter_line(self.parameters) + own + timing
 
     def _question(self) -> str:
-        named = {
-            "sc": "One mutant stem cell",
-            "dc": "One mutant differentiated cell",
-            "random": "One mutant cell at a random place",
-        }
-        if (row := start_row(self.start)) is not None:
-            named[self.start] = f"One mutant cell in row {row}"
-        counts = "{} mutant stem and {} mutant differentiated cells"
-        mutants = named.get(self.start) or counts.format(*self.start.split(","))
+        mutants = start_in_words(read_start(self.start)).capitalize()
         return f"{mutants} in a {self.structure} crypt ({self.update}, method {self.method})"
 
 

@@ -127,6 +127,7 @@ class PhaseBoundary(Table):
 
 
 class Compare(Timed):
+    structure: OneStructure | None = None
     update: OneUpdate | None = None
     start: Start | None = None
     runs: Count | None = None

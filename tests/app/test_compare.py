@@ -47,12 +47,68 @@ def test_effects(values, effect):
     assert cryptfate.compare(**SMALL | values).effect == effect
 
 
-def test_large_rings_are_simulated_and_a_true_zero_is_left_unresolved():
-    comparison = cryptfate.compare(n_sc=15, n_dc=15, r_mut=1.2, runs=5000, seed=1)
-    rings = next(row for row in comparison.rows if row.structure == "two-ring")
+def test_it_leads_with_the_largest_effect():
+    comparison = cryptfate.compare(**P53, eta_mut=0.12)
+    mixed, _, rings = (row.mean_fixation_steps for row in comparison.rows[:3])
+    lead = comparison.summary.split(". ")[0]
+    assert "one mutant stem cell" in lead
+    assert f"fixation takes {rings / mixed - 1:.0%} longer" in lead
+    assert "The rings barely change selection" in comparison.summary
+
+
+def test_it_leads_with_the_start_that_is_given():
+    comparison = cryptfate.compare(
+        **SMALL, r_mut=3, eta_mut=0.01, start="0,2", update="death-birth"
+    )
+    assert comparison.summary.startswith("For 0 mutant stem and 2 mutant differentiated cells")
+    assert [row.start for row in comparison.rows] == ["0,2"] * 3 + ["random"] * 3
+    alone = cryptfate.fixation(**comparison.provenance["inputs"])
+    assert comparison.rows[2].fixation_probability == pytest.approx(alone.fixation_probability)
+
+
+def test_large_rings_are_simulated_finely_enough_to_resolve_a_thousandth():
+    comparison = cryptfate.compare(n_sc=16, n_dc=16, r_mut=1.1, eta_mut=0.1, start="sc", seed=1)
+    rings = comparison.rows[2]
     assert rings.method == "simulate"
-    assert rings.difference_low < 0 < rings.difference_high
+    assert rings.difference_high - rings.difference_low < 0.001
+    assert rings.runs < 30_000
+    assert cryptfate.compare(**comparison.provenance["inputs"]).rows == comparison.rows
+
+
+def test_a_true_zero_is_left_unresolved():
+    comparison = cryptfate.compare(n_sc=15, n_dc=15, eta_wt=0.1, eta_mut=0.1, runs=300, seed=1)
     assert comparison.effect == "unresolved"
+    assert "probability is not shown to differ" in comparison.summary
+
+
+@pytest.mark.filterwarnings("ignore::cryptfate.CryptfateWarning")
+def test_without_dedifferentiation_only_the_times_of_large_rings_are_simulated():
+    comparison = cryptfate.compare(n_sc=7, n_dc=300, r_mut=1.3, replacement_rate=0.1, seed=1)
+    from_sc, from_dc, from_anywhere = comparison.rows[2::3]
+    assert (from_sc.method, from_sc.difference, comparison.effect) == ("exact", 0, "none")
+    assert from_sc.conversion_days_error is from_dc.mean_fixation_days is None
+    assert from_sc.mean_fixation_days == from_anywhere.mean_fixation_days
+    assert 0 < from_sc.fixation_days_error < from_sc.mean_fixation_days / 20
+    assert sum("coexist" in warning for warning in comparison.warnings) == 1
+
+
+def test_a_belt_is_compared_with_the_well_mixed_crypt_that_matches_it():
+    belt = {"structure": "belt", "columns": 3, "n_sc": 3, "n_dc": 6, "swap_wt": 1, "swap_mut": 1}
+    neutral = cryptfate.compare(**belt)
+    assert [row.difference for row in neutral.rows] == [0] * 6
+    assert "generations" not in repr(neutral)  # a belt's steps include swaps
+    timed = cryptfate.compare(**belt, start="row:2", replacement_rate=0.1, during="1:2 swap=0.5")
+    assert timed.summary.startswith("For one mutant cell in row 2 on the belt")
+    assert timed.rows[1].difference < 0
+    assert "to conversion" in repr(timed)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"), [({"structure": "complete"}, "two-ring"), ({"swap_wt": 1}, "belt")]
+)
+def test_what_cannot_be_compared_is_refused(options, cause):
+    with pytest.raises(cryptfate.InputError, match=cause):
+        cryptfate.compare(**options)
 
 
 def test_the_interval_of_a_difference_covers_the_truth():
@@ -67,9 +123,8 @@ def test_the_interval_of_a_difference_covers_the_truth():
     assert 0.92 < covered / 400 < 0.985
 
 
-def test_the_figure_passes_through_the_tables_value():
-    comparison = cryptfate.compare(n_sc=3, n_dc=3, r_mut=1.1, eta_mut=0.2)
-    against_r, against_eta = comparison.plot().axes[:2]
-    for axes, here in ((against_r, 1.1), (against_eta, 0.2)):
-        line = next(line for line in axes.lines if line.get_label().startswith("two-ring"))
-        assert dict(line.get_xydata())[here] == pytest.approx(comparison.rows[2].difference)
+def test_the_figure_shows_the_tables_values():
+    comparison = cryptfate.compare(n_sc=3, n_dc=3, r_mut=1.1, eta_mut=0.2, replacement_rate=0.1)
+    names = ("fixation_probability", "mean_conversion_days", "mean_fixation_days")
+    for axes, name in zip(comparison.plot().axes, names, strict=True):
+        assert [bar.get_width() for bar in axes.patches] == list(comparison.to_frame()[name])

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from cryptfate.moran import progress as module
-from cryptfate.moran.progress import progress, quiet
+from cryptfate.moran.progress import followed_by, progress, quiet
 
 
 class Terminal(io.StringIO):
@@ -61,6 +61,19 @@ def test_long_work_is_announced_once_and_early(work):
     assert work(io.StringIO(), 10).getvalue() == expected
     with quiet():
         assert work(Terminal(), 10).getvalue() == ""
+
+
+def test_a_notice_counts_the_work_that_is_to_follow(work):
+    with followed_by(2):
+        assert "about 5 minutes" in work(io.StringIO(), 1).getvalue()
+
+
+def test_hidden_work_can_be_stopped(work):
+    def check():
+        raise TimeoutError
+
+    with quiet(check), quiet(), pytest.raises(TimeoutError):
+        work(Terminal(), 1)
 
 
 @pytest.mark.parametrize("stream", [lambda: None, closed, FailingTerminal])
