@@ -1,21 +1,20 @@
-"""The exact fixation probability of what the viewer shows, beside that of a well-mixed crypt."""
+"""The fixation probability of what the viewer shows, beside that of a well-mixed crypt."""
 
-import threading
-from contextlib import nullcontext
-from dataclasses import replace
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
-from cryptfate.api.fixation import fixation
-from cryptfate.crypt.engines import exact_fits
-from cryptfate.crypt.structures import WELL_MIXED, structure_of
-from cryptfate.display import duration, number
+from cryptfate.crypt.contrast import twin_start, well_mixed_twin
+from cryptfate.crypt.engines import exact_fits, is_solvable, solve
+from cryptfate.crypt.structures import structure_of
+from cryptfate.display import duration, number, with_error
 from cryptfate.moran.errors import InputError, SolverError
+from cryptfate.moran.outcome import UNTIMED_WARNING, Outcome
 from cryptfate.moran.process import Process, Start
-from cryptfate.moran.progress import quiet
+from cryptfate.moran.sampling import Sampling
 
-# The largest rings take gigabytes to solve, and a reset does not stop a solve that has begun.
-_one_ring_solve = threading.Lock()
+_QUICK_STATES = 1e5  # about a second's work
+_SAMPLING = Sampling.choose(precision=0.002, seed=1, workers=1)
 
 
 class Odds(NamedTuple):
@@ -25,25 +24,33 @@ class Odds(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def compared(process: Process) -> list[Process]:
-    """The process, then its well-mixed twin if that is another."""
-    return list(dict.fromkeys([process, replace(process, structure=WELL_MIXED.name)]))
+def compared(process: Process, start: Start) -> list[tuple[Process, Start]]:
+    """The question, then that of its well-mixed twin if it has another."""
+    questions = [(process, start)]
+    with suppress(InputError):  # no η matches some belts
+        questions.append((well_mixed_twin(process), twin_start(process, start)))
+    return list(dict.fromkeys(questions))
 
 
 @lru_cache(maxsize=256)
-def exact_odds(process: Process, start: Start) -> Odds:
-    if not exact_fits(process):
-        note = (
-            f"This {process.structure} crypt is past the limit of the exact method. For an "
-            "estimate, use: cryptfate fixation --method simulate"
-        )
-        return Odds("too large to solve", (note,))
+def odds(process: Process, start: Start) -> Odds:
+    """Exact where that is quick, and otherwise simulated."""
+    crypt = process.parameters
+    states = structure_of(process.structure).exact_states(crypt.n_sc, crypt.n_dc)
+    is_quick = states <= _QUICK_STATES if exact_fits(process) else is_solvable(process)
     try:
-        is_spatial = structure_of(process.structure).is_spatial
-        with _one_ring_solve if is_spatial else nullcontext(), quiet():
-            result = fixation(**process.keywords(), start=start)
+        (outcome,) = solve(process, [start], "exact" if is_quick else "simulate", _SAMPLING)
     except (InputError, SolverError) as error:
         return Odds("not solved", (str(error),))
-    days = {"conversion": result.mean_conversion_days, "fixation": result.mean_fixation_days}
-    times = [f"Mean time to {what}: {duration(time)}" for what, time in days.items() if time]
-    return Odds(number(result.fixation_probability), (*times, *result.warnings))
+    how = "exact" if is_quick else f"from {outcome.runs:,} simulated runs"
+    warnings = (warning for warning in outcome.warnings if warning != UNTIMED_WARNING)
+    value = with_error(outcome.fixation_probability, outcome.standard_error)
+    return Odds(value, ("; ".join([how, *_times(outcome, crypt.cells)]), *warnings))
+
+
+def _times(outcome: Outcome, cells: int) -> list[str]:
+    days = {"converts": outcome.mean_conversion_days, "fixes": outcome.mean_fixation_days}
+    times = [f"{what} in {duration(time, digits=3)}" for what, time in days.items() if time]
+    if not times and outcome.mean_fixation_steps:
+        times = [f"fixes in {number(outcome.mean_fixation_steps / cells, 3)} generations"]
+    return [f"on average it {' and '.join(times)}"] if times else []

@@ -8,14 +8,15 @@ import warnings
 from collections.abc import Callable
 from importlib import metadata
 
+from cryptfate.crypt.structures import SPATIAL_STRUCTURES
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.parameters import Parameters
+from cryptfate.moran.process import parameters_class
 
 # Solara imports the page by name, so what it opens with travels in the environment.
 OPENING_VARIABLE = "CRYPTFATE_VIEW"
 
 _LOOPBACK = "127.0.0.1"
-_NEEDED = ("solara", "solara-assets", "altair", "ipyvuetify")
+_NEEDED = ("solara", "solara-assets", "ipyvuetify")
 _SOLARA_SETTINGS = {
     "SOLARA_APP": "cryptfate.viewer.page",
     "SOLARA_MODE": "production",  # development mode watches files, and reports to solara.dev
@@ -23,7 +24,6 @@ _SOLARA_SETTINGS = {
     "SOLARA_TELEMETRY_SERVER_USER_ID": "none",  # or it writes one to the user's home
     "SOLARA_ASSETS_PROXY": "true",  # scripts and fonts come from solara-assets,
     "SOLARA_ASSETS_CDN": "offline:",  # and one that is missing there is not fetched
-    "SOLARA_CHECK_HOOKS": "off",  # it warns about Mesa 3.3's own components
     "SOLARA_KERNEL_CULL_TIMEOUT": "5m",
     "SOLARA_THEME_SHOW_BANNER": "false",
     "SOLARA_THEME_LOADER": "plain",
@@ -57,7 +57,7 @@ def _check_installed() -> None:
     else:
         if int(versions["ipyvuetify"].split(".")[0]) < 3:
             return
-        fault = f"ipyvuetify {versions['ipyvuetify']} is too new for Mesa's viewer"
+        fault = f"ipyvuetify {versions['ipyvuetify']} is too new for it"
     raise InputError(
         f'The viewer needs the "view" extra: {fault}. In your copy of the cryptfate repository, '
         'run: pip install ".[view]"'
@@ -76,10 +76,12 @@ def _listen(port: int) -> socket.socket:
 
 def _opening(name_or_path: str | None) -> dict[str, object]:
     if name_or_path is None:
-        return {"title": "cryptfate", "parameters": Parameters().to_dict()}
+        return {"title": "cryptfate"}
     from cryptfate.crypt.model import check_agents_fit
     from cryptfate.study.scenario import load_scenario
 
     scenario = load_scenario(name_or_path)
-    parameters = check_agents_fit(scenario.parameters).to_dict()
-    return {"title": scenario.title, "parameters": parameters, "timing": scenario.first_timing()}
+    crypt = check_agents_fit(scenario.parameters)
+    structure = next(name for name in SPATIAL_STRUCTURES if parameters_class(name) is type(crypt))
+    settings = crypt.to_dict() | {"structure": structure} | scenario.first_timing()
+    return {"title": scenario.title, "settings": settings}

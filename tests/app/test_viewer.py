@@ -13,11 +13,12 @@ import pytest
 from click.testing import CliRunner
 from reference import P53
 
-from cryptfate import Parameters
+from cryptfate import InputError, Parameters
 from cryptfate.cli.main import main
 from cryptfate.moran.process import Process
-from cryptfate.viewer.controls import ViewerModel, controls
-from cryptfate.viewer.odds import compared, exact_odds
+from cryptfate.viewer.controls import opening, read
+from cryptfate.viewer.odds import compared, odds
+from cryptfate.viewer.playback import SECONDS, Film, Playhead, record
 
 CHROMIUM_FLAGS = [
     "--disable-gpu",
@@ -61,7 +62,7 @@ def page():
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=CHROMIUM_FLAGS)
-        page = browser.new_page(viewport={"width": 1400, "height": 1000})
+        page = browser.new_page(viewport={"width": 1366, "height": 768})
         page.set_default_timeout(120_000)
         page.context.route("**/*", guard)
         page.context.route_web_socket(
@@ -104,57 +105,76 @@ def viewer(folder, *arguments):
     assert log.read_text().strip() == "Stopped."
 
 
+@contextmanager
+def busy_machine():
+    command = [sys.executable, "-c", "while True: pass"]
+    spinners = [subprocess.Popen(command) for _ in range(min(2, os.cpu_count()))]
+    try:
+        yield
+    finally:
+        for spinner in spinners:
+            spinner.kill()
+            spinner.wait()
+
+
 def test_the_viewer_in_a_browser(page, tmp_path):
     from playwright.sync_api import expect
 
-    def press(name):
-        page.get_by_role("button", name=name, exact=True).click()
+    def button(name):
+        return page.get_by_role("button", name=name, exact=True)
 
     def enter(label, text):
         page.get_by_label(label).fill(text)
         page.get_by_label(label).press("Enter")
 
-    state, settings = page.locator(".crypt-state"), page.locator(".crypt-settings")
+    state, picture = page.locator(".crypt-state"), page.locator(".crypt-run img")
     rings = page.locator(".crypt-odds-two-ring .crypt-value")
     mixed = page.locator(".crypt-odds-well-mixed .crypt-value")
+    eta = "Dedifferentiation chance, η, mutant"
     (tmp_path / "small.toml").write_text(SCENARIO)
     with viewer(tmp_path, "small.toml") as address:
         page.goto(address)
         expect(state).to_contain_text("After 0 steps")
-        expect(page.locator(".v-toolbar__title")).to_have_text(TITLE)
+        expect(page.locator(".crypt-title")).to_have_text(TITLE)
         expect(rings).to_have_text("0.3900")  # the reference values at 5+5
         expect(mixed).to_have_text("0.3978")
+        for part in (picture, page.get_by_label(eta), rings, mixed):
+            expect(part).to_be_in_viewport(ratio=1)
 
-        picture = page.locator(".crypt-page img")
         before = picture.get_attribute("src")
-        press("Step")
+        button("Step").click()
         expect(state).to_contain_text(re.compile("after 1 step ", re.IGNORECASE))
         expect(picture).not_to_have_attribute("src", before)
 
-        eta = page.locator(".v-input__slider", has_text="eta_mut").get_by_role("slider")
-        eta.press("Home")
-        press("Reset")
-        expect(settings).to_contain_text("eta_mut = 0;")
-        expect(state).to_contain_text("After 0 steps")
+        enter(eta, "0")
         ratio = 0.5 / (0.96 * 0.75)  # without dedifferentiation the SCs are a Moran process
         expect(rings).to_have_text(f"{(1 - ratio) / (1 - ratio**5):.4f}")
-
-        enter("start (", "9,9")
-        press("Reset")
+        enter("The mutant starts as", "9,9")
         expect(page.locator(".v-alert")).to_contain_text("start = 9,9 is larger than the crypt")
+        enter("The mutant starts as", "sc")
+        enter("Seed", "3")
+        expect(page.locator(".crypt-origin")).to_contain_text("(seed 3)")
 
-        enter("start (", "5,4")
-        enter("seed (", "3")
-        press("Reset")
-        expect(settings).to_contain_text("seed 3")
-        press("▶")
+        button("Next run that fixes").click()
+        expect(page.locator(".crypt-origin")).to_contain_text("selected because")
+        button("Rewind").click()
+        with busy_machine():
+            for _ in range(6):
+                expect(state).to_contain_text("After 0 steps")
+                button("Play").click()
+                # No speed is asked for here, only less than the 15 s that a freeze lasts.
+                expect(state).not_to_contain_text("After 0 steps", timeout=12_000)
+                button("Pause").click(timeout=12_000)
+                expect(button("Play")).to_be_visible(timeout=12_000)
+                paused = state.inner_text()
+                page.wait_for_timeout(200)
+                assert state.inner_text() == paused
+                button("Rewind").click()
+
+        enter("The mutant starts as", "5,4")
+        expect(rings).to_have_text("1.000")
+        button("Play").click()
         expect(state).to_contain_text("The mutant is fixed")
-
-        enter("start (", "dc")
-        press("Reset")
-        expect(rings).to_have_text("0")
-        press("▶")
-        expect(state).to_contain_text("The mutant is lost")
 
         expect(page.locator(".v-alert")).to_have_count(0)
         assert "Traceback" not in page.locator("body").inner_text()
@@ -190,32 +210,45 @@ def test_a_scenario_past_the_limit_is_refused_before_serving(tmp_path):
     assert "limit of 1,000 cells" in result.stderr
 
 
-def test_the_controls_give_back_the_parameters():
-    parameters = Parameters(n_dc=60, r_mut=7.5, r_dc_wt=0.3, eta_mut=0.0709)
-    given = controls(parameters)
-    model = ViewerModel(**{name: control["value"] for name, control in given.items()})
-    assert model.parameters == parameters
-    assert (given["n_dc"]["max"], given["r_mut"]["max"]) == (60, 7.5)
+def test_the_settings_give_back_the_process():
+    values = {"n_dc": 60, "r_mut": 7.5, "r_dc_wt": 0.3, "eta_mut": 0.0709}
+    process = Process.of(values, "complete", "death-birth", 0.1, ["1:2 eta=0.5", "3:4 u_wt=0.1"])
+    assert read(opening(process.keywords())).process == process
 
 
-def test_text_that_is_no_number_becomes_a_message():
-    model = ViewerModel(seed="lucky")
-    assert "seed = 'lucky' is not a number" in model.problem
-    assert not model.running
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [("seed", "lucky", "not a number"), ("n_dc", "5000", "1,000 cells"), ("r_mut", " ", "r_mut")],
+)
+def test_a_bad_setting_is_named(name, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(opening({}) | {name: text})
 
 
-def test_steps_after_the_end_do_not_count():
-    model = ViewerModel(n_sc=2, n_dc=2, seed="1")
-    model.run_model()
-    ended = model.steps
-    model.step()
-    assert model.steps_made == ended
+@pytest.mark.parametrize("frames_a_second", [2, 30])
+def test_a_takeover_plays_for_the_same_time_on_any_machine(frames_a_second):
+    head, frames = Playhead(5000).playing(0), 0
+    while head.is_playing:
+        frames += 1
+        head = head.at(frames / frames_a_second)
+    assert head.step == 5000
+    assert frames / frames_a_second == pytest.approx(SECONDS, abs=0.05)
+    assert head.playing(20).step == 0
 
 
-def test_odds_past_the_exact_limit_say_so():
-    rings, mixed = compared(
-        Process(Parameters(n_sc=20, n_dc=200, r_mut=1.1, eta_mut=0.1), "two-ring")
-    )
-    assert "past the limit of the exact method" in exact_odds(rings, "sc").notes[0]
-    assert exact_odds(mixed, "sc").value == "0.3769"
-    assert len(compared(Process(Parameters(**P53)))) == 1
+def test_a_film_ends_as_its_run_does():
+    history = record(read(opening(P53 | {"seed": 1})), until_fixed=True)
+    film = Film(history)
+    film.show(history.steps)
+    curves = film.scene.figure.axes[1].patches
+    assert [curve.get_data().values[-1] for curve in curves] == [10, 10]
+    assert (film.fate(0), film.fate(history.steps)) == ("running", "fixed")
+
+
+def test_odds_that_are_slow_to_solve_are_simulated():
+    process = Process(Parameters(n_sc=20, n_dc=30, r_mut=1.1, eta_mut=0.1), "two-ring")
+    rings, mixed = (odds(*each) for each in compared(process, "sc"))
+    assert "±" in rings.value
+    assert "simulated runs" in rings.notes[0]
+    assert mixed.notes[0].startswith("exact")
+    assert len(compared(Process(Parameters(**P53)), "sc")) == 1
