@@ -137,7 +137,7 @@ def _words(process: Process, start: Start, control: tuple[Floats, float]) -> rin
     along, across = placement[0, 1], placement[0, size]
     between = offspring_rates(parameters) * [[along, across], [across, along]]
     divisions = _rates(parameters)[1]
-    wild, mutant = (Weights(*between[g].flat, 0.0, 0.0, *divisions[g]) for g in GENOTYPES)
+    wild, mutant = (Weights(*[*between[g].flat, 0.0, 0.0, *divisions[g]]) for g in GENOTYPES)
     limit = change_limit(parameters.cells)
     return ring_words.Words(
         CountRule(float(size), float(size), wild, mutant),

@@ -1,7 +1,7 @@
 """The figure of a comparison: each structure's chance and times, from each start."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -59,7 +59,7 @@ def _draw(axes: Axes, heights: Sequence[float], quantity: Quantity) -> None:
             axes.barh(height, value, 0.75, color=METHOD_COLOURS[_kind(error)])
         if value is not None and error:
             axes.errorbar(value, height, xerr=Z_95 * error, color=BLACK, linewidth=1)
-        offset = {"xytext": (3, 0), "textcoords": "offset points"}
+        offset: Any = {"xytext": (3, 0), "textcoords": "offset points"}
         axes.annotate(number(value, 3), (end, height), va="center", fontsize="small", **offset)
         widest = max(widest, end)
     axes.set(xlabel=quantity.label, xlim=(0, 1.22 * widest or 1))

@@ -28,7 +28,13 @@ TRAITS = {
     "u": "Differentiation chance",
 }
 GENOTYPES = {"wt": "wild type", "mut": "mutant"}
-STARTS = {"sc": "one stem cell", "dc": "one differentiated cell", "random": "one cell anywhere"}
+STARTS = {
+    "sc": "one stem cell",
+    "dc": "one differentiated cell",
+    "random": "one cell anywhere",
+    "row:0": "one cell in a row",
+    "2,0": "several cells",
+}
 
 
 class Question(NamedTuple):
@@ -63,8 +69,7 @@ def read(settings: Settings) -> Question:
     update = values.pop("update", UPDATES[0])
     during = [text for text in settings["during"].split(";") if text.strip()]
     process = Process.of(values, given["structure"], update, given["replacement_rate"], during)
-    start = next((name for name, words in STARTS.items() if words == given["start"]), None)
-    start = check_start(start or settings["start"].strip(), check_agents_fit(process.parameters))
+    start = check_start(settings["start"], check_agents_fit(process.parameters))
     return Question(process, start, choose_seed(given["seed"] or 0))
 
 

@@ -57,13 +57,22 @@ def _field(label: str, value: str, on_value: Callable[[str], None], look: dict[s
 
 @solara.component
 def _start(value: str, has_rows: bool, on_value: Callable[[str], None]) -> None:
-    """A list to choose from, which also takes what is typed."""
-    typed = "I,J or row:K" if has_rows else "I,J"
-    box = solara.v.Combobox(
-        label=f"The mutant starts as (choose, or type {typed})",
-        v_model=STARTS.get(value, value),
-        items=list(STARTS.values()),
-        dense=True,
-        hide_details=True,
-    )
-    solara.v.use_event(box, "change", lambda _, __, text: on_value(text or ""))
+    """`value` is the start as `--start` takes it."""
+    row, (stem, comma, upper) = value.removeprefix("row:"), value.partition(",")
+    kind = "row:0" if row != value else "2,0" if comma else value
+    starts = {words: start for start, words in STARTS.items() if has_rows or start != "row:0"}
+    starts[STARTS[kind]] = value
+    with solara.Row():
+        solara.Select(
+            "The mutant starts as",
+            list(starts),
+            STARTS[kind],
+            lambda words: on_value(starts[words]),
+            dense=True,
+            classes=["crypt-start"],
+        )
+        if row != value:
+            _field("Row (base: 0)", row, lambda text: on_value(f"row:{text}"), {}).key("row")
+        elif comma:
+            _field("Stem", stem, lambda text: on_value(f"{text},{upper}"), {})
+            _field("Other", upper, lambda text: on_value(f"{stem},{text}"), {})

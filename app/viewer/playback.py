@@ -64,7 +64,9 @@ class Film:
         self._counts = history.counts(self._steps)
         # Under death-birth, and roughly otherwise, each place is refilled at the replacement rate.
         self._first_span = _FIRST_GENERATIONS / (history.process.replacement_rate or 1)
-        self.scene = Scene(history.process, max(self._first_span, history.times(history.steps)))
+        self.scene = Scene(
+            history.process, max(self._first_span, float(history.times(history.steps)))
+        )
 
     def show(self, step: int) -> None:
         history, before = self._history, self._steps < step

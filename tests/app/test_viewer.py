@@ -50,7 +50,7 @@ def page():
     assert chromium, "CI must have chromium on PATH"
     from playwright.sync_api import expect, sync_playwright
 
-    expect.set_options(timeout=120_000)  # the first solve may have to compile
+    expect.set_options(timeout=60_000)  # the first solve may have to compile
     faults = []
 
     def guard(route):
@@ -124,8 +124,12 @@ def test_the_viewer_in_a_browser(page, tmp_path):
         return page.get_by_role("button", name=name, exact=True)
 
     def enter(label, text):
-        page.get_by_label(label).fill(text)
-        page.get_by_label(label).press("Enter")
+        page.get_by_label(label, exact=True).fill(text)
+        page.get_by_label(label, exact=True).press("Enter")
+
+    def choose(label, option):
+        page.locator(".v-select", has_text=label).click()
+        page.get_by_role("option", name=option).click()
 
     state, picture = page.locator(".crypt-state"), page.locator(".crypt-run img")
     rings = page.locator(".crypt-odds-two-ring .crypt-value")
@@ -149,9 +153,10 @@ def test_the_viewer_in_a_browser(page, tmp_path):
         enter(eta, "0")
         ratio = 0.5 / (0.96 * 0.75)  # without dedifferentiation the SCs are a Moran process
         expect(rings).to_have_text(f"{(1 - ratio) / (1 - ratio**5):.4f}")
-        enter("The mutant starts as", "9,9")
-        expect(page.locator(".v-alert")).to_contain_text("start = 9,9 is larger than the crypt")
-        enter("The mutant starts as", "sc")
+        choose("The mutant starts as", "several cells")
+        enter("Stem", "9")
+        expect(page.locator(".v-alert")).to_contain_text("start = 9,0 is larger than the crypt")
+        choose("The mutant starts as", "one stem cell")
         enter("Seed", "3")
         expect(page.locator(".crypt-origin")).to_contain_text("(seed 3)")
 
@@ -171,7 +176,8 @@ def test_the_viewer_in_a_browser(page, tmp_path):
                 assert state.inner_text() == paused
                 button("Rewind").click()
 
-        enter("The mutant starts as", "5,4")
+        choose("The mutant starts as", "several cells")
+        enter("Stem", "5")
         expect(rings).to_have_text("1.000")
         button("Play").click()
         expect(state).to_contain_text("The mutant is fixed")
