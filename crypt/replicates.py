@@ -74,7 +74,3 @@ def step_limit(cells: int) -> int:
     Drift on a ring, the slowest kind, decides a run within a small part of cells³ steps.
     """
     return max(100_000, cells**3)
-
-
-def release(model: CryptModel) -> None:
-    """A model now frees itself. The viewer still calls this."""

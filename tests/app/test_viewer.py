@@ -182,6 +182,13 @@ def test_the_viewer_in_a_browser(page, tmp_path):
         button("Play").click()
         expect(state).to_contain_text("The mutant is fixed")
 
+        choose("Structure", "belt")
+        choose("The mutant starts as", "one cell in a row")
+        expect(page.locator(".crypt-odds-belt .crypt-value")).to_have_text("0.1840")
+        expect(page.get_by_label(eta)).to_have_count(0)
+        button("Step").click()
+        expect(state).to_contain_text(re.compile("after 1 step ", re.IGNORECASE))
+
         expect(page.locator(".v-alert")).to_have_count(0)
         assert "Traceback" not in page.locator("body").inner_text()
         assert page.faults == []
