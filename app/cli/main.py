@@ -1,9 +1,12 @@
 """The `cryptfate` command."""
 
 import atexit
+import errno
 import gc
+import sys
 import warnings
 from importlib import import_module
+from traceback import walk_tb
 from typing import Any, NoReturn
 
 import click
@@ -15,8 +18,8 @@ from cryptfate.moran.errors import CryptfateWarning, InputError, SolverError
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 _OUT_OF_MEMORY = (
-    "Error: There is not enough memory. Ask for a smaller crypt, fewer times or fewer --workers, "
-    "or use --method simulate, which needs little."
+    "There is not enough memory. Allow the command more, or ask for less: a smaller crypt, fewer "
+    "--workers, or --method simulate in place of exact."
 )
 
 # Each command and the module that defines it, in the order of the help page.
@@ -60,7 +63,11 @@ class _Commands(click.Group):
     def main(self, *args: Any, **kwargs: Any) -> Any:
         prepare_streams()
         _collect_garbage_seldom()
-        return super().main(*args, **kwargs)
+        try:
+            return super().main(*args, **kwargs)
+        except OSError as error:  # from the help page, which is printed before `invoke`
+            click.echo(_about_failure(error), err=True)
+            sys.exit(_FAILED)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -73,11 +80,12 @@ class _Commands(click.Group):
             _exit(f"Error: {error}", _FAILED)
         except BrokenPipeError:
             raise  # click ends quietly
-        except OSError as error:
-            drop_unwritten_output()
-            _exit(_with_notes(f"Error: {error}", error), _FAILED)
-        except MemoryError as error:
-            _exit(_with_notes(_OUT_OF_MEMORY, error), _FAILED)
+        except (OSError, MemoryError) as error:
+            _exit(_about_failure(error), _FAILED)
+        except (ImportError, RuntimeError) as error:
+            if not _is_for_lack_of_memory(error):
+                raise
+            _exit(_about_failure(error), _FAILED)
         except KeyboardInterrupt as interrupt:
             _exit(f"\nStopped. {interrupt}".rstrip(), _INTERRUPTED)
 
@@ -88,8 +96,24 @@ def _collect_garbage_seldom() -> None:
     atexit.register(gc.freeze)
 
 
-def _with_notes(message: str, error: BaseException) -> str:
-    return " ".join([message, *getattr(error, "__notes__", ())])
+def _about_failure(error: Exception) -> str:
+    message = str(error)
+    if _is_for_lack_of_memory(error):
+        message = _OUT_OF_MEMORY
+    elif any(frame.f_code is click.echo.__code__ for frame, _ in walk_tb(error.__traceback__)):
+        drop_unwritten_output()
+        message = f"Standard output cannot be written: {getattr(error, 'strerror', error)}."
+    return " ".join(["Error:", message, *getattr(error, "__notes__", ())])
+
+
+def _is_for_lack_of_memory(error: BaseException | None) -> bool:
+    """A library that cannot be loaded, or a thread that cannot start, says so only in words."""
+    if error is None:
+        return False
+    if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+        return True
+    said = any(words in str(error) for words in ("failed to map segment", "can't start new thread"))
+    return said or _is_for_lack_of_memory(error.__context__)
 
 
 def _exit(message: str, code: int) -> NoReturn:

@@ -37,9 +37,6 @@ def prepare_streams() -> None:
 
 
 def drop_unwritten_output() -> None:
-    """Or Python would try again as it exits, and add a message of its own."""
-    with suppress(AttributeError, ValueError):
-        try:
-            sys.stdout.flush()
-        except OSError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    """Python would try it again as it exits, and add a message of its own."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -28,6 +28,7 @@ from cryptfate.moran.parameters import (
 )
 from cryptfate.moran.process import MORAN_STRUCTURES
 from cryptfate.results.base import jsonable
+from cryptfate.spelling import readable
 from cryptfate.study.fit_sections import FILE_KEYS
 from cryptfate.study.grid import Grid, grids_of, located
 from cryptfate.study.links import parameter_values, resolve, timing_of
@@ -218,7 +219,7 @@ def _checked(content: dict[str, Any], path: Path | None, files: Mapping[str, byt
         name = "-".join(re.findall(r"\w+", document.title.lower()))[:60] or "study"
     return Scenario(
         name=name,
-        title=document.title or name,
+        title=document.title or re.sub(r"[\0-\x1f\x7f-\x9f]", " ", readable(name))[:200],
         parameters=parameters,
         free=free,
         document=document,

@@ -201,6 +201,38 @@ def test_a_dask_cluster_that_loses_a_worker(write, monkeypatch, solved, tmp_path
     assert_same_as_one_worker("out")
 
 
+@pytest.mark.parametrize("odd", ["handshake", "scheduler", "worker"])
+def test_another_version_of_dask_is_named_before_any_work(odd, write, command, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+
+    class Client:
+        """What Dask 2026.11 was seen to get from a cluster with parts of 2025.1."""
+
+        def __init__(self, *_, **__):
+            if odd == "handshake":
+                raise TypeError("Scheduler.identity() got an unexpected keyword argument")
+
+        def get_versions(self):
+            def node(name):
+                return {"packages": {"distributed": "2.1.0" if name == odd else ours}}
+
+            return {"scheduler": node("scheduler"), "workers": {"tcp://w": node("worker")}}
+
+        def nthreads(self):
+            return {"tcp://w": 1}
+
+        def close(self, timeout):
+            pass
+
+    ours = distributed.__version__
+    monkeypatch.setattr(distributed, "Client", Client)
+    result = command("run", write(SWEEP), "--out", "out", "--scheduler", "tcp://127.0.0.1:0")
+    assert (result.exit_code, Path("out").exists(), result.stderr.count("\n")) == (2, False, 1)
+    assert f'pip install "distributed=={ours}"' in result.stderr
+    assert ("Dask 2.1.0" in result.stderr) == (odd != "handshake")
+    assert ("tcp://w" in result.stderr) == (odd == "worker")
+
+
 def test_a_scheduler_that_does_not_answer(write, command, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
