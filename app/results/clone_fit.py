@@ -107,7 +107,7 @@ def _summary(fit: CloneFit) -> Iterator[Block]:
         yield verdict
     held = {name: f"{_MEANINGS[name]} (held)" for name in TISSUE if own[name].low is None}
     yield estimates_table(own, _MEANINGS | held)
-    quality = _quality(fit.control_log_likelihood, fit.control_goodness_of_fit)
+    quality = _quality(fit, fit.control_log_likelihood, fit.control_goodness_of_fit)
     yield f"For {fit.groups[0].name} alone, {quality}" if theirs else quality
     if len(fit.support) > 1:
         yield _support_table(fit)
@@ -144,7 +144,7 @@ def _about_mutants(fit: CloneFit) -> Iterator[str]:
             "These intervals carry the control's uncertainty: the groups are fitted together, "
             f"which gives it {shared} and"
         )
-    yield f"{basis} {_quality(fit.log_likelihood, fit.goodness_of_fit)}"
+    yield f"{basis} {_quality(fit, fit.log_likelihood, fit.goodness_of_fit)}"
     if "p_replace" in map(name_of, fit.estimates):
         yield (
             "A neutral clone has p_replace = 0.5, and fixes with probability "
@@ -154,8 +154,8 @@ def _about_mutants(fit: CloneFit) -> Iterator[str]:
         )
 
 
-def _quality(log_likelihood: float, test: GoodnessOfFit | None) -> str:
-    return f"log L = {log_likelihood:.3f}. {about_fit(test, 'where about {} is expected')}"
+def _quality(fit: CloneFit, log_likelihood: float, test: GoodnessOfFit | None) -> str:
+    return f"log L = {log_likelihood:.3f}. {about_fit(test, 'where about {} is expected' + fit._allowance)}"
 
 
 def _support_table(fit: CloneFit) -> Table:

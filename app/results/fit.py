@@ -58,7 +58,7 @@ class Fit(Fitted):
         if self.log_likelihood is None:
             blocks.append("No uncertainty was given with the data, so there is no interval.")
         else:
-            verdict = about_fit(self.goodness_of_fit)
+            verdict = about_fit(self.goodness_of_fit, "on {} d.f." + self._allowance)
             blocks.append(f"log L = {self.log_likelihood:.2f}, AIC = {self.aic:.2f}. {verdict}")
         blocks += self._shared_blocks()
         if self.comparison:
@@ -68,21 +68,28 @@ class Fit(Fitted):
         return blocks
 
     def _rows_blocks(self) -> Iterator[Block]:
+        """Animals that were observed alike share a row."""
+        alike: dict[object, list[FittedRow]] = {}
+        for row in self.rows:
+            alike.setdefault((row.condition, row.setting, row.measure), []).append(row)
         first, *others = {row.measure for row in self.rows}
         observed = "observed" if others or first == FittedRow.measure else first
-        yield without_empty_columns(
-            [
+        has_conditions = len({row.condition for row in self.rows}) > 1
+        cells = []
+        for row, *repeats in list(alike.values())[:_ROWS_SHOWN]:
+            seen = [each.observed for each in (row, *repeats)]
+            cells.append(
                 {
-                    "condition": row.condition or "",
-                    "animal": row.animal or "",
+                    "condition": (row.condition or "") * has_conditions,
                     "with": row.setting,
                     "of": row.measure * bool(others),
-                    observed: number(row.observed),
-                    "95% interval": interval(row.low, row.high),
+                    "rows": str(len(seen)) * (len(alike) < len(self.rows)),
+                    observed: number(sum(seen) / len(seen)),
+                    "95% interval": "" if repeats else interval(row.low, row.high),
+                    "range of the rows": interval(min(seen), max(seen)) * bool(repeats),
                     "fitted": number(row.fitted),
                 }
-                for row in self.rows[:_ROWS_SHOWN]
-            ]
-        )
-        if len(self.rows) > _ROWS_SHOWN:
-            yield f"These are the first {_ROWS_SHOWN} of {len(self.rows):,} rows."
+            )
+        yield without_empty_columns(cells)
+        if len(alike) > _ROWS_SHOWN:
+            yield f"These are the first {_ROWS_SHOWN} of {len(alike):,} rows."

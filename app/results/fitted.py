@@ -136,6 +136,12 @@ class Fitted(Result):
             f"wide as if all {counted} were independent."
         )
 
+    @property
+    def _allowance(self) -> str:
+        """Why a large deviance may pass."""
+        varied = self.variation and self.variation.allowed_for and rejects(self.variation.agreement)
+        return " before allowing for the animals" * bool(varied)
+
     def _held_line(self) -> str:
         return ", ".join(f"{name} = {value:.10g}" for name, value in self.held.items())
 

@@ -24,25 +24,29 @@ def p_value_of_zero(found: Landscape, scatter: Scatter, label: str, starts: int)
     if (statistic := 2 * (null.cost - found.cost)) <= 1e-8:
         return 1.0
     p_value = scatter.of(label).p_value(statistic)
-    return p_value if p_value == 0 or _moves_both_ways(found, scatter, label) else p_value / 2
+    return p_value if p_value == 0 or moves_both_ways(found, scatter, label) else p_value / 2
 
 
-def _moves_both_ways(found: Landscape, scatter: Scatter, label: str) -> bool:
-    """Whether two of its values pull the predictions apart, beyond what the others can mimic."""
+def moves_both_ways(found: Landscape, scatter: Scatter, label: str, scale: float = 1) -> bool:
+    """Whether two of its values pull the predictions apart, beyond what the others can mimic.
+
+    The data are taken to be `scale` times as precise as they are.
+    """
     problem, bounds = found.problem, found.bounds[label]
     shares = _SHARES[1::3] if problem.effort == "sparing" else _SHARES
     origin, *moved = (
         problem.predictions(found.values | {label: bounds.value_at(s)}) for s in (0, *shares)
     )
-    moves = scatter.standardised(np.transpose(moved) - origin[:, None])
+    moves = scale * scatter.standardised(np.transpose(moved) - origin[:, None])
     least = 1.0 if problem.noisy else 1e-5 * np.linalg.norm(moves, axis=0).max()
     if others := [slope for each, slope in scatter.slopes.items() if each != label]:
         mimics = np.transpose(others)
         moves -= mimics @ np.linalg.lstsq(mimics, moves, rcond=1e-8)[0]
-        least = max(least, 0.5)  # less is what their straight slopes leave of a bend
+        least = max(least, 0.6)  # less is what straight slopes leave of a bend, and rejects nothing
     near = np.transpose([*_within_chance(np.column_stack([0 * moves[:, 0], moves]).T)])
     near = near[:, np.linalg.norm(near, axis=0) > least]
-    return bool((near.T @ near < 0).any())
+    opposed = near.T @ near / np.linalg.norm(near, axis=0) < -least
+    return bool((opposed & opposed.T).any())
 
 
 def _within_chance(path: Floats) -> Iterator[Floats]:

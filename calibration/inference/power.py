@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri, stdtrit
 
+from cryptfate.calibration.inference.hypotheses import moves_both_ways
 from cryptfate.calibration.inference.optimise import Floats, Minimum, Values
 from cryptfate.calibration.inference.problem import Problem
 from cryptfate.calibration.inference.profile import Z_95
@@ -15,6 +16,7 @@ from cryptfate.calibration.inference.scatter import FEWEST_DEGREES, Scatter
 from cryptfate.calibration.inference.search import Landscape, search
 
 MAX_SIZE = 10**9
+_NEAR_DETECTION = 2.5  # standard errors from the null
 
 # The chance of rejection, at each size of the experiment.
 Power = Callable[[Floats], Floats]
@@ -71,19 +73,27 @@ class Expected:
             null = search(self.problem, ties={self.target: self.null})
         else:
             null = search(self.problem, {self.target: self.null})
-        tail = significance / (2 if self.null else 1)  # only 0 cannot be undercut
+        scale = _NEAR_DETECTION / math.sqrt(2 * null.cost or math.inf)
+        sides = 1 + bool(
+            self.null or moves_both_ways(self._truth, Scatter(self._truth), self.target, scale)
+        )
+        tail = significance / sides
         return lambda sizes: ndtr(np.sqrt(sizes * 2 * null.cost / self.size) + ndtri(tail))
+
+    @property
+    def _truth(self) -> Landscape:
+        setting = tuple(numbers[0] for numbers in self.problem.wholes.values())
+        return Landscape(self.problem, {setting: [Minimum(self.values, 0)]})
 
     def precision(self, of_difference: bool = False) -> Precision:
         """Of the target, or of its difference from the null."""
-        problem, setting = self.problem, tuple(each[0] for each in self.problem.wholes.values())
-        scatter = Scatter(Landscape(problem, {setting: [Minimum(self.values, 0)]}))
+        problem, scatter = self.problem, Scatter(self._truth)
         contrast = {self.target: 1.0}
         contrast |= {self.null: -1.0} if of_difference and isinstance(self.null, str) else {}
         weights, rows = scatter.influence(contrast), int(self.row_of_cell.max()) + 1
         if weights is None:
             return Precision(math.inf, 0, rows, len(problem.bounds))
-        tilt = scatter.standardised(problem.tilt(problem.named(setting) | self.values))
+        tilt = scatter.standardised(problem.tilt(self._truth.values))
         by_animal = np.bincount(self.row_of_cell, weights * tilt)
         counting = float(weights @ weights) * self.size
         return Precision(counting, float(by_animal @ by_animal), rows, len(problem.bounds))

@@ -67,3 +67,11 @@ def test_faster_division_in_colitis():
     found = run(*COLITIS, "--model", "two-compartment", "--hold-control", "--free", "r_mut")
     assert round(found["estimates"]["r_mut"]["value"], 3) == 1.177
     assert round(-found["log_likelihood"], 2) == 1073.21
+
+
+def test_the_kras_posterior_is_cryptdriftrs():
+    tables = DATA / "SI_ahCreER_WT.csv", "--mutant", DATA / "SI_ahCreER_KRAS.csv"
+    found = run(*tables, "--hold-control", "--posterior", "--seed", 1)["posterior"]
+    ends = [found["p_replace"][key] for key in ("low", "median", "high")]
+    assert ends == pytest.approx([0.743, 0.781, 0.819], abs=0.003)
+    assert found["n_sc"]["median"] == 5

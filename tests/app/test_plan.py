@@ -64,6 +64,7 @@ def test_the_power_from_clone_sizes_is_that_of_fit_clones():
     eta, huge = 0.5, 10**9
     control, mutant = (simulate_table(clones=huge, eta_mut=e, seed=1, **SIZES) for e in (0, eta))
     options = {"mutant": mutant, "model": "two-compartment", "n_sc": 4, "bins": 4}
+    options["bounds"] = {"eta_mut": (0, 0.8)}  # ten times the clones would show a second side
     planned = plan(eta_mut=eta, **SIZES)
     for table in (control, mutant):
         table.iloc[:, 1:] = (table.iloc[:, 1:] * 10 * planned.clones / huge).round().astype(int)
@@ -99,7 +100,7 @@ def test_simulated_sizes_follow_the_ring_walk():
 
 def test_the_documented_commands_make_the_shipped_tables(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page = (ROOT / "docs" / "fitting.md").read_text(encoding="utf-8").replace("\\\n", " ")
+    page = (ROOT / "docs" / "planning.md").read_text(encoding="utf-8").replace("\\\n", " ")
     for line in re.findall(r"^cryptfate (simulate-table .*--out simulated-.*)", page, re.MULTILINE):
         assert invoke(line).exit_code == 0
     made, shipped = (
@@ -107,7 +108,7 @@ def test_the_documented_commands_make_the_shipped_tables(tmp_path, monkeypatch):
         for folder in (tmp_path, ROOT / "scenarios")
     )
     assert made == shipped
-    assert len(made) == 3
+    assert len(made) == 5
 
 
 def test_a_table_goes_to_standard_output_and_never_over_a_file(tmp_path, monkeypatch):
@@ -140,6 +141,10 @@ def test_the_command_prints_and_draws_the_plan(tmp_path):
         ({"power": 80}, "power = 80"),
         ({"significance": 0}, "significance = 0"),
         ({"lag": 1}, "clone sizes only"),
+        ({"clones_per_mouse": 50}, "needs the variation"),
+        ({"during": "2:9 eta=0.3"}, "need replacement_rate"),
+        ({"width": 0.1, "start": "sc", "free": "eta_mut,u_mut"}, "None of these designs"),
+        ({"score": "surviving"}, "needs days"),
         ({"n_sc": 50, "structure": "two-ring"}, "past the limit"),
         ({"days": [4]}, "need n_sc and replacement_rate"),
         (SIZES | {"days": [4, 4]}, "different days"),
@@ -157,6 +162,9 @@ def test_bad_plans_are_refused(question, message):
     ("line", "cause"),
     [
         ("--clones 0", "clones = 0"),
+        ("--crypts 5", "counts clones"),
+        ("--clones 5 --variation 0.3", "give mice too"),
+        ("--crypts 5 --ages 30", "need n_sc, replacement_rate and mutation_rate"),
         ("--clones 5 --days 4,x", "not a list of days"),
         ("--clones 5 --start 11,0", "larger than the crypt"),
         ("--clones 5 --out table.xlsx", "ends in .csv"),
@@ -167,3 +175,57 @@ def test_bad_tables_exit_with_2(line, cause):
     result = invoke(f"simulate-table {line}")
     assert result.exit_code == 2
     assert cause in result.stderr
+
+
+TRACING = {"n_sc": 4, "n_dc": 4, "replacement_rate": 0.1}
+
+
+@pytest.mark.parametrize("free", ["eta", "eta,replacement_rate"])
+def test_the_cheapest_design_gives_the_width_that_was_asked_for(free):
+    planned = plan(eta=0.1, width=0.01, days=[5, 40], free=free, **TRACING)
+    best, *_, worst = planned.designs
+    design = {"start": best.start, "days": best.days, "clones": best.clones}
+    table = simulate_table(eta=0.1, score="surviving", seed=1, **design, **TRACING)
+    eta = fit(table, free=free, **TRACING).estimates["eta"]
+    assert eta.high - eta.low == pytest.approx(0.01, rel=0.06)
+    assert "dc" in best.start
+    assert worst.total_clones > 10 * best.total_clones
+    again = plan(**json.loads(json.dumps(planned.provenance["inputs"])))
+    assert again.designs == planned.designs
+    assert len(planned.plot().axes[0].patches) == len(planned.to_frame())
+
+
+def test_the_mice_that_are_planned_give_the_width_though_they_differ():
+    asked = {"eta": 0.1, "start": "dc", "days": [40], "variation": 0.3} | TRACING
+    planned = plan(width=0.02, clones_per_mouse=2000, **asked)
+    tables = (simulate_table(clones=2000, mice=planned.mice, seed=n, **asked) for n in range(12))
+    found = [fit(table, **TRACING).estimates["eta"] for table in tables]
+    assert np.mean([each.high - each.low for each in found]) == pytest.approx(0.02, rel=0.12)
+    alike = plan(width=0.02, clones_per_mouse=2000, **asked | {"variation": 0})
+    assert planned.mice > 4 * alike.mice
+
+
+def test_the_planned_clones_detect_an_injury_as_often_as_promised():
+    asked = {"eta": 0.05, "during": "2:9 eta=0.3", "start": "dc", "days": [30]} | TRACING
+    planned = plan(**asked)
+    table = simulate_table(clones=10**9, seed=1, **asked)
+    table["surviving"] = (table["surviving"] * 100 * planned.clones / 10**9).round().astype(int)
+    table["total"] = 100 * planned.clones
+    (change,) = fit(table, **TRACING).differences
+    needed = stats.norm.ppf(0.975) + stats.norm.ppf(0.8)
+    assert stats.norm.isf(change.p_value / 2) / 10 == pytest.approx(needed, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        {"crypts": 500, "labelled": 0.1, "days": [1, 9], "during": "2:5 eta=0.3"} | TRACING,
+        {"clones": 50, "days": [4, 9], "start": "dc", "eta": 0.2, "score": "sizes"} | TRACING,
+        {"crypts": 10**5, "ages": [90, 400], "mutation_rate": 1e-4, "p_replace": 0.7}
+        | {"n_sc": 5, "replacement_rate": 0.1},
+    ],
+)
+def test_provenance_regenerates_every_kind_of_table(question):
+    table = simulate_table(mice=2, variation=0.3, **question)
+    inputs = json.loads(json.dumps(table.attrs["provenance"]["inputs"]))
+    assert simulate_table(**inputs).equals(table)

@@ -2,17 +2,18 @@
 
 import math
 from abc import ABC, abstractmethod
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
-from scipy.special import gammaln, pdtrc, xlogy
+from scipy.special import gammaln, pdtrc
 
 Floats = NDArray[np.float64]
 
 _DENSE_STATES = 150  # up to here a dense product is the quicker
-_BLOCK = 32
+_SQUARED_STATES = 40  # up to here it pays to leap ahead by powers of the tick
+_BLOCK, _LONGEST_BLOCK = 32, 512
 _VANISHED = 1e-200
 
 
@@ -64,31 +65,49 @@ class ChainGrowth(SteadyGrowth):
         self._settled = False
 
     def size_chances(self, times: Floats) -> Floats:
-        means = self._clock * times[:, None]
+        means = self._clock * times
         longest = float(means.max())
         # Beyond the Poisson tail, leave room for the fewest ticks that reach the largest size.
         needed = int(longest + 9 * math.sqrt(longest)) + self.n_sc + 12
         self._extend(needed)
         known = self._after_ticks[:needed]
-        ticks = np.arange(len(known))
-        chances = np.exp(xlogy(ticks, means) - means - gammaln(ticks + 1)) @ known
+        chances = _poisson(means.tobytes(), len(known)) @ known
         if len(known) < needed:
-            chances += pdtrc(ticks[-1], means) * known[-1]
+            chances += pdtrc(len(known) - 1, means)[:, None] * known[-1]
         return chances
 
     def _extend(self, needed: int) -> None:
         blocks = [self._after_ticks]
         have = len(self._after_ticks)
         while have < needed and not self._settled:
-            mass, block = self._mass, np.empty((min(_BLOCK, needed - have), len(self._mass)))
-            for row in block:
-                mass = row[:] = self._tick @ mass
+            block = self._next_masses(needed - have)
             blocks.append((self._by_size @ block.T).T)
             have += len(block)
-            self._mass = np.where(mass > _VANISHED, mass, 0)
+            self._mass = np.where(block[-1] > _VANISHED, block[-1], 0)
             self._settled = not self._mass[self._moving].any()
         if len(blocks) > 1:
             self._after_ticks = np.concatenate(blocks)
+
+    def _next_masses(self, wanted: int) -> Floats:
+        """[tick, state] for some of the ticks that come next."""
+        if len(self._mass) > _SQUARED_STATES:
+            mass, block = self._mass, np.empty((min(_BLOCK, wanted), len(self._mass)))
+            for row in block:
+                mass = row[:] = self._tick @ mass
+            return block
+        block, leap = (self._tick @ self._mass)[None], self._tick.T
+        while len(block) < min(wanted, _LONGEST_BLOCK):
+            block, leap = np.concatenate([block, block @ leap]), leap @ leap
+        return block
+
+
+@lru_cache(8)
+def _poisson(means: bytes, ticks: int) -> Floats:
+    """[mean, count]. A search often changes the chain and leaves its clock as it was."""
+    column, counts = np.frombuffer(means)[:, None], np.arange(ticks)
+    with np.errstate(divide="ignore"):
+        logs = np.maximum(np.log(column), -1e300) * counts
+    return np.asarray(np.exp(logs - column - gammaln(counts + 1)))
 
 
 def _operator(values: Floats, rows: NDArray[np.int_], each: int, height: int) -> Floats:

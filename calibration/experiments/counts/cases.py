@@ -47,7 +47,7 @@ class Cohort:
                 if (leader := name.replace("_dc", "")) in own:
                     own.setdefault(name, own[leader])
             injuries.append(Injury(injury.begin, injury.end, tuple(own.items())))
-        return tuple(injuries)
+        return tuple(injury for injury in injuries if injury.changes)
 
 
 @dataclass(frozen=True)

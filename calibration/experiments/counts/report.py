@@ -65,8 +65,9 @@ def describe_reading(problem: Counts) -> str:
         "clone": sum(row.total or row.clones or 0 for row in rows),
         "crypt": sum(row.crypts or 0 for row in rows),
         "animal": len({(row.condition, row.animal) for row in rows if row.animal}),
-        "condition": len({row.condition for row in rows if row.condition}),
     }
+    if (conditions := len({row.condition for row in rows})) > 1:
+        found["condition"] = conditions
     counted = [f"{count:,} {what}{'s' * (count > 1)}" for what, count in found.items() if count]
     is_unnamed = problem.replicates.repeats and not found["animal"]
     text = f"Read {listed(counted)}." + " Each row is taken as one animal." * bool(is_unnamed)
