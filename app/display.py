@@ -65,8 +65,8 @@ def as_html(blocks: Iterable[Block]) -> str:
 
 
 def wrap(paragraph: str, width: int = WIDTH) -> str:
-    """Fold a paragraph, keeping each `name = value`, hyphenated word and path in one piece."""
-    joined = paragraph.replace(" = ", "\0=\0")
+    """Fold a paragraph, keeping each `name = value`, `x ± y`, hyphenated word and path whole."""
+    joined = re.sub(" ([=±]) ", "\0\\1\0", paragraph)
     folded = textwrap.fill(joined, width, break_long_words=False, break_on_hyphens=False)
     return folded.replace("\0", " ")
 

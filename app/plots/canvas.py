@@ -169,8 +169,8 @@ def _scaled(height: float, factor: float) -> float:
 
 
 def _type_of(points: float) -> Any:
-    """Settings for type of this size, with lines and gaps to match."""
-    lengths = ("lines.linewidth", "lines.markersize", "axes.linewidth", "axes.labelpad")
+    """Settings for type of this size, with ticks and gaps to match."""
+    lengths = ("axes.linewidth", "axes.labelpad")
     ticks = (f"{x}tick.major.{part}" for x in "xy" for part in ("size", "width", "pad"))
     return {name: rcParams[name] * points / 10 for name in (*lengths, *ticks)} | {  # type: ignore[index]
         "font.size": points,

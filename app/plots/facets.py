@@ -12,6 +12,15 @@ ERRORS = {
 }
 
 
+_STARTS = {"sc": "a stem cell", "dc": "a differentiated cell", "random": "a random cell"}
+
+
+def from_start(start: str) -> str:
+    if "," in start:
+        return "from {} stem and {} differentiated cells".format(*start.split(","))
+    return f"from {_STARTS.get(start, start.replace(':', ' '))}"
+
+
 class Axis(NamedTuple):
     name: str
     values: tuple[float, ...]

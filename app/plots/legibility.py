@@ -3,17 +3,20 @@
 import re
 import warnings
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 from matplotlib.offsetbox import HPacker, VPacker
 from matplotlib.text import Text
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
 _SMALLEST_POINTS = 6
-_PASSES = 3
+_PASSES = 4
 # A formula between dollar signs, and `name = value`, stay in one piece.
 _WORD = re.compile(r"(?:(?<!\\)\$.*?(?<!\\)\$| = |\S)+")
 
@@ -28,6 +31,7 @@ def make_legible(figure: Figure, points: float) -> None:
             axis.set_tick_params(which="both", labelsize=min(float(own), points))
     for text in figure.findobj(Text):
         text.set_fontsize(min(max(float(text.get_fontsize()), _SMALLEST_POINTS), points))
+    _thin_lines(figure, points / 10)
     width, height = 0.96 * figure.bbox.width, 0.96 * figure.bbox.height
     for text in figure.texts:
         _fold(text, height if text.get_rotation() == 90 else width)
@@ -40,8 +44,40 @@ def make_legible(figure: Figure, points: float) -> None:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "constrained_layout not applied")
             engine.execute(figure)  # type: ignore[union-attr]
-        if not _fit_panels(figure, lambda axes: axes.bbox.size):
+        changed = [_part_ticks(axes) for axes in figure.axes]
+        if not (_fit_panels(figure, lambda axes: axes.bbox.size) or any(changed)):
             break
+
+
+def _thin_lines(figure: Figure, factor: float) -> None:
+    lines = [line for axes in figure.axes for line in axes.lines]
+    lines += [line for legend in figure.findobj(Legend) for line in legend.findobj(Line2D)]
+    for line in set(lines):
+        line.set_linewidth(max(factor * line.get_linewidth(), min(line.get_linewidth(), 0.5)))
+        line.set_markersize(factor * line.get_markersize())
+        line.set_markeredgewidth(factor * line.get_markeredgewidth())
+
+
+def _part_ticks(axes: Axes) -> bool:
+    """Where labels along the bottom touch, names fold or stand upright, and numbers thin out."""
+    labels = [label for label in axes.get_xticklabels() if label.get_text()]
+    boxes = sorted((label.get_window_extent() for label in labels), key=lambda box: box.x0)
+    gap = axes.figure.dpi / 72 * 2
+    if not axes.axison or all(left.x1 + gap <= right.x0 for left, right in pairwise(boxes)):
+        return False
+    locator = axes.xaxis.get_major_locator()
+    if isinstance(locator, MaxNLocator):
+        locator.set_params(nbins=max(2, len(labels) // 2))
+    elif isinstance(locator, FixedLocator) and not labels[0].get_rotation():
+        room = axes.bbox.width / len(labels) - gap
+        if sum(_fold(label, room) for label in labels):
+            places = [label.get_position()[0] for label in labels]
+            axes.set_xticks(places, [label.get_text() for label in labels])
+        else:
+            axes.tick_params(axis="x", labelrotation=90)
+    else:
+        return False
+    return True
 
 
 def _cell(figure: Figure, axes: Axes) -> tuple[float, float]:

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cryptfate.crypt.structures import structure_of
-from cryptfate.moran.injury import Injury
+from cryptfate.moran.injury import SHARED_NAMES, Injury
 from cryptfate.moran.parameters import DESCRIPTIONS
 from cryptfate.moran.process import STRUCTURES
 from cryptfate.plots.canvas import blank_figure as blank_figure
@@ -54,13 +54,11 @@ def axis_label(name: str) -> str:
         return "stem-cell replacements a day (replacement_rate)"
     if name == "row":
         return "starting row (0 is the base)"
-    if name.startswith("during."):
-        own = name.removeprefix("during.")
-        meaning = DESCRIPTIONS[own].meaning if own in DESCRIPTIONS else plain(own)
-        return f"{meaning} during the injury ({plain(name)})"
-    if name not in DESCRIPTIONS:
-        return plain(name)
-    return f"{DESCRIPTIONS[name].meaning} ({name})"
+    own = name.removeprefix("during.")
+    when = "" if own == name else " during the injury"
+    if own in SHARED_NAMES:  # of both genotypes
+        return f"{DESCRIPTIONS[f'{own}_mut'].meaning.replace('mutant ', '')}{when} ({name})"
+    return f"{DESCRIPTIONS[own].meaning}{when} ({name})" if own in DESCRIPTIONS else plain(name)
 
 
 def shade_injuries(axes: Axes, during: Sequence[Injury], day: float, **look: Any) -> None:

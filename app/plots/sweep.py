@@ -18,7 +18,7 @@ from cryptfate.moran.phases import PHASES
 from cryptfate.moran.process import SAMPLED_METHODS
 from cryptfate.plots import style
 from cryptfate.plots.canvas import is_borrowed
-from cryptfate.plots.facets import ERRORS, Facet
+from cryptfate.plots.facets import ERRORS, Facet, from_start
 from cryptfate.plots.style import METHOD_COLOURS, axis_label, panels, plain
 
 _METHOD_NAMES = {
@@ -26,11 +26,6 @@ _METHOD_NAMES = {
     "analytic": "analytic formula",
     "simulate": "simulator ± s.e.",
     "agents": "Mesa model ± s.e.",
-}
-_START_LABELS = {
-    "sc": "fixation probability from a stem cell",
-    "dc": "fixation probability from a differentiated cell",
-    "random": "fixation probability from a random cell",
 }
 _PHASE_COLOURS = {
     "lost": style.BLUE,
@@ -264,7 +259,7 @@ def _quantity_label(facet: Facet) -> str:
     start, *others = {piece.start for piece in facet.slices}
     if others or start == "row":
         return "fixation probability"
-    return _START_LABELS.get(start, f"fixation probability from {start}")
+    return f"fixation probability {from_start(start)}"
 
 
 def _name_groups(axes: Axes, groups: Sequence[str]) -> None:

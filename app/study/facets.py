@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cryptfate.plots.facets import ERRORS, Axis, Facet, Slice
+from cryptfate.plots.facets import ERRORS, Axis, Facet, Slice, from_start
 from cryptfate.study.collect import Surface
 from cryptfate.study.grid import Grid
 from cryptfate.study.links import describe
@@ -78,7 +78,7 @@ def _slices(surface: Surface, drawn: tuple[Axis, ...]) -> Iterator[Slice]:
     ]
     for index in itertools.product(*choices):
         held = {a.name: a.values[i] for a, i in zip(axes, index, strict=True) if isinstance(i, int)}
-        start = f"start {surface.start}" if len(grid.starts) > 1 and not drawn else ""
+        start = from_start(surface.start) if len(grid.starts) > 1 and not drawn else ""
         group = _join(grid.series, describe(held), start)
         arrays = {name: np.asarray(array[index])[ascending] for name, array in whole.items()}
         yield Slice(group, grid.method, (grid.structure, grid.update), surface.start, arrays)

@@ -28,10 +28,14 @@ from cryptfate.study.fit_sections import FILE_KEYS
 from cryptfate.study.runner import check_folder, run_study
 from cryptfate.study.scenario import OWN_VALUES, load_scenario, split_sheet
 from cryptfate.study.scenario_text import as_toml
-from cryptfate.study.section import HEADINGS
 from cryptfate.study.verbs import Answered
 
-_LONGEST_TITLE = 120
+_LONGEST_NAMES = 40
+_QUESTIONS = {
+    "fit": "Which values explain {}?",
+    "fit_clones": "Which stem-cell dynamics explain the clone sizes in {}?",
+    "fit_ages": "Which stem-cell dynamics explain the marked crypts in {}?",
+}
 
 
 def fit_into(
@@ -103,9 +107,9 @@ def _read_back(text: str) -> dict[str, Any]:
 
 
 def _title(section: str, data: "_Data") -> str:
-    files = [Path(name).name for name in data.names.values()]
-    title = f"Fit to {listed(files)}" if files else ""
-    return title if 0 < len(title) <= _LONGEST_TITLE else HEADINGS[section]
+    files = listed([Path(name).name for name in data.names.values()]) if data.names else ""
+    question = _QUESTIONS.get(section, _QUESTIONS["fit"])
+    return question.format(files if 0 < len(files) <= _LONGEST_NAMES else "the data")
 
 
 @dataclass

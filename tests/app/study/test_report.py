@@ -2,6 +2,9 @@
 
 import base64
 import csv
+import os
+import re
+import shutil
 import tomllib
 from html.parser import HTMLParser
 from pathlib import Path
@@ -138,3 +141,35 @@ def test_the_inputs_in_a_report_are_a_scenario_that_reads_back_the_same():
     )
     for content in map(tomllib.loads, texts):
         assert tomllib.loads(as_toml(content)) == content
+
+
+def test_the_report_says_each_thing_once(figures):
+    fit = {"observed": 0.3, "standard_error": 0.01, "methods": ["analytic", "exact"]}
+    cryptfate.run({"title": "Which η?", "fit": fit, "fixation": {}}, out="out")
+    page = Path("out/report.html").read_text(encoding="utf-8").partition("<body>")[2]
+    said = re.findall("<p>(.*?)</p>", page)
+    assert len(said) == len(set(said)) > 5
+    assert page.count("Which η?") == 1
+
+
+def test_the_first_screen_of_a_laptop_and_of_a_phone(write):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None and "CI" not in os.environ:
+        pytest.skip("there is no chromium on PATH")
+    from playwright.sync_api import sync_playwright
+
+    table = write("fixed,total\n30,100\n", "counts_of_the_second_experiment.csv")
+    cryptfate.fit(table, method="analytic", out="out")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--no-sandbox"])
+        for width, height in [(1366, 768), (375, 740)]:
+            page = browser.new_page(viewport={"width": width, "height": height}, offline=True)
+            page.set_content(Path("out/report.html").read_text(encoding="utf-8"))
+            assert page.inner_text("h1") == f"Which values explain {table}?"
+            assert "eta_mut = 0." in page.inner_text(".answer")
+            box = page.locator("header img").bounding_box()
+            assert box["y"] + box["height"] <= height
+            assert box["width"] >= 340
+            page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
+            assert page.evaluate("document.documentElement.scrollWidth") == width
+        browser.close()
