@@ -62,6 +62,17 @@ def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
+def cpu_seconds(work, *arguments, **options) -> float:
+    """The least processor time of three calls."""
+
+    def once() -> float:
+        began = time.process_time()
+        work(*arguments, **options)
+        return time.process_time() - began
+
+    return min(once() for _ in range(3))
+
+
 def seconds_and_gigabytes(code: str, setup: str = "") -> tuple[float, float]:
     """Run `setup`, then `code`, in a fresh Python: the time of `code`, and the peak memory."""
     # VmHWM starts afresh in a new program, whereas ru_maxrss is inherited from its parent.

@@ -1,6 +1,7 @@
 """How often intervals hold the truth when mice differ, and what many groups and clones cost."""
 
-import time
+import subprocess
+import sys
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 import cryptfate
 from benchmarks.experiments import KINDS, factor, scattered, scored_clones
-from benchmarks.measuring import Measurement, coverage
+from benchmarks.measuring import Measurement, coverage, cpu_seconds, first_release
 from cryptfate.calibration.reading.clone_table import read_clone_groups
 
 TRIALS = 400
@@ -62,15 +63,6 @@ def _size_of_test() -> Measurement:
     return Measurement(work, f"{share:.1%} of {TRIALS}", "3–7%", 0.03 <= share <= 0.07)
 
 
-def _seconds(work, *arguments, **options) -> float:
-    def once() -> float:
-        began = time.process_time()
-        work(*arguments, **options)
-        return time.process_time() - began
-
-    return min(once() for _ in range(3))
-
-
 def _speed() -> Iterator[Measurement]:
     generator, design = np.random.default_rng(0), {"days": (4, 7, 10, 14, 21), "mice_a_day": 3}
     control, *mutants = (
@@ -79,16 +71,30 @@ def _speed() -> Iterator[Measurement]:
     pooled = [
         t.groupby(["day", "eighths"], as_index=False)["count"].sum() for t in (control, mutants[2])
     ]
-    pair = _seconds(cryptfate.fit_clones, pooled[0], mutant=pooled[1])
-    ratio = _seconds(cryptfate.fit_clones, control, mutant=mutants) / pair
-    work = "a control and four mutants of 15 mice, over one pair without mice"
+    pair = _pair_in_first_release(pooled)
+    ratio = cpu_seconds(cryptfate.fit_clones, control, mutant=mutants) / pair
+    work = "a control and four mutants of 15 mice, over one pair in release 0.1.0"
     yield Measurement(work, f"{ratio:.1f}× {pair:.2f} s", "at most 5×", ratio <= 5)
 
     few = control.loc[control.index.repeat(control["count"] * 5)].drop(columns="count")
     tables = few.reset_index(drop=True), pd.concat([few] * 10, ignore_index=True)
-    fitting = np.diff([_seconds(cryptfate.fit_clones, table) for table in tables])[0]
-    reading = np.diff([_seconds(read_clone_groups, {"control": table}) for table in tables])[0]
+    fitting = np.diff([cpu_seconds(cryptfate.fit_clones, table) for table in tables])[0]
+    reading = np.diff([cpu_seconds(read_clone_groups, {"control": table}) for table in tables])[0]
     work = "ten times 11,250 single clones: the added time, over that of reading them"
     yield Measurement(
         work, f"{fitting / reading:.1f}×", "little more than 1×", fitting < 1.5 * reading
     )
+
+
+def _pair_in_first_release(tables: list[pd.DataFrame]) -> float:
+    program = (
+        f"import time, cryptfate\ncontrol, mutant = {[t.to_dict('records') for t in tables]}\n"
+        "for _ in range(4):\n"
+        "    began = time.process_time()\n"
+        "    cryptfate.fit_clones(control, mutant=mutant)\n"
+        "    print(time.process_time() - began)"
+    )
+    with first_release() as environment:
+        command = [sys.executable, "-P", "-W", "ignore", "-c", program]
+        printed = subprocess.run(command, env=environment, capture_output=True, check=True).stdout
+    return min(map(float, printed.split()))

@@ -155,7 +155,8 @@ def _about_mutants(fit: CloneFit) -> Iterator[str]:
 
 
 def _quality(fit: CloneFit, log_likelihood: float, test: GoodnessOfFit | None) -> str:
-    return f"log L = {log_likelihood:.3f}. {about_fit(test, 'where about {} is expected' + fit._allowance)}"
+    verdict = about_fit(test, "where about {} is expected" + fit._allowance)
+    return f"log L = {log_likelihood:.3f}. {verdict}"
 
 
 def _support_table(fit: CloneFit) -> Table:
