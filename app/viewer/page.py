@@ -6,117 +6,129 @@ drawing, and the page freezes.
 """
 
 import json
+import math
 import os
 import threading
 import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import solara
 from solara.util import CancelledError
 
-from cryptfate.crypt.history import History
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.progress import quiet
 from cryptfate.viewer.controls import Question, Settings, opening, read
 from cryptfate.viewer.odds import compared, odds
 from cryptfate.viewer.panel import settings_panel
-from cryptfate.viewer.playback import Film, Playhead, record
+from cryptfate.viewer.playback import Film, Playhead
 from cryptfate.viewer.server import OPENING_VARIABLE
 
 _OPENING = json.loads(os.environ.get(OPENING_VARIABLE, "{}"))
+_TITLE = _OPENING.get("title", "cryptfate")
 _STYLE = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
 
 Value = TypeVar("Value")
-# Goes on to the next seed, to the first run from it that fixes if its argument says so.
-Next = Callable[[bool], None]
+
+
+class _Asked(NamedTuple):
+    """The settings, and whether their run plays at once and is to be one that fixes."""
+
+    settings: Settings
+    plays: bool = False
+    until_fixed: bool = False
+
+    def changed(self, name: str, text: str) -> "_Asked":
+        return self if self.settings[name] == text else _Asked(self.settings | {name: text})
 
 
 @solara.component
 def Page() -> None:  # noqa: N802 (Solara looks for this name)
-    first = solara.use_memo(lambda: opening(_OPENING.get("settings", {})), [])
-    # `asked` is None for a run that waits for Play, else whether it is to be one that fixes.
-    state: tuple[Settings, bool | None] = (first, None)
-    (settings, asked), set_state = solara.use_state(state)
+    first = solara.use_memo(lambda: _Asked(opening(_OPENING.get("settings", {}))), [])
+    asked, ask = solara.use_state(first)
 
     def change(name: str, text: str) -> None:
-        set_state(lambda old: old if old[0][name] == text else (old[0] | {name: text}, None))
+        ask(lambda before: before.changed(name, text))
 
     solara.Style(_STYLE)
-    solara.Title(_OPENING.get("title", "cryptfate"))
+    solara.Title(_TITLE)
     with solara.Div(classes=["crypt-page"]):
-        settings_panel(settings, solara.use_memo(lambda: change, []))
+        settings_panel(asked.settings, solara.use_memo(lambda: change, []))
         with solara.Column(classes=["crypt-main"], gap="8px"):
-            solara.Text(_OPENING.get("title", "cryptfate"), classes=["crypt-title"])
+            solara.Text(_TITLE, classes=["crypt-title"])
             try:
-                question = read(settings)
+                question = read(asked.settings)
             except InputError as error:
                 solara.Error(str(error))
                 return
-
-            def go_on(until_fixed: bool) -> None:
-                set_state((settings | {"seed": str(question.seed + 1)}, until_fixed))
-
-            _run(question, asked, go_on).key(repr((question, asked)))
+            _run(question, asked, ask)
             with solara.Row():
                 for each in compared(question.process, question.start):
-                    _probability(*each).key(repr(each))
+                    _probability(*each).key(each[0].structure)
 
 
-def _use_background(work: Callable[[], Value]) -> Value | None:
-    """The result of `work`, once it is done. It stops if its part of the page is replaced."""
+def _use_background(work: Callable[[], Value], task: object) -> Value | None:
+    """The result of `work`, once it is done. Another `task` stops it, and starts afresh."""
 
-    def run(cancel: threading.Event) -> Value:
+    def run(cancel: threading.Event) -> tuple[object, Value]:
         def check() -> None:
             if cancel.is_set():
                 raise CancelledError
 
         with quiet(check):
-            return work()
+            return task, work()
 
-    result: Any = solara.use_thread(run, [], intrusive_cancel=False)
+    result: Any = solara.use_thread(run, [task], intrusive_cancel=False)
     if result.error:
         raise result.error
-    return result.value
+    return result.value[1] if result.value and result.value[0] == task else None
 
 
 @solara.component
-def _run(question: Question, asked: bool | None, go_on: Next) -> None:
-    history = _use_background(partial(record, question, until_fixed=bool(asked)))
-    with solara.Column(classes=["crypt-run"], gap="8px"):
-        if history is None:
-            waiting = "Looking for a run that fixes…" if asked else "Simulating…"
-            solara.Text(waiting, classes=["crypt-waiting"])
-        else:
-            _player(history, asked is not None, go_on)
+def _run(question: Question, asked: _Asked, ask: Callable[[_Asked], None]) -> None:
+    """Its buttons outlast each run, or a press that also leaves a changed field would be lost."""
+    film = _use_background(partial(Film, question, until_fixed=asked.until_fixed), asked)
+    unplayed = Playhead(is_playing=asked.plays)
+    kept, keep = solara.use_state((asked, unplayed))
 
+    def own(state: tuple[_Asked, Playhead]) -> Playhead:
+        return state[1] if state[0] == asked else unplayed
 
-@solara.component
-def _player(history: History, plays_at_once: bool, go_on: Next) -> None:
-    film = solara.use_memo(lambda: Film(history), [])
-    head, move = solara.use_state(
-        Playhead(history.steps, since=time.monotonic() if plays_at_once else None)
-    )
+    def move(how: Callable[[Playhead], Playhead]) -> None:
+        # From the latest state, as a tick may come after a Pause that is not yet drawn.
+        keep(lambda state: (asked, how(own(state))))
+
+    def go_on(until_fixed: bool) -> None:
+        ask(_Asked(asked.settings | {"seed": str(question.seed + 1)}, True, until_fixed))
+
+    head, last = own(kept), film.last if film else math.inf
+    press = Playhead.paused if head.is_playing else partial(Playhead.playing, last=last)
     with solara.Row(classes=["crypt-buttons"], gap="8px"):
-        if head.is_playing:
-            solara.Button("Pause", lambda: move(Playhead.paused), color="primary")
+        solara.Button("Pause" if head.is_playing else "Play", lambda: move(press), color="primary")
+        solara.Button("Step", lambda: move(lambda at: at.stepped(last)), disabled=head.step >= last)
+        solara.Button("Rewind", lambda: move(lambda _: Playhead()))
+        solara.Button("Next run", partial(go_on, False))
+        solara.Button("Next run that fixes", partial(go_on, True))
+    beat = (head.since or 0.0) if film and head.is_playing else None
+    _metronome(beat=beat, event_tick=lambda _: move(lambda at: at.at(time.monotonic(), last)))
+    with solara.Column(classes=["crypt-run"], gap="8px"):
+        if film:
+            _frame(film, min(head.step, film.last))
         else:
-            solara.Button(
-                "Play", lambda: move(lambda at: at.playing(time.monotonic())), color="primary"
-            )
-        solara.Button("Step", lambda: move(Playhead.stepped), disabled=head.step == head.last)
-        solara.Button("Rewind", lambda: move(Playhead(head.last)))
-        solara.Button("Next run", lambda: go_on(False))
-        solara.Button("Next run that fixes", lambda: go_on(True))
-    _metronome(beat=head.since, event_tick=lambda _: move(lambda at: at.at(time.monotonic())))
-    solara.Text(film.state(head.step), classes=["crypt-state", f"crypt-{film.fate(head.step)}"])
-    solara.use_memo(lambda: film.show(head.step), [head.step])
+            waiting = "Looking for a run that fixes…" if asked.until_fixed else "Simulating…"
+            solara.Text(waiting, classes=["crypt-waiting"])
+
+
+@solara.component
+def _frame(film: Film, step: int) -> None:
+    film.show(step)
+    solara.Text(film.state(step), classes=["crypt-state", f"crypt-{film.fate(step)}"])
     quickly = {"compress_level": 1}
-    solara.FigureMatplotlib(film.scene.figure, [head.step], "png", dpi=120, pil_kwargs=quickly)
-    solara.Text(f"{history.origin}.", classes=["crypt-origin"])
+    solara.FigureMatplotlib(film.scene.figure, [film, step], "png", dpi=120, pil_kwargs=quickly)
+    solara.Text(f"{film.origin}.", classes=["crypt-origin"])
 
 
 @solara.component_vue("metronome.vue")
@@ -126,7 +138,10 @@ def _metronome(beat: float | None, event_tick: Callable[[Any], None]) -> None:
 
 @solara.component
 def _probability(process: Process, start: Start) -> None:
-    value, notes = _use_background(partial(odds, process, start)) or ("solving…", ())
+    value, notes = _use_background(partial(odds, process, start), (process, start)) or (
+        "solving…",
+        (),
+    )
     with solara.Column(gap="0", classes=["crypt-odds", f"crypt-odds-{process.structure}"]):
         solara.Text(f"Fixation probability, {process.structure}")
         solara.Text(value, classes=["crypt-value"])

@@ -1,10 +1,10 @@
 """Playing a recorded run of the Mesa model against the clock."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from cryptfate.crypt.history import History, record_history
+from cryptfate.crypt.history import record_history
 from cryptfate.plots.crypt import MAX_POINTS, describe_state, spread_steps
 from cryptfate.plots.scene import Scene
 from cryptfate.viewer.controls import Question
@@ -16,50 +16,43 @@ _MAX_STEPS = 300_000
 _FIRST_GENERATIONS = 5  # the time axis starts this long, and doubles so as not to give the end away
 
 
-def record(question: Question, *, until_fixed: bool) -> History:
-    return record_history(*question, until_fixed=until_fixed, max_steps=_MAX_STEPS)
-
-
 @dataclass(frozen=True)
 class Playhead:
-    """How many of a run's `last` steps are shown. `since` is the clock's time while it plays."""
+    """How many steps of a run are shown. `since` is the clock's time at the last frame played."""
 
-    last: int
     position: float = 0.0
+    is_playing: bool = False
     since: float | None = None
 
     @property
     def step(self) -> int:
         return int(self.position)
 
-    @property
-    def is_playing(self) -> bool:
-        return self.since is not None
-
-    def playing(self, now: float) -> "Playhead":
-        """From where it is, or again from the beginning."""
-        return Playhead(self.last, self.position if self.step < self.last else 0.0, now)
+    def playing(self, last: float) -> "Playhead":
+        """From where it is, or again from the beginning if it is at the `last` step."""
+        return Playhead(self.position if self.step < last else 0.0, is_playing=True)
 
     def paused(self) -> "Playhead":
-        return replace(self, since=None)
+        return Playhead(self.position)
 
-    def stepped(self) -> "Playhead":
-        return Playhead(self.last, min(self.step + 1, self.last))
+    def stepped(self, last: float) -> "Playhead":
+        return Playhead(min(self.step + 1, last))
 
-    def at(self, now: float) -> "Playhead":
+    def at(self, now: float, last: float) -> "Playhead":
         """A slow machine shows fewer frames, and takes no longer."""
-        if self.since is None:
+        if not self.is_playing:
             return self
-        pace = max(_SLOWEST, self.last / SECONDS)
-        position = min(self.position + pace * min(now - self.since, _LONGEST_JUMP), self.last)
-        return Playhead(self.last, position, now if position < self.last else None)
+        seconds = 0 if self.since is None else min(now - self.since, _LONGEST_JUMP)
+        position = min(self.position + seconds * max(_SLOWEST, last / SECONDS), last)
+        return Playhead(position, position < last, now)
 
 
 class Film:
-    """Draws any step of one run."""
+    """Records one run, and draws any step of it."""
 
-    def __init__(self, history: History) -> None:
-        self._history = history
+    def __init__(self, question: Question, *, until_fixed: bool) -> None:
+        history = record_history(*question, until_fixed=until_fixed, max_steps=_MAX_STEPS)
+        self._history, self.last, self.origin = history, history.steps, history.origin
         self._steps = spread_steps(history.steps, MAX_POINTS)
         self._counts = history.counts(self._steps)
         # Under death-birth, and roughly otherwise, each place is refilled at the replacement rate.

@@ -18,7 +18,7 @@ from cryptfate.cli.main import main
 from cryptfate.moran.process import Process
 from cryptfate.viewer.controls import opening, read
 from cryptfate.viewer.odds import compared, odds
-from cryptfate.viewer.playback import SECONDS, Film, Playhead, record
+from cryptfate.viewer.playback import SECONDS, Film, Playhead
 
 CHROMIUM_FLAGS = [
     "--disable-gpu",
@@ -157,14 +157,13 @@ def test_the_viewer_in_a_browser(page, tmp_path):
         enter("Stem", "9")
         expect(page.locator(".v-alert")).to_contain_text("start = 9,0 is larger than the crypt")
         choose("The mutant starts as", "one stem cell")
-        enter("Seed", "3")
-        expect(page.locator(".crypt-origin")).to_contain_text("(seed 3)")
 
+        page.get_by_label("Seed").fill("3")  # the press itself leaves the field
         button("Next run that fixes").click()
-        expect(page.locator(".crypt-origin")).to_contain_text("selected because")
+        expect(page.locator(".crypt-origin")).to_contain_text(re.compile("selected .* seed 4"))
         button("Rewind").click()
         with busy_machine():
-            for _ in range(6):
+            for _ in range(5):
                 expect(state).to_contain_text("After 0 steps")
                 button("Play").click()
                 # No speed is asked for here, only less than the 15 s that a freeze lasts.
@@ -240,22 +239,21 @@ def test_a_bad_setting_is_named(name, text, cause):
 
 @pytest.mark.parametrize("frames_a_second", [2, 30])
 def test_a_takeover_plays_for_the_same_time_on_any_machine(frames_a_second):
-    head, frames = Playhead(5000).playing(0), 0
+    head, frames = Playhead(is_playing=True).at(0, 5000), 0
     while head.is_playing:
         frames += 1
-        head = head.at(frames / frames_a_second)
+        head = head.at(frames / frames_a_second, 5000)
     assert head.step == 5000
     assert frames / frames_a_second == pytest.approx(SECONDS, abs=0.05)
-    assert head.playing(20).step == 0
+    assert head.playing(5000).step == 0
 
 
 def test_a_film_ends_as_its_run_does():
-    history = record(read(opening(P53 | {"seed": 1})), until_fixed=True)
-    film = Film(history)
-    film.show(history.steps)
+    film = Film(read(opening(P53 | {"seed": 1})), until_fixed=True)
+    film.show(film.last)
     curves = film.scene.figure.axes[1].patches
     assert [curve.get_data().values[-1] for curve in curves] == [10, 10]
-    assert (film.fate(0), film.fate(history.steps)) == ("running", "fixed")
+    assert (film.fate(0), film.fate(film.last)) == ("running", "fixed")
 
 
 def test_odds_that_are_slow_to_solve_are_simulated():
