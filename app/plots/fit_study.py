@@ -72,7 +72,7 @@ def plot_sensitivity(refits: "pd.DataFrame", assumed: dict[str, float], method: 
                 misses, 0 * misses, "kx", label="nothing fits", transform=on_axis, clip_on=False
             )
         axes.set_xlabel(axis_label(held))
-        axes.set_ylabel(textwrap.fill(f"fitted {axis_label(fitted)}", 52))
+        axes.set_ylabel(textwrap.fill(f"fitted {axis_label(fitted)}", 42))
         axes.set_ylim(bottom=0)
         axes.legend(frameon=False, fontsize="small")
     return figure

@@ -143,7 +143,7 @@ def fit_models(
         finding = fit_story.overview(models, refusals, asked.observed)
         details = [block for model in models for block in model.fit._blocks()]
         if main.fit.log_likelihood is None and len(main.fit.rows) == 1:
-            details = []  # the overview has all of it
+            details = [f"Held: {main.fit._held_line()}"]  # the overview has the rest
     if on_curve and main.fit.method == "exact":
         finding += fit_story.differences(
             main, models, lambda values: question.answer("exact", main.fit.structure, values)
