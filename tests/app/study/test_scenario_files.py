@@ -81,7 +81,7 @@ def test_a_code_page_is_not_guessed():
         ("sweep.r_mut = [1, 2]\n[phase_boundary]", "r_mut is solved for"),
         ("[fixation]\nstarts = ['11,0']", "larger than the crypt"),
         ("[fixation]\nmethods = 'analytic'\nstructures = 'two-ring'", "is for the structure"),
-        ("parameters.n_sc = 50\nfixation.structures = 'two-ring'", "simulate"),
+        ("parameters = { n_sc = 50, eta_mut = 0.1 }\nfixation.structures = 'two-ring'", "simulate"),
         ("[fit]\ntable = 'absent.csv'", "[fit]: table = 'absent.csv'"),
         ("[fit]\nobserved = 0.99", "out of reach"),
         ("[fit]\nobserved = 0.2\nsensitivity.eta_mut = [0.1]", "eta_mut is fitted"),
