@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cryptfate.crypt.belt_control import Guide
 from cryptfate.crypt.belt_rule import ENTERS, RISES, SINKS, STAYS, WORD
 from cryptfate.moran.batches import DONE, Monitor
 from cryptfate.moran.chain import Floats
@@ -168,8 +169,9 @@ def _count(run: Run, mask: Words | tuple[np.uint64, ...]) -> int:
 @_inlined
 def _tick(
     belt: Belt, cuts: Integers, outcomes: NDArray[np.void], run: Run, among: int, bits: int
-) -> tuple[int, int, int]:
-    """From 64 random bits: the column, what it then holds, and whether a step was made."""
+) -> tuple[int, int, int, int]:
+    """From 64 random bits: the column, what it then holds, the bits of its first word that have
+    changed, and whether a step was made."""
     column = run.order[(bits >> _HALF) * np.uint64(among) >> _HALF]
     scaled = (bits & _LOWER_HALF) * np.uint64(len(cuts))
     slot, coin = scaled >> _HALF, np.int64(scaled & _LOWER_HALF)
@@ -177,7 +179,22 @@ def _tick(
     actor = run.cells[belt.around[column, event.side], event.word]
     genotype = actor >> np.uint64(event.bit) & _ONE
     acts = np.uint64(coin < event.limit[genotype])
-    return column, _change(belt, run, column, event.change, -genotype, -acts), np.int64(acts)
+    before = run.cells[column, 0]
+    holds = _change(belt, run, column, event.change, -genotype, -acts)
+    return column, holds, before ^ run.cells[column, 0], np.int64(acts)
+
+
+@_inlined
+def _drift(belt: Belt, guide: Guide, run: Run, rates: int, among: int) -> float:
+    """The rate at which the guess of `belt_control` is expected to change."""
+    worth, drift = run.idle[1] * guide.worth[guide.window], 0.0
+    for index in range(among):
+        column = run.order[index]
+        own = run.cells[column, 0] & guide.window
+        worth += guide.worth[own]
+        drift += guide.drifts[rates, own, run.cells[belt.around[column, 0], 0] & guide.window]
+        drift += guide.drifts[rates, own, run.cells[belt.around[column, 2], 0] & guide.window]
+    return drift * math.exp(-worth)
 
 
 @kernel(_nrt=False)
@@ -185,14 +202,16 @@ def write_runs(
     belt: Belt,
     proposals: Proposals,
     schedule: Schedule,
+    guide: Guide,
     run: Run,
     seed: int,
     first: int,
     endings: Floats,
     counts: NDArray[np.int32],
+    drifted: Floats,
     monitor: Monitor,
 ) -> None:
-    """Fill the two parts of a diary with the replicates from `first` on."""
+    """Fill the two parts of a diary, and each run's summed drift, from replicate `first` on."""
     for index in range(len(endings)):
         stream, uniform = draw(new_stream(seed, first + index))
         # A limit on the steps needs each one of them, and so no idle column.
@@ -209,20 +228,25 @@ def write_runs(
                     break
                 among = len(run.holds) if busy < 0 else busy
                 tick_rate = among * proposals.tick_rates[rates]
-                # Waits are logarithms of uniform numbers, which are cheaper to multiply than to add.
+                # Waits are logarithms of uniform numbers, so one logarithm serves their product.
                 # Where no day is to be met, each counts at its mean.
                 is_timed, product = last_day < np.inf, 1.0
                 least = math.exp((day - last_day) * tick_rate) if is_timed else 0.0
                 watched = _WILD | _MUTANT | _WILD_STEM * (conversion == np.inf)
-                column, holds, done, made = np.uint64(0), run.holds[0], 0, 0
-                while done < allowed and not (holds ^ run.holds[column]) & watched:
+                drift = _drift(belt, guide, run, rates, among) if guide.window else 0.0
+                column, holds, moved, done, made = np.uint64(0), run.holds[0], np.uint64(0), 0, 0
+                while done < allowed and not (holds ^ run.holds[column]) & watched | np.int64(
+                    moved & guide.window
+                ):
                     if is_timed:
                         stream, uniform = draw(stream)
                         product *= 1 - uniform
                         if product <= least:
                             break
                     stream, _ = draw(stream)
-                    column, holds, acted = _tick(belt, cuts, outcomes, run, among, scramble(stream))
+                    column, holds, moved, acted = _tick(
+                        belt, cuts, outcomes, run, among, scramble(stream)
+                    )
                     done, made = done + 1, made + acted
                 waited = (-math.log(product) if is_timed else done) / tick_rate
                 waited = last_day - day if product <= least else waited
@@ -230,6 +254,7 @@ def write_runs(
                 idling = run.idle[0] * proposals.idle_rates[rates, 0]
                 idling += run.idle[1] * proposals.idle_rates[rates, 1]
                 steps, ticks = steps + made + waited * idling, ticks + done
+                drifted[index] += drift * done / tick_rate if drift else 0.0
                 if holds != run.holds[column]:
                     busy = _note(belt, run, column, holds, busy)
                     conversion = min(conversion, np.inf if run.holding[_WILD_STEM] else day)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from cryptfate.crypt.belt_control import UNGUIDED, guide
 from cryptfate.crypt.belt_rule import WORD, as_belt, change_masks, events, words
 from cryptfate.crypt.belt_runs import DRAWS, PROPOSAL, Belt, Proposals, Run, Schedule, write_runs
 from cryptfate.crypt.geometry import start_places
@@ -14,6 +15,7 @@ from cryptfate.moran.chain import Floats
 from cryptfate.moran.days import Stretch
 from cryptfate.moran.diary import Diary, Plan, Writer
 from cryptfate.moran.errors import InputError
+from cryptfate.moran.fate import FIXED
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import BeltParameters
 from cryptfate.moran.precision import simulate
@@ -29,13 +31,14 @@ _NO_COUNTS = np.zeros((0, 0, 2), np.int32)
 
 def simulate_belt(process: Process, start: Start, sampling: Sampling) -> Outcome:
     cells = process.parameters.cells
-    plan = Plan(np.array([math.inf]), 1.0, sampling.max_steps or math.inf, change_limit(cells))
+    limits = sampling.max_steps or math.inf, change_limit(cells)
+    plan = Plan(np.array([math.inf]), 1.0, *limits, controlled=sampling.precision is not None)
     write = belt_diary([Stretch(math.inf, process)], plan, start, sampling.seed)
 
     def work(first: int, count: int, monitor: Monitor) -> Floats:
         diary = Diary(np.zeros((count, len(ENDING))), _NO_COUNTS)
-        write(first, diary, monitor)
-        return tally_endings(diary.endings)
+        controls = write(first, diary, monitor)
+        return tally_endings(diary.endings, controls)
 
     return simulate(work, sampling, max(1, min(2**24 // cells**2 + 64, 8192, sampling.runs // 16)))
 
@@ -56,13 +59,13 @@ def record_belt(process: Process, start: Start, steps: Steps, seed: int) -> Reco
 
 def belt_diary(stretches: Sequence[Stretch], plan: Plan, start: Start, seed: int) -> Writer:
     in_force = [as_belt(stretch.process.parameters) for stretch in stretches]
-    belts = list(dict.fromkeys(in_force))
+    belts = list(dict.fromkeys(reversed(in_force)))[::-1]
     max_ticks = math.inf
     if plan.max_steps == math.inf and plan.ends[-1] == math.inf:
         max_ticks = plan.max_changes * _ticks_a_change(in_force[-1])
     sets = np.array([belts.index(each) for each in in_force], np.int64)
     schedule = Schedule(sets, plan.ends, np.full(len(sets), float(plan.max_steps)), max_ticks)
-    return _writer(belts, plan.pace, schedule, start, seed)
+    return _writer(belts, plan.pace, schedule, start, seed, plan.controlled)
 
 
 def _ticks_a_change(belt: BeltParameters) -> float:
@@ -72,7 +75,12 @@ def _ticks_a_change(belt: BeltParameters) -> float:
 
 
 def _writer(
-    belts: Sequence[BeltParameters], pace: float, schedule: Schedule, start: Start, seed: int
+    belts: Sequence[BeltParameters],
+    pace: float,
+    schedule: Schedule,
+    start: Start,
+    seed: int,
+    controlled: bool = False,
 ) -> Writer:
     rows, columns, stem_rows = belts[0].rows, belts[0].columns, belts[0].stem_rows
     if rows > MAX_ROWS:
@@ -83,11 +91,14 @@ def _writer(
     around = np.add.outer(np.arange(columns), [-1, 0, 1]) % columns
     kind = tuple if rows <= _MOST_UNROLLED_ROWS else np.array
     whole, stem = (kind(words((1 << count) - 1, rows)) for count in (rows, stem_rows))
-    belt = Belt(change_masks(rows), whole, stem, around.astype(np.uint64), *start_places(start, belts[0]))
+    belt = Belt(
+        change_masks(rows), whole, stem, around.astype(np.uint64), *start_places(start, belts[0])
+    )
     each = zip(*(_proposals(one, pace) for one in belts), strict=True)
     proposals = Proposals(*map(np.array, each))
+    guided, first_guess = guide(belts, pace, start) if controlled else (UNGUIDED, 0.0)
 
-    def write(first: int, diary: Diary, monitor: Monitor) -> None:
+    def write(first: int, diary: Diary, monitor: Monitor) -> Floats | None:
         run = Run(
             cells=np.zeros((columns, len(belt.whole)), np.uint64),
             holds=np.zeros(columns, np.int64),
@@ -96,7 +107,9 @@ def _writer(
             position=np.zeros(columns, np.int64),
             idle=np.zeros(2, np.int64),
         )
-        write_runs(belt, proposals, schedule, run, seed, first, *diary, monitor)
+        drifted = np.zeros(len(diary.endings))
+        write_runs(belt, proposals, schedule, guided, run, seed, first, *diary, drifted, monitor)
+        return (diary.endings[:, 0] == FIXED) - first_guess - drifted if controlled else None
 
     return write
 

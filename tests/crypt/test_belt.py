@@ -54,6 +54,20 @@ def test_the_simulator_meets_the_mutants_of_the_colon(rate, chance):
     assert result.fixation_probability == pytest.approx(chance, abs=0.015)
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [{"start": "sc"}, {"start": "2,1", "max_steps": 10**6}, {"r_mut": 0.4}, INJURED, LABEL],
+)
+def test_a_precision_takes_few_runs_and_its_interval_holds(settings):
+    asked = SMALL | settings
+    exact = belt(**asked).fixation_probability
+    found = [belt(**asked, method="simulate", precision=0.002, seed=seed) for seed in range(12)]
+    scores = [(each.fixation_probability - exact) / each.standard_error for each in found]
+    assert abs(np.mean(scores)) < 1
+    assert np.std(scores) < 1.6
+    assert found[0].runs < exact * (1 - exact) / 0.002**2 / 2
+
+
 @pytest.mark.parametrize("sizes", [(3, 3, 6), (2, 4, 4), (1, 3, 4)])
 def test_times_are_those_of_the_plain_chain(sizes):
     values = SMALL | dict(zip(("columns", "n_sc", "n_dc"), sizes, strict=True))
