@@ -44,6 +44,13 @@ class _Asked(NamedTuple):
     def changed(self, name: str, text: str) -> "_Asked":
         return self if self.settings[name] == text else _Asked(self.settings | {name: text})
 
+    def next_run(self, until_fixed: bool) -> "_Asked":
+        try:
+            seed = read(self.settings).seed + 1
+        except InputError:  # which the page is about to show
+            return self
+        return _Asked(self.settings | {"seed": str(seed)}, True, until_fixed)
+
 
 @solara.component
 def Page() -> None:  # noqa: N802 (Solara looks for this name)
@@ -88,7 +95,9 @@ def _use_background(work: Callable[[], Value], task: object) -> Value | None:
 
 
 @solara.component
-def _run(question: Question, asked: _Asked, ask: Callable[[_Asked], None]) -> None:
+def _run(
+    question: Question, asked: _Asked, ask: Callable[[Callable[[_Asked], _Asked]], None]
+) -> None:
     """Its buttons outlast each run, or a press that also leaves a changed field would be lost."""
     film = _use_background(partial(Film, question, until_fixed=asked.until_fixed), asked)
     unplayed = Playhead(is_playing=asked.plays)
@@ -101,17 +110,14 @@ def _run(question: Question, asked: _Asked, ask: Callable[[_Asked], None]) -> No
         # From the latest state, as a tick may come after a Pause that is not yet drawn.
         keep(lambda state: (asked, how(own(state))))
 
-    def go_on(until_fixed: bool) -> None:
-        ask(_Asked(asked.settings | {"seed": str(question.seed + 1)}, True, until_fixed))
-
     head, last = own(kept), film.last if film else math.inf
     press = Playhead.paused if head.is_playing else partial(Playhead.playing, last=last)
     with solara.Row(classes=["crypt-buttons"], gap="8px"):
         solara.Button("Pause" if head.is_playing else "Play", lambda: move(press), color="primary")
         solara.Button("Step", lambda: move(lambda at: at.stepped(last)), disabled=head.step >= last)
         solara.Button("Rewind", lambda: move(lambda _: Playhead()))
-        solara.Button("Next run", partial(go_on, False))
-        solara.Button("Next run that fixes", partial(go_on, True))
+        solara.Button("Next run", lambda: ask(lambda before: before.next_run(False)))
+        solara.Button("Next run that fixes", lambda: ask(lambda before: before.next_run(True)))
     beat = (head.since or 0.0) if film and head.is_playing else None
     _metronome(beat=beat, event_tick=lambda _: move(lambda at: at.at(time.monotonic(), last)))
     with solara.Column(classes=["crypt-run"], gap="8px"):
