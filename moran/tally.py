@@ -115,7 +115,8 @@ def tally_outcome(tally: Floats, *, in_days: bool = False) -> Outcome:
     elif counts[SAFE]:
         warnings.append(
             "In some runs the mutant could no longer be lost, but took too long to reach every "
-            "cell. They count as fixed, and mean times are withheld; method 'exact' gives them."
+            "cell. They count as fixed, and mean times are withheld. Method 'exact' gives them "
+            "within its limit, and a large max_steps follows every run to its end."
         )
     elif counts[DOOMED] and not unfinished:
         warnings.append(
