@@ -56,7 +56,13 @@ def test_the_simulator_meets_the_mutants_of_the_colon(rate, chance):
 
 @pytest.mark.parametrize(
     "settings",
-    [{"start": "sc"}, {"start": "2,1", "max_steps": 10**6}, {"r_mut": 0.4}, INJURED, LABEL],
+    [
+        {"start": "sc"},
+        {"start": "2,1", "max_steps": 10**6},
+        {"r_mut": 0.6, "start": "2,2"},
+        INJURED,
+        LABEL,
+    ],
 )
 def test_a_precision_takes_few_runs_and_its_interval_holds(settings):
     asked = SMALL | settings
