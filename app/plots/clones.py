@@ -1,6 +1,7 @@
 """Clone sizes against their fit, a panel for each group and day."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from cryptfate.calibration.experiments.clones.report import FittedDay
 from cryptfate.calibration.experiments.clones.scoring import EDGES
 from cryptfate.moran.tally import binomial_interval
+from cryptfate.plots.canvas import is_narrow
 from cryptfate.plots.fitted import group_colour
 from cryptfate.plots.style import OBSERVED, panels, plain
 
@@ -23,8 +25,11 @@ def plot_clones(days: Sequence[FittedDay], by_role: bool) -> Figure:
     groups = [[day for day in days if day.group == name] for name in names]
     most = max(map(len, groups))
     columns = -(-most // -(-most // _MOST_COLUMNS))
-    # Each group begins on a row of its own.
+    # Each group begins on a row of its own, or in a narrow figure has a column.
     slots = [day for group in groups for day in (*group, *[None] * (-len(group) % columns))]
+    if is_narrow():
+        columns = max(len(groups), 2)
+        slots = [day for row in zip_longest(*groups) for day in row]
     figure, axes = panels(
         len(slots), columns=columns, size=(max(2.3, 5 / columns), 2.5), sharey=True
     )

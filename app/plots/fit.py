@@ -1,6 +1,7 @@
 """A fit to counts of clones: data against model, ridges, and likelihood profiles."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -20,6 +21,7 @@ from cryptfate.calibration.inference.profile import DROP_95
 from cryptfate.calibration.inference.unknowns import name_of
 from cryptfate.moran.progress import progress
 from cryptfate.plots import style
+from cryptfate.plots.facets import from_start
 from cryptfate.plots.fitted import fitted_label, legend_above
 from cryptfate.plots.tracing import traced_drawings
 
@@ -83,7 +85,8 @@ def _draw_rows(panel: Axes, rows: Sequence[FittedRow], colour: str) -> None:
     panel.plot(fitted, places, "D", mfc="none", mew=1.5, ms=8, color=colour, label="fitted")
     if len(rows) <= _MAX_LABELLED_ROWS:
         names = [
-            "\n".join(text[:30] for text in (row.condition, row.setting) if text) or f"row {place}"
+            "\n".join(text[:30] for text in (row.condition, _in_words(row.setting)) if text)
+            or f"row {place}"
             for row, place in zip(rows, places, strict=True)
         ]
         if len(rows) > 8:
@@ -93,6 +96,10 @@ def _draw_rows(panel: Axes, rows: Sequence[FittedRow], colour: str) -> None:
         panel.set_ylabel("row")
     panel.set(xlabel="fixation probability", ylim=(len(rows) + 0.6, 0.4))
     legend_above(panel)
+
+
+def _in_words(setting: str) -> str:
+    return re.sub(r"start = (sc|dc)", lambda start: from_start(start[1]), setting)
 
 
 def _draw_ridge(panel: Axes, part: Part) -> None:

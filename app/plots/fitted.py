@@ -16,8 +16,9 @@ MEANINGS = {
     "p_replace": "chance to win a contest",
     "fixation_probability": "fixation probability",
     "drift_rate": "λ/N², per day",
-    "mutation_rate": "chance of a mark at each replacement",
-    "background": "share of crypts marked from birth",
+    "mutation_rate": "marks per replacement",
+    "background": "share marked from birth",
+    "mean_conversion_days": "days to conversion",
 }
 
 

@@ -6,16 +6,19 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from cryptfate.plots import style
+from cryptfate.plots.fitted import fitted_label
 
 
-def plot_plan(curve: pd.DataFrame, clones: int, power: float, scored: str, sought: str) -> Figure:
+def plot_plan(
+    curve: pd.DataFrame, clones: int, power: float, scored: str, sought: tuple[str, float]
+) -> Figure:
     figure, (panel,) = style.panels()
     panel.plot(curve["clones"], curve["power"], color=style.BLUE)
     panel.axhline(power, color=style.GREY, lw=1, ls="--")
     panel.plot(clones, power, "D", color=style.VERMILION, label=f"{clones:,} {scored.split()[0]}")
     panel.set(
         xlabel=scored,
-        ylabel=f"chance of detecting {sought}",
+        ylabel=f"chance of detecting\na {fitted_label(sought[0])} of {sought[1]:g}",
         xlim=(0, None),
         ylim=(0, 1.02),
     )
@@ -26,8 +29,8 @@ def plot_plan(curve: pd.DataFrame, clones: int, power: float, scored: str, sough
 
 def plot_designs(names: Sequence[str], totals: Sequence[int], what: str) -> Figure:
     figure, (panel,) = style.panels(size=(6.4, 1.2 + 0.3 * len(names)))
-    bars = panel.barh(range(len(names)), totals, color=style.BLUE, tick_label=names)
+    bars = panel.barh(range(len(names)), totals, color=style.BLUE, tick_label=names, log=True)
     panel.bar_label(bars, [f"{total:,}" for total in totals], padding=2, fontsize="small")
-    panel.set(xlabel=what, ylabel="start; days; arms", xlim=(0, 1.15 * max(totals)))
+    panel.set(xlabel=what, xlim=(1, 5 * max(totals)))
     panel.invert_yaxis()
     return figure

@@ -28,19 +28,24 @@ def plot_posterior(posterior: Posterior) -> Figure:
     pairs = sorted(strength, key=strength.__getitem__, reverse=True)[:_MOST_PAIRS]
     pairs = [pair for pair in pairs if strength[pair] > _TOGETHER]
     count = len(labels) + len(pairs)
-    figure, axes = style.panels(count, columns=2 if count == 4 else 3, size=(3.6, 2.8))
+    figure, axes = style.panels(count, columns=2 if count == 4 else 3, size=(3.6, 3.0))
     for panel, label in zip(axes, labels, strict=False):
         _draw_value(panel, posterior, label)
     for panel, (across, up) in zip(axes[len(labels) :], pairs, strict=True):
         panel.plot(
             draws[across], draws[up], ".", ms=2, alpha=0.2, color=style.BLUE, rasterized=True
         )
-        panel.set(xlabel=fitted_label(across), ylabel=fitted_label(up))
+        panel.set(xlabel=_label(across), ylabel=_label(up))
         panel.locator_params(nbins=5)
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
     )
     return figure
+
+
+def _label(label: str) -> str:
+    """The panels are small, so the name goes under its meaning."""
+    return fitted_label(label).replace(" (", "\n(", 1)
 
 
 def _draw_value(panel: Axes, posterior: Posterior, label: str) -> None:
@@ -63,6 +68,6 @@ def _draw_value(panel: Axes, posterior: Posterior, label: str) -> None:
     arms = [[value.median - value.low], [value.high - value.median]]
     look: Any = {"fmt": "o", "ms": 4, "color": style.BLACK, "label": "median and middle 95%"}
     panel.errorbar(value.median, 1.08 * shares.max(), xerr=arms, **look)
-    panel.set(xlabel=fitted_label(label), ylabel="share of draws")
+    panel.set(xlabel=_label(label), ylabel="share of draws")
     panel.locator_params(nbins=5)
     panel.locator_params(axis="x", integer=isinstance(prior, range))

@@ -12,9 +12,9 @@ from cryptfate.calibration.experiments.counts.cases import Case
 from cryptfate.calibration.experiments.counts.report import count_interval
 from cryptfate.moran.process import start_label
 from cryptfate.plots import style
+from cryptfate.plots.facets import from_start
 from cryptfate.plots.fitted import group_colour
 
-_STARTS = {"sc": "from a stem cell", "dc": "from a differentiated cell"}
 _MOST_IN_LEGEND = 8
 
 # The rows of a part that follow one curve, by their case without its day and their condition.
@@ -45,8 +45,7 @@ def _series(part: Part) -> Iterator[_Series]:
 
 
 def _start(case: Case) -> str:
-    label = start_label(case.cohort.start)
-    return _STARTS.get(label, f"from {label.replace(':', ' ')}")
+    return from_start(start_label(case.cohort.start))
 
 
 def _name(one: _Series, every: list[_Series], with_start: bool) -> str:

@@ -60,13 +60,13 @@ class Plan(Result):
 
         if self._power_at is None:
             shown = self.designs[:_DESIGNS_SHOWN]
-            names = ["; ".join(filter(None, _described(each).values())) for each in shown]
+            names = [*map(_in_a_line, shown)]
             totals = [each.total_mice or each.total_clones for each in shown]
             what = (
                 f"{'mice' if self.mice else self._counted} for an interval of width {self.width:g}"
             )
             return plot_designs(names, totals, what)
-        scored, sought = f"{self._counted} scored{self._each}", f"{self.target} = {self.value:g}"
+        scored, sought = f"{self._counted} scored{self._each}", (self.target, self.value)
         return plot_plan(self.to_frame(), self.clones, self.power, scored, sought)
 
     def _power(self, clones: np.ndarray) -> np.ndarray:
@@ -104,10 +104,9 @@ class Plan(Result):
                 f"Score {effort} to detect {sought} with a power of {self.power:.4g}, at a "
                 f"significance level of {self.significance:g}."
             )
-        best = "; ".join(f"{k} {v}" for k, v in _described(self.designs[0]).items() if v)
         return (
             f"For a 95% interval of width {self.width:g} around {sought}, the cheapest design "
-            f"({best}) takes {effort}."
+            f"({_in_a_line(self.designs[0])}) takes {effort}."
         )
 
     def _tables(self) -> Iterator[Block]:
@@ -146,3 +145,8 @@ def _described(design: RankedDesign) -> dict[str, str]:
         "days": ", ".join(f"{day:g}" for day in design.days),
         "arms": " and ".join(arms) * bool(design.during),
     }
+
+
+def _in_a_line(design: RankedDesign) -> str:
+    words = {"start": "from", "days": "days" if design.days[1:] else "day", "arms": ""}
+    return "; ".join(f"{words[k]} {v}".strip() for k, v in _described(design).items() if v)

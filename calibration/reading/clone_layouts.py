@@ -6,7 +6,7 @@ from functools import partial
 
 from cryptfate.calibration.reading.clone_columns import read_day_columns
 from cryptfate.calibration.reading.clone_counts import Options, Reading, is_padding
-from cryptfate.calibration.reading.clone_matrix import read_days_by_sizes
+from cryptfate.calibration.reading.clone_matrix import read_days_by_sizes, size_named
 from cryptfate.calibration.reading.clone_rows import COUNT_NAMES, read_rows
 from cryptfate.calibration.reading.clone_sizes import MAX_BINS, names_size
 from cryptfate.calibration.reading.days import names_time, parse_day, split_day
@@ -28,10 +28,17 @@ def header_score(cells: list[Cell], days_given: Sequence[float] | None = None) -
         return 2 * MAX_BINS
     if time and any(map(names_extent, headings)):
         return MAX_BINS
+    sizes = [size_named(cell) for cell in filled if size_named(cell)]
+    if time and sizes[1:] and sizes == list(range(1, len(sizes) + 1)):
+        return MAX_BINS
+    # In a row of counts, a mouse called d or D1 must not pass for the name of a time.
+    time = any(names_time(each) and len(each.name) > 1 for each in headings)
+    worth = sum(1 if time or size or not is_number(day) else 0.01 for day in days)
+    worth += size * MAX_BINS / 2
     if named and (size or len(named) > 1):  # one alone may be a title
-        return 1 + len(named) + len(days)
+        return 1 + len(named) + worth
     if days and (time or size or not all(map(is_number, days))):
-        return 1 + len(days)
+        return 1 + worth
     if (time and len(filled) > 2) or (size and days_given):
         return 1.5
     if days_given and _is_data(cells) and len(cells) >= len(days_given):

@@ -165,7 +165,7 @@ def _sizes_across(table: Table, columns: list[int], options: Options) -> tuple[l
                 raise table.error(table.header, column, "is not a count; give numbers of clones.")
         return list(extents), extents_as_sizes(table, of_rows, options.bins, options.unit)
     for size, column in enumerate(columns, 1):
-        if _size_named(table.header.cells[column]) != size:
+        if size_named(table.header.cells[column]) != size:
             raise table.error(
                 table.header,
                 column,
@@ -174,14 +174,20 @@ def _sizes_across(table: Table, columns: list[int], options: Options) -> tuple[l
             )
     if not columns:
         raise table.lacks_columns("beside the day, give a column called size, fraction or degrees.")
+    for column in columns:
+        parts = as_text(table.header.cells[column]).partition("/")[2]
+        if parts not in ("", str(len(columns))):
+            raise table.error(
+                table.header, column, f"is one of {parts} sizes; give a column for each of them."
+            )
     sizes = Sizes(np.arange(1, len(columns) + 1), len(columns), "listed")
     return columns, _complete(table, sizes, options)
 
 
-def _size_named(cell: Cell) -> float | None:
-    """The number in a column's name such as 3, Size 3, or R's X3."""
+def size_named(cell: Cell) -> float | None:
+    """The number in a column's name such as 3, 3/8, Size 3, or R's X3."""
     try:
-        return parse_number(re.sub(r"(?i)^(size|bin|x)[ _.]*", "", as_text(cell)))
+        return parse_number(re.sub(r"(?i)^(size|bin|x)[ _.]*|/\d+$", "", as_text(cell)))
     except ValueError:
         return None
 

@@ -346,3 +346,19 @@ def test_a_plain_table_is_recorded_as_a_matrix(read):
     rows = as_rows([table])
     assert rows[0] == {"size (1-2)": 1, "4 days": 3, "4.1 days": 2}
     assert described(read(pd.DataFrame(rows))[0])[1:] == described(table)[1:]
+
+
+@pytest.mark.parametrize("mice", [("d", "h"), ("D1", "D2"), ("a", "d")])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "mouse,day,1/3,2/3,3/3\n{0},5,61,27,9\n{1},5,55,31,10\n",
+        "mouse,day,1,2,3\n{0},5,61,27,9\n{1},5,55,31,10\n",
+        "mouse,size,Day 5\n{0},1,61\n{0},2,27\n{0},3,9\n{1},1,55\n{1},2,31\n{1},3,10\n",
+    ],
+)
+def test_a_mouse_named_like_a_day_does_not_pass_for_the_header(text, mice, tmp_path):
+    (path := tmp_path / "mice.csv").write_text(text.format(*mice))
+    ((table,),) = read_clone_groups({"control": path}).values()
+    assert (table.counts.tolist(), table.days.tolist()) == ([[116, 58, 19]], [5])
+    assert len(table.animals) == 2
