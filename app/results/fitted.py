@@ -110,9 +110,7 @@ class Fitted(Result):
         if self._posterior is not None and self.posterior:
             fewest = min(each.effective_draws for each in self.posterior.values())
             text = f"The posterior, from draws that are worth {fewest:,} independent ones"
-            if abs((temper := self._posterior.temper) - 1) > 0.05:
-                text += f", with log L divided by {temper:.2g} for the variation between animals"
-            yield f"{text}:"
+            yield text + ", allowing for the animals" * self._posterior.is_tempered + ":"
             yield posterior_table(self.posterior)
 
     def _shared_blocks(self, counted: str = "clones") -> Iterator[Block]:

@@ -9,7 +9,6 @@ import numpy as np
 
 from cryptfate.calibration.inference.caveats import listed
 from cryptfate.calibration.inference.optimise import Bounds, Floats
-from cryptfate.calibration.inference.profile import DROP_95
 from cryptfate.calibration.inference.sampler import Sample, sample, values_at
 from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.unknowns import name_of
@@ -36,12 +35,12 @@ class PosteriorValue:
 
 @dataclass
 class Posterior:
-    """Each likelihood counted at most `temper` times less, for the variation between animals."""
+    """With `is_tempered`, it allows for the variation between animals."""
 
     draws: dict[str, Floats] = field(default_factory=dict)
     values: dict[str, PosteriorValue] = field(default_factory=dict)
     priors: dict[str, Bounds | range] = field(default_factory=dict)
-    temper: float = 0.0
+    is_tempered: bool = False
     warnings: list[str] = field(default_factory=list)
 
 
@@ -72,9 +71,8 @@ def describe_prior(prior: Bounds | range) -> str:
 
 def _add(posterior: Posterior, fit: Solution, generator: np.random.Generator) -> None:
     found, problem = fit.found, fit.found.problem
-    drops = [drop for n, drop in fit.drops.items() if name_of(n) not in problem.assumed]
-    temper = max(drops or [fit.whole_drop]) / DROP_95
-    drawn = sample(found, temper, generator)
+    assert fit.scatter is not None
+    drawn = sample(found, tempering := fit.scatter.tempering(), generator)
     priors: dict[str, Bounds | range] = {n: problem.wholes[n] for n in found.free_wholes}
     priors |= problem.bounds
     effective = round(drawn.effective) if problem.bounds else DRAWS  # whole numbers are summed
@@ -86,7 +84,7 @@ def _add(posterior: Posterior, fit: Solution, generator: np.random.Generator) ->
         posterior.values[label] = PosteriorValue(median, low, high, told, is_same, effective)
         posterior.draws[label] = draws
     posterior.priors |= priors
-    posterior.temper = max(posterior.temper, temper)
+    posterior.is_tempered |= bool(tempering.factors.size)
     posterior.warnings += _doubts(fit, drawn, effective, listed(list(priors)))
 
 

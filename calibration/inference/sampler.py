@@ -19,6 +19,7 @@ from scipy.stats import qmc
 
 from cryptfate.calibration.inference.optimise import SMOOTH, Floats, Minimum, Values, cost_of
 from cryptfate.calibration.inference.problem import Problem, Setting
+from cryptfate.calibration.inference.scatter import Tempering
 from cryptfate.calibration.inference.search import Landscape, Slice
 
 _WANTED = 1500  # effective draws
@@ -71,9 +72,11 @@ class _Stratum:
 
     problem: Problem
     setting: Setting
-    temper: float
+    lowest: float  # the cost of the best fit
+    tempering: Tempering
     used: list[tuple[_Proposal, int]] = field(default_factory=list)
     costs: list[float] = field(default_factory=list)
+    tempered: list[float] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.points: Floats = np.empty((0, len(self.problem.bounds)))
@@ -87,11 +90,17 @@ class _Stratum:
         self.used.append((proposal, len(points)))
         points = points[_is_inside(points)]
         self.points = np.concatenate([self.points, points])
-        self.costs += [cost_of(self.residuals(point)) for point in points]
+        for point in points:
+            self.costs.append(cost := cost_of(self.residuals(point)))
+            temper = 1.0
+            if self.tempering.factors.size and cost < math.inf:
+                values = values_at(self.problem, self.setting, point)
+                temper = self.tempering.at(self.problem.predictions(values))
+            self.tempered.append((cost - self.lowest) / temper)
 
     def log_weights(self) -> Floats:
         each = [math.log(count) + one.log_density(self.points) for one, count in self.used]
-        return -np.array(self.costs) / self.temper - logsumexp(each, axis=0)
+        return -np.array(self.tempered) - logsumexp(each, axis=0)
 
     def around(self, point: Floats, widest: float) -> _Proposal:
         """Shaped by the likelihood's curvature, and by its slope where that runs into a bound."""
@@ -100,15 +109,16 @@ class _Stratum:
         with np.errstate(invalid="ignore"):
             moved = [self.residuals(point + each) - here for each in np.diag(steps)]
         slopes = np.nan_to_num(np.reshape(moved, (-1, len(here))).T / steps, posinf=0, neginf=0)
-        pressed = (here @ slopes / self.temper) ** 2 * (np.minimum(point, 1 - point) == 0)
-        return _proposal(point, slopes.T @ slopes / self.temper + np.diag(pressed + widest**-2))
+        temper = math.sqrt(math.prod(self.tempering.span))
+        pressed = (here @ slopes / temper) ** 2 * (np.minimum(point, 1 - point) == 0)
+        return _proposal(point, slopes.T @ slopes / temper + np.diag(pressed + widest**-2))
 
 
-def sample(found: Landscape, temper: float, generator: np.random.Generator) -> Sample:
-    """The likelihood counts `temper` times less."""
+def sample(found: Landscape, tempering: Tempering, generator: np.random.Generator) -> Sample:
     problem, strata, planned = found.problem, [], []
+    temper = tempering.span[1]
     for setting, minima in _all_supported(found, temper).items():
-        strata.append(stratum := _Stratum(problem, setting, temper))
+        strata.append(stratum := _Stratum(problem, setting, found.cost, tempering))
         for each in minima:
             point = np.array([b.share_of(each.values[n]) for n, b in problem.bounds.items()])
             proposal = stratum.around(point, 0.3)

@@ -8,6 +8,7 @@ scales the fall in log L that intervals and tests ask for.
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -50,6 +51,29 @@ class Inflation(NamedTuple):
             return plain
         scaled = float(fdtrc(tested, self.freedom, statistic / tested / max(self.factor, 1e-9)))
         return max(scaled, plain * self.floored)
+
+
+@dataclass(frozen=True)
+class Tempering:
+    """How many times less log L counts, along each of the `axes` in which the fit can move.
+
+    Between them it is the vertical adjustment of Chandler and Bate (Biometrika 94:167, 2007).
+    """
+
+    scatter: "Scatter"
+    predicted: Floats
+    axes: Floats
+    factors: Floats
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return min(self.factors.tolist(), default=1.0), max(self.factors.tolist(), default=1.0)
+
+    def at(self, predictions: Floats) -> float:
+        move = self.scatter.standardised(predictions - self.predicted)
+        along, whole = (move @ self.axes) ** 2, float(move @ move)
+        counted = float(along @ (1 / self.factors)) + max(whole - along.sum(), 0) / self.span[1]
+        return whole / counted if counted > 0 else self.span[1]
 
 
 class Scatter:
@@ -106,6 +130,14 @@ class Scatter:
         sizes = np.maximum(np.linalg.norm(design, axis=0), 1e-100)
         return np.asarray(np.linalg.pinv(design / sizes, 1e-6) / sizes[:, None], float)
 
+    def tempering(self) -> Tempering:
+        columns = self.slopes | self._steps if self.allowed_for else {}
+        basis = orthonormal(np.reshape([*columns.values()], (-1, len(self._cell))).T)
+        scores = self._by_animal @ (basis * self._misses[:, None])
+        axes = basis @ np.linalg.eigh(scores.T @ scores)[1]
+        each = (self._trusted(self._sandwich(axes, aim)).drop for aim in np.eye(axes.shape[1]))
+        return Tempering(self, self._predicted, axes, np.array([*each]) / DROP_95)
+
     def spread(self) -> float | None:
         """The animals' standard deviation along `Problem.tilt`, by the method of moments."""
         if not self.allowed_for:
@@ -154,6 +186,9 @@ class Scatter:
         if columns:
             weights = [contrast.get(label, 0) * self._unit(label) for label in columns]
             own = self._sandwich(np.transpose(list(columns.values())), np.array(weights))
+        return self._trusted(own)
+
+    def _trusted(self, own: Inflation) -> Inflation:
         if own.freedom >= FEWEST_DEGREES - 0.5:
             return own
         # It rests on too few animals of its own, so they are taken to vary as the others do.
@@ -197,3 +232,13 @@ class Scatter:
         factor = seen + max(1 - measured, 1e-12)
         freedom = min(measured**2 / square / min(max(seen / factor, measured), 1) ** 2, 1e6)
         return Inflation(factor, float(freedom), self._found.problem.counts_only)
+
+
+def orthonormal(columns: Floats, least: float = 1e-6, scaled: bool = True) -> Floats:
+    """A basis of the directions in which `columns` reach further than `least`."""
+    if scaled:
+        columns = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    if not columns.size:
+        return columns
+    basis, strengths, _ = np.linalg.svd(columns, full_matrices=False)
+    return np.asarray(basis[:, strengths > least], float)

@@ -108,6 +108,19 @@ def test_mice_that_differ_widen_the_posterior_as_they_do_the_interval():
     assert (posterior.low, posterior.high) == pytest.approx((estimate.low, estimate.high), rel=0.01)
 
 
+def test_mice_that_differ_in_one_respect_widen_only_that():
+    crypt = {"n_sc": 2, "n_dc": 2, "replacement_rate": 0.1}
+    design = {"start": "dc", "days": [1, 40], "mice": 12, "variation": 0.2, "labelled": 0.1}
+    table = cryptfate.simulate_table(crypts=20_000, eta=0.02, seed=1, **design, **crypt)
+    result = fit(table, posterior=True, seed=1, **crypt)
+    assert result.variation.widening["labelled"] > 2 * result.variation.widening["eta"]
+    for label, estimate in result.estimates.items():
+        posterior = result.posterior[label]
+        assert posterior.high - posterior.low == pytest.approx(
+            estimate.high - estimate.low, rel=0.12
+        )
+
+
 def test_a_seed_repeats_the_draws_through_json_and_through_a_folder(tmp_path):
     result = fit(COUNTS, free="r_mut", posterior=True, out=tmp_path)
     printed = json.loads(json.dumps(result.to_dict()))

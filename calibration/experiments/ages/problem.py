@@ -12,6 +12,7 @@ from cryptfate.calibration.experiments.ages.series import KINDS, Series
 from cryptfate.calibration.inference.optimise import Floats, Values, cost_of
 from cryptfate.calibration.inference.problem import Cells, Effort, Problem
 from cryptfate.calibration.inference.ridges import slopes
+from cryptfate.calibration.inference.scatter import orthonormal
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
 from cryptfate.calibration.inference.variation import animal_weights
 
@@ -103,10 +104,10 @@ class Ages(Problem):
         for label in [label for label, numbers in self.wholes.items() if len(numbers) > 1]:
             groups = [n for n, own in enumerate(self.labels) if label in own.values()]
             moves = np.vstack([moves, due * np.isin(series.group, groups) * (series.kind == 1)])
-        followed = _basis((moves * weights).T, 1e-6)
+        followed = orthonormal((moves * weights).T)
         tested = (spans * due * weights).T
         tested /= np.maximum(np.linalg.norm(tested, axis=0), 1e-300)
-        tested = _basis(tested - followed @ (followed.T @ tested), 0.2, scaled=False)
+        tested = orthonormal(tested - followed @ (followed.T @ tested), 0.2, scaled=False)
         if not (freedom := tested.shape[1]):
             return None
         scores = np.zeros((series.individuals, freedom))
@@ -124,13 +125,3 @@ class Ages(Problem):
                 cuts = np.quantile(series.age[own], np.arange(1, count) / count)
                 spans += [own & (np.searchsorted(cuts, series.age) == n) for n in range(count)]
         return np.array(spans, float)
-
-
-def _basis(columns: Floats, least: float, scaled: bool = True) -> Floats:
-    """Orthonormal, for the directions in which `columns` reach further than `least`."""
-    if scaled:
-        columns = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-    if not columns.size:
-        return columns
-    basis, strengths, _ = np.linalg.svd(columns, full_matrices=False)
-    return np.asarray(basis[:, strengths > least], float)
