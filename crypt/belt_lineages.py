@@ -21,16 +21,16 @@ from cryptfate.moran.batches import DONE, Monitor, run_batches
 from cryptfate.moran.chain import Floats
 from cryptfate.moran.compiling import is_stopped, kernel
 from cryptfate.moran.days import pace
-from cryptfate.moran.parameters import BeltParameters
+from cryptfate.moran.parameters import SWAP_RATES, BeltParameters
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.rule import WILD_TYPE
 from cryptfate.moran.sampling import Sampling
 from cryptfate.moran.streams import draw, new_stream
 
 _MOST_SOLVED_CELLS = 12  # up to here the chain is as quick
-_CLONES = 250_000  # from each row, which keeps a standard error within about 0.001
+_CLONES = 62_500  # from each row, which keeps a standard error within about 0.002
 _FEWEST_CLONES = 2_500
-_EVENTS_A_DIVISION = 3e6  # fast swaps make runs long, so fewer are made
+_EVENTS_A_DIVISION = 1.5e6  # fast swaps make runs long, so fewer are made
 _BATCHES = 16
 _COUNTED, _LEFT_OUT = 1, 2
 
@@ -53,7 +53,7 @@ class _Grid(NamedTuple):
 
 # Both are in units of the SCs' division rate.
 _SWAPS, _TIMES = _Grid(0.1, 1.5), _Grid(0.01, 4)
-_TIMES_AT_ONCE = 4
+_TIMES_AT_ONCE = 4  # a longer table begins as a shorter one does, but is made anew
 
 
 def is_interpolated(process: Process, start: Start) -> bool:
@@ -87,7 +87,7 @@ def _nodes(belt: BeltParameters) -> dict[BeltParameters, float]:
     ratio = float(f"{belt.value('r_dc_wt') / belt.r_wt:.12g}")
     unit = belt.replace(r_wt=1, r_mut=1, r_dc_wt=ratio, r_dc_mut=ratio)
     weights = _SWAPS.cubic(belt.swap_wt / belt.r_wt)
-    return {unit.replace(swap_wt=_SWAPS.at(node)): weights[node] for node in weights}
+    return {unit.replace(**dict.fromkeys(SWAP_RATES, _SWAPS.at(k))): weights[k] for k in weights}
 
 
 def _runs(belt: BeltParameters) -> int:
@@ -95,25 +95,18 @@ def _runs(belt: BeltParameters) -> int:
     return math.ceil(np.clip(affordable * belt.columns, _FEWEST_CLONES, _CLONES) / belt.columns)
 
 
-@lru_cache(maxsize=64)
-def _longest(belt: BeltParameters) -> list[Floats]:
-    """Holds the longest table made for this belt. A shorter one would be its beginning."""
-    return [np.empty((0, belt.rows))]
-
-
+@lru_cache(maxsize=128)
 def _other_lines(belt: BeltParameters, times: int, workers: int) -> Floats:
     """[time, row]: the mean number of lines, without the one that is left out."""
-    kept, column, runs = _longest(belt), events(belt), _runs(belt)
-    if len(kept[0]) < times:
-        rule = column.side, column.change, column.rates[..., WILD_TYPE].cumsum()
-        moments, shares = np.array(list(map(_TIMES.at, range(times)))), row_shares(belt).cumsum()
+    column, runs = events(belt), _runs(belt)
+    rule = column.side, column.change, column.rates[..., WILD_TYPE].cumsum()
+    moments, shares = np.array(list(map(_TIMES.at, range(times)))), row_shares(belt).cumsum()
 
-        def work(first: int, count: int, monitor: Monitor) -> NDArray[np.int64]:
-            return _count_lines(belt.columns, *rule, shares, moments, first, count, monitor)
+    def work(first: int, count: int, monitor: Monitor) -> NDArray[np.int64]:
+        return _count_lines(belt.columns, *rule, shares, moments, first, count, monitor)
 
-        sampling = Sampling(runs=runs, seed=0, workers=workers)
-        kept[0] = np.sum(list(run_batches(work, sampling, -(-runs // _BATCHES))), axis=0) / runs
-    return kept[0]
+    sampling = Sampling(runs=runs, seed=0, workers=workers)
+    return np.sum(list(run_batches(work, sampling, -(-runs // _BATCHES))), axis=0) / runs
 
 
 @kernel

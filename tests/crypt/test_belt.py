@@ -1,11 +1,12 @@
 """The belt's closed form, chain and compiled simulator."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from belt import COLON, COLON_MUTANTS, MEANS, REFERENCE, generator
 from scipy.linalg import expm
 
-from cryptfate import InputError, ModelSettings, fixation, time_course
+from cryptfate import InputError, ModelSettings, fit, fixation, time_course
 from cryptfate.calibration.plugins import find_plugin
 from cryptfate.crypt import belt_lineages, belt_neutral, engines
 from cryptfate.moran.process import Process
@@ -188,7 +189,7 @@ def test_interpolated_survival_is_that_of_the_chain():
     process, days = Process.of(LABEL, "belt", replacement_rate=0.3), [5, 0, 0.4, 1.7, 300]
     for start in ("row:0", "row:2", "dc"):
         found = belt_lineages.interpolated_survival(process, start, days, 1)
-        assert found == pytest.approx(engines.survival(process, start, days), abs=0.003)
+        assert found == pytest.approx(engines.survival(process, start, days), abs=0.006)
 
 
 def test_the_belt_model_gives_survival_at_real_size():
@@ -200,8 +201,23 @@ def test_the_belt_model_gives_survival_at_real_size():
         process, "row:2", days, "simulate", Sampling(runs=40_000, seed=1)
     )
     plugin = find_plugin("belt")
-    assert plugin.survival(values, settings, days, []) == pytest.approx(forward, abs=0.008)
-    assert "up to 0.001" in plugin.survival_caveat(values, settings)
+    assert plugin.survival(values, settings, days, []) == pytest.approx(forward, abs=0.01)
+    assert "up to 0.002" in plugin.survival_caveat(values, settings)
+
+
+def test_a_fit_of_survival_by_row_finds_the_swap_rate_from_few_tables():
+    sizes, timing = {"columns": 4, "n_sc": 4, "n_dc": 12}, {"replacement_rate": 0.125}
+    process = Process.of(sizes | {"swap_wt": 0.4, "swap_mut": 0.4}, "belt", **timing)
+    rows = [
+        {"start": start, "day": day, "surviving": round(1000 * chance), "total": 1000}
+        for start in ("row:0", "row:1", "row:2")
+        for day, chance in zip((7, 21), engines.survival(process, start, (7, 21)), strict=True)
+    ]
+    belt_lineages._other_lines.cache_clear()
+    found = fit(pd.DataFrame(rows), structure="belt", **sizes, **timing)
+    assert found.estimates["swap"].value == pytest.approx(0.4, abs=0.03)
+    assert "interpolated" in " ".join(found.warnings)
+    assert belt_lineages._other_lines.cache_info().misses <= 14
 
 
 @pytest.mark.parametrize(
