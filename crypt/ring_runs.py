@@ -356,9 +356,14 @@ def write_diary(
                     _change(rings, run, uniform)
                     changes += 1
                     conversion = min(conversion, day if run.mutants[SC] == rings.n_sc else np.inf)
-            diary.counts[index, stretch] = run.mutants[SC], run.mutants[DC]
+            diary.counts[index, stretch, SC] = run.mutants[SC]
+            diary.counts[index, stretch, DC] = run.mutants[DC]
         row = _row(rings, run, first + index, changes >= patience, untimed) if healed else OPEN
         controls[index] = run.control[0]
         undecided = cut_off and conversion == np.inf
-        diary.endings[index] = float(row), steps, day, np.nan if undecided else conversion
+        # One by one, as numba 0.61 would allocate to assign them together.
+        for column, value in enumerate(
+            (float(row), steps, day, np.nan if undecided else conversion)
+        ):
+            diary.endings[index, column] = value
         monitor[DONE] += 1
