@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 _DELAY_SECONDS = 1.5
 _TRIAL_SECONDS = 5.0  # of progress, before its pace is trusted for a notice
+_SILENT_SECONDS = 90.0  # without any progress, which is more than compiling takes
 _LONG_SECONDS = 180.0
 _BROKEN_STREAM = (AttributeError, OSError, ValueError)  # absent, failing, closed
 _hidden: ContextVar[Callable[[], None] | None] = ContextVar("progress_hidden", default=None)
@@ -76,14 +77,15 @@ class _Meter:
         self._done, self._total = self._done + amount, total or self._total
         if self._first is None:
             self._first = (now, self._done) if amount else None
-        elif self._total and self._done > self._first[1]:
-            spent = now - self._first[0]
-            left = spent * max(0, self._total - self._done) / (self._done - self._first[1])
-            in_all = left + _to_follow.get() * (spent + left)
-            if spent > _TRIAL_SECONDS and in_all > _LONG_SECONDS and not self._has_announced:
-                self.close()
-                _announce(self._label, in_all, self._shorten)
-                self._has_announced = True
+            if not amount and now - self._began > _SILENT_SECONDS:
+                self._announce(f"has finished nothing in {_roughly(now - self._began)}")
+        elif self._total:
+            spent, since = now - self._first[0], self._done - self._first[1]
+            # Stalled work, as when only endless runs are left, is at best as fast as it was.
+            rest = spent * max(0, self._total - self._done) / (since or self._done)
+            left, in_all = rest if since else None, rest + _to_follow.get() * (spent + rest)
+            if spent > _TRIAL_SECONDS and in_all > _LONG_SECONDS:
+                self._announce(f"will take {'about' if since else 'at least'} {_roughly(in_all)}")
         # Made this late because a bar costs more than a small solve does.
         if self._is_watched and now - self._began > _DELAY_SECONDS:
             try:
@@ -96,6 +98,15 @@ class _Meter:
         with suppress(*_BROKEN_STREAM):
             if bar is not None:
                 bar.close()
+
+    def _announce(self, outlook: str) -> None:
+        if not self._has_announced:
+            self._has_announced = True
+            self.close()
+            advice = f" To shorten it, {self._shorten}." if self._shorten else ""
+            with suppress(*_BROKEN_STREAM):
+                sys.stderr.write(f"{self._label} {outlook}.{advice}\n")
+                sys.stderr.flush()
 
     def _draw(self, left: float | None) -> None:
         layout = "{desc}: {n:.0f} done"
@@ -112,13 +123,6 @@ def _is_watched() -> bool:
     with suppress(*_BROKEN_STREAM):
         return sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
     return False
-
-
-def _announce(label: str, seconds: float, shorten: str) -> None:
-    advice = f" To shorten it, {shorten}." if shorten else ""
-    with suppress(*_BROKEN_STREAM):
-        sys.stderr.write(f"{label} will take about {_roughly(seconds)}.{advice}\n")
-        sys.stderr.flush()
 
 
 def _roughly(seconds: float) -> str:

@@ -1,5 +1,6 @@
 import json
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -54,7 +55,7 @@ def test_tables(line, shown):
         ("fixation --eta-mutt 0.1", "--eta-mut"),
         ("fixation --n-sc 1e9", "above the limit"),
         ("fixation --n-sc 5000 --n-dc 5000", "use method 'simulate'"),
-        ("fixation --n-sc 20 --n-dc 20 --structure two-ring", "simulate"),
+        ("fixation --n-sc 20 --n-dc 20 --eta-mut 0.1 --structure two-ring", "simulate"),
         ("fixation --runs many", "not a whole number"),
         ("compare --figure nowhere/figure.png", "does not exist"),
         ("time-course --generations 5 --figure figure.txt", ".png, .pdf or .svg"),
@@ -101,17 +102,25 @@ def test_a_terminal_without_greek_letters_still_gets_the_answer(tmp_path):
     ],
 )
 def test_long_work_shows_progress_and_stops_at_ctrl_c(endless, tmp_path):
+    import termios
+
+    screen, terminal = os.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
     with subprocess.Popen(
         [*COMMAND, "fixation", *endless.split()],
-        stderr=subprocess.PIPE,
+        stderr=terminal,
         cwd=tmp_path,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as process:
         try:
-            assert b"Simulating" in process.stderr.read(20)
+            assert select.select([screen], [], [], 120)[0]
+            assert b"Simulating" in os.read(screen, 4096)
             process.send_signal(signal.SIGINT)
-            errors = process.communicate(timeout=120)[1]
+            process.wait(120)
+            errors = os.read(screen, 65536)
         finally:
             process.kill()
+            os.close(screen)
+            os.close(terminal)
     assert process.returncode == 130
     assert b"Traceback" not in errors

@@ -63,6 +63,17 @@ def test_long_work_is_announced_once_and_early(work):
         assert work(Terminal(), 10).getvalue() == ""
 
 
+def test_work_that_never_begins_or_that_stalls_is_announced(work, monkeypatch):
+    assert "has finished nothing in 100 s" in work(io.StringIO(), 1, delay=100).getvalue()
+    monkeypatch.setattr(sys, "stderr", log := io.StringIO())
+    with progress("Simulating", 100) as advance:
+        advance(2)
+        later = module.time.monotonic() + 6
+        module.time.monotonic = lambda: later
+        advance(0)
+    assert log.getvalue() == "Simulating will take at least 5 minutes.\n"
+
+
 def test_a_notice_counts_the_work_that_is_to_follow(work):
     with followed_by(2):
         assert "about 5 minutes" in work(io.StringIO(), 1).getvalue()
