@@ -70,7 +70,12 @@ def _outcome(process: Process, rule: CountRule, start: Start) -> Outcome:
 def _can_persist(rule: CountRule, sc: int, dc: int) -> bool:
     if count_fate(rule, sc, dc) == FIXED:
         return False
-    ends = [(sc, dc), (rule.n_sc if sc else 0, 0), (0, rule.n_dc if dc else 0)]
+    wild, n_sc, n_dc = rule.wild, rule.n_sc, rule.n_dc
+    stem, upper = sc < n_sc, dc < n_dc  # where there are wild-type cells to displace it
+    can_leave_sc = not sc or stem * wild.sc_to_sc + upper * wild.dc_to_sc > 0
+    can_leave_dc = not dc or stem * wild.sc_to_dc + upper * wild.dc_to_dc > 0
+    ends = [(sc, dc)]
+    ends += [(n_sc if sc else 0, 0)] * can_leave_dc + [(0, n_dc if dc else 0)] * can_leave_sc
     return any(count_fate(rule, *end) == PERSISTS for end in ends)
 
 
