@@ -51,7 +51,17 @@ def settings_panel(settings: Settings, change: Change) -> None:
 
 @solara.component
 def _field(label: str, value: str, on_value: Callable[[str], None], look: dict[str, Any]) -> None:
-    field = solara.v.TextField(label=label, v_model=value, dense=True, hide_details=True, **look)
+    # Kept apart from `value`, or drawing an earlier change would wipe what is being typed.
+    (about, typed), keep = solara.use_state((value, value))
+    field = solara.v.TextField(
+        label=label,
+        v_model=typed if about == value else value,
+        on_v_model=lambda text: keep((value, text)),
+        dense=True,
+        hide_details=True,
+        **look,
+    )
+    solara.use_effect(lambda: keep((value, value)), [value])
     solara.v.use_event(field, "change", lambda _, __, text: on_value(text or ""))
 
 
