@@ -23,6 +23,8 @@ COMMANDS = [
     f"time-course {SMALL} --generations 5",
     "scenarios simulated-clones-control.csv",
     "fit-clones simulated-clones-control.csv --n-sc 5",
+    "scenarios simulated-ages.csv",
+    "fit-ages simulated-ages.csv",
     "simulate-table --clones 100 --eta-mut 0.3 --seed 1 --out counts.csv",
     "fit counts.csv",
     "models",

@@ -202,7 +202,8 @@ def _smooth(values: Floats, heights: Floats) -> tuple[Floats, Floats]:
 def _scale(panel: Axes, axis: str, part: Part, label: str, values: Floats) -> None:
     """A range that spans many typical values is drawn as it is searched: logarithmic above one."""
     typical = part.problem.bounds[label].scale
-    if typical is not None and np.ptp(values) > 10 * typical:
+    # Within two decades of its top, such an axis would have a single tick.
+    if typical is not None and np.ptp(values) > 10 * typical and values.min() < values.max() / 100:
         getattr(panel, f"set_{axis}scale")("asinh", linear_width=typical / 2)
         decades = math.log10(typical), math.log10(np.abs(values).max())
         powers = range(round(decades[0]), int(decades[1]) + 1, 1 + int(np.ptp(decades)) // 6)

@@ -14,6 +14,7 @@ from matplotlib.patches import Patch
 
 from cryptfate.crypt.structures import structure_of
 from cryptfate.display import day_unit
+from cryptfate.moran.parameters import WHOLE_NUMBERS
 from cryptfate.moran.phases import PHASES
 from cryptfate.moran.process import SAMPLED_METHODS
 from cryptfate.plots import style
@@ -77,6 +78,8 @@ def plot_sweep(facets: Sequence[Facet]) -> Figure:
             axes.set(**{f"{which}label": textwrap.fill(axis_label(axis.name), 52)})
             if axis.log:
                 axes.set(**{f"{which}scale": "log"})
+            elif axis.name in (*WHOLE_NUMBERS, "row"):
+                axes.locator_params(axis=which, integer=True)  # type: ignore[arg-type]
     if shared:
         if is_borrowed():
             _add_legend_inside(all_axes[-1], shared)

@@ -41,6 +41,11 @@ class FittedValue:
     bootstrap_high: float | None = None
     monte_carlo_error: float | None = None
 
+    def __post_init__(self) -> None:
+        for name, number in vars(self).items():
+            if isinstance(number, np.generic):  # which would print as np.float64(…)
+                object.__setattr__(self, name, number.item())
+
 
 class Derived(NamedTuple):
     """A function of the whole numbers and of the real values in `labels`, and its range."""

@@ -73,5 +73,5 @@ def test_the_kras_posterior_is_cryptdriftrs():
     tables = DATA / "SI_ahCreER_WT.csv", "--mutant", DATA / "SI_ahCreER_KRAS.csv"
     found = run(*tables, "--hold-control", "--posterior", "--seed", 1)["posterior"]
     ends = [found["p_replace"][key] for key in ("low", "median", "high")]
-    assert ends == pytest.approx([0.743, 0.781, 0.819], abs=0.003)
+    assert ends == pytest.approx([0.743, 0.781, 0.819], abs=0.004)  # both sides are sampled
     assert found["n_sc"]["median"] == 5

@@ -6,7 +6,7 @@ from click.testing import CliRunner
 import cryptfate
 from cryptfate.cli.main import main
 from cryptfate.moran.injury import check_during
-from cryptfate.viewer.controls import ViewerModel, controls
+from cryptfate.viewer.controls import opening, read
 
 SMALL = {"n_sc": 5, "n_dc": 5}
 INJURED = SMALL | {"start": "dc", "replacement_rate": 0.1, "during": "2:9 eta=0.3"}
@@ -102,10 +102,8 @@ def test_figures_shade_the_injury(tmp_path):
 
 
 def test_the_viewer_takes_days_as_text():
-    given = controls(cryptfate.Parameters(), 0.1, ["2:9 eta=0.3", "12:13 u=0"])
-    model = ViewerModel(**{name: control["value"] for name, control in given.items()})
-    model.step()
-    assert (model.problem, len(model.process.during), model.day > 0) == (None, 2, True)
+    settings = opening({"replacement_rate": 0.1, "during": ["2:9 eta=0.3", "12:13 u=0"]})
+    assert [injury.end for injury in read(settings).process.during] == [9, 13]
 
 
 def test_a_scenario_sweeps_an_injury(tmp_path):

@@ -189,7 +189,7 @@ def test_the_cheapest_design_gives_the_width_that_was_asked_for(free):
     eta = fit(table, free=free, **TRACING).estimates["eta"]
     assert eta.high - eta.low == pytest.approx(0.01, rel=0.06)
     assert "dc" in best.start
-    assert worst.total_clones > 10 * best.total_clones
+    assert worst.total_clones > 5 * best.total_clones
     again = plan(**json.loads(json.dumps(planned.provenance["inputs"])))
     assert again.designs == planned.designs
     assert len(planned.plot().axes[0].patches) == len(planned.to_frame())

@@ -90,9 +90,11 @@ def test_the_list_has_every_scenario_and_table(command):
     listed = json.loads(command("scenarios", "--json").stdout)
     assert list(listed["scenarios"]) == list(SHIPPED)
     assert listed["tables"] == {
+        "simulated-ages.csv": "human-colon",
         "simulated-clones-control.csv": "fit-clones",
         "simulated-clones-mutant.csv": "fit-clones",
         "simulated-fixation.csv": "fit-table",
+        "simulated-tracing.csv": "injury-tracing",
     }
     printed = command("scenarios").stdout
     assert all(name in printed for name in (*SHIPPED, *example_tables()))

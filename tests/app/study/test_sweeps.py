@@ -157,7 +157,7 @@ def test_a_failed_point_is_reported_loses_no_other_and_is_tried_again(
 
 
 def test_points_past_a_solvers_limit_fail_alone():
-    scenario = {"parameters": {"n_dc": 3}, "sweep": {"n_sc": [3, 80]}}
+    scenario = {"parameters": {"n_dc": 3, "eta_wt": 1e-9}, "sweep": {"n_sc": [3, 80]}}
     scenario["fixation"] = {"structures": "two-ring", "starts": ["sc", "5,0"]}
     table = cryptfate.run(scenario, out="out").to_frame()
     assert table.fixation_probability[0] == pytest.approx(1 / 3)
