@@ -1,14 +1,15 @@
 """The conveyor belt: its simulator against a plain loop and Mesa, and a crypt of real size."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numba
 import numpy as np
 
 import cryptfate
-from benchmarks.measuring import Measurement
+from benchmarks.measuring import Measurement, cpu_seconds_once
 
 # The mouse colon, with a mutant that divides twice as fast.
 COLON: dict[str, Any] = {"columns": 5, "n_sc": 20, "n_dc": 80, "r_wt": 0.25, "r_mut": 0.5}
@@ -16,6 +17,7 @@ COLON |= {"swap_wt": 0.0625, "swap_mut": 0.0625}
 HUMAN: dict[str, Any] = {"columns": 23, "n_sc": 46, "n_dc": 1840, "r_dc_wt": 3}
 HUMAN |= {"swap_wt": 1, "swap_mut": 1}
 FROM_THE_BASE: dict[str, Any] = {"structure": "belt", "start": "row:0", "seed": 1}
+SEEDS = 150
 
 
 @numba.njit
@@ -53,10 +55,19 @@ def our_share(method: str, runs: int) -> Any:
     return found.fixation_probability
 
 
-def cpu_seconds(work: Callable[[], object]) -> float:
-    began = time.process_time()
-    work()
-    return time.process_time() - began
+def covered() -> Measurement:
+    """The control variate leaves so few runs that its normal interval needs a check."""
+    small = FROM_THE_BASE | {"columns": 4, "n_sc": 4, "n_dc": 12}
+    hits = []
+    for gain, swap, row in product((0.8, 1.2, 2), (0.25, 2), (0, 1)):
+        asked = small | {"r_mut": gain, "swap_wt": swap, "swap_mut": swap, "start": f"row:{row}"}
+        truth = cryptfate.fixation(**asked).fixation_probability
+        for seed in range(SEEDS):
+            found = cryptfate.fixation(**asked | {"seed": seed}, method="simulate", precision=0.002)
+            hits.append(found.low <= truth <= found.high)
+    share = float(np.mean(hits))
+    work = "the exact probability on 4 rows of 4 is covered at ± 0.002, 12 mutants"
+    return Measurement(work, f"{share:.1%} of {len(hits):,}")
 
 
 def measure() -> Iterator[Measurement]:
@@ -69,7 +80,7 @@ def measure() -> Iterator[Measurement]:
         lambda: our_share("agents", agent_runs),
     )
     # In turn, so that a slow spell of the machine does not fall on one side alone.
-    seconds = np.min([list(map(cpu_seconds, works)) for _ in range(3)], axis=0)
+    seconds = np.min([list(map(cpu_seconds_once, works)) for _ in range(3)], axis=0)
     ours, plain, agents = seconds / (runs, runs, agent_runs)
     yield Measurement("belt of 20 rows of 5, one core", f"{1 / ours:,.0f} runs a second")
     for rival, ratio, least in (
@@ -91,3 +102,4 @@ def measure() -> Iterator[Measurement]:
             "under a minute",
             wall < 60,
         )
+    yield covered()

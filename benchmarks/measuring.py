@@ -62,15 +62,15 @@ def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
+def cpu_seconds_once(work: Callable[[], object]) -> float:
+    began = time.process_time()
+    work()
+    return time.process_time() - began
+
+
 def cpu_seconds(work, *arguments, **options) -> float:
     """The least processor time of three calls."""
-
-    def once() -> float:
-        began = time.process_time()
-        work(*arguments, **options)
-        return time.process_time() - began
-
-    return min(once() for _ in range(3))
+    return min(cpu_seconds_once(lambda: work(*arguments, **options)) for _ in range(3))
 
 
 def seconds_and_gigabytes(code: str, setup: str = "") -> tuple[float, float]:

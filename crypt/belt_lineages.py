@@ -68,8 +68,8 @@ def interpolated_survival(
     belt = as_belt(process.parameters)
     times = [_TIMES.cubic(day * pace(process) * belt.r_wt) for day in days]
     count = _TIMES_AT_ONCE * (max(max(each) for each in times) // _TIMES_AT_ONCE + 1)
-    others = sum(
-        weight * _other_lines(node, count, workers) for node, weight in _nodes(belt).items()
+    others = np.sum(
+        [weight * _other_lines(node, count, workers) for node, weight in _nodes(belt).items()], 0
     )
     by_time = [sum(weight * others[node] for node, weight in each.items()) for each in times]
     by_row = (np.maximum(by_time, 0) + row_shares(belt)) / belt.columns
@@ -174,7 +174,7 @@ def _undo_division(lines: NDArray[np.int8], height: int, row: int, column: int, 
     lines[column, height - 1] = 0
     parent = lines[source, row]
     lines[source, row] = max(parent, copy)
-    return np.int64(min(parent, copy) > 0)
+    return int(min(parent, copy) > 0)
 
 
 @kernel(forceinline=True, _nrt=False)

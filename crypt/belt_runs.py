@@ -124,7 +124,7 @@ def _begin(belt: Belt, run: Run, uniform: float, busy: int) -> int:
         first, count = int(uniform * count), 1
     for index in range(first, first + count):
         row, place = divmod(belt.start_places[index], columns)
-        column = np.uint64(place)
+        column = np.uint64(place)  # type: ignore[assignment]
         run.cells[column, row // WORD] |= _ONE << np.uint64(row % WORD)
         if 0 <= busy <= run.position[column]:
             busy = _shift(run, column, busy, np.bool_(True))
@@ -181,7 +181,7 @@ def _tick(
     acts = np.uint64(coin < event.limit[genotype])
     before = run.cells[column, 0]
     holds = _change(belt, run, column, event.change, -genotype, -acts)
-    return column, holds, before ^ run.cells[column, 0], np.int64(acts)
+    return column, holds, before ^ run.cells[column, 0], np.int64(acts)  # type: ignore[return-value]
 
 
 @_inlined

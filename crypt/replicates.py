@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -39,14 +40,16 @@ def replicate_seed(seed: int, index: int) -> int:
 def replicate(
     process: Process, start: Start, seed: int, index: int, agents: Agents = PLAIN
 ) -> CryptModel:
-    keywords = process.keywords() | {"start": start, "seed": replicate_seed(seed, index)}
+    keywords: dict[str, Any] = process.keywords()
+    keywords |= {"start": start, "seed": replicate_seed(seed, index)}
     if agents.are_plain:
         model = CryptModel(**keywords, collect=False)
         model.steady_rates = True
         return model
     name = agents.model.__name__
+    keywords |= agents.values
     try:
-        model = agents.model(**keywords, **agents.values, collect=False)
+        model = agents.model(**keywords, collect=False)
     except TypeError as error:
         raise InputError(
             f"{name} could not be made ({error}). Its __init__ must take **kwargs and pass them "

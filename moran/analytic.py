@@ -8,6 +8,7 @@ It is exact while no cell dedifferentiates, and otherwise a branching-process ap
 import math
 from collections.abc import Sequence
 from decimal import Context, Decimal, localcontext
+from itertools import compress
 
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.fate import FIXED, PERSISTS, count_fate
@@ -74,9 +75,9 @@ def _can_persist(rule: CountRule, sc: int, dc: int) -> bool:
     stem, upper = sc < n_sc, dc < n_dc  # where there are wild-type cells to displace it
     can_leave_sc = not sc or stem * wild.sc_to_sc + upper * wild.dc_to_sc > 0
     can_leave_dc = not dc or stem * wild.sc_to_dc + upper * wild.dc_to_dc > 0
-    ends = [(sc, dc)]
-    ends += [(n_sc if sc else 0, 0)] * can_leave_dc + [(0, n_dc if dc else 0)] * can_leave_sc
-    return any(count_fate(rule, *end) == PERSISTS for end in ends)
+    ends = (sc, dc), (n_sc if sc else 0, 0), (0, n_dc if dc else 0)
+    reached = compress(ends, (True, can_leave_dc, can_leave_sc))
+    return any(count_fate(rule, *end) == PERSISTS for end in reached)
 
 
 def _log_probability(rule: CountRule, sc: int, dc: int) -> tuple[float, bool]:

@@ -102,8 +102,8 @@ def fit(
     >>> round(fit(observed=0.343, r_mut=0.96, u_mut=0.25).estimates["eta_mut"].value, 4)
     0.0797
     """
-    shared = {"replacement_rate": replacement_rate, "eta": eta, "u": u, "r_dc": r_dc}
-    shared |= {"swap": swap, "labelled": labelled}
+    shared: dict[str, Any] = {"replacement_rate": replacement_rate, "eta": eta, "u": u}
+    shared |= {"r_dc": r_dc, "swap": swap, "labelled": labelled}
     parameters |= {name: value for name, value in shared.items() if value is not None}
     candidate = Candidate.choose(
         {"free": free, "separate": separate, "bounds": bounds, "prior": prior, "method": method}

@@ -123,7 +123,7 @@ def _draw_maps(history: History, length: float, upper: Axes, lower: Axes) -> Non
         ]
     palette = 255 * np.array([[to_rgb(colour) for colour in each] for each in CELL_COLOURS])
     for axes, shares, compartments, label in maps:
-        wild, mutant = palette[:, np.reshape(compartments, (-1, 1))]
+        wild, mutant = palette[:, np.array(compartments).reshape(-1, 1)]
         colours = (wild + shares[..., None] * (mutant - wild)).round().astype(np.uint8)
         extent = (0, last, -0.5, len(shares) - 0.5)
         axes.imshow(colours, origin="lower", aspect="auto", interpolation="nearest", extent=extent)

@@ -99,7 +99,8 @@ def run_study(
         with head_start(() if cluster or held else scenario.grids, journal, seed):
             for name in singles:
                 if name not in work.sections:
-                    work.add(drafts.pop(name, None) or ask(scenario, name, seed, workers))
+                    draft = drafts.pop(name, None)
+                    work.add(draft or ask(scenario, name, seed, workers))
         answer_all(scenario.grids, journal, seed, workers, cluster, done=set(work.sections))
         work.finish(scenario, record)
     if not any(section.failures for section in work.sections.values()):
