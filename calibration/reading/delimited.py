@@ -22,15 +22,16 @@ def separators_in(text: str) -> list[str]:
     """Those that could separate the cells. Spaces count only where the data have no other."""
     end = re.sub(r'"[^"\n]*"', "x", text[-_ENOUGH_CHARACTERS:].replace("\xa0", " "))
     lines = [line.split() for line in end.splitlines() if "\t" not in line]
-    spaced = [
-        cells
-        for cells in lines
-        if len(cells) > 1 and all(is_number(cell) or not re.search("[,;]", cell) for cell in cells)
-    ]
+    spaced = [cells for cells in lines if len(cells) > 1 and all(map(_stands_alone, cells))]
     present = [separator for separator in _SEPARATORS if separator in text] or [","]
     numeric = sum(any(map(is_number, cells)) for cells in spaced)
     others = sum(bool(re.search(r"\d[\t;,]|[\t;,]\d", line)) for line in end.splitlines())
     return [*present, " "] if numeric and 2 * numeric >= others else present
+
+
+def _stands_alone(word: str) -> bool:
+    """Whether it has no separator. That of "20, 92" is no decimal comma."""
+    return not re.search("[,;]", word) or (is_number(word) and word.strip(",;") == word)
 
 
 def read_delimited(text: str, name: str, separator: str, *, trial: bool = False) -> Sheet:

@@ -142,3 +142,9 @@ def test_what_is_impossible_or_ambiguous_is_refused(read, text, options, message
     with pytest.raises(InputError, match=r"^data\.csv") as refusal:
         read(text, **options)
     assert message in str(refusal.value)
+
+
+@pytest.mark.parametrize("separator", [", ", "; "])
+def test_spaces_after_separators_do_not_split_names(read, separator):
+    text = "individual,age (years),whole,partial,crypts\nP 1,20,92,21,900\nP 2,30,99,16,900\n"
+    assert read(text.replace(",", separator)).rows == read(text).rows
