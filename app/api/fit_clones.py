@@ -59,6 +59,7 @@ def fit_clones(
     days: Sequence[float] | None = None,
     unit: str | None = None,
     bins: int | None = None,
+    scoring: str | None = None,
     bootstrap: int | None = None,
     seed: int | None = None,
     **parameters: float | None,
@@ -95,6 +96,9 @@ def fit_clones(
         days: those of the columns, in a table without a header.
         unit: that of the sizes, such as "degrees" or "eighths", where the table does not say.
         bins: the parts into which the crypt was divided, where the table does not say.
+        scoring: how sizes were put in bins. "stretched", the field's convention and the default,
+            gives each size an equal stretch of them. "nearest" rounds the share that cells of
+            unequal width cover.
         bootstrap: the number of simulated repeats of the experiment, for a second interval.
         seed: for the bootstrap and the posterior; by default a fresh one, kept in the provenance.
         parameters: `n_sc`, and for "two-compartment" any field of `Parameters`. There `n_dc` is by
@@ -108,9 +112,8 @@ def fit_clones(
     options: dict[str, Any] = {"model": model, "structure": structure, "p_replace": p_replace}
     options |= {"free": free, "separate": separate, "bounds": bounds, "prior": prior}
     options |= {"start": start, "during": during or None, "eta": eta, "u": u, "r_dc": r_dc}
-    question = Question.choose(
-        options | {"replacement_rate": replacement_rate, "lag": lag} | parameters
-    )
+    options |= {"replacement_rate": replacement_rate, "lag": lag, "scoring": scoring}
+    question = Question.choose(options | parameters)
     rivals = rivals_of(question.varied, versus)
     if not isinstance(hold_control, bool):
         raise InputError(f"hold_control = {hold_control!r} is neither True nor False; give one.")

@@ -59,6 +59,12 @@ from cryptfate.moran.process import MORAN_STRUCTURES, NAMED_STARTS
 @click.option(
     "--bins", type=options.COUNT, help="Parts of the crypt, where the table does not say."
 )
+@options.choice_option(
+    "--scoring",
+    ("stretched", "nearest"),
+    "Whether each size has an equal stretch of the bins, as is the convention, or the share that "
+    "a clone covers was rounded.",
+)
 @options.seed_option
 @click.option(
     "--free",

@@ -120,6 +120,7 @@ class FitClones(_Inference, _Crypt):
     days: Sequence[Number] | None = None
     unit: Text | None = None
     bins: Count | None = None
+    scoring: Text | None = None
 
 
 class FitAges(_Inference, _Crypt):

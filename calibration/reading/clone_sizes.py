@@ -34,7 +34,8 @@ UNITS = ("degrees", "percent", "fraction", *(name for name in _PARTS if re.match
 # How the number of bins is known: a unit or the user stated it, the table listed every bin, or it
 # is merely the largest size seen.
 BinsOrigin = Literal["stated", "listed", "seen"]
-Scale = Literal["scored", "measured", "partial-whole"]
+# No table says that it is "rounded"; a fit may take scored sizes so.
+Scale = Literal["scored", "rounded", "measured", "partial-whole"]
 Places = Mapping[Cell, tuple[Row, int]]  # each different size, and where it first occurs
 
 

@@ -45,6 +45,7 @@ class Analysis:
     """`final` is the fit with the mutants, if any. Among the `explanations` it is the one `asked`.
 
     `too_large` names those that were left out because no supported crypt could be solved.
+    `rounded` is the control's fit if its sizes were rounded, where the user did not say.
     """
 
     control: Solution
@@ -53,6 +54,7 @@ class Analysis:
     explanations: dict[str, Solution] = field(default_factory=dict)
     too_large: tuple[str, ...] = ()
     differences: tuple[Difference, ...] = ()
+    rounded: Landscape | None = None
 
     @property
     def estimates(self) -> dict[str, FittedValue]:
@@ -115,7 +117,21 @@ def analyse(
     too_large = tuple(name for name in others if name not in solved)
     solved |= {asked: final} if others else {}
     ordered = {name: solved[name] for name in (*EXPLANATIONS, asked, *solved) if name in solved}
-    return Analysis(own, final, asked, ordered, too_large, adjusted([*_differences(own, final)]))
+    differences = adjusted([*_differences(own, final)])
+    rounded = _if_rounded(question, control, own.found)
+    return Analysis(own, final, asked, ordered, too_large, differences, rounded)
+
+
+def _if_rounded(question: Question, control: CloneTable, found: Landscape) -> Landscape | None:
+    """With fewer cells than bins, the two ways to score give sizes that are far apart."""
+    if question.scoring or control.scale != "scored":
+        return None
+    problem = question.varied({"scoring": "nearest"}).control(control)
+    sizes = problem.wholes["n_sc"]
+    fewer = range(sizes.start, min(sizes.stop, control.bins))
+    if not fewer or problem.model.is_slow(problem.held | found.values):
+        return None
+    return search(replace(problem, wholes={"n_sc": fewer}, tick=problem_of(found).tick))
 
 
 def _solve(found: Landscape) -> Solution:

@@ -15,6 +15,7 @@ from cryptfate.calibration.experiments.clones.analysis import (
 from cryptfate.calibration.experiments.clones.problem import Group
 from cryptfate.calibration.inference.caveats import about_solution, listed
 from cryptfate.calibration.inference.problem import Setting
+from cryptfate.calibration.inference.profile import DROP_95
 from cryptfate.calibration.inference.ranking import CLEAR_AIC_GAP
 from cryptfate.calibration.inference.search import Landscape
 from cryptfate.calibration.inference.solution import Solution
@@ -38,6 +39,7 @@ def about_misfit(found: Landscape, test: GoodnessOfFit) -> str:
 
 def about_analysis(analysis: Analysis) -> Iterator[str]:
     control, final = analysis.control.found, analysis.final.found
+    yield from _about_scoring(analysis.control, analysis.rounded)
     groups = {g.name: g for g in (*problem_of(control).groups, *problem_of(final).groups)}.values()
     if (unnamed := [g.name for g in groups if not g.table.animals]) and len(unnamed) < len(groups):
         yield f"No animals are named for {listed(unnamed)}, so those clones count as independent."
@@ -76,6 +78,20 @@ def _worst_bin(found: Landscape, group: Group) -> tuple[float, str]:
         f"on day {table.days[day]:g}, {table.place} has {table.counts[day, bin_]:,} in bin "
         f"{bin_ + 1} where the model expects {expected[day, bin_]:.3g}"
     )
+
+
+def _about_scoring(control: Solution, rounded: Landscape | None) -> Iterator[str]:
+    if rounded is None or not rounded.possible:
+        return
+    theirs, ours = rounded.values["n_sc"], control.estimates["n_sc"]
+    gain = rounded.log_likelihood - control.found.log_likelihood
+    is_excluded = ours.low is not None and not ours.low <= theirs <= (ours.high or theirs)
+    if gain > (0 if is_excluded else 2 * DROP_95 * control.inflation):
+        yield (
+            f"The sizes fit better, by {gain:.1f} in log L, if each clone's share of the crypt was "
+            f"rounded to the nearest bin, with n_sc = {theirs}. That can move every estimate. If "
+            "they were scored so, give --scoring nearest."
+        )
 
 
 def _about_open_end(analysis: Analysis) -> Iterator[str]:

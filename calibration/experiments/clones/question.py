@@ -9,7 +9,12 @@ from cryptfate.calibration.experiments.clones.compartments import TwoCompartment
 from cryptfate.calibration.experiments.clones.dynamics import MAX_STEM_CELLS, MIN_STEM_CELLS
 from cryptfate.calibration.experiments.clones.models import CloneModel
 from cryptfate.calibration.experiments.clones.problem import TIMING, TISSUE, Clones, Group
-from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT, for_fitting
+from cryptfate.calibration.experiments.clones.scoring import (
+    MEASUREMENT,
+    SCORINGS,
+    for_fitting,
+    measurement_of,
+)
 from cryptfate.calibration.experiments.clones.simulated import fastest_rate
 from cryptfate.calibration.inference.optimise import Bounds, Values
 from cryptfate.calibration.inference.search import Landscape
@@ -25,6 +30,8 @@ from cryptfate.moran.checks import check_choice, check_number, check_whole, read
 from cryptfate.moran.errors import InputError
 
 STEM_CELLS_TRIED = range(MIN_STEM_CELLS, 31)
+
+_SHARED = (*TISSUE, *UNKNOWNS[1:], "scoring")  # the options of every model
 
 check_size = partial(check_whole, "n_sc", low=MIN_STEM_CELLS, high=MAX_STEM_CELLS)
 
@@ -52,7 +59,8 @@ class Question:
         held = {name: check_number(name, options[name]) for name in TIMING if name in options}
         if "n_sc" in options:
             held["n_sc"] = check_size(options["n_sc"])
-        model = choose_model({n: v for n, v in options.items() if n not in (*UNKNOWNS, *TISSUE)})
+        check_choice("scoring", options.get("scoring", SCORINGS[0]), SCORINGS)
+        model = choose_model({n: v for n, v in options.items() if n not in (*_SHARED, "free")})
         unknowns = Unknowns.choose({"free": model.usual_free} | options)
         for name in unknowns.fitted:
             valid = [*model.fittable(name), *model.tissue_names]
@@ -74,6 +82,10 @@ class Question:
         return [name for name in self.unknowns.free if name not in self.tissue]
 
     @property
+    def scoring(self) -> str | None:
+        return self.options.get("scoring")
+
+    @property
     def assumed(self) -> frozenset[str]:
         """The names that would be held but for their prior."""
         usual = [name for name in TISSUE if name not in self.options]
@@ -86,7 +98,7 @@ class Question:
         """Another model keeps only what all models have."""
         options = self.options | self.unknowns.varied(changes)
         if changes.get("model", self.model.name) != self.model.name:
-            options = {n: v for n, v in options.items() if n in (*TISSUE, *UNKNOWNS[1:])}
+            options = {n: v for n, v in options.items() if n in _SHARED}
             options["separate"] = [name for name in options["separate"] if name in TISSUE]
             for key in ("bounds", "prior"):
                 options[key] = {n: ends for n, ends in options[key].items() if n in TISSUE}
@@ -98,6 +110,7 @@ class Question:
         inputs |= {
             name: value for name, value in vars(self.unknowns).items() if value and name != "free"
         }
+        inputs |= {"scoring": self.scoring} if self.scoring else {}
         if isinstance(self.model, TwoCompartment):
             inputs |= self.model.inputs()
         inputs |= {name: self.options[name] for name in self.assumed if name in TISSUE}
@@ -122,9 +135,10 @@ class Question:
         self, table: CloneTable, free: list[str], own: Collection[str], is_mutant: bool
     ) -> Group:
         name = table.group or ("mutant" if is_mutant else "control")
-        names = (*TISSUE, *[*MEASUREMENT] * (table.scale == "measured"), *self.tissue, *free)
+        table = for_fitting(table, self.scoring)
+        names = (*TISSUE, *measurement_of(table.scale), *self.tissue, *free)
         labels = {each: label_of(each, name if each in own else None) for each in names}
-        return Group(name, for_fitting(table), labels, is_mutant)
+        return Group(name, table, labels, is_mutant)
 
     def _pose(self, groups: list[Group], held: Values) -> Clones:
         last = max(float(group.table.days[-1]) for group in groups)
@@ -145,6 +159,10 @@ class Question:
 
     def check_data(self, control: CloneTable, mutants: Sequence[CloneTable], hold: bool) -> None:
         last = max(float(table.days[-1]) for table in (control, *mutants))
+        if self.scoring and all(table.scale != "scored" for table in (control, *mutants)):
+            raise InputError(
+                f"scoring = {self.scoring!r} is for sizes that were scored in bins; leave it out."
+            )
         for name in self.held.keys() & TIMING:
             check_number(name, self.held[name], 0, self._limit(name, last).high)
         given = self.options | {"hold_control": hold}

@@ -1,7 +1,7 @@
 """How a clone of k of N cells is recorded: scored in bins, measured, or called partial or whole."""
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.special import betainc, ive
@@ -11,6 +11,7 @@ from cryptfate.calibration.inference.optimise import Bounds
 from cryptfate.calibration.reading.clone_sizes import Scale
 from cryptfate.calibration.reading.clone_table import CloneTable
 
+SCORINGS = ("stretched", "nearest")  # the first is the field's convention
 EVENNESS, ANGLE_ERROR = "cell_evenness", "angle_error"
 # What is fitted of a measurement: the range of each, and a first guess.
 # Cells more even than this would make a comb of sizes, which fits any few clones at some N.
@@ -34,16 +35,20 @@ def recorded_shares(
     if scale == "partial-whole":
         shares[:-1, 0] = 1
         return shares
+    if scale == "rounded":
+        shares[:-1] = _covered(n_sc, cell_evenness, (0, *np.arange(1.5, bins) / bins, 1))
+        return shares + _STRAY
     shares[:-1] = _covered(n_sc, cell_evenness) @ _misread(angle_error)
     return shares + _STRAY
 
 
 @lru_cache(16)
-def _covered(n_sc: int, evenness: float) -> Floats:
+def _covered(n_sc: int, evenness: float, edges: tuple[float, ...] = tuple(_STEPS)) -> Floats:
     """[k − 1, step]. The cells' widths are Dirichlet, so k of them cover a Beta share."""
     inside = evenness * np.arange(1, n_sc // 2 + 1)[:, None]
-    smaller = np.diff(betainc(inside, evenness * n_sc - inside, _STEPS))
-    return np.concatenate([smaller, smaller[: (n_sc - 1) // 2][::-1, ::-1]])  # N − k mirrors k
+    below = partial(betainc, inside, evenness * n_sc - inside)
+    mirrored = -np.diff(below(1 - np.array(edges)))  # N − k mirrors k, and keeps its small tail
+    return np.concatenate([np.diff(below(edges)), mirrored[: (n_sc - 1) // 2][::-1]])
 
 
 @lru_cache(16)
@@ -57,8 +62,15 @@ def _misread(degrees: float) -> Floats:
     return np.bincount(places.ravel(), chances).astype(float).reshape(len(steps), -1)
 
 
-def for_fitting(table: CloneTable) -> CloneTable:
+def measurement_of(scale: Scale) -> tuple[str, ...]:
+    """The names of what is fitted of it."""
+    return {"rounded": (EVENNESS,), "measured": (*MEASUREMENT,)}.get(scale, ())
+
+
+def for_fitting(table: CloneTable, scoring: str | None = None) -> CloneTable:
     """Measured sizes are counted between `EDGES`."""
+    if table.scale == "scored" and scoring == "nearest":
+        return replace(table, scale="rounded")
     if table.scale != "measured":
         return table
     samples, counts = [], np.zeros((len(table.days), len(EDGES) - 1), np.int64)
