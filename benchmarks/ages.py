@@ -12,6 +12,7 @@ from benchmarks.measuring import Measurement, coverage, cpu_seconds
 TRIALS = 400
 N_SC, A_YEAR, CHANCE, BACKGROUND, P_REPLACE = 7, 1.3, 4.5e-6, 1e-4, 0.74
 HUMAN = {"n_sc": N_SC, "replacement_rate": f"{A_YEAR}/year"}
+CALIBRATED = {"n_sc": N_SC, "mutation_rate": CHANCE}
 LOG_SD = 0.34  # which is a scatter of 35%
 
 
@@ -29,6 +30,22 @@ def measure() -> Iterator[Measurement]:
     yield coverage("another mark: mutation rate", fits, "mutation_rate", CHANCE)
     rejected = np.mean([fit.goodness_of_fit.p_value < 0.05 for fit in fits])
     yield Measurement("another mark: the test of fit rejects", f"{rejected:.1%}")
+    fits = [
+        cryptfate.fit_ages(_two_marks(n), reference="mPAS", **CALIBRATED) for n in range(TRIALS)
+    ]
+    label = "mean_conversion_days[KDM6A]"
+    yield coverage("two marks: the time to conversion", fits, label, _conversion_days())
+
+
+def _two_marks(seed: int) -> pd.DataFrame:
+    marks = {"mPAS": _people(seed, 0.5), "KDM6A": _people(TRIALS + seed, P_REPLACE)}
+    return pd.concat(table.assign(mark=mark) for mark, table in marks.items())
+
+
+def _conversion_days() -> float:
+    ring = {"structure": "two-ring", "n_sc": N_SC, "r_mut": P_REPLACE / (1 - P_REPLACE)}
+    losses = f"{2 * A_YEAR * (1 - P_REPLACE)}/year"
+    return cryptfate.fixation(**ring, replacement_rate=losses).mean_conversion_days
 
 
 def _people(seed: int, p_replace: float, count: int = 50) -> pd.DataFrame:

@@ -65,7 +65,8 @@ def describe_prior(prior: Bounds | range) -> str:
         return f"uniform, {prior[0]} to {prior[-1]}"
     form = "uniform"
     if prior.scale is not None:
-        form += f" in log(x {'+-'[prior.scale < prior.low]} {abs(prior.scale - prior.low):.2g})"
+        sign = "-" if prior.scale < prior.low else "+"
+        form += f" in log(x {sign} {abs(prior.scale - prior.low):.2g})"
     return f"{form}, {prior.low:.4g} to {prior.high:.4g}"
 
 

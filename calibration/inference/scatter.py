@@ -110,12 +110,14 @@ class Scatter:
         factor = float(np.mean([one.factor for one in each]))
         return Inflation(factor, min(one.freedom for one in each), any(e.floored for e in each))
 
+    def along(self, change: Floats) -> Inflation:
+        """For a quantity that changes by so much per share of each real value."""
+        return self.of({n: by / self._unit(n) for n, by in zip(self.slopes, change, strict=True)})
+
     def margins(self, changes: Floats) -> Floats:
-        """The 95% margin of each quantity whose row has its change per share of each real value."""
-        units = np.array([self._unit(label) for label in self.slopes])
-        contrasts = [dict(zip(self.slopes, row / units, strict=True)) for row in changes]
+        """The 95% margin of each such quantity, with a row for each."""
         errors = np.linalg.norm(changes @ self._inverse, axis=1)
-        return errors * np.sqrt([2 * self.of(each).drop for each in contrasts])
+        return errors * np.sqrt([2 * self.along(row).drop for row in changes])
 
     def influence(self, contrast: Mapping[str, float]) -> Floats | None:
         """How far one standard error in each cell moves a sum of values; None on a ridge."""

@@ -12,6 +12,7 @@ from cryptfate.calibration.inference.hypotheses import p_value_of_zero
 from cryptfate.calibration.inference.optimise import Bounds, Floats, Values, cost_of, minimise
 from cryptfate.calibration.inference.problem import Problem, Setting
 from cryptfate.calibration.inference.profile import DROP_95, Profile
+from cryptfate.calibration.inference.region import least_within
 from cryptfate.calibration.inference.ridges import confounded, slopes
 from cryptfate.calibration.inference.scatter import Scatter
 from cryptfate.calibration.inference.search import Landscape, Slice, search
@@ -223,15 +224,28 @@ def _real(fit: Solution, ends: _Ends) -> Iterator[tuple[str, FittedValue]]:
 
 
 def _derive(fit: Solution, ends: _Ends, derived: Derived) -> FittedValue:
-    """It has an interval if it rests on one real value at most."""
+    """Its interval is its range over all values whose log L is within the drop."""
     found = fit.found
     value = derived.function(found.values)
-    is_profiled = len(derived.labels) <= 1 and {*derived.labels} <= {*fit.drops}
-    if not is_profiled or not (derived.labels or found.free_wholes):
+    if not {*derived.labels} <= {*fit.drops} or not (derived.labels or found.free_wholes):
+        return FittedValue(value)
+    is_joint = len(derived.labels) > 1
+    # A local search finds the ends only if the region is one well-formed piece.
+    parts = [fit.estimates[label] for label in derived.labels]
+    if is_joint and (
+        found.problem.noisy or any(p.other_values or not p.identifiable for p in parts)
+    ):
         return FittedValue(value)
 
     def extreme(setting: Setting, sign: int) -> float:
-        """It may lie inside the value's interval."""
+        if is_joint:
+            assert fit.scatter is not None
+            (change,) = slopes(
+                found.problem, found.values, lambda v: np.array([derived.function(v)])
+            )
+            drop = fit.settings[setting] * fit.scatter.along(change).drop
+            return sign * least_within(found, setting, drop, lambda v: sign * derived.function(v))
+        # It may lie inside the one value's interval.
         bounds = {label: Bounds(*ends[setting][label]) for label in derived.labels}
         others = found.values_at(setting)
         tried = [{n: b.value_at(s) for n, b in bounds.items()} for s in np.linspace(0, 1, 5)]
@@ -241,6 +255,8 @@ def _derive(fit: Solution, ends: _Ends, derived: Derived) -> FittedValue:
         return sign * minimise(lambda at: sign * derived.function(others | at), bounds).cost
 
     reached = [value, *(extreme(setting, sign) for setting in ends for sign in (1, -1))]
+    if np.isnan(reached).any():
+        return FittedValue(value)
     low, high = min(reached), max(reached)
     vague = found.problem.says_nothing(derived.bounds, low, high)
     return FittedValue(value, low, high, identifiable=not vague)

@@ -211,3 +211,19 @@ def test_bad_input_exits_with_2_and_names_the_place(rows, flags, cause, tmp_path
     result = CliRunner().invoke(main, ["fit-ages", str(path), *shlex.split(flags)])
     assert result.exit_code == 2
     assert cause in " ".join(result.stderr.split())
+
+
+def test_years_that_rest_on_two_fitted_values_get_the_interval_of_the_posterior():
+    marks = {"mPAS": scattered(1), "KDM6A": scattered(2, p_replace=0.7)}
+    table = pd.concat(rows.assign(mark=mark) for mark, rows in marks.items())
+    known = {"mutation_rate": 4.5e-6, "n_sc": 7, "background": 0}
+    result = fit_ages(table, reference="mPAS", posterior=True, seed=1, **known)
+    profiled, drawn = (
+        each["mean_conversion_days[KDM6A]"] for each in (result.estimates, result.posterior)
+    )
+    assert (profiled.low, profiled.high) == pytest.approx((drawn.low, drawn.high), rel=0.03)
+
+
+def test_ages_that_could_be_years_need_a_unit():
+    with pytest.raises(cryptfate.InputError, match="--age-unit"):
+        fit_ages(people().rename(columns={AGE: "age"}), **HUMAN)
