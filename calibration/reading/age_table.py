@@ -29,6 +29,7 @@ from cryptfate.moran.errors import InputError
 
 MAX_ROWS = 100_000
 
+_OLDEST_PERSON = 120
 _GIVE_PER = "If it is a frequency, give --per, as in --per 100000."
 
 
@@ -116,11 +117,6 @@ def _read_table(table: Table, per: float | None, age_unit: str | None) -> AgeTab
     if left_out := len(rows) - len(filled):
         notes.append(f"{table.place}: rows without any count were left out, {left_out:,} in all.")
     ages, unit = read_ages(table, filled, columns.age, age_unit)
-    if unit is None:
-        notes.append(
-            f"{table.place} gives its ages no unit, so they were read as days. If that is wrong, "
-            "give --age-unit, or name the column as in age (years)."
-        )
     groups = read_groups(table, filled, varying(filled, columns.groups))
     individuals = _individuals(table, filled, columns.individual, groups, ages)
     scales = _scales(table, filled, columns, per)
@@ -133,6 +129,16 @@ def _read_table(table: Table, per: float | None, age_unit: str | None) -> AgeTab
                 part = _read_value(table, row, columns, extent, scales[column], whose)
                 parts.setdefault((*whose, *slide, part.crypts, part.per), []).append(part)
     read = [row for alike in parts.values() for row in _paired(alike)]
+    if unit is None and max(ages) <= _OLDEST_PERSON:
+        raise table.fault(
+            f"gives no unit for ages of up to {max(ages):g}, which could be days, weeks or years; "
+            "give --age-unit, or name the column as in age (years)."
+        )
+    if unit is None:
+        notes.append(
+            f"{table.place} gives its ages no unit, so they were read as days. If that is wrong, "
+            "give --age-unit, or name the column as in age (years)."
+        )
     if columns.crypts and not any(row.crypts for row in read):
         notes.append(f"{table.place} has frequencies, so its numbers of crypts were passed over.")
     return AgeTable(read, unit or "days", tuple(notes), table.place)

@@ -146,10 +146,15 @@ def _note_pooling(table: Table, rows: list[Row], column: int) -> list[str]:
     if words_of(table.headings[column]) & (_REPLICATE_WORDS | _REMARK_WORDS):
         return []
     values = set(cells_in(rows, column)) - {""}
+    name = as_text(table.header.cells[column]) or column + 1
+    if _MOST_GROUPS < len(values) <= len(rows) / 5 and animal_column(table) is None:
+        return [
+            f"{table.place}: column {name!r} was not used. If it names the animals, call it mouse, "
+            "so that the intervals can allow for them."
+        ]
     if not 2 <= len(values) <= min(_MOST_GROUPS, len(rows) - 1):
         return []
     listed = ", ".join(sorted(map(as_text, values)))
-    name = as_text(table.header.cells[column]) or column + 1
     return [f"{table.place}: clones that differ in column {name!r} ({listed}) were pooled."]
 
 

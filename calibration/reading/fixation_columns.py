@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Collection
 
+from cryptfate.calibration.reading.days import names_time
 from cryptfate.calibration.reading.observation import COUNTS, ESTIMATES, SHARED, TRACED
 from cryptfate.calibration.reading.sheet import Cell
 from cryptfate.calibration.reading.table import Table, heading
@@ -24,6 +25,8 @@ _LOOKALIKES = {
     **{"eta1": "eta_wt", "η1": "eta_wt", "u1": "u_wt", "r1": "r_wt"},
 }
 _INJURY_WORDS = {"injury", "injured", "damage", "dss", "irradiation"}
+_COUNTING_WORDS = {"n", "number", "of", "count", "counted", "scored", "total", ""}
+_LABEL = re.compile(r"labell?ed|positive|pos|(td)?tom(ato)?|e?[gyrc]fp|lacz|confetti")
 # Columns of other meanings have names like these, so a likeness proves nothing.
 _COMMON = {*TRACED, *SHARED, "row"}
 
@@ -45,10 +48,30 @@ def known_names(extra_parameters: Collection[str]) -> dict[str, str]:
 
 
 def header_score(cells: list[Cell], known: dict[str, str]) -> float:
-    found = {known.get(_letters(cell)) for cell in cells} - {None}
+    found = set(_names(cells, known)) - {None}
     if found & {*COUNTS, *ESTIMATES, "surviving"} or is_tracing(found):
         return len(found) + 10 * _has_outcome(found)
     return 0
+
+
+def _names(cells: list[Cell], known: dict[str, str]) -> list[str | None]:
+    """Longer names count only where the plain ones make no table."""
+    plain = [known.get(_letters(cell)) for cell in cells]
+    if _has_outcome(plain) or not any(names_time(heading(cell)) for cell in cells):
+        return plain
+    longer = [name or _counted(cell) for name, cell in zip(plain, cells, strict=True)]
+    return longer if _has_outcome(longer) else plain
+
+
+def _counted(cell: Cell) -> str | None:
+    """Crypts scored, tdTom+ clones and the like."""
+    words = set(heading(cell).name.split("_")) - _COUNTING_WORDS
+    if words in ({"crypts"}, {"crypt"}) and heading(cell).name != "crypt":
+        return "crypts"
+    labels = words - {"clones", "clone"}
+    if labels != words and heading(cell).name != "clone" and all(map(_LABEL.fullmatch, labels)):
+        return "clones"
+    return None
 
 
 def is_tracing(names: Collection[str | None]) -> bool:
@@ -66,8 +89,8 @@ def _has_outcome(names: Collection[str | None]) -> bool:
 
 def find_columns(table: Table, known: dict[str, str]) -> dict[str, int]:
     columns: dict[str, int] = {}
-    for column, cell in enumerate(table.header.cells):
-        name = known.get(_letters(cell))
+    cells = table.header.cells
+    for column, (cell, name) in enumerate(zip(cells, _names(cells, known), strict=True)):
         if name in columns:
             raise table.error(table.header, column, "is there twice; keep one such column.")
         if name is None and _letters(cell) in _SETTINGS:

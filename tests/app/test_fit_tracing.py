@@ -181,3 +181,23 @@ def test_bad_input_exits_with_2_and_names_the_cause(flags, cause, tmp_path):
 def test_clone_sizes_refuse_a_start_or_an_injury_that_cannot_work(options, cause):
     with pytest.raises(InputError, match=cause):
         fit_clones("unread.csv", **options)
+
+
+def test_a_start_or_an_injury_that_the_table_leaves_unsaid_is_pointed_out():
+    table = traced(total=1000, starts=["dc"])
+    assert "--start dc" in "".join(fit(table.drop(columns="start"), **CRYPT).warnings)
+    arms = table.assign(treatment=np.where(table["during"], "DSS", "water"))
+    assert not fit(arms, **CRYPT).warnings
+    alike = fit(arms.drop(columns="during"), during="2:9", **CRYPT)
+    assert "water and DSS are fitted as one" in "".join(alike.warnings)
+
+
+@pytest.mark.parametrize(
+    "names", [("tdTom+ clones", "Crypts scored"), ("n clones", "Total crypts")]
+)
+def test_clones_and_crypts_may_have_longer_names(names):
+    table = per_crypt(traced(total=10_000, starts=["dc"]), {"dc": 0.1})
+    renamed = table.rename(columns=dict(zip(("clones", "crypts"), names, strict=True)))
+    assert values(fit(renamed, **CRYPT)) == values(fit(table, **CRYPT))
+    with pytest.raises(InputError, match="needs"):
+        fit(table.rename(columns={"clones": "lost clones"}), **CRYPT)

@@ -8,11 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from cryptfate.calibration.experiments.counts.analysis import Part
-from cryptfate.calibration.experiments.counts.cases import LABELLED
+from cryptfate.calibration.experiments.counts.cases import LABELLED, Case
 from cryptfate.calibration.experiments.counts.data import FEW_EXPECTED
 from cryptfate.calibration.experiments.counts.problem import Counts, numbered
 from cryptfate.calibration.experiments.counts.reach import describe_reach, reach
-from cryptfate.calibration.inference.caveats import about_solution
+from cryptfate.calibration.inference.caveats import about_solution, listed
 from cryptfate.calibration.inference.optimise import Values
 from cryptfate.calibration.inference.profile import Z_95
 from cryptfate.calibration.inference.solution import Solution
@@ -48,6 +48,7 @@ def caveats(
     for part, fit in parts:
         found += [*_about_reach(part, fit, poor), *about_solution(fit, poor)]
         found += _about_simulation(part, fit) if part.noisy else ()
+    found += _about_design(problem, values)
     found += _about_tracing(problem, values, bool(variation and variation.allowed_for))
     found += [*_about_data(problem, parts, values), *engine_caveats(problem, values)]
     return list(dict.fromkeys(found))
@@ -116,6 +117,26 @@ def _about_simulation(problem: Counts, fit: Solution) -> Iterator[str]:
                     f"Runs were cut off at {label} = {end:.4g}, so that end of its interval may be "
                     "biased. Raise max_steps, or use method 'exact'."
                 )
+
+
+def _about_design(problem: Counts, values: Values) -> Iterator[str]:
+    """What a tracing table left unsaid, and may not have meant."""
+    traced = [(problem.case(n), row) for n, row in enumerate(problem.observations) if row.is_traced]
+    unstated = {case.cohort.start for case, row in traced if not row.start}
+    if unstated == {"sc"} and any("eta" in name_of(label) for label in values):
+        yield (
+            "The clones are taken to begin as stem cells, which say little about η. If "
+            "differentiated cells were labelled, give --start dc."
+        )
+    conditions: dict[Case, dict[str | None, None]] = {}
+    for case, row in traced:
+        conditions.setdefault(case, {})[row.condition] = None
+    if len(alike := max(conditions.values(), key=len, default={})) > 1:
+        yield (
+            f"The conditions {listed(list(map(str, alike)))} are fitted as one, with the same "
+            "injury and the same values. If only some were injured, give each row's days in a "
+            "column 'during'. If they differ otherwise, use --separate."
+        )
 
 
 def _about_tracing(problem: Counts, values: Values, by_animal: bool) -> Iterator[str]:

@@ -93,9 +93,9 @@ def test_mice_numbered_afresh_at_each_age_are_different_mice(read):
 
 
 def test_ages_without_a_unit_are_days_unless_one_is_given(read):
-    text = "age,whole,crypts\n60,1,99\n"
-    plain, told = read(text), read(text, age_unit="years")
-    assert (plain.rows[0].age, told.rows[0].age, told.notes) == (60, 60 * YEAR, ())
+    text = "age,whole,crypts\n160,1,99\n"
+    plain, told = read(text), read(text, age_unit="weeks")
+    assert (plain.rows[0].age, told.rows[0].age, told.notes) == (160, 160 * 7, ())
     assert "read as days" in plain.notes[0]
 
 
