@@ -160,7 +160,7 @@ def _reflowed(
     if height is not None:
         return min(range(1, count + 1), key=distortion)
     columns = columns_that_fit(columns, size[0])
-    return 2 if columns == 1 and count * 1.8 > _PAGE_HEIGHT and width >= 3 else columns
+    return 2 if columns == 1 and count > 3 and width >= 3 else columns
 
 
 def _scaled(height: float, factor: float) -> float:

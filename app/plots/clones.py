@@ -16,7 +16,8 @@ from cryptfate.plots.fitted import group_colour
 from cryptfate.plots.style import OBSERVED, panels, plain
 
 _MOST_COLUMNS = 6
-_UNITS = {"scored": "in 1/{} of the crypt", "measured": "degrees", "partial-whole": ""}
+_LONGEST_BESIDE_DAY = 7  # letters of a group's name
+_UNITS = {"measured": "degrees", "partial-whole": ""}
 
 
 def plot_clones(days: Sequence[FittedDay], by_role: bool) -> Figure:
@@ -33,12 +34,14 @@ def plot_clones(days: Sequence[FittedDay], by_role: bool) -> Figure:
     figure, axes = panels(
         len(slots), columns=columns, size=(max(2.3, 5 / columns), 2.5), sharey=True
     )
+    is_stacked = is_narrow() or (not by_role and max(map(len, names)) > _LONGEST_BESIDE_DAY)
     for panel, day in zip(axes, slots, strict=True):
         if day is None:
             panel.remove()
             continue
         colour = group_colour(names.index(day.group))
-        _draw_day(panel, day, day.table if by_role else plain(day.group[:24]), colour)
+        name = day.table if by_role else plain(day.group[:24])
+        _draw_day(panel, day, name, colour, is_stacked)
     axes[0].set_ylim(bottom=0)
     entries = {
         label: handle
@@ -49,17 +52,17 @@ def plot_clones(days: Sequence[FittedDay], by_role: bool) -> Figure:
         entries.values(),
         entries,
         loc="outside upper center",
-        ncols=min(columns + 1, 6),
+        ncols=min(columns + (not is_stacked), 6),
         frameon=False,
     )
-    units = {_UNITS[day.scale].format(len(day.observed)) for day in days}
+    units = {_UNITS.get(day.scale, f"in 1/{len(day.observed)} of the crypt") for day in days}
     unit = units.pop() if len(units) == 1 else "bin, or degrees if measured"
     figure.supxlabel("clone size" + f" ({unit})" * bool(unit), fontsize="medium")
     figure.supylabel("share of surviving clones", fontsize="medium")
     return figure
 
 
-def _draw_day(axes: Axes, day: FittedDay, name: str, colour: str) -> None:
+def _draw_day(axes: Axes, day: FittedDay, name: str, colour: str, is_stacked: bool) -> None:
     total = sum(day.observed)
     sizes, widths = np.arange(1.0, len(day.observed) + 1), np.full(len(day.observed), 0.8)
     if day.scale == "measured":
@@ -79,7 +82,8 @@ def _draw_day(axes: Axes, day: FittedDay, name: str, colour: str) -> None:
         clip_on=False,
         label="observed, 95% interval",
     )
-    axes.set_title(f"{name}, day {day.day:g} (n = {total:,})", fontsize="medium")
+    parting = "\n" if is_stacked else ", "
+    axes.set_title(f"{name}{parting}day {day.day:g} (n = {total:,})", fontsize="medium")
     if day.scale == "measured":
         axes.set(xlim=(0, 360), xticks=range(0, 361, 90))
         return

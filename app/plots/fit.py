@@ -21,6 +21,7 @@ from cryptfate.calibration.inference.profile import DROP_95
 from cryptfate.calibration.inference.unknowns import name_of
 from cryptfate.moran.progress import progress
 from cryptfate.plots import style
+from cryptfate.plots.canvas import is_narrow
 from cryptfate.plots.facets import from_start
 from cryptfate.plots.fitted import fitted_label, legend_above
 from cryptfate.plots.tracing import traced_drawings
@@ -41,7 +42,8 @@ def plot_fit(rows: Sequence[FittedRow], parts: Sequence[Part]) -> Figure:
     drawings += [partial(_draw_ridge, part=part) for part in ridges[:2]]
     profiles = [(part, label) for part in parts for label in part.fit.profiles]
     profiles = [(part, label) for part, label in profiles if name_of(label) != LABELLED]
-    drawings += [partial(_draw_profile, part=p, label=n) for p, n in profiles[:_MAX_PROFILES]]
+    if not (is_narrow() and len(fixed) < len(rows)):  # a column has room for the courses alone
+        drawings += [partial(_draw_profile, part=p, label=n) for p, n in profiles[:_MAX_PROFILES]]
 
     figure, axes = style.panels(len(drawings), columns=2 if len(drawings) == 4 else 3)
     forward = parts[0].problem.forward

@@ -17,8 +17,8 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 
 _SMALLEST_POINTS = 6
 _PASSES = 4
-# A formula between dollar signs, and `name = value`, stay in one piece.
-_WORD = re.compile(r"(?:(?<!\\)\$.*?(?<!\\)\$| = |\S)+")
+# A formula between dollar signs, `name = value` and `day 4` stay in one piece.
+_WORD = re.compile(r"(?:(?<!\\)\$.*?(?<!\\)\$| = |(?<=day) (?=\d)|\S)+")
 
 
 def make_legible(figure: Figure, points: float) -> None:
@@ -135,9 +135,9 @@ def _fold(text: Text, room: float) -> bool:
 def _narrow(legend: Legend, room: float) -> bool:
     """matplotlib cannot change a legend's columns once it is made, so its boxes are dealt anew."""
     changed = _fold(legend.get_title(), 0.95 * room)
-    columns = legend.findobj(HPacker)[0].get_children()
+    columns = legend.findobj(HPacker)[-1].get_children()
     entries = [entry for column in columns for entry in column.get_children()]
-    frame = legend.findobj(VPacker)[0]
+    frame = legend.findobj(VPacker)[-1]
     while len(columns) > 1 and _length(frame) > room:
         del columns[-1]
         rows = -(-len(entries) // len(columns))

@@ -82,6 +82,10 @@ def _draw(
             scored[first], pooled.observed, arms, fmt="o", ms=4, color=colour, clip_on=False
         )
     panel.set(xlabel="days after labelling", ylabel=measure, ylim=(0, None), xlim=(0, 1.03 * last))
+    seen = np.concatenate([part.problem.data.observed[rows] for _, (part, *_, rows) in named])
+    if 0 < 10 * seen.min() < seen.max():  # the few clones that last are those that show η
+        panel.set(yscale="log", ylim=(seen.min() / 1.5, 1.5 * seen.max()))
+        panel.yaxis.set_major_formatter("{x:g}")
     panel.set_title(title, fontsize="medium")
     style.shade_injuries(panel, sorted(shaded), 1)
     if 0 < len(panel.get_legend_handles_labels()[1]) <= _MOST_IN_LEGEND:

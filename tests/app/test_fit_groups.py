@@ -1,12 +1,14 @@
 """Several groups in one fit, their differences, and sizes that were measured."""
 
 import json
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 from scipy import stats
+from scipy.linalg import expm
 
 from cryptfate import InputError, fit, fit_clones
 from cryptfate.calibration.experiments.clones import dynamics
@@ -149,3 +151,54 @@ def test_partial_and_whole_determine_only_the_rate_over_n_squared():
     assert drift.low < 0.6 / 144 < drift.high < 1.3 * drift.low
     assert not result.estimates["n_sc"].identifiable
     assert any("quote drift_rate" in text for text in result.warnings)
+
+
+def rounded_to_eighths(group, p_replace, generator, clones=1500):
+    """Five cells of unequal width, whose share of the crypt is rounded."""
+    steps = np.zeros((6, 6))
+    for size in range(1, 5):
+        steps[size, size - 1 : size + 2] = 2 - 2 * p_replace, -2, 2 * p_replace
+    tables = []
+    for day in DAYS:
+        alive = expm(steps * 0.1 * (day - 1))[1, 1:]
+        cells = generator.choice(5, clones, p=alive / alive.sum())
+        shares = generator.dirichlet([10] * 5, clones).cumsum(axis=1)[np.arange(clones), cells]
+        eighths = np.rint(8 * shares).clip(1).astype(int)
+        tables.append(pd.DataFrame({"genotype": group, "day": day, "eighths": eighths}))
+    return pd.concat(tables)
+
+
+@pytest.mark.filterwarnings("ignore::cryptfate.CryptfateWarning")
+def test_sizes_that_were_rounded_are_noticed_and_can_be_fitted():
+    generator = np.random.default_rng(1)
+    table = pd.concat(rounded_to_eighths(*each, generator) for each in (("WT", 0.5), ("K", 0.75)))
+    assert "with n_sc = 5" in "".join(w for w in fit_clones(table).warnings if "--scoring" in w)
+    found = fit_clones(table, scoring="nearest")
+    for name, truth in {"n_sc": 5, "replacement_rate": 0.1, "p_replace": 0.75}.items():
+        assert found.estimates[name].low <= truth <= found.estimates[name].high
+    assert values(fit_clones(**found.provenance["inputs"])) == values(found)
+    assert "--scoring" not in "".join(fit_clones(expected("WT", clones=1500)).warnings)
+    with pytest.raises(InputError, match="Did you mean 'nearest'"):
+        fit_clones(table, scoring="neares")
+
+
+@pytest.mark.filterwarnings("ignore::cryptfate.CryptfateWarning")
+def test_animals_under_another_name_are_found_or_asked_for():
+    table = rounded_to_eighths("WT", 0.5, np.random.default_rng(1), clones=100)
+    tags = [f"T{day}{n % 5}" for n, day in enumerate(table["day"])]
+    assert fit_clones(table.assign(**{"Ear tag": tags}), **HELD).groups[0].animals == 15
+    assert "call it mouse" in "".join(fit_clones(table.assign(Maus=tags), **HELD).warnings)
+
+
+@pytest.mark.filterwarnings("ignore::cryptfate.CryptfateWarning")
+@pytest.mark.parametrize("size", [None, "one-column"])
+def test_the_figure_of_four_groups_keeps_its_legend_and_titles_inside(size):
+    names = ("WT", "Kras G12D", "Apc heterozygous", "Trp53 R172H")
+    table = pd.concat(expected(name, clones=300) for name in names)
+    figure = fit_clones(table, **HELD).plot(size=size)
+    figure.draw_without_rendering()
+    boxes = [
+        each.get_window_extent() for each in (*figure.legends, *(a.title for a in figure.axes))
+    ]
+    assert all(0 <= box.x0 < box.x1 <= figure.bbox.width for box in boxes)
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
