@@ -9,7 +9,7 @@ import cryptfate
 from benchmarks.experiments import KINDS, factor
 from benchmarks.measuring import Measurement, coverage, cpu_seconds
 
-TRIALS = 400
+TRIALS = 1200
 CRYPT = {"n_sc": 5, "n_dc": 5, "replacement_rate": 0.1}
 ETA, INJURED = 0.05, 0.4
 DAYS = (1, 10, 30, 60)

@@ -86,6 +86,8 @@ class _Meter:
             left, in_all = rest if since else None, rest + _to_follow.get() * (spent + rest)
             if spent > _TRIAL_SECONDS and in_all > _LONG_SECONDS:
                 self._announce(f"will take {'about' if since else 'at least'} {_roughly(in_all)}")
+        elif now - self._first[0] > _SILENT_SECONDS / 2 and self._shorten:
+            self._announce(f"has taken {_roughly(now - self._began)}, and may take many minutes")
         # Made this late because a bar costs more than a small solve does.
         if self._is_watched and now - self._began > _DELAY_SECONDS:
             try:

@@ -164,7 +164,8 @@ def _solve(
             f"{option} needs data with an uncertainty; give counts, a standard_error, or low and "
             "high."
         )
-    with progress("Fitting (model evaluations)", None) as advance:
+    shorten = "give fewer --runs" * problem.noisy
+    with progress("Fitting (model evaluations)", None, shorten) as advance:
         for posed in (problem, *others.values()):
             posed.forward.on_evaluation = advance
         parts = fit_parts(problem, samples)

@@ -78,7 +78,10 @@ class BeltFixation(Fixation):
             answer.append(
                 "Mean times and conversion have no closed form; method simulate gives them."
             )
-        return [*answer, self._row_table(), self._about_neutral_cells(), settings]
+        about, rows = self._about_neutral_cells(), len(self.neutral_by_row)
+        if (shown := self._rows_that_matter(_MOST_ROWS_PRINTED)) < rows:
+            about = f"These are the lowest {shown} of {rows:,} rows; --json gives all. {about}"
+        return [*answer, self._row_table(), about, settings]
 
     def _row_table(self) -> Table:
         curves = {"neutral label fixes": self.neutral_by_row}

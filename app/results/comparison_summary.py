@@ -89,6 +89,6 @@ def _parts(total: Difference, self_replacement: Difference, geometry: Difference
     else:
         weight = f"{share:.0%} of it"
     return (
-        f"Of the difference of {signed(total)}, barring self-replacement alone gives "
+        f"Of that difference of {signed(total)}, barring self-replacement alone gives "
         f"{signed(self_replacement)}, {weight}, and the geometry gives {signed(geometry)}."
     )

@@ -74,6 +74,15 @@ def test_work_that_never_begins_or_that_stalls_is_announced(work, monkeypatch):
     assert log.getvalue() == "Simulating will take at least 5 minutes.\n"
 
 
+def test_work_without_a_known_end_says_how_to_shorten_it(work):
+    log = work(io.StringIO(), 0)
+    with progress("Fitting", None, "give fewer --runs") as advance:
+        advance(1)
+        module.time.monotonic = lambda: 50
+        advance(1)
+    assert log.getvalue().startswith("Fitting has taken 50 s, and may take many minutes. To short")
+
+
 def test_a_notice_counts_the_work_that_is_to_follow(work):
     with followed_by(2):
         assert "about 5 minutes" in work(io.StringIO(), 1).getvalue()
