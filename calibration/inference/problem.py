@@ -126,6 +126,11 @@ class Problem(ABC):
         return "thorough"
 
     @property
+    def whole_freedom(self) -> int:
+        """The degrees of freedom with which another whole number can follow the noise."""
+        return 1
+
+    @property
     def search_drop(self) -> float:
         """Whole numbers whose log L is this far below the best are not pursued."""
         return 12.0

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import chdtri, softmax
 
 from cryptfate.calibration.inference.hypotheses import p_value_of_zero
 from cryptfate.calibration.inference.optimise import Bounds, Floats, Values, cost_of, minimise
@@ -80,7 +80,8 @@ class Solution:
 
     @cached_property
     def whole_drop(self) -> float:
-        return self.scatter.of(*self.found.free_wholes).drop if self.scatter else DROP_95
+        drop = self.scatter.of(*self.found.free_wholes).drop if self.scatter else DROP_95
+        return drop * float(chdtri(self.found.problem.whole_freedom, 0.05) / chdtri(1, 0.05))
 
     @property
     def settings(self) -> dict[Setting, float]:

@@ -84,6 +84,11 @@ class Clones(Problem):
         return "guided"  # rates that are far too high are slow to solve
 
     @property
+    def whole_freedom(self) -> int:
+        """Even cells make a comb of sizes, so each N can fit noise by its depth and its spacing."""
+        return 1 + (EVENNESS in self.bounds)
+
+    @property
     def search_drop(self) -> float:
         return self.model.search_drop
 
