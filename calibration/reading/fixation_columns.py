@@ -64,12 +64,12 @@ def _names(cells: list[Cell], known: dict[str, str]) -> list[str | None]:
 
 
 def _counted(cell: Cell) -> str | None:
-    """Crypts scored, tdTom+ clones and the like."""
-    words = set(heading(cell).name.split("_")) - _COUNTING_WORDS
-    if words in ({"crypts"}, {"crypt"}) and heading(cell).name != "crypt":
+    """Crypts scored, tdTom+ clones and the like. A crypt number only tells which crypt it is."""
+    name = re.sub(r"(?<=clone|crypt)_count$", "s", heading(cell).name)
+    words = set(name.split("_")) - _COUNTING_WORDS
+    if words == {"crypts"}:
         return "crypts"
-    labels = words - {"clones", "clone"}
-    if labels != words and heading(cell).name != "clone" and all(map(_LABEL.fullmatch, labels)):
+    if "clones" in words and all(map(_LABEL.fullmatch, words - {"clones"})):
         return "clones"
     return None
 

@@ -13,9 +13,10 @@ from cryptfate.calibration.reading.table import Heading, Table, cells_in, first_
 _NAMING_WORDS = {"genotype", "condition", "group", "treatment", "mutation"}
 GROUP_WORDS = _NAMING_WORDS | {"tissue", "strain"}
 _ANIMAL_WORDS = {"mouse", "mice", "animal", "rat", "individual", "patient", "subject", "donor"}
-_ANIMAL_WORDS |= {"ear", "eartag", "earmark", "notch"}
+_ANIMAL_WORDS |= {"ear", "eartag", "earmark"}
 _REPLICATE_WORDS = {"replicate", "rep"}
 _ID_WORDS = {"id", "no", "nr", "num", "number", "name", "tag", "code", "label", "biological"}
+_ID_WORDS |= {"notch"}  # as in ear notch; alone it is the gene
 
 
 def words_of(name: Heading) -> set[str]:

@@ -187,6 +187,10 @@ def test_animals_under_another_name_are_found_or_asked_for():
     table = rounded_to_eighths("WT", 0.5, np.random.default_rng(1), clones=100)
     tags = [f"T{day}{n % 5}" for n, day in enumerate(table["day"])]
     assert fit_clones(table.assign(**{"Ear tag": tags}), **HELD).groups[0].animals == 15
+    assert fit_clones(table.assign(**{"Ear notch": tags}), **HELD).groups[0].animals == 15
+    gene = fit_clones(table.assign(Notch=["WT", "KO"] * 150), **HELD)
+    assert gene.groups[0].animals == 0
+    assert "column 'Notch' (KO, WT) were pooled" in "".join(gene.warnings)
     assert "call it mouse" in "".join(fit_clones(table.assign(Maus=tags), **HELD).warnings)
 
 

@@ -193,7 +193,12 @@ def test_a_start_or_an_injury_that_the_table_leaves_unsaid_is_pointed_out():
 
 
 @pytest.mark.parametrize(
-    "names", [("tdTom+ clones", "Crypts scored"), ("n clones", "Total crypts")]
+    "names",
+    [
+        ("tdTom+ clones", "Crypts scored"),
+        ("n clones", "Total crypts"),
+        ("Clone count", "Crypt count"),
+    ],
 )
 def test_clones_and_crypts_may_have_longer_names(names):
     table = per_crypt(traced(total=10_000, starts=["dc"]), {"dc": 0.1})
@@ -201,3 +206,5 @@ def test_clones_and_crypts_may_have_longer_names(names):
     assert values(fit(renamed, **CRYPT)) == values(fit(table, **CRYPT))
     with pytest.raises(InputError, match="needs"):
         fit(table.rename(columns={"clones": "lost clones"}), **CRYPT)
+    with pytest.raises(InputError, match="needs"):
+        fit(table.rename(columns={"crypts": "Crypt number"}), **CRYPT)
