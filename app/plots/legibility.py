@@ -135,6 +135,7 @@ def _fold(text: Text, room: float) -> bool:
 def _narrow(legend: Legend, room: float) -> bool:
     """matplotlib cannot change a legend's columns once it is made, so its boxes are dealt anew."""
     changed = _fold(legend.get_title(), 0.95 * room)
+    # findobj lists children before their parent, so the outermost box is the last.
     columns = legend.findobj(HPacker)[-1].get_children()
     entries = [entry for column in columns for entry in column.get_children()]
     frame = legend.findobj(VPacker)[-1]

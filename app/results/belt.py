@@ -78,12 +78,12 @@ class BeltFixation(Fixation):
             answer.append(
                 "Mean times and conversion have no closed form; method simulate gives them."
             )
-        about, rows = self._about_neutral_cells(), len(self.neutral_by_row)
-        if (shown := self._rows_that_matter(_MOST_ROWS_PRINTED)) < rows:
+        shown, about = self._rows_that_matter(_MOST_ROWS_PRINTED), self._about_neutral_cells()
+        if shown < (rows := len(self.neutral_by_row)):
             about = f"These are the lowest {shown} of {rows:,} rows; --json gives all. {about}"
-        return [*answer, self._row_table(), about, settings]
+        return [*answer, self._row_table(shown), about, settings]
 
-    def _row_table(self) -> Table:
+    def _row_table(self, shown: int) -> Table:
         curves = {"neutral label fixes": self.neutral_by_row}
         if self.fate_by_row and not self._is_as_neutral():
             curves = {"mutant fixes": self.fate_by_row} | curves
@@ -93,7 +93,7 @@ class BeltFixation(Fixation):
                 f"{row} ({'stem' if row < stem_rows else 'differentiated'})",
                 *(number(curve[row]) for curve in curves.values()),
             )
-            for row in range(self._rows_that_matter(_MOST_ROWS_PRINTED))
+            for row in range(shown)
         ]
         return Table(("one cell in row", *curves), rows)
 

@@ -42,8 +42,12 @@ _MEANINGS = {
     ANGLE_ERROR: "of a measurement, in degrees",
     EVENNESS: "how alike the cells' widths are",
 }
-_SCALES = {"scored": "{} bins", "rounded": "{} bins, rounded", "measured": "measured"}
-_SCALES |= {"partial-whole": "partial or whole"}
+_SCALES = {
+    "scored": "{} bins",
+    "rounded": "{} bins, rounded",
+    "measured": "measured",
+    "partial-whole": "partial or whole",
+}
 _WEIGHT_SHOWN = 0.001
 _MOST_SIZES_SHOWN = 12
 

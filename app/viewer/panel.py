@@ -52,16 +52,16 @@ def settings_panel(settings: Settings, change: Change) -> None:
 @solara.component
 def _field(label: str, value: str, on_value: Callable[[str], None], look: dict[str, Any]) -> None:
     # Kept apart from `value`, or drawing an earlier change would wipe what is being typed.
-    (about, typed), keep = solara.use_state((value, value))
+    typed, keep = solara.use_state(value)
     field = solara.v.TextField(
         label=label,
-        v_model=typed if about == value else value,
-        on_v_model=lambda text: keep((value, text)),
+        v_model=typed,
+        on_v_model=keep,
         dense=True,
         hide_details=True,
         **look,
     )
-    solara.use_effect(lambda: keep((value, value)), [value])
+    solara.use_effect(lambda: keep(value), [value])
     solara.v.use_event(field, "change", lambda _, __, text: on_value(text or ""))
 
 

@@ -91,10 +91,9 @@ class _Stratum:
         points = points[_is_inside(points)]
         self.points = np.concatenate([self.points, points])
         for point in points:
-            self.costs.append(cost := cost_of(self.residuals(point)))
-            temper = 1.0
+            values, temper = values_at(self.problem, self.setting, point), 1.0
+            self.costs.append(cost := cost_of(self.problem.residuals(values)))
             if self.tempering.factors.size and cost < math.inf:
-                values = values_at(self.problem, self.setting, point)
                 temper = self.tempering.at(self.problem.predictions(values))
             self.tempered.append((cost - self.lowest) / temper)
 

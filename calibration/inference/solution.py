@@ -230,23 +230,19 @@ def _derive(fit: Solution, ends: _Ends, derived: Derived) -> FittedValue:
     value = derived.function(found.values)
     if not {*derived.labels} <= {*fit.drops} or not (derived.labels or found.free_wholes):
         return FittedValue(value)
-    is_joint = len(derived.labels) > 1
-    # A local search finds the ends only if the region is one well-formed piece.
-    parts = [fit.estimates[label] for label in derived.labels]
-    if is_joint and (
-        found.problem.noisy or any(p.other_values or not p.identifiable for p in parts)
-    ):
+    ends_of = _joint_ends(fit, derived) if derived.labels[1:] else _own_ends(found, ends, derived)
+    reached = [value, *ends_of]
+    if np.isnan(reached).any():
         return FittedValue(value)
+    low, high = min(reached), max(reached)
+    vague = found.problem.says_nothing(derived.bounds, low, high)
+    return FittedValue(value, low, high, identifiable=not vague)
+
+
+def _own_ends(found: Landscape, ends: _Ends, derived: Derived) -> Iterator[float]:
+    """For one real value at most. An extreme may lie inside that value's interval."""
 
     def extreme(setting: Setting, sign: int) -> float:
-        if is_joint:
-            assert fit.scatter is not None
-            (change,) = slopes(
-                found.problem, found.values, lambda v: np.array([derived.function(v)])
-            )
-            drop = fit.settings[setting] * fit.scatter.along(change).drop
-            return sign * least_within(found, setting, drop, lambda v: sign * derived.function(v))
-        # It may lie inside the one value's interval.
         bounds = {label: Bounds(*ends[setting][label]) for label in derived.labels}
         others = found.values_at(setting)
         tried = [{n: b.value_at(s) for n, b in bounds.items()} for s in np.linspace(0, 1, 5)]
@@ -255,9 +251,18 @@ def _derive(fit: Solution, ends: _Ends, derived: Derived) -> FittedValue:
             return sign * min(heights)
         return sign * minimise(lambda at: sign * derived.function(others | at), bounds).cost
 
-    reached = [value, *(extreme(setting, sign) for setting in ends for sign in (1, -1))]
-    if np.isnan(reached).any():
-        return FittedValue(value)
-    low, high = min(reached), max(reached)
-    vague = found.problem.says_nothing(derived.bounds, low, high)
-    return FittedValue(value, low, high, identifiable=not vague)
+    return (extreme(setting, sign) for setting in ends for sign in (1, -1))
+
+
+def _joint_ends(fit: Solution, derived: Derived) -> Iterator[float]:
+    """NaN unless the region is one well-formed piece, as a local search needs."""
+    found, parts = fit.found, [fit.estimates[label] for label in derived.labels]
+    if found.problem.noisy or any(part.other_values or not part.identifiable for part in parts):
+        yield np.nan
+        return
+    assert fit.scatter is not None
+    (change,) = slopes(found.problem, found.values, lambda at: np.array([derived.function(at)]))
+    drop = fit.scatter.along(change).drop
+    for setting, left in fit.settings.items():
+        yield least_within(found, setting, left * drop, derived.function)
+        yield -least_within(found, setting, left * drop, lambda at: -derived.function(at))

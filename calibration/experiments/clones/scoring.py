@@ -1,7 +1,7 @@
 """How a clone of k of N cells is recorded: scored in bins, measured, or called partial or whole."""
 
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import betainc, ive
@@ -36,7 +36,9 @@ def recorded_shares(
         shares[:-1, 0] = 1
         return shares
     if scale == "rounded":
-        shares[:-1] = _covered(n_sc, cell_evenness, (0, *np.arange(1.5, bins) / bins, 1))
+        nearest = _covered(n_sc, cell_evenness, (0, *np.arange(0.5, bins) / bins, 1))
+        shares[:-1] = nearest[:, 1:]
+        shares[:-1, 0] += nearest[:, 0]  # a clone that was seen is never scored as 0
         return shares + _STRAY
     shares[:-1] = _covered(n_sc, cell_evenness) @ _misread(angle_error)
     return shares + _STRAY
@@ -44,11 +46,13 @@ def recorded_shares(
 
 @lru_cache(16)
 def _covered(n_sc: int, evenness: float, edges: tuple[float, ...] = tuple(_STEPS)) -> Floats:
-    """[k − 1, step]. The cells' widths are Dirichlet, so k of them cover a Beta share."""
+    """[k − 1, step], for `edges` that are symmetric about ½.
+
+    The cells' widths are Dirichlet, so k of them cover a Beta share.
+    """
     inside = evenness * np.arange(1, n_sc // 2 + 1)[:, None]
-    below = partial(betainc, inside, evenness * n_sc - inside)
-    mirrored = -np.diff(below(1 - np.array(edges)))  # N − k mirrors k, and keeps its small tail
-    return np.concatenate([np.diff(below(edges)), mirrored[: (n_sc - 1) // 2][::-1]])
+    smaller = np.diff(betainc(inside, evenness * n_sc - inside, edges))
+    return np.concatenate([smaller, smaller[: (n_sc - 1) // 2][::-1, ::-1]])  # N − k mirrors k
 
 
 @lru_cache(16)
