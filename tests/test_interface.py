@@ -17,8 +17,11 @@ from cryptfate.moran.parameters import ALL_NAMES, PARAMETER_NAMES
 from cryptfate.study import schema
 
 ROOT = Path(__file__).parents[1]
-# Taken once from the release. It is never regenerated.
-RELEASED = json.loads((ROOT / "tests/support/interface-0.1.0.json").read_text(encoding="utf-8"))
+# Each was taken once from its release, and is never regenerated.
+RELEASES = [
+    json.loads((ROOT / f"tests/support/interface-{version}.json").read_text(encoding="utf-8"))
+    for version in ("0.1.0", "0.2.0")
+]
 
 VERBS = {name for name in cryptfate.__all__ if inspect.isfunction(getattr(cryptfate, name))}
 # These say where the output goes, and `--set` carries the parameters of a plugin.
@@ -30,10 +33,11 @@ LISTED = {"methods": "method", "structures": "structure", "updates": "update", "
 SCENARIO_ONLY = {"fit": {"check", "sensitivity"}}
 
 
-@pytest.mark.parametrize("part", RELEASED)
+@pytest.mark.parametrize("part", RELEASES[0])
 def test_all_that_was_released_is_still_there(part, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert sorted(set(RELEASED[part]) - set(getattr(interface, part)())) == []
+    released = {line for release in RELEASES for line in release[part]}
+    assert sorted(released - set(getattr(interface, part)())) == []
 
 
 def test_an_editor_and_python_find_each_public_name_in_the_same_place():

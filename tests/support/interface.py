@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import json
+import shlex
 import typing
 
 import click
@@ -30,6 +31,15 @@ CALLS = [
     "simulate-table --clones 100 --seed 1 --out counts.csv",
     f"animate crypt.gif {SMALL} --frames 2",
     "run waiting-time",
+    f"fixation {SMALL} --replacement-rate 0.1 --during '1:2 eta=0.5'",
+    "fixation --n-sc 2 --n-dc 4 --columns 2 --swap-wt 0.5 --swap-mut 0.5 --structure belt",
+    f"time-course {SMALL} --replacement-rate 0.1 --days 1,2",
+    "scenarios simulated-tracing.csv",
+    "scenarios simulated-ages.csv",
+    f"fit simulated-tracing.csv {SMALL} --replacement-rate 0.1 --labelled 0.1 --posterior --seed 1",
+    "fit-clones simulated-clones-control.csv --n-sc 5 --lag 1 --versus lag=0 --posterior --seed 1",
+    "fit-ages simulated-ages.csv --n-sc 7 --replacement-rate 1.3/year --versus p_replace=0.5",
+    f"plan {SMALL} --eta 0.1 --width 0.1 --days 7 --replacement-rate 0.1 --variation 0.3",
 ]
 
 
@@ -70,7 +80,7 @@ def scenario_keys(table=Document, path=""):
 
 def json_keys():
     for call in CALLS:
-        done = CliRunner().invoke(main, [*call.split(), "--json"])
+        done = CliRunner().invoke(main, [*shlex.split(call), "--json"])
         assert done.exit_code == 0, done.output
         yield from _keys(json.loads(done.stdout), f"{call.split()[0]} ")
 
