@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from cryptfate.api.theory import phase, phase_boundary, replicator, waiting_time
     from cryptfate.api.time_course import time_course
     from cryptfate.calibration.plugins import ForwardModel, ModelSettings, models, register_model
-    from cryptfate.crypt.model import CryptModel
+    from cryptfate.crypt.agents.model import CryptModel
     from cryptfate.results.age_fit import AgeFit
     from cryptfate.results.animation import Animation
     from cryptfate.results.clone_fit import CloneFit
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from cryptfate.results.plan import Plan
     from cryptfate.results.theory import Phase, PhaseBoundary, Replicator, WaitingTime
     from cryptfate.results.time_course import TimeCourse
-    from cryptfate.study.fits import fit, fit_ages, fit_clones
+    from cryptfate.study.fitting.verbs import fit, fit_ages, fit_clones
     from cryptfate.study.run import Study, load, run
 
 __all__ = [
@@ -82,7 +82,7 @@ _HOMES = {
     "api.theory": "phase phase_boundary replicator waiting_time",
     "api.time_course": "time_course",
     "calibration.plugins": "ForwardModel ModelSettings models register_model",
-    "crypt.model": "CryptModel",
+    "crypt.agents.model": "CryptModel",
     "results.age_fit": "AgeFit",
     "results.animation": "Animation",
     "results.clone_fit": "CloneFit",
@@ -92,7 +92,7 @@ _HOMES = {
     "results.plan": "Plan",
     "results.theory": "Phase PhaseBoundary Replicator WaitingTime",
     "results.time_course": "TimeCourse",
-    "study.fits": "fit fit_ages fit_clones",
+    "study.fitting.verbs": "fit fit_ages fit_clones",
     "study.run": "Study load run",
 }
 

@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 
 import cryptfate
-from cryptfate.moran.progress import quiet
+from cryptfate.moran.runtime.progress import quiet
 
 VERDICTS = {True: "met", False: "MISSED", None: ""}
 

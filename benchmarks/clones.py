@@ -16,7 +16,7 @@ import cryptfate
 from benchmarks.measuring import Measurement, best_seconds
 from cryptfate.calibration.experiments.clones.dynamics import one_ring, one_ring_fixation
 from cryptfate.calibration.experiments.clones.simulated import simulate_clone_table
-from cryptfate.moran.progress import quiet
+from cryptfate.moran.runtime.progress import quiet
 
 # About the design and the values of published mouse experiments.
 DAYS = (4, 7, 10, 14, 21)

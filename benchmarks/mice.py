@@ -10,7 +10,7 @@ import pandas as pd
 import cryptfate
 from benchmarks.experiments import KINDS, factor, scattered, scored_clones
 from benchmarks.measuring import Measurement, coverage, cpu_seconds, first_release
-from cryptfate.calibration.reading.clone_table import read_clone_groups
+from cryptfate.calibration.reading.clones.table import read_clone_groups
 
 TRIALS = 400
 P53 = {"n_sc": 5, "n_dc": 5, "r_mut": 0.96, "u_mut": 0.25}

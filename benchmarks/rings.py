@@ -10,13 +10,13 @@ from scipy.sparse.linalg import bicgstab
 
 import cryptfate
 from benchmarks.measuring import Measurement, best_seconds, seconds_and_gigabytes
-from cryptfate.crypt import ring_chain
 from cryptfate.crypt.geometry import weight_matrix
-from cryptfate.crypt.ring_simulation import ring_work
+from cryptfate.crypt.rings import chain as ring_chain
+from cryptfate.crypt.rings.simulation import ring_work
 from cryptfate.moran.process import Process
 from cryptfate.moran.rule import MUTANT, WILD_TYPE
-from cryptfate.moran.sampling import Sampling
-from cryptfate.moran.tally import CHANGES
+from cryptfate.moran.simulation.sampling import Sampling
+from cryptfate.moran.simulation.tally import CHANGES
 
 RATES: dict[str, Any] = {"r_mut": 1.1, "eta_mut": 0.1}
 SOLVE = "cryptfate.fixation(structure='two-ring', n_sc={0}, n_dc={0}, r_mut=1.1, eta_mut=0.1)"

@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Iterator
 
 from benchmarks.measuring import Measurement, seconds_and_gigabytes
-from cryptfate.study.shipped import shipped_scenarios
+from cryptfate.study.scenario.shipped import shipped_scenarios
 
 _QUIET = "import warnings; warnings.simplefilter('ignore', cryptfate.CryptfateWarning)\n"
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from cryptfate.calibration.protocol import ForwardModel, ModelSettings
 from cryptfate.crypt.engines import fixation_chance, sampled_survival, solve, survival
 from cryptfate.crypt.structures import BELT, structure_of
-from cryptfate.moran.chain import Floats
 from cryptfate.moran.errors import CryptfateWarning, InputError
+from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import CHANCES, BeltParameters, Parameters
 from cryptfate.moran.process import (
@@ -18,11 +18,11 @@ from cryptfate.moran.process import (
     Method,
     Process,
 )
-from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.simulation.sampling import Sampling
 
 if TYPE_CHECKING:
-    from cryptfate.crypt.model import CryptModel
-    from cryptfate.crypt.replicates import Agents
+    from cryptfate.crypt.agents.model import CryptModel
+    from cryptfate.crypt.agents.replicates import Agents
 
 # A parameter that declares no limits goes up to this many times its default, or this if larger.
 _REACH = 100
@@ -80,7 +80,7 @@ class OwnAgents(Engine):
 
     def agents(self, values: Mapping[str, float]) -> "Agents":
         """A whole number stays one, if its default is."""
-        from cryptfate.crypt.replicates import Agents
+        from cryptfate.crypt.agents.replicates import Agents
 
         own = {name: values[name] for name in self.parameters}
         for name, (default, _, _) in self.parameters.items():
@@ -100,7 +100,7 @@ class OwnAgents(Engine):
 
 def _in_signature(model: "type[CryptModel]") -> dict[str, tuple[float, float, float]]:
     """The numbers that the subclasses' `__init__` take by name, with limits for a fit."""
-    from cryptfate.crypt.model import CryptModel
+    from cryptfate.crypt.agents.model import CryptModel
 
     settings = inspect.signature(CryptModel.__init__).parameters
     usual = {name: each.default for name, each in settings.items()} | {"seed": None}
@@ -132,7 +132,7 @@ class BeltModel(Engine):
     def survival(
         self, values: Mapping[str, float], settings: ModelSettings, days: Sequence[float]
     ) -> Floats:
-        from cryptfate.crypt.belt_lineages import interpolated_survival
+        from cryptfate.crypt.belt.lineages import interpolated_survival
 
         if not self._is_interpolated(values, settings):
             return super().survival(values, settings, days)
@@ -140,7 +140,7 @@ class BeltModel(Engine):
         return interpolated_survival(process, settings.start, days, settings.workers)
 
     def caveat(self, values: Mapping[str, float], settings: ModelSettings) -> str | None:
-        from cryptfate.crypt.belt_lineages import interpolation_error
+        from cryptfate.crypt.belt.lineages import interpolation_error
 
         if not self._is_interpolated(values, settings):
             return None
@@ -152,7 +152,7 @@ class BeltModel(Engine):
         )
 
     def _is_interpolated(self, values: Mapping[str, float], settings: ModelSettings) -> bool:
-        from cryptfate.crypt.belt_lineages import is_interpolated
+        from cryptfate.crypt.belt.lineages import is_interpolated
 
         self._check_structure(settings)
         return is_interpolated(_process(values, settings), settings.start)

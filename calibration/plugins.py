@@ -20,9 +20,9 @@ from cryptfate.calibration.inference.optimise import Bounds
 from cryptfate.calibration.protocol import ForwardModel as ForwardModel
 from cryptfate.calibration.protocol import ModelSettings as ModelSettings
 from cryptfate.crypt.structures import BELT
-from cryptfate.moran.chain import Floats
 from cryptfate.moran.checks import check_number, suggest
 from cryptfate.moran.errors import CryptfateWarning, InputError, SolverError
+from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import (

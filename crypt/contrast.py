@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
 
-from cryptfate.crypt.belt_neutral import matching_crypt
+from cryptfate.crypt.belt.neutral import matching_crypt
 from cryptfate.crypt.engines import exact_fits, is_solvable, solve
 from cryptfate.crypt.structures import COMPLETE, WELL_MIXED
 from cryptfate.moran.days import with_lifespan_warning
@@ -16,8 +16,8 @@ from cryptfate.moran.injury import Injury
 from cryptfate.moran.outcome import UNTIMED_WARNING, Outcome
 from cryptfate.moran.parameters import CHANCES, DIVISION_RATES, BeltParameters
 from cryptfate.moran.process import MORAN_STRUCTURES, Method, Process, Start, Structure, start_row
-from cryptfate.moran.progress import followed_by
-from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.runtime.progress import followed_by
+from cryptfate.moran.simulation.sampling import Sampling
 
 # Exact values that are closer than this, relatively, are equal to the solvers' accuracy.
 ACCURACY = 1e-7

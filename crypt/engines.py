@@ -9,16 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.crypt.structures import structure_of
-from cryptfate.moran.analytic import solve_analytic
-from cryptfate.moran.batches import Recorder, run_batches
-from cryptfate.moran.chain import Chain, Floats, Mix
 from cryptfate.moran.days import with_lifespan_warning
+from cryptfate.moran.exact.chain import Chain, Floats, Mix
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Method, Process, Start
-from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.simulation.batches import Recorder, run_batches
+from cryptfate.moran.simulation.sampling import Sampling
+from cryptfate.moran.theory.analytic import solve_analytic
 
 if TYPE_CHECKING:
-    from cryptfate.crypt.replicates import Agents
+    from cryptfate.crypt.agents.replicates import Agents
 
 _MOST_SHARED_STATES = 20_000
 
@@ -53,12 +53,12 @@ def recorder(
     """A recorder of trajectories at ascending `times`: days if the process has them, else steps."""
     structure, seed = structure_of(process.structure), sampling.seed
     if method == "agents":
-        from cryptfate.crypt.agent_runs import record_agents
+        from cryptfate.crypt.agents.runs import record_agents
 
         return record_agents(process, start, times, sampling, agents)
     if process.replacement_rate is None:
         return structure.record(process, start, times, seed)
-    from cryptfate.moran.diary import record_days
+    from cryptfate.moran.simulation.days import record_days
 
     return record_days(structure.diary, process, start, times, seed)
 
@@ -84,7 +84,7 @@ def distribution(process: Process, start: Start, days: Sequence[float]) -> tuple
 
     The chain has each state's `mutant_sc` and `mutant_dc`. State 0 has no mutant.
     """
-    from cryptfate.moran.flow import masses
+    from cryptfate.moran.exact.flow import masses
 
     distinct, order = np.unique(np.asarray(days, float), return_inverse=True)
     found = list(masses(process, _shared_chain, start, distinct.tolist()))
@@ -146,7 +146,7 @@ def _solve_exactly(process: Process, starts: Sequence[Start]) -> list[Outcome]:
         return closed
     if process.replacement_rate is None:
         return structure.solve(process, starts)
-    from cryptfate.moran.exact_days import solve_in_days
+    from cryptfate.moran.exact.days import solve_in_days
 
     return solve_in_days(process, starts, structure.chain, structure.solve_chain)
 
@@ -156,11 +156,11 @@ def _simulate(
 ) -> Outcome:
     structure = structure_of(process.structure)
     if method == "agents":
-        from cryptfate.crypt.agent_runs import simulate_agents
+        from cryptfate.crypt.agents.runs import simulate_agents
 
         return simulate_agents(process, start, sampling, agents)
     if process.replacement_rate is None:
         return structure.simulate(process, start, sampling)
-    from cryptfate.moran.diary import simulate_days
+    from cryptfate.moran.simulation.days import simulate_days
 
     return simulate_days(structure.diary, process, start, sampling)

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Process, Start, Structure, parameters_class
-from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.simulation.sampling import Sampling
 
 if TYPE_CHECKING:
-    from cryptfate.crypt.mechanics import Mechanics
-    from cryptfate.moran.batches import Recorder, Steps
-    from cryptfate.moran.chain import Chain, Mix
-    from cryptfate.moran.diary import Engine
-    from cryptfate.moran.exact_days import Solver
+    from cryptfate.crypt.agents.mechanics import Mechanics
+    from cryptfate.moran.exact.chain import Chain, Mix
+    from cryptfate.moran.exact.days import Solver
+    from cryptfate.moran.simulation.batches import Recorder, Steps
+    from cryptfate.moran.simulation.days import Engine
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,14 +67,14 @@ WELL_MIXED = CryptStructure(
     clones_are_arcs=False,
     placement=_later("crypt.geometry:mixed_blocks"),
     exact_states=lambda n_sc, n_dc: (n_sc + 1) * (n_dc + 1),
-    exact_fits=_later("moran.exact:count_chain_fits"),
-    chain=_later("moran.exact:checked_count_chain"),
-    solve=_later("moran.exact:solve_counts"),
-    solve_chain=_later("moran.exact:solve_by_elimination"),
-    simulate=_later("moran.simulation:simulate_counts"),
-    record=_later("moran.simulation:record_counts"),
-    diary=_later("moran.simulation:count_diary"),
-    mechanics=_later("crypt.mechanics:Replacement"),
+    exact_fits=_later("moran.exact.absorption:count_chain_fits"),
+    chain=_later("moran.exact.absorption:checked_count_chain"),
+    solve=_later("moran.exact.absorption:solve_counts"),
+    solve_chain=_later("moran.exact.absorption:solve_by_elimination"),
+    simulate=_later("moran.simulation.counts:simulate_counts"),
+    record=_later("moran.simulation.counts:record_counts"),
+    diary=_later("moran.simulation.counts:count_diary"),
+    mechanics=_later("crypt.agents.mechanics:Replacement"),
 )
 COMPLETE = replace(
     WELL_MIXED, name="complete", rule="an offspring cannot replace its own parent", look=2
@@ -87,16 +87,16 @@ TWO_RING = CryptStructure(
     clones_are_arcs=True,
     placement=_later("crypt.geometry:ring_blocks"),
     exact_states=_later("crypt.geometry:ring_states"),
-    exact_fits=_later("crypt.ring_chain:ring_chain_fits"),
-    chain=_later("crypt.ring_chain:ring_chain"),
-    solve=_later("crypt.ring_exact:solve_rings"),
-    solve_chain=_later("crypt.ring_exact:solve_arrangements"),
-    simulate=_later("crypt.ring_simulation:simulate_rings"),
-    record=_later("crypt.ring_simulation:record_rings"),
-    diary=_later("crypt.ring_simulation:ring_diary"),
-    chance=_later("crypt.ring_exact:arrangements_chance"),
-    mechanics=_later("crypt.mechanics:Replacement"),
-    closed_form=_later("crypt.stem_ring:closed_form"),
+    exact_fits=_later("crypt.rings.chain:ring_chain_fits"),
+    chain=_later("crypt.rings.chain:ring_chain"),
+    solve=_later("crypt.rings.exact:solve_rings"),
+    solve_chain=_later("crypt.rings.exact:solve_arrangements"),
+    simulate=_later("crypt.rings.simulation:simulate_rings"),
+    record=_later("crypt.rings.simulation:record_rings"),
+    diary=_later("crypt.rings.simulation:ring_diary"),
+    chance=_later("crypt.rings.exact:arrangements_chance"),
+    mechanics=_later("crypt.agents.mechanics:Replacement"),
+    closed_form=_later("crypt.rings.stem_ring:closed_form"),
     called="the rings",
 )
 BELT = CryptStructure(
@@ -107,16 +107,16 @@ BELT = CryptStructure(
     clones_are_arcs=False,
     placement=None,
     exact_states=lambda n_sc, n_dc: 2.0 ** min(n_sc + n_dc, 1000) / (2 * n_sc),
-    exact_fits=_later("crypt.belt_chain:belt_chain_fits"),
-    chain=_later("crypt.belt_chain:belt_chain"),
-    solve=_later("crypt.belt_chain:solve_belt"),
-    solve_chain=_later("crypt.ring_exact:solve_arrangements"),
-    simulate=_later("crypt.belt_simulation:simulate_belt"),
-    record=_later("crypt.belt_simulation:record_belt"),
-    diary=_later("crypt.belt_simulation:belt_diary"),
-    closed_form=_later("crypt.belt_neutral:closed_form"),
-    mechanics=_later("crypt.belt_agents:Conveyor"),
-    chance=_later("crypt.ring_exact:arrangements_chance"),
+    exact_fits=_later("crypt.belt.chain:belt_chain_fits"),
+    chain=_later("crypt.belt.chain:belt_chain"),
+    solve=_later("crypt.belt.chain:solve_belt"),
+    solve_chain=_later("crypt.rings.exact:solve_arrangements"),
+    simulate=_later("crypt.belt.simulation:simulate_belt"),
+    record=_later("crypt.belt.simulation:record_belt"),
+    diary=_later("crypt.belt.simulation:belt_diary"),
+    closed_form=_later("crypt.belt.neutral:closed_form"),
+    mechanics=_later("crypt.belt.agents:Conveyor"),
+    chance=_later("crypt.rings.exact:arrangements_chance"),
     returns_by="swap",
     called="the belt",
     model="belt",

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.moran.batches import Recorder, Steps, run_batches
-from cryptfate.moran.chain import Chain, Floats
-from cryptfate.moran.compiling import kernel
 from cryptfate.moran.errors import InputError
+from cryptfate.moran.exact.chain import Chain, Floats
 from cryptfate.moran.fate import FIXED, LOST
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Start
-from cryptfate.moran.progress import progress
-from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.runtime.compiling import kernel
+from cryptfate.moran.runtime.progress import progress
+from cryptfate.moran.simulation.batches import Recorder, Steps, run_batches
+from cryptfate.moran.simulation.sampling import Sampling
 
 MAX_DISTRIBUTION_ENTRIES = 10**8
 MAX_EXACT_WORK = 5e10  # transitions × steps

@@ -14,7 +14,7 @@ import pytest
 import cryptfate
 from cryptfate.cli.main import main
 from cryptfate.moran.parameters import ALL_NAMES, PARAMETER_NAMES
-from cryptfate.study import schema
+from cryptfate.study.scenario import schema
 
 ROOT = Path(__file__).parents[1]
 # Each was taken once from its release, and is never regenerated.

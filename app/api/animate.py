@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from cryptfate.api.provenance import provenance
-from cryptfate.crypt.history import record_history
+from cryptfate.crypt.agents.history import record_history
 from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.moran.checks import check_number, check_whole
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import During
 from cryptfate.moran.parameters import CryptValues
 from cryptfate.moran.process import Process, Start, Structure, Update, check_start, start_label
-from cryptfate.moran.sampling import choose_seed
+from cryptfate.moran.simulation.sampling import choose_seed
 from cryptfate.plots.crypt import spread_steps
 from cryptfate.plots.gif import draw_gif
 from cryptfate.results.animation import Animation

@@ -26,7 +26,7 @@ from cryptfate.moran.process import (
     check_start,
     start_label,
 )
-from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.simulation.sampling import Sampling
 from cryptfate.results.base import announce
 from cryptfate.results.comparison import Comparison, ComparisonRow
 from cryptfate.results.comparison_effects import largest_first

@@ -26,13 +26,13 @@ from cryptfate.calibration.inference.posterior import posterior_of
 from cryptfate.calibration.inference.unknowns import rivals_of
 from cryptfate.calibration.inference.variation import variation_of
 from cryptfate.calibration.plugins import BUILT_IN, find_plugin
-from cryptfate.calibration.reading.fixation_table import Observation, read_fixation_table
+from cryptfate.calibration.reading.counts.table import Observation, read_fixation_table
 from cryptfate.moran.checks import check_flag, check_number
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import During, Injury
 from cryptfate.moran.process import Start, Structure, Update, start_label
-from cryptfate.moran.progress import progress
-from cryptfate.moran.sampling import choose_seed
+from cryptfate.moran.runtime.progress import progress
+from cryptfate.moran.simulation.sampling import choose_seed
 from cryptfate.results.base import announce
 from cryptfate.results.fit import Fit
 from cryptfate.results.fitted import inferred

@@ -17,13 +17,13 @@ from cryptfate.calibration.inference.bootstrap import check_samples, with_bootst
 from cryptfate.calibration.inference.caveats import listed
 from cryptfate.calibration.inference.posterior import posterior_of
 from cryptfate.calibration.inference.unknowns import rivals_of
-from cryptfate.calibration.reading.age_table import AgeTable, as_rows, read_age_table
-from cryptfate.calibration.reading.ages import DAYS_IN
-from cryptfate.calibration.reading.sources import Source
+from cryptfate.calibration.reading.ages.table import AgeTable, as_rows, read_age_table
+from cryptfate.calibration.reading.cells.ages import DAYS_IN
+from cryptfate.calibration.reading.files.sources import Source
 from cryptfate.moran.checks import check_flag, check_number
 from cryptfate.moran.process import Structure
-from cryptfate.moran.progress import progress
-from cryptfate.moran.sampling import choose_seed
+from cryptfate.moran.runtime.progress import progress
+from cryptfate.moran.simulation.sampling import choose_seed
 from cryptfate.results.age_fit import AgeFit
 from cryptfate.results.base import announce
 from cryptfate.results.fitted import inferred

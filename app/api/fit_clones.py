@@ -15,17 +15,17 @@ from cryptfate.calibration.experiments.clones.report import report
 from cryptfate.calibration.experiments.clones.roles import control_and_mutants
 from cryptfate.calibration.inference.bootstrap import check_samples
 from cryptfate.calibration.inference.unknowns import rivals_of
-from cryptfate.calibration.reading.clone_table import (
+from cryptfate.calibration.reading.clones.table import (
     as_rows,
     read_clone_groups,
 )
-from cryptfate.calibration.reading.sources import Source
+from cryptfate.calibration.reading.files.sources import Source
 from cryptfate.moran.checks import check_flag
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import During
 from cryptfate.moran.process import Structure
-from cryptfate.moran.progress import progress
-from cryptfate.moran.sampling import choose_seed
+from cryptfate.moran.runtime.progress import progress
+from cryptfate.moran.simulation.sampling import choose_seed
 from cryptfate.results.base import announce
 from cryptfate.results.clone_fit import CloneFit
 from cryptfate.results.fitted import inferred

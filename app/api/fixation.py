@@ -7,11 +7,10 @@ from typing import Any, Unpack
 
 from cryptfate.api.methods import choose_method
 from cryptfate.api.provenance import provenance, question
-from cryptfate.crypt import belt_neutral
-from cryptfate.crypt.belt_rule import as_belt
+from cryptfate.crypt.belt import neutral as belt_neutral
+from cryptfate.crypt.belt.rule import as_belt
 from cryptfate.crypt.engines import exact_fits, solve
 from cryptfate.display import number
-from cryptfate.moran.analytic import APPROXIMATION_WARNING
 from cryptfate.moran.injury import During
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import BeltParameters, CryptValues
@@ -25,7 +24,8 @@ from cryptfate.moran.process import (
     check_start,
     row_start,
 )
-from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.simulation.sampling import Sampling
+from cryptfate.moran.theory.analytic import APPROXIMATION_WARNING
 from cryptfate.results.base import announce
 from cryptfate.results.belt import BeltFixation
 from cryptfate.results.fixation import Fixation

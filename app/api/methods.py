@@ -8,7 +8,7 @@ from cryptfate.moran.errors import InputError
 from cryptfate.moran.process import METHODS, Method
 
 if TYPE_CHECKING:
-    from cryptfate.crypt.replicates import Agents
+    from cryptfate.crypt.agents.replicates import Agents
 
 
 class Chosen(NamedTuple):

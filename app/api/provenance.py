@@ -7,7 +7,7 @@ from typing import Any
 
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.process import Process, Start, start_label
-from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.simulation.sampling import Sampling
 
 FORMAT_VERSION = 1
 _PACKAGES = ("cryptfate", "lmfit", "mesa", "numba", "numpy", "pandas", "scipy")

@@ -16,7 +16,7 @@ from cryptfate.moran.errors import CryptfateWarning, InputError
 from cryptfate.moran.injury import During
 from cryptfate.moran.parameters import CryptValues
 from cryptfate.moran.process import Structure, Update
-from cryptfate.moran.sampling import choose_seed
+from cryptfate.moran.simulation.sampling import choose_seed
 
 
 def simulate_table(

@@ -10,7 +10,6 @@ from cryptfate.api.times import Times, check_times
 from cryptfate.crypt.engines import solve
 from cryptfate.moran.checks import check_choice, check_number
 from cryptfate.moran.parameters import CHANCES, DIVISION_RATES, Parameters, ParameterValues
-from cryptfate.moran.phases import boundary, classify, fixed_points
 from cryptfate.moran.process import (
     Process,
     Start,
@@ -20,7 +19,8 @@ from cryptfate.moran.process import (
     start_counts,
     start_label,
 )
-from cryptfate.moran.replicator import replicator_path
+from cryptfate.moran.theory.phases import boundary, classify, fixed_points
+from cryptfate.moran.theory.replicator import replicator_path
 from cryptfate.results.base import announce
 from cryptfate.results.theory import Phase, PhaseBoundary, Replicator, WaitingTime
 

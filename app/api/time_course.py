@@ -13,8 +13,6 @@ from cryptfate.api.provenance import provenance, question
 from cryptfate.api.times import Times, check_times
 from cryptfate.crypt.engines import exact_chain, exact_fits, recorder
 from cryptfate.display import interval
-from cryptfate.moran import flow
-from cryptfate.moran.batches import run_batches
 from cryptfate.moran.checks import check_whole
 from cryptfate.moran.course import (
     Course,
@@ -25,11 +23,13 @@ from cryptfate.moran.course import (
     solve_course,
 )
 from cryptfate.moran.errors import InputError
+from cryptfate.moran.exact import flow
 from cryptfate.moran.injury import MAX_DAYS, During
 from cryptfate.moran.parameters import CryptValues
 from cryptfate.moran.process import Process, Start, Structure, Update, check_start
-from cryptfate.moran.sampling import Sampling
-from cryptfate.moran.tally import FEW_RUNS, binomial_interval
+from cryptfate.moran.simulation.batches import run_batches
+from cryptfate.moran.simulation.sampling import Sampling
+from cryptfate.moran.simulation.tally import FEW_RUNS, binomial_interval
 from cryptfate.results.base import announce
 from cryptfate.results.time_course import TimeCourse
 

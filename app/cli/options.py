@@ -22,7 +22,7 @@ from cryptfate.moran.parameters import (
     Parameters,
 )
 from cryptfate.moran.process import METHODS, STRUCTURES, UPDATES
-from cryptfate.moran.sampling import DEFAULT_AGENT_RUNS, DEFAULT_RUNS
+from cryptfate.moran.simulation.sampling import DEFAULT_AGENT_RUNS, DEFAULT_RUNS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 

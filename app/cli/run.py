@@ -52,7 +52,7 @@ def scenarios(name: str | None, out: Path | None, as_json: bool) -> None:
     """
     from cryptfate.api.provenance import provenance
     from cryptfate.display import Table, as_text, command_line
-    from cryptfate.study.copying import catalogue, copy_out
+    from cryptfate.study.scenario.copying import catalogue, copy_out
 
     found: dict[str, Any]
     if name is not None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from cryptfate.calibration.experiments.ages.report import Curve, FittedCount
-from cryptfate.calibration.reading.ages import DAYS_IN
+from cryptfate.calibration.reading.cells.ages import DAYS_IN
 from cryptfate.plots import style
 from cryptfate.plots.fitted import group_colour
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from cryptfate.calibration.experiments.clones.report import FittedDay
 from cryptfate.calibration.experiments.clones.scoring import EDGES
-from cryptfate.moran.tally import binomial_interval
+from cryptfate.moran.simulation.tally import binomial_interval
 from cryptfate.plots.canvas import is_narrow
 from cryptfate.plots.fitted import group_colour
 from cryptfate.plots.style import OBSERVED, panels, plain

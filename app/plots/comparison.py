@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from cryptfate.display import number
-from cryptfate.moran.tally import Z_95
+from cryptfate.moran.simulation.tally import Z_95
 from cryptfate.plots.canvas import is_borrowed, is_narrow
 from cryptfate.plots.style import BLACK, METHOD_COLOURS, panels
 

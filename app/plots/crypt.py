@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from cryptfate.crypt.history import History
+from cryptfate.crypt.agents.history import History
 from cryptfate.display import day_unit, parameter_line, timing_line, wrap
 from cryptfate.moran.parameters import BeltParameters, Parameters
 from cryptfate.moran.process import Process

@@ -17,8 +17,8 @@ from matplotlib.patches import Circle, Ellipse, FancyArrowPatch, Rectangle
 from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
+from cryptfate.crypt.agents.mechanics import Swap
 from cryptfate.crypt.geometry import compartments
-from cryptfate.crypt.mechanics import Swap
 from cryptfate.moran.parameters import BeltParameters, Parameters
 from cryptfate.moran.rule import COMPARTMENTS, GENOTYPES
 from cryptfate.plots.style import BLACK, CELL_COLOURS, CELL_NAMES, GREY

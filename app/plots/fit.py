@@ -19,7 +19,7 @@ from cryptfate.calibration.experiments.counts.report import FittedRow
 from cryptfate.calibration.inference.optimise import Floats
 from cryptfate.calibration.inference.profile import DROP_95
 from cryptfate.calibration.inference.unknowns import name_of
-from cryptfate.moran.progress import progress
+from cryptfate.moran.runtime.progress import progress
 from cryptfate.plots import style
 from cryptfate.plots.canvas import is_narrow
 from cryptfate.plots.facets import from_start

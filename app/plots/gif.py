@@ -7,9 +7,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from numpy.typing import NDArray
 from PIL import Image
 
-from cryptfate.crypt.history import History
+from cryptfate.crypt.agents.history import History
 from cryptfate.display import wrap
-from cryptfate.moran.progress import progress
+from cryptfate.moran.runtime.progress import progress
 from cryptfate.plots.crypt import MAX_POINTS, describe_process, describe_state, spread_steps
 from cryptfate.plots.scene import Scene
 

@@ -15,8 +15,8 @@ from matplotlib.patches import Patch
 from cryptfate.crypt.structures import structure_of
 from cryptfate.display import day_unit
 from cryptfate.moran.parameters import WHOLE_NUMBERS
-from cryptfate.moran.phases import PHASES
 from cryptfate.moran.process import SAMPLED_METHODS
+from cryptfate.moran.theory.phases import PHASES
 from cryptfate.plots import style
 from cryptfate.plots.canvas import is_borrowed
 from cryptfate.plots.facets import ERRORS, Facet, from_start

@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from cryptfate.crypt.history import History
+from cryptfate.crypt.agents.history import History
 from cryptfate.display import Block, Table
 from cryptfate.plots.crypt import (
     describe_ending,

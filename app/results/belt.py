@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from cryptfate.crypt.belt_neutral import MATCHING_U
-from cryptfate.crypt.belt_rule import as_belt
+from cryptfate.crypt.belt.neutral import MATCHING_U
+from cryptfate.crypt.belt.rule import as_belt
 from cryptfate.display import Block, Table, number
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Start, row_start

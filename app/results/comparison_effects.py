@@ -9,7 +9,7 @@ from cryptfate.crypt.structures import structure_of
 from cryptfate.display import duration, interval, start_in_words, with_error
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Start, Structure
-from cryptfate.moran.tally import Z_95
+from cryptfate.moran.simulation.tally import Z_95
 
 
 class _Change(NamedTuple):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cryptfate.display import Block, Table, number, parameter_line, rows_to_show
 from cryptfate.moran.parameters import Parameters
-from cryptfate.moran.phases import FixedPoint, PhaseName
+from cryptfate.moran.theory.phases import FixedPoint, PhaseName
 from cryptfate.results.base import Result, sized
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.display import Block, Table, rows_to_show, with_error
-from cryptfate.moran.chain import Floats
+from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.injury import check_during
 from cryptfate.results.base import sized
 from cryptfate.results.fixation import Answer

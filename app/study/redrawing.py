@@ -9,14 +9,14 @@ import pandas as pd
 
 from cryptfate.api.provenance import provenance
 from cryptfate.moran.errors import CryptfateWarning, SolverError
-from cryptfate.moran.sampling import choose_workers
-from cryptfate.study import folder as layout
-from cryptfate.study.collect import KEPT, gather
-from cryptfate.study.grid import Grid
-from cryptfate.study.points import Row
-from cryptfate.study.scenario import load_scenario
+from cryptfate.moran.simulation.sampling import choose_workers
+from cryptfate.study.scenario.grid import Grid
+from cryptfate.study.scenario.loading import load_scenario
 from cryptfate.study.section import Drawing, Section
-from cryptfate.study.sweeps import figure_of
+from cryptfate.study.storage import folder as layout
+from cryptfate.study.sweep.collect import KEPT, gather
+from cryptfate.study.sweep.points import Row
+from cryptfate.study.sweep.section import figure_of
 from cryptfate.study.verbs import ask
 
 _DRAWN = (*KEPT, "phase", "boundary", "value")

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 from cryptfate.display import Block, Table
 from cryptfate.moran.checks import check_choice
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.sampling import choose_workers
+from cryptfate.moran.simulation.sampling import choose_workers
 from cryptfate.results.base import Result, Size, announce
-from cryptfate.study import folder as layout
 from cryptfate.study.report import paragraphs
-from cryptfate.study.scenario import ScenarioSource, load_scenario
+from cryptfate.study.scenario.loading import ScenarioSource, load_scenario
 from cryptfate.study.section import Drawing, Section, captions_of
-from cryptfate.study.tables import read_table
+from cryptfate.study.storage import folder as layout
+from cryptfate.study.storage.tables import read_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -142,7 +142,9 @@ def run(
         scheduler: the address of a Dask scheduler that runs the points of the sweep.
         overwrite: start afresh, in place of any study that the folder holds.
     """
-    from cryptfate.study.spare import spare_process  # late, so that `load` needs no engine
+    from cryptfate.study.workers.background import (
+        spare_process,  # late, so that `load` needs no engine
+    )
 
     loaded, cores = load_scenario(scenario), choose_workers(workers)
     folder = Path("results", loaded.name) if out is None else layout.as_folder("out", out)

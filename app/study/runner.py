@@ -7,24 +7,24 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cryptfate.api.provenance import provenance
-from cryptfate.moran.sampling import choose_seed
+from cryptfate.moran.simulation.sampling import choose_seed
 from cryptfate.plots.canvas import save
 from cryptfate.results.base import jsonable
-from cryptfate.study import folder as layout
-from cryptfate.study.cluster import Cluster
-from cryptfate.study.collect import columns_of
-from cryptfate.study.dispatch import answer_all
-from cryptfate.study.integrity import checksums, kept_aside
-from cryptfate.study.journal import Journal, open_journal
-from cryptfate.study.limits import check_answerable
 from cryptfate.study.report import FIGURE_DPI, render_report
-from cryptfate.study.scenario import Scenario
-from cryptfate.study.schema import SINGLE_SECTIONS, SWEPT_SECTIONS
+from cryptfate.study.scenario.limits import check_answerable
+from cryptfate.study.scenario.loading import Scenario
+from cryptfate.study.scenario.schema import SINGLE_SECTIONS, SWEPT_SECTIONS
 from cryptfate.study.section import HEADINGS, Draft, Drawing, Section
-from cryptfate.study.spare import head_start
-from cryptfate.study.sweeps import sum_up
-from cryptfate.study.tables import write_frame, write_table
+from cryptfate.study.storage import folder as layout
+from cryptfate.study.storage.integrity import checksums, kept_aside
+from cryptfate.study.storage.journal import Journal, open_journal
+from cryptfate.study.storage.tables import write_frame, write_table
+from cryptfate.study.sweep.collect import columns_of
+from cryptfate.study.sweep.section import sum_up
 from cryptfate.study.verbs import Answered, ask
+from cryptfate.study.workers.background import head_start
+from cryptfate.study.workers.cluster import Cluster
+from cryptfate.study.workers.dispatch import answer_all
 
 
 def check_folder(

@@ -15,13 +15,13 @@ import cryptfate
 from cryptfate.moran.errors import CryptfateWarning, SolverError
 from cryptfate.moran.process import Process, check_start
 from cryptfate.results.base import Result, jsonable
-from cryptfate.study import schema
-from cryptfate.study.fit_sections import FILE_KEYS
-from cryptfate.study.grid import located
-from cryptfate.study.links import describe, factors
-from cryptfate.study.scenario import Scenario, map_files, split_sheet
+from cryptfate.study.scenario import schema
+from cryptfate.study.scenario.fit_sections import FILE_KEYS
+from cryptfate.study.scenario.grid import located
+from cryptfate.study.scenario.links import describe, factors
+from cryptfate.study.scenario.loading import Scenario, map_files, split_sheet
+from cryptfate.study.scenario.values import Table
 from cryptfate.study.section import Draft, Section, posterior_of
-from cryptfate.study.values import Table
 
 
 class Answered(NamedTuple):
@@ -75,7 +75,7 @@ def _answer(scenario: Scenario, name: str, options: dict[str, Any], known: Any) 
     if isinstance(asked, schema.History):
         return _history(scenario, asked, options["seed"])
     if isinstance(asked, schema.Fit):
-        from cryptfate.study.fitting import fit_models
+        from cryptfate.study.fitting.section import fit_models
 
         return fit_models(scenario, asked, options, known)
     return _drafted(name, known or _pass_on(scenario, name, options))
@@ -125,7 +125,7 @@ def _drafted(name: str, result: Result) -> Draft:
 
 
 def _history(scenario: Scenario, asked: schema.History, seed: int) -> Draft:
-    from cryptfate.crypt.history import record_history
+    from cryptfate.crypt.agents.history import record_history
     from cryptfate.plots.crypt import plot_history
 
     rule = asked.structure, asked.update

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from cryptfate.crypt.model import check_agents_fit
+from cryptfate.crypt.agents.model import check_agents_fit
 from cryptfate.crypt.structures import DEFAULT_SPATIAL, structure_of
 from cryptfate.moran.checks import read_number
 from cryptfate.moran.process import (
@@ -14,7 +14,7 @@ from cryptfate.moran.process import (
     Start,
     check_start,
 )
-from cryptfate.moran.sampling import choose_seed
+from cryptfate.moran.simulation.sampling import choose_seed
 
 Settings = dict[str, str]  # each as it is typed
 

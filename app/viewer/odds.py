@@ -11,7 +11,7 @@ from cryptfate.display import duration, number, with_error
 from cryptfate.moran.errors import InputError, SolverError
 from cryptfate.moran.outcome import UNTIMED_WARNING, Outcome
 from cryptfate.moran.process import Process, Start
-from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.simulation.sampling import Sampling
 
 _QUICK_STATES = 1e5  # about a second's work
 _SAMPLING = Sampling.choose(precision=0.002, seed=1, workers=1)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cryptfate.crypt.history import record_history
+from cryptfate.crypt.agents.history import record_history
 from cryptfate.plots.crypt import MAX_POINTS, describe_state, spread_steps
 from cryptfate.plots.scene import Scene
 from cryptfate.viewer.controls import Question

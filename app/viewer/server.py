@@ -77,8 +77,8 @@ def _listen(port: int) -> socket.socket:
 def _opening(name_or_path: str | None) -> dict[str, object]:
     if name_or_path is None:
         return {"title": "cryptfate"}
-    from cryptfate.crypt.model import check_agents_fit
-    from cryptfate.study.scenario import load_scenario
+    from cryptfate.crypt.agents.model import check_agents_fit
+    from cryptfate.study.scenario.loading import load_scenario
 
     scenario = load_scenario(name_or_path)
     crypt = check_agents_fit(scenario.parameters)

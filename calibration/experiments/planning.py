@@ -13,7 +13,7 @@ from cryptfate.calibration.experiments.designs import Design, Simulated
 from cryptfate.calibration.inference.power import Precision
 from cryptfate.moran.checks import check_choice
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.progress import progress
+from cryptfate.moran.runtime.progress import progress
 
 SCORES = ("fixed", "surviving", "sizes")
 _OF_AGES = ("age_unit", "mutation_rate", "background", "p_replace")

@@ -9,7 +9,7 @@ from cryptfate.calibration.inference.optimise import Values
 from cryptfate.calibration.inference.search import search
 from cryptfate.calibration.inference.solution import Solution
 from cryptfate.moran.checks import check_whole
-from cryptfate.moran.progress import progress
+from cryptfate.moran.runtime.progress import progress
 
 
 def check_samples(bootstrap: object) -> int:

@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
-from cryptfate.calibration.reading.days import split_day
-from cryptfate.calibration.reading.numerals import normalise
-from cryptfate.calibration.reading.sheet import Cell, Row, as_text
+from cryptfate.calibration.reading.cells.days import split_day
+from cryptfate.calibration.reading.cells.numerals import normalise
+from cryptfate.calibration.reading.files.sheet import Cell, Row, as_text
 from cryptfate.calibration.reading.table import Heading, Table, cells_in, first_rows, is_missing
 
 # Those that name a group even where the whole table has one value, and those that do not.

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from cryptfate.calibration.reading.clone_sizes import names_size
-from cryptfate.calibration.reading.days import names_age, names_time, split_day
-from cryptfate.calibration.reading.extents import EXTENTS, extent_named, names_extent
-from cryptfate.calibration.reading.numerals import is_number
-from cryptfate.calibration.reading.sheet import Cell, Row
+from cryptfate.calibration.reading.cells.days import names_age, names_time, split_day
+from cryptfate.calibration.reading.cells.extents import EXTENTS, extent_named, names_extent
+from cryptfate.calibration.reading.cells.numerals import is_number
+from cryptfate.calibration.reading.clones.sizes import names_size
+from cryptfate.calibration.reading.files.sheet import Cell, Row
 from cryptfate.calibration.reading.table import heading
 from cryptfate.moran.errors import InputError
 

@@ -7,13 +7,13 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from cryptfate.calibration.reading.numerals import (
+from cryptfate.calibration.reading.cells.numerals import (
     decimal_mark,
     is_number,
     parse_number,
     simple_number,
 )
-from cryptfate.calibration.reading.sheet import Cell, Row, Sheet, as_text, check_cells
+from cryptfate.calibration.reading.files.sheet import Cell, Row, Sheet, as_text, check_cells
 from cryptfate.moran.errors import InputError
 
 NO_HEADER = -1  # the row number of names that were made up for a table without any

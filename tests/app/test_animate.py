@@ -8,7 +8,7 @@ from PIL import Image, ImageSequence
 
 from cryptfate import CryptfateWarning, InputError, animate
 from cryptfate.cli.main import main
-from cryptfate.crypt import history
+from cryptfate.crypt.agents import history
 from cryptfate.plots.style import CELL_COLOURS
 
 SMALL = {"n_sc": 4, "n_dc": 6, "eta_mut": 0.1, "seed": 1, "frames": 4}

@@ -5,7 +5,7 @@ import cryptfate
 from cryptfate.crypt.contrast import difference
 from cryptfate.crypt.engines import solve
 from cryptfate.moran.process import Process
-from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.simulation.sampling import Sampling
 
 SMALL = {"n_sc": 5, "n_dc": 5}
 

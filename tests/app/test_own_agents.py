@@ -16,7 +16,8 @@ from cryptfate import (
 )
 from cryptfate.calibration import plugins
 from cryptfate.cli.main import main
-from cryptfate.crypt import agent_runs, engines
+from cryptfate.crypt import engines
+from cryptfate.crypt.agents import runs as agent_runs
 from cryptfate.moran.process import Process
 
 SMALL = {"n_sc": 2, "n_dc": 2}

@@ -10,14 +10,14 @@ import pytest
 from reference import ROWS
 
 from cryptfate import CryptModel, InputError, Parameters, fixation
-from cryptfate.crypt import agent_runs
-from cryptfate.crypt.agent_runs import record_agents, simulate_agents
+from cryptfate.crypt.agents import runs as agent_runs
+from cryptfate.crypt.agents.replicates import replicate_seed
+from cryptfate.crypt.agents.runs import record_agents, simulate_agents
 from cryptfate.crypt.engines import exact_chain, solve
-from cryptfate.crypt.replicates import replicate_seed
 from cryptfate.moran.course import sample_course, solve_course
 from cryptfate.moran.outcome import CUT_WARNING
 from cryptfate.moran.process import MORAN_STRUCTURES, UPDATES, Process
-from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.simulation.sampling import Sampling
 
 SMALL = Process(Parameters(n_sc=3, n_dc=2, eta_mut=0.2), "two-ring")
 CUT = Process(Parameters(n_sc=3, n_dc=3, r_mut=1.5, u_wt=0, u_mut=0), "two-ring")

@@ -8,9 +8,11 @@ from scipy.linalg import expm
 
 from cryptfate import InputError, ModelSettings, fit, fixation, time_course
 from cryptfate.calibration.plugins import find_plugin
-from cryptfate.crypt import belt_lineages, belt_neutral, engines
+from cryptfate.crypt import engines
+from cryptfate.crypt.belt import lineages as belt_lineages
+from cryptfate.crypt.belt import neutral as belt_neutral
 from cryptfate.moran.process import Process
-from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.simulation.sampling import Sampling
 
 pytestmark = pytest.mark.filterwarnings("ignore::cryptfate.CryptfateWarning")
 

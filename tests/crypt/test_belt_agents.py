@@ -7,8 +7,8 @@ from belt import COLON, COLON_MUTANTS, MEANS, REFERENCE
 from PIL import Image
 
 from cryptfate import CryptModel, animate, fixation
-from cryptfate.crypt.history import record_history
-from cryptfate.crypt.mechanics import Swap
+from cryptfate.crypt.agents.history import record_history
+from cryptfate.crypt.agents.mechanics import Swap
 
 pytestmark = pytest.mark.filterwarnings("ignore::cryptfate.CryptfateWarning")
 

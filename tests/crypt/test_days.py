@@ -11,7 +11,7 @@ from cryptfate.crypt.engines import distribution, fixation_chance, solve, surviv
 from cryptfate.moran.injury import check_during
 from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
 from cryptfate.moran.process import Process
-from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.simulation.sampling import Sampling
 
 ERRORS = {
     "fixation_probability": "standard_error",

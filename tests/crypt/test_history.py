@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from cryptfate import CryptModel, InputError, Parameters
-from cryptfate.crypt import history as history_module
-from cryptfate.crypt.history import record_history
-from cryptfate.crypt.replicates import replicate_seed
+from cryptfate.crypt.agents import history as history_module
+from cryptfate.crypt.agents.history import record_history
+from cryptfate.crypt.agents.replicates import replicate_seed
 from cryptfate.moran.process import Process
 from cryptfate.plots.crypt import plot_history
 

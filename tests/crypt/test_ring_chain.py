@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import any_parameters
 
-from cryptfate.crypt.orbits import find_orbits
-from cryptfate.crypt.ring_chain import ring_chain, ring_chain_fits
+from cryptfate.crypt.rings.chain import ring_chain, ring_chain_fits
+from cryptfate.crypt.rings.orbits import find_orbits
 from cryptfate.moran.course import solve_course
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import Parameters

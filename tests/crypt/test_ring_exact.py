@@ -7,12 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import RING_ROWS, any_parameters
 
-from cryptfate.crypt import iteration, ring_exact
-from cryptfate.crypt.ring_chain import ring_chain
-from cryptfate.crypt.ring_exact import TOLERANCE, solve_by_iteration, solve_rings
-from cryptfate.moran.elimination import Elimination
+from cryptfate.crypt.rings import exact as ring_exact
+from cryptfate.crypt.rings import iteration
+from cryptfate.crypt.rings.chain import ring_chain
+from cryptfate.crypt.rings.exact import TOLERANCE, solve_by_iteration, solve_rings
 from cryptfate.moran.errors import SolverError
-from cryptfate.moran.exact import outcome_at, solve_by_elimination, solve_counts
+from cryptfate.moran.exact.absorption import outcome_at, solve_by_elimination, solve_counts
+from cryptfate.moran.exact.elimination import Elimination
 from cryptfate.moran.fate import OPEN
 from cryptfate.moran.outcome import CUT_WARNING
 from cryptfate.moran.parameters import Parameters

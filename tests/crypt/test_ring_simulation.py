@@ -8,17 +8,18 @@ from hypothesis import strategies as st
 from reference import RING_ROWS, any_parameters
 from scipy.stats import binom, binomtest
 
-from cryptfate.crypt import ring_simulation, ring_words
-from cryptfate.crypt.ring_chain import ring_chain
-from cryptfate.crypt.ring_exact import solve_rings
-from cryptfate.crypt.ring_simulation import record_rings, simulate_rings
-from cryptfate.moran.batches import DONE, STOP
+from cryptfate.crypt.rings import simulation as ring_simulation
+from cryptfate.crypt.rings import words as ring_words
+from cryptfate.crypt.rings.chain import ring_chain
+from cryptfate.crypt.rings.exact import solve_rings
+from cryptfate.crypt.rings.simulation import record_rings, simulate_rings
 from cryptfate.moran.course import sample_course, solve_course
-from cryptfate.moran.exact import solve_counts
+from cryptfate.moran.exact.absorption import solve_counts
 from cryptfate.moran.outcome import CUT_WARNING
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import UPDATES, Process
-from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.simulation.batches import DONE, STOP
+from cryptfate.moran.simulation.sampling import Sampling
 
 UNEQUAL = {"n_sc": 4, "n_dc": 6, "r_mut": 1.3, "r_dc_wt": 0.7, "eta_wt": 0.05, "eta_mut": 0.2}
 CUT = {"n_sc": 3, "n_dc": 4, "r_mut": 1.5, "u_wt": 0, "u_mut": 0}

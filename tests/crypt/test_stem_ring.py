@@ -3,7 +3,7 @@ from paper_chain import moran
 
 import cryptfate
 from cryptfate.crypt.engines import solve
-from cryptfate.crypt.stem_ring import closed_form
+from cryptfate.crypt.rings.stem_ring import closed_form
 from cryptfate.moran.process import UPDATES, Process
 
 HUMAN = {"structure": "two-ring", "n_sc": 7, "n_dc": 2000}

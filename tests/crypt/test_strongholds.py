@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import any_parameters
 
-from cryptfate.crypt.strongholds import NO_STRONGHOLD, Strongholds
+from cryptfate.crypt.rings.isolation import NO_STRONGHOLD, Strongholds
 from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS, count_fate
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import UPDATES, Process

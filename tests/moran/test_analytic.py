@@ -5,9 +5,9 @@ from reference import P53, ROWS, any_parameters
 
 from cryptfate import InputError, Parameters
 from cryptfate.crypt.engines import solve
-from cryptfate.moran.analytic import APPROXIMATION_WARNING, solve_analytic
 from cryptfate.moran.outcome import CUT_WARNING, UNDERFLOW_WARNING
 from cryptfate.moran.process import MORAN_STRUCTURES, Process
+from cryptfate.moran.theory.analytic import APPROXIMATION_WARNING, solve_analytic
 
 
 def formula(start="sc", **values):

@@ -9,11 +9,12 @@ import pytest
 from numba.core.caching import IndexDataCacheFile
 
 import cryptfate
-from cryptfate.moran.compiling import kernel
+from cryptfate.moran.runtime.compiling import kernel
 
 COUNT_COMPILATIONS = """
 import cryptfate
-from cryptfate.moran import elimination, lanes
+from cryptfate.moran.exact import elimination
+from cryptfate.moran.simulation import lanes
 cryptfate.fixation()
 cryptfate.fixation(method="simulate", runs=1000)
 print(*(len(kernel.stats.cache_misses) for kernel in (elimination._eliminate, lanes.run_lanes)))

@@ -8,7 +8,7 @@ from paper_chain import moran, step_matrix
 from reference import COUNT_ROWS, any_parameters
 
 from cryptfate import InputError, Parameters
-from cryptfate.moran.exact import count_chain_fits, solve_counts
+from cryptfate.moran.exact.absorption import count_chain_fits, solve_counts
 from cryptfate.moran.outcome import CUT_WARNING
 from cryptfate.moran.process import UPDATES, Process
 

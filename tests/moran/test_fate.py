@@ -4,7 +4,7 @@ from paper_chain import moran
 from cryptfate.crypt.engines import solve
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Process
-from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.simulation.sampling import Sampling
 
 
 @pytest.mark.parametrize("rate", [None, 0.1])

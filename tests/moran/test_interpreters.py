@@ -3,10 +3,10 @@ import sys
 
 import pytest
 
-from cryptfate.moran.interpreters import start_interpreter
+from cryptfate.moran.runtime.interpreters import start_interpreter
 
 ECHO = """
-from cryptfate.moran.interpreters import channels
+from cryptfate.moran.runtime.interpreters import channels
 requests, replies = channels()
 print("noise", flush=True)
 replies.write(requests.read())

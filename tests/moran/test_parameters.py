@@ -3,7 +3,7 @@ import pytest
 
 from cryptfate import InputError, Parameters
 from cryptfate.moran.process import Process, check_start
-from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.simulation.sampling import Sampling
 
 
 def test_a_dc_rate_follows_its_sc_rate_until_it_is_set():

@@ -6,9 +6,9 @@ from reference import any_parameters
 
 import cryptfate
 from cryptfate import InputError, Parameters
-from cryptfate.moran.phases import classify, fixed_points
 from cryptfate.moran.process import Process
-from cryptfate.moran.replicator import replicator_path
+from cryptfate.moran.theory.phases import classify, fixed_points
+from cryptfate.moran.theory.replicator import replicator_path
 
 
 def papers_velocity(p, x, y):

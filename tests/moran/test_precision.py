@@ -5,7 +5,7 @@ from cryptfate.crypt.engines import solve
 from cryptfate.moran.injury import check_during
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Process
-from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.simulation.sampling import Sampling
 
 PLASTIC = {"r_mut": 1.1, "eta_mut": 0.1}
 

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from cryptfate.moran import progress as module
-from cryptfate.moran.progress import followed_by, progress, quiet
+from cryptfate.moran.runtime import progress as module
+from cryptfate.moran.runtime.progress import followed_by, progress, quiet
 
 
 class Terminal(io.StringIO):

@@ -7,10 +7,10 @@ from reference import COUNT_ROWS, any_parameters
 from scipy.stats import binomtest
 
 from cryptfate import Parameters
-from cryptfate.moran.exact import solve_counts
+from cryptfate.moran.exact.absorption import solve_counts
 from cryptfate.moran.process import UPDATES, Process
-from cryptfate.moran.sampling import Sampling
-from cryptfate.moran.simulation import simulate_counts
+from cryptfate.moran.simulation.counts import simulate_counts
+from cryptfate.moran.simulation.sampling import Sampling
 
 PLASTIC = Process(Parameters(r_mut=1.1, eta_mut=0.1))
 COEXISTING = Process(Parameters(n_sc=200, n_dc=200, r_mut=2, u_mut=0.9, eta_mut=0.01))

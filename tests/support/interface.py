@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 import cryptfate
 from cryptfate.cli.main import main
-from cryptfate.study.schema import Document
+from cryptfate.study.scenario.schema import Document
 
 SMALL = "--n-sc 3 --n-dc 3"
 # In order, in an empty folder.

@@ -11,8 +11,8 @@ from cryptfate.calibration.experiments.ages.marking import BACKGROUND, MUTATION,
 from cryptfate.calibration.experiments.ages.question import AgeQuestion
 from cryptfate.calibration.experiments.ages.series import Series
 from cryptfate.calibration.experiments.designs import Animals
-from cryptfate.calibration.reading.age_table import AgeRow
-from cryptfate.calibration.reading.ages import DAYS_IN, OLDEST
+from cryptfate.calibration.reading.ages.table import AgeRow
+from cryptfate.calibration.reading.cells.ages import DAYS_IN, OLDEST
 from cryptfate.moran.checks import check_choice, check_number
 from cryptfate.moran.errors import InputError
 

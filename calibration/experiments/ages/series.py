@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 from scipy.special import gammaln, kl_div, xlogy
 
 from cryptfate.calibration.inference.optimise import Floats
-from cryptfate.calibration.reading.age_table import AgeRow
+from cryptfate.calibration.reading.ages.table import AgeRow
 from cryptfate.moran.errors import InputError
 
 KINDS = ("whole", "partial")

@@ -25,7 +25,7 @@ from cryptfate.calibration.inference.ranking import Rank, ranked
 from cryptfate.calibration.inference.search import Landscape, search
 from cryptfate.calibration.inference.solution import Derived, FittedValue, Solution, solve
 from cryptfate.calibration.inference.unknowns import label_of
-from cryptfate.calibration.reading.clone_table import CloneTable
+from cryptfate.calibration.reading.clones.table import CloneTable
 from cryptfate.moran.errors import InputError
 
 FIXATION = "fixation_probability"

@@ -16,8 +16,8 @@ from cryptfate.calibration.experiments.designs import Animals
 from cryptfate.calibration.inference.power import Expected, Power
 from cryptfate.calibration.inference.search import search
 from cryptfate.calibration.inference.unknowns import Unknowns
-from cryptfate.calibration.reading.clone_sizes import DEFAULT_BINS
-from cryptfate.calibration.reading.clone_table import CloneTable
+from cryptfate.calibration.reading.clones.sizes import DEFAULT_BINS
+from cryptfate.calibration.reading.clones.table import CloneTable
 from cryptfate.moran.checks import read_rate
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import PARAMETER_NAMES

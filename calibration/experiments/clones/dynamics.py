@@ -16,7 +16,7 @@ from cryptfate.calibration.plugins import Plugin, describe_values
 from cryptfate.crypt.engines import distribution, exact_chain, solve
 from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.flow import step_rates
+from cryptfate.moran.exact.flow import step_rates
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import NAMED_STARTS, REPLACEMENT_RATES, Process, Start
 from cryptfate.moran.rule import (

@@ -10,8 +10,8 @@ from cryptfate.calibration.experiments.clones.growth import Floats, Growth
 from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT, recorded_shares
 from cryptfate.calibration.inference.optimise import Bounds, Values
 from cryptfate.calibration.plugins import ModelSettings, Plugin
-from cryptfate.calibration.reading.clone_sizes import Scale
-from cryptfate.calibration.reading.clone_table import CloneTable
+from cryptfate.calibration.reading.clones.sizes import Scale
+from cryptfate.calibration.reading.clones.table import CloneTable
 from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.moran.checks import check_number, suggest
 from cryptfate.moran.errors import InputError

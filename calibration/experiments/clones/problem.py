@@ -23,7 +23,7 @@ from cryptfate.calibration.inference.optimise import Bounds, Floats, Values, cos
 from cryptfate.calibration.inference.problem import Cells, Effort, Problem, Replicates, Setting
 from cryptfate.calibration.inference.search import Landscape, Slice
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
-from cryptfate.calibration.reading.clone_table import CloneTable
+from cryptfate.calibration.reading.clones.table import CloneTable
 
 TIMING = ("replacement_rate", "lag")
 TISSUE = ("n_sc", *TIMING)

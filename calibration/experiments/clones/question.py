@@ -25,7 +25,7 @@ from cryptfate.calibration.inference.unknowns import (
     label_of,
     name_of,
 )
-from cryptfate.calibration.reading.clone_table import CloneTable
+from cryptfate.calibration.reading.clones.table import CloneTable
 from cryptfate.moran.checks import check_choice, check_number, check_whole, read_rate
 from cryptfate.moran.errors import InputError
 

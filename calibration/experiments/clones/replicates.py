@@ -11,7 +11,7 @@ from scipy.special import chdtrc
 from cryptfate.calibration.inference.problem import Replicates
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
 from cryptfate.calibration.inference.variation import animal_weights
-from cryptfate.calibration.reading.clone_table import CloneTable
+from cryptfate.calibration.reading.clones.table import CloneTable
 
 _FEW_EXPECTED = 3  # in a bin, from an average animal
 

@@ -13,7 +13,7 @@ from cryptfate.calibration.inference.search import Landscape
 from cryptfate.calibration.inference.solution import FittedValue, Solution
 from cryptfate.calibration.inference.statistics import rejects
 from cryptfate.calibration.inference.variation import about_variation, variation_of
-from cryptfate.calibration.reading.clone_sizes import Scale
+from cryptfate.calibration.reading.clones.sizes import Scale
 
 
 @dataclass(frozen=True)

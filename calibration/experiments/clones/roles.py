@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from cryptfate.calibration.reading.clone_table import CloneTable
+from cryptfate.calibration.reading.clones.table import CloneTable
 from cryptfate.moran.checks import suggest
 from cryptfate.moran.errors import InputError
 

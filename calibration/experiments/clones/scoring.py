@@ -8,8 +8,8 @@ from scipy.special import betainc, ive
 
 from cryptfate.calibration.experiments.clones.growth import Floats, bin_shares
 from cryptfate.calibration.inference.optimise import Bounds
-from cryptfate.calibration.reading.clone_sizes import Scale
-from cryptfate.calibration.reading.clone_table import CloneTable
+from cryptfate.calibration.reading.clones.sizes import Scale
+from cryptfate.calibration.reading.clones.table import CloneTable
 
 SCORINGS = ("stretched", "nearest")  # the first is the field's convention
 EVENNESS, ANGLE_ERROR = "cell_evenness", "angle_error"

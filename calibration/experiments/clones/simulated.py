@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from cryptfate.calibration.experiments.clones.growth import Floats, Growth, bin_shares
-from cryptfate.calibration.reading.clone_counts import MAX_CLONES
-from cryptfate.calibration.reading.clone_sizes import DEFAULT_BINS, MAX_BINS
-from cryptfate.calibration.reading.clone_table import MAX_DAYS
-from cryptfate.calibration.reading.days import LAST_DAY
+from cryptfate.calibration.reading.cells.days import LAST_DAY
+from cryptfate.calibration.reading.clones.counts import MAX_CLONES
+from cryptfate.calibration.reading.clones.sizes import DEFAULT_BINS, MAX_BINS
+from cryptfate.calibration.reading.clones.table import MAX_DAYS
 from cryptfate.moran.checks import check_number, check_whole
 from cryptfate.moran.errors import InputError
 

@@ -15,7 +15,7 @@ from cryptfate.calibration.experiments.counts.names import (
 )
 from cryptfate.calibration.inference.unknowns import UNKNOWNS, Unknowns
 from cryptfate.calibration.plugins import Plugin, find_plugin
-from cryptfate.calibration.reading.observation import Observation
+from cryptfate.calibration.reading.counts.observation import Observation
 from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.checks import check_choice, suggest
 from cryptfate.moran.errors import InputError

@@ -19,7 +19,7 @@ from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.statistics import GoodnessOfFit, rejects
 from cryptfate.calibration.inference.unknowns import name_of
 from cryptfate.calibration.inference.variation import Variation, about_variation
-from cryptfate.moran.analytic import APPROXIMATION_WARNING
+from cryptfate.moran.theory.analytic import APPROXIMATION_WARNING
 
 _APPROXIMATION = (
     "The analytic formula is an approximation wherever cells dedifferentiate, so this fit is one "

@@ -13,7 +13,7 @@ from scipy.stats import binom
 from cryptfate.calibration.inference.optimise import Floats
 from cryptfate.calibration.inference.profile import Z_95
 from cryptfate.calibration.inference.statistics import GoodnessOfFit, sparse_p_value
-from cryptfate.calibration.reading.fixation_table import Observation
+from cryptfate.calibration.reading.counts.table import Observation
 from cryptfate.moran.errors import InputError
 
 FEW_EXPECTED = 5  # below this many fixed or lost clones, χ² is a rough guide

@@ -21,15 +21,15 @@ from cryptfate.calibration.inference.caveats import listed
 from cryptfate.calibration.inference.optimise import Floats
 from cryptfate.calibration.inference.power import Expected, Power
 from cryptfate.calibration.inference.unknowns import Unknowns, name_of
-from cryptfate.calibration.reading.days import LAST_DAY
-from cryptfate.calibration.reading.observation import Observation
+from cryptfate.calibration.reading.cells.days import LAST_DAY
+from cryptfate.calibration.reading.counts.observation import Observation
 from cryptfate.crypt.engines import exact_fits
 from cryptfate.moran.checks import check_flag, check_number
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import Injury, check_during
 from cryptfate.moran.parameters import ALL_NAMES
 from cryptfate.moran.process import Process, check_start, start_label
-from cryptfate.moran.progress import progress
+from cryptfate.moran.runtime.progress import progress
 
 _MANY = 10**11  # clones in a row of the expected table, so that rounding them changes nothing
 

@@ -22,7 +22,7 @@ from cryptfate.calibration.inference.scatter import Scatter
 from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.unknowns import Unknowns, label_of, name_of
 from cryptfate.calibration.plugins import ForwardModel, ModelSettings, Plugin
-from cryptfate.calibration.reading.fixation_table import Observation
+from cryptfate.calibration.reading.counts.table import Observation
 from cryptfate.moran.parameters import ALL_NAMES
 
 MOST_CONDITIONS = 12

@@ -9,7 +9,7 @@ from typing import Any
 
 from cryptfate.calibration.experiments.counts.cases import DURING, LABELLED, RATE
 from cryptfate.calibration.plugins import Plugin
-from cryptfate.calibration.reading.observation import SHARED
+from cryptfate.calibration.reading.counts.observation import SHARED
 from cryptfate.moran.checks import check_number, read_rate, suggest
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import INJURY_NAMES, SHARED_NAMES

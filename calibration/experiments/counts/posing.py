@@ -22,7 +22,7 @@ from cryptfate.calibration.experiments.counts.problem import Counts, numbered
 from cryptfate.calibration.inference.optimise import Bounds
 from cryptfate.calibration.inference.unknowns import check_joint, label_of, name_of
 from cryptfate.calibration.plugins import ModelSettings
-from cryptfate.calibration.reading.observation import Observation
+from cryptfate.calibration.reading.counts.observation import Observation
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import Injury
 from cryptfate.moran.parameters import (
@@ -32,7 +32,7 @@ from cryptfate.moran.parameters import (
     SWAP_RATES,
 )
 from cryptfate.moran.process import check_start, parameters_class, start_label
-from cryptfate.moran.sampling import Sampling
+from cryptfate.moran.simulation.sampling import Sampling
 
 FASTEST = 100  # by default a rate is sought up to this many times the wild type's division rate
 _FASTEST_IN_DAYS = 20  # where the work grows with the rates

@@ -16,7 +16,7 @@ from cryptfate.calibration.inference.problem import Cells, Effort, Problem, Repl
 from cryptfate.calibration.inference.scatter import FEWEST_DEGREES
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
 from cryptfate.calibration.inference.variation import animal_weights
-from cryptfate.calibration.reading.fixation_table import Observation
+from cryptfate.calibration.reading.counts.table import Observation
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ from cryptfate.calibration.inference.ridges import confounded
 from cryptfate.calibration.inference.search import Landscape
 from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.unknowns import name_of
-from cryptfate.moran.tally import binomial_interval
+from cryptfate.moran.simulation.tally import binomial_interval
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from click.testing import CliRunner
 from matplotlib.figure import Figure
 
 from cryptfate.cli.main import main
-from cryptfate.study import points
+from cryptfate.study.sweep import points
 
 
 @pytest.fixture(autouse=True)

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 import cryptfate
 from cryptfate.saving import write_bytes
 from cryptfate.study import runner
-from cryptfate.study.journal import Journal, open_journal
+from cryptfate.study.storage.journal import Journal, open_journal
 
 pytestmark = pytest.mark.usefixtures("figures")
 

@@ -11,7 +11,7 @@ import pytest
 
 import cryptfate
 from cryptfate.api import fit as verb
-from cryptfate.study.shipped import example_tables
+from cryptfate.study.scenario.shipped import example_tables
 
 pytestmark = pytest.mark.usefixtures("figures")
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import cryptfate
-from cryptfate.study.journal import open_journal
+from cryptfate.study.storage.journal import open_journal
 
 pytestmark = pytest.mark.usefixtures("figures")
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import cryptfate
-from cryptfate.study import points
+from cryptfate.study.sweep import points
 
 SMALL = {"seed": 1, "parameters": {"n_sc": 3, "n_dc": 3}}
 AXIS = {"eta_mut": [0.5, 0, 0.2]}

@@ -14,8 +14,8 @@ import pytest
 from matplotlib.text import Text
 
 import cryptfate
-from cryptfate.study.scenario_text import as_toml
-from cryptfate.study.shipped import shipped_scenarios
+from cryptfate.study.scenario.shipped import shipped_scenarios
+from cryptfate.study.scenario.text import as_toml
 
 LABELS = ["<script>alert(1)</script>", r"$\oops$ costs $5", "=1+1", "_x", "'@a", "NA"]
 

@@ -7,8 +7,8 @@ from typing import get_args
 import pytest
 
 import cryptfate
-from cryptfate.study import schema
-from cryptfate.study.scenario import load_scenario
+from cryptfate.study.scenario import schema
+from cryptfate.study.scenario.loading import load_scenario
 
 PLAIN = '''title = "η in colitis"
 description = """

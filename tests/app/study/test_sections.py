@@ -7,7 +7,7 @@ import pytest
 
 import cryptfate
 from cryptfate.study import verbs
-from cryptfate.study.shipped import example_tables
+from cryptfate.study.scenario.shipped import example_tables
 
 pytestmark = pytest.mark.usefixtures("figures")
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import cryptfate
-from cryptfate.study import points
+from cryptfate.study.sweep import points
 
 pytestmark = pytest.mark.usefixtures("figures")
 

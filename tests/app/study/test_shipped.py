@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import cryptfate
-from cryptfate.study.scenario import load_scenario
-from cryptfate.study.shipped import example_tables, shipped_scenarios
+from cryptfate.study.scenario.loading import load_scenario
+from cryptfate.study.scenario.shipped import example_tables, shipped_scenarios
 
 pytestmark = pytest.mark.usefixtures("figures")
 

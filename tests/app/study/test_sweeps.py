@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import cryptfate
-from cryptfate.study import points
+from cryptfate.study.sweep import points
 
 pytestmark = pytest.mark.usefixtures("figures")
 

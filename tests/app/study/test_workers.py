@@ -12,10 +12,10 @@ from pathlib import Path
 import pytest
 
 import cryptfate
-from cryptfate.crypt import agent_runs
-from cryptfate.moran.sampling import choose_workers
-from cryptfate.study import cluster, dispatch, pools
-from cryptfate.study.journal import Journal
+from cryptfate.crypt.agents import runs as agent_runs
+from cryptfate.moran.simulation.sampling import choose_workers
+from cryptfate.study.storage.journal import Journal
+from cryptfate.study.workers import cluster, dispatch, pools
 
 pytestmark = pytest.mark.usefixtures("figures")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
@@ -33,8 +33,8 @@ runs = 500
 HOOKED = """
 import os, signal
 from cryptfate.cli.main import main
-from cryptfate.study import dispatch
-from cryptfate.study.journal import Journal
+from cryptfate.study.workers import dispatch
+from cryptfate.study.storage.journal import Journal
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 dispatch.SECONDS_WORTH_A_PROCESS = 1e-9
 save, saved = Journal.save, 0

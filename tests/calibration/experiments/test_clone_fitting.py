@@ -13,7 +13,7 @@ from scipy.stats import kstest
 from cryptfate.calibration.experiments.clones.analysis import analyse
 from cryptfate.calibration.experiments.clones.question import Question
 from cryptfate.calibration.inference.search import search
-from cryptfate.calibration.reading.clone_table import CloneTable
+from cryptfate.calibration.reading.clones.table import CloneTable
 
 DAYS = np.array([4.0, 10, 21])
 DROP = 1.920729  # half the 95% point of χ² with one degree of freedom

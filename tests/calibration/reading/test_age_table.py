@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from cryptfate import InputError
-from cryptfate.calibration.reading.age_table import AgeRow, as_rows, read_age_table
+from cryptfate.calibration.reading.ages.table import AgeRow, as_rows, read_age_table
 
 YEAR = 365.25
 

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from cryptfate import InputError
-from cryptfate.calibration.reading.clone_table import CloneTable, as_rows, read_clone_groups
-from cryptfate.calibration.reading.days import split_day
+from cryptfate.calibration.reading.cells.days import split_day
+from cryptfate.calibration.reading.clones.table import CloneTable, as_rows, read_clone_groups
 
 DAYS = [3, 8, 15]
 COUNTS = [[44, 19, 6, 1], [25, 24, 13, 8], [11, 14, 12, 27]]

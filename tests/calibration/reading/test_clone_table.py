@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from cryptfate import InputError
-from cryptfate.calibration.reading.clone_table import read_clone_tables
-from cryptfate.calibration.reading.days import parse_day
+from cryptfate.calibration.reading.cells.days import parse_day
+from cryptfate.calibration.reading.clones.table import read_clone_tables
 
 DAYS = [4, 7.5, 14]
 COUNTS = [[31, 12, 7, 3, 1, 0, 0, 1], [14, 17, 9, 6, 4, 2, 1, 0], [5, 6, 8, 7, 5, 4, 3, 9]]

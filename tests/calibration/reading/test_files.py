@@ -11,8 +11,8 @@ import openpyxl
 import pytest
 
 from cryptfate import InputError
-from cryptfate.calibration.reading.clone_table import read_clone_tables
-from cryptfate.calibration.reading.fixation_table import Observation, read_fixation_table
+from cryptfate.calibration.reading.clones.table import read_clone_tables
+from cryptfate.calibration.reading.counts.table import Observation, read_fixation_table
 
 FIXATION = "condition,fixed,total,u_mut\ncontrôle,11,100,0.5\np53 µ,34,99,0.25\n"
 OBSERVED = [

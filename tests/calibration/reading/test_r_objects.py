@@ -8,8 +8,8 @@ import struct
 import pytest
 
 from cryptfate import InputError
-from cryptfate.calibration.reading.clone_table import read_clone_tables
-from cryptfate.calibration.reading.fixation_table import Observation, read_fixation_table
+from cryptfate.calibration.reading.clones.table import read_clone_tables
+from cryptfate.calibration.reading.counts.table import Observation, read_fixation_table
 
 SYMBOL, PAIR, CHARACTERS, INTEGERS, REALS, STRINGS, LIST, ALTREP, END = (
     *(1, 2, 9, 13, 14, 16, 19, 238, 254),

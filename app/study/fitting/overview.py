@@ -1,0 +1,248 @@
+"""Fits of several models in plain words. Every number in them is computed or given."""
+
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from cryptfate.api.fixation import Fixation
+from cryptfate.calibration.experiments.counts.reach import OutOfReachError
+from cryptfate.calibration.inference.caveats import listed
+from cryptfate.calibration.inference.ranking import CLEAR_AIC_GAP, MAIN
+from cryptfate.calibration.inference.solution import FittedValue
+from cryptfate.calibration.inference.statistics import SIGNIFICANT, rejects
+from cryptfate.crypt.structures import structure_of
+from cryptfate.display import Block, interval, number, with_error
+from cryptfate.moran.process import SAMPLED_METHODS
+from cryptfate.moran.simulation.sampling import DEFAULT_AGENT_RUNS
+from cryptfate.results.fit import Fit
+from cryptfate.results.fit_tables import without_empty_columns
+from cryptfate.study.sweep.findings import ENGINE_NAMES
+
+_SYMBOLS = {"eta_mut": "η"}
+_SURPRISE = 3.0  # standard errors
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A fit, and what other methods say of the crypt that it found."""
+
+    fit: Fit
+    checks: dict[str, Fixation] = field(default_factory=dict)
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {name: estimate.value for name, estimate in self.fit.estimates.items()}
+
+    @property
+    def label(self) -> str:
+        return label_of(self.fit.method, self.fit.structure)
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether it fits, and by estimates that can be quoted."""
+        return not misfits(self.fit) and all(e.identifiable for e in self.fit.estimates.values())
+
+
+def label_of(method: str, structure: str) -> str:
+    return method if method == "analytic" else f"{method}, {structure}"
+
+
+def misfits(fit: Fit) -> bool:
+    """Whether the test of fit rejects it, or it misses values that it should meet."""
+    if rejects(fit.goodness_of_fit):
+        return True
+    if fit.log_likelihood is not None and len(fit.rows) > len(fit.estimates):
+        return False
+    simulated = any(each.monte_carlo_error is not None for each in fit.estimates.values())
+    runs = fit.provenance["inputs"].get("runs") or DEFAULT_AGENT_RUNS
+    noisy = simulated or fit.method in SAMPLED_METHODS
+    return not all(_is_near(row.fitted, row.observed, runs * noisy) for row in fit.rows)
+
+
+def _is_near(value: float, target: float, runs: int | None) -> bool:
+    if runs:
+        return abs(value - target) <= _SURPRISE * math.sqrt(target * (1 - target) / runs)
+    return math.isclose(value, target, rel_tol=1e-4, abs_tol=1e-9)
+
+
+def symbol_of(name: str) -> str:
+    return _SYMBOLS.get(name, name)
+
+
+def shared_decimals(models: Sequence[Fitted]) -> int:
+    """Enough for three digits of the largest estimate, and one of the smallest."""
+    powers = [math.floor(math.log10(abs(v))) for m in models for v in m.values.values() if v]
+    return max(0, 2 - max(powers, default=-1), -min(powers, default=0))
+
+
+def overview(
+    models: Sequence[Fitted], refusals: Mapping[str, OutOfReachError], observed: float | None
+) -> list[Block]:
+    """What does not fit, then the best explanation, then what was asked for."""
+    decimals = shared_decimals(models)
+    data = "The table" if observed is None else f"A fixation probability of {observed:g}"
+    sentences = [
+        *_misfits(data, models, refusals, observed, decimals),
+        *filter(None, map(_better_explanation, models)),
+    ]
+    if sound := [model for model in models if not misfits(model.fit)]:
+        again = sentences and observed is not None
+        sentences += _estimates("The observation" if again else data, sound, decimals)
+    if [model.label for model in sound] == ["analytic"] and "exact, well-mixed" in (
+        *refusals,
+        *(model.label for model in models),
+    ):
+        sentences.append("Only the approximate formula fits, so do not quote its estimate.")
+    if models[0].fit.log_likelihood is None:
+        sentences.append("No uncertainty was given, so the estimates have no intervals.")
+    rows = [_row(model, decimals + 1, with_aic=observed is None) for model in models]
+    blocks: list[Block] = [" ".join(sentences), without_empty_columns(rows)]
+    if observed is not None and models[0].checks:
+        blocks.append(_verdict(models, observed))
+    return blocks
+
+
+def _misfits(
+    data: str,
+    models: Sequence[Fitted],
+    refusals: Mapping[str, OutOfReachError],
+    observed: float | None,
+    decimals: int,
+) -> Iterator[str]:
+    missing = [model for model in models if misfits(model.fit)]
+    if observed is None:
+        labels = [*refusals, *(model.label for model in missing)]
+        if labels:
+            yield f"{data} is not fitted by {listed([f'the {each} model' for each in labels])}."
+        return
+    nearest = []
+    for label, refusal in refusals.items():
+        low, high = refusal.reachable
+        span = f"gives only {number(low)} to {number(high)}"
+        nearest.append(f"the {label} model {'jumps over it' if low < observed < high else span}")
+    for model in missing:
+        (row,) = model.fit.rows
+        at = listed([f"{symbol_of(n)} = {value:.{decimals}f}" for n, value in model.values.items()])
+        inside = row.low is not None and row.high is not None and row.low <= row.fitted <= row.high
+        nearest.append(
+            f"the {model.label} model comes no nearer than {number(row.fitted)}, at {at}"
+            + ", which is within the observation's interval" * inside
+        )
+    if nearest:
+        yield f"{data} is out of reach{' for some models' * (len(missing) < len(models))}:"
+        yield f"{'; '.join(nearest)}."
+
+
+def _better_explanation(model: Fitted) -> str:
+    """A rival that clearly beats the model that was asked for."""
+    own = next((each for each in model.fit.comparison if each.model == MAIN), None)
+    if own is None or own.delta_aic < CLEAR_AIC_GAP:
+        return ""
+    best = model.fit.comparison[0]
+    if best.p_value_fit is not None and best.p_value_fit < SIGNIFICANT:
+        return f"The best rival of the {model.label} model, {best.model}, does not fit the data."
+    values = ", ".join(f"{name} = {number(value, 3)}" for name, value in best.values.items())
+    return (
+        f"The best explanation is {best.model}{values and f' ({values})'}: its AIC "
+        f"is {own.delta_aic:.1f} below that of the {model.label} model as it was asked for."
+    )
+
+
+def _estimates(data: str, models: Sequence[Fitted], decimals: int) -> Iterator[str]:
+    def told(model: Fitted, name: str) -> str:
+        estimate = model.fit.estimates[name]
+        values = (f"{value:.{decimals}f}" for value in (estimate.value, *estimate.other_values))
+        return f"{' or '.join(values)} ({model.label}{', at a bound' * estimate.at_bound})"
+
+    found, vague = [], []
+    for name in models[0].values:
+        sure = [model for model in models if model.fit.estimates[name].identifiable]
+        if sure:
+            found.append(f"{symbol_of(name)} = {listed([told(model, name) for model in sure])}")
+        if others := [model.label for model in models if model not in sure]:
+            vague.append(symbol_of(name) + f" ({'; '.join(others)})" * bool(sure))
+    if found:
+        yield f"{data} is fitted by {'; '.join(found)}."
+    if vague:
+        yield f"{data} does not determine {listed(vague)}: many values fit."
+
+
+def _row(model: Fitted, decimals: int, with_aic: bool) -> dict[str, str]:
+    row = {"method": model.fit.method, "structure": str(model.fit.structure)}
+    for name, estimate in model.fit.estimates.items():
+        found = (estimate.value, *estimate.other_values)
+        row[name] = " or ".join(f"{value:.{decimals}f}" for value in found)
+        row[f"95% interval of {name}"] = interval(estimate.low, estimate.high, 3)
+    row["AIC"] = f"{model.fit.aic:.2f}" if with_aic and model.fit.aic is not None else ""
+    for method, check in model.checks.items():
+        gives = with_error(check.fixation_probability, check.standard_error)
+        row[f"{ENGINE_NAMES[method].removeprefix('the ')} gives"] = gives
+    return row | {"note": doubts_about(model.fit, model.fit.estimates.values())}
+
+
+def doubts_about(fit: Fit, estimates: Collection[FittedValue]) -> str:
+    doubts = {
+        "at a bound": any(estimate.at_bound for estimate in estimates),
+        "not identifiable": not all(estimate.identifiable for estimate in estimates),
+        "poor fit" if rejects(fit.goodness_of_fit) else "out of reach": misfits(fit),
+    }
+    return ", ".join(note for note, holds in doubts.items() if holds)
+
+
+def _verdict(models: Sequence[Fitted], observed: float) -> str:
+    """Whether each fitted crypt, run by the other methods, gives what its own model says."""
+
+    def agrees(check: Fixation, target: float) -> bool:
+        if check.fixation_probability is None:
+            return False
+        return _is_near(check.fixation_probability, target, check.runs)
+
+    misses = [
+        f"{ENGINE_NAMES[method]} at the {model.label} estimate"
+        + " (it has no answer)" * (check.fixation_probability is None)
+        for model in models
+        for method, check in model.checks.items()
+        if not agrees(check, model.fit.rows[0].fitted)
+    ]
+    checks = models[0].checks
+    checkers = [
+        ENGINE_NAMES[method] + (f" ({check.runs:,} runs)" if check.runs else "")
+        for method, check in checks.items()
+    ]
+    aim = f"{observed:g}"
+    if any(misfits(model.fit) for model in models):
+        aim = f"what the model itself predicts (which need not be the observed {aim})"
+    if any(check.runs for check in checks.values()):
+        aim += f" within {_SURPRISE:g} standard errors"
+    lead = f"As a check, the crypt at each estimate was given to {listed(checkers)}."
+    if len(misses) == len(models) * len(checks):
+        return f"{lead} No check gives back {aim}."
+    return f"{lead} Every check gives back {aim}{f', except {listed(misses)}' if misses else ''}."
+
+
+def differences(
+    main: Fitted, models: Sequence[Fitted], exactly: Callable[[dict[str, float]], Fixation]
+) -> list[str]:
+    """Why each model's estimate of one parameter is not that of the exact model `main`."""
+    ((name, own),) = main.values.items()
+    name, sentences = symbol_of(name), []
+    for model in models:
+        (value,) = model.values.values()
+        if _is_near(value, own, None) or not (model.is_sound and main.is_sound):
+            continue
+        theirs = number(model.fit.rows[0].fitted)
+        ours = number(exactly(model.values).fixation_probability)
+        if model.fit.method == "analytic" and main.fit.structure == "well-mixed":
+            sentences.append(
+                "The analytic formula is only an approximation here: at "
+                f"{name} = {number(value, 3)} it gives {theirs} where the exact chain gives "
+                f"{ours}, so it asks for {'more' if value > own else 'less'} {name} than is needed."
+            )
+        elif model.fit.method == "exact":
+            structure = model.fit.structure
+            sentences.append(
+                f"In the {structure} crypt {structure_of(structure).rule}, which changes the "
+                f"mutant's chances: at {name} = {number(value, 3)} it gives {theirs} where the "
+                f"{main.fit.structure} one gives {ours}."
+            )
+    return [" ".join(["Why the estimates differ.", *sentences])] if sentences else []

@@ -1,0 +1,250 @@
+"""The [fit] section: the same data under several models, with checks and a sensitivity analysis."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from cryptfate.api.fit import Fit, fit
+from cryptfate.api.fixation import Fixation, fixation
+from cryptfate.calibration.experiments.counts.reach import OutOfReachError
+from cryptfate.calibration.reading.counts.observation import SHARED
+from cryptfate.display import Answer, Block
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.parameters import PARAMETER_NAMES
+from cryptfate.moran.process import METHODS, Process
+from cryptfate.moran.runtime.progress import progress
+from cryptfate.plots.fit_study import plot_sensitivity
+from cryptfate.results.base import jsonable
+from cryptfate.study.fitting import overview as fit_story
+from cryptfate.study.fitting import sensitivity as refit_story
+from cryptfate.study.fitting.overview import Fitted
+from cryptfate.study.fitting.sensitivity import Refits
+from cryptfate.study.scenario import schema
+from cryptfate.study.scenario.grid import engines
+from cryptfate.study.scenario.loading import Scenario
+from cryptfate.study.scenario.values import Timed, spread
+from cryptfate.study.section import Draft, Section, posterior_of
+from cryptfate.study.sweep.points import point_seed, runs_for
+from cryptfate.study.workers.background import begun
+
+_OWN_KEYS = ("methods", "structures", "check", "sensitivity", "runs")
+_IN_DAYS = ("replacement_rate", "during")
+_EXTRAS = ("versus", "bootstrap", "posterior")
+
+
+@dataclass(frozen=True)
+class _Question:
+    scenario: Scenario
+    asked: schema.Fit
+    options: dict[str, Any]
+
+    def fit(
+        self, method: str, structure: Any, changes: Mapping[str, float] = {}
+    ) -> Fit | OutOfReachError:
+        """With `changes` to the held values, only the estimates are wanted."""
+        left_out = (*_OWN_KEYS, *(_EXTRAS if changes else ()))
+        keywords = {key: value for key, value in self.options.items() if key not in left_out}
+        keywords |= self.scenario.given_parameters() | dict(changes)
+        if method not in METHODS or len(self.asked.methods) == 1:
+            keywords = self.scenario.own_values("fit") | keywords
+        if rate := self.scenario.timing(Timed())["replacement_rate"]:  # among the parameters
+            keywords.setdefault("replacement_rate", rate)
+        runs = runs_for(method, self.asked.runs)
+        try:
+            return fit(method=method, structure=structure, runs=runs, **keywords)
+        except OutOfReachError as error:
+            return error
+
+    def refit(self, main: Fit, name: str, values: Sequence[float]) -> Refits:
+        """`main` again at each of `values` of the held parameter `name`, and at its own."""
+        if main.method in METHODS and name not in (*main.held, "r_dc_wt", "r_dc_mut"):
+            raise InputError(f"Every row of the table sets {name}; take it out of sensitivity.")
+        found: Refits = {self.scenario.parameters.value(name): main}
+        for value in set(values) - set(found):
+            found[value] = self.fit(main.method, main.structure, {name: value})
+        return dict(sorted(found.items()))
+
+    def answer(
+        self, method: Any, structure: Any, values: dict[str, float], fitted_by: str = ""
+    ) -> Fixation:
+        return self.asking(method, structure, values, fitted_by)()
+
+    def asking(
+        self, method: Any, structure: Any, values: dict[str, float], fitted_by: str = ""
+    ) -> Callable[[], Fixation]:
+        """For the fixation probability of the crypt with the fitted `values`.
+
+        The seed does not come from those, because their last digits may differ between machines.
+        """
+        asked, changes = self.asked, dict[str, float]()
+        shared = {name: self.options[name] for name in SHARED if name in self.options}
+        for name, value in (shared | values).items():
+            changes |= dict.fromkeys(SHARED.get(name, (name,)), value)
+        parameters = self.scenario.parameters.replace(**changes)
+        process = Process(self.scenario.parameters, structure, asked.update)
+        return partial(
+            fixation,
+            method=method,
+            structure=structure,
+            update=asked.update,
+            start=asked.start,
+            runs=runs_for(method, asked.runs),
+            seed=point_seed(self.options["seed"], process, method, fitted_by),
+            workers=self.options["workers"],
+            max_steps=asked.max_steps,
+            **{key: self.options[key] for key in _IN_DAYS if key in self.options},
+            **parameters.to_dict(),
+        )
+
+
+def fit_models(
+    scenario: Scenario, asked: schema.Fit, options: dict[str, Any], known: Fit | None
+) -> Draft:
+    """The first exact model, else the first of all, is the one that the others are held against.
+
+    `known` is the fit of a scenario's only model, if that is at hand.
+    """
+    question = _Question(scenario, asked, options)
+    ways = engines(asked.methods, asked.structures, [asked.update])
+    models, refusals, checks = [], {}, []
+    with progress("Fitting and checking", len(ways) * (1 + len(asked.check))) as advance:
+        for method, structure, _ in ways:
+            found = known or question.fit(method, structure)
+            advance(1)
+            if isinstance(found, OutOfReachError):
+                refusals[fit_story.label_of(method, structure)] = found
+                advance(len(asked.check))
+                continue
+            models.append(model := Fitted(found))
+            for checker in asked.check:
+                check = question.asking(checker, structure, model.values, method)
+                checks.append((model, checker, begun(check) if checker == "agents" else check))
+        if not models:
+            raise next(iter(refusals.values()))
+        main = next((model for model in models if model.fit.method == "exact"), models[0])
+        refits = {
+            name: question.refit(main.fit, name, spread(values))
+            for name, values in asked.sensitivity.items()
+        }
+        # The Mesa model comes last, as it may be under way elsewhere.
+        checked = {check: check() for _, checker, check in checks if checker != "agents"}
+        advance(len(checked))
+        for model, checker, check in checks:
+            model.checks[checker] = checked.get(check) or check()
+            advance(check not in checked)
+
+    # A sweep's curves, and the sentences that compare crypts, know of no injury.
+    single = asked.observed is not None and len(main.values) == 1 and "during" not in options
+    on_curve = single and main.fit.method in METHODS and set(main.values) <= set(PARAMETER_NAMES)
+    finding: list[Block] = main.fit._blocks()
+    details: list[Block] = []
+    if len(ways) > 1 or asked.check:
+        finding = fit_story.overview(models, refusals, asked.observed)
+        details = [block for model in models for block in model.fit._blocks()]
+        if main.fit.log_likelihood is None and len(main.fit.rows) == 1:
+            details = [f"Held: {main.fit._held_line()}"]  # the overview has the rest
+    if on_curve and main.fit.method == "exact":
+        finding += fit_story.differences(
+            main, models, lambda values: question.answer("exact", main.fit.structure, values)
+        )
+    for name, own in refits.items():
+        finding += refit_story.sensitivity(main, name, scenario.parameters.value(name), own)
+    if refits and on_curve and set(main.values) == {"eta_mut"}:
+        at = partial(question.answer, main.fit.method, main.fit.structure)
+        partly = at({"eta_mut": 0}) if scenario.parameters.eta_wt else None
+        baseline = refit_story.baseline(at({"eta_mut": 0, "eta_wt": 0}), partly)
+        place = Section(name="fit", finding=tuple(finding)).answer
+        finding[place] = Answer(f"{finding[place]} {baseline}")
+
+    rows = [row for model in models for row in _rows(model)]
+    draws, figures = posterior_of(main.fit)
+    tables, captions = {"fit": pd.DataFrame(rows)} | draws, {}
+    # Without a likelihood, a sweep of the free parameter shows all that the fit's figure would.
+    swept = list(scenario.document.sweep) == list(main.values)
+    if not (on_curve and swept and main.fit.log_likelihood is None):
+        figures["fit"], captions["fit"] = main.fit.plot, f"The model is {main.label}."
+        captions["fit"] += " It does not fit the data." * fit_story.misfits(main.fit)
+    if refits:
+        tables["sensitivity"] = table = pd.DataFrame(_refit_rows(main, refits))
+        held = {name: scenario.parameters.value(name) for name in refits}
+        figures["sensitivity"] = partial(plot_sensitivity, table, held, main.fit.method)
+        captions["sensitivity"] = refit_story.about_refits(main, refits)
+    section = Section(
+        name="fit",
+        finding=tuple(finding),
+        details=tuple(details),
+        warnings=(
+            *(f"No fit by {label}: {error}" for label, error in refusals.items()),
+            *_warnings(models),
+        ),
+        figures=captions,
+        estimates=tuple(rows),
+        marks=_marks(models, asked) if on_curve else None,
+    )
+    return Draft(section, tables, figures)
+
+
+def _rows(model: Fitted) -> list[dict[str, Any]]:
+    which = {"method": model.fit.method, "structure": model.fit.structure}
+    checks = {
+        f"{method}_{name}": getattr(result, name)
+        for method, result in model.checks.items()
+        for name in ("fixation_probability", "standard_error")
+    }
+    return [
+        which | {"parameter": label} | jsonable(estimate) | checks
+        for label, estimate in model.fit.estimates.items()
+    ]
+
+
+def _refit_rows(main: Fitted, refits: dict[str, Refits]) -> Iterator[dict[str, Any]]:
+    """A value at which nothing fits has rows without an estimate."""
+    for name, own in refits.items():
+        for value, found in own.items():
+            assumed = {"held": name, "held_at": value}
+            for label in main.values:
+                if isinstance(found, Fit):
+                    answer = jsonable(found.estimates[label]) | {"warnings": found.warnings}
+                else:
+                    answer = {"value": None, "low": None, "high": None, "warnings": (str(found),)}
+                yield assumed | {"parameter": label} | answer
+
+
+def _warnings(models: list[Fitted]) -> Iterator[str]:
+    """Each text once, with the models that it is about unless that is plain."""
+    owners: dict[str, dict[str, None]] = {}
+    for model in models:
+        for result in (model.fit, *model.checks.values()):
+            for text in result.warnings:
+                owners.setdefault(text, {})[model.label] = None
+    for text, labels in owners.items():
+        plain = len(labels) == len(models) or all(label in text for label in labels)
+        yield text if plain else f"For {' and '.join(labels)}: {text}"
+
+
+def _marks(models: list[Fitted], asked: schema.Fit) -> dict[str, Any]:
+    """What a figure of the fixation probability against the free parameter needs."""
+    (row,), (free,) = models[0].fit.rows, models[0].values
+    decimals = fit_story.shared_decimals(models)
+    fits = [
+        {
+            "method": model.fit.method,
+            "structure": model.fit.structure,
+            "value": model.values[free],
+            "label": f"{model.values[free]:.{decimals}f}",
+            "simulated": [check.fixation_probability, check.standard_error]
+            if (check := model.checks.get("simulate"))
+            else None,
+        }
+        for model in models
+        if model.fit.method in METHODS and model.is_sound
+    ]
+    return {
+        "free": free,
+        "process": [asked.start, asked.update],
+        "observed": {"value": row.observed, "low": row.low, "high": row.high},
+        "fits": fits,
+    }

@@ -1,0 +1,296 @@
+"""The points of a scenario, as grids that are never written out in full."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeVar
+
+from cryptfate.moran.checks import check_whole, suggest
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.parameters import ALL_NAMES, Parameters, check_parameter
+from cryptfate.moran.process import (
+    MORAN_STRUCTURES,
+    PUBLISHED,
+    Method,
+    Process,
+    Start,
+    Structure,
+    Update,
+    check_start,
+    parameters_class,
+    row_start,
+)
+from cryptfate.plots.facets import Axis
+from cryptfate.study.scenario import schema
+from cryptfate.study.scenario.links import (
+    ROW,
+    TIMING_NAMES,
+    Settings,
+    describe,
+    factors,
+    parameter_values,
+    resolve,
+    timing_of,
+)
+from cryptfate.study.scenario.schema import SINGLE_SECTIONS, SWEPT_SECTIONS, Link
+from cryptfate.study.scenario.values import (
+    MAX_POINTS,
+    Range,
+    Table,
+    Values,
+    count,
+    repeated,
+    spread,
+)
+
+Name = TypeVar("Name", bound=str)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grid:
+    """One series of one panel, answered in one way. Its points are numbered, last axis fastest."""
+
+    section: str
+    panel: str
+    series: str
+    settings: Settings
+    axes: tuple[Axis, ...]
+    asked: Table
+    method: Method = "exact"
+    structure: Structure = "well-mixed"
+    update: Update = "birth-death"
+
+    @property
+    def size(self) -> int:
+        return math.prod(len(axis.values) for axis in self.axes)
+
+    @property
+    def starts(self) -> Sequence[str]:
+        """A point has a row for each."""
+        if not isinstance(self.asked, schema.Fixation):
+            return ("",)
+        return (ROW,) if self.is_by_row else self.asked.starts
+
+    @property
+    def is_by_row(self) -> bool:
+        """Whether each point says in which row of a belt its mutant starts."""
+        return self.structure not in MORAN_STRUCTURES and ROW in self.names
+
+    @property
+    def names(self) -> list[str]:
+        """All that it sets or sweeps."""
+        return [*self.settings, *(axis.name for axis in self.axes)]
+
+    def start(self, label: str, values: dict[str, float], parameters: Parameters) -> Start:
+        """The checked start that one of `starts` stands for at a point."""
+        given = row_start(check_whole(ROW, values[ROW])) if label == ROW else label
+        return check_start(given, parameters)
+
+    @property
+    def is_in_days(self) -> bool:
+        return self.process(self.values(self.corners[0])).replacement_rate is not None
+
+    def coordinates(self, index: int) -> dict[str, float]:
+        found = {}
+        for axis in reversed(self.axes):
+            index, place = divmod(index, len(axis.values))
+            found[axis.name] = axis.values[place]
+        return dict(reversed(found.items()))
+
+    @property
+    def corners(self) -> list[dict[str, float]]:
+        """Links multiply values of at least 0, so every parameter is extreme at these corners."""
+        return [{axis.name: end(axis.values) for axis in self.axes} for end in (min, max)]
+
+    def values(self, coordinates: dict[str, float]) -> dict[str, float]:
+        return resolve({**self.settings, **coordinates})
+
+    def parameters(self, coordinates: dict[str, float]) -> Parameters:
+        return parameters_class(self.structure).from_dict(
+            parameter_values(self.values(coordinates))
+        )
+
+    def process(self, values: dict[str, float]) -> Process:
+        timing = timing_of(self.asked, values)
+        return Process.of(parameter_values(values), self.structure, self.update, **timing)
+
+    def place(self, coordinates: dict[str, float]) -> str:
+        """Words that lead a reader to a point."""
+        panel = self.panel and f"panel '{self.panel}'"
+        return ", ".join(filter(None, (panel, self.series, describe(coordinates))))
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` before the message of bad input."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}" if place else str(error)) from None
+
+
+def grids_of(document: schema.Document) -> tuple[Grid, ...]:
+    """Every grid of a scenario, checked. A sweep past the limit is refused."""
+    _check_names(document)
+    grids: list[Grid] = []
+    rows = 0
+    titles = [panel.title or f"Panel {n}" for n, panel in enumerate(document.panels, 1)]
+    _check_distinct("panels", "title", titles)
+    for title, panel in zip(titles or [""], document.panels or [schema.Panel()], strict=True):
+        with located(title):
+            for grid in _panel_grids(document, panel, title):
+                grids.append(grid)
+                rows += grid.size * len(grid.starts)
+                _check_size(rows)
+    return tuple(grids)
+
+
+def engines(
+    methods: Sequence[Name], structures: Sequence[Structure], updates: Sequence[Update]
+) -> list[tuple[Name, Structure, Update]]:
+    """Every combination, except that the formula is for the paper's own process alone."""
+    chosen = [
+        (method, structure, update)
+        for update, structure, method in itertools.product(updates, structures, methods)
+        if method != "analytic" or (structure, update) == PUBLISHED
+    ]
+    if "analytic" in methods and not any(method == "analytic" for method, _, _ in chosen):
+        raise InputError(
+            "The method 'analytic' is for the structure 'well-mixed' with the update "
+            "'birth-death'; add those, or take the method out."
+        )
+    return chosen
+
+
+def _panel_grids(document: schema.Document, panel: schema.Panel, title: str) -> Iterator[Grid]:
+    sweep = panel.sweep if "sweep" in panel.model_fields_set else document.sweep
+    series = panel.series if "series" in panel.model_fields_set else document.series
+    _check_size(math.prod(map(count, sweep.values())) * max(1, len(series)))
+    for name in panel.parameters:
+        if name in sweep or (series and all(name in (one.model_extra or {}) for one in series)):
+            raise InputError(
+                f"{name} is in this panel's parameters, but its sweep or its series set it too; "
+                "take it out, or give the panel a sweep or series of its own."
+            )
+    with located("[sweep]"):
+        axes = tuple(_axis(name, values) for name, values in sweep.items())
+    curves = _curves(document.parameters | panel.parameters, series, axes)
+    for section, asked in _questions(document, panel).items():
+        ways: list[tuple[Method, Structure, Update]] = [("exact", "well-mixed", "birth-death")]
+        if isinstance(asked, schema.Fixation):
+            with located("[fixation]"):
+                ways = engines(asked.methods, asked.structures, asked.updates)
+        for (label, settings), (method, structure, update) in itertools.product(curves, ways):
+            grid = Grid(
+                section=section,
+                panel=title,
+                series=label,
+                settings=settings,
+                axes=axes,
+                asked=asked,
+                method=method,
+                structure=structure,
+                update=update,
+            )
+            _check_grid(grid)
+            yield grid
+
+
+def _axis(name: str, given: Values) -> Axis:
+    values = spread(given)
+    if name in ALL_NAMES:
+        values = tuple(check_parameter(name, value) for value in values)
+    return Axis(name, values, isinstance(given, Range) and given.scale == "log")
+
+
+def _curves(
+    common: Settings, series: Sequence[schema.Series], axes: Sequence[Axis]
+) -> list[tuple[str, Settings]]:
+    curves: list[tuple[str, Settings]] = []
+    for number, one in enumerate(series, 1):
+        own = one.model_extra or {}
+        if clash := [axis.name for axis in axes if axis.name in own]:
+            raise InputError(f"{clash[0]} is in both [sweep] and [[series]]; keep it in one.")
+        plain = {name: value for name, value in own.items() if not isinstance(value, Link)}
+        curves.append((one.label or describe(plain) or f"Series {number}", {**common, **own}))
+    _check_distinct("series", "label", [label for label, _ in curves])
+    curves = curves or [("", common)]
+    used = {name for _, settings in curves for name in factors(settings)}
+    for axis in axes:
+        if isinstance(common.get(axis.name), Link):
+            raise InputError(f"{axis.name} is both linked and swept; sweep one of its factors.")
+        if axis.name not in (*ALL_NAMES, *TIMING_NAMES, ROW, *used):
+            raise InputError(f"{axis.name} is swept, but no link here uses it; take it out.")
+    return curves
+
+
+def _questions(document: schema.Document, panel: schema.Panel) -> dict[str, Table]:
+    """A panel asks what it names, else what the top level names, else the fixation probability."""
+    own, common = (
+        {name: table for name in SWEPT_SECTIONS if (table := getattr(part, name)) is not None}
+        for part in (panel, document)
+    )
+    if own:
+        return {
+            name: common.get(name, table).model_copy(update=table.given())
+            for name, table in own.items()
+        }
+    has_points = document.sweep or document.series or document.panels
+    if common or (not has_points and any(getattr(document, name) for name in SINGLE_SECTIONS)):
+        return common
+    return {"fixation": schema.Fixation()}
+
+
+def _check_grid(grid: Grid) -> None:
+    for corner in grid.corners:
+        with located(", ".join(filter(None, (grid.series, describe(corner))))):
+            grid.process(grid.values(corner))
+    if grid.is_by_row and "starts" in grid.asked.model_fields_set:
+        raise InputError(
+            f"[fixation]: starts and {ROW} both say where the mutant starts; keep one."
+        )
+    if not grid.is_by_row and ROW in grid.names and ROW not in factors(grid.settings):
+        raise InputError(
+            f"{ROW} is the starting row on a belt; give [fixation] that structure alone."
+        )
+    if isinstance(grid.asked, schema.PhaseBoundary):
+        vary = grid.asked.vary
+        tied = [*factors(grid.settings), *(axis.name for axis in grid.axes)]
+        if vary in tied or isinstance(grid.settings.get(vary), Link):
+            raise InputError(
+                f"[phase_boundary]: {vary} is solved for, so it cannot be swept or be part of a "
+                "link; change vary, or free it."
+            )
+
+
+def _check_names(document: schema.Document) -> None:
+    """A name is a parameter, or a free one that some link uses."""
+    tables: list[tuple[str, Settings]] = []
+    for part in (document, *document.panels):
+        tables += [("[parameters]", part.parameters), ("[sweep]", part.sweep)]
+        tables += [("[[series]]", series.model_extra or {}) for series in part.series]
+    used = (name for _, table in tables for name in factors(table))
+    valid = list(dict.fromkeys((*ALL_NAMES, *used)))
+    for place, table in tables:
+        for name, value in table.items():
+            with located(place):
+                if name not in (*valid, *TIMING_NAMES, ROW):
+                    near = TIMING_NAMES if name.startswith(("during", "replace")) else valid
+                    raise InputError(f"Unknown key {name!r}. {suggest(name, near)}")
+                if name in ALL_NAMES and isinstance(value, int | float):
+                    check_parameter(name, value)
+
+
+def _check_distinct(table: str, key: str, labels: list[str]) -> None:
+    if twice := repeated(labels):
+        raise InputError(f"Two [[{table}]] have the {key} {twice[0]!r}; give each its own.")
+
+
+def _check_size(rows: int) -> None:
+    if rows > MAX_POINTS:
+        raise InputError(
+            f"The sweep has at least {rows:,} points, past the limit of {MAX_POINTS:,} (each "
+            "series, method, structure, update and start counts); use fewer, or split the study."
+        )

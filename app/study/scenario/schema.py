@@ -1,0 +1,216 @@
+"""The tables and keys of a scenario file."""
+
+import re
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    ConfigDict,
+    Field,
+    model_validator,
+)
+
+from cryptfate.crypt.structures import DEFAULT_SPATIAL
+from cryptfate.moran.checks import check_choice, check_number, check_whole
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.parameters import (
+    PARAMETER_NAMES,
+)
+from cryptfate.moran.process import (
+    UPDATES,
+    Update,
+    check_replacement_rate,
+)
+from cryptfate.study.scenario.fit_sections import Fit, FitAges, FitClones
+from cryptfate.study.scenario.values import (
+    TOP_LEVEL_KEYS,
+    Axes,
+    Count,
+    Label,
+    Methods,
+    Number,
+    OneMethod,
+    OneStructure,
+    OneUpdate,
+    Precision,
+    Runs,
+    Seed,
+    Start,
+    Steps,
+    Structures,
+    Table,
+    Text,
+    Timed,
+    check_factor,
+    check_start_label,
+    check_values,
+    checked,
+    each,
+    flat,
+    misplaced,
+    several,
+    spread,
+)
+
+FORMAT_VERSION = 1
+
+
+class Link(Table):
+    """A parameter that is the product of numbers, other parameters and free names."""
+
+    product: Sequence[Annotated[str | float, checked(check_factor)]] = Field(min_length=1)
+
+
+def _times(name: str, value: Any) -> float | tuple[float, ...]:
+    """One number stands for evenly spaced times up to it, as in Python."""
+    if isinstance(value, dict | list):
+        return spread(check_values(name, value))
+    return check_number(name, value)
+
+
+def _setting(name: str, value: Any) -> Link | float:
+    if name == "replacement_rate" and isinstance(value, str):
+        return check_replacement_rate(name, value)
+    if isinstance(value, dict):
+        return Link.model_validate(value)
+    if isinstance(value, list):
+        raise InputError(f"{name} = {value} has several values; put it under [sweep].")
+    if isinstance(value, str) and name in TOP_LEVEL_KEYS:
+        raise misplaced(name)
+    if isinstance(value, str) and re.search(r"[a-z]", value):
+        raise InputError(
+            f"{name} = {value!r} is not a number; give one, or link it to others, as "
+            '{ product = ["alpha", "r"] }.'
+        )
+    check_number(name, value)
+    return value
+
+
+Settings = Annotated[dict[str, Any], each(_setting)]
+Times = Annotated[Any, checked(_times)]
+
+
+class Series(Table):
+    """A label, and the parameters that set this curve apart."""
+
+    model_config = ConfigDict(extra="allow")
+    label: Label = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _settings(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        label = {"label": table["label"]} if "label" in table else {}
+        if wrong := [key for key in ("name", "title") if isinstance(table.get(key), str)]:
+            raise InputError(f"Unknown key {wrong[0]!r}. Did you mean 'label'?")
+        return label | {key: _setting(key, item) for key, item in flat(table) if key != "label"}
+
+
+class Fixation(Timed):
+    methods: Methods = ("exact",)
+    structures: Structures = ("well-mixed",)
+    updates: Annotated[Sequence[Update], checked(several, check_choice, UPDATES)] = (UPDATES[0],)
+    starts: Annotated[Sequence[str], checked(several, check_start_label)] = ("sc",)
+    runs: Runs | None = None
+    precision: Precision | None = None
+    seed: Seed | None = None
+    max_steps: Steps | None = None
+
+
+class Phase(Table):
+    pass
+
+
+class PhaseBoundary(Table):
+    vary: Annotated[str, checked(check_choice, PARAMETER_NAMES[2:])] = "r_mut"
+
+
+class Compare(Timed):
+    structure: OneStructure | None = None
+    update: OneUpdate | None = None
+    start: Start | None = None
+    runs: Count | None = None
+    precision: Precision | None = None
+    seed: Seed | None = None
+    max_steps: Steps | None = None
+
+
+class Replicator(Table):
+    generations: Times
+    start: Start | None = None
+
+
+class TimeCourse(Timed):
+    generations: Times = None
+    days: Times = None
+    start: Start | None = None
+    method: OneMethod | None = None
+    structure: OneStructure | None = None
+    update: OneUpdate | None = None
+    trajectories: Annotated[int, checked(check_whole)] | None = None
+    runs: Count | None = None
+    seed: Seed | None = None
+
+    @model_validator(mode="after")
+    def _has_times(self) -> Self:
+        if self.generations is None and self.days is None:
+            raise InputError("The key 'generations' is missing; add it, or 'days'.")
+        return self
+
+
+class WaitingTime(Table):
+    mutation_rate: Number
+    generations: Times
+    method: OneMethod | None = None
+    structure: OneStructure | None = None
+    update: OneUpdate | None = None
+
+
+class History(Timed):
+    structure: OneStructure = DEFAULT_SPATIAL
+    update: OneUpdate = "birth-death"
+    start: Start = "sc"
+    seed: Seed | None = None
+
+
+class Panel(Table):
+    """A grid of points, and what to ask at each."""
+
+    title: Label = ""
+    parameters: Settings = Field(default_factory=dict)
+    sweep: Axes = Field(default_factory=dict)
+    series: Sequence[Series] = ()
+    fixation: Fixation | None = None
+    phase: Phase | None = None
+    phase_boundary: PhaseBoundary | None = None
+
+
+class Document(Panel):
+    """A whole file."""
+
+    format_version: Annotated[int, checked(check_whole, 1)] = FORMAT_VERSION
+    description: Text = ""
+    seed: Seed | None = None
+    panels: Sequence[Panel] = ()
+    fit: Fit | None = None
+    fit_clones: FitClones | None = None
+    fit_ages: FitAges | None = None
+    compare: Compare | None = None
+    time_course: TimeCourse | None = None
+    replicator: Replicator | None = None
+    waiting_time: WaitingTime | None = None
+    history: History | None = None
+
+
+SWEPT_SECTIONS = ("fixation", "phase", "phase_boundary")
+SINGLE_SECTIONS = (
+    "fit",
+    "fit_clones",
+    "fit_ages",
+    "compare",
+    "time_course",
+    "replicator",
+    "waiting_time",
+    "history",
+)

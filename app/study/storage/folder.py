@@ -1,0 +1,259 @@
+"""A study's folder: which files it has, and whether a run may write there."""
+
+import hashlib
+import json
+import os
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cryptfate.api.provenance import FORMAT_VERSION, check_version
+from cryptfate.display import command_line
+from cryptfate.moran.errors import InputError
+from cryptfate.results.base import jsonable
+from cryptfate.saving import write_bytes
+from cryptfate.spelling import readable
+from cryptfate.study.scenario.fit_sections import FILE_KEYS
+from cryptfate.study.scenario.grid import located
+from cryptfate.study.scenario.loading import EMBEDDED, Scenario, embedded_files
+from cryptfate.study.section import HEADINGS, Section
+from cryptfate.study.storage.integrity import checksums, fault_of
+
+PROVENANCE = "provenance.json"
+RESULTS = "results.csv"
+REPORT = "report.html"
+SUMMARY = "study.json"  # written last, so it marks a finished study
+JOURNAL = "progress.sqlite"
+SCENARIO = "scenario.toml"  # with DATA, only in the folder of a fit that was given `out`
+DATA = "data"
+_SAME_POINTS = ("0.1.0",)  # earlier releases whose saved points this one would repeat
+WRITTEN = "# To repeat this fit: cryptfate run scenario.toml --out again\n"
+_REMEDY = "choose another folder with --out, or replace it with --overwrite (overwrite=True)."
+
+
+def as_folder(name: str, path: object) -> Path:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise InputError(f"{name} = {path!r} is not a path; give a folder.")
+    return Path(path).expanduser()
+
+
+def table_file(name: str) -> str:
+    return RESULTS if name == "fixation" else f"tables/{name}.csv"
+
+
+def figure_files(name: str) -> tuple[str, str]:
+    return f"figures/{name}.png", f"figures/{name}.pdf"
+
+
+def section_files(section: Section) -> list[str]:
+    figures = (file for name in section.figures for file in figure_files(name))
+    return [*map(table_file, section.tables), *figures]
+
+
+def read_record(path: Path) -> dict[str, Any] | None:
+    """A JSON file of ours, or None if it is absent or another program's."""
+    try:
+        record = json.loads(path.read_text(encoding="utf-8-sig"))
+        version = int(record["format_version"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    with located(str(path)):
+        check_version(version, FORMAT_VERSION)
+    return record
+
+
+class Summary(NamedTuple):
+    """What a finished study found. `checksums` are of the files that belong to no section."""
+
+    sections: tuple[Section, ...]
+    checksums: dict[str, str]
+
+
+def read_summary(folder: Path) -> Summary | None:
+    """None if the study in `folder` is not finished, or its summary is damaged."""
+    saved = read_record(folder / SUMMARY) or {}
+    try:
+        if "checksums" in saved and saved.get("seal") != _seal(saved["sections"]):
+            return None
+        sections = tuple(map(Section.from_dict, saved["sections"]))
+        return Summary(sections, dict(saved.get("checksums", {})))
+    except (KeyError, TypeError, ValueError):
+        return None
+
+
+def write_summary(folder: Path, sections: Sequence[Section]) -> None:
+    saved = jsonable(sections)
+    own = checksums(folder, _own_files(sections))
+    summary = {"format_version": FORMAT_VERSION, "sections": saved, "checksums": own}
+    write_record(folder / SUMMARY, summary | {"seal": _seal(saved)})
+
+
+def section_faults(folder: Path, section: Section, only: str | None = None) -> dict[str, str]:
+    """What is wrong with each faulty file of a section, or `only` with one."""
+    rows = {table_file(section.name): section.points or None}
+    if section.name in FILE_KEYS:
+        rows[table_file(section.name)] = len(section.estimates)
+    found = {
+        name: fault_of(folder / name, section.checksums.get(name), rows.get(name))
+        for name in section_files(section)
+        if only in (None, name)
+    }
+    return {name: fault for name, fault in found.items() if fault}
+
+
+def faults(folder: Path, summary: Summary, only: str | None = None) -> dict[str, str]:
+    """The same for a whole study."""
+    found = {
+        name: fault
+        for name in _own_files(summary.sections)
+        if only in (None, name) and (fault := fault_of(folder / name, summary.checksums.get(name)))
+    }
+    for section in summary.sections:
+        found |= section_faults(folder, section, only)
+    return found
+
+
+def to_finish(folder: Path) -> str:
+    """The command that completes the study in `folder`, from wherever it stands."""
+    return command_line("run", folder / PROVENANCE, "--out", folder)
+
+
+def held_study(folder: Path) -> dict[str, Any] | None:
+    """The provenance of the study in `folder`, if it holds one."""
+    record = read_record(folder / PROVENANCE)
+    inputs = record.get("inputs") if record else None
+    return record if isinstance(inputs, dict) and isinstance(inputs.get("scenario"), dict) else None
+
+
+def has_lost_its_provenance(folder: Path) -> bool:
+    return held_study(folder) is None and read_summary(folder) is not None
+
+
+def written_inputs(folder: Path) -> set[str]:
+    """The scenario and the data that a fit wrote into `folder`, where they are as it left them."""
+    try:
+        scenario = dict((held_study(folder) or {})["inputs"]["scenario"])
+        files = embedded_files(scenario.pop(EMBEDDED, {}))
+        text = (folder / SCENARIO).read_text(encoding="utf-8")
+        if not text.startswith(WRITTEN) or tomllib.loads(text) != scenario:
+            return set()
+        return {SCENARIO} | {n for n, data in files.items() if _holds(folder / n, data)}
+    except (KeyError, OSError, ValueError):
+        return set()
+
+
+def check_place(folder: Path, scenario: Scenario) -> None:
+    """Refuse a folder that cannot be written, or where an output would replace an input."""
+    own = ((folder / name).parent for name in scenario.inputs)
+    for place in (folder, folder / "tables", folder / "figures", *own):
+        nearest = next(path for path in (place, *place.absolute().parents) if path.exists())
+        if not nearest.is_dir():
+            raise InputError(f"out = '{folder}', but '{nearest}' is a file; give a folder.")
+        if not os.access(nearest, os.W_OK) and (scenario.inputs or not read_summary(folder)):
+            raise InputError(f"out = '{folder}', but '{nearest}' is read-only; choose another.")
+    read = scenario.sources if scenario.inputs else map(scenario.folder.joinpath, scenario.files)
+    inputs = {path.resolve() for path in read}
+    for name in (*_files_of(scenario.record(0)), *_changed_inputs(folder, scenario)):
+        if (folder / name).resolve() in inputs:
+            raise InputError(f"'{folder / name}' is the study's own data; choose another folder.")
+
+
+def check_free(folder: Path, record: dict[str, Any]) -> None:
+    """Refuse a folder that holds anything that the study `record` would replace, but itself."""
+    held = held_study(folder)
+    if held is None:
+        if has_lost_its_provenance(folder):
+            raise InputError(f"'{folder / PROVENANCE}' is damaged or missing; {_REMEDY}")
+        for name in _files_of(record["inputs"]["scenario"]):
+            if (folder / name).exists():
+                raise InputError(f"'{folder}' already has a {name} of its own; {_REMEDY}")
+    elif _canonical(held) != _canonical(record):
+        old, new = held["inputs"]["scenario"], record["inputs"]["scenario"]
+        keys = [key for key in old | new if old.get(key) != new.get(key)] or ["the order of axes"]
+        changed = ", ".join(keys).replace(EMBEDDED, "its data")
+        raise InputError(f"'{folder}' holds a different study (it differs in {changed}); {_REMEDY}")
+    elif (made_by := _made_by(held)) not in (_made_by(record), *_SAME_POINTS):
+        raise InputError(f"'{folder}' holds this study as cryptfate {made_by} ran it; {_REMEDY}")
+
+
+def check_inputs_free(folder: Path, scenario: Scenario) -> None:
+    """Refuse to replace a scenario file that someone has written or edited."""
+    for name in set(_changed_inputs(folder, scenario)) - written_inputs(folder):
+        if (folder / name).exists():
+            raise InputError(f"'{folder}' already has a {name} of its own; {_REMEDY}")
+
+
+def write_inputs(folder: Path, scenario: Scenario) -> None:
+    for name in _changed_inputs(folder, scenario):
+        write_bytes(folder / name, scenario.inputs[name])
+
+
+def resumed(held: dict[str, Any], record: dict[str, Any]) -> dict[str, Any]:
+    """The provenance `held`, with the versions that now go on with its study."""
+    if held.get("versions") == record["versions"]:
+        return held
+    earlier = [*held.get("earlier_versions", ()), held.get("versions")]
+    return held | {"versions": record["versions"], "earlier_versions": earlier}
+
+
+def clear(folder: Path, record: dict[str, Any]) -> None:
+    """Remove the files of the study that is there, and those that `record` will write. No more."""
+    try:
+        held = held_study(folder)
+    except InputError:
+        held = None
+    for study in filter(None, (held, record)):
+        for name in _files_of(study["inputs"]["scenario"]):
+            (folder / name).unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, readable(text).encode())
+
+
+def write_record(path: Path, record: dict[str, Any]) -> None:
+    """What a file's name has that is not UTF-8 becomes a JSON escape, and so reads back."""
+    text = json.dumps(record, indent=2, allow_nan=False, ensure_ascii=False) + "\n"
+    write_bytes(path, text.encode(errors="backslashreplace"))
+
+
+def _own_files(sections: Sequence[Section]) -> list[str]:
+    return [REPORT] + [RESULTS] * all(section.name != "fixation" for section in sections)
+
+
+def _seal(sections: Any) -> str:
+    return hashlib.sha256(json.dumps(sections).encode()).hexdigest()
+
+
+def _holds(path: Path, data: bytes) -> bool:
+    return path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data
+
+
+def _changed_inputs(folder: Path, scenario: Scenario) -> list[str]:
+    return [name for name, data in scenario.inputs.items() if not _holds(folder / name, data)]
+
+
+def _made_by(record: dict[str, Any]) -> str | None:
+    return record.get("versions", {}).get("cryptfate")
+
+
+def _files_of(scenario: dict[str, Any]) -> list[str]:
+    """In the order in which to remove them, so that a half-cleared folder is still known."""
+    panels = [panel for panel in scenario.get("panels", ()) if isinstance(panel, dict)]
+    fits = [scenario.get(name) or {} for name in FILE_KEYS]
+    named = {"fixation"}.union(scenario, *fits, *panels)
+    if any("prior" in fit for fit in fits):
+        named.add("posterior")
+    names = [SUMMARY, REPORT]
+    for name in HEADINGS:
+        if name in named:
+            names += [table_file(name), *figure_files(name)]
+    return [*names, PROVENANCE]
+
+
+def _canonical(record: dict[str, Any]) -> Any:
+    """Keys may be in any order, except the axes of a sweep, which set the order of the points."""
+    scenario = record["inputs"]["scenario"]
+    parts = (scenario, *scenario.get("panels", ()))
+    return scenario, [list(part.get("sweep", ())) for part in parts]

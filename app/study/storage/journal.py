@@ -1,0 +1,252 @@
+"""The finished work of a study under way. SQLite makes each save whole or absent after a kill.
+
+SQLite does not notice a changed byte, and cannot read past a damaged page. So each record is
+sealed, and a damaged journal is made anew from the records whose seals hold.
+"""
+
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from cryptfate.api.provenance import check_version
+from cryptfate.moran.errors import InputError
+from cryptfate.saving import replacing
+from cryptfate.study.scenario.grid import located
+from cryptfate.study.storage.checksums import is_sound, sealed, sound_parts, unsealed
+from cryptfate.study.sweep.points import Row
+
+FORMAT_VERSION = 1
+_APPLICATION = int.from_bytes(b"crpt")  # tells a journal from any other database
+_PLAUSIBLE_VERSIONS = 100
+
+# Large pages hold most records in one piece. With an exclusive lock, the write-ahead log needs no
+# shared memory, and works on network disks.
+_SETUP = f"""
+PRAGMA page_size = 16384;
+BEGIN EXCLUSIVE;
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {FORMAT_VERSION};
+CREATE TABLE IF NOT EXISTS points (
+    grid INTEGER, point INTEGER, failed INTEGER, rows TEXT, PRIMARY KEY (grid, point)
+) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS sections (name TEXT PRIMARY KEY, content TEXT);
+COMMIT;
+PRAGMA journal_mode = WAL;
+PRAGMA synchronous = NORMAL;
+"""
+_IDENTITY = """
+SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master),
+    (SELECT count(*) FROM sqlite_master WHERE tbl_name NOT IN ('points', 'sections'))
+FROM pragma_application_id, pragma_user_version
+"""
+_RECORDS = (
+    "SELECT grid || '.' || point, CAST(rows AS BLOB), failed FROM points "
+    "ORDER BY grid {0}, point {0}",
+    "SELECT name, CAST(content AS BLOB), NULL FROM sections",
+)
+_NOT_DAMAGE = tuple(f"SQLITE_{name}" for name in ("BUSY", "FULL", "IOERR", "CANTOPEN", "PERM"))
+
+
+class Journal:
+    """`was_damaged` tells whether it had to be made anew when it was opened."""
+
+    def __init__(self, database: sqlite3.Connection, was_damaged: bool = False) -> None:
+        self._database = database
+        self.was_damaged = was_damaged
+
+    def clear(self) -> None:
+        """No byte of the records may stay, or a later repair would find them."""
+        self._database.executescript(
+            "BEGIN; DELETE FROM points; DELETE FROM sections; COMMIT;"
+            "VACUUM; PRAGMA wal_checkpoint(TRUNCATE);"
+        )
+
+    def save(self, grid: int, first: int, points: Sequence[list[Row]]) -> None:
+        records = (
+            (grid, index, _has_failed(rows), sealed(f"{grid}.{index}", _as_text(rows)))
+            for index, rows in enumerate(points, first)
+        )
+        with self._database:
+            self._database.executemany("REPLACE INTO points VALUES (?, ?, ?, ?)", records)
+
+    def missing(self, grid: int, size: int) -> Iterator[range]:
+        """The points still to answer. Failed ones get another try."""
+        first = 0
+        query = "SELECT point FROM points WHERE grid = ? AND NOT failed ORDER BY point"
+        for (done,) in self._database.execute(query, (grid,)):
+            if done > first:
+                yield range(first, done)
+            first = done + 1
+        if first < size:
+            yield range(first, size)
+
+    def count(self) -> int:
+        """Of the points that have an answer."""
+        return self._database.execute("SELECT count(*) FROM points WHERE NOT failed").fetchone()[0]
+
+    def rows(self, grid: int) -> Iterator[tuple[int, Row]]:
+        """Each row with the number of its point, in order."""
+        query = "SELECT point, CAST(rows AS BLOB) FROM points WHERE grid = ? ORDER BY point"
+        for index, rows in self._database.execute(query, (grid,)):
+            for row in json.loads(unsealed(rows)):
+                yield index, row
+
+    def save_section(self, name: str, content: dict[str, Any]) -> None:
+        record = name, sealed(name, json.dumps(content))
+        with self._database:
+            self._database.execute("REPLACE INTO sections VALUES (?, ?)", record)
+
+    def sections(self) -> dict[str, dict[str, Any]]:
+        saved = self._database.execute(_RECORDS[1])
+        return {name: json.loads(unsealed(content)) for name, content, _ in saved}
+
+
+class _DamageError(Exception):
+    pass
+
+
+@contextmanager
+def open_journal(path: Path, is_ours: bool = False) -> Iterator[Journal]:
+    """While it is open, no other run can open it.
+
+    A file that cannot be read is repaired if it `is_ours`, and is otherwise left alone.
+    """
+    log = _bytes_of(_log_of(path))  # now, for SQLite drops all that follows a damaged part of it
+    try:
+        try:
+            database, was_damaged = _open(path), False
+        except _DamageError:
+            if not is_ours:
+                raise _not_a_journal(path) from None
+            _repair(path, log)
+            database, was_damaged = _open(path), True
+        with closing(database):
+            _restore(database, sound_parts(log))
+            del log
+            yield Journal(database, was_damaged)
+    except sqlite3.DatabaseError as error:
+        if _name_of(error).startswith("SQLITE_BUSY"):
+            raise InputError(
+                f"Another run is writing to '{path.parent}'; wait for it, or choose another folder."
+            ) from None
+        with suppress(OSError):
+            if not path.stat().st_size:
+                path.unlink()
+        raise OSError(f"'{path}' cannot be written: {error}.") from None
+
+
+def _open(path: Path) -> sqlite3.Connection:
+    database = sqlite3.connect(path, timeout=0.2)
+    try:
+        database.execute("PRAGMA locking_mode = EXCLUSIVE")
+        application, version, tables, foreign = database.execute(_IDENTITY).fetchone()
+        if tables and application != _APPLICATION:
+            raise _not_a_journal(path) if foreign or not _has_our_table(database) else _DamageError
+        if version < _PLAUSIBLE_VERSIONS:
+            with located(str(path)):
+                check_version(version, FORMAT_VERSION)
+        database.executescript(_SETUP)
+        if not _is_whole(database):
+            raise _DamageError
+    except BaseException as error:
+        database.close()
+        unreadable = isinstance(error, sqlite3.DatabaseError | UnicodeDecodeError)
+        if unreadable and not _name_of(error).startswith(_NOT_DAMAGE):
+            raise _DamageError from None
+        raise
+    return database
+
+
+def _has_our_table(database: sqlite3.Connection) -> bool:
+    try:
+        database.execute("SELECT grid, point, failed, rows FROM points LIMIT 0")
+    except sqlite3.OperationalError:
+        return False
+    return True
+
+
+def _is_whole(database: sqlite3.Connection) -> bool:
+    if database.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
+        return False
+    return all(
+        _is_as_saved(*record)
+        for query in _RECORDS
+        for record in database.execute(query.format("ASC"))
+    )
+
+
+def _is_as_saved(key: object, saved: object, failed: object) -> bool:
+    if not (isinstance(key, str) and isinstance(saved, bytes)):
+        return False
+    if saved.endswith(b"#"):
+        return is_sound(key, saved) and (failed != 0 or b'"error": ' not in saved)
+    try:
+        return isinstance(json.loads(saved), list | dict)
+    except ValueError:
+        return False
+
+
+def _repair(path: Path, log: bytes) -> None:
+    with replacing(path) as partial:
+        partial.unlink(missing_ok=True)
+        with closing(sqlite3.connect(partial)) as database:
+            database.execute("PRAGMA locking_mode = EXCLUSIVE")
+            database.executescript(_SETUP)
+            for found in (sound_parts(_bytes_of(path)), sound_parts(log), _reachable(path)):
+                _restore(database, found)
+        _log_of(path).unlink(missing_ok=True)
+
+
+def _reachable(path: Path) -> Iterator[tuple[str, str]]:
+    """What SQLite still reads, from either end. Only it can join a record that spans pages."""
+    with closing(sqlite3.connect(path, timeout=0.2)) as database:
+        for query in dict.fromkeys(q.format(way) for q in _RECORDS for way in ("ASC", "DESC")):
+            with suppress(sqlite3.DatabaseError, UnicodeDecodeError):
+                database.execute("PRAGMA locking_mode = EXCLUSIVE")
+                database.execute("PRAGMA writable_schema = ON")  # lets it open a cut file
+                for _, saved, _ in database.execute(query):
+                    yield from sound_parts(saved or b"")
+
+
+def _restore(database: sqlite3.Connection, records: Iterable[tuple[str, str]]) -> None:
+    with database:
+        for key, text in records:
+            if "." not in key:
+                values: tuple[Any, ...] = key, sealed(key, text)
+                database.execute("INSERT OR IGNORE INTO sections VALUES (?, ?)", values)
+            elif not _has_failed(json.loads(text)):
+                values = *map(int, key.split(".")), sealed(key, text)
+                database.execute("INSERT OR IGNORE INTO points VALUES (?, ?, 0, ?)", values)
+
+
+def _log_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}-wal")
+
+
+def _bytes_of(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError:
+        return b""
+
+
+def _name_of(error: BaseException) -> str:
+    return getattr(error, "sqlite_errorname", "")
+
+
+def _not_a_journal(path: Path) -> InputError:
+    return InputError(
+        f"'{path}' is another program's, or belongs to no study; move it away, or choose another "
+        "folder."
+    )
+
+
+def _has_failed(rows: Sequence[Row]) -> bool:
+    return any("error" in row for row in rows)
+
+
+def _as_text(rows: Sequence[Row]) -> str:
+    return json.dumps([{k: v for k, v in row.items() if v is not None and v != ()} for row in rows])

@@ -1,0 +1,1 @@
+"""Answering the points of a sweep, and saying what they show."""

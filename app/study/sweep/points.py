@@ -1,0 +1,176 @@
+"""Answering points of a grid. This is all that a worker does."""
+
+import hashlib
+import time
+from dataclasses import dataclass, fields
+from importlib import metadata
+from typing import Any, NamedTuple
+
+from cryptfate.crypt.belt.neutral import effective_stem_cells, matching_eta
+from cryptfate.crypt.engines import solve
+from cryptfate.moran.errors import InputError, SolverError
+from cryptfate.moran.outcome import DAY_FIELDS, Outcome
+from cryptfate.moran.parameters import BeltParameters
+from cryptfate.moran.process import SAMPLED_METHODS, Method, Process, start_label
+from cryptfate.moran.runtime.progress import quiet
+from cryptfate.moran.simulation.sampling import Sampling
+from cryptfate.study.scenario import schema
+from cryptfate.study.scenario.grid import Grid
+
+# A chunk that outlasts this is handed back unfinished, so that little is lost in a kill.
+CHUNK_SECONDS = 0.5
+VERSION = metadata.version("cryptfate")
+
+_OUTCOME = tuple(
+    field.name for field in fields(Outcome) if field.name not in ("warnings", *DAY_FIELDS)
+)
+# For each section, the columns that say what was asked besides the parameters, and the answers.
+QUESTIONS = {
+    "fixation": ("method", "structure", "update", "start"),
+    "phase": (),
+    "phase_boundary": ("vary",),
+}
+ANSWERS = {
+    "fixation": (*_OUTCOME, "seed"),
+    "phase": ("phase",),
+    "phase_boundary": ("boundary", "value"),
+}
+BELT_ANSWERS = ("effective_stem_cells", "matching_eta")
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Chunk:
+    grid: Grid
+    indices: range
+    seed: int
+    threads: int
+    version: str = VERSION
+
+
+class Answers(NamedTuple):
+    """The rows of a chunk's first points, and the time that they took."""
+
+    points: list[list[Row]]
+    seconds: float
+
+
+def answer(chunk: Chunk) -> Answers:
+    if chunk.version != VERSION:
+        raise SolverError(
+            f"A worker has cryptfate {VERSION}, not {chunk.version}; install the same everywhere."
+        )
+    began, points = time.perf_counter(), []
+    with quiet():
+        for index in chunk.indices:
+            points.append(_rows(chunk, index))
+            if time.perf_counter() - began > CHUNK_SECONDS:
+                break
+    return Answers(points, time.perf_counter() - began)
+
+
+def failed(grid: Grid, index: int, reason: str) -> list[Row]:
+    """The rows of a point that has no answer."""
+    values = grid.values(grid.coordinates(index))
+    return [_question(grid, values, start) | {"error": reason} for start in grid.starts]
+
+
+def point_seed(seed: int, process: Process, method: Method, label: str) -> int:
+    """From the study's seed and the labelled point alone. Spreadsheets keep 48 bits exact."""
+    values = [float(process.parameters.value(name)).hex() for name in process.parameters.names()]
+    timing = map(str, process.timing().values())
+    text = " ".join((str(seed), *values, process.structure, process.update, method, label, *timing))
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:6])
+
+
+def runs_for(method: str, runs: int | dict[str, int] | None) -> int | None:
+    return runs.get(method) if isinstance(runs, dict) else runs
+
+
+def _rows(chunk: Chunk, index: int) -> list[Row]:
+    grid = chunk.grid
+    values = grid.values(grid.coordinates(index))
+    try:
+        process = grid.process(values)
+        values |= {name: process.parameters.value(name) for name in process.parameters.names()}
+        if isinstance(grid.asked, schema.Fixation):
+            found = _fixation(process, values, grid.asked, chunk)
+        elif isinstance(grid.asked, schema.PhaseBoundary):
+            found = _boundaries(process, grid.asked.vary)
+        else:
+            found = _phase(process)
+    except (InputError, SolverError) as error:
+        return failed(grid, index, str(error))
+    except Exception as error:  # whatever goes wrong here, the other points must not be lost
+        return failed(grid, index, f"{type(error).__name__}: {error}")
+    return [_question(grid, values, row.get("start", "")) | row for row in found]
+
+
+def _question(grid: Grid, values: dict[str, float], start: str) -> Row:
+    row: Row = dict(values)
+    if isinstance(grid.asked, schema.Fixation):
+        row |= {"method": grid.method, "structure": grid.structure, "update": grid.update}
+        row["start"] = start
+    if isinstance(grid.asked, schema.PhaseBoundary):
+        vary = grid.asked.vary
+        row |= {"vary": vary, vary: None}
+        follower = vary.replace("r_", "r_dc_", 1)
+        if follower not in {**grid.settings, **grid.coordinates(0)}:
+            row.pop(follower, None)
+    return row
+
+
+def _fixation(
+    process: Process, values: dict[str, float], asked: schema.Fixation, chunk: Chunk
+) -> list[Row]:
+    method, starts = chunk.grid.method, {}
+    rows: dict[str, Row] = {}
+    for label in chunk.grid.starts:
+        try:
+            starts[label] = chunk.grid.start(label, values, process.parameters)
+        except InputError as error:
+            rows[label] = {"error": str(error)}
+    if method in SAMPLED_METHODS:
+        for label, start in starts.items():
+            seed = chunk.seed if asked.seed is None else asked.seed
+            sampling = Sampling.choose(
+                method,
+                runs=runs_for(method, asked.runs),
+                precision=asked.precision,
+                seed=point_seed(seed, process, method, start_label(start)),
+                workers=chunk.threads,
+                max_steps=asked.max_steps,
+            )
+            (outcome,) = solve(process, [start], method, sampling)
+            rows[label] = vars(outcome) | {"seed": sampling.seed}
+    elif starts:
+        outcomes = solve(process, list(starts.values()), method)
+        rows |= dict(zip(starts, map(vars, outcomes), strict=True))
+    timing = process.timing() and process.timing() | {"during": "; ".join(map(str, process.during))}
+    common = timing | _about_belt(process)
+    return [{"start": label} | common | rows[label] for label in chunk.grid.starts]
+
+
+def _about_belt(process: Process) -> Row:
+    belt = process.parameters
+    if not isinstance(belt, BeltParameters):
+        return {}
+    return dict(zip(BELT_ANSWERS, (effective_stem_cells(belt), matching_eta(belt)), strict=True))
+
+
+def _phase(process: Process) -> list[Row]:
+    from cryptfate.moran.theory.phases import classify  # late, so that other workers start sooner
+
+    return [{"phase": classify(process)}]
+
+
+def _boundaries(process: Process, vary: str) -> list[Row]:
+    from cryptfate.api.theory import phase_boundary
+
+    found = phase_boundary(vary=vary, **process.parameters.to_dict())
+    return [
+        {"boundary": boundary, "value": value}
+        for boundary in ("invasion", "takeover")
+        for value in getattr(found, boundary) or (None,)
+    ]

@@ -1,0 +1,78 @@
+"""From the saved points of a swept section to its table, findings and figure."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from cryptfate.moran.theory.analytic import APPROXIMATION_WARNING
+from cryptfate.plots.facets import Facet
+from cryptfate.plots.fit_study import mark_fits
+from cryptfate.plots.sweep import plot_sweep
+from cryptfate.study.scenario.loading import Scenario
+from cryptfate.study.section import Draft, Drawing, Section
+from cryptfate.study.storage.folder import table_file
+from cryptfate.study.storage.journal import Journal
+from cryptfate.study.sweep.collect import Surface, collect
+from cryptfate.study.sweep.facets import MOST_FACETS, facets_of
+from cryptfate.study.sweep.findings import findings
+
+
+def sum_up(
+    scenario: Scenario, name: str, journal: Journal, folder: Path, fit: Section | None
+) -> Draft:
+    """This writes the section's CSV."""
+    collected = collect(name, scenario.grids, journal, folder / table_file(name))
+    finding, details = findings(name, collected)
+    drawing, caption, marks = figure_of(scenario, name, collected.surfaces, fit)
+    if marks:
+        finding, details = [], finding + details  # the curves are there to show the fit
+        if any(each["method"] == "analytic" for each in marks["fits"]):
+            collected.warnings.forget(APPROXIMATION_WARNING)  # the fit has said so
+    section = Section(
+        name=name,
+        finding=tuple(finding),
+        details=tuple(details),
+        warnings=(
+            *collected.errors.summary(collected.rows, "No answer at"),
+            *collected.warnings.summary(collected.rows, "At"),
+        ),
+        tables=(name,),
+        figures={name: caption},
+        points=collected.rows,
+        failures=collected.errors.counts.total(),
+    )
+    return Draft(section, figures={name: drawing})
+
+
+def figure_of(
+    scenario: Scenario, name: str, surfaces: Sequence[Surface], fit: Section | None
+) -> tuple[Drawing, str, dict[str, Any] | None]:
+    """With its caption. A fit to one observation is marked on the curves that it is of."""
+    facets, more = facets_of(surfaces)
+    marks = fit.marks if fit and name == "fixation" and len(facets) == 1 else None
+    if not (marks and all(_is_of_fit(surface, marks, scenario) for surface in surfaces)):
+        caption = f"Only the first {MOST_FACETS} panels are drawn." if more else ""
+        return partial(plot_sweep, facets), caption, None
+    caption = "No estimate is marked, because no model meets the observation at one value."
+    if marks["fits"]:
+        caption = "A circle marks the estimate of each model that meets the observation."
+    return partial(_plot_marked, facets, marks), caption, marks
+
+
+def _plot_marked(facets: Sequence[Facet], marks: dict[str, Any]) -> Figure:
+    figure = plot_sweep(facets)
+    mark_fits(figure, marks)
+    return figure
+
+
+def _is_of_fit(surface: Surface, marks: dict[str, Any], scenario: Scenario) -> bool:
+    grid = surface.grid
+    return (
+        [axis.name for axis in grid.axes] == [marks["free"]]
+        and grid.size > 1
+        and [surface.start, grid.update] == marks["process"]
+        and all(grid.parameters(end) == scenario.parameters.replace(**end) for end in grid.corners)
+    )

@@ -1,0 +1,123 @@
+"""Sharing out the points of a study in chunks, and saving each answer as it comes."""
+
+from collections import Counter, deque
+from collections.abc import Collection, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import NamedTuple
+
+from cryptfate.moran.errors import SolverError
+from cryptfate.moran.process import SAMPLED_METHODS
+from cryptfate.moran.runtime.progress import progress
+from cryptfate.study.scenario.grid import Grid
+from cryptfate.study.storage.journal import Journal
+from cryptfate.study.sweep.points import CHUNK_SECONDS, Answers, Chunk, failed
+from cryptfate.study.workers.pools import Here, Pool, Processes, WorkerLostError
+
+# A process takes a second or two to start, so work begins in this one and is timed.
+SECONDS_WORTH_A_PROCESS = 2.0
+_LARGEST_CHUNK = 1000
+_LOST = "The worker ended at this point twice, perhaps for lack of memory; try fewer workers."
+_MOST_LOSSES_IN_A_ROW = 20
+_SHORTEN = "sweep fewer points, or give more --workers"
+
+_Kind = tuple[str, str, str]
+
+
+class _Work(NamedTuple):
+    grid: int
+    indices: range
+    losses: int = 0
+
+
+class _Backlog:
+    """The points left, and what a point of each kind has cost lately."""
+
+    def __init__(self, grids: Sequence[Grid], journal: Journal, done: Collection[str]) -> None:
+        self._kinds = [(grid.section, grid.method, grid.structure) for grid in grids]
+        self._seconds: dict[_Kind, float] = {}
+        self._answered: Counter[_Kind] = Counter()
+        self.left: Counter[_Kind] = Counter()
+        self.waiting: deque[_Work] = deque()
+        for number, grid in enumerate(grids):
+            for indices in () if grid.section in done else journal.missing(number, grid.size):
+                self.waiting.append(_Work(number, indices))
+                self.left[self._kinds[number]] += len(indices)
+
+    def take(self) -> _Work:
+        work = self.waiting.popleft()
+        kind, size = self._kinds[work.grid], 1
+        if kind in self._seconds and not work.losses:
+            fitting = int(CHUNK_SECONDS / 2 / self._seconds[kind])
+            size = max(1, min(fitting, 4 * self._answered[kind], _LARGEST_CHUNK))
+        self.put_back(work._replace(indices=work.indices[size:]))
+        return work._replace(indices=work.indices[:size])
+
+    def put_back(self, work: _Work) -> None:
+        if work.indices:
+            self.waiting.appendleft(work)
+
+    def note(self, work: _Work, answers: Answers) -> None:
+        kind, count = self._kinds[work.grid], len(answers.points)
+        if self._answered[kind]:  # the first point also pays for imports and compiling
+            self._seconds[kind] = max(answers.seconds / count, 1e-6)
+        self._answered[kind] += count
+        self.left[kind] -= count
+        self.put_back(_Work(work.grid, work.indices[count:]))
+
+    def processes_worth_starting(self) -> int:
+        seconds = sum(
+            self.left[kind] * cost
+            for kind, cost in self._seconds.items()
+            if kind[1] not in SAMPLED_METHODS
+            or cost < 10 * CHUNK_SECONDS  # else it fills all cores
+        )
+        return min(self.left.total(), int(seconds / SECONDS_WORTH_A_PROCESS))
+
+
+def answer_all(
+    grids: Sequence[Grid],
+    journal: Journal,
+    seed: int,
+    workers: int,
+    cluster: Pool | None,
+    done: Collection[str] = (),
+) -> None:
+    """Answer what the journal lacks outside the sections `done`, on any cluster."""
+    backlog = _Backlog(grids, journal, done)
+    pool = cluster or Here()
+    under_way: dict[Future[Answers], _Work] = {}
+    losses = 0
+    try:
+        with progress("Sweeping", backlog.left.total(), _SHORTEN) as advance:
+            while backlog.waiting or under_way:
+                if isinstance(pool, Here) and min(workers, backlog.processes_worth_starting()) > 1:
+                    pool = Processes(workers)
+                threads = workers if isinstance(pool, Here) else 1
+                room = pool.room()
+                while backlog.waiting and len(under_way) < room:
+                    work = backlog.take()
+                    chunk = Chunk(grids[work.grid], work.indices, seed, threads)
+                    under_way[pool.submit(chunk)] = work
+                advance(0)
+                for future in wait(under_way, 0.2, FIRST_COMPLETED).done:
+                    work = under_way.pop(future)
+                    try:
+                        answers, losses = future.result(), 0
+                    except WorkerLostError:
+                        losses += 1
+                        if losses > _MOST_LOSSES_IN_A_ROW + workers:
+                            raise SolverError(
+                                "Workers keep ending without an answer. Finished points are "
+                                "saved; resume with one worker to see why."
+                            ) from None
+                        if not work.losses:  # try its points one at a time
+                            backlog.put_back(work._replace(losses=1))
+                            continue
+                        rows = failed(grids[work.grid], work.indices[0], _LOST)
+                        answers = Answers([rows], CHUNK_SECONDS)
+                    journal.save(work.grid, work.indices[0], answers.points)
+                    backlog.note(work, answers)
+                    advance(len(answers.points))
+    finally:
+        if pool is not cluster:
+            pool.close()

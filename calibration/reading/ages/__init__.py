@@ -1,0 +1,1 @@
+"""Tables of marked crypts by age."""

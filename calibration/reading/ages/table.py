@@ -1,0 +1,255 @@
+"""Tables of wholly and partly marked crypts by age, as counts or as frequencies."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from cryptfate.calibration.reading.ages.columns import (
+    AgeColumns,
+    find_columns,
+    header_score,
+    per_in_name,
+)
+from cryptfate.calibration.reading.cells.ages import DAYS_IN, read_ages
+from cryptfate.calibration.reading.cells.extents import Extent, extent_in
+from cryptfate.calibration.reading.counts.observation import MAX_COUNT
+from cryptfate.calibration.reading.files.sheet import Row, as_text
+from cryptfate.calibration.reading.files.sources import Source, header_position, read_sheets
+from cryptfate.calibration.reading.labels import (
+    are_numbered_afresh,
+    read_groups,
+    read_labels,
+    varying,
+    words_of,
+)
+from cryptfate.calibration.reading.table import Table, is_total
+from cryptfate.moran.checks import check_choice, check_number
+from cryptfate.moran.errors import InputError
+
+MAX_ROWS = 100_000
+
+_OLDEST_PERSON = 120
+_GIVE_PER = "If it is a frequency, give --per, as in --per 100000."
+
+
+@dataclass(frozen=True)
+class AgeRow:
+    """With `crypts`, `whole` and `partial` are counts. With `per`, they are frequencies in that
+    many crypts. One of the two may be None, where it was not scored. `age` is in days."""
+
+    group: str | None
+    individual: str | None
+    age: float
+    whole: float | None
+    partial: float | None
+    crypts: float | None
+    per: float | None
+    place: str = field(default="the row", compare=False)
+
+    def __post_init__(self) -> None:
+        marked, among = (self.whole or 0) + (self.partial or 0), self.crypts or self.per or 0
+        if marked > among * (1 + 1e-14):
+            scored = f"the {among:,.15g} that were scored"
+            raise InputError(
+                f"{self.place}: {marked:,.15g} marked crypts are more than "
+                f"{scored if self.crypts else f'per = {among:,.15g}'}; correct one of the two."
+            )
+
+
+class AgeTable(NamedTuple):
+    """`unit` is the one in which the ages were written, and `notes` are doubts for the user."""
+
+    rows: list[AgeRow]
+    unit: str
+    notes: tuple[str, ...]
+    place: str
+
+
+def read_age_table(
+    source: Source, *, per: float | None = None, age_unit: str | None = None
+) -> AgeTable:
+    """Read a path, "FILE:SHEET_OR_OBJECT" or a DataFrame. Each of several sheets is a group."""
+    per = None if per is None else check_number("per", per, 1, MAX_COUNT)
+    age_unit = None if age_unit is None else check_choice("age_unit", age_unit, list(DAYS_IN))
+    found = read_sheets(source, header_score, "fit-ages")
+    tables = [
+        _read_table(Table(sheet, header_position(sheet, header_score)), per, age_unit)
+        for sheet, *_ in found
+    ]
+    if len(tables) == 1:
+        return tables[0]
+    rows = [
+        replace(row, group=f"{each.names[0]} {row.group or ''}".strip())
+        for each, table in zip(found, tables, strict=True)
+        for row in table.rows
+    ]
+    unit = max((table.unit for table in tables), key=DAYS_IN.__getitem__)
+    notes = (*found[0].notes, *(note for table in tables for note in table.notes))
+    return AgeTable(rows, unit, notes, str(source))
+
+
+def as_rows(table: AgeTable) -> list[dict[str, Any]]:
+    """JSON-able rows that read back to the same rows and unit, with no option."""
+
+    def age(days: float) -> str:
+        in_unit = float(f"{days / DAYS_IN[table.unit]:.15g}")
+        exact = in_unit * DAYS_IN[table.unit] == days
+        return f"{in_unit!r} {table.unit}" if exact else f"{days!r} days"
+
+    rows = (vars(row) | {"age": age(row.age), "place": None} for row in table.rows)
+    return [{name: value for name, value in row.items() if value is not None} for row in rows]
+
+
+def _read_table(table: Table, per: float | None, age_unit: str | None) -> AgeTable:
+    if len(table.rows) > MAX_ROWS:
+        raise table.fault(f"has {len(table.rows):,} rows, above the limit of {MAX_ROWS:,}.")
+    rows = table.rows
+    if len(rows) > 1 and is_total(next(cell for cell in [*rows[-1].cells, 0.0] if cell != "")):
+        rows = rows[:-1]
+    columns = find_columns(table, rows)
+    table.check_shape()
+    table.mark_as_labels([*columns.groups, *columns.slides])
+    filled = [r for r in rows if not all(table.is_missing(r, c) for c in columns.values.values())]
+    if not filled:
+        raise table.fault("has no counts below its header; add the data.")
+    notes = []
+    if left_out := len(rows) - len(filled):
+        notes.append(f"{table.place}: rows without any count were left out, {left_out:,} in all.")
+    ages, unit = read_ages(table, filled, columns.age, age_unit)
+    groups = read_groups(table, filled, varying(filled, columns.groups))
+    individuals = _individuals(table, filled, columns.individual, groups, ages)
+    scales = _scales(table, filled, columns, per)
+    parts: dict[tuple[object, ...], list[AgeRow]] = {}
+    for row, *whose in zip(filled, groups, individuals, ages, strict=True):
+        # The two kinds in a wide row belong together. In long rows they are found by their labels.
+        slide = [row.number] if columns.kind is None else [row.cells[c] for c in columns.slides]
+        for extent, column in columns.values.items():
+            if not table.is_missing(row, column):
+                part = _read_value(table, row, columns, extent, scales[column], whose)
+                parts.setdefault((*whose, *slide, part.crypts, part.per), []).append(part)
+    read = [row for alike in parts.values() for row in _paired(alike)]
+    if unit is None and max(ages) <= _OLDEST_PERSON:
+        raise table.fault(
+            f"gives no unit for ages of up to {max(ages):g}, which could be days, weeks or years; "
+            "give --age-unit, or name the column as in age (years)."
+        )
+    if unit is None:
+        notes.append(
+            f"{table.place} gives its ages no unit, so they were read as days. If that is wrong, "
+            "give --age-unit, or name the column as in age (years)."
+        )
+    if columns.crypts and not any(row.crypts for row in read):
+        notes.append(f"{table.place} has frequencies, so its numbers of crypts were passed over.")
+    return AgeTable(read, unit or "days", tuple(notes), table.place)
+
+
+def _individuals(
+    table: Table, rows: list[Row], column: int | None, groups: list[str | None], ages: list[float]
+) -> list[str | None]:
+    """A person may give samples at several ages, but a mouse 1 of each age is another mouse."""
+    names = read_labels(rows, column)
+    if column is None or not words_of(table.headings[column]) & {"mouse", "animal", "replicate"}:
+        return names
+    each = list(zip(groups, names, ages, strict=True))
+    afresh = {g for g in set(groups) if are_numbered_afresh(e[1:] for e in each if e[0] == g)}
+    return [f"{n} (day {age:.15g})" if n and g in afresh else n for g, n, age in each]
+
+
+class _Scale(NamedTuple):
+    per: float | None
+    always: bool  # a frequency, even in a row that gives its crypts
+
+
+def _scales(
+    table: Table, rows: list[Row], columns: AgeColumns, per: float | None
+) -> dict[int, _Scale]:
+    scales, values = {}, columns.values.values()
+    cells = [(row, c) for row in rows for c in values if not table.is_missing(row, c)]
+    for column in values:
+        _refuse_thousands_points(table, rows, column)
+        stated = per_in_name(table, column)
+        if any("%" in as_text(row.cells[column]) for row in rows):
+            stated = stated or 100.0
+        if stated and per not in (None, stated):
+            raise table.error(table.header, column, f"is per {stated:,.0f}, but --per is {per:g}.")
+        called_so = bool(words_of(table.headings[column]) & {"frequency", "fraction"})
+        scales[column] = _Scale(stated or per, bool(stated) or called_so)
+    counted = any(not any(table.is_missing(r, c) for r in rows) for c in columns.crypts.values())
+    if per and counted and not any(scale.always for scale in scales.values()):
+        if all(table.number(row, column, whole=True).is_integer() for row, column in cells):
+            raise table.fault(
+                "has counts with the crypts that were scored, which --per contradicts; leave it "
+                "out, or remove the column of crypts."
+            )
+        return dict.fromkeys(values, _Scale(per, True))
+    return scales
+
+
+def _refuse_thousands_points(table: Table, rows: list[Row], column: int) -> None:
+    """A frequency may have decimals, but 1.310 among 210 and 650 hardly does."""
+    texts = [cell if isinstance(cell := row.cells[column], str) else "" for row in rows]
+    pointed = [(row, text) for row, text in zip(rows, texts, strict=True) if "." in text]
+    all_alike = pointed and all(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) for _, text in pointed)
+    if all_alike and any(re.fullmatch(r"\d{3}", text) for text in texts):
+        row, text = pointed[0]
+        both = f"{text}0 or {text.replace('.', '')}"
+        raise table.error(row, column, f"could be {both}; write it so.")
+
+
+def _read_value(
+    table: Table,
+    row: Row,
+    columns: AgeColumns,
+    extent: Extent | None,
+    scale: _Scale,
+    whose: Sequence[Any],
+) -> AgeRow:
+    """One kind's count or frequency, as a row of its own."""
+    column, per = columns.values[extent], scale.per
+    if columns.kind is not None and (extent := extent_in(row.cells[columns.kind])) is None:
+        raise table.error(row, columns.kind, "is neither whole nor partial; write one of the two.")
+    if columns.per is not None and not table.is_missing(row, columns.per):
+        if (own := _read_crypts(table, row, columns.per)) != (per or own):
+            raise table.error(row, columns.per, f"contradicts per = {per:g}; keep one of the two.")
+        per, scale = own, _Scale(own, True)
+    scored = columns.crypts.get(extent, columns.crypts.get(None))
+    if scale.always or scored is None or table.is_missing(row, scored):
+        if per is None:
+            raise table.error(
+                row,
+                column,
+                f"has no number of crypts to go by; if it is a count, give them in a "
+                f"column called crypts. {_GIVE_PER}",
+            )
+        value, crypts = _read_frequency(table, row, column, per), None
+    else:
+        if not table.number(row, column, whole=True).is_integer():
+            raise table.error(row, column, f"is not a count of crypts. {_GIVE_PER}")
+        value, crypts, per = table.count(row, column), _read_crypts(table, row, scored), None
+    whole, partial = (value, None) if extent == "whole" else (None, value)
+    group, individual, age = whose
+    return AgeRow(group, individual, age, whole, partial, crypts, per, table.where(row))
+
+
+def _read_frequency(table: Table, row: Row, column: int, per: float) -> float:
+    # Among 100,000 crypts, 1,310 is more likely thousands than a decimal, so the table must show.
+    whole = per > 1000 and "," in as_text(row.cells[column])
+    value = table.number(row, column, whole=whole, strip=lambda text: text.rstrip("% "))
+    if value < 0:
+        raise table.error(row, column, "is negative; give a frequency of 0 or more.")
+    return value
+
+
+def _read_crypts(table: Table, row: Row, column: int) -> float:
+    if not 1 <= (crypts := table.number(row, column, whole=True)) <= MAX_COUNT:
+        raise table.error(row, column, f"is not a number of crypts from 1 to {MAX_COUNT:,}.")
+    return crypts
+
+
+def _paired(alike: list[AgeRow]) -> list[AgeRow]:
+    """Where several rows have the same labels, nothing tells which two belong together."""
+    if len(alike) != 2 or (alike[0].whole is None) == (alike[1].whole is None):
+        return alike
+    whole, partial = sorted(alike, key=lambda row: row.whole is None)
+    return [replace(whole, partial=partial.partial, place=alike[0].place)]

@@ -1,0 +1,93 @@
+"""Times after labelling as people write them: 4, Day 4, d4, 4 days, X4, week 2."""
+
+import re
+
+from cryptfate.calibration.reading.cells.numerals import normalise
+from cryptfate.calibration.reading.files.sheet import Cell, Row, as_text
+from cryptfate.calibration.reading.table import Heading, Table
+
+LAST_DAY = 100_000
+
+_DAYS_IN = {
+    **dict.fromkeys(("d", "day", "days", "dpi"), 1.0),
+    **dict.fromkeys(("w", "wk", "wks", "week", "weeks"), 7.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1 / 24),
+}
+_UNIT = "|".join(_DAYS_IN)
+# R puts an X before a column name that is a number.
+_TIME = re.compile(
+    rf"(?:({_UNIT})(?:\.|[ _=]*)|[xt] ?=? ?)?(-?(?:\d*[.,])?\d+(?:e[+-]?\d\d?)?)[ _.]*({_UNIT})?"
+)
+# Within a longer name the unit must be written. In p53_day4 it is the day that follows the word.
+_NUMBER = r"\d+(?:[.,]\d+)?"
+_TIMES_WITHIN = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        rf"(?:days?|weeks?)[ _.=-]?{_NUMBER}(?![^\W_])",
+        rf"(?<![^\W_])(?:d|w|wk|dpi)[ _.]?{_NUMBER}(?![^\W_])",
+        rf"(?<![^\W_]){_NUMBER}[ _.]?(?:{_UNIT})(?![^\W_])",
+    )
+]
+_JOINT = r"(?:[_.: ]|(?<!/)-)+"  # the last sign of Apc+/- is no hyphen
+_TIME_WORDS = {"time", "timepoint", "t"}
+
+
+def parse_day(cell: Cell, days_in_unit: float = 1.0) -> float | None:
+    """The time in days, or None if the cell is no time. A unit in the cell itself prevails."""
+    if not isinstance(cell, str):
+        return cell * days_in_unit
+    found = _TIME.fullmatch(normalise(cell).casefold())
+    if found is None or (found[1] and found[3]):
+        return None
+    return float(found[2].replace(",", ".")) * _DAYS_IN.get(found[1] or found[3], days_in_unit)
+
+
+def names_time(heading: Heading) -> bool:
+    """Whether it is a name such as day, time (weeks) or days_after_labelling, but not day_4."""
+    first = heading.name.split("_")[0]
+    return (first in _DAYS_IN or first in _TIME_WORDS) and not re.search(r"\d", heading.name)
+
+
+def column_unit(table: Table, column: int) -> float:
+    """The days in one unit of a column of times."""
+    name, unit = table.headings[column]
+    words = [unit] if unit else name.split("_")
+    units = [_DAYS_IN[word] for word in words if word in _DAYS_IN]
+    if not units and (unit or re.search("month|year|min|sec", name)):
+        raise table.error(table.header, column, "has an unknown unit; give days, weeks or hours.")
+    return units[0] if units else 1.0
+
+
+def read_day(table: Table, row: Row, column: int, days_in_unit: float = 1.0) -> float:
+    cell = row.cells[column]
+    day = parse_day(cell, days_in_unit)
+    if day is None:
+        raise table.error(row, column, "is not a day; write it as 4 or Day 4.")
+    if not 0 <= day <= LAST_DAY or re.fullmatch(r"[1-9]\d*,\d{3}", as_text(cell)):
+        raise table.error(
+            row, column, f"is not a day after labelling; give a plain number from 0 to {LAST_DAY}."
+        )
+    return round(day, 9)
+
+
+def split_day(cell: Cell) -> tuple[float, str] | None:
+    """The time in a column's name, and the rest of the name.
+
+    >>> split_day("WT_day5"), split_day("2 weeks (Kras)"), split_day("p53")
+    ((5.0, 'WT'), (14.0, '(Kras)'), None)
+    """
+    if (day := parse_day(cell)) is not None:
+        return day, ""
+    text = normalise(as_text(cell))
+    for pattern in _TIMES_WITHIN:
+        found = list(pattern.finditer(text))
+        if len(found) == 1 and (day := parse_day(found[0][0].replace("-", " "))) is not None:
+            before, after = text[: found[0].start()], text[found[0].end() :]
+            if re.match(r" ?[-–] ?\d", after):
+                return None  # a span of days
+            return day, f"{re.sub(_JOINT + '$', '', before)} {after.lstrip('_.-: ')}".strip()
+    return None
+
+
+def names_age(heading: Heading) -> bool:
+    return "age" in heading.name.split("_")

@@ -1,0 +1,37 @@
+"""The days of an injury, written FROM:TO, and what spreadsheets make of that."""
+
+import re
+
+from cryptfate.calibration.reading.cells.days import column_unit
+from cryptfate.calibration.reading.cells.numerals import normalise
+from cryptfate.calibration.reading.files.sheet import Row, as_text
+from cryptfate.calibration.reading.table import Table
+
+_NONE = {"none", "no", "-", "–"}
+_NUMBER = r"(\d+(?:[.,]\d+)?(?:e-\d+)?)"
+_SPAN = re.compile(rf"(days? ?|d)?{_NUMBER} ?(?::|-|–|—|to) ?(?:day ?|d)?{_NUMBER}( ?d| days)?")
+_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::00)?(?: ?([ap])m)?(?: \(a date\))?")
+
+
+def read_span(table: Table, row: Row, column: int, day: float | None) -> tuple[float, float] | None:
+    """`day` is that on which the row was scored, if it has one."""
+    text = normalise(as_text(row.cells[column])).casefold()
+    if text in _NONE:
+        return None
+    unit = column_unit(table, column)
+    if span := _SPAN.fullmatch(text):
+        unit = 1 if span[1] or span[4] else unit
+        first, last = (float(number.replace(",", ".")) for number in span.group(2, 3))
+        return first * unit, last * unit
+    if clock := _CLOCK.fullmatch(text):
+        first, last = int(clock[2]), int(clock[3])
+        first = first % 12 + 12 * (clock[4] == "p") if clock[4] else first + 24 * int(clock[1] or 0)
+        # 1:69 gives the same time of day as 2:9, but that injury would outlast the experiment.
+        if first == 0 or (day is not None and day < (last + 60) * unit):
+            return first * unit, last * unit
+    raise table.error(
+        row,
+        column,
+        "is not certainly a first and a last day. Write them as 2:9; in a spreadsheet, which "
+        "makes a time or a date of that, write 2 to 9.",
+    )

@@ -1,0 +1,1 @@
+"""Tables of clone sizes by day."""

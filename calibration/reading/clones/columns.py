@@ -1,0 +1,244 @@
+"""Clone tables with a column for each day or animal, which holds counts or single clones."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from cryptfate.calibration.reading.cells.days import split_day
+from cryptfate.calibration.reading.cells.extents import extent_in
+from cryptfate.calibration.reading.cells.numerals import is_number
+from cryptfate.calibration.reading.clones.counts import (
+    Layout,
+    Options,
+    Owner,
+    Reading,
+    is_padding,
+    is_zero,
+    note_zeros,
+)
+from cryptfate.calibration.reading.clones.evidence import Series, tell_layout
+from cryptfate.calibration.reading.clones.headers import Column, read_columns
+from cryptfate.calibration.reading.clones.matrix import (
+    LABEL_IT,
+    count_columns,
+    read_extents_by_days,
+    read_sizes_by_days,
+    refuse_row_of_sums,
+)
+from cryptfate.calibration.reading.clones.sizes import read_sizes
+from cryptfate.calibration.reading.files.sheet import Cell, Row, as_text
+from cryptfate.calibration.reading.labels import blocks_of, label_columns, words_of
+from cryptfate.calibration.reading.table import NO_HEADER, Table, cells_in, first_rows, is_total
+from cryptfate.moran.errors import InputError
+
+_GIVE_DAYS = "If the table has no header, give --days."
+
+
+class _Strip(NamedTuple):
+    """The cells of one column that belong to one group and animal, down to the last filled."""
+
+    owner: Owner
+    position: int
+    rows: list[Row]
+
+
+def read_day_columns(table: Table, size: int | None, options: Options) -> Reading:
+    named, labels = size is not None, label_columns(table)
+    if size is None:
+        size = _unnamed_labels(table, labels, options)
+    positions = count_columns(table, [size, *labels])
+    if not positions or not (options.days or any(map(split_day, table.header.cells))):
+        raise table.lacks_columns(
+            "a clone table needs a size column with either a day column or one column for each "
+            "day, such as Day 4. If the columns are days that it does not name, give --days."
+        )
+    bare = all(is_number(table.header.cells[position]) for position in positions)
+    sure = named or bool(options.layout or options.days)
+    columns, notes = read_columns(table, positions, options, sure=sure)
+    if bare and not named:
+        _check_bare_days(table, columns, size, options)
+    if any(column.extent for column in columns):
+        return read_extents_by_days(table, columns, options)._replace(notes=notes)
+    if named or (size is not None and not _numbers_rows(table, size)):
+        layout: Layout = "counts"
+    else:
+        layout = options.layout or _tell(table, columns, size, options)
+    if layout == "counts":
+        unit = next((column.unit for column in columns if column.unit.parts), options.unit)
+        if any(options.unit) and unit != options.unit:
+            raise InputError(f"{table.where(table.header)} names another unit than --unit.")
+        reading = read_sizes_by_days(table, size, columns, options._replace(unit=unit))
+    else:
+        if bare and not (table.labelled or options.days) and not _stand_out(table, columns):
+            raise InputError(
+                f"{table.where(table.header)} could be days or clones; give the days with --days, "
+                "or write them as Day 4."
+            )
+        reading = _read_clones(table, columns, options)
+    return reading._replace(notes=(*notes, *reading.notes))
+
+
+def _unnamed_labels(table: Table, labels: Sequence[int], options: Options) -> int | None:
+    """The first column, if it is no day's: it then holds the sizes, or numbers the rows."""
+    columns = [column for column in table.filled_columns() if column not in labels]
+    if not columns:
+        return None
+    first, *rest = columns
+    if options.days and not any(split_day(cell) for cell in table.header.cells):
+        return first if len(rest) == len(options.days) else None
+    return first if split_day(table.header.cells[first]) is None else None
+
+
+def _numbers_rows(table: Table, column: int) -> bool:
+    """Whether the column may be a mere numbering, which is no sign of a matrix."""
+    if words_of(table.headings[column]) & {"clone", "crypt", "id"}:
+        return not extent_in(table.rows[0].cells[column])
+    return _counts_up(table, column, 0) or _counts_up(table, column, 1)
+
+
+def _counts_up(table: Table, column: int, start: int) -> bool:
+    return all(as_text(row.cells[column]) == str(n) for n, row in enumerate(table.rows, start))
+
+
+def _check_bare_days(
+    table: Table, columns: list[Column], size: int | None, options: Options
+) -> None:
+    """With no words to go by, a missing header would pass for one."""
+    days, where = [column.day for column in columns], table.where(table.header)
+    if options.days:
+        return
+    if len(days) > 2 and days == list(range(1, len(days) + 1)):
+        raise InputError(
+            f"{where}: 1 to {len(days)} could be days or sizes; call the first column size if it "
+            f"holds the sizes, or day if it holds the days. {_GIVE_DAYS}"
+        )
+    if size is None and not table.labelled:
+        first = [as_text(row.cells[columns[0].position]) for row in (table.header, *table.rows)]
+        above = table.above[-1].cells if table.above else []
+        named_above = len(above) == len(table.header.cells) > 2 and above.count("") <= 1
+        unordered = days != sorted(days) and not any(column.group for column in columns)
+        if unordered or named_above or first == [str(n) for n in range(1, len(first) + 1)]:
+            raise InputError(f"{where} does not look like days; {LABEL_IT} {_GIVE_DAYS}")
+
+
+def _stand_out(table: Table, columns: list[Column]) -> bool:
+    """Whether a first row of bare numbers is unlike the clones below it."""
+    cells = {cell for c in columns for cell in cells_in(table.rows, c.position)}
+    if not all(is_number(cell) for cell in cells if not is_padding(cell)):
+        return True
+    values = np.concatenate([each.values for each in _series(table, _strips(table, columns))])
+    days = np.array([column.day for column in columns])
+    if (days % 1).any():
+        return False
+    return bool((values % 1 != 0).mean() > 0.8 or days.max() > 1.5 * values.max())
+
+
+def _strips(table: Table, columns: list[Column]) -> list[_Strip]:
+    strips = []
+    for (group, animal), rows in blocks_of(table, table.rows).items():
+        for column in columns:
+            end = len(rows)
+            while end and is_padding(rows[end - 1].cells[column.position]):
+                end -= 1
+            if end:
+                strips.append(_Strip(column.owner(group, animal), column.position, rows[:end]))
+    if not strips:
+        raise table.fault("has no clones below its header; add the data.")
+    return strips
+
+
+def _series(table: Table, strips: list[_Strip]) -> list[Series]:
+    series = []
+    for (_, _, day), position, rows in strips:
+        value_of = {
+            cell: 0.0 if is_padding(cell) else table.number(row, position)
+            for cell, row in first_rows(rows, position).items()
+        }
+        series.append(Series(day, np.array([value_of[row.cells[position]] for row in rows])))
+    return series
+
+
+def _tell(table: Table, columns: list[Column], size: int | None, options: Options) -> Layout:
+    if any(map(is_total, table.rows[-1].cells)):
+        return "counts"
+    strips = _strips(table, columns)
+    if size is None and len(table.rows) > 3 and _counts_up(table, columns[0].position, 1):
+        raise table.error(
+            table.header,
+            columns[0].position,
+            "stands above 1, 2, 3 and so on; if those are sizes or row names, give them a name of "
+            "their own, and if not give --layout.",
+        )
+    cells = {as_text(cell) for c in columns for cell in set(cells_in(table.rows, c.position))}
+    padded = any(is_padding(cell) and "1" in cell for cell in cells)
+    sized = any(c.endswith(("°", "º")) or "/" in c for c in cells if not is_padding(c))
+    if padded or sized or extent_in(strips[0].rows[0].cells[strips[0].position]):
+        return "clones"
+    series = _series(table, strips)
+    unit = next((column.unit for column in columns if any(column.unit)), options.unit)
+    if layout := tell_layout(series, options._replace(unit=unit)):
+        if (
+            layout == "counts"
+            and options.days
+            and size is None
+            and table.header.number == NO_HEADER
+        ):
+            _refuse_other_days(table, series)
+        return layout
+    for row in table.rows:
+        for column in columns:
+            if table.is_missing(row, column.position):
+                raise table.error(
+                    row,
+                    column.position,
+                    "is not a count; give 0 if there were none, or --layout clones if each cell "
+                    "is the size of one clone.",
+                )
+    if size is None:
+        refuse_row_of_sums(table, table.rows, np.transpose([s.values for s in series]).tolist())
+    raise table.fault(
+        "does not show whether its cells count the clones of each size, or are the sizes of "
+        "single clones; give --layout counts or --layout clones."
+    )
+
+
+def _refuse_other_days(table: Table, series: list[Series]) -> None:
+    """The smallest clones grow fewer with time, so a first row that rises looks like a header."""
+    first = [each.values[0] for each in series]
+    if len(first) > 1 and all(a < b for a, b in pairwise(first)):
+        raise InputError(
+            f"{table.where(table.rows[0])} looks like other days than those of --days; leave "
+            "--days out, or give --layout counts if that row is data."
+        )
+
+
+def _read_clones(table: Table, columns: list[Column], options: Options) -> Reading:
+    units = {column.unit for column in columns if any(column.unit)}
+    if len(units | ({options.unit} if any(options.unit) else set())) > 1:
+        raise InputError(f"{table.where(table.header)}: the columns and --unit differ in unit.")
+    owners: list[Owner] = []
+    cells: list[Cell] = []
+    places: dict[Cell, tuple[Row, int]] = {}
+    zeros: list[tuple[Row, int]] = []
+    stray = 0  # zeros at the foot of a column are padding, however many
+    for owner, position, rows in _strips(table, columns):
+        first = first_rows(rows, position)
+        zero = set(filter(is_zero, first))
+        unsized = zero | set(filter(is_padding, first))
+        kept = [row for row in rows if row.cells[position] not in unsized]
+        lost = [row for row in rows if row.cells[position] in zero] if zero else []
+        zeros += [(row, position) for row in lost]
+        stray += sum(bool(kept) and row.number < kept[-1].number for row in lost)
+        owners += [owner] * len(kept)
+        cells += cells_in(kept, position)
+        for cell in (cell for cell in first if cell not in unsized):
+            places.setdefault(cell, (first[cell], position))
+    if not cells:
+        raise table.fault("has no clones below its header; add the data.")
+    notes = (note_zeros(table, zeros[0], len(zeros), len(cells), stray),) if zeros else ()
+    unit = units.pop() if units else options.unit
+    sizes = read_sizes(table, cells, places, options.bins, unit, given=options.unit)
+    each = "animal" if any(column.animal for column in columns) else "day"
+    return Reading(owners, sizes, None, f"a column of single clones for each {each}", notes)

@@ -1,0 +1,140 @@
+"""A group's clones by animal and by day, gathered from the entries that were read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cryptfate.calibration.reading.clones.counts import Owner, Reading
+from cryptfate.calibration.reading.clones.sizes import BinsOrigin, Scale
+from cryptfate.calibration.reading.labels import are_numbered_afresh
+from cryptfate.moran.errors import InputError
+
+MAX_DAYS = 200
+MAX_GROUPS = 100
+MAX_SAMPLES = 10_000
+MAX_MEASURED = 10**7
+
+_ONE_CLONE_EACH = 6  # with this many such animals, their column numbers the clones
+
+
+class Sample(NamedTuple):
+    """The clones of one animal on one day, or all of a day if no animal is named.
+
+    `shares` are those of the circumference, one for each clone, where sizes were measured.
+    """
+
+    animal: str | None
+    day: float
+    counts: NDArray[np.int64]
+    shares: NDArray[np.float64] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class CloneTable:
+    """One group. `counts[d, k]` clones were in bin k + 1 on `days[d]`. Days ascend, and none is
+    empty. `samples` add up to `counts`, and are by default one for each day.
+
+    `layout` tells the user how the table was read, and `notes` are doubts about that.
+    """
+
+    place: str
+    days: NDArray[np.float64]
+    counts: NDArray[np.int64]
+    bins_origin: BinsOrigin = "stated"
+    notes: tuple[str, ...] = ()
+    group: str = ""
+    samples: tuple[Sample, ...] = ()
+    scale: Scale = "scored"
+    layout: str = ""
+
+    def __post_init__(self) -> None:
+        if not self.samples:
+            pooled = zip(self.days, self.counts, strict=True)
+            object.__setattr__(self, "samples", tuple(Sample(None, float(d), c) for d, c in pooled))
+
+    @property
+    def bins(self) -> int:
+        return self.counts.shape[1]
+
+    @property
+    def animals(self) -> tuple[str, ...]:
+        """Empty if none is named. Otherwise every sample has one."""
+        return tuple(dict.fromkeys(s.animal for s in self.samples if s.animal is not None))
+
+
+def pool(place: str, group: str, samples: Sequence[Sample]) -> CloneTable:
+    samples = sorted((sample for sample in samples if sample.counts.any()), key=lambda s: s.day)
+    days = sorted({sample.day for sample in samples})
+    if not days or days == [0]:
+        of_group = f" of {group}" if group else ""
+        raise InputError(f"{place} counts no clone{of_group} after day 0; add the data.")
+    _check_limit(place, len(days), MAX_DAYS, "different days", "round them")
+    counts = np.zeros((len(days), len(samples[0].counts)), np.int64)
+    on_day = np.searchsorted(days, [sample.day for sample in samples])
+    np.add.at(counts, on_day, [sample.counts for sample in samples])
+    return CloneTable(place, np.array(days), counts, group=group, samples=tuple(samples))
+
+
+def gather(place: str, reading: Reading) -> tuple[dict[str, list[Sample]], list[str], list[str]]:
+    """Each group's samples, with remarks on the layout and doubts. A group may be named ""."""
+    owners = list(dict.fromkeys(reading.owners))
+    renamed, remarks, notes = _settle_animals(place, owners, reading)
+    index = {owner: n for n, owner in enumerate(dict.fromkeys(renamed.values()))}
+    _check_limit(place, len({day for *_, day in index}), MAX_DAYS, "different days", "round them")
+    _check_limit(place, len({each[0] for each in index}), MAX_GROUPS, "groups", "split it")
+    _check_limit(place, len(index), MAX_SAMPLES, "animals and days", "remove the animals' names")
+    number_of = {owner: index[new] for owner, new in renamed.items()}
+    numbers = np.array([number_of[owner] for owner in reading.owners])
+    clones = np.ones_like(numbers) if reading.clones is None else np.array(reading.clones)
+    sizes = reading.sizes
+    counts = np.zeros((len(index), sizes.bins), np.int64)
+    np.add.at(counts, (numbers, sizes.of_rows - 1), clones)
+    shares: Sequence[NDArray[np.float64] | None] = [None] * len(index)
+    if sizes.shares is not None:
+        _check_limit(
+            place, int(clones.sum()), MAX_MEASURED, "measured clones", "count them in bins"
+        )
+        order = np.argsort(numbers, kind="stable")
+        each = np.repeat(sizes.shares[order], clones[order])
+        shares = np.split(each, counts.sum(axis=1).cumsum()[:-1])
+    groups: dict[str, list[Sample]] = {}
+    for (group, animal, day), n in index.items():
+        groups.setdefault(group or "", []).append(Sample(animal, day, counts[n], shares[n]))
+    return groups, remarks, notes
+
+
+def _check_limit(place: str, found: int, limit: int, what: str, remedy: str) -> None:
+    if found > limit:
+        raise InputError(f"{place} has {found:,} {what}, above the limit of {limit:,}; {remedy}.")
+
+
+def _settle_animals(
+    place: str, owners: list[Owner], reading: Reading
+) -> tuple[dict[Owner, Owner], list[str], list[str]]:
+    """Each owner under its final name, with remarks and doubts."""
+    by_group: dict[str | None, list[Owner]] = {}
+    for owner in owners:
+        by_group.setdefault(owner[0], []).append(owner)
+    if None in by_group and len(by_group) > 1:
+        named = next(group for group in by_group if group)
+        raise InputError(f"{place} names the group {named!r}, but none for some clones; add it.")
+    numbers_clones = reading.clones is None and _ONE_CLONE_EACH <= len(owners) == len(
+        reading.owners
+    )
+    renamed: dict[Owner, Owner] = {}
+    remarks, notes = [], []
+    for group, members in by_group.items():
+        names = {animal for _, animal, _ in members}
+        if names != {None} and (None in names or numbers_clones):
+            reason = "some clones name no animal" if None in names else "no animal has two clones"
+            notes.append(f"{place}: {reason}, so the animals were not told apart.")
+            renamed |= {owner: (group, None, owner[2]) for owner in members}
+        elif are_numbered_afresh(owner[1:] for owner in members):
+            remarks.append("with animals numbered afresh on each day")
+            renamed |= {(g, a, day): (g, f"{a} (day {day:.15g})", day) for g, a, day in members}
+        else:
+            renamed |= {owner: owner for owner in members}
+    return renamed, list(dict.fromkeys(remarks)), list(dict.fromkeys(notes))

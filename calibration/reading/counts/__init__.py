@@ -1,0 +1,1 @@
+"""Tables of clones that fixed or survived."""

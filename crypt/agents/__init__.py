@@ -1,0 +1,1 @@
+"""The crypt as a Mesa model, and runs of it."""

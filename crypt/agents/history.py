@@ -1,0 +1,158 @@
+"""One run of the Mesa model, kept step by step so that it can be drawn."""
+
+from array import array
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cryptfate.crypt.agents.mechanics import Division, Swap
+from cryptfate.crypt.agents.model import check_agents_fit
+from cryptfate.crypt.agents.replicates import STEPS_BETWEEN_CHECKS, replicate, step_limit
+from cryptfate.moran.checks import check_whole
+from cryptfate.moran.process import Process, Start
+from cryptfate.moran.runtime.progress import progress
+
+MAX_HISTORY_STEPS = 2_000_000
+# The search for a run that fixes ends at whichever of these it meets first.
+MAX_TRIES = 5_000
+_MAX_SEARCH_STEPS = 2_000_000
+_NOBODY = -1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class History:
+    """A run of `steps` steps. `CryptModel(seed=run_seed)`, with the same settings, repeats it.
+
+    `fate` is as in `CryptModel`, so "open" if the run was cut off. `selected` says that this run
+    was picked because its mutant is never lost, and `tries` how many were made from `seed`.
+    """
+
+    process: Process
+    start: Start
+    seed: int
+    run_seed: int
+    fate: str
+    selected: bool = False
+    tries: int = 1
+    _initial: NDArray[np.int8]
+    _moves: NDArray[np.int16]  # for each step: its two places, and whether it was a swap
+    _changes: NDArray[np.int32]  # for each change of a place's genotype: the step and the place
+    _days: NDArray[np.float64] | None  # from step 0 on
+
+    @property
+    def steps(self) -> int:
+        return len(self._moves)
+
+    def day(self, step: int) -> float | None:
+        return None if self._days is None else float(self._days[step])
+
+    def times(self, steps: ArrayLike) -> NDArray[np.float64]:
+        """When each of `steps` was made: in days if the process has them, else in generations."""
+        made = np.asarray(steps)
+        return made / self.process.parameters.cells if self._days is None else self._days[made]
+
+    def genotypes(self, steps: ArrayLike) -> NDArray[np.int8]:
+        """The genotype on each place after each of `steps`, indexed [time, place]."""
+        when, where = self._changes.T
+        columns = [
+            (initial + np.searchsorted(when[where == place], steps, side="right")) % 2
+            for place, initial in enumerate(self._initial)
+        ]
+        return np.stack(columns, axis=-1).astype(np.int8)
+
+    def counts(self, steps: ArrayLike) -> NDArray[np.int64]:
+        """The mutants after each of `steps`, indexed [time, compartment]."""
+        firsts = [0, self.process.parameters.n_sc]
+        return np.add.reduceat(self.genotypes(steps), firsts, axis=-1, dtype=np.int64)
+
+    def division(self, step: int) -> Division | Swap | None:
+        """The division, or on a belt the swap, that step number `step` made. Steps count from 1."""
+        if step == 0 or self._moves[step - 1, 0] == _NOBODY:
+            return None
+        *places, is_swap = self._moves[step - 1].tolist()
+        return (Swap if is_swap else Division)(*places)
+
+    @property
+    def origin(self) -> str:
+        """How this run came to be shown, for a caption."""
+        if self.selected:
+            return (
+                f"One simulated run, selected because its mutant is never lost (try {self.tries:,} "
+                f"from seed {self.seed})"
+            )
+        if self.tries > 1:
+            return (
+                f"One simulated run (seed {self.seed}); the mutant fixed in none of "
+                f"{self.tries:,} tries"
+            )
+        return f"One simulated run (seed {self.seed})"
+
+
+def record_history(
+    process: Process,
+    start: Start,
+    seed: int,
+    *,
+    until_fixed: bool = False,
+    max_steps: int | None = None,
+) -> History:
+    """Record a run until its fate is known, or for `max_steps`.
+
+    With `until_fixed` it is the first replicate of `seed` whose mutant can no longer be lost by
+    then. If the search finds none it is the first replicate of all, and not `selected`.
+    """
+    cells = check_agents_fit(process.parameters).cells
+    if max_steps is None:
+        max_steps = min(step_limit(cells), MAX_HISTORY_STEPS)
+    limit = check_whole("max_steps", max_steps, 1, MAX_HISTORY_STEPS)
+
+    with progress("Simulating steps", None) as advance:
+        first, lasts = _record(process, start, seed, 0, limit, advance)
+        if not until_fixed:
+            return first
+        history, tries, spent = first, 1, first.steps
+        while not lasts and tries < MAX_TRIES and spent < _MAX_SEARCH_STEPS:
+            history, lasts = _record(process, start, seed, tries, limit, advance)
+            tries += 1
+            spent += history.steps
+    return replace(history if lasts else first, selected=lasts, tries=tries)
+
+
+def _record(
+    process: Process,
+    start: Start,
+    seed: int,
+    index: int,
+    limit: int,
+    advance: Callable[[float], None],
+) -> tuple[History, bool]:
+    """One replicate, and whether its mutant is sure to last."""
+    moves, changes, days = array("h"), array("i"), array("d", [0])
+    model = replicate(process, start, seed, index)
+    initial = before = model.genotypes
+    while model.running and model.steps < limit:
+        model.step()
+        moves.extend((*(model.last_move or (_NOBODY, _NOBODY)), isinstance(model.last_move, Swap)))
+        if (after := model.genotypes).tobytes() != before.tobytes():
+            for place in np.flatnonzero(after != before).tolist():
+                changes.extend((model.steps, place))
+            before = after
+        if model.day is not None:
+            days.append(model.day)
+        if model.steps % STEPS_BETWEEN_CHECKS == 0:
+            advance(STEPS_BETWEEN_CHECKS)
+    advance(model.steps % STEPS_BETWEEN_CHECKS)
+    history = History(
+        process=process,
+        start=start,
+        seed=seed,
+        run_seed=model.seed,
+        fate=model.fate,
+        _initial=initial,
+        _moves=np.array(moves, np.int16).reshape(-1, 3),
+        _changes=np.array(changes, np.int32).reshape(-1, 2),
+        _days=None if model.day is None else np.array(days),
+    )
+    return history, model.is_safe

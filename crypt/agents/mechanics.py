@@ -1,0 +1,181 @@
+"""What a step does to the agents. Each structure has a `Mechanics`, which the Mesa model asks."""
+
+import math
+from abc import ABC, abstractmethod
+from array import array
+from bisect import bisect
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import accumulate
+from random import Random
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from cryptfate.crypt.agents.cell import CryptCell
+from cryptfate.crypt.geometry import placement_matrix
+from cryptfate.crypt.rings.isolation import Strongholds
+from cryptfate.crypt.structures import TWO_RING
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.fate import FIXED, LOST, OPEN
+from cryptfate.moran.process import Process, Structure
+from cryptfate.moran.rule import DC, MUTANT, SC
+
+if TYPE_CHECKING:
+    from cryptfate.crypt.agents.model import CryptModel
+
+Genotypes = NDArray[np.int8]
+
+
+class Division(NamedTuple):
+    """The places of a parent and of its offspring, which may be the same."""
+
+    parent: int
+    offspring: int
+
+
+class Swap(NamedTuple):
+    """The places from which and to which a cell moved, in a swap that it started."""
+
+    origin: int
+    destination: int
+
+
+class Mechanics(ABC):
+    """It holds no state of a run, so that all runs of a process can share one."""
+
+    asks: tuple[str, ...]  # the methods of a cell that it uses
+    sizes: Sequence[int]  # of the rings, from the base up
+    touching: Sequence[Sequence[int]]
+
+    @abstractmethod
+    def summed_weights(self, cells: Sequence[CryptCell]) -> Sequence[float]:
+        """The running sums of the weights by which a step begins."""
+
+    @abstractmethod
+    def step(self, model: "CryptModel", sums: Sequence[float]) -> Division | Swap | None: ...
+
+    def fate(self, genotypes: Genotypes) -> int:
+        mutants = np.count_nonzero(genotypes)
+        return LOST if mutants == 0 else FIXED if mutants == len(genotypes) else OPEN
+
+    def is_safe(self, genotypes: Genotypes) -> bool:
+        """Whether the mutant is known never to be lost."""
+        return False
+
+    def can_convert(self, genotypes: Genotypes) -> bool:
+        return True
+
+
+class Replacement(Mechanics):
+    """An offspring takes the place of a cell, by the rule of `moran.rule`."""
+
+    asks = ("division_rate", "crossing_chance", "inherit")
+
+    def __init__(self, process: Process) -> None:
+        self.sizes = sizes = (process.parameters.n_sc, process.parameters.n_dc)
+        self.touching = [each.places for each in _reaches(*sizes, TWO_RING.name)[1]]
+        self._targets, self._sources = _reaches(*sizes, process.structure)
+        self._birth_first = process.update == "birth-death"
+        self._strongholds = Strongholds(process)
+
+    def summed_weights(self, cells: Sequence[CryptCell]) -> Sequence[float]:
+        if not self._birth_first:
+            return range(1, len(cells) + 1)
+        return list(accumulate(checked_rates(cells[0], [c.division_rate() for c in cells])))
+
+    def step(self, model: "CryptModel", sums: Sequence[float]) -> Division | None:
+        division = self._birth_death(model, sums) if self._birth_first else self._death_birth(model)
+        if division is not None:
+            model.cells[division.offspring].inherit(model.cells[division.parent])
+        return division
+
+    def fate(self, genotypes: Genotypes) -> int:
+        return self._strongholds.fate(genotypes)
+
+    def is_safe(self, genotypes: Genotypes) -> bool:
+        return self._strongholds.is_safe(MUTANT, genotypes)
+
+    def can_convert(self, genotypes: Genotypes) -> bool:
+        return bool(self._strongholds.reach(MUTANT, genotypes)[: self.sizes[SC]].all())
+
+    def _birth_death(self, model: "CryptModel", sums: Sequence[float]) -> Division | None:
+        """Draw a pair in proportion to w, one factor of w at a time."""
+        random = model.random
+        if (parent := draw(random, sums)) is None:
+            return None
+        compartment = SC if random.random() < _destinations(model.cells[parent])[SC] else DC
+        reach = self._targets[parent][compartment]
+        return Division(parent, reach.places[draw(random, reach.sums) or 0])
+
+    def _death_birth(self, model: "CryptModel") -> Division | None:
+        cells = model.cells
+        dying = cells[uniform(model.random, len(cells))]
+        places, chances, _ = self._sources[dying.place]
+        into = dying.compartment
+        weights = [
+            cells[place].division_rate() * _destinations(cells[place])[into] * k
+            for place, k in zip(places, chances, strict=True)
+        ]
+        chosen = draw(model.random, list(accumulate(checked_rates(dying, weights))))
+        return None if chosen is None else Division(places[chosen], dying.place)
+
+
+def uniform(random: Random, count: int) -> int:
+    # Of the generator's methods, only random() is promised to repeat in later Pythons.
+    return int(random.random() * count)
+
+
+def draw(random: Random, sums: Sequence[float]) -> int | None:
+    """An index in proportion to its weight, from their running sums. None if all are 0."""
+    return bisect(sums, random.random() * sums[-1], hi=len(sums) - 1) if sums[-1] else None
+
+
+def checked_rates(
+    cell: CryptCell, rates: list[float], method: str = "division_rate"
+) -> list[float]:
+    if not (min(rates) >= 0 and sum(rates) < math.inf):
+        raise InputError(
+            f"{type(cell).__name__}.{method}() gave a rate that is negative or not finite at step "
+            f"{cell.model.steps}; return a number of at least 0."
+        )
+    return rates
+
+
+def _destinations(cell: CryptCell) -> tuple[float, float]:
+    """The chances that an offspring is an SC and that it is a DC."""
+    crossing = cell.crossing_chance()
+    if not 0 <= crossing <= 1:
+        raise InputError(
+            f"{type(cell).__name__}.crossing_chance() gave {crossing}; return a chance from 0 to 1."
+        )
+    return (crossing, 1 - crossing) if cell.compartment else (1 - crossing, crossing)
+
+
+class _Reach(NamedTuple):
+    """Places, each with its factor K of the update rule, and the running sums of those."""
+
+    places: Sequence[int]
+    chances: Sequence[float]
+    sums: Sequence[float]
+
+
+@lru_cache(maxsize=4)
+def _reaches(
+    n_sc: int, n_dc: int, structure: Structure
+) -> tuple[list[tuple[_Reach, _Reach]], list[_Reach]]:
+    """Where each place reaches in each compartment, and which places reach it."""
+    placement = placement_matrix(n_sc, n_dc, structure)
+    into_sc, into_dc = _rows(placement[:, :n_sc]), _rows(placement[:, n_sc:], first_place=n_sc)
+    return list(zip(into_sc, into_dc, strict=True)), _rows(placement.T.tocsr())
+
+
+def _rows(matrix: sparse.csr_array, first_place: int = 0) -> list[_Reach]:
+    """Python's arrays, which are as compact as numpy's and quicker to read item by item."""
+    matrix.sort_indices()  # so that a seed's run does not depend on how scipy stores a row
+    places = array("i", (matrix.indices + first_place).tolist())
+    chances = array("d", matrix.data.tolist())
+    rows = map(slice, matrix.indptr[:-1], matrix.indptr[1:])
+    return [_Reach(places[k], chances[k], array("d", accumulate(chances[k]))) for k in rows]

@@ -1,0 +1,204 @@
+"""Many runs of the Mesa model, or of a user's subclass.
+
+Agents are Python, so threads cannot share the work. Long work goes to fresh interpreters that run
+this module. A class that was defined in a script or a notebook travels to them by value.
+"""
+
+import math
+import pickle
+import threading
+import time
+from bisect import bisect_left
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any, TypeVar
+
+import cloudpickle
+import numpy as np
+from numpy.typing import NDArray
+
+from cryptfate.crypt.agents.model import FATES, CryptModel, check_agents_fit
+from cryptfate.crypt.agents.replicates import (
+    PLAIN,
+    STEPS_BETWEEN_CHECKS,
+    Agents,
+    replicate,
+    step_limit,
+)
+from cryptfate.moran.fate import OPEN, SAFE
+from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.process import Process, Start
+from cryptfate.moran.runtime.interpreters import channels, start_interpreter
+from cryptfate.moran.runtime.progress import quiet
+from cryptfate.moran.simulation.batches import DONE, STOP, Monitor, Recorder, run_batches
+from cryptfate.moran.simulation.precision import runs_wanted, with_shortfall
+from cryptfate.moran.simulation.sampling import Sampling, choose_workers
+from cryptfate.moran.simulation.tally import TALLY_SHAPE, tally_endings, tally_outcome
+
+# The work is timed in this process first. Another is worth starting, which takes a second or two,
+# if it would have this much to do.
+_TRIAL_SECONDS = 1.0
+_SECONDS_WORTH_A_PROCESS = 4.0
+_FIRST_RUNS = 100  # from which the runs that a precision needs are first judged
+
+# What each finished run has to tell, or None as a sign of life from a long run.
+_Reports = Generator[Any, None, None]
+_Summary = TypeVar("_Summary")
+_exactly = np.frompyfunc(lambda value: Fraction(value) if value else 0, 1, 1)
+
+
+@dataclass(frozen=True)
+class _Job:
+    """A run reports its counts at `moments` if there are any, and otherwise its `ENDING`."""
+
+    process: Process
+    start: Start
+    sampling: Sampling
+    agents: Agents
+    indices: range = range(0)
+    moments: tuple[float, ...] = ()
+
+
+def simulate_agents(
+    process: Process, start: Start, sampling: Sampling, agents: Agents | None = None
+) -> Outcome:
+    check_agents_fit(process.parameters)
+    job, tally = _Job(process, start, sampling, agents or PLAIN), np.zeros(TALLY_SHAPE, object)
+    done, wanted = 0, sampling.runs if sampling.precision is None else _FIRST_RUNS
+    while done < (wanted := min(wanted, sampling.runs)):
+        tally += sum(_share(replace(job, indices=range(done, wanted)), _tally))
+        done = wanted
+        if sampling.precision is not None:
+            needed = runs_wanted(tally.astype(float), sampling.precision)
+            wanted = min(needed, max(4 * done, needed // 2))  # early guesses are rough
+    outcome = tally_outcome(tally.astype(float), in_days=process.replacement_rate is not None)
+    return with_shortfall(outcome, sampling)
+
+
+def record_agents(
+    process: Process,
+    start: Start,
+    times: NDArray[Any],
+    sampling: Sampling,
+    agents: Agents | None = None,
+) -> Recorder:
+    """A recorder of the mutant counts at ascending `times`, in steps or days."""
+    check_agents_fit(process.parameters)
+    job = _Job(process, start, sampling, agents or PLAIN, moments=tuple(times.tolist()))
+    one_at_a_time = threading.Lock()  # each batch is shared among all the workers
+
+    def record(first: int, count: int, monitor: Monitor) -> NDArray[np.int32]:
+        with one_at_a_time, quiet():
+            parts = _share(replace(job, indices=range(first, first + count)), list, monitor)
+        return np.array([run for part in parts for run in part], np.int32).reshape(
+            -1, len(times), 2
+        )
+
+    return record
+
+
+def _tally(endings: Iterator[Any]) -> NDArray[np.object_]:
+    """In exact fractions, whose sums do not depend on how the runs were shared out."""
+    tallies = (_exactly(tally_endings(np.array([ending], float))) for ending in endings)
+    return sum(tallies, np.zeros(TALLY_SHAPE, object))
+
+
+def _share(
+    job: _Job, summarise: Callable[[Iterator[Any]], _Summary], outer: Monitor | None = None
+) -> list[_Summary]:
+    """Summaries of successive parts of the job. `outer` belongs to a batch that waits for them."""
+    outer = np.zeros(2, np.int64) if outer is None else outer
+
+    def finished(reports: _Reports, monitor: Monitor, deadline: float = math.inf) -> Iterator[Any]:
+        with closing(reports):
+            for report in reports:
+                if report is not None:
+                    monitor[DONE] += 1
+                    outer[DONE] += 1
+                    yield report
+                if monitor[STOP] or outer[STOP] or time.monotonic() > deadline:
+                    return
+
+    trial = np.zeros(2, np.int64)
+    first = summarise(finished(_run_here(job), trial, time.monotonic() + _TRIAL_SECONDS))
+    left = job.indices[int(trial[DONE]) :]
+    if not left or outer[STOP]:
+        return [first]
+    seconds_left = _TRIAL_SECONDS * len(left) / max(int(trial[DONE]), 1)
+    worthwhile = max(1, int(seconds_left / _SECONDS_WORTH_A_PROCESS))
+    workers = min(job.sampling.workers, choose_workers(None), worthwhile)
+    run = _run_elsewhere if workers > 1 else _run_here
+
+    def work(begin: int, count: int, monitor: Monitor) -> _Summary:
+        return summarise(finished(run(replace(job, indices=left[begin : begin + count])), monitor))
+
+    rest = replace(job.sampling, runs=len(left), workers=workers)
+    return [first, *run_batches(work, rest, math.ceil(len(left) / workers))]
+
+
+def _run_here(job: _Job) -> _Reports:
+    follow = _counts if job.moments else _ending
+    for index in job.indices:
+        model = replicate(job.process, job.start, job.sampling.seed, index, job.agents)
+        yield from follow(model, job)
+
+
+def _ending(model: CryptModel, job: _Job) -> _Reports:
+    max_steps = job.sampling.max_steps
+    limit = max_steps or step_limit(job.process.parameters.cells)
+    while model.steps < limit and (model.running or (model.fate != "open" and model.may_convert)):
+        model.step()
+        if model.steps % STEPS_BETWEEN_CHECKS == 0:
+            yield None
+    fate = FATES[model.fate]
+    if fate == OPEN and not max_steps and job.agents.are_plain and model.is_safe:
+        fate = SAFE
+    conversion = math.nan if model.may_convert else model.conversion_day
+    yield fate, model.steps, model.day or 0.0, math.inf if conversion is None else conversion
+
+
+def _counts(model: CryptModel, job: _Job) -> _Reports:
+    counts, moment = np.full((len(job.moments), 2), (model.mutant_sc, model.mutant_dc), np.int32), 0
+    # Counts go on changing where the mutant persists, though the fate is known.
+    while moment < len(counts) and model.fate not in ("fixed", "lost"):
+        day = model.day
+        model.step()
+        if day is not None and model.day == day:  # no cell will divide again
+            break
+        moment = bisect_left(job.moments, model.steps if model.day is None else model.day)
+        counts[moment:] = model.mutant_sc, model.mutant_dc
+        if model.steps % STEPS_BETWEEN_CHECKS == 0:
+            yield None
+    yield counts
+
+
+def _run_elsewhere(job: _Job) -> _Reports:
+    """Run in another interpreter. What that fails to finish is run here, to the same result."""
+    finished, request = 0, None
+    with suppress(Exception):  # a user's class may hold anything, such as an open file
+        request = cloudpickle.dumps(vars(job))
+    with suppress(OSError, EOFError, pickle.UnpicklingError):
+        if request is not None:
+            with start_interpreter(__name__, silent=True) as worker:
+                assert worker.stdin is not None
+                assert worker.stdout is not None
+                try:
+                    worker.stdin.write(request)
+                    worker.stdin.close()
+                    while finished < len(job.indices):
+                        report = pickle.load(worker.stdout)
+                        finished += report is not None
+                        yield report
+                finally:
+                    worker.kill()
+    yield from _run_here(replace(job, indices=job.indices[finished:]))
+
+
+if __name__ == "__main__":
+    # If the parent dies, the next report meets a broken pipe and ends this process too.
+    _requests, _replies = channels()
+    for _report in _run_here(_Job(**pickle.load(_requests))):
+        pickle.dump(_report, _replies)
+        _replies.flush()

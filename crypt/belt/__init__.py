@@ -1,0 +1,1 @@
+"""The conveyor belt: its rule and its engines."""

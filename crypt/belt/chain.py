@@ -1,0 +1,142 @@
+"""The finite chain of a small conveyor belt, whose states are arrangements merged by symmetry.
+
+An arrangement is a pattern of bits, column after column.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cryptfate.crypt.belt.rule import ENTERS, RISES, SINKS, STAYS, as_belt, change_masks, events
+from cryptfate.crypt.geometry import start_places
+from cryptfate.crypt.rings.exact import solve_arrangements
+from cryptfate.moran.days import step_weights
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.exact.chain import Chain, Floats
+from cryptfate.moran.fate import FIXED, LOST, OPEN
+from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.parameters import Parameters
+from cryptfate.moran.process import Process, Start
+from cryptfate.moran.runtime.compiling import kernel
+from cryptfate.moran.runtime.progress import progress
+
+Integers = NDArray[np.int32]
+
+MAX_STATES = 1_500_000
+_MAX_CELLS = 24
+_STATES_PER_CALL = 2**16  # between returns to Python, which is where Ctrl-C is noticed
+
+
+def belt_chain_fits(parameters: Parameters) -> bool:
+    belt = as_belt(parameters)
+    symmetries = 2 * belt.columns if belt.columns > 2 else belt.columns
+    return belt.cells <= _MAX_CELLS and 2**belt.cells / symmetries <= MAX_STATES
+
+
+def solve_belt(process: Process, starts: Sequence[Start]) -> list[Outcome]:
+    return solve_arrangements(belt_chain(process), starts)
+
+
+def belt_chain(process: Process) -> Chain:
+    """The chain. Each state's moves are in order of their targets."""
+    belt = as_belt(process.parameters)
+    rows, columns = belt.rows, belt.columns
+    if not belt_chain_fits(belt):
+        raise InputError(
+            f"A belt of {rows:,} rows of {columns:,} is past the exact method's limit, which is "
+            "any belt of up to 20 cells and some of up to 24; use method 'simulate'. At any size "
+            "it gives only the fixation probability, if no cell swaps or if the mutant has the "
+            "wild type's r, r_dc and swap."
+        )
+    patterns, state_of = _orbits(rows, columns)
+    place = np.arange(belt.cells)
+    bits = 1 << (place % columns * rows + place // columns)
+    sc = np.bitwise_count(patterns & bits[: belt.n_sc].sum()).astype(np.int32)
+    dc = np.bitwise_count(patterns).astype(np.int32) - sc
+
+    # A column can become at most rows + 1 others by a division, and rows − 1 by a swap.
+    targets = np.empty((len(patterns), 2 * belt.cells), np.int32)
+    chances = np.zeros(targets.shape)
+    rule = (columns, *events(belt), change_masks(rows)[:, 0].astype(np.int64))
+    with progress("Listing the moves", len(patterns)) as advance:
+        for begin in range(0, len(patterns), _STATES_PER_CALL):
+            part = slice(begin, begin + _STATES_PER_CALL)
+            _fill_moves(*rule, state_of, patterns[part], targets[part], chances[part])
+            advance(len(patterns[part]))
+    chances /= step_weights(process, sc, dc)[:, None]
+
+    def start_states(start: Start) -> tuple[NDArray[np.intp], Floats]:
+        places, one_is_drawn = start_places(start, belt)
+        arrangements = bits[places] if one_is_drawn else bits[places].sum(keepdims=True)
+        states, counts = np.unique(state_of[arrangements], return_counts=True)
+        return states.astype(np.intp), counts / len(arrangements)
+
+    # Stem cells divide, so whichever genotype is in the base can take every cell: none persists.
+    fates = np.full(len(patterns), OPEN, np.int8)
+    fates[0], fates[-1] = LOST, FIXED
+    return Chain(targets, chances, fates, sc, dc, start_states)
+
+
+@lru_cache(maxsize=1)
+def _orbits(rows: int, columns: int) -> tuple[Integers, Integers]:
+    """The smallest pattern of each state, in order of their mutants, and each pattern's state."""
+    cells = rows * columns
+    every = np.arange(1 << cells, dtype=np.int32)
+    mirrored, smallest = np.zeros_like(every), every.copy()
+    for column in range(columns):
+        mirrored = mirrored << rows | (every >> column * rows) & ((1 << rows) - 1)
+    for image in (every, mirrored):
+        for shift in range(0, cells, rows):
+            turned = image >> shift | (image & ((1 << shift) - 1)) << (cells - shift)
+            np.minimum(smallest, turned, out=smallest)
+    patterns = every[smallest == every]
+    patterns = patterns[np.argsort(np.bitwise_count(patterns), kind="stable")]
+    every[patterns] = np.arange(len(patterns))
+    return patterns, every[smallest]
+
+
+@kernel
+def _fill_moves(
+    columns: int,
+    sides: NDArray[np.int64],
+    changes: NDArray[np.int64],
+    rates: Floats,
+    masks: NDArray[np.int64],
+    state_of: Integers,
+    patterns: Integers,
+    targets: Integers,
+    weights: Floats,
+) -> None:
+    rows, kinds = sides.shape
+    for k, pattern in enumerate(patterns):
+        own, count = state_of[pattern], 0
+        for column in range(columns):
+            old = (pattern >> column * rows) & ((1 << rows) - 1)
+            for row in range(rows):
+                for kind in range(kinds):
+                    source = (column + sides[row, kind]) % columns
+                    genotype, change = (pattern >> (source * rows + row)) & 1, changes[row, kind]
+                    new = old & masks[change, STAYS] | -genotype & masks[change, ENTERS]
+                    new |= old << 1 & masks[change, RISES] | old >> 1 & masks[change, SINKS]
+                    target = state_of[pattern ^ (old ^ new) << column * rows]
+                    if target != own and rates[row, kind, genotype] > 0:
+                        count = _add(targets, weights, k, count, target, rates[row, kind, genotype])
+        for move in range(count, targets.shape[1]):
+            targets[k, move] = own
+
+
+@kernel(forceinline=True)
+def _add(targets: Integers, weights: Floats, k: int, count: int, target: int, rate: float) -> int:
+    """Add to row k's `count` sorted moves, and return how many it then has."""
+    position = count
+    while position and targets[k, position - 1] >= target:
+        position -= 1
+    if position < count and targets[k, position] == target:
+        weights[k, position] += rate
+        return count
+    for move in range(count, position, -1):
+        targets[k, move], weights[k, move] = targets[k, move - 1], weights[k, move - 1]
+    targets[k, position], weights[k, position] = target, rate
+    return count + 1

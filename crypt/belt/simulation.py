@@ -1,0 +1,145 @@
+"""The compiled simulator of the conveyor belt. Its memory does not grow with the runs."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cryptfate.crypt.belt.control_variate import UNGUIDED, guide
+from cryptfate.crypt.belt.rule import WORD, as_belt, change_masks, events, words
+from cryptfate.crypt.belt.runs import DRAWS, PROPOSAL, Belt, Proposals, Run, Schedule, write_runs
+from cryptfate.crypt.geometry import start_places
+from cryptfate.moran.days import Stretch
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.exact.chain import Floats
+from cryptfate.moran.fate import FIXED
+from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.parameters import BeltParameters
+from cryptfate.moran.process import Process, Start
+from cryptfate.moran.simulation.batches import Monitor, Recorder, Steps
+from cryptfate.moran.simulation.days import Diary, Plan, Writer
+from cryptfate.moran.simulation.precision import simulate
+from cryptfate.moran.simulation.sampling import Sampling, change_limit
+from cryptfate.moran.simulation.tally import ENDING, tally_endings
+
+MAX_ROWS = 2_000  # the masks grow with the square of the rows
+_MOST_UNROLLED_ROWS = 2 * WORD  # each number of words up to here has a kernel of its own
+_MOST_TICKS_A_CHANGE = 1_000
+_NO_COUNTS = np.zeros((0, 0, 2), np.int32)
+
+
+def simulate_belt(process: Process, start: Start, sampling: Sampling) -> Outcome:
+    cells = process.parameters.cells
+    limits = sampling.max_steps or math.inf, change_limit(cells)
+    plan = Plan(np.array([math.inf]), 1.0, *limits, controlled=sampling.precision is not None)
+    write = belt_diary([Stretch(math.inf, process)], plan, start, sampling.seed)
+
+    def work(first: int, count: int, monitor: Monitor) -> Floats:
+        diary = Diary(np.zeros((count, len(ENDING))), _NO_COUNTS)
+        controls = write(first, diary, monitor)
+        return tally_endings(diary.endings, controls)
+
+    return simulate(work, sampling, max(1, min(2**24 // cells**2 + 64, 8192, sampling.runs // 16)))
+
+
+def record_belt(process: Process, start: Start, steps: Steps, seed: int) -> Recorder:
+    """A recorder of trajectories: the counts of mutants after each of the ascending `steps`."""
+    never = np.full(len(steps), math.inf)
+    schedule = Schedule(np.zeros(len(steps), np.int64), never, np.array(steps, float), math.inf)
+    write = _writer([as_belt(process.parameters)], 1.0, schedule, start, seed)
+
+    def record(first: int, count: int, monitor: Monitor) -> NDArray[np.int32]:
+        diary = Diary(np.zeros((count, len(ENDING))), np.zeros((count, len(steps), 2), np.int32))
+        write(first, diary, monitor)
+        return diary.counts
+
+    return record
+
+
+def belt_diary(stretches: Sequence[Stretch], plan: Plan, start: Start, seed: int) -> Writer:
+    in_force = [as_belt(stretch.process.parameters) for stretch in stretches]
+    belts = list(dict.fromkeys(reversed(in_force)))[::-1]
+    max_ticks = math.inf
+    if plan.max_steps == math.inf and plan.ends[-1] == math.inf:
+        max_ticks = plan.max_changes * _ticks_a_change(in_force[-1])
+    sets = np.array([belts.index(each) for each in in_force], np.int64)
+    schedule = Schedule(sets, plan.ends, np.full(len(sets), float(plan.max_steps)), max_ticks)
+    return _writer(belts, plan.pace, schedule, start, seed, plan.controlled)
+
+
+def _ticks_a_change(belt: BeltParameters) -> float:
+    """Divisions in the base decide a run, and faster events must not use up its allowance."""
+    fastest = events(belt).rates.max(axis=2).sum() / belt.rows
+    return float(np.clip(fastest / min(belt.r_wt, belt.r_mut), 1, _MOST_TICKS_A_CHANGE))
+
+
+def _writer(
+    belts: Sequence[BeltParameters],
+    pace: float,
+    schedule: Schedule,
+    start: Start,
+    seed: int,
+    controlled: bool = False,
+) -> Writer:
+    rows, columns, stem_rows = belts[0].rows, belts[0].columns, belts[0].stem_rows
+    if rows > MAX_ROWS:
+        raise InputError(
+            f"A belt of {rows:,} rows is past the simulator's limit of {MAX_ROWS:,}; give fewer "
+            "cells or more columns."
+        )
+    around = np.add.outer(np.arange(columns), [-1, 0, 1]) % columns
+    kind = tuple if rows <= _MOST_UNROLLED_ROWS else np.array
+    whole, stem = (kind(words((1 << count) - 1, rows)) for count in (rows, stem_rows))
+    belt = Belt(
+        change_masks(rows), whole, stem, around.astype(np.uint64), *start_places(start, belts[0])
+    )
+    each = zip(*(_proposals(one, pace) for one in belts), strict=True)
+    proposals = Proposals(*map(np.array, each))
+    guided, first_guess = guide(belts, pace, start) if controlled else (UNGUIDED, 0.0)
+
+    def write(first: int, diary: Diary, monitor: Monitor) -> Floats | None:
+        run = Run(
+            cells=np.zeros((columns, len(belt.whole)), np.uint64),
+            holds=np.zeros(columns, np.int64),
+            holding=np.zeros(8, np.int64),
+            order=np.zeros(columns, np.uint64),
+            position=np.zeros(columns, np.int64),
+            idle=np.zeros(2, np.int64),
+        )
+        drifted = np.zeros(len(diary.endings))
+        write_runs(belt, proposals, schedule, guided, run, seed, first, *diary, drifted, monitor)
+        return (diary.endings[:, 0] == FIXED) - first_guess - drifted if controlled else None
+
+    return write
+
+
+def _proposals(belt: BeltParameters, pace: float) -> tuple[Steps, NDArray[np.void], float, Floats]:
+    column = events(belt)
+    rates = pace * column.rates.reshape(-1, 2)
+    fastest = rates.max(axis=1)
+    shares, aliases = _alias_table(fastest)
+    cuts = np.rint(shares * DRAWS).astype(np.int64)
+    chosen = np.column_stack([np.arange(len(cuts)), aliases]).ravel()
+    lows = np.column_stack([np.zeros(len(cuts)), cuts]).reshape(-1, 1)
+    widths = np.column_stack([cuts, DRAWS - cuts]).reshape(-1, 1)
+    outcomes = np.zeros(len(chosen), PROPOSAL)
+    outcomes["limit"] = lows + widths * (rates / np.where(fastest, fastest, 1)[:, None])[chosen]
+    outcomes["change"] = column.change.ravel()[chosen]
+    outcomes["side"] = column.side.ravel()[chosen] + 1
+    outcomes["word"], outcomes["bit"] = divmod(chosen // column.side.shape[1], WORD)
+    return cuts, outcomes, float(fastest.sum()), rates.sum(axis=0)
+
+
+def _alias_table(weights: Floats) -> tuple[Floats, NDArray[np.intp]]:
+    """Vose's method: slot k gives k with the chance `cuts[k]`, and otherwise `aliases[k]`."""
+    cuts = weights * len(weights) / (weights.sum() or 1)
+    aliases = np.arange(len(weights))
+    small, large = np.flatnonzero(cuts < 1).tolist(), np.flatnonzero(cuts >= 1).tolist()
+    while small and large:
+        short, donor = small.pop(), large.pop()
+        aliases[short] = donor
+        cuts[donor] -= 1 - cuts[short]
+        (small if cuts[donor] < 1 else large).append(donor)
+    cuts[small + large] = 1.0
+    return cuts, aliases

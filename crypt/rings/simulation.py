@@ -1,0 +1,198 @@
+"""The compiled simulator of `two-ring`, for crypts of any size. Memory does not grow with runs."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from cryptfate.crypt.geometry import compartments, placement_matrix, start_places
+from cryptfate.crypt.rings import words as ring_words
+from cryptfate.crypt.rings.isolation import Strongholds
+from cryptfate.crypt.rings.runs import Rings, Run, record_runs, tally_runs, write_diary
+from cryptfate.moran.days import Stretch
+from cryptfate.moran.exact.chain import Floats
+from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.parameters import Parameters
+from cryptfate.moran.process import Process, Start
+from cryptfate.moran.rule import (
+    COMPARTMENTS,
+    GENOTYPES,
+    CountRule,
+    Weights,
+    division_rate,
+    offspring_rates,
+)
+from cryptfate.moran.simulation.batches import Monitor, Recorder, Steps
+from cryptfate.moran.simulation.control_variate import NO_GUIDE, guide
+from cryptfate.moran.simulation.counts import count_origin
+from cryptfate.moran.simulation.days import Diary, Plan, Writer
+from cryptfate.moran.simulation.precision import Work, simulate
+from cryptfate.moran.simulation.sampling import Sampling, change_limit, patience
+from cryptfate.moran.simulation.tally import TALLY_SHAPE, new_untimed
+
+# The control keeps running sums of weights, whose rounding must stay far below the least weight.
+_WIDEST_RATES_FOR_CONTROL = 1e8
+
+
+def simulate_rings(process: Process, start: Start, sampling: Sampling) -> Outcome:
+    batch_size = min(2**22 // process.parameters.cells**2 + 16, 8192, sampling.runs // 16)
+    return simulate(ring_work(process, start, sampling), sampling, max(1, batch_size))
+
+
+def ring_work(process: Process, start: Start, sampling: Sampling) -> Work:
+    """Tallies batches of runs with the fastest kernel that serves."""
+    parameters, cells = process.parameters, process.parameters.cells
+    control = _control([process], start, is_wanted=sampling.precision is not None)
+    if sampling.max_steps is None and _fits_words(process):
+        words = _words(process, start, control)
+        can_persist = not (words.rule.wild.sc_to_dc and words.rule.mutant.sc_to_dc)
+
+        def fill(*batch: Any) -> None:
+            ring_words.tally_words(words, *batch)
+    else:
+        rings, limits = _rings(process, start, control), (math.inf, change_limit(cells))
+        can_persist = rings.can_persist
+        if sampling.max_steps is not None:
+            limits = (float(sampling.max_steps), sampling.max_steps + 1)
+
+        def fill(*batch: Any) -> None:
+            tally_runs(rings, _empty_run(parameters.cells), *limits, *batch)
+
+    untimed = _untimed(can_persist)
+
+    def work(first: int, count: int, monitor: Monitor) -> Floats:
+        tally = np.zeros(TALLY_SHAPE)
+        fill(sampling.seed, first, count, untimed(), tally, monitor)
+        return tally
+
+    return work
+
+
+def record_rings(process: Process, start: Start, steps: Steps, seed: int) -> Recorder:
+    """A recorder of trajectories: the counts of mutants after each of the ascending `steps`."""
+    rings, times = _rings(process, start), np.array(steps, float)
+
+    def record(first: int, count: int, monitor: Monitor) -> NDArray[np.int32]:
+        counts = np.zeros((count, len(times), len(COMPARTMENTS)), np.int32)
+        run = _empty_run(process.parameters.cells)
+        record_runs(rings, run, seed, first, times, counts, monitor)
+        return counts
+
+    return record
+
+
+def ring_diary(stretches: Sequence[Stretch], plan: Plan, start: Start, seed: int) -> Writer:
+    control = _control([each.process for each in stretches], start, is_wanted=plan.controlled)
+    rings = _rings(stretches[-1].process, start, control)
+    untimed = _untimed(rings.can_persist)
+    each = [_rates(process.parameters) for _, process in stretches]
+    rates = tuple(map(np.array, zip(*each, strict=True)))
+
+    def write(first: int, diary: Diary, monitor: Monitor) -> Floats:
+        own = rings._replace(rates=rings.rates.copy(), division_rates=rings.division_rates.copy())
+        run, controls = _empty_run(len(rings.all_shares)), np.zeros(len(diary.endings))
+        write_diary(own, run, seed, rates, plan, first, diary, untimed(), controls, monitor)
+        return controls
+
+    return write
+
+
+def _untimed(can_persist: bool) -> Callable[[], NDArray[np.int64]]:
+    """Gives each batch the record for `fate.ending`.
+
+    A run that ends early as SAFE might have gone on to PERSISTS, which has its own warning. Where
+    that can happen, batches must not share the record, or their timing would decide it.
+    """
+    shared = new_untimed()
+    return new_untimed if can_persist else lambda: shared
+
+
+def _control(processes: Sequence[Process], start: Start, is_wanted: bool) -> tuple[Floats, float]:
+    """The guide, for runs that pass through these processes and stay in the last."""
+    rates = np.array([offspring_rates(process.parameters) for process in processes])
+    is_narrow = (rates[rates > 0] >= rates.max() / _WIDEST_RATES_FOR_CONTROL).all()
+    if is_wanted and is_narrow and _counts_decide(processes[-1]):
+        return guide(processes[-1], start)
+    return NO_GUIDE, 0.0
+
+
+def _counts_decide(process: Process) -> bool:
+    """Whether both genotypes spread along both rings, so that counts tell a certain fate."""
+    return bool(offspring_rates(process.parameters).diagonal(axis1=1, axis2=2).all())
+
+
+def _fits_words(process: Process) -> bool:
+    n_sc, n_dc = process.parameters.n_sc, process.parameters.n_dc
+    is_equal = n_sc == n_dc and n_sc in ring_words.SIZES
+    return is_equal and process.update == "birth-death" and _counts_decide(process)
+
+
+def _words(process: Process, start: Start, control: tuple[Floats, float]) -> ring_words.Words:
+    parameters, size = process.parameters, process.parameters.n_sc
+    # K from the first SC and the first DC, to the next place round and to the place across.
+    placement = placement_matrix(size, size, "two-ring")
+    along, across = placement[0, 1], placement[0, size]
+    between = offspring_rates(parameters) * [[along, across], [across, along]]
+    divisions = _rates(parameters)[1]
+    wild, mutant = (Weights(*[*between[g].flat, 0.0, 0.0, *divisions[g]]) for g in GENOTYPES)
+    limit = change_limit(parameters.cells)
+    return ring_words.Words(
+        CountRule(float(size), float(size), wild, mutant),
+        count_origin(start, parameters),
+        *control,
+        min(patience(size, parameters.cells), limit),
+        limit,
+    )
+
+
+def _units(parameters: Parameters) -> int:
+    """K is a half, or a shared arc over a ring's size, so it is whole in these units."""
+    return 2 * parameters.n_sc * parameters.n_dc
+
+
+def _rates(parameters: Parameters) -> tuple[Floats, Floats]:
+    division = [[division_rate(parameters, g, c) for c in COMPARTMENTS] for g in GENOTYPES]
+    return offspring_rates(parameters) / _units(parameters), np.array(division, float)
+
+
+def _rings(
+    process: Process, start: Start, control: tuple[Floats, float] = (NO_GUIDE, 0.0)
+) -> Rings:
+    parameters = process.parameters
+    n_sc, n_dc = parameters.n_sc, parameters.n_dc
+    shares = (placement_matrix(n_sc, n_dc, "two-ring") * _units(parameters)).rint()
+    # A place's own weight changes with its genotype, so it is among its neighbours, with share 0.
+    touched = sparse.csr_array(shares + sparse.eye_array(parameters.cells))
+    touched.setdiag(shares.diagonal())
+    in_compartment = np.equal.outer(compartments(n_sc, n_dc), COMPARTMENTS)
+    strongholds = Strongholds(process)
+    return Rings(
+        process.update == "death-birth",
+        n_sc,
+        touched.indptr.astype(np.uint32),
+        touched.indices.astype(np.uint32),
+        touched.data,
+        np.ascontiguousarray(shares.T @ in_compartment),
+        *_rates(parameters),
+        strongholds.labels,
+        strongholds.can_persist,
+        *start_places(start, parameters),
+        *control,
+        patience(n_sc, parameters.cells),
+    )
+
+
+def _empty_run(cells: int) -> Run:
+    leaves = 1 << (cells - 1).bit_length()
+    return Run(
+        genotypes=np.zeros(cells, np.uint8),
+        mutants=np.zeros(len(COMPARTMENTS), np.int64),
+        mutant_shares=np.zeros((cells, len(COMPARTMENTS))),
+        tree=np.zeros(2 * leaves),
+        entered=np.zeros(cells, np.bool_),
+        flows=np.zeros((len(GENOTYPES), len(COMPARTMENTS))),
+        control=np.zeros(1),
+    )

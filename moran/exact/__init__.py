@@ -1,0 +1,1 @@
+"""Exact answers from a finite chain over the crypt's states."""

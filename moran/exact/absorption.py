@@ -1,0 +1,202 @@
+"""Exact fixation probabilities and mean times of a finite chain."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.exact.chain import Chain, Floats, Mix, count_chain
+from cryptfate.moran.exact.elimination import Elimination
+from cryptfate.moran.fate import FIXED, OPEN, PERSISTS
+from cryptfate.moran.outcome import CUT_WARNING, Outcome
+from cryptfate.moran.parameters import Parameters
+from cryptfate.moran.process import Process, Start
+from cryptfate.moran.runtime.compiling import kernel
+
+MAX_BYTES = 1.6e9
+
+# Underflow adds an absolute error of about 1e-308 in each step. A probability is trusted while it
+# is far above that times the expected number of steps.
+_LOG_TRUSTED_PER_STEP = math.log(1e-280)
+_LOG_NEGLIGIBLE = math.log(1e-200)
+_LOG_LARGEST = math.log(1e300)
+_LOG_LONG = math.log(1e4)  # times the cells² steps that drift takes
+_CHEAP_IN_LOGS = 2e8
+
+
+@dataclass(frozen=True)
+class Solution:
+    """For every state, the natural logarithms of three expectations.
+
+    They are the chance of never being lost, the steps to absorption, and the steps to fixation
+    with a loss counted as 0 steps.
+    """
+
+    probability: Floats
+    absorption_steps: Floats
+    weighted_fixation_steps: Floats
+
+
+def count_chain_fits(parameters: Parameters) -> bool:
+    short, long = sorted((parameters.n_sc + 1, parameters.n_dc + 1))
+    envelope = 2 * short**2 * (long - short / 3)
+    return 8 * envelope + 250 * short * long <= MAX_BYTES
+
+
+def checked_count_chain(process: Process) -> Chain:
+    parameters = process.parameters
+    if not count_chain_fits(parameters):
+        raise InputError(
+            f"n_sc = {parameters.n_sc:,} with n_dc = {parameters.n_dc:,} is past the limit of the "
+            f"exact method, which is {MAX_BYTES / 1e9:g} GB (about 500+500, 100+8,000 or "
+            "10+300,000 cells); use method 'simulate'."
+        )
+    return count_chain(process)
+
+
+def solve_counts(process: Process, starts: Sequence[Start]) -> list[Outcome]:
+    """Solve `well-mixed` or `complete` once, for all of `starts`."""
+    return solve_by_elimination(checked_count_chain(process), starts)
+
+
+def solve_by_elimination(chain: Chain, starts: Sequence[Start | Mix]) -> list[Outcome]:
+    """Solve in floats, and again in logarithms if their range was too narrow for a start."""
+    solution, work = _eliminate(chain, logs=False)
+    floors = [_underflow_floor(chain, solution, start) for start in starts]
+    if any(
+        floor is not None and (work < _CHEAP_IN_LOGS or floor > _LOG_NEGLIGIBLE) for floor in floors
+    ):
+        solution, floors = _eliminate(chain, logs=True)[0], [None] * len(starts)
+    return [
+        outcome_at(chain, solution, start) if floor is None else _negligible(chain, solution, start)
+        for start, floor in zip(starts, floors, strict=True)
+    ]
+
+
+def outcome_at(chain: Chain, solution: Solution, start: Start | Mix) -> Outcome:
+    states, weights = chain.mix(start)
+    log_probability = _log_mean(solution.probability[states], weights)
+    probability = min(1.0, math.exp(log_probability))
+    warnings = []
+    if -math.inf < log_probability < -_LOG_LARGEST:
+        probability = 0.0
+        warnings.append(
+            f"The fixation probability, {_power_of_ten(log_probability)}, is too small for a "
+            "floating-point number and is given as 0."
+        )
+    if (chain.fates == PERSISTS).any() and _reachable(chain, states)[PERSISTS]:
+        return Outcome(fixation_probability=probability, warnings=(*warnings, CUT_WARNING))
+
+    log_absorption = _log_mean(solution.absorption_steps[states], weights)
+    log_fixation = _log_mean(solution.weighted_fixation_steps[states], weights) - log_probability
+    cells = int(chain.mutant_sc[-1] + chain.mutant_dc[-1])
+    log_cells = math.log(cells)
+    if log_absorption > _LOG_LONG + 2 * log_cells:
+        warnings.append(
+            "Mutant and wild type coexist for a long time: on average it takes "
+            f"{_power_of_ten(log_absorption - log_cells)} generations until one is lost. "
+            "The fixation probability describes that end, which an experiment may never see."
+        )
+    elif log_fixation > _LOG_LONG + 2 * log_cells:
+        warnings.append(
+            f"A successful mutant takes {_power_of_ten(log_fixation - log_cells)} generations on "
+            "average to fix, which an experiment may never see."
+        )
+    return Outcome(
+        fixation_probability=probability,
+        mean_fixation_steps=_exp_or_none(log_fixation),
+        mean_absorption_steps=_exp_or_none(log_absorption),
+        warnings=tuple(warnings),
+    )
+
+
+def never_lost(chain: Chain, elimination: Elimination, *, logs: bool) -> Floats:
+    """Each state's chance that the mutant is never lost, or its logarithm."""
+    is_safe = (chain.fates == FIXED) | (chain.fates == PERSISTS)
+    into_safety = (chain.chances * is_safe[chain.targets]).sum(axis=1)
+    with np.errstate(divide="ignore"):
+        probability = elimination.expect(np.log(into_safety) if logs else into_safety)
+    probability[is_safe] = 0.0 if logs else 1.0
+    return probability
+
+
+def _eliminate(chain: Chain, *, logs: bool) -> tuple[Solution, float]:
+    elimination = Elimination(chain, logs=logs)
+    probability = never_lost(chain, elimination, logs=logs)
+    with np.errstate(divide="ignore"):
+        absorption = elimination.expect(np.full(len(probability), 0.0 if logs else 1.0))
+        values = (probability, absorption, elimination.expect(probability))
+        return Solution(*(values if logs else map(np.log, values))), elimination.work
+
+
+def _underflow_floor(chain: Chain, solution: Solution, start: Start | Mix) -> float | None:
+    """None if floats sufficed for this start, else the log of a bound on its probability."""
+    states, weights = chain.mix(start)
+    log_steps = _log_mean(solution.absorption_steps[states], weights)
+    log_weighted = _log_mean(solution.weighted_fixation_steps[states], weights)
+    if not (log_steps < _LOG_LARGEST and log_weighted < _LOG_LARGEST):  # true of NaN too
+        return 0.0
+    floor = log_steps + _LOG_TRUSTED_PER_STEP
+    if _log_mean(solution.probability[states], weights) >= floor:
+        return None
+    reachable = _reachable(chain, states)
+    return floor if reachable[FIXED] or reachable[PERSISTS] else None
+
+
+def _negligible(chain: Chain, solution: Solution, start: Start | Mix) -> Outcome:
+    states, weights = chain.mix(start)
+    return Outcome(
+        fixation_probability=0.0,
+        mean_absorption_steps=math.exp(_log_mean(solution.absorption_steps[states], weights)),
+        warnings=(
+            "The fixation probability is below 1e-200 and is given as 0, with no fixation time.",
+        ),
+    )
+
+
+def _log_mean(logs: Floats, weights: Floats) -> float:
+    largest = float(logs.max())
+    if len(logs) == 1 or not math.isfinite(largest):
+        return largest
+    return largest + math.log(np.exp(logs - largest) @ weights)
+
+
+def _exp_or_none(logarithm: float) -> float | None:
+    """None where the value is undefined or beyond a float."""
+    return math.exp(logarithm) if logarithm < _LOG_LARGEST else None
+
+
+def _power_of_ten(logarithm: float) -> str:
+    exponent, fraction = divmod(logarithm / math.log(10), 1)
+    return f"{10**fraction:.2f}e{exponent:+.0f}"
+
+
+def _reachable(chain: Chain, starts: NDArray[np.intp]) -> NDArray[np.bool_]:
+    return _reachable_fates(chain.targets, chain.chances, chain.fates, starts)
+
+
+@kernel
+def _reachable_fates(
+    targets: NDArray[np.int32], chances: Floats, fates: NDArray[np.int8], starts: NDArray[np.intp]
+) -> NDArray[np.bool_]:
+    """For each fate, whether some state that has it can be reached from `starts`."""
+    found, seen = np.zeros(4, np.bool_), np.zeros(len(fates), np.bool_)
+    pending = np.empty(len(fates) + len(starts), np.intp)
+    waiting = len(starts)
+    for position in range(waiting):  # a loop compiles far quicker than slices do
+        pending[position], seen[starts[position]] = starts[position], True
+    while waiting:
+        waiting -= 1
+        state = pending[waiting]
+        found[fates[state]] = True
+        if fates[state] == OPEN:
+            for move in range(targets.shape[1]):
+                target = targets[state, move]
+                if chances[state, move] > 0 and not seen[target]:
+                    seen[target] = True
+                    pending[waiting] = target
+                    waiting += 1
+    return found

@@ -1,0 +1,141 @@
+"""The exact distribution over a chain's states as the days pass.
+
+The chain is uniformised: the distribution after some time is a Poisson mixture of those after 0,
+1, 2… ticks of a common clock. No term is negative, and the sum goes on until no state gains from
+it, so a rare state keeps its relative accuracy.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cryptfate.moran.course import MAX_EXACT_WORK, VANISHED, WORK_PER_CALL
+from cryptfate.moran.days import Stretch, pace, step_weights, stretches
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.exact.chain import Chain, Floats
+from cryptfate.moran.process import Process, Start
+from cryptfate.moran.runtime.compiling import kernel
+from cryptfate.moran.runtime.progress import progress
+
+Chains = Callable[[Process], Chain]
+
+_FEWEST_TICKS, _MOST_TICKS = 20, 400  # on average in one call; exp(−ticks) must not underflow
+_NEGLIGIBLE = 1e-15
+
+
+class Passage(NamedTuple):
+    """A number of `days` that end on the day `end`, with the steps a day in each state."""
+
+    chain: Chain
+    step_rates: Floats
+    days: float
+    end: float
+
+
+def passages(process: Process, chains: Chains, days: Sequence[float]) -> Iterator[Passage]:
+    """From day 0 to the last of `days`, with a halt at each of them."""
+    now, current, cuts = 0.0, None, stretches(process, days)
+    with progress("Solving the master equation", max(days)) as advance:
+        for end, stretch in cuts:
+            if stretch != current:
+                current, chain = stretch, chains(stretch)
+                rates = step_rates(process, stretch, chain)
+                if not now and _work(process, chain, cuts) > MAX_EXACT_WORK:
+                    raise InputError(
+                        f"Day {max(days):g} is past the exact method's limit for this crypt at "
+                        "these rates; give fewer days, or use method 'simulate'."
+                    )
+            yield Passage(chain, rates, end - now, end)
+            advance(end - now)
+            now = end
+
+
+def step_rates(process: Process, stretch: Process, chain: Chain) -> Floats:
+    weights = step_weights(stretch, chain.mutant_sc, chain.mutant_dc)
+    return np.full(len(chain.fates), pace(process)) * weights
+
+
+def masses(
+    process: Process, chains: Chains, start: Start, days: Sequence[float]
+) -> Iterator[tuple[Chain, Floats]]:
+    """The chance of each state on each of the ascending, distinct `days`."""
+    mass, wanted = None, set(days)
+    for passage in passages(process, chains, days):
+        if mass is None:
+            mass = passage.chain.start_mass(start)[None]
+        mass = carry(passage, mass, passage.step_rates, np.empty((0, mass.shape[1])))
+        if passage.end in wanted:
+            yield passage.chain, mass[0]
+
+
+def carry(passage: Passage, mass: Floats, step_rates: Floats, clocks: Floats) -> Floats:
+    """`mass[0]` after the passage, with `step_rates` at 0 in any state that is to hold it.
+
+    Each further row of `mass` belongs to a row of `clocks`, which says how fast that clock runs in
+    each state. The row holds the clock's expected reading, shared out by state.
+    """
+    chain = passage.chain
+    leaving = np.einsum("ij->i", chain.chances) * step_rates
+    fastest = max(float(leaving.max()), 1 / (passage.days or 1))
+    ticks = fastest * passage.days
+    at_once = min(max(_FEWEST_TICKS, WORK_PER_CALL / chain.chances.size), _MOST_TICKS)
+    calls = math.ceil(ticks / at_once)
+    tick = (step_rates / fastest, 1 - leaving / fastest, clocks / fastest)
+    for _ in range(calls):
+        if not len(clocks) and mass[0, leaving > 0].max(initial=0) < VANISHED:
+            break
+        mass = _mix(chain.targets, chain.chances, *tick, mass, ticks / calls)
+    return mass
+
+
+def is_affordable(process: Process, chain: Chain, last_day: float) -> bool:
+    return _work(process, chain, stretches(process, [last_day])) <= MAX_EXACT_WORK
+
+
+def _work(process: Process, chain: Chain, cuts: list[Stretch]) -> float:
+    """The moves times the steps, were each stretch spent in its fastest state."""
+    corners = list(product((0, process.parameters.n_sc), (0, process.parameters.n_dc)))
+    distinct = {stretch for _, stretch in cuts}
+    fastest = {each: max(step_weights(each, *end) for end in corners) for each in distinct}
+    lengths = np.diff([0, *(cut.end for cut in cuts)])
+    return chain.chances.size * pace(process) * lengths @ [fastest[cut.process] for cut in cuts]
+
+
+@kernel
+def _mix(
+    targets: NDArray[np.int32],
+    chances: Floats,
+    steps: Floats,
+    staying: Floats,
+    clocks: Floats,
+    mass: Floats,
+    mean: float,
+) -> Floats:
+    """`mass` after a Poisson number of ticks. `steps`, `staying` and `clocks` are per tick."""
+    rows, states = mass.shape
+    mass, following, mixed = mass.copy(), np.empty_like(mass), np.zeros_like(mass)
+    weight, ticks, gains = math.exp(-mean), 0, True
+    while gains:
+        gains = ticks < mean
+        following.fill(0.0)
+        for row in range(rows):
+            for state in range(states):
+                held = mass[row, state]
+                if row:
+                    following[row, state] += clocks[row - 1, state] * mass[0, state]
+                if held > VANISHED:
+                    term = weight * held
+                    mixed[row, state] += term
+                    gains |= term > VANISHED + _NEGLIGIBLE * mixed[row, state]
+                    following[row, state] += held * staying[state]
+                    held *= steps[state]
+                    for move in range(targets.shape[1]):
+                        following[row, targets[state, move]] += held * chances[state, move]
+        mass, following = following, mass
+        ticks += 1
+        weight *= mean / ticks
+    return mixed

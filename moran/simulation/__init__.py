@@ -1,0 +1,1 @@
+"""Simulated runs: their kernels, their random streams and the estimates from them."""

@@ -1,0 +1,195 @@
+"""Sums over simulated runs, and the estimates that follow from them."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import betaincinv
+
+from cryptfate.moran.exact.chain import Floats
+from cryptfate.moran.fate import DOOMED, FIXED, LOST, OPEN, PERSISTS
+from cryptfate.moran.fate import SAFE as SAFE
+from cryptfate.moran.outcome import CUT_WARNING, Outcome, digits_apart
+
+# A tally has a row for each fate, where OPEN means cut off. Runs in days are counted again if they
+# converted, or were cut off before that was decided.
+CONVERTED, UNDECIDED = 6, 7
+# The columns are sums over a row's runs. A control is any number of a run whose mean is known to
+# be 0. The closer it follows the run's fate, the fewer runs reach a given precision. It goes in
+# the row FIXED or LOST, even where the run ended early, so that its sums are always rounded alike.
+RUNS, STEPS, SQUARED_STEPS, CHANGES, DAYS, SQUARED_DAYS, CONTROL, SQUARED_CONTROL = range(8)
+TALLY_SHAPE = (8, 8)
+# How a run in days ended. Its day of conversion is infinite for never, and NaN for undecided.
+ENDING = ("row", "steps", "day", "day of conversion")
+
+FEW_RUNS = 10
+# The runs of each fate that it takes for a controlled estimate to be normal, with a known error.
+ENOUGH_FOR_CONTROL = 100
+# The error allows for one run, of a kind too rare to be seen, in which the control is this far off.
+_UNSEEN_MISS = 0.1
+Z_95 = 1.959964
+
+
+class Share(NamedTuple):
+    value: float
+    error: float
+
+
+def new_untimed() -> NDArray[np.int64]:
+    """The record that `fate.ending` keeps, before any run."""
+    return np.full(CONVERTED, np.iinfo(np.int64).max)
+
+
+def fates(tally: Floats) -> tuple[Floats, Floats]:
+    """The sums over the runs that count as fixed, and over those that count as lost."""
+    return tally[FIXED] + tally[PERSISTS] + tally[SAFE], tally[LOST] + tally[DOOMED]
+
+
+def controlled_share(hits: Floats, misses: Floats) -> Share | None:
+    """The share of hits, less what a regression on the control explains. None without a control."""
+    runs, total, squares = (float(hits[k] + misses[k]) for k in (RUNS, CONTROL, SQUARED_CONTROL))
+    if runs < 3 or (spread := squares - total**2 / runs) <= 1e-9 * squares:
+        return None
+    share = float(hits[RUNS]) / runs
+    together = float(hits[CONTROL]) - share * total
+    slope = together / spread
+    unexplained = max(0.0, runs * share * (1 - share) - slope * together) + _UNSEEN_MISS**2
+    value = min(1.0, max(0.0, share - slope * total / runs))
+    return Share(value, math.sqrt(unexplained / (runs - 2) / runs))
+
+
+def binomial_interval(successes: int, trials: int) -> tuple[float, float]:
+    """The 95% Clopper–Pearson interval, which holds at 0 successes too."""
+    failures = trials - successes
+    low = float(betaincinv(successes, failures + 1, 0.025)) if successes else 0.0
+    high = float(betaincinv(successes + 1, failures, 0.975)) if failures else 1.0
+    return low, high
+
+
+def tally_endings(endings: Floats, controls: Floats | None = None) -> Floats:
+    """The tally of runs in days, from [run, ENDING] and each run's control."""
+    rows, steps, days, conversions = endings.T
+    tally = np.zeros(TALLY_SHAPE)
+    sums = {RUNS: None, STEPS: steps, SQUARED_STEPS: steps**2, DAYS: days, SQUARED_DAYS: days**2}
+    for column, values in sums.items():
+        tally[:, column] = np.bincount(rows.astype(int), values, len(tally))
+    converted = conversions[np.isfinite(conversions)]
+    for column, power in ((RUNS, 0), (DAYS, 1), (SQUARED_DAYS, 2)):
+        tally[CONVERTED, column] = (converted**power).sum()
+    tally[UNDECIDED, RUNS] = np.isnan(conversions).sum()
+    if controls is not None:
+        fixed = np.isin(rows, (FIXED, PERSISTS, SAFE))
+        for row, these in ((FIXED, fixed), (LOST, ~fixed), (CONVERTED, np.isfinite(conversions))):
+            tally[row, CONTROL:] = controls[these].sum(), (controls[these] ** 2).sum()
+    return tally
+
+
+def tally_outcome(tally: Floats, *, in_days: bool = False) -> Outcome:
+    counts = [int(runs) for runs in tally[:CONVERTED, RUNS]]
+    runs, unfinished = sum(counts), counts[OPEN]
+    fixed, lost = (int(sums[RUNS]) for sums in fates(tally))
+    (share, error), is_controlled = _best_share(*fates(tally), may_control=not unfinished)
+    low, high = binomial_interval(fixed, runs)[0], binomial_interval(fixed + unfinished, runs)[1]
+    if is_controlled and share is not None and error is not None:
+        low, high = max(0.0, share - Z_95 * error), min(1.0, share + Z_95 * error)
+    digits = digits_apart(low, high, 3)
+    span = f"{low:.{digits}g} to {high:.{digits}g}"
+
+    warnings = []
+    if unfinished:
+        warnings.append(
+            f"{unfinished:,} of {runs:,} runs were cut off, neither fixed nor lost. The "
+            "probability counts finished runs only and may be biased: allowing for the others, it "
+            f"lies within {span}. Mean times are withheld, as they would be too "
+            "short. Raise max_steps, or use method 'exact'."
+        )
+    elif min(fixed, lost) < FEW_RUNS:
+        warnings.append(
+            f"{fixed:,} of {runs:,} runs fixed and {lost:,} were lost, too few for the standard "
+            f"error to mean much. Quote the 95% interval, {span}."
+        )
+    if counts[PERSISTS]:
+        warnings.append(CUT_WARNING)
+    elif counts[SAFE]:
+        warnings.append(
+            "In some runs the mutant could no longer be lost, but took too long to reach every "
+            "cell. They count as fixed, and mean times are withheld. Method 'exact' gives them "
+            "within its limit, and a large max_steps follows every run to its end."
+        )
+    elif counts[DOOMED] and not unfinished:
+        warnings.append(
+            "In some runs the mutant was sure to be lost, but lingered for too long. They count as "
+            "lost, and the mean time to fixation or loss is withheld."
+        )
+
+    timed = not (unfinished or counts[PERSISTS] or counts[SAFE])
+    fixations = timed * tally[FIXED]
+    ends = (timed and not counts[DOOMED]) * (tally[FIXED] + tally[LOST])
+    fixation, absorption = _mean(fixations, STEPS), _mean(ends, STEPS)
+    outcome = Outcome(
+        fixation_probability=share,
+        standard_error=error,
+        low=low,
+        high=high,
+        mean_fixation_steps=fixation[0],
+        fixation_steps_error=fixation[1],
+        mean_absorption_steps=absorption[0],
+        absorption_steps_error=absorption[1],
+        runs=runs,
+        fixed_runs=fixed,
+        lost_runs=lost,
+        unfinished_runs=unfinished,
+        warnings=tuple(warnings),
+    )
+    return _with_days(outcome, tally, fixations, ends) if in_days else outcome
+
+
+def _best_share(
+    hits: Floats, misses: Floats, *, may_control: bool
+) -> tuple[Share | tuple[None, None], bool]:
+    """The estimate with its standard error, and whether it uses the control."""
+    hit, missed = float(hits[RUNS]), float(misses[RUNS])
+    if not (runs := hit + missed):
+        return (None, None), False
+    plain = Share(hit / runs, math.sqrt(hit * missed / runs**3))
+    if may_control and min(hit, missed) >= ENOUGH_FOR_CONTROL:
+        controlled = controlled_share(hits, misses)
+        if controlled and controlled.error < plain.error:
+            return controlled, True
+    return plain, False
+
+
+def _with_days(outcome: Outcome, tally: Floats, fixations: Floats, ends: Floats) -> Outcome:
+    undecided = int(tally[UNDECIDED, RUNS])
+    others = tally[:CONVERTED].sum(axis=0) - tally[CONVERTED] - tally[UNDECIDED]
+    (share, error), _ = _best_share(tally[CONVERTED], others, may_control=not tally[OPEN, RUNS])
+    fixation, absorption = _mean(fixations, DAYS), _mean(ends, DAYS)
+    conversion = _mean(tally[CONVERTED] * (not undecided), DAYS)
+    warning = (
+        f"{undecided:,} runs were cut off before their conversion was decided. Its probability "
+        "counts the others only and may be biased, and its mean time is withheld."
+    )
+    return replace(
+        outcome,
+        mean_fixation_days=fixation[0],
+        fixation_days_error=fixation[1],
+        mean_absorption_days=absorption[0],
+        absorption_days_error=absorption[1],
+        conversion_probability=share,
+        conversion_error=error,
+        mean_conversion_days=conversion[0],
+        conversion_days_error=conversion[1],
+        warnings=outcome.warnings + ((warning,) if undecided else ()),
+    )
+
+
+def _mean(sums: Floats, column: int) -> tuple[float | None, float | None]:
+    """The mean of STEPS or DAYS, whose squares are in the next column, and its standard error."""
+    runs = float(sums[RUNS])
+    if runs == 0:
+        return None, None
+    mean = float(sums[column]) / runs
+    spread = max(0.0, float(sums[column + 1]) / runs - mean**2)
+    return mean, math.sqrt(spread / (runs - 1)) if runs > 1 else None

@@ -1,0 +1,1 @@
+"""The published formula, and the limit of a very large crypt."""
