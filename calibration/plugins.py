@@ -21,6 +21,9 @@ from cryptfate.calibration.protocol import ForwardModel as ForwardModel
 from cryptfate.calibration.protocol import ModelSettings as ModelSettings
 from cryptfate.crypt.structures import BELT
 from cryptfate.moran.checks import check_number, suggest
+from cryptfate.moran.diagnostics import (
+    diagnostics_of,
+)
 from cryptfate.moran.errors import CryptfateWarning, InputError, SolverError
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.outcome import Outcome
@@ -79,7 +82,7 @@ class Plugin:
             fixation_probability=probability,
             standard_error=getattr(answer, "standard_error", None) or error_of_share,
             unfinished_runs=getattr(answer, "unfinished_runs", None),
-            warnings=getattr(answer, "warnings", ()),
+            diagnostics=diagnostics_of(answer),
         )
 
     def survival(

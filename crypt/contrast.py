@@ -11,9 +11,12 @@ from cryptfate.crypt.belt.neutral import matching_crypt
 from cryptfate.crypt.engines import exact_fits, is_solvable, solve
 from cryptfate.crypt.structures import COMPLETE, WELL_MIXED
 from cryptfate.moran.days import with_lifespan_warning
+from cryptfate.moran.diagnostics import (
+    without,
+)
 from cryptfate.moran.errors import SolverError
 from cryptfate.moran.injury import Injury
-from cryptfate.moran.outcome import UNTIMED_WARNING, Outcome
+from cryptfate.moran.outcome import TIMES_PAST_LIMIT, Outcome
 from cryptfate.moran.parameters import CHANCES, DIVISION_RATES, BeltParameters
 from cryptfate.moran.process import MORAN_STRUCTURES, Method, Process, Start, Structure, start_row
 from cryptfate.moran.runtime.progress import followed_by
@@ -150,9 +153,9 @@ def _with_times(
             for name in (f"mean_{time}", f"{time}_error")
             if getattr(exact, f"mean_{time}") is None
         }
-        warnings = tuple(text for text in exact.warnings if text != UNTIMED_WARNING)
         outcome = with_lifespan_warning(
-            replace(exact, **found, warnings=()), process.parameters.cells
+            replace(exact, **found, diagnostics=()), process.parameters.cells
         )
-        timed.append(replace(outcome, warnings=tuple(dict.fromkeys(warnings + outcome.warnings))))
+        diagnostics = without(exact.diagnostics, TIMES_PAST_LIMIT.code) + outcome.diagnostics
+        timed.append(replace(outcome, diagnostics=tuple(dict.fromkeys(diagnostics))))
     return timed

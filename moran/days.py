@@ -10,7 +10,11 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cryptfate.moran.checks import YEAR as YEAR
-from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.diagnostics import (
+    Diagnostic,
+    has_code,
+)
+from cryptfate.moran.outcome import SLOW_CODES, Outcome, with_diagnostic
 from cryptfate.moran.process import MORAN_STRUCTURES, Process
 from cryptfate.moran.rule import (
     MUTANT,
@@ -69,26 +73,26 @@ def stretches(process: Process, days: Iterable[float] = (math.inf,)) -> list[Str
 def with_lifespan_warning(outcome: Outcome, cells: int) -> Outcome:
     """Say so if a mean time is longer than any animal lives."""
     days = {
-        "Conversion": outcome.mean_conversion_days,
-        "Fixation": outcome.mean_fixation_days,
-        "Fixation or loss": outcome.mean_absorption_days,
+        "Conversion": ("mean_conversion_days", outcome.mean_conversion_days),
+        "Fixation": ("mean_fixation_days", outcome.mean_fixation_days),
+        "Fixation or loss": ("mean_absorption_days", outcome.mean_absorption_days),
     }
+    for what, (name, time) in days.items():
+        if time and time > _LONGEST_LIFE:
+            text = f"{what} takes {time / YEAR:.3g} years on average, which outlasts any animal."
+            if what != "Conversion" and outcome.mean_conversion_days is not None:
+                text += " Conversion is what an experiment would see."
+            return with_diagnostic(outcome, Diagnostic("outlasts_animal", text, name))
     generations = max(outcome.mean_fixation_steps or 0, outcome.mean_absorption_steps or 0) / cells
-    if slow := [(what, time) for what, time in days.items() if time and time > _LONGEST_LIFE]:
-        what, time = slow[0]
-        warning = f"{what} takes {time / YEAR:.3g} years on average, which outlasts any animal."
-        if what != "Conversion" and outcome.mean_conversion_days is not None:
-            warning += " Conversion is what an experiment would see."
-    elif (
-        generations > _MOST_GENERATIONS_A_DAY * _LONGEST_LIFE
-        and outcome.conversion_probability is None
-        and not any("may never see" in text for text in outcome.warnings)
+    if (
+        generations <= _MOST_GENERATIONS_A_DAY * _LONGEST_LIFE
+        or outcome.conversion_probability is not None
+        or has_code(outcome.diagnostics, *SLOW_CODES)
     ):
-        warning = (
-            f"A mean time of {generations:.3g} generations outlasts any animal. With "
-            "replacement_rate, times come in days, and so does the takeover of the stem cells "
-            "alone, which can be far quicker."
-        )
-    else:
         return outcome
-    return replace(outcome, warnings=(*outcome.warnings, warning))
+    text = (
+        f"A mean time of {generations:.3g} generations outlasts any animal. With "
+        "replacement_rate, times come in days, and so does the takeover of the stem cells "
+        "alone, which can be far quicker."
+    )
+    return with_diagnostic(outcome, Diagnostic("outlasts_animal", text))

@@ -1,5 +1,6 @@
 """What a user must know before quoting a result."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 
@@ -13,3 +14,33 @@ class Diagnostic:
     code: str
     text: str
     parameter: str | None = None
+
+
+class Diagnosed:
+    """What outcomes and results share."""
+
+    diagnostics: tuple[Diagnostic, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The text of each of the `diagnostics`."""
+        return tuple(each.text for each in self.diagnostics)
+
+
+def has_code(diagnostics: Iterable[Diagnostic], *codes: str) -> bool:
+    return any(each.code in codes for each in diagnostics)
+
+
+def without(diagnostics: Iterable[Diagnostic], *codes: str) -> tuple[Diagnostic, ...]:
+    return tuple(each for each in diagnostics if each.code not in codes)
+
+
+def from_texts(code: str, texts: Iterable[str]) -> tuple[Diagnostic, ...]:
+    return tuple(Diagnostic(code, text) for text in texts)
+
+
+def diagnostics_of(answer: object) -> tuple[Diagnostic, ...]:
+    """Those of what a user's model returns, which may have only the texts, or nothing."""
+    if isinstance(answer, Diagnosed):
+        return answer.diagnostics
+    return from_texts("plugin", getattr(answer, "warnings", ()))

@@ -1,20 +1,28 @@
 """What every engine returns."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
-CUT_WARNING = (
+from cryptfate.moran.diagnostics import Diagnosed, Diagnostic
+
+COMPARTMENTS_CUT = Diagnostic(
+    "compartments_cut",
     "The compartments are cut, so the mutant can last for ever without taking every cell. The "
-    "fixation probability is the chance that it is never lost, and there is no fixation time."
+    "fixation probability is the chance that it is never lost, and there is no fixation time.",
 )
-UNTIMED_WARNING = (
+TIMES_PAST_LIMIT = Diagnostic(
+    "times_past_limit",
     "The times to fixation or loss are past the exact method's limit for a crypt of this size; "
-    "method 'simulate' estimates them."
+    "method 'simulate' estimates them.",
 )
-UNDERFLOW_WARNING = "The fixation probability is positive but below 1e-300, and is given as 0."
+UNDERFLOW = Diagnostic(
+    "underflow", "The fixation probability is positive but below 1e-300, and is given as 0."
+)
+# The codes which say that fixation or loss takes far longer than drift would.
+SLOW_CODES = ("long_coexistence", "slow_fixation")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Outcome:
+class Outcome(Diagnosed):
     """The fate of a mutant from one start. A field that does not apply is None.
 
     Fixation time is conditional on fixation; absorption is fixation or loss, whichever comes.
@@ -43,11 +51,15 @@ class Outcome:
     fixed_runs: int | None = None
     lost_runs: int | None = None
     unfinished_runs: int | None = None
-    warnings: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
 
 
 # The fields that need a replacement rate.
 DAY_FIELDS = tuple(f.name for f in fields(Outcome) if "days" in f.name or "conversion" in f.name)
+
+
+def with_diagnostic(outcome: Outcome, diagnostic: Diagnostic) -> Outcome:
+    return replace(outcome, diagnostics=(*outcome.diagnostics, diagnostic))
 
 
 def digits_apart(low: float, high: float, least: int) -> int:

@@ -8,6 +8,9 @@ from cryptfate.api.provenance import provenance
 from cryptfate.crypt.agents.history import record_history
 from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.moran.checks import check_number, check_whole
+from cryptfate.moran.diagnostics import (
+    Diagnostic,
+)
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import During
 from cryptfate.moran.parameters import CryptValues
@@ -72,12 +75,13 @@ def animate(
     gif = draw_gif(history, moments, inputs["fps"])
     write_bytes(_check_path(file, overwrite), gif)
 
-    warnings = []
+    diagnostics = []
     if until_fixed and not history.selected:
-        warnings.append(
+        text = (
             f"The mutant fixed in none of {history.tries:,} tries, so the first run is shown. "
             "Start with more mutants, or raise max_steps if the runs were cut off."
         )
+        diagnostics.append(Diagnostic("never_fixed", text, "until_fixed"))
     inputs = {"path": str(file)} | process.keywords() | inputs
     return announce(
         Animation(
@@ -89,7 +93,7 @@ def animate(
             run_seed=history.run_seed,
             _history=history,
             _gif=gif,
-            warnings=tuple(warnings),
+            diagnostics=tuple(diagnostics),
             provenance=provenance("animate", inputs),
         )
     )

@@ -1,7 +1,6 @@
 """`compare`: a spatial crypt beside a well-mixed one."""
 
-import re
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Unpack
 
 from cryptfate.api.provenance import provenance
@@ -15,6 +14,7 @@ from cryptfate.crypt.contrast import (
 )
 from cryptfate.crypt.structures import DEFAULT_SPATIAL, SPATIAL_STRUCTURES, WELL_MIXED
 from cryptfate.moran.checks import check_choice
+from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.injury import During
 from cryptfate.moran.parameters import CryptValues
 from cryptfate.moran.process import (
@@ -91,7 +91,7 @@ def compare(
             start=start_label(starts[0]),
             **process.timing(),
             _is_timed=times_compare(process),
-            warnings=_warnings(solved, wants_precision=precision is not None),
+            diagnostics=_diagnostics(solved, wants_precision=precision is not None),
             provenance=provenance("compare", inputs, sampling if is_simulated else None),
         )
     )
@@ -114,18 +114,18 @@ def _row(solved: dict[Structure, Solved], start: Start, structure: Structure) ->
     )
 
 
-def _warnings(solved: dict[Structure, Solved], *, wants_precision: bool) -> tuple[str, ...]:
+def _diagnostics(
+    solved: dict[Structure, Solved], *, wants_precision: bool
+) -> tuple[Diagnostic, ...]:
     """Each kind once, with the rows that it is about. Its figures are those of the first row."""
-    kinds: dict[str, list[tuple[str, str]]] = {}
+    kinds: dict[tuple[str, str | None], tuple[Diagnostic, list[str]]] = {}
     for structure, (_, outcomes) in solved.items():
         for start, outcome in outcomes.items():
-            for text in outcome.warnings:
-                if wants_precision or not text.startswith("Precision "):
-                    kind = re.sub(r"\d[\d.,e+-]*", "", text.partition(". ")[0])
-                    kinds.setdefault(kind, []).append(
-                        (text, f"{structure} from {start_label(start)}")
-                    )
+            for each in outcome.diagnostics:
+                if wants_precision or each.code != "precision_not_reached":
+                    _, rows = kinds.setdefault((each.code, each.parameter), (each, []))
+                    rows.append(f"{structure} from {start_label(start)}")
     return tuple(
-        f"{text} ({row}{'; likewise ' if others else ''}{', '.join(row for _, row in others)})"
-        for (text, row), *others in kinds.values()
+        replace(each, text=f"{each.text} ({row}{'; likewise ' * bool(others)}{', '.join(others)})")
+        for each, (row, *others) in kinds.values()
     )

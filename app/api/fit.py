@@ -28,6 +28,9 @@ from cryptfate.calibration.inference.variation import variation_of
 from cryptfate.calibration.plugins import BUILT_IN, find_plugin
 from cryptfate.calibration.reading.counts.table import Observation, read_fixation_table
 from cryptfate.moran.checks import check_flag, check_number
+from cryptfate.moran.diagnostics import (
+    from_texts,
+)
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import During, Injury
 from cryptfate.moran.process import Start, Structure, Update, start_label
@@ -189,7 +192,9 @@ def _solve(
         "aic": None if bare else found.aic,
         "goodness_of_fit": test,
         "comparison": comparison,
-        "warnings": (*warnings, *about_others, *(sampled.warnings if sampled else ())),
+        "diagnostics": from_texts(
+            "fit", (*warnings, *about_others, *(sampled.warnings if sampled else ()))
+        ),
         "_parts": parts,
     }
 

@@ -21,6 +21,9 @@ from cryptfate.calibration.reading.ages.table import AgeTable, as_rows, read_age
 from cryptfate.calibration.reading.cells.ages import DAYS_IN
 from cryptfate.calibration.reading.files.sources import Source
 from cryptfate.moran.checks import check_flag, check_number
+from cryptfate.moran.diagnostics import (
+    from_texts,
+)
 from cryptfate.moran.process import Structure
 from cryptfate.moran.runtime.progress import progress
 from cryptfate.moran.simulation.sampling import choose_seed
@@ -110,7 +113,8 @@ def fit_ages(
     record = provenance("fit_ages", inputs | ({"seed": seed} if samples or posterior else {}))
     record["data"] = {"source": os.fspath(table) if isinstance(table, str | os.PathLike) else None}
     fields = report(analysis) | inferred(question.unknowns, question.assumed, sampled)
-    fields["warnings"] = (*read.notes, *fields["warnings"], *(sampled.warnings if sampled else ()))
+    texts = (*read.notes, *fields.pop("warnings"), *(sampled.warnings if sampled else ()))
+    fields["diagnostics"] = from_texts("fit", texts)
     held = {} if analysis.lacking else question.in_force(series)
     title = _title(
         read, series, "no model" if analysis.lacking else f"{model} model", record["seed"]

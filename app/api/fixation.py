@@ -11,6 +11,9 @@ from cryptfate.crypt.belt import neutral as belt_neutral
 from cryptfate.crypt.belt.rule import as_belt
 from cryptfate.crypt.engines import exact_fits, solve
 from cryptfate.display import number
+from cryptfate.moran.diagnostics import (
+    without,
+)
 from cryptfate.moran.injury import During
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import BeltParameters, CryptValues
@@ -25,7 +28,7 @@ from cryptfate.moran.process import (
     row_start,
 )
 from cryptfate.moran.simulation.sampling import Sampling
-from cryptfate.moran.theory.analytic import APPROXIMATION_WARNING
+from cryptfate.moran.theory.analytic import APPROXIMATE_FORMULA
 from cryptfate.results.base import announce
 from cryptfate.results.belt import BeltFixation
 from cryptfate.results.fixation import Fixation
@@ -114,7 +117,7 @@ def _with_formula_error(outcome: Outcome, process: Process, start: Start) -> Out
     """Say how far off an approximate formula is, where the exact answer is quick to get."""
     parameters = process.parameters
     work = parameters.n_sc * parameters.n_dc * (min(parameters.n_sc, parameters.n_dc) ** 2 + 500)
-    if APPROXIMATION_WARNING not in outcome.warnings or work > _QUICK_WORK:
+    if APPROXIMATE_FORMULA not in outcome.diagnostics or work > _QUICK_WORK:
         return outcome
     formula = outcome.fixation_probability or 0.0
     (solved,) = solve(process.in_steps(), [start], "exact")
@@ -129,5 +132,5 @@ def _with_formula_error(outcome: Outcome, process: Process, start: Start) -> Out
         "The analytic formula is an approximation for these rates. The exact chain gives "
         f"{number(exact, 5)}, and the formula is {error}."
     )
-    others = (text for text in outcome.warnings if text != APPROXIMATION_WARNING)
-    return replace(outcome, warnings=(measured, *others))
+    others = without(outcome.diagnostics, APPROXIMATE_FORMULA.code)
+    return replace(outcome, diagnostics=(replace(APPROXIMATE_FORMULA, text=measured), *others))

@@ -14,6 +14,9 @@ from cryptfate.calibration.experiments.planning import (
 )
 from cryptfate.calibration.inference.power import MAX_SIZE, Precision, size_needed
 from cryptfate.moran.checks import check_number, check_whole
+from cryptfate.moran.diagnostics import (
+    from_texts,
+)
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import During
 from cryptfate.moran.parameters import CryptValues
@@ -146,7 +149,7 @@ def _detection(
         "target": target,
         "value": value,
         "designs": (sized(design, precision, clones, mice, tails),),
-        "warnings": tuple(warnings),
+        "diagnostics": from_texts("plan", warnings),
         "_description": design.describe(),
         "_power_at": power_at,
         "_independent": clones,
@@ -178,7 +181,7 @@ def _measurement(whole: Design, width: float, mice: Mice | None) -> dict[str, An
         "target": target,
         "value": value,
         "designs": tuple(each for each, *_ in ranked),
-        "warnings": tuple(warnings),
+        "diagnostics": from_texts("plan", warnings),
         "_description": design.describe(),
         "_power_at": None,
         "_independent": clones,

@@ -9,6 +9,9 @@ from cryptfate.api.provenance import provenance
 from cryptfate.api.times import Times, check_times
 from cryptfate.crypt.engines import solve
 from cryptfate.moran.checks import check_choice, check_number
+from cryptfate.moran.diagnostics import (
+    Diagnostic,
+)
 from cryptfate.moran.parameters import CHANCES, DIVISION_RATES, Parameters, ParameterValues
 from cryptfate.moran.process import (
     Process,
@@ -45,7 +48,7 @@ def phase(**parameters: Unpack[ParameterValues]) -> Phase:
             phase=name,
             fixed_points=tuple(fixed_points(crypt)),
             parameters=crypt,
-            warnings=(line,) if name == "neutral" else (),
+            diagnostics=(Diagnostic("line_of_fixed_points", line),) if name == "neutral" else (),
             provenance=provenance("phase", crypt.to_dict()),
         )
     )
@@ -64,7 +67,6 @@ def phase_boundary(*, vary: str = "r_mut", **parameters: Unpack[ParameterValues]
         invasion=boundary(crypt, vary, 0.0),
         takeover=boundary(crypt, vary, 1.0),
         parameters=crypt,
-        warnings=(),
         provenance=provenance("phase_boundary", crypt.to_dict() | {"vary": vary}),
     )
 
@@ -85,12 +87,13 @@ def replicator(
     mix = start_counts(start, crypt)
     counts = np.array(list(mix.values())) @ np.array(list(mix))
     shares = replicator_path(crypt, counts / (crypt.n_sc, crypt.n_dc), times)
-    warnings = []
+    diagnostics = []
     if 0 < counts.sum() < _FEW_MUTANTS:
-        warnings.append(
+        text = (
             "The replicator equations leave out drift, which often removes a mutant that starts "
             "from so few cells. The time course gives the mean of a finite crypt."
         )
+        diagnostics.append(Diagnostic("drift_left_out", text, "start"))
     inputs = crypt.to_dict() | {"generations": times.tolist(), "start": start_label(start)}
     return announce(
         Replicator(
@@ -98,7 +101,7 @@ def replicator(
             sc_share=shares[:, 0],
             dc_share=shares[:, 1],
             parameters=crypt,
-            warnings=tuple(warnings),
+            diagnostics=tuple(diagnostics),
             provenance=provenance("replicator", inputs),
         )
     )
@@ -129,14 +132,15 @@ def waiting_time(
     assert outcome.fixation_probability is not None
     rate = process.parameters.cells * mutation_rate * outcome.fixation_probability
 
-    warnings = list(outcome.warnings)
+    diagnostics = list(outcome.diagnostics)
     # One cell divides in each step, so N μ per generation is μ per step.
     overlap = mutation_rate * (outcome.mean_absorption_steps or process.parameters.cells**2)
     if overlap > _OVERLAP:
-        warnings.append(
+        text = (
             f"About {overlap:.2g} further mutations arise while one mutant's fate is open. The "
             "formula takes mutants one at a time, so it is a rough guide at this mutation_rate."
         )
+        diagnostics.append(Diagnostic("mutants_overlap", text, "mutation_rate"))
     inputs = {"mutation_rate": mutation_rate, "generations": times.tolist(), "method": method}
     return announce(
         WaitingTime(
@@ -147,7 +151,7 @@ def waiting_time(
             mutation_rate=mutation_rate,
             method=method,
             parameters=process.parameters,
-            warnings=tuple(warnings),
+            diagnostics=tuple(diagnostics),
             provenance=provenance("waiting_time", process.keywords() | inputs),
         )
     )

@@ -22,6 +22,9 @@ from cryptfate.moran.course import (
     sample_course,
     solve_course,
 )
+from cryptfate.moran.diagnostics import (
+    Diagnostic,
+)
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.exact import flow
 from cryptfate.moran.injury import MAX_DAYS, During
@@ -99,7 +102,7 @@ def time_course(
             parameters=crypt,
             own_parameters=chosen.own,
             **asked,
-            warnings=tuple(_warnings(course)),
+            diagnostics=tuple(_diagnostics(course)),
             provenance=provenance("time_course", inputs) | chosen.record(method),
         )
     )
@@ -133,13 +136,14 @@ def _solved(process: Process, start: Start, times: NDArray, method: str | None) 
     return None
 
 
-def _warnings(course: Course) -> Iterator[str]:
+def _diagnostics(course: Course) -> Iterator[Diagnostic]:
     if course.runs and (fixed := round(course.distribution[-1, -1, -1] * course.runs)) < FEW_RUNS:
-        yield (
+        text = (
             f"Only {fixed} of {course.runs:,} runs had fixed by the last time, too few for the "
             "standard error to mean much. The chance of that is "
             f"{interval(*binomial_interval(fixed, course.runs), 2)} (95% interval)."
         )
+        yield Diagnostic("few_runs", text, "runs")
 
 
 def _summarise(course: Course, *, with_conversion: bool) -> dict[str, Any]:

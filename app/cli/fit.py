@@ -9,6 +9,9 @@ import click
 
 import cryptfate
 from cryptfate.cli import fitting, options
+from cryptfate.moran.diagnostics import (
+    from_texts,
+)
 from cryptfate.moran.process import METHODS
 
 
@@ -75,7 +78,13 @@ def models(as_json: bool) -> None:
     if as_json:
         fields = ("description", "origin", "parameters", "simulated")
         listed = {plugin.name: {f: getattr(plugin, f) for f in fields} for plugin in plugins}
-        answer = {"models": listed, "warnings": faults, "provenance": provenance("models", {})}
+        diagnostics = [vars(each) for each in from_texts("broken_plugin", faults)]
+        answer = {
+            "models": listed,
+            "warnings": faults,
+            "diagnostics": diagnostics,
+            "provenance": provenance("models", {}),
+        }
         click.echo(json.dumps(answer, indent=2))
     else:
         rows = [

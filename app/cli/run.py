@@ -73,5 +73,9 @@ def scenarios(name: str | None, out: Path | None, as_json: bool) -> None:
                 "`cryptfate scenarios NAME`.",
             ]
         )
-    found |= {"warnings": [], "provenance": provenance("scenarios", {"name": name})}
+    found |= {
+        "warnings": [],
+        "diagnostics": [],
+        "provenance": provenance("scenarios", {"name": name}),
+    }
     click.echo(json.dumps(found, indent=2) if as_json else text)

@@ -1,4 +1,4 @@
-"""What all results share: warnings, provenance, printing and JSON."""
+"""What all results share: diagnostics, provenance, printing and JSON."""
 
 import dataclasses
 import functools
@@ -11,6 +11,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
 
 from cryptfate.display import Block, as_html, as_text
+from cryptfate.moran.diagnostics import (
+    Diagnosed,
+    Diagnostic,
+)
 from cryptfate.moran.errors import CryptfateWarning
 
 if TYPE_CHECKING:
@@ -28,10 +32,10 @@ Args:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Result(ABC):
+class Result(Diagnosed, ABC):
     """Subclasses take the same dataclass options, so that they keep this `repr`."""
 
-    warnings: tuple[str, ...]
+    diagnostics: tuple[Diagnostic, ...] = ()
     provenance: dict[str, Any]
 
     @abstractmethod
@@ -51,8 +55,8 @@ class Result(ABC):
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         fields: dict[str, Any] = jsonable(self)
-        last = {name: fields.pop(name) for name in ("warnings", "provenance")}
-        return fields | last
+        last = {name: fields.pop(name) for name in ("diagnostics", "provenance")}
+        return fields | {"warnings": list(self.warnings)} | last
 
     def __repr__(self) -> str:
         return as_text(self._blocks_and_warnings())

@@ -62,7 +62,8 @@ class Fixation(Answer, Outcome):
 
     def _table(self) -> Any:
         row = self.to_dict()
-        del row["parameters"], row["provenance"], row["warnings"], row["own_parameters"]
+        for name in ("parameters", "own_parameters", "warnings", "diagnostics", "provenance"):
+            del row[name]
         values = {name: self.parameters.value(name) for name in self.parameters.to_dict()}
         row |= {"during": "; ".join(self.during), "warnings": " ".join(self.warnings)}
         if self.replacement_rate is None:

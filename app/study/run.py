@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from cryptfate.display import Block, Table
 from cryptfate.moran.checks import check_choice
+from cryptfate.moran.diagnostics import (
+    from_texts,
+)
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.simulation.sampling import choose_workers
 from cryptfate.results.base import Result, Size, announce
@@ -153,9 +156,9 @@ def run(
 
         ran = run_study(loaded, folder, cores, scheduler, overwrite)
     study = _read(folder)
-    warnings = (*ran.notes, *study.warnings)
+    diagnostics = from_texts("study", ran.notes) + study.diagnostics
     return announce(
-        replace(study, warnings=warnings, _reused=not ran.worked, _drawings=ran.drawings)
+        replace(study, diagnostics=diagnostics, _reused=not ran.worked, _drawings=ran.drawings)
     )
 
 
@@ -171,7 +174,7 @@ def load(folder: str | os.PathLike[str]) -> Study:
         if name.endswith(".csv") or (study.folder / name).exists()  # a figure may be moved away
     }
     notes = [_about_faults(study.folder, faults)] if faults else []
-    return announce(replace(study, warnings=(*notes, *study.warnings)))
+    return announce(replace(study, diagnostics=from_texts("damaged", notes) + study.diagnostics))
 
 
 def _about_faults(folder: Path, faults: dict[str, str]) -> str:
@@ -208,6 +211,8 @@ def _read(folder: Path) -> Study:
         failures=sum(section.failures for section in sections),
         estimates=tuple(row for section in sections for row in section.estimates),
         _summary=summary,
-        warnings=tuple(warning for section in sections for warning in section.warnings),
+        diagnostics=from_texts(
+            "study", (text for section in sections for text in section.warnings)
+        ),
         provenance=record,
     )

@@ -8,8 +8,11 @@ from cryptfate.crypt.contrast import twin_start, well_mixed_twin
 from cryptfate.crypt.engines import exact_fits, is_solvable, solve
 from cryptfate.crypt.structures import structure_of
 from cryptfate.display import duration, number, with_error
+from cryptfate.moran.diagnostics import (
+    without,
+)
 from cryptfate.moran.errors import InputError, SolverError
-from cryptfate.moran.outcome import UNTIMED_WARNING, Outcome
+from cryptfate.moran.outcome import TIMES_PAST_LIMIT, Outcome
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.simulation.sampling import Sampling
 
@@ -43,7 +46,7 @@ def odds(process: Process, start: Start) -> Odds:
     except (InputError, SolverError) as error:
         return Odds("not solved", (str(error),))
     how = "exact" if is_quick else f"from {outcome.runs:,} simulated runs"
-    warnings = (warning for warning in outcome.warnings if warning != UNTIMED_WARNING)
+    warnings = (each.text for each in without(outcome.diagnostics, TIMES_PAST_LIMIT.code))
     value = with_error(outcome.fixation_probability, outcome.standard_error)
     return Odds(value, ("; ".join([how, *_times(outcome, crypt.cells)]), *warnings))
 

@@ -15,7 +15,7 @@ from cryptfate.crypt.geometry import start_places
 from cryptfate.moran.days import pace, stretches
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.exact.chain import Chain, Floats
-from cryptfate.moran.outcome import UNDERFLOW_WARNING, Outcome
+from cryptfate.moran.outcome import UNDERFLOW, Outcome
 from cryptfate.moran.parameters import SMALLEST_NONZERO, BeltParameters, Parameters
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.rule import DC, GENOTYPES, SC, WILD_TYPE, division_rate
@@ -86,7 +86,7 @@ def closed_form(process: Process, starts: Sequence[Start]) -> list[Outcome] | No
         else:
             chance = _ring(belt, int((rows == 0).sum()))
         if chance < _SMALLEST and len(rows) and (belt.swap_wt or rows[0] == 0):
-            return Outcome(fixation_probability=0.0, warnings=(UNDERFLOW_WARNING,))
+            return Outcome(fixation_probability=0.0, diagnostics=(UNDERFLOW,))
         return Outcome(fixation_probability=min(1.0, chance))
 
     return list(map(outcome, starts))

@@ -6,7 +6,6 @@ only if its relative error is proved to be below `TOLERANCE`.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +13,14 @@ from numpy.typing import NDArray
 from cryptfate.crypt.rings.chain import ring_chain
 from cryptfate.crypt.rings.iteration import Iteration
 from cryptfate.crypt.rings.renewal import Renewal
+from cryptfate.moran.diagnostics import (
+    Diagnostic,
+)
 from cryptfate.moran.errors import SolverError
 from cryptfate.moran.exact.absorption import Solution, outcome_at, solve_by_elimination
 from cryptfate.moran.exact.chain import Chain, Floats, Mix
 from cryptfate.moran.fate import FIXED, OPEN, PERSISTS
-from cryptfate.moran.outcome import CUT_WARNING, Outcome
+from cryptfate.moran.outcome import COMPARTMENTS_CUT, Outcome, with_diagnostic
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.runtime.progress import progress
 
@@ -27,10 +29,11 @@ TOLERANCE = 1e-8
 _FASTER_ELIMINATED = 500
 _MAX_ELIMINATED = 10_000
 
-_WITHHELD_WARNING = (
+_TIME_WITHHELD = Diagnostic(
+    "time_withheld",
     f"A mean time could not be proved accurate to {TOLERANCE:g} at these rates, and is withheld. "
     "The fixation probability is not affected. A crypt of up to 13 cells gives the times at any "
-    "rates."
+    "rates.",
 )
 
 
@@ -120,8 +123,8 @@ def _is_whole(solution: Solution) -> bool:
 
 def _explain_gaps(outcome: Outcome) -> Outcome:
     lacks_fixation = outcome.mean_fixation_steps is None and outcome.fixation_probability != 0
-    if CUT_WARNING in outcome.warnings or not (
+    if COMPARTMENTS_CUT in outcome.diagnostics or not (
         lacks_fixation or outcome.mean_absorption_steps is None
     ):
         return outcome
-    return replace(outcome, warnings=(*outcome.warnings, _WITHHELD_WARNING))
+    return with_diagnostic(outcome, _TIME_WITHHELD)

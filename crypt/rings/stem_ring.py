@@ -11,9 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.moran.days import step_weights, stretches
+from cryptfate.moran.diagnostics import (
+    without,
+)
 from cryptfate.moran.exact.chain import Chain, Floats
 from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
-from cryptfate.moran.outcome import UNTIMED_WARNING, Outcome
+from cryptfate.moran.outcome import SLOW_CODES, TIMES_PAST_LIMIT, Outcome
 from cryptfate.moran.process import Process, Start, start_counts
 from cryptfate.moran.rule import DC, GENOTYPES, SC, WILD_TYPE, offspring_rate, replacement_weight
 
@@ -69,12 +72,11 @@ def arc_chain(process: Process) -> Chain:
 
 def _of_whole_crypt(stem: Outcome) -> Outcome:
     """Times to fixation or loss, and the warnings about them, were those of the SCs alone."""
-    kept = (warning for warning in stem.warnings if "may never see" not in warning)
     return replace(
         stem,
         mean_fixation_steps=None,
         mean_absorption_steps=None,
         mean_fixation_days=None,
         mean_absorption_days=None,
-        warnings=(*kept, UNTIMED_WARNING),
+        diagnostics=(*without(stem.diagnostics, *SLOW_CODES), TIMES_PAST_LIMIT),
     )

@@ -7,11 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from cryptfate.moran.diagnostics import (
+    Diagnostic,
+)
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.exact.chain import Chain, Floats, Mix, count_chain
 from cryptfate.moran.exact.elimination import Elimination
 from cryptfate.moran.fate import FIXED, OPEN, PERSISTS
-from cryptfate.moran.outcome import CUT_WARNING, Outcome
+from cryptfate.moran.outcome import COMPARTMENTS_CUT, Outcome
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.runtime.compiling import kernel
@@ -80,36 +83,41 @@ def outcome_at(chain: Chain, solution: Solution, start: Start | Mix) -> Outcome:
     states, weights = chain.mix(start)
     log_probability = _log_mean(solution.probability[states], weights)
     probability = min(1.0, math.exp(log_probability))
-    warnings = []
+    diagnostics = []
     if -math.inf < log_probability < -_LOG_LARGEST:
         probability = 0.0
-        warnings.append(
+        text = (
             f"The fixation probability, {_power_of_ten(log_probability)}, is too small for a "
             "floating-point number and is given as 0."
         )
+        diagnostics.append(Diagnostic("underflow", text))
     if (chain.fates == PERSISTS).any() and _reachable(chain, states)[PERSISTS]:
-        return Outcome(fixation_probability=probability, warnings=(*warnings, CUT_WARNING))
+        return Outcome(
+            fixation_probability=probability, diagnostics=(*diagnostics, COMPARTMENTS_CUT)
+        )
 
     log_absorption = _log_mean(solution.absorption_steps[states], weights)
     log_fixation = _log_mean(solution.weighted_fixation_steps[states], weights) - log_probability
     cells = int(chain.mutant_sc[-1] + chain.mutant_dc[-1])
     log_cells = math.log(cells)
     if log_absorption > _LOG_LONG + 2 * log_cells:
-        warnings.append(
+        text = (
             "Mutant and wild type coexist for a long time: on average it takes "
             f"{_power_of_ten(log_absorption - log_cells)} generations until one is lost. "
             "The fixation probability describes that end, which an experiment may never see."
         )
+        diagnostics.append(Diagnostic("long_coexistence", text))
     elif log_fixation > _LOG_LONG + 2 * log_cells:
-        warnings.append(
+        text = (
             f"A successful mutant takes {_power_of_ten(log_fixation - log_cells)} generations on "
             "average to fix, which an experiment may never see."
         )
+        diagnostics.append(Diagnostic("slow_fixation", text))
     return Outcome(
         fixation_probability=probability,
         mean_fixation_steps=_exp_or_none(log_fixation),
         mean_absorption_steps=_exp_or_none(log_absorption),
-        warnings=tuple(warnings),
+        diagnostics=tuple(diagnostics),
     )
 
 
@@ -148,12 +156,11 @@ def _underflow_floor(chain: Chain, solution: Solution, start: Start | Mix) -> fl
 
 def _negligible(chain: Chain, solution: Solution, start: Start | Mix) -> Outcome:
     states, weights = chain.mix(start)
+    text = "The fixation probability is below 1e-200 and is given as 0, with no fixation time."
     return Outcome(
         fixation_probability=0.0,
         mean_absorption_steps=math.exp(_log_mean(solution.absorption_steps[states], weights)),
-        warnings=(
-            "The fixation probability is below 1e-200 and is given as 0, with no fixation time.",
-        ),
+        diagnostics=(Diagnostic("underflow", text),),
     )
 
 

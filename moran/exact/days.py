@@ -12,6 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cryptfate.moran.diagnostics import (
+    Diagnostic,
+)
 from cryptfate.moran.exact.chain import Chain, Floats, Mix
 from cryptfate.moran.exact.flow import Chains, carry, passages, step_rates
 from cryptfate.moran.fate import FIXED, LOST, OPEN
@@ -21,7 +24,10 @@ from cryptfate.moran.runtime.compiling import kernel
 
 Solver = Callable[[Chain, Sequence[Start | Mix]], list[Outcome]]
 
-_WITHHELD_WARNING = "The mean time to conversion could not be found accurately, and is withheld."
+_TIME_WITHHELD = Diagnostic(
+    "conversion_time_withheld",
+    "The mean time to conversion could not be found accurately, and is withheld.",
+)
 
 
 class _Onset(NamedTuple):
@@ -54,7 +60,7 @@ def _joined(outcome: Outcome, fixation: Outcome, conversion: Outcome) -> Outcome
         mean_absorption_days=fixation.mean_absorption_steps,
         conversion_probability=conversion.fixation_probability,
         mean_conversion_days=conversion.mean_fixation_steps,
-        warnings=outcome.warnings + ((_WITHHELD_WARNING,) if withheld else ()),
+        diagnostics=outcome.diagnostics + ((_TIME_WITHHELD,) if withheld else ()),
     )
 
 

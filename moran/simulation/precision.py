@@ -7,13 +7,15 @@ needs fewer runs. The batches are judged in order, so the workers do not change 
 import math
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import replace
 
 import numpy as np
 
+from cryptfate.moran.diagnostics import (
+    Diagnostic,
+)
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.fate import OPEN
-from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.outcome import Outcome, with_diagnostic
 from cryptfate.moran.simulation.batches import Monitor, run_batches
 from cryptfate.moran.simulation.sampling import Sampling
 from cryptfate.moran.simulation.tally import (
@@ -68,5 +70,5 @@ def with_shortfall(outcome: Outcome, sampling: Sampling) -> Outcome:
     if precision is None or (error is not None and error <= precision):
         return outcome
     cause = "most were cut off" if outcome.runs != sampling.runs else "no more were allowed"
-    warning = f"Precision {precision:g} was not reached in {outcome.runs:,} runs, as {cause}."
-    return replace(outcome, warnings=(*outcome.warnings, warning))
+    text = f"Precision {precision:g} was not reached in {outcome.runs:,} runs, as {cause}."
+    return with_diagnostic(outcome, Diagnostic("precision_not_reached", text, "precision"))

@@ -8,10 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaincinv
 
+from cryptfate.moran.diagnostics import (
+    Diagnostic,
+)
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.fate import DOOMED, FIXED, LOST, OPEN, PERSISTS
 from cryptfate.moran.fate import SAFE as SAFE
-from cryptfate.moran.outcome import CUT_WARNING, Outcome, digits_apart
+from cryptfate.moran.outcome import (
+    COMPARTMENTS_CUT,
+    Outcome,
+    digits_apart,
+)
 
 # A tally has a row for each fate, where OPEN means cut off. Runs in days are counted again if they
 # converted, or were cut off before that was decided.
@@ -97,32 +104,36 @@ def tally_outcome(tally: Floats, *, in_days: bool = False) -> Outcome:
     digits = digits_apart(low, high, 3)
     span = f"{low:.{digits}g} to {high:.{digits}g}"
 
-    warnings = []
+    diagnostics = []
     if unfinished:
-        warnings.append(
+        text = (
             f"{unfinished:,} of {runs:,} runs were cut off, neither fixed nor lost. The "
             "probability counts finished runs only and may be biased: allowing for the others, it "
             f"lies within {span}. Mean times are withheld, as they would be too "
             "short. Raise max_steps, or use method 'exact'."
         )
+        diagnostics.append(Diagnostic("runs_cut_off", text, "max_steps"))
     elif min(fixed, lost) < FEW_RUNS:
-        warnings.append(
+        text = (
             f"{fixed:,} of {runs:,} runs fixed and {lost:,} were lost, too few for the standard "
             f"error to mean much. Quote the 95% interval, {span}."
         )
+        diagnostics.append(Diagnostic("few_runs", text, "runs"))
     if counts[PERSISTS]:
-        warnings.append(CUT_WARNING)
+        diagnostics.append(COMPARTMENTS_CUT)
     elif counts[SAFE]:
-        warnings.append(
+        text = (
             "In some runs the mutant could no longer be lost, but took too long to reach every "
             "cell. They count as fixed, and mean times are withheld. Method 'exact' gives them "
             "within its limit, and a large max_steps follows every run to its end."
         )
+        diagnostics.append(Diagnostic("fixation_not_followed", text, "max_steps"))
     elif counts[DOOMED] and not unfinished:
-        warnings.append(
+        text = (
             "In some runs the mutant was sure to be lost, but lingered for too long. They count as "
             "lost, and the mean time to fixation or loss is withheld."
         )
+        diagnostics.append(Diagnostic("loss_not_followed", text, "max_steps"))
 
     timed = not (unfinished or counts[PERSISTS] or counts[SAFE])
     fixations = timed * tally[FIXED]
@@ -141,7 +152,7 @@ def tally_outcome(tally: Floats, *, in_days: bool = False) -> Outcome:
         fixed_runs=fixed,
         lost_runs=lost,
         unfinished_runs=unfinished,
-        warnings=tuple(warnings),
+        diagnostics=tuple(diagnostics),
     )
     return _with_days(outcome, tally, fixations, ends) if in_days else outcome
 
@@ -167,10 +178,11 @@ def _with_days(outcome: Outcome, tally: Floats, fixations: Floats, ends: Floats)
     (share, error), _ = _best_share(tally[CONVERTED], others, may_control=not tally[OPEN, RUNS])
     fixation, absorption = _mean(fixations, DAYS), _mean(ends, DAYS)
     conversion = _mean(tally[CONVERTED] * (not undecided), DAYS)
-    warning = (
+    text = (
         f"{undecided:,} runs were cut off before their conversion was decided. Its probability "
         "counts the others only and may be biased, and its mean time is withheld."
     )
+    cut_off = (Diagnostic("conversion_cut_off", text, "max_steps"),) if undecided else ()
     return replace(
         outcome,
         mean_fixation_days=fixation[0],
@@ -181,7 +193,7 @@ def _with_days(outcome: Outcome, tally: Floats, fixations: Floats, ends: Floats)
         conversion_error=error,
         mean_conversion_days=conversion[0],
         conversion_days_error=conversion[1],
-        warnings=outcome.warnings + ((warning,) if undecided else ()),
+        diagnostics=outcome.diagnostics + cut_off,
     )
 
 

@@ -10,15 +10,23 @@ from collections.abc import Sequence
 from decimal import Context, Decimal, localcontext
 from itertools import compress
 
+from cryptfate.moran.diagnostics import (
+    Diagnostic,
+)
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.fate import FIXED, PERSISTS, count_fate
-from cryptfate.moran.outcome import CUT_WARNING, UNDERFLOW_WARNING, Outcome
+from cryptfate.moran.outcome import (
+    COMPARTMENTS_CUT,
+    UNDERFLOW,
+    Outcome,
+)
 from cryptfate.moran.process import MORAN_STRUCTURES, Process, Start, start_counts
 from cryptfate.moran.rule import CountRule, count_rule
 
-APPROXIMATION_WARNING = (
+APPROXIMATE_FORMULA = Diagnostic(
+    "approximate_formula",
     "The analytic formula is an approximation for these rates, and can be far off. "
-    "Method 'exact' solves the chain itself."
+    "Method 'exact' solves the chain itself.",
 )
 
 # Stands in for a rate of 0, so that the formula takes its limit there.
@@ -42,7 +50,7 @@ def solve_analytic(process: Process, starts: Sequence[Start]) -> list[Outcome]:
 
 
 def _outcome(process: Process, rule: CountRule, start: Start) -> Outcome:
-    probability, warnings = 0.0, []
+    probability, diagnostics = 0.0, []
     for (sc, dc), weight in start_counts(start, process.parameters).items():
         log_chance, is_exact = _log_probability(rule, sc, dc)
         if not is_exact and not process.is_published:
@@ -53,18 +61,18 @@ def _outcome(process: Process, rule: CountRule, start: Start) -> Outcome:
             )
         probability += weight * math.exp(log_chance)
         if not is_exact:
-            warnings.append(APPROXIMATION_WARNING)
+            diagnostics.append(APPROXIMATE_FORMULA)
         if log_chance > -math.inf and _can_persist(rule, sc, dc):
-            warnings.append(CUT_WARNING)
+            diagnostics.append(COMPARTMENTS_CUT)
         if -math.inf < log_chance < -700 and probability < 1e-300:
-            warnings.append(UNDERFLOW_WARNING)
+            diagnostics.append(UNDERFLOW)
     probability = min(1.0, probability) if probability >= 1e-300 else 0.0
     # Unless the wild type can come back among the SCs, to convert is never to be lost.
-    is_final = rule.wild.dc_to_sc == 0 and CUT_WARNING not in warnings
+    is_final = rule.wild.dc_to_sc == 0 and COMPARTMENTS_CUT not in diagnostics
     return Outcome(
         fixation_probability=probability,
         conversion_probability=probability if process.replacement_rate and is_final else None,
-        warnings=tuple(dict.fromkeys(warnings)),
+        diagnostics=tuple(dict.fromkeys(diagnostics)),
     )
 
 

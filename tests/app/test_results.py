@@ -51,6 +51,23 @@ def test_the_formula_warns_its_caller_of_its_error():
     assert caught[0].filename == __file__
 
 
+@pytest.mark.parametrize(
+    ("verb", "question", "code", "parameter"),
+    [
+        ("fixation", {"method": "analytic", "eta_mut": 0.1}, "approximate_formula", None),
+        ("fixation", {"method": "simulate", "runs": 5}, "few_runs", "runs"),
+        ("fixation", {"method": "simulate", "max_steps": 5}, "runs_cut_off", "max_steps"),
+        ("compare", {"n_sc": 3, "n_dc": 3, "u_wt": 0, "u_mut": 0}, "compartments_cut", None),
+        ("replicator", {"generations": 5}, "drift_left_out", "start"),
+    ],
+)
+def test_a_warning_is_the_text_of_a_diagnostic(verb, question, code, parameter):
+    result = getattr(cryptfate, verb)(**question)
+    (text,), saved = result.warnings, result.to_dict()
+    assert saved["warnings"] == [text]
+    assert saved["diagnostics"] == [{"code": code, "parameter": parameter, "text": text}]
+
+
 def test_the_waiting_time_of_a_neutral_mutant_is_one_over_its_rate():
     wait = cryptfate.waiting_time(mutation_rate=1e-6, generations=[1e6], n_sc=4, n_dc=9)
     assert wait.mean_generations == pytest.approx(1e6)

@@ -15,7 +15,7 @@ from cryptfate.crypt.agents.replicates import replicate_seed
 from cryptfate.crypt.agents.runs import record_agents, simulate_agents
 from cryptfate.crypt.engines import exact_chain, solve
 from cryptfate.moran.course import sample_course, solve_course
-from cryptfate.moran.outcome import CUT_WARNING
+from cryptfate.moran.outcome import COMPARTMENTS_CUT
 from cryptfate.moran.process import MORAN_STRUCTURES, UPDATES, Process
 from cryptfate.moran.simulation.sampling import Sampling
 
@@ -58,7 +58,7 @@ def test_the_exact_chain_is_met(parameters, start, structure, update):
     (exact,) = solve(process, [start], "exact")
     outcome = simulate_agents(process, start, Sampling(runs=600, seed=2))
     assert_probability(outcome, exact.fixation_probability)
-    assert (CUT_WARNING in outcome.warnings) == (CUT_WARNING in exact.warnings)
+    assert (COMPARTMENTS_CUT in outcome.diagnostics) == (COMPARTMENTS_CUT in exact.diagnostics)
     if exact.mean_absorption_steps is not None:
         assert outcome.mean_absorption_steps == pytest.approx(
             exact.mean_absorption_steps, abs=3.5 * outcome.absorption_steps_error

@@ -15,7 +15,7 @@ from cryptfate.moran.errors import SolverError
 from cryptfate.moran.exact.absorption import outcome_at, solve_by_elimination, solve_counts
 from cryptfate.moran.exact.elimination import Elimination
 from cryptfate.moran.fate import OPEN
-from cryptfate.moran.outcome import CUT_WARNING
+from cryptfate.moran.outcome import COMPARTMENTS_CUT
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import UPDATES, Process
 
@@ -59,7 +59,7 @@ def test_agrees_with_a_dense_solve_over_all_arrangements(parameters, update):
     expected = solve_all_arrangements(process, STARTS)
     for outcome, values in zip(solve_rings(process, STARTS), expected, strict=True):
         assert numbers(outcome) == close_to(values, 1e-5)  # the dense solve is the weaker one
-        assert (CUT_WARNING in outcome.warnings) == (values[2] is None)
+        assert (COMPARTMENTS_CUT in outcome.diagnostics) == (values[2] is None)
 
 
 @settings(max_examples=150)
@@ -124,7 +124,7 @@ def test_cut_rings_are_two_moran_processes():
     stem, differentiated = solve_rings(process, ["sc", "dc"])
     assert numbers(stem) == close_to(((1 - 1 / 2) / (1 - 2**-6), None, None))
     assert numbers(differentiated) == close_to(((1 - 2) / (1 - 2**8), None, None))
-    assert stem.warnings == (CUT_WARNING,)
+    assert stem.diagnostics == (COMPARTMENTS_CUT,)
 
 
 def test_a_small_crypt_falls_back_on_elimination():

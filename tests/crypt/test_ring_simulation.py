@@ -15,7 +15,7 @@ from cryptfate.crypt.rings.exact import solve_rings
 from cryptfate.crypt.rings.simulation import record_rings, simulate_rings
 from cryptfate.moran.course import sample_course, solve_course
 from cryptfate.moran.exact.absorption import solve_counts
-from cryptfate.moran.outcome import CUT_WARNING
+from cryptfate.moran.outcome import COMPARTMENTS_CUT
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import UPDATES, Process
 from cryptfate.moran.simulation.batches import DONE, STOP
@@ -120,7 +120,7 @@ def test_agrees_with_the_exact_solver_everywhere(parameters, update, start):
     (exact,) = solve_rings(process, [start])
     fewest, most = binom.interval(1 - 1e-6, outcome.runs, exact.fixation_probability)
     assert fewest - outcome.unfinished_runs <= outcome.fixed_runs <= most
-    assert CUT_WARNING in exact.warnings or CUT_WARNING not in outcome.warnings
+    assert COMPARTMENTS_CUT in exact.diagnostics or COMPARTMENTS_CUT not in outcome.diagnostics
 
 
 @given(any_parameters(4, extreme=True), st.sampled_from(UPDATES))
@@ -157,7 +157,7 @@ def test_recorded_courses_follow_the_master_equation(update, values):
 def test_a_mutant_that_persists_counts_as_fixed_and_has_no_time():
     outcome = simulate_rings(rings(**CUT), "sc", Sampling(runs=20_000, seed=9))
     assert is_plausible(outcome.fixed_runs, outcome.runs, (1 - 1 / 1.5) / (1 - 1.5**-3))
-    assert (outcome.mean_fixation_steps, outcome.warnings) == (None, (CUT_WARNING,))
+    assert (outcome.mean_fixation_steps, outcome.diagnostics) == (None, (COMPARTMENTS_CUT,))
 
 
 @pytest.mark.usefixtures("low_change_limit")

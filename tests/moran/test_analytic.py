@@ -5,9 +5,9 @@ from reference import P53, ROWS, any_parameters
 
 from cryptfate import InputError, Parameters
 from cryptfate.crypt.engines import solve
-from cryptfate.moran.outcome import CUT_WARNING, UNDERFLOW_WARNING
+from cryptfate.moran.outcome import COMPARTMENTS_CUT, UNDERFLOW
 from cryptfate.moran.process import MORAN_STRUCTURES, Process
-from cryptfate.moran.theory.analytic import APPROXIMATION_WARNING, solve_analytic
+from cryptfate.moran.theory.analytic import APPROXIMATE_FORMULA, solve_analytic
 
 
 def formula(start="sc", **values):
@@ -19,7 +19,7 @@ def test_reference_rows(row):
     sc, dc = solve_analytic(row.process, ["sc", "dc"])
     assert sc.fixation_probability == pytest.approx(row.analytic_sc, rel=1e-8, abs=0)
     assert dc.fixation_probability == pytest.approx(row.analytic_dc, rel=1e-8, abs=0)
-    assert sc.warnings == (APPROXIMATION_WARNING,)
+    assert sc.diagnostics == (APPROXIMATE_FORMULA,)
 
 
 @pytest.mark.parametrize("nudge", [0, 1e-15, -1e-15, 1e-9, -1e-9])
@@ -38,7 +38,7 @@ def test_it_meets_the_hierarchical_formula_as_eta_vanishes(values):
 def test_large_crypts_do_not_overflow():
     large = {"n_sc": 10**6, "n_dc": 10**6, "eta_wt": 0.5, "eta_mut": 0.5}
     assert formula(r_mut=1.5, **large).fixation_probability == pytest.approx(1 / 3)
-    assert UNDERFLOW_WARNING in formula(r_mut=0.5, **large).warnings
+    assert UNDERFLOW in formula(r_mut=0.5, **large).diagnostics
 
 
 @pytest.mark.parametrize(
@@ -60,10 +60,10 @@ def test_it_is_exact_unless_it_says_otherwise(p, structure, hierarchical, data):
     except InputError:
         assert structure != "well-mixed"
         return
-    if APPROXIMATION_WARNING not in analytic.warnings:
+    if APPROXIMATE_FORMULA not in analytic.diagnostics:
         (exact,) = solve(process, [start], "exact")
         assert analytic.fixation_probability == pytest.approx(exact.fixation_probability)
-        assert (CUT_WARNING in analytic.warnings) == (CUT_WARNING in exact.warnings)
+        assert (COMPARTMENTS_CUT in analytic.diagnostics) == (COMPARTMENTS_CUT in exact.diagnostics)
 
 
 @settings(max_examples=400)

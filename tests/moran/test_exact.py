@@ -9,7 +9,7 @@ from reference import COUNT_ROWS, any_parameters
 
 from cryptfate import InputError, Parameters
 from cryptfate.moran.exact.absorption import count_chain_fits, solve_counts
-from cryptfate.moran.outcome import CUT_WARNING
+from cryptfate.moran.outcome import COMPARTMENTS_CUT
 from cryptfate.moran.process import UPDATES, Process
 
 
@@ -59,7 +59,7 @@ def test_cut_compartments_say_so_and_have_no_time(start, values, expected):
     outcome = solve(start, **values)
     assert outcome.fixation_probability == pytest.approx(expected)
     assert outcome.mean_fixation_steps is None
-    assert outcome.warnings == (CUT_WARNING,)
+    assert outcome.diagnostics == (COMPARTMENTS_CUT,)
 
 
 def test_a_doomed_mutant_has_a_plain_zero():
@@ -135,4 +135,6 @@ def test_swapping_the_genotypes_gives_the_complement(p, update):
     (mutant,) = solve_counts(Process(p, update=update), ["sc"])
     (wild,) = solve_counts(Process(Parameters(**swapped), update=update), [(p.n_sc - 1, p.n_dc)])
     total = mutant.fixation_probability + wild.fixation_probability
-    assert total >= 1 - 1e-9 if CUT_WARNING in mutant.warnings else total == pytest.approx(1)
+    assert (
+        total >= 1 - 1e-9 if COMPARTMENTS_CUT in mutant.diagnostics else total == pytest.approx(1)
+    )

@@ -22,7 +22,7 @@ CHUNK_SECONDS = 0.5
 VERSION = metadata.version("cryptfate")
 
 _OUTCOME = tuple(
-    field.name for field in fields(Outcome) if field.name not in ("warnings", *DAY_FIELDS)
+    field.name for field in fields(Outcome) if field.name not in ("diagnostics", *DAY_FIELDS)
 )
 # For each section, the columns that say what was asked besides the parameters, and the answers.
 QUESTIONS = {
@@ -143,13 +143,19 @@ def _fixation(
                 max_steps=asked.max_steps,
             )
             (outcome,) = solve(process, [start], method, sampling)
-            rows[label] = vars(outcome) | {"seed": sampling.seed}
+            rows[label] = _row(outcome) | {"seed": sampling.seed}
     elif starts:
         outcomes = solve(process, list(starts.values()), method)
-        rows |= dict(zip(starts, map(vars, outcomes), strict=True))
+        rows |= dict(zip(starts, map(_row, outcomes), strict=True))
     timing = process.timing() and process.timing() | {"during": "; ".join(map(str, process.during))}
     common = timing | _about_belt(process)
     return [{"start": label} | common | rows[label] for label in chunk.grid.starts]
+
+
+def _row(outcome: Outcome) -> Row:
+    row = vars(outcome) | {"warnings": outcome.warnings}
+    del row["diagnostics"]
+    return row
 
 
 def _about_belt(process: Process) -> Row:

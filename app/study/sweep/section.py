@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from cryptfate.moran.theory.analytic import APPROXIMATION_WARNING
+from cryptfate.moran.theory.analytic import APPROXIMATE_FORMULA
 from cryptfate.plots.facets import Facet
 from cryptfate.plots.fit_study import mark_fits
 from cryptfate.plots.sweep import plot_sweep
@@ -30,7 +30,7 @@ def sum_up(
     if marks:
         finding, details = [], finding + details  # the curves are there to show the fit
         if any(each["method"] == "analytic" for each in marks["fits"]):
-            collected.warnings.forget(APPROXIMATION_WARNING)  # the fit has said so
+            collected.warnings.forget(APPROXIMATE_FORMULA.text)  # the fit has said so
     section = Section(
         name=name,
         finding=tuple(finding),

@@ -14,6 +14,9 @@ from cryptfate.calibration.inference.solution import FittedValue, Solution
 from cryptfate.calibration.inference.statistics import rejects
 from cryptfate.calibration.inference.variation import about_variation, variation_of
 from cryptfate.calibration.reading.clones.sizes import Scale
+from cryptfate.moran.diagnostics import (
+    from_texts,
+)
 
 
 @dataclass(frozen=True)
@@ -88,10 +91,11 @@ def report(analysis: Analysis, posterior: Posterior | None) -> dict[str, Any]:
         "goodness_of_fit": tests[-1],
         "comparison": tuple(_comparison(analysis)) if analysis.explanations else (),
         "days": (*_days(control, False), *_days(final, True)),
-        "warnings": tuple(
-            dict.fromkeys([*misfits, *about_variation(variation), *about_analysis(analysis)])
-        )
-        + tuple(posterior.warnings if posterior else ()),
+        "diagnostics": from_texts(
+            "fit",
+            tuple(dict.fromkeys([*misfits, *about_variation(variation), *about_analysis(analysis)]))
+            + tuple(posterior.warnings if posterior else ()),
+        ),
         "_shared_names": problem_of(final).shared,
         "variation": replace(variation, widening=widening),
         "differences": analysis.differences,

@@ -19,7 +19,7 @@ from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.statistics import GoodnessOfFit, rejects
 from cryptfate.calibration.inference.unknowns import name_of
 from cryptfate.calibration.inference.variation import Variation, about_variation
-from cryptfate.moran.theory.analytic import APPROXIMATION_WARNING
+from cryptfate.moran.theory.analytic import APPROXIMATE_FORMULA
 
 _APPROXIMATION = (
     "The analytic formula is an approximation wherever cells dedifferentiate, so this fit is one "
@@ -60,9 +60,9 @@ def engine_caveats(problem: Counts, values: Values) -> list[str]:
     texts = [text for case in problem.cases for text in forward.caveats(case, values)]
     # Rows give the same warning with other numbers, and one of each kind is enough.
     kinds = {re.sub(r"\S*\d\S*", "", text): text for text in texts}
-    found = [f"At the fitted values: {t}" for t in kinds.values() if t != APPROXIMATION_WARNING]
+    found = [f"At the fitted values: {t}" for t in kinds.values() if t != APPROXIMATE_FORMULA.text]
     # At η = 0 the formula is exact, but not at the other values that the fit weighed.
-    if APPROXIMATION_WARNING in texts or (
+    if APPROXIMATE_FORMULA.text in texts or (
         forward.plugin.name == "analytic" and any(label.startswith("eta") for label in values)
     ):
         found.insert(0, _APPROXIMATION)
