@@ -145,13 +145,11 @@ def run(
         scheduler: the address of a Dask scheduler that runs the points of the sweep.
         overwrite: start afresh, in place of any study that the folder holds.
     """
-    from cryptfate.study.workers.background import (
-        spare_process,  # late, so that `load` needs no engine
-    )
+    from cryptfate.study.workers.background import background_worker  # `load` needs no engine
 
     loaded, cores = load_scenario(scenario), choose_workers(workers)
     folder = Path("results", loaded.name) if out is None else layout.as_folder("out", out)
-    with spare_process(loaded, cores):
+    with background_worker(loaded, cores):
         from cryptfate.study.runner import run_study  # while that process starts
 
         ran = run_study(loaded, folder, cores, scheduler, overwrite)

@@ -22,7 +22,7 @@ from cryptfate.study.storage.tables import write_frame, write_table
 from cryptfate.study.sweep.collect import columns_of
 from cryptfate.study.sweep.section import sum_up
 from cryptfate.study.verbs import Answered, ask
-from cryptfate.study.workers.background import head_start
+from cryptfate.study.workers.background import solving_in_background
 from cryptfate.study.workers.cluster import Cluster
 from cryptfate.study.workers.dispatch import answer_all
 
@@ -96,7 +96,7 @@ def run_study(
             )
 
         work = _Work(folder, journal, _saved_sections(journal, folder, singles))
-        with head_start(() if cluster or held else scenario.grids, journal, seed):
+        with solving_in_background(() if cluster or held else scenario.grids, journal, seed):
             for name in singles:
                 if name not in work.sections:
                     draft = drafts.pop(name, None)

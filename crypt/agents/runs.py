@@ -1,21 +1,20 @@
 """Many runs of the Mesa model, or of a user's subclass.
 
-Agents are Python, so threads cannot share the work. Long work goes to fresh interpreters that run
-this module. A class that was defined in a script or a notebook travels to them by value.
+Agents are Python, so threads cannot share the work. Long work goes to worker processes.
 """
 
 import math
-import pickle
 import threading
 import time
 from bisect import bisect_left
 from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import wait
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from typing import Any, TypeVar
 
-import cloudpickle
 import numpy as np
 from numpy.typing import NDArray
 
@@ -30,8 +29,8 @@ from cryptfate.crypt.agents.replicates import (
 from cryptfate.moran.fate import OPEN, SAFE
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Start
-from cryptfate.moran.runtime.interpreters import channels, start_interpreter
 from cryptfate.moran.runtime.progress import quiet
+from cryptfate.moran.runtime.workers import Worker
 from cryptfate.moran.simulation.batches import DONE, STOP, Monitor, Recorder, run_batches
 from cryptfate.moran.simulation.precision import runs_wanted, with_shortfall
 from cryptfate.moran.simulation.sampling import Sampling, choose_workers
@@ -41,6 +40,7 @@ from cryptfate.moran.simulation.tally import TALLY_SHAPE, tally_endings, tally_o
 # if it would have this much to do.
 _TRIAL_SECONDS = 1.0
 _SECONDS_WORTH_A_PROCESS = 4.0
+_SECONDS_BETWEEN_REPORTS = 0.25  # from a worker
 _FIRST_RUNS = 100  # from which the runs that a precision needs are first judged
 
 # What each finished run has to tell, or None as a sign of life from a long run.
@@ -129,7 +129,7 @@ def _share(
     seconds_left = _TRIAL_SECONDS * len(left) / max(int(trial[DONE]), 1)
     worthwhile = max(1, int(seconds_left / _SECONDS_WORTH_A_PROCESS))
     workers = min(job.sampling.workers, choose_workers(None), worthwhile)
-    run = _run_elsewhere if workers > 1 else _run_here
+    run = _run_in_worker if workers > 1 else _run_here
 
     def work(begin: int, count: int, monitor: Monitor) -> _Summary:
         return summarise(finished(run(replace(job, indices=left[begin : begin + count])), monitor))
@@ -174,31 +174,26 @@ def _counts(model: CryptModel, job: _Job) -> _Reports:
     yield counts
 
 
-def _run_elsewhere(job: _Job) -> _Reports:
-    """Run in another interpreter. What that fails to finish is run here, to the same result."""
-    finished, request = 0, None
-    with suppress(Exception):  # a user's class may hold anything, such as an open file
-        request = cloudpickle.dumps(vars(job))
-    with suppress(OSError, EOFError, pickle.UnpicklingError):
-        if request is not None:
-            with start_interpreter(__name__, silent=True) as worker:
-                assert worker.stdin is not None
-                assert worker.stdout is not None
-                try:
-                    worker.stdin.write(request)
-                    worker.stdin.close()
-                    while finished < len(job.indices):
-                        report = pickle.load(worker.stdout)
-                        finished += report is not None
-                        yield report
-                finally:
-                    worker.kill()
-    yield from _run_here(replace(job, indices=job.indices[finished:]))
+def _run_in_worker(job: _Job) -> _Reports:
+    """What the worker fails to finish is run here, to the same result or the same error."""
+    # A user's class may hold anything, such as an open file, which cannot be sent.
+    with suppress(Exception), closing(Worker()) as worker:
+        future = worker.submit(partial(_first_reports, job))
+        while job.indices:
+            while not wait([future], timeout=0.1).done:
+                yield None
+            reports = future.result()
+            following = replace(job, indices=job.indices[len(reports) :])
+            future, job = worker.submit(partial(_first_reports, following)), following
+            yield from reports
+    yield from _run_here(job)
 
 
-if __name__ == "__main__":
-    # If the parent dies, the next report meets a broken pipe and ends this process too.
-    _requests, _replies = channels()
-    for _report in _run_here(_Job(**pickle.load(_requests))):
-        pickle.dump(_report, _replies)
-        _replies.flush()
+def _first_reports(job: _Job) -> list[Any]:
+    deadline, reports = time.monotonic() + _SECONDS_BETWEEN_REPORTS, []
+    for report in _run_here(job):
+        if report is not None:
+            reports.append(report)
+            if time.monotonic() > deadline:
+                break
+    return reports

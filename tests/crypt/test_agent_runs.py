@@ -1,4 +1,5 @@
 import gc
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -6,6 +7,7 @@ import sys
 from dataclasses import replace
 
 import numpy as np
+import psutil
 import pytest
 from reference import ROWS
 
@@ -17,7 +19,7 @@ from cryptfate.crypt.engines import exact_chain, solve
 from cryptfate.moran.course import sample_course, solve_course
 from cryptfate.moran.outcome import COMPARTMENTS_CUT
 from cryptfate.moran.process import MORAN_STRUCTURES, UPDATES, Process
-from cryptfate.moran.simulation.sampling import Sampling
+from cryptfate.moran.simulation.sampling import Sampling, choose_workers
 
 SMALL = Process(Parameters(n_sc=3, n_dc=2, eta_mut=0.2), "two-ring")
 CUT = Process(Parameters(n_sc=3, n_dc=3, r_mut=1.5, u_wt=0, u_mut=0), "two-ring")
@@ -110,10 +112,10 @@ def test_other_processes_give_the_same_result(eager, monkeypatch):
     assert len(made_here) == 1  # the trial
 
 
-def test_work_is_done_here_if_no_process_can_be_started(eager, monkeypatch, tmp_path):
+def test_work_is_done_here_if_no_process_can_be_started(eager, monkeypatch):
     sampling = Sampling(runs=30, seed=3)
     alone = simulate_agents(SMALL, "sc", sampling)
-    monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
     assert simulate_agents(SMALL, "sc", replace(sampling, workers=2)) == alone
 
 
@@ -130,14 +132,17 @@ def test_ctrl_c_stops_an_unguarded_script_and_its_workers(tmp_path):
     with subprocess.Popen([sys.executable, script], start_new_session=True, **pipes) as run:
         try:
             assert run.stderr.read(11).strip() == "Simulating"
+            children = psutil.Process(run.pid).children()
+            workers = [child for child in children if "--process-name" in child.cmdline()]
             run.send_signal(signal.SIGINT)
+            # loky's helper processes share standard error, so this waits for them too.
             output, errors = run.communicate(timeout=60)
         finally:
             run.kill()
     assert output == "started\n"
     assert errors.rstrip().endswith("KeyboardInterrupt")
-    with pytest.raises(ProcessLookupError):
-        os.killpg(run.pid, 0)
+    assert len(workers) == 2 or choose_workers(None) == 1
+    assert not any(worker.is_running() for worker in workers)
 
 
 def test_finished_models_are_freed():

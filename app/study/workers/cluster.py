@@ -4,13 +4,13 @@ import logging
 import sys
 import time
 import warnings
-from concurrent.futures import Future
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
 from typing import Any
 
 from cryptfate.moran.errors import InputError, SolverError
-from cryptfate.study.sweep.points import Answers, Chunk, answer
-from cryptfate.study.workers.pools import WorkerLostError
+from cryptfate.study.sweep.points import Answers
+from cryptfate.study.workers.pools import Task
 
 CONNECT_SECONDS = 10
 _SECONDS_BETWEEN_COUNTS = 2
@@ -44,17 +44,17 @@ class Cluster:
         self._workers: dict[str, int] | None = None  # the threads of each
         self._counted = -float("inf")
         try:
-            self.room()
+            self.capacity()
         except BaseException:
             self.close()
             raise
 
-    def room(self) -> int:
+    def capacity(self) -> int:
         if time.monotonic() - self._counted > _SECONDS_BETWEEN_COUNTS:
             try:
                 workers = self._client.nthreads()
             except Exception as error:
-                raise self._trouble(error) from None
+                raise self._failure(error) from None
             if workers != self._workers:
                 self._check_versions()
                 if not workers and sys.stderr:
@@ -63,25 +63,25 @@ class Cluster:
             self._workers, self._counted = workers, time.monotonic()
         return 2 * max(1, sum((self._workers or {}).values()))
 
-    def submit(self, chunk: Chunk) -> Future[Answers]:
+    def submit(self, task: Task) -> Future[Answers]:
         from distributed import KilledWorker
 
         future: Future[Answers] = Future()
 
-        def settle(task: Any) -> None:
+        def settle(remote: Any) -> None:
             try:
-                future.set_result(task.result())
+                future.set_result(remote.result())
             except KilledWorker:
-                future.set_exception(WorkerLostError())
+                future.set_exception(BrokenExecutor())
             except BaseException as error:  # a cancelled task raises no mere Exception
-                future.set_exception(self._trouble(error))
+                future.set_exception(self._failure(error))
             self._tasks.pop(future, None)
 
         try:
-            self._tasks[future] = task = self._client.submit(_answer, _Sealed(chunk), pure=False)
+            self._tasks[future] = remote = self._client.submit(task, pure=False)
         except Exception as error:
-            raise self._trouble(error) from None
-        task.add_done_callback(settle)
+            raise self._failure(error) from None
+        remote.add_done_callback(settle)
         return future
 
     def close(self) -> None:
@@ -94,10 +94,10 @@ class Cluster:
     def _check_versions(self) -> None:
         """Dask's messages change between releases: a task would end the worker, or never return."""
         try:
-            found = self._client.get_versions()
+            versions = self._client.get_versions()
         except Exception:  # a worker has just left
             return
-        for name, node in {"": found["scheduler"], **found["workers"]}.items():
+        for name, node in {"": versions["scheduler"], **versions["workers"]}.items():
             version = node["packages"]["distributed"]
             if version.split(".")[:2] != self._version.split(".")[:2]:
                 who = f"The worker {name} of the scheduler" if name else "The scheduler"
@@ -109,7 +109,7 @@ class Cluster:
             f'install the same version everywhere: pip install "distributed=={self._version}"'
         )
 
-    def _trouble(self, error: BaseException) -> SolverError:
+    def _failure(self, error: BaseException) -> SolverError:
         if isinstance(error, SolverError):
             return error
         return SolverError(
@@ -117,14 +117,3 @@ class Cluster:
             "it runs, with cryptfate installed for the scheduler and for every worker. Finished "
             "points are saved, and the same command resumes."
         )
-
-
-class _Sealed:
-    """Keeps Dask from taking a dataclass apart in search of other tasks."""
-
-    def __init__(self, chunk: Chunk) -> None:
-        self.chunk = chunk
-
-
-def _answer(sealed: _Sealed) -> Answers:
-    return answer(sealed.chunk)

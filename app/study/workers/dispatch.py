@@ -2,7 +2,9 @@
 
 from collections import Counter, deque
 from collections.abc import Collection, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import closing
+from functools import partial
 from typing import NamedTuple
 
 from cryptfate.moran.errors import SolverError
@@ -10,14 +12,14 @@ from cryptfate.moran.process import SAMPLED_METHODS
 from cryptfate.moran.runtime.progress import progress
 from cryptfate.study.scenario.grid import Grid
 from cryptfate.study.storage.journal import Journal
-from cryptfate.study.sweep.points import CHUNK_SECONDS, Answers, Chunk, failed
-from cryptfate.study.workers.pools import Here, Pool, Processes, WorkerLostError
+from cryptfate.study.sweep.points import CHUNK_SECONDS, Answers, Chunk, answer, failed
+from cryptfate.study.workers.pools import LocalPool, Pool
 
 # A process takes a second or two to start, so work begins in this one and is timed.
 SECONDS_WORTH_A_PROCESS = 2.0
 _LARGEST_CHUNK = 1000
-_LOST = "The worker ended at this point twice, perhaps for lack of memory; try fewer workers."
-_MOST_LOSSES_IN_A_ROW = 20
+_DIED = "The worker ended at this point twice, perhaps for lack of memory; try fewer workers."
+_MOST_DEATHS_IN_A_ROW = 20
 _SHORTEN = "sweep fewer points, or give more --workers"
 
 _Kind = tuple[str, str, str]
@@ -26,16 +28,18 @@ _Kind = tuple[str, str, str]
 class _Work(NamedTuple):
     grid: int
     indices: range
-    losses: int = 0
+    is_retry: bool = False
 
 
 class _Backlog:
     """The points left, and what a point of each kind has cost lately."""
 
     def __init__(self, grids: Sequence[Grid], journal: Journal, done: Collection[str]) -> None:
+        self._grids = grids
         self._kinds = [(grid.section, grid.method, grid.structure) for grid in grids]
         self._seconds: dict[_Kind, float] = {}
         self._answered: Counter[_Kind] = Counter()
+        self._deaths_in_a_row = 0
         self.left: Counter[_Kind] = Counter()
         self.waiting: deque[_Work] = deque()
         for number, grid in enumerate(grids):
@@ -46,23 +50,39 @@ class _Backlog:
     def take(self) -> _Work:
         work = self.waiting.popleft()
         kind, size = self._kinds[work.grid], 1
-        if kind in self._seconds and not work.losses:
+        if kind in self._seconds and not work.is_retry:
             fitting = int(CHUNK_SECONDS / 2 / self._seconds[kind])
             size = max(1, min(fitting, 4 * self._answered[kind], _LARGEST_CHUNK))
-        self.put_back(work._replace(indices=work.indices[size:]))
+        self._put_back(work._replace(indices=work.indices[size:]))
         return work._replace(indices=work.indices[:size])
 
-    def put_back(self, work: _Work) -> None:
+    def _put_back(self, work: _Work) -> None:
         if work.indices:
             self.waiting.appendleft(work)
 
-    def note(self, work: _Work, answers: Answers) -> None:
+    def settle(self, work: _Work, future: Future[Answers], most_deaths: int) -> Answers | None:
+        """The answers to save. If the worker died, its points get one more try, one at a time."""
+        try:
+            answers, self._deaths_in_a_row = future.result(), 0
+        except BrokenExecutor:
+            self._deaths_in_a_row += 1
+            if self._deaths_in_a_row > most_deaths:
+                raise SolverError(
+                    "Workers keep ending without an answer. Finished points are saved; resume "
+                    "with one worker to see why."
+                ) from None
+            if not work.is_retry:
+                self._put_back(work._replace(is_retry=True))
+                return None
+            rows = failed(self._grids[work.grid], work.indices[0], _DIED)
+            answers = Answers([rows], CHUNK_SECONDS)
         kind, count = self._kinds[work.grid], len(answers.points)
         if self._answered[kind]:  # the first point also pays for imports and compiling
             self._seconds[kind] = max(answers.seconds / count, 1e-6)
         self._answered[kind] += count
         self.left[kind] -= count
-        self.put_back(_Work(work.grid, work.indices[count:]))
+        self._put_back(_Work(work.grid, work.indices[count:]))
+        return answers
 
     def processes_worth_starting(self) -> int:
         seconds = sum(
@@ -84,40 +104,24 @@ def answer_all(
 ) -> None:
     """Answer what the journal lacks outside the sections `done`, on any cluster."""
     backlog = _Backlog(grids, journal, done)
-    pool = cluster or Here()
     under_way: dict[Future[Answers], _Work] = {}
-    losses = 0
-    try:
-        with progress("Sweeping", backlog.left.total(), _SHORTEN) as advance:
-            while backlog.waiting or under_way:
-                if isinstance(pool, Here) and min(workers, backlog.processes_worth_starting()) > 1:
-                    pool = Processes(workers)
-                threads = workers if isinstance(pool, Here) else 1
-                room = pool.room()
-                while backlog.waiting and len(under_way) < room:
-                    work = backlog.take()
-                    chunk = Chunk(grids[work.grid], work.indices, seed, threads)
-                    under_way[pool.submit(chunk)] = work
-                advance(0)
-                for future in wait(under_way, 0.2, FIRST_COMPLETED).done:
-                    work = under_way.pop(future)
-                    try:
-                        answers, losses = future.result(), 0
-                    except WorkerLostError:
-                        losses += 1
-                        if losses > _MOST_LOSSES_IN_A_ROW + workers:
-                            raise SolverError(
-                                "Workers keep ending without an answer. Finished points are "
-                                "saved; resume with one worker to see why."
-                            ) from None
-                        if not work.losses:  # try its points one at a time
-                            backlog.put_back(work._replace(losses=1))
-                            continue
-                        rows = failed(grids[work.grid], work.indices[0], _LOST)
-                        answers = Answers([rows], CHUNK_SECONDS)
+    with (
+        closing(LocalPool()) as local,
+        progress("Sweeping", backlog.left.total(), _SHORTEN) as advance,
+    ):
+        pool: Pool = cluster or local
+        while backlog.waiting or under_way:
+            if not cluster and min(workers, backlog.processes_worth_starting()) > 1:
+                local.grow_to(min(workers, backlog.left.total()))
+            threads = 1 if cluster or local.workers else workers
+            capacity = pool.capacity()
+            while backlog.waiting and len(under_way) < capacity:
+                work = backlog.take()
+                chunk = Chunk(grids[work.grid], work.indices, seed, threads)
+                under_way[pool.submit(partial(answer, chunk))] = work
+            advance(0)
+            for future in wait(under_way, 0.2, FIRST_COMPLETED).done:
+                work = under_way.pop(future)
+                if answers := backlog.settle(work, future, _MOST_DEATHS_IN_A_ROW + workers):
                     journal.save(work.grid, work.indices[0], answers.points)
-                    backlog.note(work, answers)
                     advance(len(answers.points))
-    finally:
-        if pool is not cluster:
-            pool.close()

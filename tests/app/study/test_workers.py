@@ -1,21 +1,25 @@
 """Wherever points run, and however a run is stopped, results.csv is the same."""
 
+import multiprocessing
 import os
 import signal
 import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import psutil
 import pytest
 
 import cryptfate
 from cryptfate.crypt.agents import runs as agent_runs
+from cryptfate.moran.runtime.workers import Worker
 from cryptfate.moran.simulation.sampling import choose_workers
 from cryptfate.study.storage.journal import Journal
-from cryptfate.study.workers import cluster, dispatch, pools
+from cryptfate.study.workers import background, cluster, dispatch, pools
 
 pytestmark = pytest.mark.usefixtures("figures")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
@@ -69,6 +73,15 @@ def after_each_save(monkeypatch, action):
     monkeypatch.setattr(Journal, "save", hooked)
 
 
+def worker_processes():
+    children = psutil.Process().children()
+    return [child for child in children if "--process-name" in command_of(child)]
+
+
+def command_of(process):
+    return () if process.status() == psutil.STATUS_ZOMBIE else process.cmdline()
+
+
 def assert_same_as_one_worker(folder):
     study = cryptfate.run(f"{folder}/provenance.json", out="alone", workers=1)
     assert (study.points, study.failures) == (POINTS, 0)
@@ -77,65 +90,80 @@ def assert_same_as_one_worker(folder):
 
 def test_every_core_is_used_by_default_once_the_work_is_worth_it(write, monkeypatch):
     asked = []
-    monkeypatch.setattr(dispatch, "Processes", lambda count: asked.append(count) or pools.Here())
+    monkeypatch.setattr(pools.LocalPool, "grow_to", lambda pool, size: asked.append(size))
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(5)), raising=False)
     monkeypatch.setattr(dispatch, "SECONDS_WORTH_A_PROCESS", 1e9)
     cryptfate.run(write(SWEEP), out="brief")
     assert asked == []
     monkeypatch.setattr(dispatch, "SECONDS_WORTH_A_PROCESS", 1e-9)
     cryptfate.run("study.toml", out="long")
-    assert set(asked) == {choose_workers(None)} == {5}
+    assert asked[0] == max(asked) == choose_workers(None) == 5
 
 
 def test_local_processes_of_which_one_is_killed(write, monkeypatch, solved):
-    workers, start = [], pools._start
-    monkeypatch.setattr(pools, "_start", lambda: workers.append(start()) or workers[-1])
+    def kill_one(saved):
+        if saved > 20 and not first:
+            first.extend(worker_processes())
+            first[0].kill()
+        last[:] = worker_processes()
+
+    first, last = [], []
     monkeypatch.setattr(dispatch, "SECONDS_WORTH_A_PROCESS", 1e-9)
     with monkeypatch.context() as during:
-        after_each_save(during, lambda saved: saved > 20 and workers[0].kill())
+        after_each_save(during, kill_one)
         cryptfate.run(write(SWEEP), out="out", workers=2)
     assert len(solved) < 10
-    assert len(workers) >= 2
-    assert all(worker.poll() is not None for worker in workers)
+    assert len(first) == 2
+    assert set(first) & set(last) == {first[1]}  # the other goes on with its work
+    assert worker_processes() == []
     assert_same_as_one_worker("out")
 
 
+def test_a_sweep_stays_in_this_process_if_no_other_can_start(write, monkeypatch, solved):
+    monkeypatch.setattr(dispatch, "SECONDS_WORTH_A_PROCESS", 1e-9)
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    assert cryptfate.run(write("sweep.r_mut = [1, 2, 3, 4, 5, 6]"), workers=2).failures == 0
+    assert len(solved) == 6
+
+
 @pytest.mark.parametrize("killed", [False, True])
-def test_a_spare_process_changes_no_file(killed, monkeypatch, contents):
+def test_a_background_worker_changes_no_file(killed, monkeypatch, contents):
     scenario = {"seed": 1, "parameters": {"n_sc": 3, "n_dc": 3}, "sweep": {"eta_mut": [0, 0.5]}}
     scenario["fit"] = {"observed": 0.35, "methods": ["analytic", "exact"], "runs": 30}
     scenario["fit"]["check"] = ["agents", "simulate"]
     cryptfate.run(scenario, out="alone", workers=1)
 
-    def start_and_note():
-        spares.append(start())
-        if killed:
-            spares[-1].kill()
-        return spares[-1]
+    class Dying(Worker):
+        def submit(self, task):
+            future = super().submit(task)
+            for process in worker_processes():
+                process.kill()
+            future.exception()
+            return future
 
     def run_and_note(*arguments):
         here.append(arguments)
         return simulate(*arguments)
 
-    spares, here, start, simulate = [], [], pools._start, agent_runs.simulate_agents
-    monkeypatch.setattr(pools, "_start", start_and_note)
+    here, simulate = [], agent_runs.simulate_agents
+    monkeypatch.setattr(background, "Worker", Dying if killed else Worker)
     monkeypatch.setattr(agent_runs, "simulate_agents", run_and_note)
     cryptfate.run(scenario, out="out", workers=2)
     assert len(here) == 2 * killed
-    assert all(spare.poll() is not None for spare in spares)
+    assert worker_processes() == []
     assert contents("out") == contents("alone")
 
 
 def test_a_point_that_always_ends_its_worker_fails_alone(write, monkeypatch):
-    class Fragile(pools.Here):
-        def submit(self, chunk):
-            future = super().submit(chunk)
-            if 3 in chunk.indices:
-                future = type(future)()
-                future.set_exception(pools.WorkerLostError())
+    class Fragile(pools.LocalPool):
+        def submit(self, task):
+            if 3 not in task.args[0].indices:
+                return super().submit(task)
+            future = Future()
+            future.set_exception(BrokenExecutor())
             return future
 
-    monkeypatch.setattr(dispatch, "Here", Fragile)
+    monkeypatch.setattr(dispatch, "LocalPool", Fragile)
     scenario = {"sweep": {"r_mut": {"from": 1, "to": 10, "points": 10}}}
     table = cryptfate.run(scenario, out="out", workers=1).to_frame()
     assert list(table.r_mut[table.fixation_probability.isna()]) == [4]
