@@ -92,6 +92,11 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{value:#.{digits}g}".rstrip(".")
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 point" and "2,000 points", for a noun whose plural adds an s."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def with_error(value: float | None, error: float | None, digits: int = 4) -> str:
     """A value to `digits`, or with its standard error and to the same decimal place as that."""
     if value is None or not error:  # an error of 0 would claim more than a sample can

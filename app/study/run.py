@@ -8,9 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from cryptfate.display import Block, Table
 from cryptfate.moran.checks import check_choice
-from cryptfate.moran.diagnostics import (
-    from_texts,
-)
+from cryptfate.moran.diagnostics import from_texts
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.simulation.sampling import choose_workers
 from cryptfate.results.base import Result, Size, announce
@@ -154,7 +152,7 @@ def run(
 
         ran = run_study(loaded, folder, cores, scheduler, overwrite)
     study = _read(folder)
-    diagnostics = from_texts("study", ran.notes) + study.diagnostics
+    diagnostics = (*ran.notes, *study.diagnostics)
     return announce(
         replace(study, diagnostics=diagnostics, _reused=not ran.worked, _drawings=ran.drawings)
     )
@@ -209,8 +207,6 @@ def _read(folder: Path) -> Study:
         failures=sum(section.failures for section in sections),
         estimates=tuple(row for section in sections for row in section.estimates),
         _summary=summary,
-        diagnostics=from_texts(
-            "study", (text for section in sections for text in section.warnings)
-        ),
+        diagnostics=tuple(each for section in sections for each in section.diagnostics),
         provenance=record,
     )

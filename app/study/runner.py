@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cryptfate.api.provenance import provenance
+from cryptfate.display import counted
+from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.simulation.sampling import choose_seed
 from cryptfate.plots.canvas import save
 from cryptfate.results.base import jsonable
@@ -45,7 +47,7 @@ class Ran(NamedTuple):
     """Whether there was anything to do, what had to be mended, and the figures that were drawn."""
 
     worked: bool
-    notes: list[str]
+    notes: list[Diagnostic]
     drawings: dict[str, Drawing]
 
 
@@ -90,10 +92,10 @@ def run_study(
         (folder / layout.SUMMARY).unlink(missing_ok=True)
         notes = stack.enter_context(kept_aside(folder, faults))
         if held and journal.was_damaged:
-            notes.append(
-                f"{layout.JOURNAL} was damaged. Its {journal.count():,} sound points were kept, "
-                "and the rest computed again."
-            )
+            count = journal.count()
+            kept = f"{counted(count, 'sound point')} {'was' if count == 1 else 'were'} kept"
+            text = f"{layout.JOURNAL} was damaged. Its {kept}, and the rest computed again."
+            notes.append(Diagnostic("journal_repaired", text))
 
         work = _Work(folder, journal, _saved_sections(journal, folder, singles))
         with solving_in_background(() if cluster or held else scenario.grids, journal, seed):

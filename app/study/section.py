@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from cryptfate.display import Answer, Block, Table
+from cryptfate.moran.diagnostics import Diagnosed, Diagnostic, from_texts
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
 Drawing = Callable[[], "Figure"]
+UNCLASSIFIED = "unclassified"  # the code of a warning that was saved before there were codes
 
 # Of each section, table and figure, in the order of the report.
 HEADINGS = {
@@ -31,7 +33,7 @@ HEADINGS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Section:
+class Section(Diagnosed):
     """`finding` leads the report and is printed; `details` come with the report's tables.
 
     `tables` names its CSV files, and `figures` its figures, each with a caption. `estimates` has a
@@ -43,7 +45,7 @@ class Section:
     name: str
     finding: tuple[Block, ...] = ()
     details: tuple[Block, ...] = ()
-    warnings: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     tables: tuple[str, ...] = ()
     figures: dict[str, str] = field(default_factory=dict)
     estimates: tuple[dict[str, Any], ...] = ()
@@ -59,12 +61,17 @@ class Section:
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
-        def blocks(key: str) -> tuple[Block, ...]:
-            return tuple(Table(**each) if isinstance(each, dict) else each for each in saved[key])
-
-        lists = {key: tuple(saved[key]) for key in ("warnings", "tables", "estimates")}
-        fields: dict[str, Any] = saved | lists | {k: blocks(k) for k in ("finding", "details")}
-        return cls(**fields)
+        values = dict(saved)
+        for key in ("tables", "estimates"):
+            values[key] = tuple(saved[key])
+        for key in ("finding", "details"):
+            values[key] = tuple(
+                Table(**each) if isinstance(each, dict) else each for each in saved[key]
+            )
+        values["diagnostics"] = from_texts(UNCLASSIFIED, values.pop("warnings", ()))
+        if "diagnostics" in saved:
+            values["diagnostics"] = tuple(Diagnostic(**each) for each in saved["diagnostics"])
+        return cls(**values)
 
 
 class Draft(NamedTuple):

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import cryptfate
+from cryptfate.moran.diagnostics import Diagnostic, from_texts
 from cryptfate.moran.errors import CryptfateWarning, SolverError
 from cryptfate.moran.process import Process, check_start
 from cryptfate.results.base import Result, jsonable
@@ -46,9 +47,11 @@ def ask(
             options |= scenario.timing(asked)
             draft = _answer(scenario, name, options, known.result if known else None)
         except SolverError as error:
-            draft = Draft(Section(name=name, warnings=(f"[{name}] failed: {error}",), failures=1))
+            failure = Diagnostic("section_failed", f"[{name}] failed: {error}")
+            draft = Draft(Section(name=name, diagnostics=(failure,), failures=1))
     section = draft.section
-    section = replace(section, warnings=(*_about_unswept(scenario, section), *section.warnings))
+    unswept = from_texts("not_swept", _about_unswept(scenario, section))
+    section = replace(section, diagnostics=unswept + section.diagnostics)
     return draft._replace(section=_renamed(section, known.names if known else names))
 
 
@@ -66,7 +69,8 @@ def _renamed(section: Section, names: dict[str, str]) -> Section:
         return value
 
     saved = jsonable(section)
-    told = {key: rename(saved[key]) for key in ("finding", "details", "warnings")}
+    told = {key: rename(saved[key]) for key in ("finding", "details")}
+    told["diagnostics"] = [each | {"text": rename(each["text"])} for each in saved["diagnostics"]]
     return Section.from_dict(saved | told)
 
 
@@ -116,7 +120,7 @@ def _drafted(name: str, result: Result) -> Draft:
     section = Section(
         name=name,
         finding=tuple(result._blocks()),
-        warnings=result.warnings,
+        diagnostics=result.diagnostics,
         estimates=tuple(estimates),
     )
     figure = result.plot  # type: ignore[attr-defined]

@@ -1,7 +1,7 @@
 """The [fit] section: the same data under several models, with checks and a sensitivity analysis."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ from cryptfate.api.fixation import Fixation, fixation
 from cryptfate.calibration.experiments.counts.reach import OutOfReachError
 from cryptfate.calibration.reading.counts.observation import SHARED
 from cryptfate.display import Answer, Block
+from cryptfate.moran.diagnostics import Diagnostic, from_texts
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import METHODS, Process
@@ -176,9 +177,9 @@ def fit_models(
         name="fit",
         finding=tuple(finding),
         details=tuple(details),
-        warnings=(
-            *(f"No fit by {label}: {error}" for label, error in refusals.items()),
-            *_warnings(models),
+        diagnostics=(
+            *from_texts("no_fit", (f"No fit by {label}: {why}" for label, why in refusals.items())),
+            *_diagnostics(models),
         ),
         figures=captions,
         estimates=tuple(rows),
@@ -213,16 +214,16 @@ def _refit_rows(main: Fitted, refits: dict[str, Refits]) -> Iterator[dict[str, A
                 yield assumed | {"parameter": label} | answer
 
 
-def _warnings(models: list[Fitted]) -> Iterator[str]:
-    """Each text once, with the models that it is about unless that is plain."""
-    owners: dict[str, dict[str, None]] = {}
+def _diagnostics(models: list[Fitted]) -> Iterator[Diagnostic]:
+    """Each once, with the models that it is about unless that is plain."""
+    owners: dict[Diagnostic, dict[str, None]] = {}
     for model in models:
         for result in (model.fit, *model.checks.values()):
-            for text in result.warnings:
-                owners.setdefault(text, {})[model.label] = None
-    for text, labels in owners.items():
-        plain = len(labels) == len(models) or all(label in text for label in labels)
-        yield text if plain else f"For {' and '.join(labels)}: {text}"
+            for each in result.diagnostics:
+                owners.setdefault(each, {})[model.label] = None
+    for each, labels in owners.items():
+        plain = len(labels) == len(models) or all(label in each.text for label in labels)
+        yield each if plain else replace(each, text=f"For {' and '.join(labels)}: {each.text}")
 
 
 def _marks(models: list[Fitted], asked: schema.Fit) -> dict[str, Any]:

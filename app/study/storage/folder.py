@@ -27,7 +27,8 @@ SUMMARY = "study.json"  # written last, so it marks a finished study
 JOURNAL = "progress.sqlite"
 SCENARIO = "scenario.toml"  # with DATA, only in the folder of a fit that was given `out`
 DATA = "data"
-_SAME_POINTS = ("0.1.0",)  # earlier releases whose saved points this one would repeat
+_SAME_POINTS = ("0.1.0", "0.2.0")  # earlier releases whose saved points this one would repeat
+_CHECKSUM_KEYS = {"sections": "seal", "diagnostics": "diagnostics_checksum"}  # in the summary
 WRITTEN = "# To repeat this fit: cryptfate run scenario.toml --out again\n"
 _REMEDY = "choose another folder with --out, or replace it with --overwrite (overwrite=True)."
 
@@ -74,19 +75,29 @@ def read_summary(folder: Path) -> Summary | None:
     """None if the study in `folder` is not finished, or its summary is damaged."""
     saved = read_record(folder / SUMMARY) or {}
     try:
-        if "checksums" in saved and saved.get("seal") != _seal(saved["sections"]):
-            return None
-        sections = tuple(map(Section.from_dict, saved["sections"]))
-        return Summary(sections, dict(saved.get("checksums", {})))
+        for key, checksum in _CHECKSUM_KEYS.items():
+            is_checked = "checksums" in saved and key in saved
+            if is_checked and saved.get(checksum) != _checksum(saved[key]):
+                return None
+        sections = saved["sections"]
+        if "diagnostics" in saved:
+            sections = [s | {"diagnostics": saved["diagnostics"][s["name"]]} for s in sections]
+        return Summary(tuple(map(Section.from_dict, sections)), dict(saved.get("checksums", {})))
     except (KeyError, TypeError, ValueError):
         return None
 
 
 def write_summary(folder: Path, sections: Sequence[Section]) -> None:
-    saved = jsonable(sections)
-    own = checksums(folder, _own_files(sections))
-    summary = {"format_version": FORMAT_VERSION, "sections": saved, "checksums": own}
-    write_record(folder / SUMMARY, summary | {"seal": _seal(saved)})
+    """Diagnostics stand apart, because earlier releases refuse a section with an unknown key."""
+    saved = [jsonable(section) | {"warnings": section.warnings} for section in sections]
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "sections": saved,
+        "diagnostics": {section["name"]: section.pop("diagnostics") for section in saved},
+        "checksums": checksums(folder, _common_files(sections)),
+    }
+    summary |= {checksum: _checksum(summary[key]) for key, checksum in _CHECKSUM_KEYS.items()}
+    write_record(folder / SUMMARY, summary)
 
 
 def section_faults(folder: Path, section: Section, only: str | None = None) -> dict[str, str]:
@@ -106,7 +117,7 @@ def faults(folder: Path, summary: Summary, only: str | None = None) -> dict[str,
     """The same for a whole study."""
     found = {
         name: fault
-        for name in _own_files(summary.sections)
+        for name in _common_files(summary.sections)
         if only in (None, name) and (fault := fault_of(folder / name, summary.checksums.get(name)))
     }
     for section in summary.sections:
@@ -218,12 +229,12 @@ def write_record(path: Path, record: dict[str, Any]) -> None:
     write_bytes(path, text.encode(errors="backslashreplace"))
 
 
-def _own_files(sections: Sequence[Section]) -> list[str]:
+def _common_files(sections: Sequence[Section]) -> list[str]:
     return [REPORT] + [RESULTS] * all(section.name != "fixation" for section in sections)
 
 
-def _seal(sections: Any) -> str:
-    return hashlib.sha256(json.dumps(sections).encode()).hexdigest()
+def _checksum(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
 def _holds(path: Path, data: bytes) -> bool:

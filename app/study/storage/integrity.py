@@ -7,6 +7,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
+from cryptfate.display import counted
+from cryptfate.moran.diagnostics import Diagnostic
+
 _TEXT = (".csv", ".html")
 _ENDINGS = {".png": b"IEND\xaeB`\x82", ".pdf": b"%%EOF", ".html": b"</html>"}
 _BLOCK = 1 << 20
@@ -35,24 +38,25 @@ def fault_of(path: Path, checksum: str | None, rows: int | None = None) -> str:
 
 
 @contextmanager
-def kept_aside(folder: Path, faults: Mapping[str, str]) -> Iterator[list[str]]:
+def kept_aside(folder: Path, faults: Mapping[str, str]) -> Iterator[list[Diagnostic]]:
     """Move faulty files out of the way while they are made again: someone may have edited them.
 
     Afterwards those that were merely cut short are dropped, and the list says where the rest are.
     """
     moved = {name: _move_aside(folder / name) for name in faults if (folder / name).is_file()}
-    notes: list[str] = []
+    notes: list[Diagnostic] = []
     yield notes
     for name, old in moved.items():
         path = folder / name
         if path.is_file() and _begins_with(path, old):
             old.unlink()
-            notes.append(f"{name} was cut short, and has been made again.")
+            text = f"{name} was cut short, and has been made again."
         else:
-            notes.append(
+            text = (
                 f"{name} was damaged or changed, and has been made again; the file that was there "
                 f"is now {old.name}."
             )
+        notes.append(Diagnostic("file_remade", text))
 
 
 def _move_aside(path: Path) -> Path:
@@ -92,5 +96,6 @@ def _fault_of_table(path: Path, rows: int | None) -> str:
     except (csv.Error, UnicodeDecodeError):
         return "is damaged"
     if rows is not None and len(widths) != rows + 1:
-        return f"has {max(0, len(widths) - 1):,} rows where {rows:,} were written"
+        written = "1 was" if rows == 1 else f"{rows:,} were"
+        return f"has {counted(max(0, len(widths) - 1), 'row')} where {written} written"
     return "" if last.endswith("\n") and len(set(widths)) == 1 else "is cut short or damaged"

@@ -1,5 +1,6 @@
 """One pass over a section's saved points: its CSV, and the few arrays that the rest needs."""
 
+import itertools
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -8,15 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
+from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.outcome import DAY_FIELDS
 from cryptfate.moran.parameters import ALL_NAMES
 from cryptfate.moran.process import parameters_class
 from cryptfate.moran.theory.phases import PHASES
 from cryptfate.study.scenario.grid import Grid
+from cryptfate.study.section import UNCLASSIFIED
 from cryptfate.study.storage.journal import Journal
 from cryptfate.study.storage.tables import write_table
-from cryptfate.study.sweep.notes import Notes
+from cryptfate.study.sweep.notes import POINT_FAILED, Notes
 from cryptfate.study.sweep.points import ANSWERS, BELT_ANSWERS, QUESTIONS, Row
 
 ROWS_KEPT = 250
@@ -98,10 +101,12 @@ def _grid_rows(grid: Grid, saved: Iterator[tuple[int, Row]], into: Collected) ->
         row |= {"panel": grid.panel, "series": grid.series}
         surface = surfaces[row.get("start", "")]
         _keep(row, surface.arrays, index)
-        for message in row.get("warnings", ()):
-            into.warnings.add(message, partial(_place, surface, index))
+        place = partial(_place, surface, index)
+        codes = row.get("codes") or itertools.repeat((UNCLASSIFIED, None))
+        for text, (code, parameter) in zip(row.get("warnings", ()), codes, strict=False):
+            into.warnings.add(Diagnostic(code, text, parameter), place)
         if "error" in row:
-            into.errors.add(row["error"], partial(_place, surface, index))
+            into.errors.add(Diagnostic(POINT_FAILED, row["error"]), place)
         into.rows += 1
         if into.rows <= ROWS_KEPT:
             into.first_rows.append(row)

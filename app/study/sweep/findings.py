@@ -10,6 +10,7 @@ from cryptfate.display import (
     NOT_APPLICABLE,
     Block,
     Table,
+    counted,
     duration,
     number,
     parameter_line,
@@ -104,7 +105,7 @@ def _scope(arrays: Sequence[Floats], which: str) -> str:
     """The words that confine a sentence to the points with a value, or none if all have one."""
     known = sum(int(np.isfinite(array).sum()) for array in arrays)
     total = sum(array.size for array in arrays)
-    return "" if known == total else f"at the {known:,} of {total:,} points {which}"
+    return "" if known == total else f"at the {known:,} of {counted(total, 'point')} {which}"
 
 
 def _times(surfaces: Sequence[Surface]) -> Iterator[str]:
@@ -161,7 +162,7 @@ def _agreement(method: str, pairs: Sequence[_Pair]) -> Iterator[str]:
         rest = f"; {total - compared:,} more cannot be compared" if compared < total else ""
         yield (
             f"The 95% interval from {ENGINE_NAMES[method]} holds the exact value at {held:,} of "
-            f"{compared:,} points{rest}."
+            f"{counted(compared, 'point')}{rest}."
         )
 
 
@@ -173,10 +174,8 @@ def _phase(collected: Collected) -> Iterator[str]:
     told = [f"{_PHASE_VERBS[phase]} at {count:,}" for phase, count in (+counts).most_common()]
     if told:
         which = " with an answer" if counts.total() < collected.rows else ""
-        yield (
-            f"Of {counts.total():,} points{which} in a very large well-mixed crypt, the mutant "
-            f"{', '.join(told)}."
-        )
+        points = counted(counts.total(), "point") + which
+        yield f"Of {points} in a very large well-mixed crypt, the mutant {', '.join(told)}."
 
 
 def _boundary(collected: Collected) -> Iterator[str]:

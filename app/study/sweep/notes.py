@@ -3,35 +3,43 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from cryptfate.display import counted
+from cryptfate.moran.diagnostics import Diagnostic
+from cryptfate.study.section import UNCLASSIFIED
+
+POINT_FAILED = "point_failed"
 _MOST_KINDS = 8
 _NUMBER = re.compile(r"\d+([,.]\d+)*(e[+-]?\d+)?")
 
 
 @dataclass
 class Notes:
-    """Messages that differ only in their numbers are of one kind."""
+    """Diagnostics with the same code and parameter are of one kind.
 
-    counts: Counter[str] = field(default_factory=Counter)
-    _firsts: dict[str, tuple[str, str]] = field(default_factory=dict)
+    Where the code does not tell the cause, the texts must also be the same but for their numbers.
+    """
 
-    def add(self, message: str, place: Callable[[], str]) -> None:
-        kind = _NUMBER.sub("#", message)
+    counts: Counter[Diagnostic] = field(default_factory=Counter)
+    _firsts: dict[Diagnostic, tuple[str, str]] = field(default_factory=dict)
+
+    def add(self, diagnostic: Diagnostic, place: Callable[[], str]) -> None:
+        is_vague = diagnostic.code in (POINT_FAILED, UNCLASSIFIED)
+        kind = replace(diagnostic, text=_NUMBER.sub("#", diagnostic.text) if is_vague else "")
         self.counts[kind] += 1
         if kind not in self._firsts:
-            self._firsts[kind] = (message, place())
+            self._firsts[kind] = (diagnostic.text, place())
 
-    def forget(self, message: str) -> None:
-        del self.counts[_NUMBER.sub("#", message)]
-
-    def summary(self, total: int, lead: str) -> list[str]:
+    def summary(self, total: int, lead: str) -> list[Diagnostic]:
         """`lead` goes before the count of points, as in "No answer at"."""
-        lines = []
+        notes = []
         for kind, count in self.counts.most_common(_MOST_KINDS):
-            message, place = self._firsts[kind]
+            text, place = self._firsts[kind]
             which = f" ({'the first: ' if count > 1 else ''}{place})" if place else ""
-            lines.append(f"{lead} {count:,} of {total:,} points{which}: {message}")
+            share = f"{count:,} of {counted(total, 'point')}"
+            notes.append(replace(kind, text=f"{lead} {share}{which}: {text}"))
         if (others := len(self.counts) - _MOST_KINDS) > 0:
-            lines.append(f"{others:,} more kinds of message are in the table of points.")
-        return lines
+            text = f"The table of points has {counted(others, 'more kind')} of message."
+            notes.append(Diagnostic("more_messages", text))
+        return notes

@@ -153,7 +153,9 @@ def _fixation(
 
 
 def _row(outcome: Outcome) -> Row:
-    row = vars(outcome) | {"warnings": outcome.warnings}
+    """`codes` has the code and the parameter of each of the `warnings`. It is no column."""
+    codes = tuple((each.code, each.parameter) for each in outcome.diagnostics)
+    row = vars(outcome) | {"warnings": outcome.warnings, "codes": codes}
     del row["diagnostics"]
     return row
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from cryptfate.moran.diagnostics import without
 from cryptfate.moran.theory.analytic import APPROXIMATE_FORMULA
 from cryptfate.plots.facets import Facet
 from cryptfate.plots.fit_study import mark_fits
@@ -27,18 +28,16 @@ def sum_up(
     collected = collect(name, scenario.grids, journal, folder / table_file(name))
     finding, details = findings(name, collected)
     drawing, caption, marks = figure_of(scenario, name, collected.surfaces, fit)
+    warnings = tuple(collected.warnings.summary(collected.rows, "At"))
     if marks:
         finding, details = [], finding + details  # the curves are there to show the fit
         if any(each["method"] == "analytic" for each in marks["fits"]):
-            collected.warnings.forget(APPROXIMATE_FORMULA.text)  # the fit has said so
+            warnings = without(warnings, APPROXIMATE_FORMULA.code)  # the fit has said so
     section = Section(
         name=name,
         finding=tuple(finding),
         details=tuple(details),
-        warnings=(
-            *collected.errors.summary(collected.rows, "No answer at"),
-            *collected.warnings.summary(collected.rows, "At"),
-        ),
+        diagnostics=(*collected.errors.summary(collected.rows, "No answer at"), *warnings),
         tables=(name,),
         figures={name: caption},
         points=collected.rows,

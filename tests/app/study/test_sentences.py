@@ -1,5 +1,6 @@
 """What a study says stays true when points fail, and when a fit is not to be trusted."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -60,9 +61,22 @@ def test_failed_points_are_not_spoken_for(section, limit, monkeypatch):
         monkeypatch.setattr(points, name, failing(getattr(points, name)))
     told = said(sweep={"eta_mut": [0.1, 0.2]}, **{section: {}})
     if limit:
-        assert "1 of 2 points" in told or "1 points with an answer" in told
+        assert ("Of 1 point with an answer" if section == "phase" else "1 of 2 points") in told
     else:
         assert told.startswith("No point has an answer.")
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [
+        {"phase": {}},
+        {"fixation": {"methods": ["exact", "simulate"], "runs": 5}},  # too few, so it warns
+    ],
+)
+def test_one_point_is_not_called_points(asked):
+    told = " ".join(str(cryptfate.run(asked | {"seed": 1}, out="out")).split())
+    assert re.search(r"\b1 point\b", told)
+    assert not re.search(r"\b1 (point|row|kind)s", told)
 
 
 def test_a_target_out_of_reach_is_not_called_fitted(figures):
