@@ -13,9 +13,9 @@ from cryptfate.moran.simulation.sampling import choose_workers
 from cryptfate.study.scenario.grid import Grid
 from cryptfate.study.scenario.loading import load_scenario
 from cryptfate.study.section import Drawing, Section
-from cryptfate.study.storage import folder as layout
+from cryptfate.study.storage import layout
+from cryptfate.study.storage.tables import Row
 from cryptfate.study.sweep.collect import KEPT, gather
-from cryptfate.study.sweep.points import Row
 from cryptfate.study.sweep.section import figure_of
 from cryptfate.study.verbs import ask
 

@@ -14,7 +14,7 @@ from cryptfate.display import Block, as_html
 from cryptfate.study.scenario.loading import EMBEDDED
 from cryptfate.study.scenario.text import as_toml
 from cryptfate.study.section import HEADINGS, Section, captions_of
-from cryptfate.study.storage.folder import figure_files, table_file
+from cryptfate.study.storage.layout import figure_files, table_file
 
 FIGURE_DPI = 200
 _LEFT_OUT = (EMBEDDED, "title", "description")

@@ -15,7 +15,7 @@ from cryptfate.results.base import Result, Size, announce
 from cryptfate.study.report import paragraphs
 from cryptfate.study.scenario.loading import ScenarioSource, load_scenario
 from cryptfate.study.section import Drawing, Section, captions_of
-from cryptfate.study.storage import folder as layout
+from cryptfate.study.storage import layout
 from cryptfate.study.storage.tables import read_table
 
 if TYPE_CHECKING:

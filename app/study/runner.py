@@ -12,12 +12,12 @@ from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.simulation.sampling import choose_seed
 from cryptfate.plots.canvas import save
 from cryptfate.results.base import jsonable
+from cryptfate.study.limits import check_answerable
 from cryptfate.study.report import FIGURE_DPI, render_report
-from cryptfate.study.scenario.limits import check_answerable
 from cryptfate.study.scenario.loading import Scenario
 from cryptfate.study.scenario.schema import SINGLE_SECTIONS, SWEPT_SECTIONS
 from cryptfate.study.section import HEADINGS, Draft, Drawing, Section
-from cryptfate.study.storage import folder as layout
+from cryptfate.study.storage import layout
 from cryptfate.study.storage.integrity import checksums, kept_aside
 from cryptfate.study.storage.journal import Journal, open_journal
 from cryptfate.study.storage.tables import write_frame, write_table

@@ -27,7 +27,7 @@ from cryptfate.study.scenario import schema
 from cryptfate.study.scenario.fit_sections import FILE_KEYS
 from cryptfate.study.scenario.loading import OWN_VALUES, load_scenario, split_sheet
 from cryptfate.study.scenario.text import as_toml
-from cryptfate.study.storage import folder as layout
+from cryptfate.study.storage import layout
 from cryptfate.study.verbs import Answered
 
 _LONGEST_NAMES = 40

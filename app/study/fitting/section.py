@@ -29,7 +29,7 @@ from cryptfate.study.scenario.loading import Scenario
 from cryptfate.study.scenario.values import Timed, spread
 from cryptfate.study.section import Draft, Section, posterior_of
 from cryptfate.study.sweep.points import point_seed, runs_for
-from cryptfate.study.workers.background import begun
+from cryptfate.study.workers.background import start_in_background
 
 _OWN_KEYS = ("methods", "structures", "check", "sensitivity", "runs")
 _IN_DAYS = ("replacement_rate", "during")
@@ -122,7 +122,9 @@ def fit_models(
             models.append(model := Fitted(found))
             for checker in asked.check:
                 check = question.asking(checker, structure, model.values, method)
-                checks.append((model, checker, begun(check) if checker == "agents" else check))
+                checks.append(
+                    (model, checker, start_in_background(check) if checker == "agents" else check)
+                )
         if not models:
             raise next(iter(refusals.values()))
         main = next((model for model in models if model.fit.method == "exact"), models[0])

@@ -1,7 +1,7 @@
 """The finished work of a study under way. SQLite makes each save whole or absent after a kill.
 
-SQLite does not notice a changed byte, and cannot read past a damaged page. So each record is
-sealed, and a damaged journal is made anew from the records whose seals hold.
+SQLite does not notice a changed byte, and cannot read past a damaged page. So each record has
+a checksum, and a damaged journal is made anew from the records that are intact.
 """
 
 import json
@@ -15,8 +15,8 @@ from cryptfate.api.provenance import check_version
 from cryptfate.moran.errors import InputError
 from cryptfate.saving import replacing
 from cryptfate.study.scenario.grid import located
-from cryptfate.study.storage.checksums import is_sound, sealed, sound_parts, unsealed
-from cryptfate.study.sweep.points import Row
+from cryptfate.study.storage.records import as_record, intact_records, is_intact, text_of
+from cryptfate.study.storage.tables import Row
 
 FORMAT_VERSION = 1
 _APPLICATION = int.from_bytes(b"crpt")  # tells a journal from any other database
@@ -66,7 +66,7 @@ class Journal:
 
     def save(self, grid: int, first: int, points: Sequence[list[Row]]) -> None:
         records = (
-            (grid, index, _has_failed(rows), sealed(f"{grid}.{index}", _as_text(rows)))
+            (grid, index, _has_failed(rows), as_record(f"{grid}.{index}", _as_text(rows)))
             for index, rows in enumerate(points, first)
         )
         with self._database:
@@ -91,17 +91,17 @@ class Journal:
         """Each row with the number of its point, in order."""
         query = "SELECT point, CAST(rows AS BLOB) FROM points WHERE grid = ? ORDER BY point"
         for index, rows in self._database.execute(query, (grid,)):
-            for row in json.loads(unsealed(rows)):
+            for row in json.loads(text_of(rows)):
                 yield index, row
 
     def save_section(self, name: str, content: dict[str, Any]) -> None:
-        record = name, sealed(name, json.dumps(content))
+        record = name, as_record(name, json.dumps(content))
         with self._database:
             self._database.execute("REPLACE INTO sections VALUES (?, ?)", record)
 
     def sections(self) -> dict[str, dict[str, Any]]:
         saved = self._database.execute(_RECORDS[1])
-        return {name: json.loads(unsealed(content)) for name, content, _ in saved}
+        return {name: json.loads(text_of(content)) for name, content, _ in saved}
 
 
 class _DamageError(Exception):
@@ -124,7 +124,7 @@ def open_journal(path: Path, is_ours: bool = False) -> Iterator[Journal]:
             _repair(path, log)
             database, was_damaged = _open(path), True
         with closing(database):
-            _restore(database, sound_parts(log))
+            _restore(database, intact_records(log))
             del log
             yield Journal(database, was_damaged)
     except sqlite3.DatabaseError as error:
@@ -182,7 +182,7 @@ def _is_as_saved(key: object, saved: object, failed: object) -> bool:
     if not (isinstance(key, str) and isinstance(saved, bytes)):
         return False
     if saved.endswith(b"#"):
-        return is_sound(key, saved) and (failed != 0 or b'"error": ' not in saved)
+        return is_intact(key, saved) and (failed != 0 or b'"error": ' not in saved)
     try:
         return isinstance(json.loads(saved), list | dict)
     except ValueError:
@@ -195,8 +195,8 @@ def _repair(path: Path, log: bytes) -> None:
         with closing(sqlite3.connect(partial)) as database:
             database.execute("PRAGMA locking_mode = EXCLUSIVE")
             database.executescript(_SETUP)
-            for found in (sound_parts(_bytes_of(path)), sound_parts(log), _reachable(path)):
-                _restore(database, found)
+            for records in (intact_records(_bytes_of(path)), intact_records(log), _reachable(path)):
+                _restore(database, records)
         _log_of(path).unlink(missing_ok=True)
 
 
@@ -208,17 +208,17 @@ def _reachable(path: Path) -> Iterator[tuple[str, str]]:
                 database.execute("PRAGMA locking_mode = EXCLUSIVE")
                 database.execute("PRAGMA writable_schema = ON")  # lets it open a cut file
                 for _, saved, _ in database.execute(query):
-                    yield from sound_parts(saved or b"")
+                    yield from intact_records(saved or b"")
 
 
 def _restore(database: sqlite3.Connection, records: Iterable[tuple[str, str]]) -> None:
     with database:
         for key, text in records:
             if "." not in key:
-                values: tuple[Any, ...] = key, sealed(key, text)
+                values: tuple[Any, ...] = key, as_record(key, text)
                 database.execute("INSERT OR IGNORE INTO sections VALUES (?, ?)", values)
             elif not _has_failed(json.loads(text)):
-                values = *map(int, key.split(".")), sealed(key, text)
+                values = *map(int, key.split(".")), as_record(key, text)
                 database.execute("INSERT OR IGNORE INTO points VALUES (?, ?, 0, ?)", values)
 
 

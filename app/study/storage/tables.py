@@ -13,11 +13,13 @@ from cryptfate.spelling import readable
 if TYPE_CHECKING:
     import pandas as pd
 
+Row = dict[str, Any]
+
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _TEXT_COLUMNS = ("panel", "series", "condition", "start", "during", "warnings", "error")
 
 
-def write_table(path: Path, columns: Sequence[str], rows: Iterable[dict[str, Any]]) -> None:
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
     with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_cell, columns))

@@ -18,9 +18,9 @@ from cryptfate.moran.theory.phases import PHASES
 from cryptfate.study.scenario.grid import Grid
 from cryptfate.study.section import UNCLASSIFIED
 from cryptfate.study.storage.journal import Journal
-from cryptfate.study.storage.tables import write_table
+from cryptfate.study.storage.tables import Row, write_table
 from cryptfate.study.sweep.notes import POINT_FAILED, Notes
-from cryptfate.study.sweep.points import ANSWERS, BELT_ANSWERS, QUESTIONS, Row
+from cryptfate.study.sweep.points import ANSWERS, BELT_ANSWERS, QUESTIONS
 
 ROWS_KEPT = 250
 KEPT = ("fixation_probability", "standard_error", "low", "high", *DAY_FIELDS)

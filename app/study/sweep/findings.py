@@ -22,8 +22,9 @@ from cryptfate.moran.parameters import ALL_NAMES
 from cryptfate.moran.process import METHODS, SAMPLED_METHODS, STRUCTURES
 from cryptfate.moran.theory.phases import PHASES
 from cryptfate.study.scenario.grid import Grid
+from cryptfate.study.storage.tables import Row
 from cryptfate.study.sweep.collect import Collected, Surface
-from cryptfate.study.sweep.points import QUESTIONS, Row
+from cryptfate.study.sweep.points import QUESTIONS
 
 ENGINE_NAMES = {
     "exact": "the exact chain",

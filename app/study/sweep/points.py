@@ -4,7 +4,7 @@ import hashlib
 import time
 from dataclasses import dataclass, fields
 from importlib import metadata
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from cryptfate.crypt.belt.neutral import effective_stem_cells, matching_eta
 from cryptfate.crypt.engines import solve
@@ -16,6 +16,7 @@ from cryptfate.moran.runtime.progress import quiet
 from cryptfate.moran.simulation.sampling import Sampling
 from cryptfate.study.scenario import schema
 from cryptfate.study.scenario.grid import Grid
+from cryptfate.study.storage.tables import Row
 
 # A chunk that outlasts this is handed back unfinished, so that little is lost in a kill.
 CHUNK_SECONDS = 0.5
@@ -36,8 +37,6 @@ ANSWERS = {
     "phase_boundary": ("boundary", "value"),
 }
 BELT_ANSWERS = ("effective_stem_cells", "matching_eta")
-
-Row = dict[str, Any]
 
 
 @dataclass(frozen=True)

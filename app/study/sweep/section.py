@@ -14,8 +14,8 @@ from cryptfate.plots.fit_study import mark_fits
 from cryptfate.plots.sweep import plot_sweep
 from cryptfate.study.scenario.loading import Scenario
 from cryptfate.study.section import Draft, Drawing, Section
-from cryptfate.study.storage.folder import table_file
 from cryptfate.study.storage.journal import Journal
+from cryptfate.study.storage.layout import table_file
 from cryptfate.study.sweep.collect import Surface, collect
 from cryptfate.study.sweep.facets import MOST_FACETS, facets_of
 from cryptfate.study.sweep.findings import findings

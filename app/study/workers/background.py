@@ -41,7 +41,7 @@ def background_worker(scenario: Scenario, workers: int) -> Iterator[None]:
         yield
 
 
-def begun(task: Callable[[], Value]) -> Callable[[], Value]:
+def start_in_background(task: Callable[[], Value]) -> Callable[[], Value]:
     """A function that gives the result of `task`, which any background worker has begun."""
     future = _submit(task)
     return lambda: future.result() if future and not future.exception() else task()
