@@ -7,12 +7,19 @@ from numbers import Real
 from typing import TYPE_CHECKING
 
 from cryptfate.calibration.protocol import ForwardModel, ModelSettings
-from cryptfate.crypt.engines import fixation_chance, sampled_survival, solve, survival
-from cryptfate.crypt.structures import BELT, structure_of
+from cryptfate.crypt.engines import (
+    fixation_chance,
+    quick_survival,
+    sampled_survival,
+    solve,
+    survival,
+    survival_caveats,
+)
+from cryptfate.crypt.structures import BELT, PARAMETER_DEFAULTS, make_process, structure_of
 from cryptfate.moran.errors import CryptfateWarning, InputError
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.outcome import Outcome
-from cryptfate.moran.parameters import CHANCES, BeltParameters, Parameters
+from cryptfate.moran.parameters import CHANCES, Parameters
 from cryptfate.moran.process import (
     SAMPLED_METHODS,
     Method,
@@ -104,7 +111,7 @@ def _in_signature(model: "type[CryptModel]") -> dict[str, tuple[float, float, fl
 
     settings = inspect.signature(CryptModel.__init__).parameters
     usual = {name: each.default for name, each in settings.items()} | {"seed": None}
-    usual |= BeltParameters().to_dict() | Parameters().to_dict()
+    usual |= PARAMETER_DEFAULTS
     found = {}
     for kind in reversed(model.__mro__[: model.__mro__.index(CryptModel)]):
         own = vars(kind).get("__init__")
@@ -132,30 +139,13 @@ class BeltModel(Engine):
     def survival(
         self, values: Mapping[str, float], settings: ModelSettings, days: Sequence[float]
     ) -> Floats:
-        from cryptfate.crypt.belt.lineages import interpolated_survival
-
-        if not self._is_interpolated(values, settings):
-            return super().survival(values, settings, days)
-        process = _process(values, settings)
-        return interpolated_survival(process, settings.start, days, settings.workers)
+        self._check_structure(settings)
+        return quick_survival(_process(values, settings), settings.start, days, settings.workers)
 
     def caveat(self, values: Mapping[str, float], settings: ModelSettings) -> str | None:
-        from cryptfate.crypt.belt.lineages import interpolation_error
-
-        if not self._is_interpolated(values, settings):
-            return None
-        error = interpolation_error(_process(values, settings))
-        return (
-            "Survival to a day has no closed form on a belt of this size. It was interpolated from "
-            f"simulated crypts, with a standard error of up to {error:.1g} in each chance, which "
-            "the intervals leave out."
-        )
-
-    def _is_interpolated(self, values: Mapping[str, float], settings: ModelSettings) -> bool:
-        from cryptfate.crypt.belt.lineages import is_interpolated
-
         self._check_structure(settings)
-        return is_interpolated(_process(values, settings), settings.start)
+        caveats = survival_caveats(_process(values, settings), settings.start)
+        return " ".join(each.text for each in caveats) or None
 
     def _check_structure(self, settings: ModelSettings) -> None:
         if settings.structure != BELT.name:
@@ -168,7 +158,7 @@ def _process(values: Mapping[str, float], settings: ModelSettings) -> Process:
     unset = {name for name in CHANCES if values.get(name) == getattr(Parameters, name)}
     given = {name: values[name] for name in values if name in used or name not in unset}
     rule = settings.structure, settings.update
-    return Process.of(given, *rule, settings.replacement_rate, settings.during)
+    return make_process(given, *rule, settings.replacement_rate, settings.during)
 
 
 def _sampling(settings: ModelSettings) -> Sampling:

@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
 
-from cryptfate.crypt.belt.neutral import matching_crypt
 from cryptfate.crypt.engines import exact_fits, is_solvable, solve
-from cryptfate.crypt.structures import COMPLETE, WELL_MIXED
+from cryptfate.crypt.structures import COMPLETE, WELL_MIXED, structure_of
 from cryptfate.moran.days import with_lifespan_warning
 from cryptfate.moran.diagnostics import (
     without,
@@ -17,7 +16,7 @@ from cryptfate.moran.diagnostics import (
 from cryptfate.moran.errors import SolverError
 from cryptfate.moran.injury import Injury
 from cryptfate.moran.outcome import TIMES_PAST_LIMIT, Outcome
-from cryptfate.moran.parameters import CHANCES, DIVISION_RATES, BeltParameters
+from cryptfate.moran.parameters import CHANCES, DIVISION_RATES
 from cryptfate.moran.process import MORAN_STRUCTURES, Method, Process, Start, Structure, start_row
 from cryptfate.moran.runtime.progress import followed_by
 from cryptfate.moran.simulation.sampling import Sampling
@@ -52,8 +51,8 @@ class Difference:
 
 
 def well_mixed_twin(process: Process) -> Process:
-    """The same crypt without places. A belt has no u or η, and gets those that match it."""
-    if process.structure in MORAN_STRUCTURES:
+    """The same crypt without places. A structure without u or η gets those that match it."""
+    if (matching_crypt := structure_of(process.structure).matching_parameters) is None:
         return replace(process, structure=WELL_MIXED.name)
     twin = matching_crypt(process.parameters)
 
@@ -67,15 +66,14 @@ def well_mixed_twin(process: Process) -> Process:
 
 
 def twin_start(process: Process, start: Start) -> Start:
-    """In the well-mixed twin, a row of a belt is its compartment."""
-    row, crypt = start_row(start), process.parameters
-    if row is None or not isinstance(crypt, BeltParameters):
+    """In the well-mixed twin, a row is its compartment."""
+    if (row := start_row(start)) is None:
         return start
-    return "sc" if row < crypt.stem_rows else "dc"
+    return "sc" if row < process.parameters.stem_rows else "dc"
 
 
 def times_compare(process: Process) -> bool:
-    """A belt's steps include its swaps, so only its days compare with those of its twin."""
+    """A step is another thing outside the Moran process, so there only days compare."""
     return process.structure in MORAN_STRUCTURES or process.replacement_rate is not None
 
 

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.days import with_lifespan_warning
+from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.exact.chain import Chain, Floats, Mix
 from cryptfate.moran.outcome import Outcome
-from cryptfate.moran.process import Method, Process, Start
+from cryptfate.moran.process import Method, Process, Start, row_start
 from cryptfate.moran.simulation.batches import Recorder, run_batches
 from cryptfate.moran.simulation.sampling import Sampling
 from cryptfate.moran.theory.analytic import solve_analytic
@@ -40,6 +41,18 @@ def solve(
         assert sampling is not None
         outcomes = [_simulate(process, start, method, sampling, agents) for start in starts]
     return [with_lifespan_warning(each, process.parameters.cells) for each in outcomes]
+
+
+def solve_by_row(
+    process: Process, start: Start, method: Method, sampling: Sampling
+) -> tuple[Outcome, list[Any]]:
+    """The outcome, and by the exact method the fixation probability of a mutant in each row."""
+    is_solved = method == "exact" and exact_fits(process)
+    rows = map(row_start, range(process.parameters.rows if is_solved else 0))
+    outcome, *by_row = solve(process, [start, *rows], method, sampling)
+    if method == "exact" and not is_solved and (fates := structure_of(process.structure).row_fates):
+        return outcome, fates.closed_form(process).tolist()
+    return outcome, [each.fixation_probability for each in by_row]
 
 
 def recorder(
@@ -96,6 +109,25 @@ def survival(process: Process, start: Start, days: Sequence[float]) -> Floats:
     return np.minimum(distribution(process, start, days)[1][:, 1:].sum(axis=1), 1.0)
 
 
+def is_tabulated(process: Process, start: Start) -> bool:
+    """Whether `quick_survival` interpolates. It then takes seconds near each new value at first."""
+    table = structure_of(process.structure).survival_table
+    return table is not None and table.serves(process, start)
+
+
+def quick_survival(process: Process, start: Start, days: Sequence[float], workers: int) -> Floats:
+    """`survival`, or the structure's smooth estimate of it. Pass `survival_caveats` on with it."""
+    table = structure_of(process.structure).survival_table
+    if table and table.serves(process, start):
+        return table.survival(process, start, days, workers)
+    return survival(process, start, days)
+
+
+def survival_caveats(process: Process, start: Start) -> tuple[Diagnostic, ...]:
+    table = structure_of(process.structure).survival_table
+    return (table.caveat(process),) if table and table.serves(process, start) else ()
+
+
 def sampled_survival(
     process: Process,
     start: Start,
@@ -125,7 +157,7 @@ def fixation_chance(process: Process, start: Start) -> float:
     elif structure.chance:
         return structure.chance(structure.chain(healthy), start)
     else:
-        (outcome,) = structure.solve(healthy, [start])
+        (outcome,) = structure.solve_chain(structure.chain(healthy), [start])
     assert outcome.fixation_probability is not None
     return outcome.fixation_probability
 
@@ -145,7 +177,7 @@ def _solve_exactly(process: Process, starts: Sequence[Start]) -> list[Outcome]:
     if not exact_fits(process) and (closed := structure.closed_form(process, starts)):
         return closed
     if process.replacement_rate is None:
-        return structure.solve(process, starts)
+        return structure.solve_chain(structure.chain(process), starts)
     from cryptfate.moran.exact.days import solve_in_days
 
     return solve_in_days(process, starts, structure.chain, structure.solve_chain)

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Process, Start, Structure, start_row
 from cryptfate.moran.rule import COMPARTMENTS, DC, SC, mixed_placement, offspring_rates
+
+TWO_RINGS = "two-ring"
 
 
 def compartments(n_sc: int, n_dc: int) -> NDArray[np.int64]:
@@ -25,18 +26,13 @@ def compartments(n_sc: int, n_dc: int) -> NDArray[np.int64]:
 @lru_cache(maxsize=4)  # a fit asks for it at every evaluation; copy it before changing it
 def placement_matrix(n_sc: int, n_dc: int, structure: Structure) -> sparse.csr_array:
     """K[i, j]: the chance of place j, for an offspring of place i that goes to j's compartment."""
-    blocks = structure_of(structure).placement
-    assert blocks is not None
-    return sparse.block_array(blocks(n_sc, n_dc, structure), format="csr")
-
-
-def mixed_blocks(n_sc: int, n_dc: int, structure: Structure) -> list[list[sparse.csr_array]]:
-    return [[_mixed(structure, (n_sc, n_dc), s, t) for t in COMPARTMENTS] for s in COMPARTMENTS]
-
-
-def ring_blocks(n_sc: int, n_dc: int, structure: Structure) -> list[list[sparse.csr_array]]:
-    shared = _shared_arcs(n_sc, n_dc)
-    return [[_ring(n_sc), shared / n_dc], [shared.T / n_sc, _ring(n_dc)]]
+    if structure == TWO_RINGS:
+        shared = _shared_arcs(n_sc, n_dc)
+        blocks = [[_ring(n_sc), shared / n_dc], [shared.T / n_sc, _ring(n_dc)]]
+    else:
+        sizes = n_sc, n_dc
+        blocks = [[_mixed(structure, sizes, s, t) for t in COMPARTMENTS] for s in COMPARTMENTS]
+    return sparse.block_array(blocks, format="csr")
 
 
 def ring_states(n_sc: int, n_dc: int) -> float:
@@ -59,7 +55,7 @@ def start_places(start: Start, parameters: Parameters) -> tuple[NDArray[np.int64
     places = np.arange(parameters.cells)
     stem, differentiated = places[: parameters.n_sc], places[parameters.n_sc :]
     if (row := start_row(start)) is not None:
-        return places.reshape(-1, int(parameters.value("columns")))[row], True
+        return places.reshape(parameters.rows, -1)[row], True
     if isinstance(start, str):
         return {"sc": stem, "dc": differentiated, "random": places}[start], True
     return np.concatenate([stem[: start[0]], differentiated[: start[1]]]), False

@@ -15,12 +15,10 @@ from cryptfate.moran.diagnostics import (
     has_code,
 )
 from cryptfate.moran.outcome import SLOW_CODES, Outcome, with_diagnostic
-from cryptfate.moran.process import MORAN_STRUCTURES, Process
+from cryptfate.moran.process import Process
 from cryptfate.moran.rule import (
     MUTANT,
-    SC,
     WILD_TYPE,
-    offspring_rate,
     step_weight,
     swap_rate,
 )
@@ -41,13 +39,11 @@ def pace(process: Process) -> float:
     assert process.replacement_rate is not None
     if process.update == "death-birth":
         return process.replacement_rate
-    if process.structure not in MORAN_STRUCTURES:  # on a belt, half of the copies go sideways
-        return 2 * process.replacement_rate / process.parameters.r_wt
-    return process.replacement_rate / offspring_rate(process.parameters, WILD_TYPE, SC, SC)
+    return process.replacement_rate / process.parameters.renewal_rate
 
 
 def step_weights(process: Process, sc: Any, dc: Any) -> Any:
-    """`step_weight` with `sc` mutant SCs and `dc` mutant DCs. On a belt a swap is a step too."""
+    """`step_weight` with `sc` mutant SCs and `dc` mutant DCs. A swap is a step too."""
     p = process.parameters
     total = p.r_mut * sc + p.r_wt * (p.n_sc - sc)
     total += p.value("r_dc_mut") * dc + p.value("r_dc_wt") * (p.n_dc - dc)

@@ -1,6 +1,5 @@
 """The model's parameters, validated."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, NamedTuple, Self, TypedDict
@@ -17,10 +16,10 @@ SIZES = ("n_sc", "n_dc")
 DIVISION_RATES = ("r_wt", "r_mut", "r_dc_wt", "r_dc_mut")
 CHANCES = ("u_wt", "u_mut", "eta_wt", "eta_mut")
 PARAMETER_NAMES = SIZES + DIVISION_RATES + CHANCES
-# The conveyor belt has these in place of the chances.
+# A structure whose cells lie in rows has these in place of the chances.
 SWAP_RATES = ("swap_wt", "swap_mut")
-BELT_NAMES = ("columns", *SWAP_RATES)
-ALL_NAMES = PARAMETER_NAMES + BELT_NAMES
+ROW_NAMES = ("columns", *SWAP_RATES)
+ALL_NAMES = PARAMETER_NAMES + ROW_NAMES
 WHOLE_NUMBERS = (*SIZES, "columns")
 
 
@@ -40,9 +39,9 @@ DESCRIPTIONS = {
     "u_mut": Description("u₂", "mutant differentiation chance"),
     "eta_wt": Description("η₁", "wild-type dedifferentiation chance"),
     "eta_mut": Description("η₂", "mutant dedifferentiation chance"),
-    "columns": Description("C", "cells in each row of a belt"),
-    "swap_wt": Description("s₁", "swap rate of a wild-type cell on a belt"),
-    "swap_mut": Description("s₂", "swap rate of a mutant cell on a belt"),
+    "columns": Description("C", "cells in each row"),
+    "swap_wt": Description("s₁", "swap rate of a wild-type cell"),
+    "swap_mut": Description("s₂", "swap rate of a mutant cell"),
 }
 
 
@@ -78,6 +77,10 @@ class Parameters:
     through `replace`.
     """
 
+    # The structures and the update orders that these parameters describe.
+    structures: ClassVar[tuple[str, ...]] = ("well-mixed", "complete", "two-ring")
+    updates: ClassVar[tuple[str, ...]] = ("birth-death", "death-birth")
+
     n_sc: int = 10
     n_dc: int = 10
     r_wt: float = 1.0
@@ -103,9 +106,15 @@ class Parameters:
         """Like the constructor, but an unknown name is an `InputError` that offers the nearest."""
         names = cls.names()
         for name in values:
+            if name not in ALL_NAMES:
+                raise InputError(_about_unknown(name, names))
             if name not in names:
-                raise InputError(_misplaced(name, names))
+                raise InputError(cls._about_unused(name))
         return cls(**values)
+
+    @classmethod
+    def _about_unused(cls, name: str) -> str:
+        return f"{name} needs a structure with rows, and nothing here would use it; leave it out."
 
     def to_dict(self) -> dict[str, Any]:
         """The values as given, so that a DC rate that follows its SC rate is None."""
@@ -124,59 +133,29 @@ class Parameters:
         """The number of cells, which is also the number of steps in a generation."""
         return self.n_sc + self.n_dc
 
-
-@dataclass(frozen=True, kw_only=True)
-class BeltParameters(Parameters):
-    """Those of the conveyor belt, whose lowest `n_sc` cells are SCs, in rows of `columns`.
-
-    `swap` is the rate at which a cell starts a swap. Cells change compartment only by moving, so
-    there is no `u` or `eta`.
-    """
-
-    # As class variables they are no longer fields, and so can be neither given nor reported.
-    u_wt: ClassVar[float] = math.nan  # type: ignore[misc]
-    u_mut: ClassVar[float] = math.nan  # type: ignore[misc]
-    eta_wt: ClassVar[float] = math.nan  # type: ignore[misc]
-    eta_mut: ClassVar[float] = math.nan  # type: ignore[misc]
-    columns: int = 5
-    swap_wt: float = 0.0
-    swap_mut: float = 0.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in SIZES:
-            if (size := getattr(self, name)) % self.columns:
-                raise InputError(
-                    f"{name} = {size} does not fill whole rows of columns = {self.columns}; give a "
-                    f"multiple of {self.columns}, or other columns."
-                )
-
     @property
     def rows(self) -> int:
-        return self.cells // self.columns
+        """The number of rows, or 0 in a structure whose cells do not lie in rows."""
+        return 0
 
     @property
     def stem_rows(self) -> int:
-        return self.n_sc // self.columns
+        """How many of the `rows`, from the base up, are of SCs."""
+        return self.rows * self.n_sc // self.cells
+
+    @property
+    def renewal_rate(self) -> float:
+        """The rate at which a wild-type SC's offspring replaces an SC, in the units of `r_wt`."""
+        return self.r_wt * (1 - self.u_wt)
 
 
-def _misplaced(name: str, valid: tuple[str, ...]) -> str:
-    if name in BELT_NAMES:
-        return (
-            f"{name} belongs to the conveyor belt, and nothing here would use it; leave it out, or "
-            "give structure 'belt'."
-        )
-    if name in CHANCES:
-        return (
-            f"{name} has no meaning on a belt, whose cells change compartment by moving; leave it "
-            "out. Cells return to the stem rows by swap_wt and swap_mut."
-        )
+def _about_unknown(name: str, valid: tuple[str, ...]) -> str:
     return f"Unknown parameter {name!r}. {suggest(str(name), valid)}"
 
 
 def check_parameter_name(name: str) -> str:
     if name not in ALL_NAMES:
-        raise InputError(_misplaced(name, ALL_NAMES))
+        raise InputError(_about_unknown(name, ALL_NAMES))
     return name
 
 

@@ -1,25 +1,23 @@
 """What is asked: the process, where the mutant starts, and by which method to answer."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, NewType, Self, get_args
+from typing import Any, Literal, NewType, get_args
 
-from cryptfate.moran.checks import check_choice, check_number, check_whole, read_rate
+from cryptfate.moran.checks import check_choice, check_number, check_whole, read_rate, suggest
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.injury import During, Injury, check_during
-from cryptfate.moran.parameters import BeltParameters, Parameters
+from cryptfate.moran.injury import Injury
+from cryptfate.moran.parameters import Parameters
 
-Structure = Literal["well-mixed", "complete", "two-ring", "belt"]
+Structure = str  # a name; `crypt.structures` describes each
 Update = Literal["birth-death", "death-birth"]
 Method = Literal["exact", "analytic", "simulate", "agents"]
 NamedStart = Literal["sc", "dc", "random"]
-RowStart = NewType("RowStart", str)  # "row:K", on a belt
+RowStart = NewType("RowStart", str)  # "row:K", where the cells lie in rows
 Start = NamedStart | RowStart | tuple[int, int]
 
-STRUCTURES: tuple[Structure, ...] = get_args(Structure)
 # Those in which an offspring replaces one cell. They share their parameters.
-MORAN_STRUCTURES: tuple[Structure, ...] = ("well-mixed", "complete", "two-ring")
+MORAN_STRUCTURES = Parameters.structures
 UPDATES: tuple[Update, ...] = get_args(Update)
 METHODS: tuple[Method, ...] = get_args(Method)
 SAMPLED_METHODS: tuple[Method, ...] = ("simulate", "agents")
@@ -42,15 +40,7 @@ class Process:
     during: tuple[Injury, ...] = ()
 
     def __post_init__(self) -> None:
-        check_choice("structure", self.structure, STRUCTURES)
-        check_choice("update", self.update, UPDATES)
-        if self.structure not in MORAN_STRUCTURES:
-            _check_belt(self)
-        elif isinstance(self.parameters, BeltParameters):
-            raise InputError(
-                f"structure = {self.structure!r} has no use for the columns and swap rates of a "
-                "belt; give structure 'belt'."
-            )
+        _check_rule(self.parameters, self.structure, self.update)
         for injury in self.during:
             try:
                 injury.apply(self.parameters)
@@ -63,25 +53,6 @@ class Process:
                 f"during = '{self.during[0]}' is in days, and so needs replacement_rate: how often "
                 "a stem cell replaces another, per day."
             )
-
-    @classmethod
-    def of(
-        cls,
-        values: Mapping[str, Any],
-        structure: Structure = "well-mixed",
-        update: Update = "birth-death",
-        replacement_rate: Any = None,
-        during: During = None,
-    ) -> Self:
-        """From a user's input. A parameter that the structure does not use is refused."""
-        parameters = parameters_class(structure).from_dict(values)
-        for name in ("r_wt", "r_mut") if isinstance(parameters, BeltParameters) else ():
-            if parameters.value(name) == 0:
-                raise InputError(
-                    f"{name} = 0 could stop the belt for good; give a rate above 0. Stem cells may "
-                    "stop dividing during an injury."
-                )
-        return cls(parameters, structure, update, replacement_rate, check_during(during))
 
     def in_steps(self) -> "Process":
         """The uninjured process, without its days."""
@@ -104,22 +75,12 @@ class Process:
         return (self.structure, self.update) == PUBLISHED
 
 
-def parameters_class(structure: object) -> type[Parameters]:
-    is_moran = check_choice("structure", structure, STRUCTURES) in MORAN_STRUCTURES
-    return Parameters if is_moran else BeltParameters
-
-
-def _check_belt(process: Process) -> None:
-    if not isinstance(process.parameters, BeltParameters):
-        raise InputError(
-            f"structure = {process.structure!r} is not available here; choose from: "
-            f"{', '.join(MORAN_STRUCTURES)}."
-        )
-    if process.update != "birth-death":
-        raise InputError(
-            f"update = {process.update!r} has no meaning on a belt, where only a division makes a "
-            "cell leave; leave it out."
-        )
+def _check_rule(parameters: Parameters, structure: Structure, update: Update) -> None:
+    if structure not in parameters.structures:
+        advice = suggest(str(structure), parameters.structures)
+        raise InputError(f"structure = {structure!r} is not available here. {advice}")
+    if check_choice("update", update, UPDATES) not in parameters.updates:
+        raise InputError(f"update = {update!r} has no meaning on a {structure}; leave it out.")
 
 
 def check_replacement_rate(name: str, value: object) -> float:
@@ -129,11 +90,11 @@ def check_replacement_rate(name: str, value: object) -> float:
 
 def _check_pace(process: Process) -> float:
     rate = check_replacement_rate("replacement_rate", process.replacement_rate)
-    r_wt, u_wt = process.parameters.r_wt, process.parameters.u_wt
-    if process.update == "birth-death" and r_wt * (1 - u_wt) == 0:
+    crypt = process.parameters
+    if process.update == "birth-death" and crypt.renewal_rate == 0:
         raise InputError(
-            f"With r_wt = {r_wt:g} and u_wt = {u_wt:g} no wild-type stem cell replaces another, so "
-            "there is no replacement_rate; give r_wt above 0 and u_wt below 1."
+            f"With r_wt = {crypt.r_wt:g} and u_wt = {crypt.u_wt:g} no wild-type stem cell replaces "
+            "another, so there is no replacement_rate; give r_wt above 0 and u_wt below 1."
         )
     return rate
 
@@ -150,7 +111,7 @@ def read_start(start: object) -> Start:
     if not isinstance(start, tuple | list) or len(start) != 2:
         raise InputError(
             f"start = {start!r} is unknown; give sc, dc, random, the numbers of mutant stem and "
-            "differentiated cells as I,J, or on a belt row:K."
+            "differentiated cells as I,J, or in a structure with rows row:K."
         )
     stem, differentiated = (check_whole("start", count) for count in start)
     return stem, differentiated
@@ -160,14 +121,14 @@ def check_start(start: object, parameters: Parameters) -> Start:
     """A start that `read_start` accepts, and that this crypt has room for."""
     start = read_start(start)
     if (row := start_row(start)) is not None:
-        if not isinstance(parameters, BeltParameters):
+        if not parameters.rows:
             raise InputError(
-                f"start = {start} needs rows, which only a belt has; give structure 'belt', or "
+                f"start = {start} needs rows, and this structure has none; give one that has, or "
                 "start from sc, dc or random."
             )
         if row >= parameters.rows:
             raise InputError(
-                f"start = {start} is above the top of the belt; give a row from 0, the base, to "
+                f"start = {start} is above the top of the crypt; give a row from 0, the base, to "
                 f"{parameters.rows - 1}."
             )
     elif isinstance(start, tuple) and (start[0] > parameters.n_sc or start[1] > parameters.n_dc):

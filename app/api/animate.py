@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 from cryptfate.api.provenance import provenance
 from cryptfate.crypt.agents.history import record_history
-from cryptfate.crypt.structures import DEFAULT_SPATIAL
+from cryptfate.crypt.structures import DEFAULT_SPATIAL, make_process
 from cryptfate.moran.checks import check_number, check_whole
 from cryptfate.moran.diagnostics import (
     Diagnostic,
@@ -14,7 +14,7 @@ from cryptfate.moran.diagnostics import (
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import During
 from cryptfate.moran.parameters import CryptValues
-from cryptfate.moran.process import Process, Start, Structure, Update, check_start, start_label
+from cryptfate.moran.process import Start, Structure, Update, check_start, start_label
 from cryptfate.moran.simulation.sampling import choose_seed
 from cryptfate.plots.crypt import spread_steps
 from cryptfate.plots.gif import draw_gif
@@ -56,7 +56,7 @@ def animate(
         overwrite: whether to replace a file that exists.
         parameters: any field of `Parameters`.
     """
-    process = Process.of(parameters, structure, update, replacement_rate, during)
+    process = make_process(parameters, structure, update, replacement_rate, during)
     start = check_start(start, process.parameters)
     inputs: dict[str, Any] = {
         "start": start_label(start),

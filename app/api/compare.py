@@ -12,14 +12,13 @@ from cryptfate.crypt.contrast import (
     times_compare,
     well_mixed_twin,
 )
-from cryptfate.crypt.structures import DEFAULT_SPATIAL, SPATIAL_STRUCTURES, WELL_MIXED
+from cryptfate.crypt.structures import DEFAULT_SPATIAL, SPATIAL_STRUCTURES, WELL_MIXED, make_process
 from cryptfate.moran.checks import check_choice
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.injury import During
 from cryptfate.moran.parameters import CryptValues
 from cryptfate.moran.process import (
     NAMED_STARTS,
-    Process,
     Start,
     Structure,
     Update,
@@ -64,7 +63,7 @@ def compare(
     The other arguments are those of `fixation`.
     """
     check_choice("structure", structure, SPATIAL_STRUCTURES)
-    process = Process.of(parameters, structure, update, replacement_rate, during)
+    process = make_process(parameters, structure, update, replacement_rate, during)
     given = None if start is None else check_start(start, process.parameters)
     starts = NAMED_STARTS if given is None else list(dict.fromkeys((given, NAMED_STARTS[-1])))
     sampling = Sampling.choose(

@@ -7,16 +7,15 @@ from typing import Any, Unpack
 
 from cryptfate.api.methods import choose_method
 from cryptfate.api.provenance import provenance, question
-from cryptfate.crypt.belt import neutral as belt_neutral
-from cryptfate.crypt.belt.rule import as_belt
-from cryptfate.crypt.engines import exact_fits, solve
+from cryptfate.crypt.engines import solve, solve_by_row
+from cryptfate.crypt.structures import make_process, structure_of
 from cryptfate.display import number
 from cryptfate.moran.diagnostics import (
     without,
 )
 from cryptfate.moran.injury import During
 from cryptfate.moran.outcome import Outcome
-from cryptfate.moran.parameters import BeltParameters, CryptValues
+from cryptfate.moran.parameters import CryptValues
 from cryptfate.moran.process import (
     SAMPLED_METHODS,
     Method,
@@ -25,13 +24,12 @@ from cryptfate.moran.process import (
     Structure,
     Update,
     check_start,
-    row_start,
 )
 from cryptfate.moran.simulation.sampling import Sampling
 from cryptfate.moran.theory.analytic import APPROXIMATE_FORMULA
 from cryptfate.results.base import announce
-from cryptfate.results.belt import BeltFixation
 from cryptfate.results.fixation import Fixation
+from cryptfate.results.rows import RowFixation
 
 _QUICK_WORK = 2e9  # a little over 200+200, which takes about a second
 
@@ -78,7 +76,7 @@ def fixation(
     """
     chosen = choose_method(method, parameters)
     engine = chosen.engine
-    process = Process.of(chosen.crypt, structure, update, replacement_rate, during)
+    process = make_process(chosen.crypt, structure, update, replacement_rate, during)
     start = check_start(start, process.parameters)
     sampling = Sampling.choose(
         engine, runs=runs, precision=precision, seed=seed, workers=workers, max_steps=max_steps
@@ -88,27 +86,21 @@ def fixation(
     record = provenance("fixation", process.parameters.to_dict() | chosen.own | asked, used)
     asked |= {"parameters": process.parameters, "provenance": record | chosen.record(method)}
     asked["own_parameters"] = chosen.own
-    if isinstance(process.parameters, BeltParameters) and chosen.agents is None:
-        return announce(BeltFixation(**_on_belt(process, start, engine, sampling), **asked))
+    if process.parameters.rows and chosen.agents is None:
+        return announce(RowFixation(**_by_row(process, start, engine, sampling), **asked))
     (outcome,) = solve(process, [start], engine, sampling, chosen.agents)
     return announce(Fixation(**vars(_with_formula_error(outcome, process, start)), **asked))
 
 
-def _on_belt(process: Process, start: Start, method: Method, sampling: Sampling) -> dict[str, Any]:
-    """The outcome, and the fate from each row. One solution serves all rows, but no run does."""
-    belt = as_belt(process.parameters)
-
-    solves_rows = method == "exact" and exact_fits(process)
-    rows = map(row_start, range(belt.rows * solves_rows))
-    outcome, *others = solve(process, [start, *rows], method, sampling)
-    by_row = [each.fixation_probability for each in others]
-    if method == "exact" and not solves_rows:
-        by_row = belt_neutral.closed_form_by_row(process).tolist()
-    return vars(outcome) | {
+def _by_row(process: Process, start: Start, method: Method, sampling: Sampling) -> dict[str, Any]:
+    structure = structure_of(process.structure)
+    assert structure.row_fates is not None
+    outcome, by_row = solve_by_row(process, start, method, sampling)
+    return {
+        **vars(outcome),
+        **structure.summarise(process.parameters),
         "fate_by_row": tuple(by_row) or None,
-        "neutral_by_row": tuple((belt_neutral.row_shares(belt) / belt.columns).tolist()),
-        "effective_stem_cells": belt_neutral.effective_stem_cells(belt),
-        "matching_eta": belt_neutral.matching_eta(belt),
+        "neutral_by_row": tuple(structure.row_fates.neutral(process.parameters).tolist()),
         "_simulate": partial(solve, process, method=method, sampling=sampling),
     }
 

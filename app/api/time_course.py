@@ -12,6 +12,7 @@ from cryptfate.api.methods import choose_method
 from cryptfate.api.provenance import provenance, question
 from cryptfate.api.times import Times, check_times
 from cryptfate.crypt.engines import exact_chain, exact_fits, recorder
+from cryptfate.crypt.structures import make_process
 from cryptfate.display import interval
 from cryptfate.moran.checks import check_whole
 from cryptfate.moran.course import (
@@ -68,7 +69,7 @@ def time_course(
     The other arguments are those of `fixation`.
     """
     chosen = choose_method("simulate" if method is None else method, parameters, _ENGINES)
-    process = Process.of(chosen.crypt, structure, update, replacement_rate, during)
+    process = make_process(chosen.crypt, structure, update, replacement_rate, during)
     crypt = process.parameters
     start = check_start(start, crypt)
     moments = _moments(process, generations, days)

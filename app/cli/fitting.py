@@ -34,7 +34,7 @@ fitted_rate_option = click.option(
     help="Of each stem cell: per day, or as 1.3/year.  [default: fitted]",
 )
 belt_options = options.combine(
-    options.belt_options, click.option("--swap", type=float, help="Swap rate of both genotypes.")
+    options.row_options, click.option("--swap", type=float, help="Swap rate of both genotypes.")
 )
 
 

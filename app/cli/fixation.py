@@ -8,13 +8,12 @@ import click
 import cryptfate
 from cryptfate.cli import options
 from cryptfate.cli.output import show
-from cryptfate.crypt.structures import DEFAULT_SPATIAL, SPATIAL_STRUCTURES
-from cryptfate.moran.process import METHODS, MORAN_STRUCTURES
+from cryptfate.crypt.structures import DEFAULT_SPATIAL, ROW_STRUCTURES, SPATIAL_STRUCTURES
+from cryptfate.moran.process import METHODS
 
 
 @click.command()
-@options.parameter_options
-@options.belt_options
+@options.crypt_options
 @options.own_option
 @options.method_option
 @options.structure_option
@@ -36,17 +35,17 @@ def fixation(as_json: bool, figure: Path | None, own: dict[str, float], **settin
       cryptfate fixation --start dc --replacement-rate 0.1 --during "2:9 eta=0.3"
       cryptfate fixation --structure belt --n-sc 20 --n-dc 80 --swap-wt 0.25 --swap-mut 0.25
     """
-    has_rows = settings["structure"] not in (None, *MORAN_STRUCTURES)
+    has_rows = settings["structure"] in ROW_STRUCTURES
     if figure is not None and not (has_rows and settings["method"] in (None, *METHODS)):
         raise click.UsageError(
-            "--figure shows the fate by row, and so needs --structure belt and a built-in method."
+            "--figure shows the fate by row, and so needs --structure "
+            f"{' or '.join(ROW_STRUCTURES)} and a built-in method."
         )
     show(options.ask(cryptfate.fixation, own, settings), as_json, figure)
 
 
 @click.command()
-@options.parameter_options
-@options.belt_options
+@options.crypt_options
 @options.choice_option("--structure", SPATIAL_STRUCTURES, "The spatial crypt.", DEFAULT_SPATIAL)
 @options.update_option
 @click.option(
@@ -98,8 +97,7 @@ def _read_times(context: click.Context, option: click.Parameter, text: str | Non
     callback=_read_times,
     help="The same in days, in place of --generations. It needs --replacement-rate.",
 )
-@options.parameter_options
-@options.belt_options
+@options.crypt_options
 @options.own_option
 @click.option(
     "--method",

@@ -12,16 +12,15 @@ from typing import Any
 import click
 
 from cryptfate.cli.figures import figure_option as figure_option
+from cryptfate.crypt.structures import PARAMETER_DEFAULTS, STRUCTURES, structures_with
 from cryptfate.moran.checks import read_number, read_rate
 from cryptfate.moran.parameters import (
-    BELT_NAMES,
     DESCRIPTIONS,
     PARAMETER_NAMES,
+    ROW_NAMES,
     WHOLE_NUMBERS,
-    BeltParameters,
-    Parameters,
 )
-from cryptfate.moran.process import METHODS, STRUCTURES, UPDATES
+from cryptfate.moran.process import METHODS, UPDATES
 from cryptfate.moran.simulation.sampling import DEFAULT_AGENT_RUNS, DEFAULT_RUNS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -97,17 +96,19 @@ def choice_option(flag: str, choices: Sequence[str], text: str, default: str = "
 
 
 def _parameter_option(name: str) -> Decorator:
-    default = getattr(BeltParameters if name in BELT_NAMES else Parameters, name)
+    default = PARAMETER_DEFAULTS[name]
     shown = f"as --{name.replace('_dc_', '-')}" if default is None else f"{default:g}"
+    only = "" if name in PARAMETER_NAMES else f" (structure {' or '.join(structures_with(name))})"
     return click.option(
         f"--{name.replace('_', '-')}",
         type=COUNT if name in WHOLE_NUMBERS else float,
-        help=f"{DESCRIPTIONS[name].meaning.capitalize()}.  [default: {shown}]",
+        help=f"{DESCRIPTIONS[name].meaning.capitalize()}{only}.  [default: {shown}]",
     )
 
 
 parameter_options = combine(*map(_parameter_option, PARAMETER_NAMES))
-belt_options = combine(*map(_parameter_option, BELT_NAMES))
+row_options = combine(*map(_parameter_option, ROW_NAMES))
+crypt_options = combine(parameter_options, row_options)
 method_option = click.option(
     "--method",
     type=OrPlugin(METHODS),

@@ -9,9 +9,8 @@ import click
 import cryptfate
 from cryptfate.cli import fitting, options
 from cryptfate.cli.output import show
-from cryptfate.crypt.structures import DEFAULT_SPATIAL
+from cryptfate.crypt.structures import DEFAULT_SPATIAL, STRUCTURES
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.process import STRUCTURES
 from cryptfate.saving import write_bytes
 
 _experiment_options = options.combine(

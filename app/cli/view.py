@@ -8,8 +8,7 @@ import click
 import cryptfate
 from cryptfate.cli import options
 from cryptfate.cli.output import show
-from cryptfate.crypt.structures import DEFAULT_SPATIAL
-from cryptfate.moran.process import STRUCTURES
+from cryptfate.crypt.structures import DEFAULT_SPATIAL, STRUCTURES
 
 
 @click.command()
@@ -38,8 +37,7 @@ def view(scenario: str | None, port: int) -> None:
 
 @click.command()
 @click.argument("path", type=click.Path(path_type=Path))
-@options.parameter_options
-@options.belt_options
+@options.crypt_options
 @options.choice_option("--structure", STRUCTURES, "Where offspring can land.", DEFAULT_SPATIAL)
 @options.update_option
 @options.start_option

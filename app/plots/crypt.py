@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cryptfate.crypt.agents.history import History
 from cryptfate.display import day_unit, parameter_line, timing_line, wrap
-from cryptfate.moran.parameters import BeltParameters, Parameters
+from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Process
 from cryptfate.moran.rule import DC, SC
 from cryptfate.plots.canvas import is_narrow
@@ -34,7 +34,7 @@ def plot_history(history: History) -> Figure:
     moments = spread_steps(history.steps, _SNAPSHOTS // 2 if is_narrow() else _SNAPSHOTS)
     length, unit = time_unit(history.process, history.times(history.steps))
     times = history.times(moments) / length
-    is_tall = isinstance(parameters, BeltParameters) and parameters.rows > 2 * parameters.columns
+    is_tall = parameters.rows**2 > 2 * parameters.cells  # over twice as many rows as columns
     figure = blank_figure(11, 9.5 if is_narrow() else 7.6 if is_tall else 6.6)
     grid = figure.add_gridspec(3, len(moments), height_ratios=(2.6 if is_tall else 1.45, 1, 1))
     for column, genotypes in enumerate(history.genotypes(moments)):
@@ -108,8 +108,8 @@ def _draw_maps(history: History, length: float, upper: Axes, lower: Axes) -> Non
     last = times[-1] * (1 + 1 / max(1, history.steps)) or 1 / parameters.cells
     steps = times.searchsorted(np.linspace(0, last, MAX_POINTS), side="right") - 1
     by_place = history.genotypes(steps).T
-    if isinstance(parameters, BeltParameters):
-        by_row = by_place.reshape(parameters.rows, parameters.columns, -1)
+    if parameters.rows:
+        by_row = by_place.reshape(parameters.rows, -1, len(steps))
         kinds = np.where(np.arange(parameters.rows) < parameters.stem_rows, SC, DC)
         maps = [
             (upper, by_row.mean(axis=1), kinds, "row, shaded by\nits share of mutants"),

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from cryptfate.crypt.agents.mechanics import Swap
 from cryptfate.crypt.geometry import compartments
-from cryptfate.moran.parameters import BeltParameters, Parameters
+from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.rule import COMPARTMENTS, GENOTYPES
 from cryptfate.plots.style import BLACK, CELL_COLOURS, CELL_NAMES, GREY
 
@@ -37,7 +37,7 @@ class CylinderDrawing:
 
     def __init__(self, axes: Axes, parameters: Parameters, *, labelled: bool = True) -> None:
         self._compartments = compartments(parameters.n_sc, parameters.n_dc)
-        if isinstance(parameters, BeltParameters):
+        if parameters.rows:
             self._centres, self._radii, nearness = _lay_flat(axes, parameters, labelled)
         else:
             self._centres, self._radii, nearness = _stand_up(axes, parameters, labelled)
@@ -103,7 +103,7 @@ def add_cell_legend(
 
     handles = [bead(CELL_NAMES[g][c], CELL_COLOURS[g][c]) for g in GENOTYPES for c in COMPARTMENTS]
     handles.append(bead("newest cell; the arrow is from its parent", "none", BLACK, 1.8))
-    if isinstance(parameters, BeltParameters):
+    if parameters.rows:
         swap = Line2D([], [], ls="", marker="$↕$", ms=size, color=BLACK, mew=0, label="swap")
         handles.append(swap)
     figure.legend(
@@ -136,10 +136,11 @@ def _stand_up(axes: Axes, parameters: Parameters, labelled: bool) -> _Layout:
     return centres, np.clip(2.2 / sizes, 0.02, _LARGEST_BEAD) * (1 + 0.12 * nearness), nearness
 
 
-def _lay_flat(axes: Axes, belt: BeltParameters, labelled: bool) -> _Layout:
+def _lay_flat(axes: Axes, belt: Parameters, labelled: bool) -> _Layout:
     """The same for a belt, whose left and right edges are one."""
-    pitch = min(_FLAT_SIZE / max(belt.rows, belt.columns), 2.4 * _LARGEST_BEAD)
-    width, height, border = pitch * belt.columns, pitch * belt.rows, pitch * belt.stem_rows
+    columns = belt.cells // belt.rows
+    pitch = min(_FLAT_SIZE / max(belt.rows, columns), 2.4 * _LARGEST_BEAD)
+    width, height, border = pitch * columns, pitch * belt.rows, pitch * belt.stem_rows
     axes.add_patch(Rectangle((0, 0), width, height, color="#F4F4F4", linewidth=0))
     axes.add_patch(Rectangle((0, 0), width, border, color="#D8D8D8", linewidth=0))
     look: Any = {"ha": "right", "rotation": 90, "color": OUTLINE, "fontsize": "small"}
@@ -148,7 +149,7 @@ def _lay_flat(axes: Axes, belt: BeltParameters, labelled: bool) -> _Layout:
     if labelled and height > _FLAT_SIZE / 2:
         axes.text(-0.04, height, "differentiated", va="top", **look)
     axes.set(xlim=(-0.25, width + 0.25), ylim=(-0.05, height + 0.05))
-    row, column = np.divmod(np.arange(belt.cells), belt.columns)
+    row, column = np.divmod(np.arange(belt.cells), columns)
     centres = pitch * (np.column_stack([column, row]) + 0.5)
     return centres, np.full(belt.cells, 0.44 * pitch), np.zeros(belt.cells)
 

@@ -10,10 +10,9 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cryptfate.crypt.structures import structure_of
+from cryptfate.crypt.structures import STRUCTURES, structure_of
 from cryptfate.moran.injury import SHARED_NAMES, Injury
 from cryptfate.moran.parameters import DESCRIPTIONS
-from cryptfate.moran.process import STRUCTURES
 from cryptfate.plots.canvas import blank_figure as blank_figure
 from cryptfate.plots.canvas import grid
 from cryptfate.spelling import readable

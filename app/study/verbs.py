@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import cryptfate
+from cryptfate.crypt.structures import make_process
 from cryptfate.moran.diagnostics import Diagnostic, from_texts
 from cryptfate.moran.errors import CryptfateWarning, SolverError
-from cryptfate.moran.process import Process, check_start
+from cryptfate.moran.process import check_start
 from cryptfate.results.base import Result, jsonable
 from cryptfate.study.scenario import schema
 from cryptfate.study.scenario.fit_sections import FILE_KEYS
@@ -133,7 +134,7 @@ def _history(scenario: Scenario, asked: schema.History, seed: int) -> Draft:
     from cryptfate.plots.crypt import plot_history
 
     rule = asked.structure, asked.update
-    process = Process.of(scenario.given_parameters(), *rule, **scenario.timing(asked))
+    process = make_process(scenario.given_parameters(), *rule, **scenario.timing(asked))
     start = check_start(asked.start, process.parameters)
     history = record_history(process, start, seed, until_fixed=True)
     section = Section(name="history", figures={"history": f"{history.origin}."})

@@ -4,16 +4,14 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from cryptfate.crypt.agents.model import check_agents_fit
-from cryptfate.crypt.structures import DEFAULT_SPATIAL, structure_of
-from cryptfate.moran.checks import read_number
-from cryptfate.moran.process import (
-    MORAN_STRUCTURES,
-    STRUCTURES,
-    UPDATES,
-    Process,
-    Start,
-    check_start,
+from cryptfate.crypt.structures import (
+    DEFAULT_SPATIAL,
+    PARAMETER_DEFAULTS,
+    make_process,
+    structure_of,
 )
+from cryptfate.moran.checks import read_number
+from cryptfate.moran.process import UPDATES, Process, Start, check_start
 from cryptfate.moran.simulation.sampling import choose_seed
 
 Settings = dict[str, str]  # each as it is typed
@@ -47,17 +45,14 @@ def opening(values: Mapping[str, Any]) -> Settings:
     """Every setting of every structure: its default, unless `values` has it as a keyword."""
     defaults: dict[str, Any] = {"structure": DEFAULT_SPATIAL, "update": UPDATES[0], "start": "sc"}
     defaults |= {"replacement_rate": None, "during": (), "seed": choose_seed(None) % 10**6}
-    for name in STRUCTURES:
-        defaults |= structure_of(name).parameters().to_dict()
+    defaults |= PARAMETER_DEFAULTS
     return {name: _typed(value) for name, value in (defaults | dict(values)).items()}
 
 
 def in_use(settings: Settings) -> tuple[str, ...]:
     """The parameters of the chosen structure, and `update` if it has a choice of them."""
-    structure: Any = settings["structure"]
-    return structure_of(structure).parameters.names() + ("update",) * (
-        structure in MORAN_STRUCTURES
-    )
+    parameters = structure_of(settings["structure"]).parameters
+    return parameters.names() + ("update",) * (len(parameters.updates) > 1)
 
 
 def read(settings: Settings) -> Question:
@@ -68,7 +63,7 @@ def read(settings: Settings) -> Question:
     values = {name: given[name] for name in in_use(settings)}
     update = values.pop("update", UPDATES[0])
     during = [text for text in settings["during"].split(";") if text.strip()]
-    process = Process.of(values, given["structure"], update, given["replacement_rate"], during)
+    process = make_process(values, given["structure"], update, given["replacement_rate"], during)
     start = check_start(settings["start"], check_agents_fit(process.parameters))
     return Question(process, start, choose_seed(given["seed"] or 0))
 

@@ -30,7 +30,7 @@ class Odds(NamedTuple):
 def compared(process: Process, start: Start) -> list[tuple[Process, Start]]:
     """The question, then that of its well-mixed twin if it has another."""
     questions = [(process, start)]
-    with suppress(InputError):  # no η matches some belts
+    with suppress(InputError):  # there may be no η that matches
         questions.append((well_mixed_twin(process), twin_start(process, start)))
     return list(dict.fromkeys(questions))
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import solara
 
-from cryptfate.moran.process import STRUCTURES, UPDATES
+from cryptfate.crypt.structures import STRUCTURES
+from cryptfate.moran.process import UPDATES
 from cryptfate.viewer.controls import GENOTYPES, SIZES, STARTS, TRAITS, Settings, in_use
 
 Change = Callable[[str, str], None]

@@ -10,7 +10,6 @@ from importlib import metadata
 
 from cryptfate.crypt.structures import SPATIAL_STRUCTURES
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.process import parameters_class
 
 # Solara imports the page by name, so what it opens with travels in the environment.
 OPENING_VARIABLE = "CRYPTFATE_VIEW"
@@ -82,6 +81,6 @@ def _opening(name_or_path: str | None) -> dict[str, object]:
 
     scenario = load_scenario(name_or_path)
     crypt = check_agents_fit(scenario.parameters)
-    structure = next(name for name in SPATIAL_STRUCTURES if parameters_class(name) is type(crypt))
+    structure = next(name for name in SPATIAL_STRUCTURES if name in crypt.structures)
     settings = crypt.to_dict() | {"structure": structure} | scenario.first_timing()
     return {"title": scenario.title, "settings": settings}

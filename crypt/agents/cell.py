@@ -1,16 +1,15 @@
 """The agent: one stem cell or differentiated cell."""
 
+from collections.abc import Iterable
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from random import Random
+from typing import Any, NamedTuple, Protocol
 
 from mesa.discrete_space import Cell, CellAgent
 
 from cryptfate.moran import rule
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.parameters import Parameters
-
-if TYPE_CHECKING:
-    from cryptfate.crypt.agents.model import CryptModel
+from cryptfate.moran.parameters import CHANCES, Parameters
 
 
 class Rates(NamedTuple):
@@ -24,13 +23,31 @@ class Rates(NamedTuple):
 @lru_cache(maxsize=4)
 def rates_of(parameters: Parameters) -> Rates:
     sides, kinds = rule.COMPARTMENTS, rule.GENOTYPES
+    can_cross = set(CHANCES) <= set(parameters.names())
+
+    def crossing(genotype: int, side: int) -> float:
+        return rule.destination_chance(parameters, genotype, side, 1 - side) if can_cross else 0.0
+
     return Rates(
         tuple(tuple(rule.division_rate(parameters, g, c) for g in kinds) for c in sides),
-        tuple(
-            tuple(rule.destination_chance(parameters, g, c, 1 - c) for g in kinds) for c in sides
-        ),
+        tuple(tuple(crossing(g, c) for g in kinds) for c in sides),
         tuple(rule.swap_rate(parameters, g) for g in kinds),
     )
+
+
+class Crypt(Protocol):
+    """The `CryptModel`, as its cells and its mechanics use it."""
+
+    agent_class: type["CryptCell"]
+    cells: list["CryptCell"]
+    random: Random
+    rates: Rates
+
+    @property
+    def parameters(self) -> Parameters: ...
+    def genotype_at(self, place: int) -> int: ...
+    def recount(self, cells: Iterable["CryptCell"]) -> None: ...
+    def __getattr__(self, name: str) -> Any: ...  # what Mesa or a user's subclass adds
 
 
 class CryptCell(CellAgent):
@@ -47,12 +64,12 @@ class CryptCell(CellAgent):
         genotype: 0 for wild type, 1 for mutant. Setting it updates the model's counts and fate.
     """
 
-    model: "CryptModel"
+    model: Crypt
     _mesa_cell: Cell
     _place: int
     _compartment: int
 
-    def __init__(self, model: "CryptModel", cell: Cell, place: int) -> None:
+    def __init__(self, model: Crypt, cell: Cell, place: int) -> None:
         super().__init__(model)
         settle(self, cell, place)
         self._genotype = model.genotype_at(place)

@@ -8,23 +8,19 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import accumulate
 from random import Random
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cryptfate.crypt.agents.cell import CryptCell
-from cryptfate.crypt.geometry import placement_matrix
+from cryptfate.crypt.agents.cell import Crypt, CryptCell
+from cryptfate.crypt.geometry import TWO_RINGS, placement_matrix
 from cryptfate.crypt.rings.isolation import Strongholds
-from cryptfate.crypt.structures import TWO_RING
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.fate import FIXED, LOST, OPEN
 from cryptfate.moran.process import Process, Structure
 from cryptfate.moran.rule import DC, MUTANT, SC
-
-if TYPE_CHECKING:
-    from cryptfate.crypt.agents.model import CryptModel
 
 Genotypes = NDArray[np.int8]
 
@@ -55,7 +51,7 @@ class Mechanics(ABC):
         """The running sums of the weights by which a step begins."""
 
     @abstractmethod
-    def step(self, model: "CryptModel", sums: Sequence[float]) -> Division | Swap | None: ...
+    def step(self, model: Crypt, sums: Sequence[float]) -> Division | Swap | None: ...
 
     def fate(self, genotypes: Genotypes) -> int:
         mutants = np.count_nonzero(genotypes)
@@ -76,7 +72,7 @@ class Replacement(Mechanics):
 
     def __init__(self, process: Process) -> None:
         self.sizes = sizes = (process.parameters.n_sc, process.parameters.n_dc)
-        self.touching = [each.places for each in _reaches(*sizes, TWO_RING.name)[1]]
+        self.touching = [each.places for each in _reaches(*sizes, TWO_RINGS)[1]]
         self._targets, self._sources = _reaches(*sizes, process.structure)
         self._birth_first = process.update == "birth-death"
         self._strongholds = Strongholds(process)
@@ -86,7 +82,7 @@ class Replacement(Mechanics):
             return range(1, len(cells) + 1)
         return list(accumulate(checked_rates(cells[0], [c.division_rate() for c in cells])))
 
-    def step(self, model: "CryptModel", sums: Sequence[float]) -> Division | None:
+    def step(self, model: Crypt, sums: Sequence[float]) -> Division | None:
         division = self._birth_death(model, sums) if self._birth_first else self._death_birth(model)
         if division is not None:
             model.cells[division.offspring].inherit(model.cells[division.parent])
@@ -101,7 +97,7 @@ class Replacement(Mechanics):
     def can_convert(self, genotypes: Genotypes) -> bool:
         return bool(self._strongholds.reach(MUTANT, genotypes)[: self.sizes[SC]].all())
 
-    def _birth_death(self, model: "CryptModel", sums: Sequence[float]) -> Division | None:
+    def _birth_death(self, model: Crypt, sums: Sequence[float]) -> Division | None:
         """Draw a pair in proportion to w, one factor of w at a time."""
         random = model.random
         if (parent := draw(random, sums)) is None:
@@ -110,7 +106,7 @@ class Replacement(Mechanics):
         reach = self._targets[parent][compartment]
         return Division(parent, reach.places[draw(random, reach.sums) or 0])
 
-    def _death_birth(self, model: "CryptModel") -> Division | None:
+    def _death_birth(self, model: Crypt) -> Division | None:
         cells = model.cells
         dying = cells[uniform(model.random, len(cells))]
         places, chances, _ = self._sources[dying.place]

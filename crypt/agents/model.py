@@ -5,7 +5,7 @@ model as it stands, the exact solvers and the compiled simulators are far quicke
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from numbers import Integral
 from types import MappingProxyType
@@ -17,17 +17,18 @@ from numpy.typing import NDArray
 
 from cryptfate.crypt.agents.cell import CryptCell, rates_of
 from cryptfate.crypt.agents.collector import collector
-from cryptfate.crypt.agents.mechanics import Division, Mechanics, Swap, uniform
+from cryptfate.crypt.agents.conveyor import Conveyor
+from cryptfate.crypt.agents.mechanics import Division, Mechanics, Replacement, Swap, uniform
 from cryptfate.crypt.agents.space import Cylinder
 from cryptfate.crypt.geometry import start_places
-from cryptfate.crypt.structures import structure_of
+from cryptfate.crypt.structures import BELT, make_process
 from cryptfate.moran.checks import check_number
 from cryptfate.moran.days import pace, stretches
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
 from cryptfate.moran.injury import During
 from cryptfate.moran.parameters import CryptValues, Parameters
-from cryptfate.moran.process import Process, Start, Structure, Update, check_start
+from cryptfate.moran.process import MORAN_STRUCTURES, Process, Start, Structure, Update, check_start
 from cryptfate.moran.rule import MUTANT
 from cryptfate.moran.simulation.sampling import MAX_SEED, choose_seed
 
@@ -35,6 +36,10 @@ MAX_AGENTS = 1_000  # a step asks every agent for its rate, and a run takes abou
 FATES = {"open": OPEN, "lost": LOST, "fixed": FIXED, "persists": PERSISTS}
 _FATE_NAMES = {fate: name for name, fate in FATES.items()}
 
+_MECHANICS: dict[Structure, Callable[[Process], Mechanics]] = {
+    **dict.fromkeys(MORAN_STRUCTURES, Replacement),
+    BELT.name: Conveyor,
+}
 _REPORTED = ("steps", "mutant_sc", "mutant_dc", "fate")
 _BEHAVIOUR = ("division_rate", "crossing_chance", "swap_rate", "inherit")
 # What an instance holds besides that which its class does.
@@ -117,7 +122,7 @@ class CryptModel(mesa.Model):
             value = values.pop(name, vars(self).get(name, default))
             check_number(name, value, low, high)
             setattr(self, name, value)
-        self.process = Process.of(values, structure, update, replacement_rate, during)
+        self.process = make_process(values, structure, update, replacement_rate, during)
         self.start = check_start(start, check_agents_fit(self.parameters))
         self._agents_made = 0
         super().__init__(rng=self.seed)
@@ -293,7 +298,7 @@ def check_agents_fit(parameters: Parameters) -> Parameters:
 
 @lru_cache(maxsize=4)
 def _mechanics(process: Process) -> Mechanics:
-    return structure_of(process.structure).mechanics(process)
+    return _MECHANICS[process.structure](process)
 
 
 def _one_seed(seed: object, rng: Any) -> int:

@@ -3,20 +3,18 @@
 An arrangement is a pattern of bits, column after column.
 """
 
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.crypt.belt.rule import ENTERS, RISES, SINKS, STAYS, as_belt, change_masks, events
+from cryptfate.crypt.belt.parameters import as_belt
+from cryptfate.crypt.belt.rule import ENTERS, RISES, SINKS, STAYS, change_masks, events
 from cryptfate.crypt.geometry import start_places
-from cryptfate.crypt.rings.exact import solve_arrangements
 from cryptfate.moran.days import step_weights
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.exact.chain import Chain, Floats
 from cryptfate.moran.fate import FIXED, LOST, OPEN
-from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.runtime.compiling import kernel
@@ -33,10 +31,6 @@ def belt_chain_fits(parameters: Parameters) -> bool:
     belt = as_belt(parameters)
     symmetries = 2 * belt.columns if belt.columns > 2 else belt.columns
     return belt.cells <= _MAX_CELLS and 2**belt.cells / symmetries <= MAX_STATES
-
-
-def solve_belt(process: Process, starts: Sequence[Start]) -> list[Outcome]:
-    return solve_arrangements(belt_chain(process), starts)
 
 
 def belt_chain(process: Process) -> Chain:

@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from cryptfate.crypt.belt.neutral import row_shares
+from cryptfate.crypt.belt.parameters import BeltParameters
 from cryptfate.crypt.belt.rule import ENTERS, RISES, SINKS, STAYS, change_masks, events
 from cryptfate.crypt.geometry import start_places
 from cryptfate.moran.exact.chain import Floats
-from cryptfate.moran.parameters import BeltParameters
 from cryptfate.moran.process import Start
 from cryptfate.moran.rule import GENOTYPES
 

@@ -15,11 +15,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.crypt.belt.neutral import effective_stem_cells, is_neutral, row_shares
-from cryptfate.crypt.belt.rule import as_belt, events
+from cryptfate.crypt.belt.parameters import BeltParameters, as_belt
+from cryptfate.crypt.belt.rule import events
 from cryptfate.crypt.geometry import start_places
 from cryptfate.moran.days import pace
+from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.exact.chain import Floats
-from cryptfate.moran.parameters import SWAP_RATES, BeltParameters
+from cryptfate.moran.parameters import SWAP_RATES
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.rule import WILD_TYPE
 from cryptfate.moran.runtime.compiling import is_stopped, kernel
@@ -77,10 +79,15 @@ def interpolated_survival(
     return np.where(np.array(days) > 0, np.minimum(chances, 1), 1.0)
 
 
-def interpolation_error(process: Process) -> float:
-    """About the largest standard error of `interpolated_survival`."""
+def interpolation_caveat(process: Process) -> Diagnostic:
     belt = as_belt(process.parameters)
-    return 0.5 / math.sqrt(min(map(_runs, _nodes(belt))) * belt.columns)
+    error = 0.5 / math.sqrt(min(map(_runs, _nodes(belt))) * belt.columns)
+    return Diagnostic(
+        "survival_interpolated",
+        "Survival to a day has no closed form on a belt of this size. It was interpolated from "
+        f"simulated crypts, with a standard error of up to {error:.1g} in each chance, which the "
+        "intervals leave out.",
+    )
 
 
 def _nodes(belt: BeltParameters) -> dict[BeltParameters, float]:

@@ -10,13 +10,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cryptfate.crypt.belt.rule import as_belt, events
+from cryptfate.crypt.belt.parameters import BeltParameters, as_belt
+from cryptfate.crypt.belt.rule import events
 from cryptfate.crypt.geometry import start_places
 from cryptfate.moran.days import pace, stretches
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.exact.chain import Chain, Floats
 from cryptfate.moran.outcome import UNDERFLOW, Outcome
-from cryptfate.moran.parameters import SMALLEST_NONZERO, BeltParameters, Parameters
+from cryptfate.moran.parameters import SMALLEST_NONZERO, Parameters
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.rule import DC, GENOTYPES, SC, WILD_TYPE, division_rate
 
@@ -40,6 +41,11 @@ def row_shares(belt: BeltParameters, genotype: int = WILD_TYPE) -> Floats:
     up, down = _walk(belt, genotype)
     weights = np.cumprod([1.0, *(up / down)])
     return weights / weights.sum()
+
+
+def neutral_by_row(belt: BeltParameters) -> Floats:
+    """The chance that one cell in each row fixes, if it has the wild type's rates."""
+    return row_shares(belt) / belt.columns
 
 
 def effective_stem_cells(belt: BeltParameters) -> float:

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cryptfate.crypt.belt.parameters import BeltParameters
 from cryptfate.moran.exact.chain import Floats
-from cryptfate.moran.parameters import BeltParameters, Parameters
 from cryptfate.moran.rule import COMPARTMENTS, GENOTYPES, division_rate, swap_rate
 
 # Where a copy enters, in columns from its parent, and the chance of each.
@@ -51,11 +51,6 @@ class Events(NamedTuple):
     def swaps(self) -> Floats:
         """[k, genotype]: how often rows k and k + 1 swap."""
         return self.rates[:-1, -2] + self.rates[1:, -1]
-
-
-def as_belt(parameters: Parameters) -> BeltParameters:
-    assert isinstance(parameters, BeltParameters)  # as `Process` has checked
-    return parameters
 
 
 def events(belt: BeltParameters) -> Events:

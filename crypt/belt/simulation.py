@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.crypt.belt.control_variate import UNGUIDED, guide
-from cryptfate.crypt.belt.rule import WORD, as_belt, change_masks, events, words
+from cryptfate.crypt.belt.parameters import BeltParameters, as_belt
+from cryptfate.crypt.belt.rule import WORD, change_masks, events, words
 from cryptfate.crypt.belt.runs import DRAWS, PROPOSAL, Belt, Proposals, Run, Schedule, write_runs
 from cryptfate.crypt.geometry import start_places
 from cryptfate.moran.days import Stretch
@@ -15,7 +16,6 @@ from cryptfate.moran.errors import InputError
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.fate import FIXED
 from cryptfate.moran.outcome import Outcome
-from cryptfate.moran.parameters import BeltParameters
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.simulation.batches import Monitor, Recorder, Steps
 from cryptfate.moran.simulation.days import Diary, Plan, Writer

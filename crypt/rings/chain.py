@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.crypt.geometry import (
+    TWO_RINGS,
     compartments,
     placement_matrix,
     ring_states,
@@ -89,7 +90,7 @@ def _inflows(parameters: Parameters) -> Floats:
 @lru_cache(maxsize=8)
 def _shares(n_sc: int, n_dc: int) -> Floats:
     """The same sums of K alone, for each compartment of i."""
-    halves, placement = half_patterns(n_sc + n_dc), placement_matrix(n_sc, n_dc, "two-ring")
+    halves, placement = half_patterns(n_sc + n_dc), placement_matrix(n_sc, n_dc, TWO_RINGS)
     in_compartment = np.equal.outer(COMPARTMENTS, compartments(n_sc, n_dc))
     return (halves * in_compartment[:, None, None]) @ placement.toarray()
 
@@ -98,7 +99,7 @@ def _shares(n_sc: int, n_dc: int) -> Floats:
 def _cached_fates(*outline: float) -> NDArray[np.int8]:
     parameters = Parameters.from_dict(dict(zip(PARAMETER_NAMES, outline, strict=True)))
     patterns = _cached_orbits(parameters.n_sc, parameters.n_dc).patterns
-    return _fates(Process(parameters, "two-ring"), patterns)
+    return _fates(Process(parameters, TWO_RINGS), patterns)
 
 
 def _outline(parameters: Parameters) -> tuple[float, ...]:

@@ -10,7 +10,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.crypt.rings.chain import ring_chain
 from cryptfate.crypt.rings.iteration import Iteration
 from cryptfate.crypt.rings.renewal import Renewal
 from cryptfate.moran.diagnostics import (
@@ -21,7 +20,7 @@ from cryptfate.moran.exact.absorption import Solution, outcome_at, solve_by_elim
 from cryptfate.moran.exact.chain import Chain, Floats, Mix
 from cryptfate.moran.fate import FIXED, OPEN, PERSISTS
 from cryptfate.moran.outcome import COMPARTMENTS_CUT, Outcome, with_diagnostic
-from cryptfate.moran.process import Process, Start
+from cryptfate.moran.process import Start
 from cryptfate.moran.runtime.progress import progress
 
 TOLERANCE = 1e-8
@@ -35,11 +34,6 @@ _TIME_WITHHELD = Diagnostic(
     "The fixation probability is not affected. A crypt of up to 13 cells gives the times at any "
     "rates.",
 )
-
-
-def solve_rings(process: Process, starts: Sequence[Start]) -> list[Outcome]:
-    """Solve `two-ring` once, for all of `starts`."""
-    return solve_arrangements(ring_chain(process), starts)
 
 
 def solve_arrangements(chain: Chain, starts: Sequence[Start | Mix]) -> list[Outcome]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cryptfate.crypt.geometry import compartments, placement_matrix, start_places
+from cryptfate.crypt.geometry import TWO_RINGS, compartments, placement_matrix, start_places
 from cryptfate.crypt.rings import words as ring_words
 from cryptfate.crypt.rings.isolation import Strongholds
 from cryptfate.crypt.rings.runs import Rings, Run, record_runs, tally_runs, write_diary
@@ -133,7 +133,7 @@ def _fits_words(process: Process) -> bool:
 def _words(process: Process, start: Start, control: tuple[Floats, float]) -> ring_words.Words:
     parameters, size = process.parameters, process.parameters.n_sc
     # K from the first SC and the first DC, to the next place round and to the place across.
-    placement = placement_matrix(size, size, "two-ring")
+    placement = placement_matrix(size, size, TWO_RINGS)
     along, across = placement[0, 1], placement[0, size]
     between = offspring_rates(parameters) * [[along, across], [across, along]]
     divisions = _rates(parameters)[1]
@@ -163,7 +163,7 @@ def _rings(
 ) -> Rings:
     parameters = process.parameters
     n_sc, n_dc = parameters.n_sc, parameters.n_dc
-    shares = (placement_matrix(n_sc, n_dc, "two-ring") * _units(parameters)).rint()
+    shares = (placement_matrix(n_sc, n_dc, TWO_RINGS) * _units(parameters)).rint()
     # A place's own weight changes with its genotype, so it is among its neighbours, with share 0.
     touched = sparse.csr_array(shares + sparse.eye_array(parameters.cells))
     touched.setdiag(shares.diagonal())

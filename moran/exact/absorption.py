@@ -60,11 +60,6 @@ def checked_count_chain(process: Process) -> Chain:
     return count_chain(process)
 
 
-def solve_counts(process: Process, starts: Sequence[Start]) -> list[Outcome]:
-    """Solve `well-mixed` or `complete` once, for all of `starts`."""
-    return solve_by_elimination(checked_count_chain(process), starts)
-
-
 def solve_by_elimination(chain: Chain, starts: Sequence[Start | Mix]) -> list[Outcome]:
     """Solve in floats, and again in logarithms if their range was too narrow for a start."""
     solution, work = _eliminate(chain, logs=False)

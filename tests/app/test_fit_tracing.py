@@ -159,7 +159,7 @@ def test_clone_sizes_follow_a_start_and_an_injury(start):
         ("--replacement-rate 0.1 --free during.eta,labelled", "no row depends on it"),
         ("--replacement-rate 0.1 --free during.n_sc", "is unknown"),
         ("--replacement-rate 0.1 --method analytic", "knows nothing of days"),
-        ("--replacement-rate 0.1 --swap 0.2", "belongs to the conveyor belt"),
+        ("--replacement-rate 0.1 --swap 0.2", "belongs to the belt"),
     ],
 )
 def test_bad_input_exits_with_2_and_names_the_cause(flags, cause, tmp_path):

@@ -18,7 +18,7 @@ from cryptfate.calibration import plugins
 from cryptfate.cli.main import main
 from cryptfate.crypt import engines
 from cryptfate.crypt.agents import runs as agent_runs
-from cryptfate.moran.process import Process
+from cryptfate.crypt.structures import make_process
 
 SMALL = {"n_sc": 2, "n_dc": 2}
 BELT = {"structure": "belt", "columns": 2, "swap_wt": 0.5, "swap_mut": 0.5}
@@ -88,7 +88,7 @@ def test_it_gives_survival_to_a_fit():
     asked = {"structure": "two-ring", "update": "birth-death", "start": "dc", "max_steps": None}
     settings = cryptfate.ModelSettings(**asked, runs=600, seed=1, workers=1, replacement_rate=0.5)
     found = plugins.find_plugin("boosted").survival(SMALL | {"boost": 3}, settings, [2, 0.5], [])
-    process = Process.of(SMALL | {"r_mut": 3}, "two-ring", replacement_rate=0.5)
+    process = make_process(SMALL | {"r_mut": 3}, "two-ring", replacement_rate=0.5)
     assert found == pytest.approx(engines.survival(process, "dc", [2, 0.5]), abs=0.06)
 
 

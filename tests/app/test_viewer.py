@@ -15,6 +15,7 @@ from reference import P53
 
 from cryptfate import InputError, Parameters
 from cryptfate.cli.main import main
+from cryptfate.crypt.structures import make_process
 from cryptfate.moran.process import Process
 from cryptfate.viewer.controls import opening, read
 from cryptfate.viewer.odds import compared, odds
@@ -224,7 +225,7 @@ def test_a_scenario_past_the_limit_is_refused_before_serving(tmp_path):
 
 def test_the_settings_give_back_the_process():
     values = {"n_dc": 60, "r_mut": 7.5, "r_dc_wt": 0.3, "eta_mut": 0.0709}
-    process = Process.of(values, "complete", "death-birth", 0.1, ["1:2 eta=0.5", "3:4 u_wt=0.1"])
+    process = make_process(values, "complete", "death-birth", 0.1, ["1:2 eta=0.5", "3:4 u_wt=0.1"])
     assert read(opening(process.keywords())).process == process
 
 

@@ -1,5 +1,7 @@
 """The belt's closed form, chain and compiled simulator."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,8 @@ from cryptfate.calibration.plugins import find_plugin
 from cryptfate.crypt import engines
 from cryptfate.crypt.belt import lineages as belt_lineages
 from cryptfate.crypt.belt import neutral as belt_neutral
+from cryptfate.crypt.structures import make_process
+from cryptfate.moran.parameters import CHANCES, Parameters
 from cryptfate.moran.process import Process
 from cryptfate.moran.simulation.sampling import Sampling
 
@@ -112,7 +116,10 @@ def test_without_swaps_the_base_is_the_usual_ring():
     ],
 )
 def test_the_closed_form_is_the_chain(values, timing):
-    process, starts = Process.of(values, "belt", **timing), ["sc", "dc", "random", "row:2", (2, 4)]
+    process, starts = (
+        make_process(values, "belt", **timing),
+        ["sc", "dc", "random", "row:2", (2, 4)],
+    )
     closed, solved = (
         belt_neutral.closed_form(process, starts),
         engines.solve(process, starts, "exact"),
@@ -188,7 +195,7 @@ def test_the_effective_stem_cells_run_from_the_base_to_every_cell():
 
 
 def test_interpolated_survival_is_that_of_the_chain():
-    process, days = Process.of(LABEL, "belt", replacement_rate=0.3), [5, 0, 0.4, 1.7, 300]
+    process, days = make_process(LABEL, "belt", replacement_rate=0.3), [5, 0, 0.4, 1.7, 300]
     for start in ("row:0", "row:2", "dc"):
         found = belt_lineages.interpolated_survival(process, start, days, 1)
         assert found == pytest.approx(engines.survival(process, start, days), abs=0.006)
@@ -198,7 +205,7 @@ def test_the_belt_model_gives_survival_at_real_size():
     values, days = COLON | {"r_mut": 0.25}, [3, 14, 56]
     asked = {"structure": "belt", "update": "birth-death", "start": "row:2", "runs": 1, "seed": 1}
     settings = ModelSettings(**asked, workers=1, max_steps=None, replacement_rate=0.125)
-    process = Process.of(values, "belt", replacement_rate=0.125)
+    process = make_process(values, "belt", replacement_rate=0.125)
     forward = engines.sampled_survival(
         process, "row:2", days, "simulate", Sampling(runs=40_000, seed=1)
     )
@@ -209,7 +216,7 @@ def test_the_belt_model_gives_survival_at_real_size():
 
 def test_a_fit_of_survival_by_row_finds_the_swap_rate_from_few_tables():
     sizes, timing = {"columns": 4, "n_sc": 4, "n_dc": 12}, {"replacement_rate": 0.125}
-    process = Process.of(sizes | {"swap_wt": 0.4, "swap_mut": 0.4}, "belt", **timing)
+    process = make_process(sizes | {"swap_wt": 0.4, "swap_mut": 0.4}, "belt", **timing)
     rows = [
         {"start": start, "day": day, "surviving": round(1000 * chance), "total": 1000}
         for start in ("row:0", "row:1", "row:2")
@@ -237,11 +244,40 @@ def test_a_fit_of_survival_by_row_finds_the_swap_rate_from_few_tables():
         ({"start": "row:-1"}, "negative"),
         ({"n_dc": 90, "swap_mut": 1}, "20 rows of 5 is past the exact method's limit"),
         ({"n_dc": 10**6, "method": "simulate"}, "past the simulator's limit"),
-        ({"structure": "two-ring", "columns": 5}, "columns belongs to the conveyor belt"),
+        (
+            {"structure": "two-ring", "columns": 5},
+            "columns belongs to the belt.*give structure 'belt'",
+        ),
         ({"structure": "complete", "start": "row:0"}, "needs rows"),
-        ({"structure": "complete", "during": "1:2 swap=1", "replacement_rate": 1}, "conveyor belt"),
+        ({"structure": "complete", "during": "1:2 swap=1", "replacement_rate": 1}, "to the belt"),
     ],
 )
 def test_what_would_be_ignored_or_cannot_be_done_is_refused(settings, words):
     with pytest.raises(InputError, match=words):
         fixation(**{"structure": "belt"} | settings)
+
+
+def test_a_belt_has_no_stand_in_for_the_chances_that_it_lacks():
+    parameters = pickle.loads(pickle.dumps(fixation(structure="belt").parameters))
+    assert isinstance(parameters, Parameters)
+    assert not any(hasattr(parameters, name) for name in CHANCES)
+    with pytest.raises(InputError, match="not available here"):
+        Process(parameters, "two-ring")
+    with pytest.raises(InputError, match="not available here"):
+        Process(Parameters(), "belt")
+
+
+@pytest.mark.parametrize(
+    ("values", "is_tabulated"),
+    [({"n_dc": 15}, True), ({"n_dc": 3}, False), ({"n_dc": 12, "r_mut": 2}, False)],
+)
+def test_interpolated_survival_comes_with_its_caveat_and_any_other_is_exact(values, is_tabulated):
+    process = make_process({"n_sc": 3, "columns": 3} | values, "belt", replacement_rate=0.3)
+    assert engines.is_tabulated(process, "sc") == is_tabulated
+    codes = [each.code for each in engines.survival_caveats(process, "sc")]
+    assert codes == ["survival_interpolated"] * is_tabulated
+    quick, exact = (
+        engines.quick_survival(process, "sc", [2], 1),
+        engines.survival(process, "sc", [2]),
+    )
+    assert quick == pytest.approx(exact, abs=0.006 * is_tabulated)

@@ -6,13 +6,14 @@ from arrangements import solve_all_arrangements
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import RING_ROWS, any_parameters
+from solvers import solve_counts, solve_rings
 
 from cryptfate.crypt.rings import exact as ring_exact
 from cryptfate.crypt.rings import iteration
 from cryptfate.crypt.rings.chain import ring_chain
-from cryptfate.crypt.rings.exact import TOLERANCE, solve_by_iteration, solve_rings
+from cryptfate.crypt.rings.exact import TOLERANCE, solve_by_iteration
 from cryptfate.moran.errors import SolverError
-from cryptfate.moran.exact.absorption import outcome_at, solve_by_elimination, solve_counts
+from cryptfate.moran.exact.absorption import outcome_at, solve_by_elimination
 from cryptfate.moran.exact.elimination import Elimination
 from cryptfate.moran.fate import OPEN
 from cryptfate.moran.outcome import COMPARTMENTS_CUT

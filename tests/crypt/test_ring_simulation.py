@@ -7,14 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from reference import RING_ROWS, any_parameters
 from scipy.stats import binom, binomtest
+from solvers import solve_counts, solve_rings
 
 from cryptfate.crypt.rings import simulation as ring_simulation
 from cryptfate.crypt.rings import words as ring_words
 from cryptfate.crypt.rings.chain import ring_chain
-from cryptfate.crypt.rings.exact import solve_rings
 from cryptfate.crypt.rings.simulation import record_rings, simulate_rings
 from cryptfate.moran.course import sample_course, solve_course
-from cryptfate.moran.exact.absorption import solve_counts
 from cryptfate.moran.outcome import COMPARTMENTS_CUT
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import UPDATES, Process

@@ -4,7 +4,8 @@ from paper_chain import moran
 import cryptfate
 from cryptfate.crypt.engines import solve
 from cryptfate.crypt.rings.stem_ring import closed_form
-from cryptfate.moran.process import UPDATES, Process
+from cryptfate.crypt.structures import make_process
+from cryptfate.moran.process import UPDATES
 
 HUMAN = {"structure": "two-ring", "n_sc": 7, "n_dc": 2000}
 
@@ -20,7 +21,7 @@ HUMAN = {"structure": "two-ring", "n_sc": 7, "n_dc": 2000}
     ],
 )
 def test_the_stem_cells_alone_give_what_all_arrangements_do(values, during, n_sc, update):
-    process = Process.of(values | {"n_sc": n_sc, "n_dc": 3}, "two-ring", update, 0.2, during)
+    process = make_process(values | {"n_sc": n_sc, "n_dc": 3}, "two-ring", update, 0.2, during)
     starts = ["sc", "dc", "random", (min(2, n_sc), 2)]
     for short, full in zip(
         closed_form(process, starts), solve(process, starts, "exact"), strict=True

@@ -6,9 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from paper_chain import moran, step_matrix
 from reference import COUNT_ROWS, any_parameters
+from solvers import solve_counts
 
 from cryptfate import InputError, Parameters
-from cryptfate.moran.exact.absorption import count_chain_fits, solve_counts
+from cryptfate.moran.exact.absorption import count_chain_fits
 from cryptfate.moran.outcome import COMPARTMENTS_CUT
 from cryptfate.moran.process import UPDATES, Process
 

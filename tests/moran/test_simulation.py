@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from paper_chain import moran, step_matrix
 from reference import COUNT_ROWS, any_parameters
 from scipy.stats import binomtest
+from solvers import solve_counts
 
 from cryptfate import Parameters
-from cryptfate.moran.exact.absorption import solve_counts
 from cryptfate.moran.process import UPDATES, Process
 from cryptfate.moran.simulation.counts import simulate_counts
 from cryptfate.moran.simulation.sampling import Sampling

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
+from cryptfate.crypt.structures import make_process, structure_of
 from cryptfate.moran.checks import check_whole, suggest
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import ALL_NAMES, Parameters, check_parameter
@@ -19,7 +20,6 @@ from cryptfate.moran.process import (
     Structure,
     Update,
     check_start,
-    parameters_class,
     row_start,
 )
 from cryptfate.plots.facets import Axis
@@ -108,13 +108,13 @@ class Grid:
         return resolve({**self.settings, **coordinates})
 
     def parameters(self, coordinates: dict[str, float]) -> Parameters:
-        return parameters_class(self.structure).from_dict(
+        return structure_of(self.structure).parameters.from_dict(
             parameter_values(self.values(coordinates))
         )
 
     def process(self, values: dict[str, float]) -> Process:
         timing = timing_of(self.asked, values)
-        return Process.of(parameter_values(values), self.structure, self.update, **timing)
+        return make_process(parameter_values(values), self.structure, self.update, **timing)
 
     def place(self, coordinates: dict[str, float]) -> str:
         """Words that lead a reader to a point."""

@@ -4,9 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from cryptfate.crypt.belt.parameters import BeltParameters
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import INJURY_NAMES, check_during
-from cryptfate.moran.parameters import ALL_NAMES, PARAMETER_NAMES, BeltParameters, Parameters
+from cryptfate.moran.parameters import ALL_NAMES, PARAMETER_NAMES, Parameters
 from cryptfate.study.scenario.schema import Fixation, Link
 from cryptfate.study.scenario.values import Table, Timed, tidy
 

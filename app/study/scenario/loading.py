@@ -16,16 +16,10 @@ from pydantic import ValidationError
 
 from cryptfate.api import provenance
 from cryptfate.calibration.reading.files.text import MAX_BYTES
+from cryptfate.crypt.belt.parameters import BeltParameters
 from cryptfate.moran.checks import check_number, suggest
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.parameters import (
-    ALL_NAMES,
-    BELT_NAMES,
-    CHANCES,
-    WHOLE_NUMBERS,
-    BeltParameters,
-    Parameters,
-)
+from cryptfate.moran.parameters import ALL_NAMES, CHANCES, ROW_NAMES, WHOLE_NUMBERS, Parameters
 from cryptfate.moran.process import MORAN_STRUCTURES
 from cryptfate.results.base import jsonable
 from cryptfate.spelling import readable
@@ -235,7 +229,7 @@ def _top_level(document: Document, free: dict[str, float], first: dict[str, floa
     values = parameter_values(resolve(free | document.parameters))
     named = (getattr(getattr(document, name), "structure", None) for name in SINGLE_SECTIONS)
     asks_belt = any(name not in (None, *MORAN_STRUCTURES) for name in named)
-    if not (values.keys() & BELT_NAMES or (asks_belt and not values.keys() & CHANCES)):
+    if not (values.keys() & ROW_NAMES or (asks_belt and not values.keys() & CHANCES)):
         return Parameters.from_dict(values)
     with suppress(InputError):
         return BeltParameters.from_dict(values)

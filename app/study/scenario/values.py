@@ -17,6 +17,7 @@ from pydantic import (
     model_validator,
 )
 
+from cryptfate.crypt.structures import STRUCTURES
 from cryptfate.moran.checks import check_choice, check_number, check_whole, suggest
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import check_during
@@ -26,7 +27,6 @@ from cryptfate.moran.parameters import (
 from cryptfate.moran.process import (
     METHODS,
     SAMPLED_METHODS,
-    STRUCTURES,
     UPDATES,
     Method,
     Structure,

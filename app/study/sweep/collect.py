@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.outcome import DAY_FIELDS
 from cryptfate.moran.parameters import ALL_NAMES
-from cryptfate.moran.process import parameters_class
 from cryptfate.moran.theory.phases import PHASES
 from cryptfate.study.scenario.grid import Grid
 from cryptfate.study.section import UNCLASSIFIED
@@ -62,7 +62,7 @@ def columns_of(section: str, grids: Sequence[Grid]) -> list[str]:
     labels = [name for name in ("panel", "series") if any(getattr(grid, name) for grid in grids)]
     named = (name for grid in grids for name in (*grid.settings, *grid.coordinates(0)))
     free = [name for name in dict.fromkeys(named) if name not in ALL_NAMES]
-    used = {name for grid in grids for name in parameters_class(grid.structure).names()}
+    used = {name for grid in grids for name in structure_of(grid.structure).parameters.names()}
     parameters = [name for name in ALL_NAMES if name in used]
     asked, answers = [*labels, *free, *parameters, *QUESTIONS[section]], ANSWERS[section]
     if "columns" in used:

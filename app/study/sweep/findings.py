@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from cryptfate.crypt.structures import WELL_MIXED
+from cryptfate.crypt.structures import STRUCTURES, WELL_MIXED
 from cryptfate.display import (
     NOT_APPLICABLE,
     Block,
@@ -19,7 +19,7 @@ from cryptfate.display import (
 )
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.parameters import ALL_NAMES
-from cryptfate.moran.process import METHODS, SAMPLED_METHODS, STRUCTURES
+from cryptfate.moran.process import METHODS, SAMPLED_METHODS
 from cryptfate.moran.theory.phases import PHASES
 from cryptfate.study.scenario.grid import Grid
 from cryptfate.study.storage.tables import Row

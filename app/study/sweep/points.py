@@ -7,10 +7,10 @@ from importlib import metadata
 from typing import NamedTuple
 
 from cryptfate.crypt.belt.neutral import effective_stem_cells, matching_eta
+from cryptfate.crypt.belt.parameters import BeltParameters
 from cryptfate.crypt.engines import solve
 from cryptfate.moran.errors import InputError, SolverError
 from cryptfate.moran.outcome import DAY_FIELDS, Outcome
-from cryptfate.moran.parameters import BeltParameters
 from cryptfate.moran.process import SAMPLED_METHODS, Method, Process, start_label
 from cryptfate.moran.runtime.progress import quiet
 from cryptfate.moran.simulation.sampling import Sampling

@@ -16,13 +16,12 @@ from cryptfate.calibration.experiments.counts.names import (
 from cryptfate.calibration.inference.unknowns import UNKNOWNS, Unknowns
 from cryptfate.calibration.plugins import Plugin, find_plugin
 from cryptfate.calibration.reading.counts.observation import Observation
-from cryptfate.crypt.structures import structure_of
+from cryptfate.crypt.structures import STRUCTURES, structure_of
 from cryptfate.moran.checks import check_choice, suggest
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import SHARED_NAMES, Injury, check_during
 from cryptfate.moran.parameters import SIZES
 from cryptfate.moran.process import (
-    STRUCTURES,
     UPDATES,
     Start,
     Structure,

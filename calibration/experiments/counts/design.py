@@ -24,6 +24,7 @@ from cryptfate.calibration.inference.unknowns import Unknowns, name_of
 from cryptfate.calibration.reading.cells.days import LAST_DAY
 from cryptfate.calibration.reading.counts.observation import Observation
 from cryptfate.crypt.engines import exact_fits
+from cryptfate.crypt.structures import make_process
 from cryptfate.moran.checks import check_flag, check_number
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import Injury, check_during
@@ -80,7 +81,7 @@ class CountDesign:
     @property
     def process(self) -> Process:
         crypt = {name: value for name, value in self.model.values.items() if name in ALL_NAMES}
-        return Process.of(crypt, self.model.structure, self.model.update)
+        return make_process(crypt, self.model.structure, self.model.update)
 
     def inputs(self) -> dict[str, Any]:
         model = self.model

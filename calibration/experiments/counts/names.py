@@ -10,6 +10,7 @@ from typing import Any
 from cryptfate.calibration.experiments.counts.cases import DURING, LABELLED, RATE
 from cryptfate.calibration.plugins import Plugin
 from cryptfate.calibration.reading.counts.observation import SHARED
+from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.checks import check_number, read_rate, suggest
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import INJURY_NAMES, SHARED_NAMES
@@ -18,7 +19,7 @@ from cryptfate.moran.parameters import (
     MAX_COMPARTMENT_SIZE,
     check_parameter,
 )
-from cryptfate.moran.process import REPLACEMENT_RATES, Structure, parameters_class
+from cryptfate.moran.process import REPLACEMENT_RATES, Structure
 
 
 def known_names(plugin: Plugin) -> list[str]:
@@ -67,7 +68,7 @@ def spelt_out(plugin: Plugin, given: Mapping[str, Any]) -> dict[str, Any]:
 def with_defaults(
     plugin: Plugin, structure: Structure, values: Mapping[str, Any]
 ) -> dict[str, Any]:
-    crypt = parameters_class(structure)
+    crypt = structure_of(structure).parameters
     check_used(plugin, structure, values)
     own = {name: default for name, (default, *_) in plugin.parameters.items()}
     return {name: getattr(crypt, name) for name in crypt.names()} | own | dict(values)
@@ -76,9 +77,9 @@ def with_defaults(
 def unused(plugin: Plugin, structure: Structure, name: str) -> bool:
     """Whether it is a parameter of other structures only."""
     bare = members(plugin, name)[0].removeprefix(DURING)
-    return bare in {*ALL_NAMES} - {*parameters_class(structure).names(), *plugin.parameters}
+    return bare in {*ALL_NAMES} - {*structure_of(structure).parameters.names(), *plugin.parameters}
 
 
 def check_used(plugin: Plugin, structure: Structure, names: Iterable[str]) -> None:
     for name in [name for name in names if unused(plugin, structure, name)]:
-        parameters_class(structure).from_dict({members(plugin, name)[0].removeprefix(DURING): 0})
+        structure_of(structure).check_names([members(plugin, name)[0].removeprefix(DURING)])

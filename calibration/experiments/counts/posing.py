@@ -23,6 +23,7 @@ from cryptfate.calibration.inference.optimise import Bounds
 from cryptfate.calibration.inference.unknowns import check_joint, label_of, name_of
 from cryptfate.calibration.plugins import ModelSettings
 from cryptfate.calibration.reading.counts.observation import Observation
+from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import Injury
 from cryptfate.moran.parameters import (
@@ -31,7 +32,7 @@ from cryptfate.moran.parameters import (
     SIZES,
     SWAP_RATES,
 )
-from cryptfate.moran.process import check_start, parameters_class, start_label
+from cryptfate.moran.process import check_start, start_label
 from cryptfate.moran.simulation.sampling import Sampling
 
 FASTEST = 100  # by default a rate is sought up to this many times the wild type's division rate
@@ -163,7 +164,7 @@ def _treatment(model: Candidate, row: Observation) -> tuple[Any, ...]:
                 f'one as in during = "{injury} eta=0.3".'
             )
     sizes = {name: min(unknowns.prior[name]) if name in free else values[name] for name in SIZES}
-    kind = parameters_class(model.structure)
+    kind = structure_of(model.structure).parameters
     crypt = kind.from_dict({name: values[name] for name in kind.names()} | sizes)
     return (
         tuple(held.items()),

@@ -1,11 +1,9 @@
-"""The result of `fixation` on the conveyor belt, which also tells how much each row matters."""
+"""The result of `fixation` in a structure with rows, which also tells how much each matters."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from cryptfate.crypt.belt.neutral import MATCHING_U
-from cryptfate.crypt.belt.rule import as_belt
 from cryptfate.display import Block, Table, number
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Start, row_start
@@ -20,15 +18,15 @@ _MOST_ROWS_PRINTED, _MOST_ROWS_DRAWN = 12, 40
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class BeltFixation(Fixation):
-    """The fate of a mutant on a belt, and that of one cell in each row, from the base up.
+class RowFixation(Fixation):
+    """The fate of a mutant, and that of one cell in each row, from the base up.
 
     Attributes:
         fate_by_row: the mutant's fixation probability, where the method is "exact".
         neutral_by_row: that of a label with the wild type's rates, which is always exact.
         effective_stem_cells: `columns` / Σ π², where π is each row's share of `neutral_by_row`.
         matching_eta: the η at which two compartments with u = ½ favour a neutral DC over an SC as
-            much as the belt does. None if no η does.
+            much as the rows do. None if no η does.
     """
 
     fate_by_row: tuple[float, ...] | None
@@ -47,14 +45,14 @@ class BeltFixation(Fixation):
     @sized
     def plot(self) -> "Figure":
         """The fate by starting row. A simulated mutant is first simulated from each row shown."""
-        from cryptfate.plots.belt import plot_rows
+        from cryptfate.plots.rows import plot_rows
 
         shown = self._rows_that_matter(_MOST_ROWS_DRAWN)
         return plot_rows(
             self.neutral_by_row[:shown],
             None if self._is_as_neutral() else self.fate_by_row and self.fate_by_row[:shown],
             () if self.fate_by_row else self._simulate([row_start(row) for row in range(shown)]),
-            as_belt(self.parameters).stem_rows,
+            self.parameters.stem_rows,
         )
 
     def _is_as_neutral(self) -> bool:
@@ -87,7 +85,7 @@ class BeltFixation(Fixation):
         curves = {"neutral label fixes": self.neutral_by_row}
         if self.fate_by_row and not self._is_as_neutral():
             curves = {"mutant fixes": self.fate_by_row} | curves
-        stem_rows = as_belt(self.parameters).stem_rows
+        stem_rows = self.parameters.stem_rows
         rows = [
             (
                 f"{row} ({'stem' if row < stem_rows else 'differentiated'})",
@@ -103,6 +101,6 @@ class BeltFixation(Fixation):
             eta = f"they need eta = {number(self.matching_eta, 3)}"
         return (
             f"The wild type has {number(self.effective_stem_cells, 3)} effective stem cells. For "
-            f"two compartments with u = {MATCHING_U} to favour a differentiated cell as much, "
+            f"two compartments with u = 0.5 to favour a differentiated cell as much, "
             f"{eta}."
         )

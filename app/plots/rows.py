@@ -1,4 +1,4 @@
-"""The fate of a cell on the conveyor belt, against the row in which it starts."""
+"""The fate of a cell, against the row in which it starts."""
 
 from collections.abc import Sequence
 

@@ -2,15 +2,12 @@
 
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import TYPE_CHECKING
 
-from cryptfate.crypt.agents.cell import CryptCell, lift, settle
+from cryptfate.crypt.agents.cell import Crypt, CryptCell, lift, settle
 from cryptfate.crypt.agents.mechanics import Division, Mechanics, Swap, checked_rates, draw
-from cryptfate.crypt.belt.rule import SIDE_CHANCES, SIDES, as_belt, chance_of_swapping_up
+from cryptfate.crypt.belt.parameters import as_belt
+from cryptfate.crypt.belt.rule import SIDE_CHANCES, SIDES, chance_of_swapping_up
 from cryptfate.moran.process import Process
-
-if TYPE_CHECKING:
-    from cryptfate.crypt.agents.model import CryptModel
 
 _SIDE_SUMS = tuple(accumulate(SIDE_CHANCES))
 
@@ -38,13 +35,13 @@ class Conveyor(Mechanics):
         swapping = checked_rates(cells[0], [cell.swap_rate() for cell in cells], "swap_rate")
         return list(accumulate(dividing + swapping))
 
-    def step(self, model: "CryptModel", sums: Sequence[float]) -> Division | Swap | None:
+    def step(self, model: Crypt, sums: Sequence[float]) -> Division | Swap | None:
         if (drawn := draw(model.random, sums)) is None:
             return None
         swaps, place = divmod(drawn, len(model.cells))
         return self._swap(model, place) if swaps else self._divide(model, model.cells[place])
 
-    def _swap(self, model: "CryptModel", place: int) -> Swap:
+    def _swap(self, model: Crypt, place: int) -> Swap:
         up = model.random.random() < chance_of_swapping_up(place // self._columns, self._rows)
         other = place + (self._columns if up else -self._columns)
         first, second = model.cells[place], model.cells[other]
@@ -57,7 +54,7 @@ class Conveyor(Mechanics):
         model.recount([first, second])
         return Swap(place, other)
 
-    def _divide(self, model: "CryptModel", parent: CryptCell) -> Division:
+    def _divide(self, model: Crypt, parent: CryptCell) -> Division:
         cells, origin = model.cells, parent.place
         entry = self._beside(origin, SIDES[draw(model.random, _SIDE_SUMS) or 0])
         places = range(entry, len(cells), self._columns)
