@@ -54,28 +54,25 @@ def scenarios(name: str | None, out: Path | None, as_json: bool) -> None:
     from cryptfate.display import Table, as_text, command_line
     from cryptfate.study.scenario.copying import catalogue, copy_out
 
-    found: dict[str, Any]
+    listing: dict[str, Any]
     if name is not None:
         paths = [str(path) for path in copy_out(name, out or Path())]
-        found = {"files": paths}
+        listing = {"files": paths}
         text = f"Copied {', '.join(paths)}."
         if paths[0].endswith(".toml"):
             text += f" Edit it, then: {command_line('run', paths[0])}"
     elif out is not None:
         raise click.UsageError("--out needs the NAME of a scenario or a table to copy.")
     else:
-        found = catalogue()
+        listing = catalogue()
         text = as_text(
             [
-                Table(("scenario", "title"), list(found["scenarios"].items())),
-                Table(("example table (simulated)", "fitted by"), list(found["tables"].items())),
+                Table(("scenario", "title"), list(listing["scenarios"].items())),
+                Table(("example table (simulated)", "fitted by"), list(listing["tables"].items())),
                 "Run a scenario with `cryptfate run NAME`. Copy a scenario or a table out with "
                 "`cryptfate scenarios NAME`.",
             ]
         )
-    found |= {
-        "warnings": [],
-        "diagnostics": [],
-        "provenance": provenance("scenarios", {"name": name}),
-    }
-    click.echo(json.dumps(found, indent=2) if as_json else text)
+    record = provenance("scenarios", {"name": name})
+    listing |= {"warnings": [], "diagnostics": [], "provenance": record}
+    click.echo(json.dumps(listing, indent=2) if as_json else text)

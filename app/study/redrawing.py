@@ -1,6 +1,7 @@
 """A figure of a finished study: a sweep's from its table, and any other by asking again."""
 
 import warnings
+from collections import deque
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from cryptfate.study.scenario.loading import load_scenario
 from cryptfate.study.section import Drawing, Section
 from cryptfate.study.storage import layout
 from cryptfate.study.storage.tables import Row
-from cryptfate.study.sweep.collect import KEPT, gather
+from cryptfate.study.sweep.collect import KEPT, Collected
 from cryptfate.study.sweep.section import figure_of
 from cryptfate.study.verbs import ask
 
@@ -26,14 +27,12 @@ def drawings_of_sweep(
     record: dict[str, Any], name: str, table: pd.DataFrame, fit: Section | None
 ) -> dict[str, Drawing]:
     scenario = load_scenario(record["inputs"]["scenario"])
-    points = _points(name, table, scenario.grids)
-
-    def rows(number: int) -> Iterator[tuple[int, Row]]:
-        for index in range(scenario.grids[number].size):
-            yield from ((index, row) for row in next(points))
-
-    surfaces = gather(name, scenario.grids, rows).surfaces
-    return {name: figure_of(scenario, name, surfaces, fit)[0]}
+    collected, grids = Collected(), list(scenario.numbered_grids(name).values())
+    points = _points(name, table, grids)
+    for grid in grids:
+        rows = ((index, row) for index in range(grid.size) for row in next(points))
+        deque(collected.read(grid, rows), maxlen=0)
+    return {name: figure_of(scenario, name, collected.surfaces, fit)[0]}
 
 
 def drawings_of_single(record: dict[str, Any], name: str, folder: Path) -> dict[str, Drawing]:
@@ -60,7 +59,7 @@ def _points(section: str, table: pd.DataFrame, grids: Sequence[Grid]) -> Iterato
         for cells in table[columns].itertuples(index=False)
     )
     if section != "phase_boundary":
-        for grid in (grid for grid in grids if grid.section == section):
+        for grid in grids:
             yield from ([next(rows) for _ in grid.starts] for _ in range(grid.size))
         return
     # A point has its invasion rows and then its takeover rows, or else one row with its error.

@@ -150,12 +150,12 @@ def run(
     with background_worker(loaded, cores):
         from cryptfate.study.runner import run_study  # while that process starts
 
-        ran = run_study(loaded, folder, cores, scheduler, overwrite)
+        written = run_study(loaded, folder, cores, scheduler, overwrite)
     study = _read(folder)
-    diagnostics = (*ran.notes, *study.diagnostics)
-    return announce(
-        replace(study, diagnostics=diagnostics, _reused=not ran.worked, _drawings=ran.drawings)
-    )
+    if written is None:
+        return announce(replace(study, _reused=True))
+    diagnostics = (*written.repairs, *study.diagnostics)
+    return announce(replace(study, diagnostics=diagnostics, _drawings=written.drawings))
 
 
 def load(folder: str | os.PathLike[str]) -> Study:
@@ -174,13 +174,13 @@ def load(folder: str | os.PathLike[str]) -> Study:
 
 
 def _about_faults(folder: Path, faults: dict[str, str]) -> str:
-    told = "; ".join(f"{name} {fault}" for name, fault in faults.items())
+    listed = "; ".join(f"{name} {fault}" for name, fault in faults.items())
     them = "them" if len(faults) > 1 else "it"
-    return f"In '{folder}', {told}. Make {them} again with: {layout.to_finish(folder)}"
+    return f"In '{folder}', {listed}. Make {them} again with: {layout.finishing_command(folder)}"
 
 
 def _read(folder: Path) -> Study:
-    record = layout.held_study(folder)
+    record = layout.saved_provenance(folder)
     if layout.has_lost_its_provenance(folder):
         raise InputError(
             f"'{folder / layout.PROVENANCE}' is damaged or missing; run the study's scenario again "
@@ -194,7 +194,7 @@ def _read(folder: Path) -> Study:
         if (folder / layout.SUMMARY).exists():
             state = f"has a damaged {layout.SUMMARY}, and so is not finished"
         raise InputError(
-            f"The study in '{folder}' {state}; finish it with: {layout.to_finish(folder)}"
+            f"The study in '{folder}' {state}; finish it with: {layout.finishing_command(folder)}"
         )
     sections = summary.sections
     files = [layout.REPORT, layout.RESULTS]

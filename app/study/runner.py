@@ -11,7 +11,8 @@ from cryptfate.display import counted
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.simulation.sampling import choose_seed
 from cryptfate.plots.canvas import save
-from cryptfate.results.base import jsonable
+from cryptfate.saving import write_bytes
+from cryptfate.spelling import readable
 from cryptfate.study.limits import check_answerable
 from cryptfate.study.report import FIGURE_DPI, render_report
 from cryptfate.study.scenario.loading import Scenario
@@ -29,25 +30,22 @@ from cryptfate.study.workers.cluster import Cluster
 from cryptfate.study.workers.dispatch import answer_all
 
 
-def check_folder(
-    scenario: Scenario, folder: Path, overwrite: bool
-) -> tuple[dict[str, Any] | None, dict[str, Any]]:
-    """The provenance of the study to go on with, if there is one, and that of `scenario`."""
+def check_folder(scenario: Scenario, folder: Path, overwrite: bool) -> tuple[dict[str, Any], bool]:
+    """The provenance to write, and whether it is of a study that `folder` holds already."""
     layout.check_place(folder, scenario)
-    held = None if overwrite else layout.held_study(folder)
-    seed = _seed(scenario, held)
+    saved = None if overwrite else layout.saved_provenance(folder)
+    seed = _seed(scenario, saved)
     record = provenance("run", {"scenario": scenario.record(seed)}) | {"seed": seed}
     if not overwrite:
         layout.check_free(folder, record)
         layout.check_inputs_free(folder, scenario)
-    return held, record
+    return (layout.resumed(saved, record), True) if saved else (record, False)
 
 
-class Ran(NamedTuple):
-    """Whether there was anything to do, what had to be mended, and the figures that were drawn."""
+class Written(NamedTuple):
+    """What had to be repaired, and the figures that were drawn."""
 
-    worked: bool
-    notes: list[Diagnostic]
+    repairs: list[Diagnostic]
     drawings: dict[str, Drawing]
 
 
@@ -58,56 +56,51 @@ def run_study(
     scheduler: str | None,
     overwrite: bool,
     known: Mapping[str, Answered] = {},
-) -> Ran:
-    """Bring `folder` to hold the finished study."""
-    held, record = check_folder(scenario, folder, overwrite)
+) -> Written | None:
+    """Bring `folder` to hold the finished study. None if it did so already."""
+    record, is_resumed = check_folder(scenario, folder, overwrite)
     seed = record["seed"]
-    summary = layout.read_summary(folder) if held else None
+    summary = layout.read_summary(folder) if is_resumed else None
     faults = layout.faults(folder, summary) if summary else {}
     if summary and not faults and not any(section.failures for section in summary.sections):
-        return Ran(False, [], {})
+        return None
     check_answerable(scenario)
-    singles = [name for name in SINGLE_SECTIONS if getattr(scenario.document, name)]
+    singles = scenario.document.sections(SINGLE_SECTIONS)
 
     with ExitStack() as stack:
         cluster = None if scheduler is None else stack.enter_context(closing(Cluster(scheduler)))
         # Verbs check their own input, so a new study asks them before it touches the folder.
-        fresh = [] if held else singles
-        drafts = {name: ask(scenario, name, seed, workers, known.get(name)) for name in fresh}
+        first = () if is_resumed else singles
+        drafts = {name: ask(scenario, name, seed, workers, known.get(name)) for name in first}
         folder.mkdir(parents=True, exist_ok=True)
         stack.enter_context(_saying_how_to_resume(folder, overwrite))
-        is_ours = bool(held or overwrite)
-        journal = stack.enter_context(open_journal(folder / layout.JOURNAL, is_ours))
+        journal = stack.enter_context(
+            open_journal(folder / layout.JOURNAL, is_resumed or overwrite)
+        )
         if not overwrite:
             layout.check_free(folder, record)  # another run may have come in the meantime
-        if held:
-            record = layout.resumed(held, record)
-        else:
-            journal.clear()
-            layout.clear(folder, record)
-        layout.write_record(folder / layout.PROVENANCE, record)
-        layout.write_inputs(folder, scenario)
-        for section in summary.sections if summary else ():
-            journal.save_section(section.name, jsonable(section))
-        (folder / layout.SUMMARY).unlink(missing_ok=True)
-        notes = stack.enter_context(kept_aside(folder, faults))
-        if held and journal.was_damaged:
-            count = journal.count()
-            kept = f"{counted(count, 'sound point')} {'was' if count == 1 else 'were'} kept"
-            text = f"{layout.JOURNAL} was damaged. Its {kept}, and the rest computed again."
-            notes.append(Diagnostic("journal_repaired", text))
-
-        work = _Work(folder, journal, _saved_sections(journal, folder, singles))
-        with solving_in_background(() if cluster or held else scenario.grids, journal, seed):
+        writer = _Writer(scenario, record, folder, journal)
+        writer.begin(is_resumed, summary.sections if summary else ())
+        repairs = stack.enter_context(kept_aside(folder, faults))
+        if is_resumed and journal.was_damaged:
+            repairs.append(_about_repair(journal))
+        writer.restore_sections()
+        with solving_in_background(() if cluster or is_resumed else scenario.grids, journal, seed):
             for name in singles:
-                if name not in work.sections:
-                    draft = drafts.pop(name, None)
-                    work.add(draft or ask(scenario, name, seed, workers))
-        answer_all(scenario.grids, journal, seed, workers, cluster, done=set(work.sections))
-        work.finish(scenario, record)
-    if not any(section.failures for section in work.sections.values()):
+                if name not in writer.sections:
+                    writer.add(drafts.pop(name, None) or ask(scenario, name, seed, workers))
+        answer_all(scenario.grids, journal, seed, workers, cluster, done=set(writer.sections))
+        writer.finish()
+    if not any(section.failures for section in writer.sections.values()):
         (folder / layout.JOURNAL).unlink(missing_ok=True)
-    return Ran(True, notes, work.drawings)
+    return Written(repairs, writer.drawings)
+
+
+def _about_repair(journal: Journal) -> Diagnostic:
+    count = journal.count()
+    kept = f"{counted(count, 'sound point')} {'was' if count == 1 else 'were'} kept"
+    text = f"{layout.JOURNAL} was damaged. Its {kept}, and the rest computed again."
+    return Diagnostic("journal_repaired", text)
 
 
 @contextmanager
@@ -124,31 +117,43 @@ def _saying_how_to_resume(folder: Path, overwrite: bool) -> Iterator[None]:
         raise
 
 
-def _seed(scenario: Scenario, held: dict[str, Any] | None) -> int:
-    """The scenario's own, else the one that an earlier run of it drew, else a fresh one."""
+def _seed(scenario: Scenario, saved: dict[str, Any] | None) -> int:
+    """The scenario's, else the one that an earlier run of it drew, else a fresh one."""
     document = scenario.document
-    tables = (document, *(getattr(document, name) for name in (*SWEPT_SECTIONS, *SINGLE_SECTIONS)))
-    given = [*(getattr(table, "seed", None) for table in tables), held and held.get("seed")]
+    tables = (document, *document.sections(SWEPT_SECTIONS + SINGLE_SECTIONS).values())
+    given = [*(getattr(table, "seed", None) for table in tables), saved and saved.get("seed")]
     return choose_seed(next((seed for seed in given if seed is not None), None))
 
 
-def _saved_sections(journal: Journal, folder: Path, singles: Sequence[str]) -> dict[str, Section]:
-    """Those that are whole. A sweep's figure shows the fit, so it waits for a fit that is not."""
-    saved = map(Section.from_dict, journal.sections().values())
-    whole = {s.name: s for s in saved if not (s.failures or layout.section_faults(folder, s))}
-    if "fit" in singles and "fit" not in whole:
-        whole.pop("fixation", None)
-    return whole
-
-
 @dataclass
-class _Work:
-    """The sections that are saved so far."""
+class _Writer:
+    """Fills a study's folder. `sections` are those that are saved so far."""
 
+    scenario: Scenario
+    record: dict[str, Any]
     folder: Path
     journal: Journal
-    sections: dict[str, Section]
+    sections: dict[str, Section] = field(default_factory=dict)
     drawings: dict[str, Drawing] = field(default_factory=dict)
+
+    def begin(self, is_resumed: bool, finished: Sequence[Section]) -> None:
+        """From here on the folder holds this study, unfinished."""
+        if not is_resumed:
+            self.journal.clear()
+            layout.clear(self.folder, self.record)
+        layout.write_record(self.folder / layout.PROVENANCE, self.record)
+        layout.write_inputs(self.folder, self.scenario)
+        for section in finished:
+            self.journal.save_section(section)
+        (self.folder / layout.SUMMARY).unlink(missing_ok=True)
+
+    def restore_sections(self) -> None:
+        """Those that are whole. A sweep's figure shows the fit, so it waits for the fit."""
+        for section in self.journal.sections():
+            if not (section.failures or layout.section_faults(self.folder, section)):
+                self.sections[section.name] = section
+        if self.scenario.document.fit and "fit" not in self.sections:
+            self.sections.pop("fixation", None)
 
     def add(self, draft: Draft) -> None:
         section, tables, drawings = draft
@@ -162,17 +167,18 @@ class _Work:
         captions = dict.fromkeys(drawings, "") | section.figures
         section = replace(section, tables=(*section.tables, *tables), figures=captions)
         section = replace(section, checksums=checksums(self.folder, layout.section_files(section)))
-        self.journal.save_section(section.name, jsonable(section))
+        self.journal.save_section(section)
         self.sections[section.name] = section
         self.drawings |= drawings
 
-    def finish(self, scenario: Scenario, record: dict[str, Any]) -> None:
-        folder, sections = self.folder, self.sections
+    def finish(self) -> None:
+        scenario, folder, sections = self.scenario, self.folder, self.sections
         for name in dict.fromkeys(grid.section for grid in scenario.grids):
             if name not in sections:
                 self.add(sum_up(scenario, name, self.journal, folder, sections.get("fit")))
         if "fixation" not in sections:
             write_table(folder / layout.RESULTS, columns_of("fixation", ()), ())
         ordered = [sections[name] for name in HEADINGS if name in sections]
-        layout.write_text(folder / layout.REPORT, render_report(folder, ordered, record))
+        report = render_report(folder, ordered, self.record)
+        write_bytes(folder / layout.REPORT, readable(report).encode())
         layout.write_summary(folder, ordered)

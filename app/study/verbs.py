@@ -110,7 +110,7 @@ def _pass_on(scenario: Scenario, name: str, options: dict[str, Any]) -> Result:
     verb = getattr(cryptfate, name)
     taken = inspect.signature(verb).parameters
     keywords = {key: value for key, value in options.items() if key in taken}
-    return verb(**scenario.own_values(name) | keywords | scenario.given_parameters())
+    return verb(**scenario.model_values(name) | keywords | scenario.given_parameters())
 
 
 def _drafted(name: str, result: Result) -> Draft:

@@ -25,7 +25,7 @@ from cryptfate.results.base import Result, jsonable
 from cryptfate.study.runner import check_folder, run_study
 from cryptfate.study.scenario import schema
 from cryptfate.study.scenario.fit_sections import FILE_KEYS
-from cryptfate.study.scenario.loading import OWN_VALUES, load_scenario, split_sheet
+from cryptfate.study.scenario.loading import MODEL_VALUES, load_scenario, split_sheet
 from cryptfate.study.scenario.text import as_toml
 from cryptfate.study.storage import layout
 from cryptfate.study.verbs import Answered
@@ -43,7 +43,7 @@ def fit_into(
 ) -> Result:
     """All that can be refused is refused before the fit."""
     folder, section = layout.as_folder("out", out), verb.__name__
-    held = None if overwrite else layout.held_study(folder)
+    held = None if overwrite else layout.saved_provenance(folder)
     keywords = _given(call)
     keywords["seed"] = choose_seed(keywords.get("seed", held and held.get("seed")))
     data = _Data(folder, layout.written_inputs(folder) if overwrite else set())
@@ -92,7 +92,7 @@ def _content(section: str, keywords: dict[str, Any], data: "_Data") -> dict[str,
         "title": _title(section, data),
         "seed": keywords["seed"],
         "parameters": parameters or None,
-        section: table | ({OWN_VALUES: own} if own else {}),
+        section: table | ({MODEL_VALUES: own} if own else {}),
     }
     return jsonable(content)
 

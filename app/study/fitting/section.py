@@ -50,7 +50,7 @@ class _Question:
         keywords = {key: value for key, value in self.options.items() if key not in left_out}
         keywords |= self.scenario.given_parameters() | dict(changes)
         if method not in METHODS or len(self.asked.methods) == 1:
-            keywords = self.scenario.own_values("fit") | keywords
+            keywords = self.scenario.model_values("fit") | keywords
         if rate := self.scenario.timing(Timed())["replacement_rate"]:  # among the parameters
             keywords.setdefault("replacement_rate", rate)
         runs = runs_for(method, self.asked.runs)

@@ -30,6 +30,7 @@ from cryptfate.study.scenario.links import (
     Settings,
     describe,
     factors,
+    joined,
     parameter_values,
     resolve,
     timing_of,
@@ -93,11 +94,11 @@ class Grid:
         return self.process(self.values(self.corners[0])).replacement_rate is not None
 
     def coordinates(self, index: int) -> dict[str, float]:
-        found = {}
+        reversed_values = {}
         for axis in reversed(self.axes):
             index, place = divmod(index, len(axis.values))
-            found[axis.name] = axis.values[place]
-        return dict(reversed(found.items()))
+            reversed_values[axis.name] = axis.values[place]
+        return dict(reversed(reversed_values.items()))
 
     @property
     def corners(self) -> list[dict[str, float]]:
@@ -119,7 +120,7 @@ class Grid:
     def place(self, coordinates: dict[str, float]) -> str:
         """Words that lead a reader to a point."""
         panel = self.panel and f"panel '{self.panel}'"
-        return ", ".join(filter(None, (panel, self.series, describe(coordinates))))
+        return joined(panel, self.series, describe(coordinates))
 
 
 @contextmanager
@@ -210,11 +211,11 @@ def _curves(
 ) -> list[tuple[str, Settings]]:
     curves: list[tuple[str, Settings]] = []
     for number, one in enumerate(series, 1):
-        own = one.model_extra or {}
-        if clash := [axis.name for axis in axes if axis.name in own]:
+        settings = one.model_extra or {}
+        if clash := [axis.name for axis in axes if axis.name in settings]:
             raise InputError(f"{clash[0]} is in both [sweep] and [[series]]; keep it in one.")
-        plain = {name: value for name, value in own.items() if not isinstance(value, Link)}
-        curves.append((one.label or describe(plain) or f"Series {number}", {**common, **own}))
+        plain = {name: value for name, value in settings.items() if not isinstance(value, Link)}
+        curves.append((one.label or describe(plain) or f"Series {number}", {**common, **settings}))
     _check_distinct("series", "label", [label for label, _ in curves])
     curves = curves or [("", common)]
     used = {name for _, settings in curves for name in factors(settings)}
@@ -228,24 +229,21 @@ def _curves(
 
 def _questions(document: schema.Document, panel: schema.Panel) -> dict[str, Table]:
     """A panel asks what it names, else what the top level names, else the fixation probability."""
-    own, common = (
-        {name: table for name in SWEPT_SECTIONS if (table := getattr(part, name)) is not None}
-        for part in (panel, document)
-    )
-    if own:
+    common = document.sections(SWEPT_SECTIONS)
+    if of_panel := panel.sections(SWEPT_SECTIONS):
         return {
             name: common.get(name, table).model_copy(update=table.given())
-            for name, table in own.items()
+            for name, table in of_panel.items()
         }
     has_points = document.sweep or document.series or document.panels
-    if common or (not has_points and any(getattr(document, name) for name in SINGLE_SECTIONS)):
+    if common or (not has_points and document.sections(SINGLE_SECTIONS)):
         return common
     return {"fixation": schema.Fixation()}
 
 
 def _check_grid(grid: Grid) -> None:
     for corner in grid.corners:
-        with located(", ".join(filter(None, (grid.series, describe(corner))))):
+        with located(joined(grid.series, describe(corner))):
             grid.process(grid.values(corner))
     if grid.is_by_row and "starts" in grid.asked.model_fields_set:
         raise InputError(

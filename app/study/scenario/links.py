@@ -52,6 +52,11 @@ def describe(values: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
 
 
+def joined(*parts: str) -> str:
+    """With commas between those that are not empty."""
+    return ", ".join(filter(None, parts))
+
+
 def _value(name: str, settings: Settings, waiting: tuple[str, ...]) -> float:
     if name in waiting:
         circle = " → ".join((*waiting, name))

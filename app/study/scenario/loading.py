@@ -33,7 +33,7 @@ from cryptfate.study.scenario.values import Table
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any]
 
 EMBEDDED = "embedded_files"  # how provenance carries the data files that a scenario names
-OWN_VALUES = "set"  # the key of a fit that holds the parameters of its model, as `--set` does
+MODEL_VALUES = "set"  # the key of a fit that holds the parameters of its model, as `--set` does
 _MAX_SCENARIO_BYTES = 10_000_000
 _MAX_RECORD_BYTES = 200_000_000  # room for a scenario and its data files in base 64
 _EXPECTED = {
@@ -77,14 +77,18 @@ class Scenario:
         """Where the paths of data files start from."""
         return self.path.parent if self.path else Path()
 
+    def numbered_grids(self, section: str) -> dict[int, Grid]:
+        """Those of a section, by the numbers under which their points are saved."""
+        return {number: grid for number, grid in enumerate(self.grids) if grid.section == section}
+
     def given_parameters(self) -> dict[str, Any]:
         """The top-level parameters that the file sets. A verb has its own defaults for the rest."""
         values = self.parameters.to_dict()
         return {name: values[name] for name in self.document.parameters if name in values}
 
-    def own_values(self, section: str) -> dict[str, float]:
+    def model_values(self, section: str) -> dict[str, float]:
         """The parameters of the model that `section` fits, which are not the crypt's."""
-        return self.content[section].get(OWN_VALUES, {})
+        return self.content[section].get(MODEL_VALUES, {})
 
     def timing(self, asked: Table) -> dict[str, Any]:
         """A section's `replacement_rate` and `during`, at the top-level parameters."""
@@ -93,10 +97,9 @@ class Scenario:
 
     def first_timing(self) -> dict[str, Any]:
         """That of the first section in days, as plain data."""
-        once = (getattr(self.document, name) for name in SINGLE_SECTIONS)
         processes = [grid.process(grid.values(grid.coordinates(0))) for grid in self.grids[:1]]
         timings = [process.timing() for process in processes]
-        for timing in (self.timing(table) for table in once if table):
+        for timing in map(self.timing, self.document.sections(SINGLE_SECTIONS).values()):
             if timing.get("replacement_rate"):
                 timings.append(timing | {"during": tuple(map(str, timing["during"]))})
         return next(filter(None, timings), {})
@@ -199,7 +202,7 @@ def _checked(content: dict[str, Any], path: Path | None, files: Mapping[str, byt
     provenance.check_version(content.get("format_version"), FORMAT_VERSION)
     carried = embedded_files(content.pop(EMBEDDED, {})) | dict(files)
     try:
-        document = Document.model_validate(_without_own_values(content))
+        document = Document.model_validate(_without_model_values(content))
     except ValidationError as error:
         raise InputError(_explain(error)) from None
     grids = grids_of(document)
@@ -237,16 +240,16 @@ def _top_level(document: Document, free: dict[str, float], first: dict[str, floa
     return BeltParameters.from_dict({n: first[n] for n in WHOLE_NUMBERS if n in first} | values)
 
 
-def _without_own_values(content: dict[str, Any]) -> dict[str, Any]:
+def _without_model_values(content: dict[str, Any]) -> dict[str, Any]:
     """Which names a model has, only the fit can tell."""
     rest = dict(content)
     for section in FILE_KEYS:
-        if isinstance(table := content.get(section), dict) and OWN_VALUES in table:
-            rest[section] = {key: value for key, value in table.items() if key != OWN_VALUES}
+        if isinstance(table := content.get(section), dict) and MODEL_VALUES in table:
+            rest[section] = {key: value for key, value in table.items() if key != MODEL_VALUES}
             with located(f"[{section}]"):
-                if not isinstance(own := table[OWN_VALUES], dict):
-                    raise InputError(f"{OWN_VALUES} = {own!r} should be a table.")
-                for name, value in own.items():
+                if not isinstance(values := table[MODEL_VALUES], dict):
+                    raise InputError(f"{MODEL_VALUES} = {values!r} should be a table.")
+                for name, value in values.items():
                     if name in ALL_NAMES:
                         raise InputError(f"{name} is a parameter; put it under [parameters].")
                     check_number(name, value, -1e300, 1e300)

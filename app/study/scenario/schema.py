@@ -4,23 +4,13 @@ import re
 from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
-from pydantic import (
-    ConfigDict,
-    Field,
-    model_validator,
-)
+from pydantic import ConfigDict, Field, model_validator
 
 from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.moran.checks import check_choice, check_number, check_whole
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.parameters import (
-    PARAMETER_NAMES,
-)
-from cryptfate.moran.process import (
-    UPDATES,
-    Update,
-    check_replacement_rate,
-)
+from cryptfate.moran.parameters import PARAMETER_NAMES
+from cryptfate.moran.process import UPDATES, Update, check_replacement_rate
 from cryptfate.study.scenario.fit_sections import Fit, FitAges, FitClones
 from cryptfate.study.scenario.values import (
     TOP_LEVEL_KEYS,
@@ -184,6 +174,10 @@ class Panel(Table):
     fixation: Fixation | None = None
     phase: Phase | None = None
     phase_boundary: PhaseBoundary | None = None
+
+    def sections(self, names: Sequence[str]) -> dict[str, Table]:
+        """Those of these sections that it has."""
+        return {name: table for name in names if (table := getattr(self, name)) is not None}
 
 
 class Document(Panel):

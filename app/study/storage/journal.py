@@ -13,8 +13,10 @@ from typing import Any
 
 from cryptfate.api.provenance import check_version
 from cryptfate.moran.errors import InputError
+from cryptfate.results.base import jsonable
 from cryptfate.saving import replacing
 from cryptfate.study.scenario.grid import located
+from cryptfate.study.section import Section
 from cryptfate.study.storage.records import as_record, intact_records, is_intact, text_of
 from cryptfate.study.storage.tables import Row
 
@@ -94,14 +96,14 @@ class Journal:
             for row in json.loads(text_of(rows)):
                 yield index, row
 
-    def save_section(self, name: str, content: dict[str, Any]) -> None:
-        record = name, as_record(name, json.dumps(content))
+    def save_section(self, section: Section) -> None:
+        record = section.name, as_record(section.name, json.dumps(jsonable(section)))
         with self._database:
             self._database.execute("REPLACE INTO sections VALUES (?, ?)", record)
 
-    def sections(self) -> dict[str, dict[str, Any]]:
+    def sections(self) -> list[Section]:
         saved = self._database.execute(_RECORDS[1])
-        return {name: json.loads(text_of(content)) for name, content, _ in saved}
+        return [Section.from_dict(json.loads(text_of(content))) for _, content, _ in saved]
 
 
 class _DamageError(Exception):

@@ -13,12 +13,11 @@ from cryptfate.display import command_line
 from cryptfate.moran.errors import InputError
 from cryptfate.results.base import jsonable
 from cryptfate.saving import write_bytes
-from cryptfate.spelling import readable
 from cryptfate.study.scenario.fit_sections import FILE_KEYS
 from cryptfate.study.scenario.grid import located
 from cryptfate.study.scenario.loading import EMBEDDED, Scenario, embedded_files
 from cryptfate.study.section import HEADINGS, Section
-from cryptfate.study.storage.integrity import checksums, fault_of
+from cryptfate.study.storage.integrity import checksums, file_faults
 
 PROVENANCE = "provenance.json"
 RESULTS = "results.csv"
@@ -102,35 +101,27 @@ def write_summary(folder: Path, sections: Sequence[Section]) -> None:
 
 def section_faults(folder: Path, section: Section, only: str | None = None) -> dict[str, str]:
     """What is wrong with each faulty file of a section, or `only` with one."""
-    rows = {table_file(section.name): section.points or None}
-    if section.name in FILE_KEYS:
-        rows[table_file(section.name)] = len(section.estimates)
-    found = {
-        name: fault_of(folder / name, section.checksums.get(name), rows.get(name))
-        for name in section_files(section)
-        if only in (None, name)
-    }
-    return {name: fault for name, fault in found.items() if fault}
+    count = len(section.estimates) if section.name in FILE_KEYS else section.points or None
+    rows = {table_file(section.name): count}
+    names = (name for name in section_files(section) if only in (None, name))
+    return file_faults(folder, names, section.checksums, rows)
 
 
 def faults(folder: Path, summary: Summary, only: str | None = None) -> dict[str, str]:
     """The same for a whole study."""
-    found = {
-        name: fault
-        for name in _common_files(summary.sections)
-        if only in (None, name) and (fault := fault_of(folder / name, summary.checksums.get(name)))
-    }
+    names = (name for name in _common_files(summary.sections) if only in (None, name))
+    by_name = file_faults(folder, names, summary.checksums, {})
     for section in summary.sections:
-        found |= section_faults(folder, section, only)
-    return found
+        by_name |= section_faults(folder, section, only)
+    return by_name
 
 
-def to_finish(folder: Path) -> str:
+def finishing_command(folder: Path) -> str:
     """The command that completes the study in `folder`, from wherever it stands."""
     return command_line("run", folder / PROVENANCE, "--out", folder)
 
 
-def held_study(folder: Path) -> dict[str, Any] | None:
+def saved_provenance(folder: Path) -> dict[str, Any] | None:
     """The provenance of the study in `folder`, if it holds one."""
     record = read_record(folder / PROVENANCE)
     inputs = record.get("inputs") if record else None
@@ -138,26 +129,26 @@ def held_study(folder: Path) -> dict[str, Any] | None:
 
 
 def has_lost_its_provenance(folder: Path) -> bool:
-    return held_study(folder) is None and read_summary(folder) is not None
+    return saved_provenance(folder) is None and read_summary(folder) is not None
 
 
 def written_inputs(folder: Path) -> set[str]:
     """The scenario and the data that a fit wrote into `folder`, where they are as it left them."""
     try:
-        scenario = dict((held_study(folder) or {})["inputs"]["scenario"])
+        scenario = dict((saved_provenance(folder) or {})["inputs"]["scenario"])
         files = embedded_files(scenario.pop(EMBEDDED, {}))
         text = (folder / SCENARIO).read_text(encoding="utf-8")
         if not text.startswith(WRITTEN) or tomllib.loads(text) != scenario:
             return set()
-        return {SCENARIO} | {n for n, data in files.items() if _holds(folder / n, data)}
+        return {SCENARIO} | {n for n, data in files.items() if _has_content(folder / n, data)}
     except (KeyError, OSError, ValueError):
         return set()
 
 
 def check_place(folder: Path, scenario: Scenario) -> None:
     """Refuse a folder that cannot be written, or where an output would replace an input."""
-    own = ((folder / name).parent for name in scenario.inputs)
-    for place in (folder, folder / "tables", folder / "figures", *own):
+    input_folders = ((folder / name).parent for name in scenario.inputs)
+    for place in (folder, folder / "tables", folder / "figures", *input_folders):
         nearest = next(path for path in (place, *place.absolute().parents) if path.exists())
         if not nearest.is_dir():
             raise InputError(f"out = '{folder}', but '{nearest}' is a file; give a folder.")
@@ -172,19 +163,19 @@ def check_place(folder: Path, scenario: Scenario) -> None:
 
 def check_free(folder: Path, record: dict[str, Any]) -> None:
     """Refuse a folder that holds anything that the study `record` would replace, but itself."""
-    held = held_study(folder)
-    if held is None:
+    saved = saved_provenance(folder)
+    if saved is None:
         if has_lost_its_provenance(folder):
             raise InputError(f"'{folder / PROVENANCE}' is damaged or missing; {_REMEDY}")
         for name in _files_of(record["inputs"]["scenario"]):
             if (folder / name).exists():
                 raise InputError(f"'{folder}' already has a {name} of its own; {_REMEDY}")
-    elif _canonical(held) != _canonical(record):
-        old, new = held["inputs"]["scenario"], record["inputs"]["scenario"]
+    elif _canonical(saved) != _canonical(record):
+        old, new = saved["inputs"]["scenario"], record["inputs"]["scenario"]
         keys = [key for key in old | new if old.get(key) != new.get(key)] or ["the order of axes"]
         changed = ", ".join(keys).replace(EMBEDDED, "its data")
         raise InputError(f"'{folder}' holds a different study (it differs in {changed}); {_REMEDY}")
-    elif (made_by := _made_by(held)) not in (_made_by(record), *_SAME_POINTS):
+    elif (made_by := _made_by(saved)) not in (_made_by(record), *_SAME_POINTS):
         raise InputError(f"'{folder}' holds this study as cryptfate {made_by} ran it; {_REMEDY}")
 
 
@@ -200,27 +191,23 @@ def write_inputs(folder: Path, scenario: Scenario) -> None:
         write_bytes(folder / name, scenario.inputs[name])
 
 
-def resumed(held: dict[str, Any], record: dict[str, Any]) -> dict[str, Any]:
-    """The provenance `held`, with the versions that now go on with its study."""
-    if held.get("versions") == record["versions"]:
-        return held
-    earlier = [*held.get("earlier_versions", ()), held.get("versions")]
-    return held | {"versions": record["versions"], "earlier_versions": earlier}
+def resumed(saved: dict[str, Any], record: dict[str, Any]) -> dict[str, Any]:
+    """The provenance `saved`, with the versions that now go on with its study."""
+    if saved.get("versions") == record["versions"]:
+        return saved
+    earlier = [*saved.get("earlier_versions", ()), saved.get("versions")]
+    return saved | {"versions": record["versions"], "earlier_versions": earlier}
 
 
 def clear(folder: Path, record: dict[str, Any]) -> None:
     """Remove the files of the study that is there, and those that `record` will write. No more."""
     try:
-        held = held_study(folder)
+        saved = saved_provenance(folder)
     except InputError:
-        held = None
-    for study in filter(None, (held, record)):
+        saved = None
+    for study in filter(None, (saved, record)):
         for name in _files_of(study["inputs"]["scenario"]):
             (folder / name).unlink(missing_ok=True)
-
-
-def write_text(path: Path, text: str) -> None:
-    write_bytes(path, readable(text).encode())
 
 
 def write_record(path: Path, record: dict[str, Any]) -> None:
@@ -237,12 +224,12 @@ def _checksum(content: Any) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
-def _holds(path: Path, data: bytes) -> bool:
+def _has_content(path: Path, data: bytes) -> bool:
     return path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data
 
 
 def _changed_inputs(folder: Path, scenario: Scenario) -> list[str]:
-    return [name for name, data in scenario.inputs.items() if not _holds(folder / name, data)]
+    return [name for name, data in scenario.inputs.items() if not _has_content(folder / name, data)]
 
 
 def _made_by(record: dict[str, Any]) -> str | None:

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +24,7 @@ from cryptfate.moran.parameters import ALL_NAMES
 from cryptfate.moran.process import METHODS, SAMPLED_METHODS
 from cryptfate.moran.theory.phases import PHASES
 from cryptfate.study.scenario.grid import Grid
-from cryptfate.study.storage.tables import Row
+from cryptfate.study.scenario.links import joined
 from cryptfate.study.sweep.collect import Collected, Surface
 from cryptfate.study.sweep.points import QUESTIONS
 
@@ -39,21 +41,36 @@ _PHASE_VERBS = {
     "bistable": "has a fate that depends on its start",
     "neutral": "is neutral",
 }
-_IN_DAYS: dict[str, Callable[[Row], str]] = {
-    "conversion\nprobability": lambda row: with_error(
-        row.get("conversion_probability"), row.get("conversion_error")
-    ),
-    "time to\nconversion": lambda row: duration(
-        row.get("mean_conversion_days"), row.get("conversion_days_error")
-    ),
-    "time to\nfixation": lambda row: duration(
-        row.get("mean_fixation_days"), row.get("fixation_days_error")
-    ),
+# Each column of the printed table: how it is shown, and the names in a row that it shows.
+_Columns = dict[str, tuple[Callable[..., str], *tuple[str, ...]]]
+_ANSWERS: dict[str, _Columns] = {
+    "fixation": {"fixation probability": (with_error, "fixation_probability", "standard_error")},
+    "phase": {"phase": (lambda phase: phase or NOT_APPLICABLE, "phase")},
+    "phase_boundary": {
+        "boundary": (lambda boundary: boundary or NOT_APPLICABLE, "boundary"),
+        "value": (number, "value"),
+    },
+}
+_IN_DAYS: _Columns = {
+    "conversion\nprobability": (with_error, "conversion_probability", "conversion_error"),
+    "time to\nconversion": (duration, "mean_conversion_days", "conversion_days_error"),
+    "time to\nfixation": (duration, "mean_fixation_days", "fixation_days_error"),
 }
 _ROWS_PRINTED = 24
 _ROUNDING = 1e-8
+_VALUE = attrgetter("value")
 
 _Pair = tuple[Surface, Surface]
+
+
+class _Point(NamedTuple):
+    value: float
+    surface: Surface
+    position: int
+
+    def with_place(self, show: Callable[[float], str] = number) -> str:
+        place = self.surface.place(self.position)
+        return f"{show(self.value)} ({place})" if place else show(self.value)
 
 
 def findings(section: str, collected: Collected) -> tuple[list[Block], list[Block]]:
@@ -77,20 +94,10 @@ def _fixation(collected: Collected) -> Iterator[str]:
     answered = {s.grid.method for s in surfaces if not np.isnan(s.probability).all()}
     methods = [method for method in METHODS if method in answered]
     best = next((method for method in methods if method != "analytic"), "analytic")
-    trusted = [(s, s.probability) for s in surfaces if s.grid.method == best]
-    lowest, highest = _largest(trusted, np.negative), _largest(trusted, np.positive)
-    if lowest and highest:
-        surface, index, value = lowest
-        span = f"runs from {_at(*lowest)} to {_at(*highest)}"
-        if number(value) == number(highest[2]):
-            error = surface.arrays["standard_error"][index]
-            span = f"is {with_error(value, None if np.isnan(error) else error)}"
-        scope = _scope([array for _, array in trusted], "that it answered")
-        yield f"By {ENGINE_NAMES[best]}{scope and f', {scope}'}, the fixation probability {span}."
-    yield from _times([surface for surface, _ in trusted])
-
+    trusted = [surface for surface in surfaces if surface.grid.method == best]
+    yield from _ranges(best, trusted)
     for structure in STRUCTURES[1:]:
-        pairs = _pairs([s for s, _ in trusted], "structure", structure, WELL_MIXED.name)
+        pairs = _pairs(trusted, "structure", structure, WELL_MIXED.name)
         if gap := _gap(pairs, "the well-mixed one"):
             noise = " Sampling error is part of that." if best in SAMPLED_METHODS else ""
             yield f"The {structure} crypt {gap}{noise}"
@@ -109,14 +116,21 @@ def _scope(arrays: Sequence[Floats], which: str) -> str:
     return "" if known == total else f"at the {known:,} of {counted(total, 'point')} {which}"
 
 
-def _times(surfaces: Sequence[Surface]) -> Iterator[str]:
+def _ranges(method: str, surfaces: Sequence[Surface]) -> Iterator[str]:
+    if ends := _extremes([(surface, surface.probability) for surface in surfaces]):
+        low, high = ends
+        span = f"runs from {low.with_place()} to {high.with_place()}"
+        if number(low.value) == number(high.value):
+            error = low.surface.arrays["standard_error"][low.position]
+            span = f"is {with_error(low.value, None if np.isnan(error) else error)}"
+        scope = _scope([surface.probability for surface in surfaces], "that it answered")
+        yield f"By {joined(ENGINE_NAMES[method], scope)}, the fixation probability {span}."
     for what in ("conversion", "fixation"):
         name = f"mean_{what}_days"
-        days = [(surface, surface.arrays[name]) for surface in surfaces if name in surface.arrays]
-        lowest, highest = _largest(days, np.negative), _largest(days, np.positive)
-        if lowest and highest:
-            span = f"runs from {_at(*lowest, duration)} to {_at(*highest, duration)}"
-            span = f"is {duration(lowest[2])}" if lowest[2] == highest[2] else span
+        if ends := _extremes([(s, s.arrays[name]) for s in surfaces if name in s.arrays]):
+            low, high = ends
+            span = f"runs from {low.with_place(duration)} to {high.with_place(duration)}"
+            span = f"is {duration(low.value)}" if low.value == high.value else span
             yield f"The mean time to {what} {span}."
 
 
@@ -134,35 +148,34 @@ def _pairs(surfaces: Sequence[Surface], key: str, one: str, other: str) -> list[
 
 def _gap(pairs: Sequence[_Pair], whom: str) -> str:
     """The rest of a sentence on the largest difference from `whom`."""
-    gaps = [(one, one.probability - other.probability) for one, other in pairs]
-    found = _largest(gaps, np.abs)
-    if found is None:
+    gaps = [(one, abs(one.probability - other.probability)) for one, other in pairs]
+    if not (ends := _extremes(gaps)):
         return ""
-    surface, index, gap = found
+    gap, surface, index = ends[1]
     scope = _scope([array for _, array in gaps], "where both have an answer")
     # Two tiny probabilities can be close, and yet differ many times over.
     apart = any((abs(a.probability - b.probability) > 1e-4 * b.probability).any() for a, b in pairs)
-    if abs(gap) < _ROUNDING and not apart:
+    if gap < _ROUNDING and not apart:
         rest = " The others cannot be compared." if scope else ""
         return f"agrees with {whom} to within {_ROUNDING:g} {scope or 'at every point'}.{rest}"
     other = next(other for one, other in pairs if one is surface)
     values = f"{number(surface.probability[index])} against {number(other.probability[index])}"
     place = surface.place(index)
-    extent = f"{number(abs(gap), 2)} {scope}".strip()
+    extent = f"{number(gap, 2)} {scope}".strip()
     return f"differs from {whom} by up to {extent}: {values}{place and f' ({place})'}."
 
 
 def _agreement(method: str, pairs: Sequence[_Pair]) -> Iterator[str]:
-    held = compared = total = 0
+    covered = compared = total = 0
     for sampled, exact in pairs:
         low, high, truth = sampled.arrays["low"], sampled.arrays["high"], exact.probability
         compared += int(np.isfinite(low + truth).sum())
-        held += int(((low <= truth) & (truth <= high)).sum())
+        covered += int(((low <= truth) & (truth <= high)).sum())
         total += truth.size
     if compared:
         rest = f"; {total - compared:,} more cannot be compared" if compared < total else ""
         yield (
-            f"The 95% interval from {ENGINE_NAMES[method]} holds the exact value at {held:,} of "
+            f"The 95% interval from {ENGINE_NAMES[method]} holds the exact value at {covered:,} of "
             f"{counted(compared, 'point')}{rest}."
         )
 
@@ -172,11 +185,11 @@ def _phase(collected: Collected) -> Iterator[str]:
     for surface in collected.surfaces:
         for code, phase in enumerate(PHASES):
             counts[phase] += int(np.count_nonzero(surface.arrays["phase"] == code))
-    told = [f"{_PHASE_VERBS[phase]} at {count:,}" for phase, count in (+counts).most_common()]
-    if told:
+    parts = [f"{_PHASE_VERBS[phase]} at {count:,}" for phase, count in (+counts).most_common()]
+    if parts:
         which = " with an answer" if counts.total() < collected.rows else ""
         points = counted(counts.total(), "point") + which
-        yield f"Of {points} in a very large well-mixed crypt, the mutant {', '.join(told)}."
+        yield f"Of {points} in a very large well-mixed crypt, the mutant {', '.join(parts)}."
 
 
 def _boundary(collected: Collected) -> Iterator[str]:
@@ -186,30 +199,26 @@ def _boundary(collected: Collected) -> Iterator[str]:
         chosen = [s for s in surfaces if vars(s.grid.asked)["vary"] == vary]
         for boundary, whose in (("invasion", "mutant"), ("takeover", "wild type")):
             values = [(s, a) for s in chosen for n, a in s.arrays.items() if n.startswith(boundary)]
-            lowest, highest = _largest(values, np.negative), _largest(values, np.positive)
-            if not lowest or not highest:
+            if not (ends := _extremes(values)):
                 yield f"No value of {vary} lets a rare {whose} just hold its own{answered}."
                 continue
-            span = _at(*lowest) + ("" if lowest[2] == highest[2] else f" to {_at(*highest)}")
+            low, high = ends
+            span = low.with_place() + (
+                "" if low.value == high.value else f" to {high.with_place()}"
+            )
             scope = _scope([s.arrays[boundary] for s in chosen], "where such a value was found")
-            yield f"A rare {whose} just holds its own at {vary} = {span}{scope and f', {scope}'}."
+            yield f"A rare {whose} just holds its own at {vary} = {joined(span, scope)}."
 
 
-def _largest(
-    arrays: Sequence[tuple[Surface, Floats]], measure: Callable[[Floats], Floats]
-) -> tuple[Surface, int, float] | None:
-    """The surface, point and value at which `measure` is largest."""
-    found = []
-    for surface, array in arrays:
-        if not np.isnan(array).all():
-            index = int(np.nanargmax(measure(array)))
-            found.append((surface, index, float(array[index])))
-    return max(found, key=lambda each: float(measure(np.array(each[2]))), default=None)
-
-
-def _at(surface: Surface, index: int, value: float, show: Callable[[float], str] = number) -> str:
-    place = surface.place(index)
-    return f"{show(value)} ({place})" if place else show(value)
+def _extremes(arrays: Sequence[tuple[Surface, Floats]]) -> tuple[_Point, _Point] | None:
+    """The first points with the lowest and with the highest value, if any has a value."""
+    points = [
+        _Point(float(array[index]), surface, int(index))
+        for surface, array in arrays
+        if not np.isnan(array).all()
+        for index in (np.nanargmin(array), np.nanargmax(array))
+    ]
+    return (min(points, key=_VALUE), max(points, key=_VALUE)) if points else None
 
 
 def _table(section: str, collected: Collected) -> list[Block]:
@@ -221,29 +230,20 @@ def _table(section: str, collected: Collected) -> list[Block]:
         for name in ("panel", "series", *swept, *QUESTIONS[section])
         if name in swept or len({row.get(name) for row in rows}) > 1
     ]
-    answers: dict[str, Callable[[Row], str]] = {
-        "fixation": {
-            "fixation probability": lambda row: with_error(
-                row.get("fixation_probability"), row.get("standard_error")
-            )
-        },
-        "phase": {"phase": lambda row: _cell(row.get("phase"))},
-        "phase_boundary": {
-            "boundary": lambda row: _cell(row.get("boundary")),
-            "value": lambda row: number(row.get("value")),
-        },
-    }[section]  # type: ignore[assignment]
+    answers = _ANSWERS[section]
     if any(row.get("replacement_rate") for row in rows) and section == "fixation":
-        answers |= _IN_DAYS
+        answers = answers | _IN_DAYS
     cells = [
-        [*(_cell(row.get(name)) for name in varied), *(show(row) for show in answers.values())]
+        [_cell(row.get(name)) for name in varied]
+        + [show(*map(row.get, names)) for show, *names in answers.values()]
         for row in rows
     ]
-    fixed = [rows[0][name] for name in QUESTIONS[section][:3] if name not in varied]
-    if section == "fixation" and "start" not in varied and not grids[0].is_by_row:
-        fixed.append(f"start {rows[0]['start']}")
-    line = ", ".join(fixed) if section == "fixation" else ""
-    return [Table([*varied, *answers], cells), "; ".join(filter(None, (line, _constant(grids))))]
+    lines = [_constant(grids)]
+    if section == "fixation":
+        fixed = [rows[0][name] for name in ("method", "structure", "update") if name not in varied]
+        has_one_start = "start" not in varied and not grids[0].is_by_row
+        lines.insert(0, joined(*fixed, f"start {rows[0]['start']}" if has_one_start else ""))
+    return [Table([*varied, *answers], cells), "; ".join(filter(None, lines))]
 
 
 def _constant(grids: Sequence[Grid]) -> str:

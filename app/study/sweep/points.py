@@ -94,16 +94,16 @@ def _rows(chunk: Chunk, index: int) -> list[Row]:
         process = grid.process(values)
         values |= {name: process.parameters.value(name) for name in process.parameters.names()}
         if isinstance(grid.asked, schema.Fixation):
-            found = _fixation(process, values, grid.asked, chunk)
+            answers = _fixation(process, values, grid.asked, chunk)
         elif isinstance(grid.asked, schema.PhaseBoundary):
-            found = _boundaries(process, grid.asked.vary)
+            answers = _boundaries(process, grid.asked.vary)
         else:
-            found = _phase(process)
+            answers = _phase(process)
     except (InputError, SolverError) as error:
         return failed(grid, index, str(error))
     except Exception as error:  # whatever goes wrong here, the other points must not be lost
         return failed(grid, index, f"{type(error).__name__}: {error}")
-    return [_question(grid, values, row.get("start", "")) | row for row in found]
+    return [_question(grid, values, row.get("start", "")) | row for row in answers]
 
 
 def _question(grid: Grid, values: dict[str, float], start: str) -> Row:
@@ -175,9 +175,9 @@ def _phase(process: Process) -> list[Row]:
 def _boundaries(process: Process, vary: str) -> list[Row]:
     from cryptfate.api.theory import phase_boundary
 
-    found = phase_boundary(vary=vary, **process.parameters.to_dict())
+    boundaries = phase_boundary(vary=vary, **process.parameters.to_dict())
     return [
         {"boundary": boundary, "value": value}
         for boundary in ("invasion", "takeover")
-        for value in getattr(found, boundary) or (None,)
+        for value in getattr(boundaries, boundary) or (None,)
     ]

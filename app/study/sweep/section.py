@@ -16,7 +16,8 @@ from cryptfate.study.scenario.loading import Scenario
 from cryptfate.study.section import Draft, Drawing, Section
 from cryptfate.study.storage.journal import Journal
 from cryptfate.study.storage.layout import table_file
-from cryptfate.study.sweep.collect import Surface, collect
+from cryptfate.study.storage.tables import write_table
+from cryptfate.study.sweep.collect import Collected, Surface, columns_of
 from cryptfate.study.sweep.facets import MOST_FACETS, facets_of
 from cryptfate.study.sweep.findings import findings
 
@@ -25,7 +26,9 @@ def sum_up(
     scenario: Scenario, name: str, journal: Journal, folder: Path, fit: Section | None
 ) -> Draft:
     """This writes the section's CSV."""
-    collected = collect(name, scenario.grids, journal, folder / table_file(name))
+    collected, grids = Collected(), scenario.numbered_grids(name)
+    rows = (row for n, grid in grids.items() for row in collected.read(grid, journal.rows(n)))
+    write_table(folder / table_file(name), columns_of(name, list(grids.values())), rows)
     finding, details = findings(name, collected)
     drawing, caption, marks = figure_of(scenario, name, collected.surfaces, fit)
     warnings = tuple(collected.warnings.summary(collected.rows, "At"))
