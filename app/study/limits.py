@@ -51,10 +51,10 @@ def _check_grids(grids: Sequence[Grid]) -> None:
                 raise InputError(f"{taken[0]!r} names a column of the results; call it otherwise.")
             if grid.section != "fixation":
                 continue
-            ends = [grid.process(grid.values(corner)) for corner in grid.corners]
+            ends = [grid.process(corner) for corner in grid.corners]
             smallest, largest = (process.parameters for process in ends)
             for start in grid.starts:
-                grid.start(start, grid.values(grid.corners[-1]), largest)
+                grid.start(start, grid.corners[-1], largest)
             one_size = smallest.cells == largest.cells  # on rings, a larger crypt can be easier
             if grid.method == "exact" and one_size and not any(map(is_solvable, ends)):
                 exact_chain(ends[0])  # refuses, in the solver's own words

@@ -88,7 +88,7 @@ def run_study(
         with solving_in_background(() if cluster or is_resumed else scenario.grids, journal, seed):
             for name in singles:
                 if name not in writer.sections:
-                    writer.add(drafts.pop(name, None) or ask(scenario, name, seed, workers))
+                    writer.add(drafts.get(name) or ask(scenario, name, seed, workers))
         answer_all(scenario.grids, journal, seed, workers, cluster, done=set(writer.sections))
         writer.finish()
     if not any(section.failures for section in writer.sections.values()):

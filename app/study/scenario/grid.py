@@ -7,12 +7,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
-from cryptfate.crypt.structures import make_process, structure_of
+from cryptfate.crypt.structures import ROW_STRUCTURES, make_process, structure_of
 from cryptfate.moran.checks import check_whole, suggest
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import ALL_NAMES, Parameters, check_parameter
 from cryptfate.moran.process import (
-    MORAN_STRUCTURES,
     PUBLISHED,
     Method,
     Process,
@@ -76,29 +75,30 @@ class Grid:
 
     @property
     def is_by_row(self) -> bool:
-        """Whether each point says in which row of a belt its mutant starts."""
-        return self.structure not in MORAN_STRUCTURES and ROW in self.names
+        """Whether each point says in which row its mutant starts."""
+        return structure_of(self.structure).has_rows and ROW in self.names
 
     @property
     def names(self) -> list[str]:
         """All that it sets or sweeps."""
         return [*self.settings, *(axis.name for axis in self.axes)]
 
-    def start(self, label: str, values: dict[str, float], parameters: Parameters) -> Start:
+    def start(self, label: str, coordinates: dict[str, float], parameters: Parameters) -> Start:
         """The checked start that one of `starts` stands for at a point."""
-        given = row_start(check_whole(ROW, values[ROW])) if label == ROW else label
-        return check_start(given, parameters)
+        if label == ROW:
+            label = row_start(check_whole(ROW, self.values(coordinates)[ROW]))
+        return check_start(label, parameters)
 
     @property
     def is_in_days(self) -> bool:
-        return self.process(self.values(self.corners[0])).replacement_rate is not None
+        return self.process(self.corners[0]).replacement_rate is not None
 
     def coordinates(self, index: int) -> dict[str, float]:
-        reversed_values = {}
+        last_first = {}
         for axis in reversed(self.axes):
             index, place = divmod(index, len(axis.values))
-            reversed_values[axis.name] = axis.values[place]
-        return dict(reversed(reversed_values.items()))
+            last_first[axis.name] = axis.values[place]
+        return dict(reversed(last_first.items()))
 
     @property
     def corners(self) -> list[dict[str, float]]:
@@ -108,12 +108,8 @@ class Grid:
     def values(self, coordinates: dict[str, float]) -> dict[str, float]:
         return resolve({**self.settings, **coordinates})
 
-    def parameters(self, coordinates: dict[str, float]) -> Parameters:
-        return structure_of(self.structure).parameters.from_dict(
-            parameter_values(self.values(coordinates))
-        )
-
-    def process(self, values: dict[str, float]) -> Process:
+    def process(self, coordinates: dict[str, float]) -> Process:
+        values = self.values(coordinates)
         timing = timing_of(self.asked, values)
         return make_process(parameter_values(values), self.structure, self.update, **timing)
 
@@ -244,14 +240,15 @@ def _questions(document: schema.Document, panel: schema.Panel) -> dict[str, Tabl
 def _check_grid(grid: Grid) -> None:
     for corner in grid.corners:
         with located(joined(grid.series, describe(corner))):
-            grid.process(grid.values(corner))
+            grid.process(corner)
     if grid.is_by_row and "starts" in grid.asked.model_fields_set:
         raise InputError(
             f"[fixation]: starts and {ROW} both say where the mutant starts; keep one."
         )
     if not grid.is_by_row and ROW in grid.names and ROW not in factors(grid.settings):
+        with_rows = " or ".join(ROW_STRUCTURES)
         raise InputError(
-            f"{ROW} is the starting row on a belt; give [fixation] that structure alone."
+            f"{ROW} is the starting row on a {with_rows}; give [fixation] that structure alone."
         )
     if isinstance(grid.asked, schema.PhaseBoundary):
         vary = grid.asked.vary

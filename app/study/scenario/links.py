@@ -4,17 +4,17 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from cryptfate.crypt.belt.parameters import BeltParameters
+from cryptfate.crypt.structures import PARAMETER_DEFAULTS
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import INJURY_NAMES, check_during
-from cryptfate.moran.parameters import ALL_NAMES, PARAMETER_NAMES, Parameters
+from cryptfate.moran.parameters import ALL_NAMES
 from cryptfate.study.scenario.schema import Fixation, Link
 from cryptfate.study.scenario.values import Table, Timed, tidy
 
 Settings = Mapping[str, float | Link]
 # Besides the parameters, these can be set, swept and linked.
 TIMING_NAMES = ("replacement_rate", *(f"during.{name}" for name in INJURY_NAMES))
-# So can the row of a belt in which the mutant starts.
+# So can the row in which the mutant starts, in a structure with rows.
 ROW = "row"
 
 
@@ -67,8 +67,7 @@ def _value(name: str, settings: Settings, waiting: tuple[str, ...]) -> float:
                 f"{waiting[-1]} is linked to {name!r}, which has no value; give it one under "
                 "[parameters], [sweep] or [[series]]."
             )
-        default = getattr(Parameters if name in PARAMETER_NAMES else BeltParameters, name)
-        if default is not None:
+        if (default := PARAMETER_DEFAULTS[name]) is not None:
             return default
         return _value(name.replace("_dc", ""), settings, (*waiting, name))
     setting = settings[name]

@@ -16,11 +16,10 @@ from pydantic import ValidationError
 
 from cryptfate.api import provenance
 from cryptfate.calibration.reading.files.text import MAX_BYTES
-from cryptfate.crypt.belt.parameters import BeltParameters
+from cryptfate.crypt.structures import ROW_STRUCTURES, structure_of, structures_with
 from cryptfate.moran.checks import check_number, suggest
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.parameters import ALL_NAMES, CHANCES, ROW_NAMES, WHOLE_NUMBERS, Parameters
-from cryptfate.moran.process import MORAN_STRUCTURES
+from cryptfate.moran.parameters import ALL_NAMES, WHOLE_NUMBERS, Parameters
 from cryptfate.results.base import jsonable
 from cryptfate.spelling import readable
 from cryptfate.study.scenario.fit_sections import FILE_KEYS
@@ -97,7 +96,7 @@ class Scenario:
 
     def first_timing(self) -> dict[str, Any]:
         """That of the first section in days, as plain data."""
-        processes = [grid.process(grid.values(grid.coordinates(0))) for grid in self.grids[:1]]
+        processes = [grid.process(grid.coordinates(0)) for grid in self.grids[:1]]
         timings = [process.timing() for process in processes]
         for timing in map(self.timing, self.document.sections(SINGLE_SECTIONS).values()):
             if timing.get("replacement_rate"):
@@ -230,14 +229,16 @@ def _checked(content: dict[str, Any], path: Path | None, files: Mapping[str, byt
 def _top_level(document: Document, free: dict[str, float], first: dict[str, float]) -> Parameters:
     """The parameters of the top level. `first` are the values of the first point."""
     values = parameter_values(resolve(free | document.parameters))
-    named = (getattr(getattr(document, name), "structure", None) for name in SINGLE_SECTIONS)
-    asks_belt = any(name not in (None, *MORAN_STRUCTURES) for name in named)
-    if not (values.keys() & ROW_NAMES or (asks_belt and not values.keys() & CHANCES)):
-        return Parameters.from_dict(values)
+    tables = document.sections(SINGLE_SECTIONS).values()
+    named = [getattr(table, "structure", None) for table in tables]
+    # The default structure's, unless a section asks for rows or a value needs another structure.
+    asked = [name for name in structures_with(*values) if name in named and name in ROW_STRUCTURES]
+    needed = structures_with(*values.keys() - Parameters.names())
+    kind = structure_of((*asked, *needed)[0]).parameters
     with suppress(InputError):
-        return BeltParameters.from_dict(values)
+        return kind.from_dict(values)
     # Some of the sizes that make whole rows may be left to the points.
-    return BeltParameters.from_dict({n: first[n] for n in WHOLE_NUMBERS if n in first} | values)
+    return kind.from_dict({name: first[name] for name in WHOLE_NUMBERS if name in first} | values)
 
 
 def _without_model_values(content: dict[str, Any]) -> dict[str, Any]:

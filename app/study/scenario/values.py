@@ -21,9 +21,7 @@ from cryptfate.crypt.structures import STRUCTURES
 from cryptfate.moran.checks import check_choice, check_number, check_whole, suggest
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import check_during
-from cryptfate.moran.parameters import (
-    ALL_NAMES,
-)
+from cryptfate.moran.parameters import ALL_NAMES
 from cryptfate.moran.process import (
     METHODS,
     SAMPLED_METHODS,

@@ -19,7 +19,7 @@ from cryptfate.study.scenario.links import joined
 from cryptfate.study.section import UNCLASSIFIED
 from cryptfate.study.storage.tables import Row
 from cryptfate.study.sweep.notes import POINT_FAILED, Notes
-from cryptfate.study.sweep.points import ANSWERS, BELT_ANSWERS, QUESTIONS
+from cryptfate.study.sweep.points import ANSWERS, QUESTIONS
 
 _ROWS_KEPT = 250
 KEPT = ("fixation_probability", "standard_error", "low", "high", *DAY_FIELDS)
@@ -94,11 +94,11 @@ def columns_of(section: str, grids: Sequence[Grid]) -> list[str]:
     labels = [name for name in ("panel", "series") if any(getattr(grid, name) for grid in grids)]
     named = (name for grid in grids for name in (*grid.settings, *grid.coordinates(0)))
     free = [name for name in dict.fromkeys(named) if name not in ALL_NAMES]
-    used = {name for grid in grids for name in structure_of(grid.structure).parameters.names()}
+    structures = [structure_of(grid.structure) for grid in grids]
+    used = {name for each in structures for name in each.parameters.names()}
     parameters = [name for name in ALL_NAMES if name in used]
     asked, answers = [*labels, *free, *parameters, *QUESTIONS[section]], ANSWERS[section]
-    if "columns" in used:
-        answers += BELT_ANSWERS
+    answers += tuple(dict.fromkeys(name for each in structures for name in each.summaries))
     if any(grid.is_in_days for grid in grids):
         asked += [name for name in ("replacement_rate", "during") if name not in free]
         answers += DAY_FIELDS

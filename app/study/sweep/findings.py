@@ -248,7 +248,7 @@ def _table(section: str, collected: Collected) -> list[Block]:
 
 def _constant(grids: Sequence[Grid]) -> str:
     """The parameters that are the same at every point."""
-    processes = [grid.process(grid.values(corner)) for grid in grids for corner in grid.corners]
+    processes = [grid.process(corner) for grid in grids for corner in grid.corners]
     ends = [process.parameters for process in processes]
     varied = [
         name

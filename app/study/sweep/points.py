@@ -6,9 +6,8 @@ from dataclasses import dataclass, fields
 from importlib import metadata
 from typing import NamedTuple
 
-from cryptfate.crypt.belt.neutral import effective_stem_cells, matching_eta
-from cryptfate.crypt.belt.parameters import BeltParameters
 from cryptfate.crypt.engines import solve
+from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.errors import InputError, SolverError
 from cryptfate.moran.outcome import DAY_FIELDS, Outcome
 from cryptfate.moran.process import SAMPLED_METHODS, Method, Process, start_label
@@ -36,7 +35,6 @@ ANSWERS = {
     "phase": ("phase",),
     "phase_boundary": ("boundary", "value"),
 }
-BELT_ANSWERS = ("effective_stem_cells", "matching_eta")
 
 
 @dataclass(frozen=True)
@@ -88,13 +86,13 @@ def runs_for(method: str, runs: int | dict[str, int] | None) -> int | None:
 
 
 def _rows(chunk: Chunk, index: int) -> list[Row]:
-    grid = chunk.grid
-    values = grid.values(grid.coordinates(index))
+    grid, coordinates = chunk.grid, chunk.grid.coordinates(index)
+    values = grid.values(coordinates)
     try:
-        process = grid.process(values)
+        process = grid.process(coordinates)
         values |= {name: process.parameters.value(name) for name in process.parameters.names()}
         if isinstance(grid.asked, schema.Fixation):
-            answers = _fixation(process, values, grid.asked, chunk)
+            answers = _fixation(process, coordinates, grid.asked, chunk)
         elif isinstance(grid.asked, schema.PhaseBoundary):
             answers = _boundaries(process, grid.asked.vary)
         else:
@@ -121,13 +119,13 @@ def _question(grid: Grid, values: dict[str, float], start: str) -> Row:
 
 
 def _fixation(
-    process: Process, values: dict[str, float], asked: schema.Fixation, chunk: Chunk
+    process: Process, coordinates: dict[str, float], asked: schema.Fixation, chunk: Chunk
 ) -> list[Row]:
     method, starts = chunk.grid.method, {}
     rows: dict[str, Row] = {}
     for label in chunk.grid.starts:
         try:
-            starts[label] = chunk.grid.start(label, values, process.parameters)
+            starts[label] = chunk.grid.start(label, coordinates, process.parameters)
         except InputError as error:
             rows[label] = {"error": str(error)}
     if method in SAMPLED_METHODS:
@@ -147,7 +145,7 @@ def _fixation(
         outcomes = solve(process, list(starts.values()), method)
         rows |= dict(zip(starts, map(_row, outcomes), strict=True))
     timing = process.timing() and process.timing() | {"during": "; ".join(map(str, process.during))}
-    common = timing | _about_belt(process)
+    common = timing | structure_of(process.structure).summarise(process.parameters)
     return [{"start": label} | common | rows[label] for label in chunk.grid.starts]
 
 
@@ -157,13 +155,6 @@ def _row(outcome: Outcome) -> Row:
     row = vars(outcome) | {"warnings": outcome.warnings, "codes": codes}
     del row["diagnostics"]
     return row
-
-
-def _about_belt(process: Process) -> Row:
-    belt = process.parameters
-    if not isinstance(belt, BeltParameters):
-        return {}
-    return dict(zip(BELT_ANSWERS, (effective_stem_cells(belt), matching_eta(belt)), strict=True))
 
 
 def _phase(process: Process) -> list[Row]:

@@ -76,5 +76,8 @@ def _is_of_fit(surface: Surface, marks: dict[str, Any], scenario: Scenario) -> b
         [axis.name for axis in grid.axes] == [marks["free"]]
         and grid.size > 1
         and [surface.start, grid.update] == marks["process"]
-        and all(grid.parameters(end) == scenario.parameters.replace(**end) for end in grid.corners)
+        and all(
+            grid.process(end).parameters == scenario.parameters.replace(**end)
+            for end in grid.corners
+        )
     )
