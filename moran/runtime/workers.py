@@ -33,7 +33,9 @@ class Worker:
     """
 
     def __init__(self) -> None:
-        if multiprocessing.current_process().daemon or None in (sys.stdout, sys.stderr):
+        streams = (sys.stdout, sys.stderr, sys.__stdout__, sys.__stderr__)
+        lacks_a_stream = any(each is None or getattr(each, "closed", False) for each in streams)
+        if lacks_a_stream or multiprocessing.current_process().daemon:
             raise OSError("loky starts no process from a daemon, or without standard streams.")
         self._start(int)  # loky starts a process for its first task
 

@@ -52,8 +52,9 @@ def test_a_death_fails_its_task_and_the_next_one_runs():
         worker.submit(partial(time.sleep, 86400))
 
 
-def test_without_standard_streams_none_is_started(monkeypatch):
-    monkeypatch.setattr(sys, "stderr", None)
+@pytest.mark.parametrize("stream", ["stderr", "__stderr__"])  # a window may replace the first
+def test_without_standard_streams_none_is_started(stream, monkeypatch):
+    monkeypatch.setattr(sys, stream, None)
     with pytest.raises(OSError, match="standard streams"):
         Worker()
 
