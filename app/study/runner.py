@@ -74,9 +74,8 @@ def run_study(
         drafts = {name: ask(scenario, name, seed, workers, known.get(name)) for name in first}
         folder.mkdir(parents=True, exist_ok=True)
         stack.enter_context(_saying_how_to_resume(folder, overwrite))
-        journal = stack.enter_context(
-            open_journal(folder / layout.JOURNAL, is_resumed or overwrite)
-        )
+        is_ours = is_resumed or overwrite
+        journal = stack.enter_context(open_journal(folder / layout.JOURNAL, is_ours))
         if not overwrite:
             layout.check_free(folder, record)  # another run may have come in the meantime
         writer = _Writer(scenario, record, folder, journal)

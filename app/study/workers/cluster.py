@@ -17,7 +17,7 @@ _SECONDS_BETWEEN_COUNTS = 2
 
 
 class Cluster:
-    """Workers may come and go: Dask repeats what a lost one held."""
+    """Used as a `LocalPool` is. Workers may come and go: Dask repeats what a lost one held."""
 
     def __init__(self, address: str) -> None:
         try:

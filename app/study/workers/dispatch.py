@@ -13,7 +13,8 @@ from cryptfate.moran.runtime.progress import progress
 from cryptfate.study.scenario.grid import Grid
 from cryptfate.study.storage.journal import Journal
 from cryptfate.study.sweep.points import CHUNK_SECONDS, Answers, Chunk, answer, failed
-from cryptfate.study.workers.pools import LocalPool, Pool
+from cryptfate.study.workers.cluster import Cluster
+from cryptfate.study.workers.pools import LocalPool
 
 # A process takes a second or two to start, so work begins in this one and is timed.
 SECONDS_WORTH_A_PROCESS = 2.0
@@ -22,7 +23,11 @@ _DIED = "The worker ended at this point twice, perhaps for lack of memory; try f
 _MOST_DEATHS_IN_A_ROW = 20
 _SHORTEN = "sweep fewer points, or give more --workers"
 
-_Kind = tuple[str, str, str]
+
+class _Kind(NamedTuple):
+    section: str
+    method: str
+    structure: str
 
 
 class _Work(NamedTuple):
@@ -36,7 +41,7 @@ class _Backlog:
 
     def __init__(self, grids: Sequence[Grid], journal: Journal, done: Collection[str]) -> None:
         self._grids = grids
-        self._kinds = [(grid.section, grid.method, grid.structure) for grid in grids]
+        self._kinds = [_Kind(grid.section, grid.method, grid.structure) for grid in grids]
         self._seconds: dict[_Kind, float] = {}
         self._answered: Counter[_Kind] = Counter()
         self._deaths_in_a_row = 0
@@ -88,8 +93,8 @@ class _Backlog:
         seconds = sum(
             self.left[kind] * cost
             for kind, cost in self._seconds.items()
-            if kind[1] not in SAMPLED_METHODS
-            or cost < 10 * CHUNK_SECONDS  # else it fills all cores
+            # A long simulation fills all cores by itself.
+            if kind.method not in SAMPLED_METHODS or cost < 10 * CHUNK_SECONDS
         )
         return min(self.left.total(), int(seconds / SECONDS_WORTH_A_PROCESS))
 
@@ -99,7 +104,7 @@ def answer_all(
     journal: Journal,
     seed: int,
     workers: int,
-    cluster: Pool | None,
+    cluster: Cluster | None,
     done: Collection[str] = (),
 ) -> None:
     """Answer what the journal lacks outside the sections `done`, on any cluster."""
@@ -109,7 +114,7 @@ def answer_all(
         closing(LocalPool()) as local,
         progress("Sweeping", backlog.left.total(), _SHORTEN) as advance,
     ):
-        pool: Pool = cluster or local
+        pool = cluster or local
         while backlog.waiting or under_way:
             if not cluster and min(workers, backlog.processes_worth_starting()) > 1:
                 local.grow_to(min(workers, backlog.left.total()))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Protocol
 
 from cryptfate.moran.runtime.workers import Worker
 from cryptfate.study.sweep.points import Answers
@@ -10,16 +9,8 @@ from cryptfate.study.sweep.points import Answers
 Task = Callable[[], Answers]
 
 
-class Pool(Protocol):
-    def capacity(self) -> int:
-        """How many tasks to keep under way."""
-
-    def submit(self, task: Task) -> Future[Answers]:
-        """The future raises `BrokenExecutor` if its worker dies."""
-
-
 class LocalPool:
-    """It works in this process until it has workers."""
+    """It works in this process until it has workers. A dead worker is a `BrokenExecutor`."""
 
     def __init__(self) -> None:
         self.workers: dict[Worker, Future[Answers] | None] = {}  # each with its last task
@@ -34,6 +25,7 @@ class LocalPool:
                 self._can_start = False
 
     def capacity(self) -> int:
+        """How many tasks to keep under way."""
         return max(1, len(self.workers))
 
     def submit(self, task: Task) -> Future[Answers]:

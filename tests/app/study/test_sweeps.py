@@ -74,6 +74,21 @@ def test_two_rates_follow_one_free_name_and_panels_inherit_from_the_top():
     ]
 
 
+def test_a_structure_with_rows_brings_its_start_its_defaults_and_its_columns():
+    sizes = {"n_sc": 5, "n_dc": 5, "swap_wt": 0.1}
+    scenario = {"parameters": sizes | {"swap_mut": {"product": ["columns", 0.1]}}}
+    scenario |= {"sweep": {"row": [0, 1]}, "fixation": {"structures": "belt"}}
+    table = cryptfate.run(scenario, out="out").to_frame()
+    assert "u_wt" not in table
+    assert list(table.row) == [0, 1]
+    for row in table.itertuples():
+        alone = cryptfate.fixation(
+            **sizes, swap_mut=0.5, structure="belt", start=f"row:{row.row:g}"
+        )
+        assert row.fixation_probability == pytest.approx(alone.fixation_probability)
+        assert row.effective_stem_cells == alone.effective_stem_cells
+
+
 def test_a_differentiated_rate_follows_its_swept_stem_rate():
     table = cryptfate.run({"sweep": {"r_mut": [0.5, 2]}}, out="out").to_frame()
     assert list(table.r_dc_mut) == [0.5, 2]
