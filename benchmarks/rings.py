@@ -11,7 +11,7 @@ from scipy.sparse.linalg import bicgstab
 import cryptfate
 from benchmarks.measuring import Measurement, best_seconds, seconds_and_gigabytes
 from cryptfate.crypt.geometry import weight_matrix
-from cryptfate.crypt.rings import chain as ring_chain
+from cryptfate.crypt.rings.chain import _cached_orbits
 from cryptfate.crypt.rings.simulation import ring_work
 from cryptfate.moran.process import Process
 from cryptfate.moran.rule import MUTANT, WILD_TYPE
@@ -79,7 +79,7 @@ def seconds_a_change(size: int, runs: int) -> float:
 
 
 def solve_from_scratch() -> float:
-    ring_chain._cached_orbits.cache_clear()
+    _cached_orbits.cache_clear()
     return cryptfate.fixation(structure="two-ring", **RATES).fixation_probability
 
 

@@ -73,7 +73,7 @@ def recorder(
         return structure.record(process, start, times, seed)
     from cryptfate.moran.simulation.days import record_days
 
-    return record_days(structure.diary, process, start, times, seed)
+    return record_days(structure.run_in_days, process, start, times, seed)
 
 
 def exact_fits(process: Process) -> bool:
@@ -195,4 +195,4 @@ def _simulate(
         return structure.simulate(process, start, sampling)
     from cryptfate.moran.simulation.days import simulate_days
 
-    return simulate_days(structure.diary, process, start, sampling)
+    return simulate_days(structure.run_in_days, process, start, sampling)

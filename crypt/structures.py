@@ -73,7 +73,7 @@ class CryptStructure:
 
     simulate: Callable[[Process, Start, Sampling], Outcome]
     record: Callable[[Process, Start, "Steps", int], "Recorder"]
-    diary: "Engine"  # simulates in days
+    run_in_days: "Engine"
 
     @property
     def has_rows(self) -> bool:
@@ -110,7 +110,7 @@ WELL_MIXED = CryptStructure(
     solve_chain=_later("moran.exact.absorption:solve_by_elimination"),
     simulate=_later("moran.simulation.counts:simulate_counts"),
     record=_later("moran.simulation.counts:record_counts"),
-    diary=_later("moran.simulation.counts:count_diary"),
+    run_in_days=_later("moran.simulation.counts:count_runner"),
 )
 COMPLETE = replace(
     WELL_MIXED, name="complete", rule="an offspring cannot replace its own parent", look=2
@@ -127,7 +127,7 @@ TWO_RING = CryptStructure(
     solve_chain=_later("crypt.rings.exact:solve_arrangements"),
     simulate=_later("crypt.rings.simulation:simulate_rings"),
     record=_later("crypt.rings.simulation:record_rings"),
-    diary=_later("crypt.rings.simulation:ring_diary"),
+    run_in_days=_later("crypt.rings.simulation:ring_runner"),
     chance=_later("crypt.rings.exact:arrangements_chance"),
     closed_form=_later("crypt.rings.stem_ring:closed_form"),
     called="the rings",
@@ -143,7 +143,7 @@ BELT = CryptStructure(
     solve_chain=_later("crypt.rings.exact:solve_arrangements"),
     simulate=_later("crypt.belt.simulation:simulate_belt"),
     record=_later("crypt.belt.simulation:record_belt"),
-    diary=_later("crypt.belt.simulation:belt_diary"),
+    run_in_days=_later("crypt.belt.simulation:belt_runner"),
     closed_form=_later("crypt.belt.neutral:closed_form"),
     chance=_later("crypt.rings.exact:arrangements_chance"),
     returns_by="swap",

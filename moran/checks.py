@@ -64,12 +64,12 @@ def read_number(text: Any) -> Any:
 def read_rate(name: str, value: Any) -> Any:
     """A rate per day, from text such as "1.3/year". All else is as `read_number` leaves it."""
     pattern = r"\s*(\S+?)\s*(?:/|\s(?:per|an?)\s)\s*(\S*)\s*"
-    if not (found := isinstance(value, str) and re.fullmatch(pattern, value)):
+    if not (match := isinstance(value, str) and re.fullmatch(pattern, value)):
         return read_number(value)
-    word = found[2].lower()
+    word = match[2].lower()
     for spellings, days in _DAYS_IN.items():
         if re.fullmatch(f"(?:{spellings})s?", word):
-            return check_number(name, read_number(found[1])) / days
+            return check_number(name, read_number(match[1])) / days
     raise InputError(
         f"{name} = {value!r} has an unknown unit; give day, week, month or year, as in 1.3/year."
     )

@@ -183,13 +183,13 @@ def _inches(length: object) -> float:
     if isinstance(length, str):
         if length in WIDTHS:
             return WIDTHS[length]
-        found = re.fullmatch(r"\s*(\d+\.?\d*)\s*(in|cm|mm)?\s*", length)
-        if found is None:
+        match = re.fullmatch(r"\s*(\d+\.?\d*)\s*(in|cm|mm)?\s*", length)
+        if match is None:
             raise InputError(
                 f'size = {length!r:.60} is not a length such as 3.5 (inches) or "89 mm". '
                 + suggest(length, WIDTHS)
             )
-        length = float(found[1]) / _PER_INCH[found[2] or "in"]
+        length = float(match[1]) / _PER_INCH[match[2] or "in"]
     return check_number("size (in inches)", length, _SMALLEST, _LARGEST)
 
 

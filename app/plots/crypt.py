@@ -14,9 +14,9 @@ from cryptfate.display import day_unit, parameter_line, timing_line, wrap
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Process
 from cryptfate.moran.rule import DC, SC
-from cryptfate.plots.canvas import is_narrow
+from cryptfate.plots.canvas import blank_figure, is_narrow
 from cryptfate.plots.cylinder import OUTLINE, CylinderDrawing, add_cell_legend
-from cryptfate.plots.style import CELL_COLOURS, blank_figure, shade_injuries
+from cryptfate.plots.style import CELL_COLOURS, shade_injuries
 
 MAX_POINTS = 2_000  # more moments than this cannot be told apart along an axis
 _SNAPSHOTS = 6

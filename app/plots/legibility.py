@@ -27,8 +27,8 @@ def make_legible(figure: Figure, points: float) -> None:
     for axes in figure.axes:
         for axis in (axes.xaxis, axes.yaxis):
             # Ticks are made when they are drawn, and would then take the global size.
-            own = axis.get_major_ticks(1)[0].label1.get_fontsize()
-            axis.set_tick_params(which="both", labelsize=min(float(own), points))
+            size = axis.get_major_ticks(1)[0].label1.get_fontsize()
+            axis.set_tick_params(which="both", labelsize=min(float(size), points))
     for text in figure.findobj(Text):
         text.set_fontsize(min(max(float(text.get_fontsize()), _SMALLEST_POINTS), points))
     _thin_lines(figure, points / 10)

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from cryptfate.moran.process import Process
 from cryptfate.moran.rule import MUTANT
+from cryptfate.plots.canvas import blank_figure
 from cryptfate.plots.crypt import time_label, time_unit
 from cryptfate.plots.cylinder import CylinderDrawing, add_cell_legend
-from cryptfate.plots.style import CELL_COLOURS, blank_figure, shade_injuries
+from cryptfate.plots.style import CELL_COLOURS, shade_injuries
 
 _SLIVER = 0.01  # of the time axis, in which the latest counts show
 

@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 from cryptfate.crypt.structures import STRUCTURES, structure_of
 from cryptfate.moran.injury import SHARED_NAMES, Injury
 from cryptfate.moran.parameters import DESCRIPTIONS
-from cryptfate.plots.canvas import blank_figure as blank_figure
 from cryptfate.plots.canvas import grid
 from cryptfate.spelling import readable
 
@@ -53,11 +52,15 @@ def axis_label(name: str) -> str:
         return "stem-cell replacements a day (replacement_rate)"
     if name == "row":
         return "starting row (0 is the base)"
-    own = name.removeprefix("during.")
-    when = "" if own == name else " during the injury"
-    if own in SHARED_NAMES:  # of both genotypes
-        return f"{DESCRIPTIONS[f'{own}_mut'].meaning.replace('mutant ', '')}{when} ({name})"
-    return f"{DESCRIPTIONS[own].meaning}{when} ({name})" if own in DESCRIPTIONS else plain(name)
+    parameter = name.removeprefix("during.")
+    when = "" if parameter == name else " during the injury"
+    if parameter in SHARED_NAMES:  # of both genotypes
+        return f"{DESCRIPTIONS[f'{parameter}_mut'].meaning.replace('mutant ', '')}{when} ({name})"
+    return (
+        f"{DESCRIPTIONS[parameter].meaning}{when} ({name})"
+        if parameter in DESCRIPTIONS
+        else plain(name)
+    )
 
 
 def shade_injuries(axes: Axes, during: Sequence[Injury], day: float, **look: Any) -> None:

@@ -99,14 +99,14 @@ class Comparison(Result):
         fields = {"conversion": "conversion_days", "fixation": "fixation_days"}
         if self.replacement_rate is None:
             fields = {"fixation": "fixation_steps"} if self._is_timed else {}
-        found = {}
+        columns = {}
         for what, name in fields.items():
             times = [(getattr(r, f"mean_{name}"), getattr(r, f"{name}_error")) for r in self.rows]
             if longest := max(time or 0 for time, _ in times):
                 in_steps = self.parameters.cells, "generations"
                 length, unit = day_unit(longest) if self.replacement_rate else in_steps
-                found[what, unit] = [(t and t / length, e and e / length) for t, e in times]
-        return found
+                columns[what, unit] = [(t and t / length, e and e / length) for t, e in times]
+        return columns
 
     def _blocks(self) -> list[Block]:
         def gap(row: ComparisonRow) -> str:

@@ -22,7 +22,7 @@ from cryptfate.results.base import Result
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Answer(Result):
+class MutantResult(Result):
     """A result about one mutant in one crypt."""
 
     parameters: Parameters
@@ -45,7 +45,7 @@ class Answer(Result):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Fixation(Answer, Outcome):
+class Fixation(MutantResult, Outcome):
     """The fate of a mutant. A field that does not apply is None.
 
     Times are in steps, of which `n_sc + n_dc` make a generation. Fixation time is conditional on

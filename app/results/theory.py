@@ -68,8 +68,8 @@ class PhaseBoundary(Result):
         return {"boundary": [kind for kind, _ in rows], self.vary: [value for _, value in rows]}
 
     def _blocks(self) -> list[Block]:
-        def values(found: tuple[float, ...]) -> str:
-            return " and ".join(map(number, found)) or "none"
+        def values(boundaries: tuple[float, ...]) -> str:
+            return " and ".join(map(number, boundaries)) or "none"
 
         rows = [
             ("invasion: a rare mutant just holds its own", values(self.invasion)),

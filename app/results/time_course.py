@@ -10,7 +10,7 @@ from cryptfate.display import Block, Table, rows_to_show, with_error
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.injury import check_during
 from cryptfate.results.base import sized
-from cryptfate.results.fixation import Answer
+from cryptfate.results.fixation import MutantResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +25,7 @@ _COLUMNS = {
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class TimeCourse(Answer):
+class TimeCourse(MutantResult):
     """A crypt at each of `days`, or else at each of `generations`, rounded to whole steps.
 
     Attributes:

@@ -24,7 +24,7 @@ from cryptfate.moran.runtime.progress import quiet
 from cryptfate.viewer.controls import Question, Settings, opening, read
 from cryptfate.viewer.odds import compared, odds
 from cryptfate.viewer.panel import settings_panel
-from cryptfate.viewer.playback import Film, Playhead
+from cryptfate.viewer.playback import Playhead, RecordedRun
 from cryptfate.viewer.server import OPENING_VARIABLE
 
 _OPENING = json.loads(os.environ.get(OPENING_VARIABLE, "{}"))
@@ -99,18 +99,18 @@ def _run(
     question: Question, asked: _Asked, ask: Callable[[Callable[[_Asked], _Asked]], None]
 ) -> None:
     """Its buttons outlast each run, or a press that also leaves a changed field would be lost."""
-    film = _use_background(partial(Film, question, until_fixed=asked.until_fixed), asked)
+    run = _use_background(partial(RecordedRun, question, until_fixed=asked.until_fixed), asked)
     unplayed = Playhead(is_playing=asked.plays)
     kept, keep = solara.use_state((asked, unplayed))
 
-    def own(state: tuple[_Asked, Playhead]) -> Playhead:
+    def playhead(state: tuple[_Asked, Playhead]) -> Playhead:
         return state[1] if state[0] == asked else unplayed
 
     def move(how: Callable[[Playhead], Playhead]) -> None:
         # From the latest state, as a tick may come after a Pause that is not yet drawn.
-        keep(lambda state: (asked, how(own(state))))
+        keep(lambda state: (asked, how(playhead(state))))
 
-    head, last = own(kept), film.last if film else math.inf
+    head, last = playhead(kept), run.last if run else math.inf
     press = Playhead.paused if head.is_playing else partial(Playhead.playing, last=last)
     with solara.Row(classes=["crypt-buttons"], gap="8px"):
         solara.Button("Pause" if head.is_playing else "Play", lambda: move(press), color="primary")
@@ -118,23 +118,23 @@ def _run(
         solara.Button("Rewind", lambda: move(lambda _: Playhead()))
         solara.Button("Next run", lambda: ask(lambda before: before.next_run(False)))
         solara.Button("Next run that fixes", lambda: ask(lambda before: before.next_run(True)))
-    beat = (head.since or 0.0) if film and head.is_playing else None
+    beat = (head.since or 0.0) if run and head.is_playing else None
     _metronome(beat=beat, event_tick=lambda _: move(lambda at: at.at(time.monotonic(), last)))
     with solara.Column(classes=["crypt-run"], gap="8px"):
-        if film:
-            _frame(film, min(head.step, film.last))
+        if run:
+            _frame(run, min(head.step, run.last))
         else:
             waiting = "Looking for a run that fixes…" if asked.until_fixed else "Simulating…"
             solara.Text(waiting, classes=["crypt-waiting"])
 
 
 @solara.component
-def _frame(film: Film, step: int) -> None:
-    film.show(step)
-    solara.Text(film.state(step), classes=["crypt-state", f"crypt-{film.fate(step)}"])
+def _frame(run: RecordedRun, step: int) -> None:
+    run.show(step)
+    solara.Text(run.state(step), classes=["crypt-state", f"crypt-{run.fate(step)}"])
     quickly = {"compress_level": 1}
-    solara.FigureMatplotlib(film.scene.figure, [film, step], "png", dpi=120, pil_kwargs=quickly)
-    solara.Text(f"{film.origin}.", classes=["crypt-origin"])
+    solara.FigureMatplotlib(run.scene.figure, [run, step], "png", dpi=120, pil_kwargs=quickly)
+    solara.Text(f"{run.origin}.", classes=["crypt-origin"])
 
 
 @solara.component_vue("metronome.vue")

@@ -47,7 +47,7 @@ class Playhead:
         return Playhead(position, position < last, now)
 
 
-class Film:
+class RecordedRun:
     """Records one run, and draws any step of it."""
 
     def __init__(self, question: Question, *, until_fixed: bool) -> None:

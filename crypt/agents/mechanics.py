@@ -16,7 +16,7 @@ from scipy import sparse
 
 from cryptfate.crypt.agents.cell import Crypt, CryptCell
 from cryptfate.crypt.geometry import TWO_RINGS, placement_matrix
-from cryptfate.crypt.rings.isolation import Strongholds
+from cryptfate.crypt.rings.isolation import IsolatedGroups
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.fate import FIXED, LOST, OPEN
 from cryptfate.moran.process import Process, Structure
@@ -75,7 +75,7 @@ class Replacement(Mechanics):
         self.touching = [each.places for each in _reaches(*sizes, TWO_RINGS)[1]]
         self._targets, self._sources = _reaches(*sizes, process.structure)
         self._birth_first = process.update == "birth-death"
-        self._strongholds = Strongholds(process)
+        self._groups = IsolatedGroups(process)
 
     def summed_weights(self, cells: Sequence[CryptCell]) -> Sequence[float]:
         if not self._birth_first:
@@ -89,13 +89,13 @@ class Replacement(Mechanics):
         return division
 
     def fate(self, genotypes: Genotypes) -> int:
-        return self._strongholds.fate(genotypes)
+        return self._groups.fate(genotypes)
 
     def is_safe(self, genotypes: Genotypes) -> bool:
-        return self._strongholds.is_safe(MUTANT, genotypes)
+        return self._groups.is_safe(MUTANT, genotypes)
 
     def can_convert(self, genotypes: Genotypes) -> bool:
-        return bool(self._strongholds.reach(MUTANT, genotypes)[: self.sizes[SC]].all())
+        return bool(self._groups.reachable(MUTANT, genotypes)[: self.sizes[SC]].all())
 
     def _birth_death(self, model: Crypt, sums: Sequence[float]) -> Division | None:
         """Draw a pair in proportion to w, one factor of w at a time."""

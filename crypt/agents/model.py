@@ -133,7 +133,7 @@ class CryptModel(mesa.Model):
         self._stretches = stretches(self.process)  # those that are not over
         self._mechanics = _mechanics(self._stretches[-1].process)
         # What follows from the parameters says nothing of cells that ignore them.
-        self._follows_parameters = not self._own_behaviour()
+        self._follows_parameters = not self._overridden_methods()
         self._sums: Sequence[float] = ()
         self._removed: CryptCell | None = None
         self._is_moving = False
@@ -242,17 +242,18 @@ class CryptModel(mesa.Model):
             self._removed = agent
         super().deregister_agent(agent)
 
-    def _own_behaviour(self) -> list[str]:
+    def _overridden_methods(self) -> list[str]:
         """The methods that the agents override. One that would never be asked is refused."""
-        own = [n for n in _BEHAVIOUR if getattr(self.agent_class, n) is not getattr(CryptCell, n)]
+        cell = self.agent_class
+        overridden = [n for n in _BEHAVIOUR if getattr(cell, n) is not getattr(CryptCell, n)]
         asked = self._mechanics.asks
-        for name in own:
+        for name in overridden:
             if name not in asked:
                 raise InputError(
-                    f"{self.agent_class.__name__}.{name}() would never be asked in structure "
+                    f"{cell.__name__}.{name}() would never be asked in structure "
                     f"'{self.process.structure}', which uses {', '.join(asked)}."
                 )
-        return own
+        return overridden
 
     def _summed_weights(self) -> Sequence[float]:
         if not (self.steady_rates and self._sums):

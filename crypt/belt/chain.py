@@ -105,7 +105,7 @@ def _fill_moves(
 ) -> None:
     rows, kinds = sides.shape
     for k, pattern in enumerate(patterns):
-        own, count = state_of[pattern], 0
+        state, count = state_of[pattern], 0
         for column in range(columns):
             old = (pattern >> column * rows) & ((1 << rows) - 1)
             for row in range(rows):
@@ -115,10 +115,10 @@ def _fill_moves(
                     new = old & masks[change, STAYS] | -genotype & masks[change, ENTERS]
                     new |= old << 1 & masks[change, RISES] | old >> 1 & masks[change, SINKS]
                     target = state_of[pattern ^ (old ^ new) << column * rows]
-                    if target != own and rates[row, kind, genotype] > 0:
+                    if target != state and rates[row, kind, genotype] > 0:
                         count = _add(targets, weights, k, count, target, rates[row, kind, genotype])
         for move in range(count, targets.shape[1]):
-            targets[k, move] = own
+            targets[k, move] = state
 
 
 @kernel(forceinline=True)

@@ -30,7 +30,7 @@ _NEGLIGIBLE = 1e-3
 _FLATTEST, _STEEPEST = 1e-6, 300.0
 
 
-class Guide(NamedTuple):
+class Guess(NamedTuple):
     """`drifts[set of rates, pattern, neighbour's pattern]`, summed over each column's two
     neighbours and times exp(−aM), is the rate at which g is expected to change."""
 
@@ -39,10 +39,10 @@ class Guide(NamedTuple):
     drifts: Floats
 
 
-UNGUIDED = Guide(np.uint64(0), np.zeros(1), np.zeros((1, 1, 1)))
+NO_GUESS = Guess(np.uint64(0), np.zeros(1), np.zeros((1, 1, 1)))
 
 
-def guide(belts: Sequence[BeltParameters], pace: float, start: Start) -> tuple[Guide, float]:
+def guess(belts: Sequence[BeltParameters], pace: float, start: Start) -> tuple[Guess, float]:
     """For these sets of rates, of which the last holds in the end. Also the mean of g at first."""
     belt = belts[-1]
     shares = np.sqrt(np.prod([row_shares(belt, genotype) for genotype in GENOTYPES], axis=0))
@@ -58,7 +58,7 @@ def guide(belts: Sequence[BeltParameters], pace: float, start: Start) -> tuple[G
     places, one_is_drawn = start_places(start, belt)
     held = np.append(shares, 0)[np.minimum(places // belt.columns, len(shares))]
     first = -np.expm1(-a * (held if one_is_drawn else held.sum())).mean() / scale
-    return Guide(np.uint64(patterns[-1]), a * worth, drifts * pace / scale), float(first)
+    return Guess(np.uint64(patterns[-1]), a * worth, drifts * pace / scale), float(first)
 
 
 def _drift(belt: BeltParameters, worth: Floats, own: Patterns, beside: Patterns) -> Floats:
@@ -86,5 +86,5 @@ def _steepness(belt: BeltParameters, worth: Floats) -> float:
         return float(_drift(belt, a * worth, own, beside).sum()) / a
 
     ends = (-_STEEPEST, _STEEPEST)
-    found = brentq(drift, *ends, rtol=1e-3) if drift(ends[0]) * drift(ends[1]) < 0 else 0.0
-    return found if abs(found) > _FLATTEST else _FLATTEST
+    root = brentq(drift, *ends, rtol=1e-3) if drift(ends[0]) * drift(ends[1]) < 0 else 0.0
+    return root if abs(root) > _FLATTEST else _FLATTEST

@@ -129,7 +129,7 @@ def _count_lines(
     monitor: Monitor,
 ) -> NDArray[np.int64]:
     rows, kinds = sides.shape
-    found, lines = np.zeros((len(times), rows), np.int64), np.empty((columns, rows), np.int8)
+    totals, lines = np.zeros((len(times), rows), np.int64), np.empty((columns, rows), np.int8)
     for replicate in range(first, first + count):
         lines.fill(_COUNTED)
         stream, uniform = draw(new_stream(0, replicate))
@@ -141,7 +141,7 @@ def _count_lines(
             stream, uniform = draw(stream)
             now -= math.log(1 - uniform) / (reach * columns)
             while time < len(times) and times[time] <= now:
-                _add_counted(lines, height, found, time)
+                _add_counted(lines, height, totals, time)
                 time += 1
             stream, uniform = draw(stream)
             column = int(uniform * columns)
@@ -158,7 +158,7 @@ def _count_lines(
             while _is_empty(lines, height - 1):
                 height -= 1
         monitor[DONE] += 1
-    return found
+    return totals
 
 
 @kernel(forceinline=True, _nrt=False)
@@ -185,10 +185,12 @@ def _undo_division(lines: NDArray[np.int8], height: int, row: int, column: int, 
 
 
 @kernel(forceinline=True, _nrt=False)
-def _add_counted(lines: NDArray[np.int8], height: int, found: NDArray[np.int64], time: int) -> None:
+def _add_counted(
+    lines: NDArray[np.int8], height: int, totals: NDArray[np.int64], time: int
+) -> None:
     for column in range(len(lines)):
         for row in range(height):
-            found[time, row] += lines[column, row] == _COUNTED
+            totals[time, row] += lines[column, row] == _COUNTED
 
 
 @kernel(forceinline=True, _nrt=False)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.crypt.belt.control_variate import Guide
+from cryptfate.crypt.belt.control_variate import Guess
 from cryptfate.crypt.belt.rule import ENTERS, RISES, SINKS, STAYS, WORD
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.fate import FIXED, LOST, OPEN
@@ -185,24 +185,24 @@ def _tick(
 
 
 @_inlined
-def _drift(belt: Belt, guide: Guide, run: Run, rates: int, among: int) -> float:
-    """The rate at which the guess of `belt_control` is expected to change."""
-    worth, drift = run.idle[1] * guide.worth[guide.window], 0.0
+def _drift(belt: Belt, guess: Guess, run: Run, rates: int, among: int) -> float:
+    """The rate at which the guess of `control_variate` is expected to change."""
+    worth, drift = run.idle[1] * guess.worth[guess.window], 0.0
     for index in range(among):
         column = run.order[index]
-        own = run.cells[column, 0] & guide.window
-        worth += guide.worth[own]
-        drift += guide.drifts[rates, own, run.cells[belt.around[column, 0], 0] & guide.window]
-        drift += guide.drifts[rates, own, run.cells[belt.around[column, 2], 0] & guide.window]
+        own = run.cells[column, 0] & guess.window
+        worth += guess.worth[own]
+        drift += guess.drifts[rates, own, run.cells[belt.around[column, 0], 0] & guess.window]
+        drift += guess.drifts[rates, own, run.cells[belt.around[column, 2], 0] & guess.window]
     return drift * math.exp(-worth)
 
 
 @kernel(_nrt=False)
-def write_runs(
+def run_belt(
     belt: Belt,
     proposals: Proposals,
     schedule: Schedule,
-    guide: Guide,
+    guess: Guess,
     run: Run,
     seed: int,
     first: int,
@@ -211,7 +211,7 @@ def write_runs(
     drifted: Floats,
     monitor: Monitor,
 ) -> None:
-    """Fill the two parts of a diary, and each run's summed drift, from replicate `first` on."""
+    """Fill the arrays of `RunRecords`, the last with each run's summed drift."""
     for index in range(len(endings)):
         stream, uniform = draw(new_stream(seed, first + index))
         # A limit on the steps needs each one of them, and so no idle column.
@@ -233,10 +233,10 @@ def write_runs(
                 is_timed, product = last_day < np.inf, 1.0
                 least = math.exp((day - last_day) * tick_rate) if is_timed else 0.0
                 watched = _WILD | _MUTANT | _WILD_STEM * (conversion == np.inf)
-                drift = _drift(belt, guide, run, rates, among) if guide.window else 0.0
+                drift = _drift(belt, guess, run, rates, among) if guess.window else 0.0
                 column, holds, moved, done, made = np.uint64(0), run.holds[0], np.uint64(0), 0, 0
                 while done < allowed and not (holds ^ run.holds[column]) & watched | np.int64(
-                    moved & guide.window
+                    moved & guess.window
                 ):
                     if is_timed:
                         stream, uniform = draw(stream)
@@ -258,7 +258,7 @@ def write_runs(
                 if holds != run.holds[column]:
                     busy = _note(belt, run, column, holds, busy)
                     conversion = min(conversion, np.inf if run.holding[_WILD_STEM] else day)
-            if len(counts):
+            if counts.size:
                 stem = _count(run, belt.stem)
                 counts[index, stretch, 0] = stem
                 counts[index, stretch, 1] = _count(run, belt.whole) - stem

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.crypt.belt.control_variate import UNGUIDED, guide
+from cryptfate.crypt.belt.control_variate import NO_GUESS, guess
 from cryptfate.crypt.belt.parameters import BeltParameters, as_belt
 from cryptfate.crypt.belt.rule import WORD, change_masks, events, words
-from cryptfate.crypt.belt.runs import DRAWS, PROPOSAL, Belt, Proposals, Run, Schedule, write_runs
+from cryptfate.crypt.belt.runs import DRAWS, PROPOSAL, Belt, Proposals, Run, Schedule, run_belt
 from cryptfate.crypt.geometry import start_places
 from cryptfate.moran.days import Stretch
 from cryptfate.moran.errors import InputError
@@ -18,54 +18,41 @@ from cryptfate.moran.fate import FIXED
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.simulation.batches import Monitor, Recorder, Steps
-from cryptfate.moran.simulation.days import Diary, Plan, Writer
+from cryptfate.moran.simulation.days import Runner, RunRecords, Timing
 from cryptfate.moran.simulation.precision import simulate
-from cryptfate.moran.simulation.sampling import Sampling, change_limit
-from cryptfate.moran.simulation.tally import ENDING, tally_endings
+from cryptfate.moran.simulation.sampling import Sampling
 
 MAX_ROWS = 2_000  # the masks grow with the square of the rows
 _MOST_UNROLLED_ROWS = 2 * WORD  # each number of words up to here has a kernel of its own
 _MOST_TICKS_A_CHANGE = 1_000
-_NO_COUNTS = np.zeros((0, 0, 2), np.int32)
 
 
 def simulate_belt(process: Process, start: Start, sampling: Sampling) -> Outcome:
     cells = process.parameters.cells
-    limits = sampling.max_steps or math.inf, change_limit(cells)
-    plan = Plan(np.array([math.inf]), 1.0, *limits, controlled=sampling.precision is not None)
-    write = belt_diary([Stretch(math.inf, process)], plan, start, sampling.seed)
-
-    def work(first: int, count: int, monitor: Monitor) -> Floats:
-        diary = Diary(np.zeros((count, len(ENDING))), _NO_COUNTS)
-        controls = write(first, diary, monitor)
-        return tally_endings(diary.endings, controls)
-
-    return simulate(work, sampling, max(1, min(2**24 // cells**2 + 64, 8192, sampling.runs // 16)))
+    timing = Timing(np.array([math.inf]), 1.0, *sampling.limits(cells), bool(sampling.precision))
+    run = belt_runner([Stretch(math.inf, process)], timing, start, sampling.seed)
+    batch_size = sampling.batch_size(2**24 // cells**2 + 64)
+    return simulate(lambda *batch: run(*batch).tally(), sampling, batch_size)
 
 
 def record_belt(process: Process, start: Start, steps: Steps, seed: int) -> Recorder:
     """A recorder of trajectories: the counts of mutants after each of the ascending `steps`."""
     never = np.full(len(steps), math.inf)
     schedule = Schedule(np.zeros(len(steps), np.int64), never, np.array(steps, float), math.inf)
-    write = _writer([as_belt(process.parameters)], 1.0, schedule, start, seed)
-
-    def record(first: int, count: int, monitor: Monitor) -> NDArray[np.int32]:
-        diary = Diary(np.zeros((count, len(ENDING))), np.zeros((count, len(steps), 2), np.int32))
-        write(first, diary, monitor)
-        return diary.counts
-
-    return record
+    run = _runner([as_belt(process.parameters)], 1.0, schedule, start, seed, is_counted=True)
+    return lambda *batch: run(*batch).counts
 
 
-def belt_diary(stretches: Sequence[Stretch], plan: Plan, start: Start, seed: int) -> Writer:
+def belt_runner(stretches: Sequence[Stretch], timing: Timing, start: Start, seed: int) -> Runner:
     in_force = [as_belt(stretch.process.parameters) for stretch in stretches]
     belts = list(dict.fromkeys(reversed(in_force)))[::-1]
     max_ticks = math.inf
-    if plan.max_steps == math.inf and plan.ends[-1] == math.inf:
-        max_ticks = plan.max_changes * _ticks_a_change(in_force[-1])
+    if timing.max_steps == math.inf and timing.ends[-1] == math.inf:
+        max_ticks = timing.max_changes * _ticks_a_change(in_force[-1])
     sets = np.array([belts.index(each) for each in in_force], np.int64)
-    schedule = Schedule(sets, plan.ends, np.full(len(sets), float(plan.max_steps)), max_ticks)
-    return _writer(belts, plan.pace, schedule, start, seed, plan.controlled)
+    schedule = Schedule(sets, timing.ends, np.full(len(sets), float(timing.max_steps)), max_ticks)
+    is_counted = timing.ends[-1] < math.inf  # as only trajectories end on a day
+    return _runner(belts, timing.pace, schedule, start, seed, is_counted, timing.controlled)
 
 
 def _ticks_a_change(belt: BeltParameters) -> float:
@@ -74,14 +61,15 @@ def _ticks_a_change(belt: BeltParameters) -> float:
     return float(np.clip(fastest / min(belt.r_wt, belt.r_mut), 1, _MOST_TICKS_A_CHANGE))
 
 
-def _writer(
+def _runner(
     belts: Sequence[BeltParameters],
     pace: float,
     schedule: Schedule,
     start: Start,
     seed: int,
+    is_counted: bool,
     controlled: bool = False,
-) -> Writer:
+) -> Runner:
     rows, columns, stem_rows = belts[0].rows, belts[0].columns, belts[0].stem_rows
     if rows > MAX_ROWS:
         raise InputError(
@@ -96,10 +84,10 @@ def _writer(
     )
     each = zip(*(_proposals(one, pace) for one in belts), strict=True)
     proposals = Proposals(*map(np.array, each))
-    guided, first_guess = guide(belts, pace, start) if controlled else (UNGUIDED, 0.0)
+    tables, first_guess = guess(belts, pace, start) if controlled else (NO_GUESS, 0.0)
 
-    def write(first: int, diary: Diary, monitor: Monitor) -> Floats | None:
-        run = Run(
+    def run(first: int, count: int, monitor: Monitor) -> RunRecords:
+        state = Run(
             cells=np.zeros((columns, len(belt.whole)), np.uint64),
             holds=np.zeros(columns, np.int64),
             holding=np.zeros(8, np.int64),
@@ -107,11 +95,13 @@ def _writer(
             position=np.zeros(columns, np.int64),
             idle=np.zeros(2, np.int64),
         )
-        drifted = np.zeros(len(diary.endings))
-        write_runs(belt, proposals, schedule, guided, run, seed, first, *diary, drifted, monitor)
-        return (diary.endings[:, 0] == FIXED) - first_guess - drifted if controlled else None
+        records = RunRecords.empty(count, len(schedule.sets) if is_counted else 0)
+        run_belt(belt, proposals, schedule, tables, state, seed, first, *records, monitor)
+        if controlled:  # the kernel has left each run's summed drift there
+            records.controls[:] = (records.endings[:, 0] == FIXED) - first_guess - records.controls
+        return records
 
-    return write
+    return run
 
 
 def _proposals(belt: BeltParameters, pace: float) -> tuple[Steps, NDArray[np.void], float, Floats]:

@@ -12,7 +12,7 @@ from cryptfate.crypt.geometry import (
     ring_states,
     start_places,
 )
-from cryptfate.crypt.rings.isolation import Strongholds
+from cryptfate.crypt.rings.isolation import IsolatedGroups
 from cryptfate.crypt.rings.orbits import find_orbits, half_patterns
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.exact.chain import Chain, Floats
@@ -111,15 +111,15 @@ def _outline(parameters: Parameters) -> tuple[float, ...]:
 
 def _fates(process: Process, patterns: NDArray[np.int32]) -> NDArray[np.int8]:
     fates = np.full(len(patterns), OPEN, np.int8)
-    strongholds = Strongholds(process)
-    if strongholds.can_persist:
+    groups = IsolatedGroups(process)
+    if groups.can_persist:
         both_safe = np.ones(len(patterns), bool)
-        for own, held in ((WILD_TYPE, ~patterns), (MUTANT, patterns)):
-            labels = strongholds.labels[own]
+        for genotype, held in ((WILD_TYPE, ~patterns), (MUTANT, patterns)):
+            labels = groups.labels[genotype]
             safe = np.zeros(len(patterns), bool)
             for label in range(labels.max() + 1):
-                stronghold = int((1 << np.flatnonzero(labels == label)).sum())
-                safe |= (held & stronghold) == stronghold
+                group = int((1 << np.flatnonzero(labels == label)).sum())
+                safe |= (held & group) == group
             both_safe &= safe
         fates[both_safe] = PERSISTS
     fates[0], fates[-1] = LOST, FIXED

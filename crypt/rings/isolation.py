@@ -2,7 +2,7 @@
 
 Take the graph with an edge i→j wherever a cell of one genotype on i can replace j. That genotype
 can take every cell if, and only if, it holds a place in each source component of the graph. Each
-such component is therefore a stronghold of the other genotype, which is safe once it fills one.
+such component is an isolated group for the other genotype, which is safe once it fills one.
 When both are safe the state is `PERSISTS`.
 """
 
@@ -16,17 +16,17 @@ from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
 from cryptfate.moran.process import Process
 from cryptfate.moran.rule import GENOTYPES
 
-NO_STRONGHOLD = -1
+NO_GROUP = -1
 
 
-class Strongholds:
-    """`labels[genotype, place]` numbers that genotype's strongholds from 0, or is NO_STRONGHOLD."""
+class IsolatedGroups:
+    """`labels[genotype, place]` numbers that genotype's groups from 0, or is NO_GROUP."""
 
     def __init__(self, process: Process) -> None:
         self._graphs = [weight_matrix(process, genotype) for genotype in GENOTYPES]
-        self.labels = np.array([_source_components(self._graphs[1 - own]) for own in GENOTYPES])
-        # Both can be safe at once only if some stronghold of each shares no place with the other.
-        shared = self.labels[:, (self.labels != NO_STRONGHOLD).all(axis=0)]
+        self.labels = np.array([_source_components(rival) for rival in reversed(self._graphs)])
+        # Both can be safe at once only if some group of each shares no place with the other.
+        shared = self.labels[:, (self.labels != NO_GROUP).all(axis=0)]
         overlapping_pairs = np.unique(shared, axis=1).shape[1]
         self.can_persist = bool(overlapping_pairs < np.prod(self.labels.max(axis=1) + 1))
 
@@ -35,20 +35,20 @@ class Strongholds:
         mutants = np.count_nonzero(genotypes)
         if mutants in (0, len(genotypes)):
             return FIXED if mutants else LOST
-        if self.can_persist and all(self.is_safe(own, genotypes) for own in GENOTYPES):
+        if self.can_persist and all(self.is_safe(genotype, genotypes) for genotype in GENOTYPES):
             return PERSISTS
         return OPEN
 
-    def is_safe(self, own: int, genotypes: NDArray[np.integer]) -> bool:
-        """Whether the genotype `own` can never be lost."""
-        labels = self.labels[own]
-        entered = set(labels[genotypes != own].tolist()) - {NO_STRONGHOLD}
+    def is_safe(self, genotype: int, genotypes: NDArray[np.integer]) -> bool:
+        """Whether the genotype can never be lost."""
+        labels = self.labels[genotype]
+        entered = set(labels[genotypes != genotype].tolist()) - {NO_GROUP}
         return len(entered) <= labels.max()
 
-    def reach(self, own: int, genotypes: NDArray[np.integer]) -> NDArray[np.bool_]:
-        """The places that the genotype `own` holds or can come to hold."""
-        held = np.flatnonzero(genotypes == own)
-        return np.isfinite(dijkstra(self._graphs[own], indices=held, min_only=True))
+    def reachable(self, genotype: int, genotypes: NDArray[np.integer]) -> NDArray[np.bool_]:
+        """The places that the genotype holds or can come to hold."""
+        held = np.flatnonzero(genotypes == genotype)
+        return np.isfinite(dijkstra(self._graphs[genotype], indices=held, min_only=True))
 
 
 def _source_components(graph: sparse.csr_array) -> NDArray[np.int64]:
@@ -57,4 +57,4 @@ def _source_components(graph: sparse.csr_array) -> NDArray[np.int64]:
     sources, targets = (component[ends] for ends in graph.nonzero())
     is_source = np.ones(count, bool)
     is_source[targets[sources != targets]] = False
-    return np.where(is_source, np.cumsum(is_source) - 1, NO_STRONGHOLD)[component]
+    return np.where(is_source, np.cumsum(is_source) - 1, NO_GROUP)[component]

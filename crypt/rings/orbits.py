@@ -36,10 +36,6 @@ class Orbits:
         return int(begin + self.patterns[begin:end].searchsorted(smallest))
 
 
-def symmetry_count(n_sc: int, n_dc: int) -> int:
-    return 2 * math.gcd(n_sc, n_dc)
-
-
 def half_patterns(cells: int) -> NDArray[np.int64]:
     """[half, value, place]: the bits that each value of a pattern's lower or upper half sets.
 
@@ -59,9 +55,9 @@ def find_orbits(n_sc: int, n_dc: int) -> Orbits:
     with progress("Merging arrangements", 2 << cells) as advance:
         for mutants in range(cells + 1):
             room = np.empty(math.comb(cells, mutants), np.int32)
-            found = _number_level(images, mutants, starts[-1], orbit_of, room)
-            levels.append(room[:found].copy())
-            starts.append(starts[-1] + found)
+            count = _number_level(images, mutants, starts[-1], orbit_of, room)
+            levels.append(room[:count].copy())
+            starts.append(starts[-1] + count)
             advance(len(room))
         targets = np.empty((starts[-1], cells), np.int32)
         for mutants, level in enumerate(levels):
@@ -87,19 +83,19 @@ def _number_level(
     """Number the orbits with this many mutants from `first` on, and return how many there are."""
     values = images.shape[1]
     width = int(math.log2(values))
-    pattern, found = (1 << mutants) - 1, 0
+    pattern, count = (1 << mutants) - 1, 0
     for _ in range(len(smallest)):
         if orbit_of[pattern] < 0:
             lower, upper = pattern & (values - 1), pattern >> width
             for symmetry in range(images.shape[2]):
-                orbit_of[images[0, lower, symmetry] | images[1, upper, symmetry]] = first + found
-            smallest[found] = pattern
-            found += 1
+                orbit_of[images[0, lower, symmetry] | images[1, upper, symmetry]] = first + count
+            smallest[count] = pattern
+            count += 1
         if mutants:  # Gosper's step to the next number with as many bits set
             lowest = pattern & -pattern
             carried = pattern + lowest
             pattern = carried | ((pattern ^ carried) >> 2) // lowest
-    return found
+    return count
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The compiled passes over the ring chain that `crypt.iteration` is made of.
+"""The compiled passes over the ring chain that `iteration.py` is made of.
 
 Write the equations' matrix as A = D − L − U: each state's chance of leaving, its losses of a mutant
 and its gains. With pivots P, the product (P − L) P⁻¹ (P − U) is an incomplete factorisation of A.

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.crypt.rings.isolation import NO_STRONGHOLD
+from cryptfate.crypt.rings.isolation import NO_GROUP
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.fate import DOOMED, FIXED, LOST, OPEN, PERSISTS, SAFE, ending
 from cryptfate.moran.rule import DC, MUTANT, SC, WILD_TYPE, replacement_weight, step_weight
 from cryptfate.moran.runtime.compiling import is_stopped, kernel
 from cryptfate.moran.simulation.batches import DONE, Monitor
-from cryptfate.moran.simulation.days import Diary, Plan
+from cryptfate.moran.simulation.days import RunRecords, Timing
 from cryptfate.moran.simulation.streams import draw, new_stream, pass_time, steps_until_change
 from cryptfate.moran.simulation.tally import (
     CHANGES,
@@ -50,12 +50,12 @@ class Rings(NamedTuple):
     all_shares: Floats  # [j, compartment of i]: the sum over i
     rates: Floats  # [genotype, source, target]
     division_rates: Floats  # [genotype, compartment]
-    strongholds: Integers  # [genotype, place]
+    groups: Integers  # [genotype, place]: the labels of `IsolatedGroups`
     can_persist: bool
     start_places: Integers
     one_is_drawn: bool
-    guide: Floats  # of the control variate, or empty
-    guide_at_start: float
+    guess: Floats  # the control variate's guess at the fixation probability, or empty
+    guess_at_start: float
     patience: int
 
 
@@ -66,7 +66,7 @@ class Run(NamedTuple):
     mutants: Integers  # [compartment]
     mutant_shares: Floats  # the part of `all_shares` that comes from mutants
     tree: Floats  # node k is the sum of nodes 2k and 2k + 1, and the second half are the places
-    entered: NDArray[np.bool_]  # scratch, for each stronghold
+    entered: NDArray[np.bool_]  # scratch, for each isolated group
     flows: Floats  # [genotype, compartment]: the weight of those places, for the control alone
     control: Floats  # one number
 
@@ -78,8 +78,8 @@ def _flip(rings: Rings, run: Run, place: np.uint64) -> None:
     source = np.uint64(np.int64(place) >= rings.n_sc)
     sign = 1 - 2 * np.int64(run.genotypes[place])
     run.genotypes[place] ^= 1
-    is_guided, leaves = len(rings.guide) > 0, np.uint64(len(tree) // 2)
-    if is_guided:
+    is_controlled, leaves = len(rings.guess) > 0, np.uint64(len(tree) // 2)
+    if is_controlled:
         run.flows[WILD_TYPE, source] -= sign * tree[leaves + place]
         run.flows[MUTANT, source] += sign * tree[leaves + place]
     run.mutants[source] += sign
@@ -97,7 +97,7 @@ def _flip(rings: Rings, run: Run, place: np.uint64) -> None:
         own = is_mutant * mutant + (1 - is_mutant) * wild
         total = replacement_weight(rings.death_birth, rival, own)
         node = leaves + j
-        if is_guided:
+        if is_controlled:
             run.flows[run.genotypes[j], target] += total - tree[node]
         while node > _ONE:
             tree[node] = total
@@ -122,8 +122,8 @@ def _pick(tree: Floats, uniform: float) -> np.uint64:
 
 @_inlined
 def _change(rings: Rings, run: Run, uniform: float) -> None:
-    """Make the next change, and add the guide's change less its expectation to the control."""
-    f, flows = rings.guide, run.flows
+    """Make the next change, and add the guess's change less its expectation to the control."""
+    f, flows = rings.guess, run.flows
     i, j = np.uint64(run.mutants[SC] + 1), np.uint64(run.mutants[DC] + 1)
     counts = len(f) > 0 and 0 < f[i, j] < 1
     if counts:
@@ -135,12 +135,12 @@ def _change(rings: Rings, run: Run, uniform: float) -> None:
         run.control[0] -= here + (gains + losses) / run.tree[1]
     _flip(rings, run, _pick(run.tree, uniform))
     if counts:
-        run.control[0] += _guide_now(rings, run)
+        run.control[0] += _guess_now(rings, run)
 
 
 @_inlined
-def _guide_now(rings: Rings, run: Run) -> float:
-    return rings.guide[np.uint64(run.mutants[SC] + 1), np.uint64(run.mutants[DC] + 1)]
+def _guess_now(rings: Rings, run: Run) -> float:
+    return rings.guess[np.uint64(run.mutants[SC] + 1), np.uint64(run.mutants[DC] + 1)]
 
 
 @_inlined
@@ -169,8 +169,8 @@ def _begin(rings: Rings, run: Run, stream: np.uint64) -> np.uint64:
         first, count = int(uniform * count), 1
     for index in range(first, first + count):
         _flip(rings, run, np.uint64(rings.start_places[index]))
-    if len(rings.guide):
-        run.control[0] = _guide_now(rings, run) - rings.guide_at_start
+    if len(rings.guess):
+        run.control[0] = _guess_now(rings, run) - rings.guess_at_start
     return stream
 
 
@@ -206,16 +206,16 @@ def _advance(
 
 
 @_kernel
-def _is_safe(rings: Rings, run: Run, own: int) -> bool:
-    """Whether the genotype `own` fills one of its strongholds."""
-    labels, cells = rings.strongholds, len(run.genotypes)
+def _is_safe(rings: Rings, run: Run, genotype: int) -> bool:
+    """Whether the genotype fills one of its isolated groups."""
+    labels, cells = rings.groups, len(run.genotypes)
     for place in range(cells):
         run.entered[place] = False
     unentered = 0
     for place in range(cells):
-        label = labels[own, place]
+        label = labels[genotype, place]
         unentered = max(unentered, label + 1)
-        if label != NO_STRONGHOLD and run.genotypes[place] != own:
+        if label != NO_GROUP and run.genotypes[place] != genotype:
             run.entered[label] = True
     for label in range(unentered):
         unentered -= run.entered[label]
@@ -322,28 +322,27 @@ def _adopt(rings: Rings, run: Run, rates: Floats, division_rates: Floats) -> Non
 
 
 @_kernel
-def write_diary(
+def run_in_days(
     rings: Rings,
     run: Run,
     seed: int,
     rates: tuple[Floats, Floats],
-    plan: Plan,
+    timing: Timing,
     first: int,
-    diary: Diary,
+    records: RunRecords,
     untimed: Integers,
-    controls: Floats,
     monitor: Monitor,
 ) -> None:
     """Runs in days. `rates` has the two arrays of `rings` for each stretch, and overwrites them."""
     cells, between_looks = len(run.genotypes), _between_looks(run)
-    patience = min(rings.patience, plan.max_changes) if plan.max_steps == np.inf else 2**62
+    patience = min(rings.patience, timing.max_changes) if timing.max_steps == np.inf else 2**62
     has_no_way_back = rates[0][-1, MUTANT, DC, SC] == 0
-    for index in range(len(diary.endings)):
+    for index in range(len(records.endings)):
         stream = _begin(rings, run, new_stream(seed, first + index))
         day, steps, changes, next_look = 0.0, 0.0, 0, between_looks
         conversion = 0.0 if run.mutants[SC] == rings.n_sc else np.inf
         cut_off = healed = False
-        for stretch, end in enumerate(plan.ends):
+        for stretch, end in enumerate(timing.ends):
             _adopt(rings, run, rates[0][stretch], rates[1][stretch])
             comes, healed = not cut_off, end == np.inf and not cut_off
             while comes and 0 < run.mutants[SC] + run.mutants[DC] < cells:
@@ -355,22 +354,22 @@ def write_diary(
                     next_look = changes + between_looks
                     if _row(rings, run, first + index, changes >= patience, untimed) != OPEN:
                         break
-                comes, day, steps, stream = pass_time(plan, end, total, whole, day, steps, stream)
-                cut_off = steps > plan.max_steps or changes == plan.max_changes
+                comes, day, steps, stream = pass_time(timing, end, total, whole, day, steps, stream)
+                cut_off = steps > timing.max_steps or changes == timing.max_changes
                 comes &= not (cut_off or is_stopped(monitor))
                 if comes:
                     stream, uniform = draw(stream)
                     _change(rings, run, uniform)
                     changes += 1
                     conversion = min(conversion, day if run.mutants[SC] == rings.n_sc else np.inf)
-            diary.counts[index, stretch, SC] = run.mutants[SC]
-            diary.counts[index, stretch, DC] = run.mutants[DC]
+            records.counts[index, stretch, SC] = run.mutants[SC]
+            records.counts[index, stretch, DC] = run.mutants[DC]
         row = _row(rings, run, first + index, changes >= patience, untimed) if healed else OPEN
-        controls[index] = run.control[0]
+        records.controls[index] = run.control[0]
         undecided = cut_off and conversion == np.inf
         # One by one, as numba 0.61 would allocate to assign them together.
         for column, value in enumerate(
             (float(row), steps, day, np.nan if undecided else conversion)
         ):
-            diary.endings[index, column] = value
+            records.endings[index, column] = value
         monitor[DONE] += 1

@@ -1,7 +1,7 @@
 """The compiled simulator of `two-ring`, for crypts of any size. Memory does not grow with runs."""
 
-import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from cryptfate.crypt.geometry import TWO_RINGS, compartments, placement_matrix, start_places
-from cryptfate.crypt.rings import words as ring_words
-from cryptfate.crypt.rings.isolation import Strongholds
-from cryptfate.crypt.rings.runs import Rings, Run, record_runs, tally_runs, write_diary
+from cryptfate.crypt.rings.isolation import IsolatedGroups
+from cryptfate.crypt.rings.runs import Rings, Run, record_runs, run_in_days, tally_runs
+from cryptfate.crypt.rings.words import RING_SIZES, Words, tally_words
 from cryptfate.moran.days import Stretch
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.outcome import Outcome
@@ -26,11 +26,11 @@ from cryptfate.moran.rule import (
     offspring_rates,
 )
 from cryptfate.moran.simulation.batches import Monitor, Recorder, Steps
-from cryptfate.moran.simulation.control_variate import NO_GUIDE, guide
+from cryptfate.moran.simulation.control_variate import NO_GUESS, guess
 from cryptfate.moran.simulation.counts import count_origin
-from cryptfate.moran.simulation.days import Diary, Plan, Writer
+from cryptfate.moran.simulation.days import Runner, RunRecords, Timing
 from cryptfate.moran.simulation.precision import Work, simulate
-from cryptfate.moran.simulation.sampling import Sampling, change_limit, patience
+from cryptfate.moran.simulation.sampling import Sampling, patience
 from cryptfate.moran.simulation.tally import TALLY_SHAPE, new_untimed
 
 # The control keeps running sums of weights, whose rounding must stay far below the least weight.
@@ -38,28 +38,25 @@ _WIDEST_RATES_FOR_CONTROL = 1e8
 
 
 def simulate_rings(process: Process, start: Start, sampling: Sampling) -> Outcome:
-    batch_size = min(2**22 // process.parameters.cells**2 + 16, 8192, sampling.runs // 16)
-    return simulate(ring_work(process, start, sampling), sampling, max(1, batch_size))
+    batch_size = sampling.batch_size(2**22 // process.parameters.cells**2 + 16)
+    return simulate(ring_work(process, start, sampling), sampling, batch_size)
 
 
 def ring_work(process: Process, start: Start, sampling: Sampling) -> Work:
     """Tallies batches of runs with the fastest kernel that serves."""
-    parameters, cells = process.parameters, process.parameters.cells
+    cells = process.parameters.cells
+    max_steps, max_changes = sampling.limits(cells)
     control = _control([process], start, is_wanted=sampling.precision is not None)
     if sampling.max_steps is None and _fits_words(process):
-        words = _words(process, start, control)
+        words = _words(process, start, control, max_changes)
         can_persist = not (words.rule.wild.sc_to_dc and words.rule.mutant.sc_to_dc)
-
-        def fill(*batch: Any) -> None:
-            ring_words.tally_words(words, *batch)
+        fill: Callable[..., None] = partial(tally_words, words)
     else:
-        rings, limits = _rings(process, start, control), (math.inf, change_limit(cells))
+        rings = _rings(process, start, control)
         can_persist = rings.can_persist
-        if sampling.max_steps is not None:
-            limits = (float(sampling.max_steps), sampling.max_steps + 1)
 
         def fill(*batch: Any) -> None:
-            tally_runs(rings, _empty_run(parameters.cells), *limits, *batch)
+            tally_runs(rings, _empty_run(cells), max_steps, max_changes, *batch)
 
     untimed = _untimed(can_persist)
 
@@ -84,20 +81,21 @@ def record_rings(process: Process, start: Start, steps: Steps, seed: int) -> Rec
     return record
 
 
-def ring_diary(stretches: Sequence[Stretch], plan: Plan, start: Start, seed: int) -> Writer:
-    control = _control([each.process for each in stretches], start, is_wanted=plan.controlled)
+def ring_runner(stretches: Sequence[Stretch], timing: Timing, start: Start, seed: int) -> Runner:
+    control = _control([each.process for each in stretches], start, is_wanted=timing.controlled)
     rings = _rings(stretches[-1].process, start, control)
     untimed = _untimed(rings.can_persist)
     each = [_rates(process.parameters) for _, process in stretches]
     rates = tuple(map(np.array, zip(*each, strict=True)))
 
-    def write(first: int, diary: Diary, monitor: Monitor) -> Floats:
-        own = rings._replace(rates=rings.rates.copy(), division_rates=rings.division_rates.copy())
-        run, controls = _empty_run(len(rings.all_shares)), np.zeros(len(diary.endings))
-        write_diary(own, run, seed, rates, plan, first, diary, untimed(), controls, monitor)
-        return controls
+    def run(first: int, count: int, monitor: Monitor) -> RunRecords:
+        # The kernel overwrites the rates, so each batch has its own.
+        copy = rings._replace(rates=rings.rates.copy(), division_rates=rings.division_rates.copy())
+        state, records = _empty_run(len(rings.all_shares)), RunRecords.empty(count, len(stretches))
+        run_in_days(copy, state, seed, rates, timing, first, records, untimed(), monitor)
+        return records
 
-    return write
+    return run
 
 
 def _untimed(can_persist: bool) -> Callable[[], NDArray[np.int64]]:
@@ -111,12 +109,12 @@ def _untimed(can_persist: bool) -> Callable[[], NDArray[np.int64]]:
 
 
 def _control(processes: Sequence[Process], start: Start, is_wanted: bool) -> tuple[Floats, float]:
-    """The guide, for runs that pass through these processes and stay in the last."""
+    """The guess, for runs that pass through these processes and stay in the last."""
     rates = np.array([offspring_rates(process.parameters) for process in processes])
     is_narrow = (rates[rates > 0] >= rates.max() / _WIDEST_RATES_FOR_CONTROL).all()
     if is_wanted and is_narrow and _counts_decide(processes[-1]):
-        return guide(processes[-1], start)
-    return NO_GUIDE, 0.0
+        return guess(processes[-1], start)
+    return NO_GUESS, 0.0
 
 
 def _counts_decide(process: Process) -> bool:
@@ -126,11 +124,11 @@ def _counts_decide(process: Process) -> bool:
 
 def _fits_words(process: Process) -> bool:
     n_sc, n_dc = process.parameters.n_sc, process.parameters.n_dc
-    is_equal = n_sc == n_dc and n_sc in ring_words.SIZES
+    is_equal = n_sc == n_dc and n_sc in RING_SIZES
     return is_equal and process.update == "birth-death" and _counts_decide(process)
 
 
-def _words(process: Process, start: Start, control: tuple[Floats, float]) -> ring_words.Words:
+def _words(process: Process, start: Start, control: tuple[Floats, float], limit: int) -> Words:
     parameters, size = process.parameters, process.parameters.n_sc
     # K from the first SC and the first DC, to the next place round and to the place across.
     placement = placement_matrix(size, size, TWO_RINGS)
@@ -138,8 +136,7 @@ def _words(process: Process, start: Start, control: tuple[Floats, float]) -> rin
     between = offspring_rates(parameters) * [[along, across], [across, along]]
     divisions = _rates(parameters)[1]
     wild, mutant = (Weights(*[*between[g].flat, 0.0, 0.0, *divisions[g]]) for g in GENOTYPES)
-    limit = change_limit(parameters.cells)
-    return ring_words.Words(
+    return Words(
         CountRule(float(size), float(size), wild, mutant),
         count_origin(start, parameters),
         *control,
@@ -159,7 +156,7 @@ def _rates(parameters: Parameters) -> tuple[Floats, Floats]:
 
 
 def _rings(
-    process: Process, start: Start, control: tuple[Floats, float] = (NO_GUIDE, 0.0)
+    process: Process, start: Start, control: tuple[Floats, float] = (NO_GUESS, 0.0)
 ) -> Rings:
     parameters = process.parameters
     n_sc, n_dc = parameters.n_sc, parameters.n_dc
@@ -168,7 +165,7 @@ def _rings(
     touched = sparse.csr_array(shares + sparse.eye_array(parameters.cells))
     touched.setdiag(shares.diagonal())
     in_compartment = np.equal.outer(compartments(n_sc, n_dc), COMPARTMENTS)
-    strongholds = Strongholds(process)
+    groups = IsolatedGroups(process)
     return Rings(
         process.update == "death-birth",
         n_sc,
@@ -177,8 +174,8 @@ def _rings(
         touched.data,
         np.ascontiguousarray(shares.T @ in_compartment),
         *_rates(parameters),
-        strongholds.labels,
-        strongholds.can_persist,
+        groups.labels,
+        groups.can_persist,
         *start_places(start, parameters),
         *control,
         patience(n_sc, parameters.cells),

@@ -29,7 +29,7 @@ from cryptfate.moran.simulation.tally import (
     STEPS,
 )
 
-SIZES = range(3, 65)  # in a smaller ring, a cell's two neighbours are one cell
+RING_SIZES = range(3, 65)  # in a smaller ring, a cell's two neighbours are one cell
 
 _kernel = kernel(_nrt=False)
 _inlined = kernel(_nrt=False, forceinline=True)
@@ -42,8 +42,8 @@ class Words(NamedTuple):
 
     rule: CountRule
     origin: tuple[float, float, float]  # see `count_origin`
-    guide: Floats
-    guide_at_start: float
+    guess: Floats
+    guess_at_start: float
     patience: int
     max_changes: int
 
@@ -85,7 +85,7 @@ def _advance(
     words: Words, stem: Any, upper: Any, stream: Any, clock: float, drift: float, allowed: int
 ) -> tuple[Any, Any, Any, float, float, int]:
     """Make up to `allowed` changes of the SC ring `stem` and the DC ring `upper`."""
-    rule, f = words.rule, words.guide
+    rule, f = words.rule, words.guess
     wild, mutant = rule.wild, rule.mutant
     last = uint64(rule.n_sc - 1)
     ring = ~_ZERO >> (uint64(63) - last)
@@ -168,9 +168,9 @@ def tally_words(
         tally[row, STEPS] += clock
         tally[row, SQUARED_STEPS] += clock * clock
         tally[row, CHANGES] += changes
-        if len(words.guide):
-            at_end = words.guide[_count(stem) + 1, _count(upper) + 1]
-            control = at_end - words.guide_at_start - drift
+        if len(words.guess):
+            at_end = words.guess[_count(stem) + 1, _count(upper) + 1]
+            control = at_end - words.guess_at_start - drift
             row = LOST if row in (LOST, DOOMED) else FIXED
             tally[row, CONTROL] += control
             tally[row, SQUARED_CONTROL] += control * control

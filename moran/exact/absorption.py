@@ -185,7 +185,7 @@ def _reachable_fates(
     targets: NDArray[np.int32], chances: Floats, fates: NDArray[np.int8], starts: NDArray[np.intp]
 ) -> NDArray[np.bool_]:
     """For each fate, whether some state that has it can be reached from `starts`."""
-    found, seen = np.zeros(4, np.bool_), np.zeros(len(fates), np.bool_)
+    is_reached, seen = np.zeros(4, np.bool_), np.zeros(len(fates), np.bool_)
     pending = np.empty(len(fates) + len(starts), np.intp)
     waiting = len(starts)
     for position in range(waiting):  # a loop compiles far quicker than slices do
@@ -193,7 +193,7 @@ def _reachable_fates(
     while waiting:
         waiting -= 1
         state = pending[waiting]
-        found[fates[state]] = True
+        is_reached[fates[state]] = True
         if fates[state] == OPEN:
             for move in range(targets.shape[1]):
                 target = targets[state, move]
@@ -201,4 +201,4 @@ def _reachable_fates(
                     seen[target] = True
                     pending[waiting] = target
                     waiting += 1
-    return found
+    return is_reached

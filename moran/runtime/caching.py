@@ -16,7 +16,7 @@ from numba.core.serialize import dumps
 class ForgivingCache(FunctionCache):
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        self._cache_file: Any = _SealedFiles(self._cache_file)
+        self._cache_file: Any = _ChecksummedFiles(self._cache_file)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -31,7 +31,7 @@ class ForgivingCache(FunctionCache):
             super().save_overload(sig, data)
 
 
-class _SealedFiles:
+class _ChecksummedFiles:
     """Stores each kernel with a checksum, and with the source and signature that it is for."""
 
     def __init__(self, files: Any) -> None:
@@ -42,9 +42,9 @@ class _SealedFiles:
         self._files.save(key, (hashlib.sha256(content).digest(), content))
 
     def load(self, key: Any) -> Any:
-        if (sealed := self._files.load(key)) is None:
+        if (stored := self._files.load(key)) is None:
             return None
-        checksum, content = sealed
+        checksum, content = stored
         if hashlib.sha256(content).digest() != checksum:
             return None
         *purpose, kernel = pickle.loads(content)

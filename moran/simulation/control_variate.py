@@ -17,16 +17,16 @@ from cryptfate.moran.fate import can_take_over, is_doomed
 from cryptfate.moran.process import Process, Start, start_counts
 from cryptfate.moran.rule import count_rule
 
-NO_GUIDE = np.zeros((0, 0))
+NO_GUESS = np.zeros((0, 0))
 
 
-def guide(process: Process, start: Start) -> tuple[Floats, float]:
+def guess(process: Process, start: Start) -> tuple[Floats, float]:
     """f at [mutant SCs + 1, mutant DCs + 1], inside a margin of 0, and its mean at the start.
 
-    It is `NO_GUIDE` for a crypt too large to solve.
+    It is `NO_GUESS` for a crypt too large to solve.
     """
     if not count_chain_fits(process.parameters):
-        return NO_GUIDE, 0.0
+        return NO_GUESS, 0.0
     values = _solved(replace(process.in_steps(), structure="well-mixed"))
     mix = start_counts(start, process.parameters).items()
     return values, sum(chance * float(values[sc + 1, dc + 1]) for (sc, dc), chance in mix)

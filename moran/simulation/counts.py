@@ -11,8 +11,8 @@ from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Process, Start, start_counts
 from cryptfate.moran.rule import Weights, count_rule
 from cryptfate.moran.simulation import lanes
-from cryptfate.moran.simulation.batches import Recorder, Steps
-from cryptfate.moran.simulation.days import Plan, Writer
+from cryptfate.moran.simulation.batches import Monitor, Recorder, Steps
+from cryptfate.moran.simulation.days import Runner, RunRecords, Timing
 from cryptfate.moran.simulation.precision import simulate
 from cryptfate.moran.simulation.sampling import Sampling, change_limit, patience
 from cryptfate.moran.simulation.tally import new_untimed
@@ -36,11 +36,18 @@ def record_counts(process: Process, start: Start, steps: Steps, seed: int) -> Re
     return partial(lanes.record_counts, _setting(process, start, seed), steps)
 
 
-def count_diary(stretches: Sequence[Stretch], plan: Plan, start: Start, seed: int) -> Writer:
+def count_runner(stretches: Sequence[Stretch], timing: Timing, start: Start, seed: int) -> Runner:
     rules = [count_rule(process) for _, process in stretches]
     record = [(name, float) for name in Weights._fields]
     weights = np.array([[rule.wild, rule.mutant] for rule in rules], record)
-    return partial(lanes.write_diary, _setting(stretches[-1].process, start, seed), weights, plan)
+    setting = _setting(stretches[-1].process, start, seed)
+
+    def run(first: int, count: int, monitor: Monitor) -> RunRecords:
+        records = RunRecords.empty(count, len(stretches))
+        lanes.run_in_days(setting, weights, timing, first, records, monitor)
+        return records
+
+    return run
 
 
 def count_origin(start: Start, parameters: Parameters) -> tuple[float, float, float]:

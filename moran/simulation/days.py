@@ -1,8 +1,8 @@
-"""Simulated runs in days. Each engine keeps a diary of its runs, and the rest is done here."""
+"""Simulated runs in days. A structure's engine records its runs, and the rest is done here."""
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,45 +13,47 @@ from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.simulation.batches import Monitor, Recorder
 from cryptfate.moran.simulation.precision import simulate
-from cryptfate.moran.simulation.sampling import Sampling, change_limit
+from cryptfate.moran.simulation.sampling import Sampling
 from cryptfate.moran.simulation.tally import ENDING, tally_endings
 
 
-class Plan(NamedTuple):
+class Timing(NamedTuple):
     """The day on which each stretch ends, and the limits at which a run is cut off."""
 
     ends: Floats
     pace: float
-    max_steps: float
-    max_changes: int
+    max_steps: float = math.inf
+    max_changes: int = 2**62
     controlled: bool = False  # whether each run's control variate is wanted
 
 
-class Diary(NamedTuple):
+class RunRecords(NamedTuple):
     endings: Floats  # [run, ENDING]
     counts: NDArray[np.int32]  # [run, stretch, compartment]: the mutants at the stretch's end
+    controls: Floats  # [run]: its control variate, or 0
+
+    @classmethod
+    def empty(cls, runs: int, stretches: int) -> Self:
+        counts = np.zeros((runs, stretches, 2), np.int32)
+        return cls(np.zeros((runs, len(ENDING))), counts, np.zeros(runs))
+
+    def tally(self) -> Floats:
+        return tally_endings(self.endings, self.controls)
 
 
-# Fills a diary with the replicates from a first one on. It may return each run's control variate.
-Writer = Callable[[int, Diary, Monitor], Floats | None]
-# Makes a writer from the stretches, the plan, the start and the seed.
-Engine = Callable[[Sequence[Stretch], Plan, Start, int], Writer]
+# Given (first replicate, count, monitor), the records of those runs.
+Runner = Callable[[int, int, Monitor], RunRecords]
+# Makes a runner from the stretches, the timing, the start and the seed.
+Engine = Callable[[Sequence[Stretch], Timing, Start, int], Runner]
 
 
 def simulate_days(engine: Engine, process: Process, start: Start, sampling: Sampling) -> Outcome:
     cells, cuts = process.parameters.cells, stretches(process)
-    limits = (math.inf, change_limit(cells))
-    if sampling.max_steps is not None:
-        limits = (float(sampling.max_steps), sampling.max_steps + 1)
-    controlled = sampling.precision is not None
-    keep = _diaries(engine, process, cuts, (*limits, controlled), start, sampling.seed)
-    batch_size = max(1, min(2**22 // cells**2 + 16, 8192, sampling.runs // 16))
-
-    def work(first: int, count: int, monitor: Monitor) -> Floats:
-        diary, controls = keep(first, count, monitor)
-        return tally_endings(diary.endings, controls)
-
-    return simulate(work, sampling, batch_size, in_days=True)
+    ends, controlled = np.array([cut.end for cut in cuts], float), sampling.precision is not None
+    timing = Timing(ends, pace(process), *sampling.limits(cells), controlled)
+    run = engine(cuts, timing, start, sampling.seed)
+    batch_size = sampling.batch_size(2**22 // cells**2 + 16)
+    return simulate(lambda *batch: run(*batch).tally(), sampling, batch_size, in_days=True)
 
 
 def record_days(
@@ -59,24 +61,6 @@ def record_days(
 ) -> Recorder:
     """A recorder of trajectories: the counts of mutants on each of the ascending `days`."""
     cuts = stretches(process, days.tolist())
-    keep = _diaries(engine, process, cuts, (math.inf, 2**62, False), start, seed)
-    asked = np.searchsorted([cut.end for cut in cuts], days)
-    return lambda *batch: keep(*batch)[0].counts[:, asked]
-
-
-def _diaries(
-    engine: Engine,
-    process: Process,
-    cuts: Sequence[Stretch],
-    limits: tuple[float, int, bool],
-    start: Start,
-    seed: int,
-) -> Callable[[int, int, Monitor], tuple[Diary, Floats | None]]:
     ends = np.array([cut.end for cut in cuts], float)
-    write = engine(cuts, Plan(ends, pace(process), *limits), start, seed)
-
-    def keep(first: int, count: int, monitor: Monitor) -> tuple[Diary, Floats | None]:
-        diary = Diary(np.zeros((count, len(ENDING))), np.zeros((count, len(cuts), 2), np.int32))
-        return diary, write(first, diary, monitor)
-
-    return keep
+    run = engine(cuts, Timing(ends, pace(process)), start, seed)
+    return lambda *batch: run(*batch).counts[:, ends.searchsorted(days)]

@@ -3,7 +3,7 @@
 `run_lanes` is the fast one: its replicates advance in step, so that the compiler can give each a
 vector lane. It times a run by the mean wait for each change, which leaves mean times unbiased.
 `run_clocked` and `record_counts` draw the waits, as a cut-off or a snapshot needs, and
-`write_diary` runs in days.
+`run_in_days` follows injuries.
 """
 
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from cryptfate.moran.fate import FIXED, LOST, OPEN, certain_fate, count_fate, en
 from cryptfate.moran.rule import TINY, CountRule, count_changes
 from cryptfate.moran.runtime.compiling import is_stopped, kernel
 from cryptfate.moran.simulation.batches import DONE, Monitor
-from cryptfate.moran.simulation.days import Diary, Plan
+from cryptfate.moran.simulation.days import RunRecords, Timing
 from cryptfate.moran.simulation.streams import draw, new_stream, pass_time, steps_until_change
 from cryptfate.moran.simulation.tally import RUNS, SQUARED_STEPS, STEPS, TALLY_SHAPE
 
@@ -78,13 +78,6 @@ def _advance(death_birth: bool, rule: CountRule, lanes: Lanes, live: int) -> Non
         streams[lane], uniform = draw(streams[lane])
         sc[lane], dc[lane], wait = _change(death_birth, rule, sc[lane], dc[lane], uniform)
         steps[lane] += wait
-
-
-@kernel(forceinline=True)
-def _add_run(tally: Floats, row: int, steps: float) -> None:
-    tally[row, RUNS] += 1
-    tally[row, STEPS] += steps
-    tally[row, SQUARED_STEPS] += steps * steps
 
 
 @kernel
@@ -190,7 +183,9 @@ def run_clocked(
             if steps > max_steps:
                 break
             fate = count_fate(setting.rule, sc, dc)
-        _add_run(tally, fate, steps)
+        tally[fate, RUNS] += 1
+        tally[fate, STEPS] += steps
+        tally[fate, SQUARED_STEPS] += steps * steps
         monitor[DONE] += 1
     return tally
 
@@ -216,18 +211,23 @@ def record_counts(
 
 
 @kernel
-def write_diary(
-    setting: Setting, weights: Any, plan: Plan, first: int, diary: Diary, monitor: Monitor
+def run_in_days(
+    setting: Setting,
+    weights: Any,
+    timing: Timing,
+    first: int,
+    records: RunRecords,
+    monitor: Monitor,
 ) -> None:
     """`weights[stretch, genotype]` are records with the fields of `Weights`."""
     death_birth, healthy, untimed = setting.death_birth, setting.rule, setting.untimed
     n_sc, n_dc = healthy.n_sc, healthy.n_dc
-    patience = min(setting.patience, plan.max_changes) if plan.max_steps == np.inf else 2**62
-    for run in range(len(diary.endings)):
+    patience = min(setting.patience, timing.max_changes) if timing.max_steps == np.inf else 2**62
+    for run in range(len(records.endings)):
         sc, dc, stream = _begin(setting, first + run)
         day, steps, changes, conversion = 0.0, 0.0, 0, 0.0 if sc == n_sc else np.inf
         cut_off = healed = False
-        for stretch, end in enumerate(plan.ends):
+        for stretch, end in enumerate(timing.ends):
             rule = CountRule(n_sc, n_dc, weights[stretch, 0], weights[stretch, 1])
             comes, healed = not cut_off, end == np.inf and not cut_off
             while comes and 0 < sc + dc < n_sc + n_dc:
@@ -241,19 +241,17 @@ def write_diary(
                     fate = certain_fate(healthy, sc, dc)
                     if ending(fate, first + run, changes >= patience, untimed) != OPEN:
                         break
-                comes, day, steps, stream = pass_time(plan, end, total, whole, day, steps, stream)
-                cut_off = steps > plan.max_steps or changes == plan.max_changes
+                comes, day, steps, stream = pass_time(timing, end, total, whole, day, steps, stream)
+                cut_off = steps > timing.max_steps or changes == timing.max_changes
                 comes &= not (cut_off or is_stopped(monitor))
                 if comes:
                     stream, uniform = draw(stream)
                     sc, dc, _ = _change(death_birth, rule, sc, dc, uniform)
-                    changes, conversion = (
-                        changes + 1,
-                        min(conversion, day if sc == n_sc else np.inf),
-                    )
-            diary.counts[run, stretch] = sc, dc
+                    changes += 1
+                    conversion = min(conversion, day if sc == n_sc else np.inf)
+            records.counts[run, stretch] = sc, dc
         fate = certain_fate(healthy, sc, dc) if healed else OPEN
         row = ending(fate, first + run, changes >= patience, untimed)
         undecided = cut_off and conversion == np.inf
-        diary.endings[run] = float(row), steps, day, np.nan if undecided else conversion
+        records.endings[run] = float(row), steps, day, np.nan if undecided else conversion
         monitor[DONE] += 1

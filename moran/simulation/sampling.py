@@ -1,5 +1,6 @@
 """How many runs to simulate, from which seed, and for how long."""
 
+import math
 import os
 import secrets
 from dataclasses import dataclass
@@ -62,6 +63,16 @@ class Sampling:
             max_steps=max_steps,
             precision=precision,
         )
+
+    def limits(self, cells: int) -> tuple[float, int]:
+        """The steps, and the genotype changes, after which a run is cut off."""
+        if self.max_steps is None:
+            return math.inf, change_limit(cells)
+        return float(self.max_steps), self.max_steps + 1
+
+    def batch_size(self, affordable: int) -> int:
+        """At most `affordable` runs, and few enough to share out."""
+        return max(1, min(affordable, 8192, self.runs // 16))
 
     def keywords(self) -> dict[str, float | None]:
         """The arguments of a verb that repeat the result."""

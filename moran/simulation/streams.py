@@ -30,7 +30,7 @@ def draw(stream: Any) -> tuple[Any, float]:
 
 
 def pass_time(
-    plan: Any, end: float, changing: float, whole: float, day: float, steps: float, stream: Any
+    timing: Any, end: float, changing: float, whole: float, day: float, steps: float, stream: Any
 ) -> tuple[bool, float, float, Any]:
     """Wait for the next change, whose weight is `changing` out of `whole`, or for the day `end`.
 
@@ -39,13 +39,13 @@ def pass_time(
     wait. Both leave mean times unbiased.
     """
     wait = 1.0
-    if min(end, plan.max_steps) < np.inf:
+    if min(end, timing.max_steps) < np.inf:
         stream, uniform = draw(stream)
         wait = -math.log1p(-uniform)
-    wait = wait / (plan.pace * changing) if changing > 0 else np.inf
+    wait = wait / (timing.pace * changing) if changing > 0 else np.inf
     comes = day + wait < end
-    steps += min(wait, end - day) * plan.pace * (whole - changing) + comes
-    return comes and steps <= plan.max_steps, min(day + wait, end), steps, stream
+    steps += min(wait, end - day) * timing.pace * (whole - changing) + comes
+    return comes and steps <= timing.max_steps, min(day + wait, end), steps, stream
 
 
 def steps_until_change(chance: float, uniform: float) -> float:

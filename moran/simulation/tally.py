@@ -12,8 +12,7 @@ from cryptfate.moran.diagnostics import (
     Diagnostic,
 )
 from cryptfate.moran.exact.chain import Floats
-from cryptfate.moran.fate import DOOMED, FIXED, LOST, OPEN, PERSISTS
-from cryptfate.moran.fate import SAFE as SAFE
+from cryptfate.moran.fate import DOOMED, FIXED, LOST, OPEN, PERSISTS, SAFE
 from cryptfate.moran.outcome import (
     COMPARTMENTS_CUT,
     Outcome,

@@ -19,7 +19,7 @@ from cryptfate.crypt.structures import make_process
 from cryptfate.moran.process import Process
 from cryptfate.viewer.controls import opening, read
 from cryptfate.viewer.odds import compared, odds
-from cryptfate.viewer.playback import SECONDS, Film, Playhead
+from cryptfate.viewer.playback import SECONDS, Playhead, RecordedRun
 
 CHROMIUM_FLAGS = [
     "--disable-gpu",
@@ -250,11 +250,11 @@ def test_a_takeover_plays_for_the_same_time_on_any_machine(frames_a_second):
 
 
 def test_a_film_ends_as_its_run_does():
-    film = Film(read(opening(P53 | {"seed": 1})), until_fixed=True)
-    film.show(film.last)
-    curves = film.scene.figure.axes[1].patches
+    run = RecordedRun(read(opening(P53 | {"seed": 1})), until_fixed=True)
+    run.show(run.last)
+    curves = run.scene.figure.axes[1].patches
     assert [curve.get_data().values[-1] for curve in curves] == [10, 10]
-    assert (film.fate(0), film.fate(film.last)) == ("running", "fixed")
+    assert (run.fate(0), run.fate(run.last)) == ("running", "fixed")
 
 
 def test_odds_that_are_slow_to_solve_are_simulated():

@@ -11,8 +11,7 @@ from scipy.linalg import expm
 from cryptfate import InputError, ModelSettings, fit, fixation, time_course
 from cryptfate.calibration.plugins import find_plugin
 from cryptfate.crypt import engines
-from cryptfate.crypt.belt import lineages as belt_lineages
-from cryptfate.crypt.belt import neutral as belt_neutral
+from cryptfate.crypt.belt import lineages, neutral
 from cryptfate.crypt.structures import make_process
 from cryptfate.moran.parameters import CHANCES, Parameters
 from cryptfate.moran.process import Process
@@ -121,7 +120,7 @@ def test_the_closed_form_is_the_chain(values, timing):
         ["sc", "dc", "random", "row:2", (2, 4)],
     )
     closed, solved = (
-        belt_neutral.closed_form(process, starts),
+        neutral.closed_form(process, starts),
         engines.solve(process, starts, "exact"),
     )
     for formula, chain in zip(closed, solved, strict=True):
@@ -180,7 +179,7 @@ def test_a_seed_fixes_the_result_and_a_cut_off_is_counted():
 
 def test_the_matching_eta_gives_two_compartments_the_same_ratio():
     on_belt = [belt(**LABEL, start=start) for start in ("dc", "sc")]
-    crypt = belt_neutral.matching_crypt(on_belt[0].parameters)
+    crypt = neutral.matching_crypt(on_belt[0].parameters)
     mixed = [fixation(**crypt.to_dict(), start=start) for start in ("dc", "sc")]
     ratios = [dc.fixation_probability / sc.fixation_probability for dc, sc in (on_belt, mixed)]
     assert ratios[0] == pytest.approx(ratios[1])
@@ -197,7 +196,7 @@ def test_the_effective_stem_cells_run_from_the_base_to_every_cell():
 def test_interpolated_survival_is_that_of_the_chain():
     process, days = make_process(LABEL, "belt", replacement_rate=0.3), [5, 0, 0.4, 1.7, 300]
     for start in ("row:0", "row:2", "dc"):
-        found = belt_lineages.interpolated_survival(process, start, days, 1)
+        found = lineages.interpolated_survival(process, start, days, 1)
         assert found == pytest.approx(engines.survival(process, start, days), abs=0.006)
 
 
@@ -222,11 +221,11 @@ def test_a_fit_of_survival_by_row_finds_the_swap_rate_from_few_tables():
         for start in ("row:0", "row:1", "row:2")
         for day, chance in zip((7, 21), engines.survival(process, start, (7, 21)), strict=True)
     ]
-    belt_lineages._other_lines.cache_clear()
+    lineages._other_lines.cache_clear()
     found = fit(pd.DataFrame(rows), structure="belt", **sizes, **timing)
     assert found.estimates["swap"].value == pytest.approx(0.4, abs=0.03)
     assert "interpolated" in " ".join(found.warnings)
-    assert belt_lineages._other_lines.cache_info().misses <= 14
+    assert lineages._other_lines.cache_info().misses <= 14
 
 
 @pytest.mark.parametrize(

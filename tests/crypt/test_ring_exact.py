@@ -8,10 +8,14 @@ from hypothesis import strategies as st
 from reference import RING_ROWS, any_parameters
 from solvers import solve_counts, solve_rings
 
-from cryptfate.crypt.rings import exact as ring_exact
 from cryptfate.crypt.rings import iteration
 from cryptfate.crypt.rings.chain import ring_chain
-from cryptfate.crypt.rings.exact import TOLERANCE, solve_by_iteration
+from cryptfate.crypt.rings.exact import (
+    _FASTER_ELIMINATED,
+    TOLERANCE,
+    arrangements_chance,
+    solve_by_iteration,
+)
 from cryptfate.moran.errors import SolverError
 from cryptfate.moran.exact.absorption import outcome_at, solve_by_elimination
 from cryptfate.moran.exact.elimination import Elimination
@@ -153,7 +157,7 @@ def test_a_time_that_cannot_be_proved_is_withheld():
 @pytest.mark.parametrize("rates", [{"eta_mut": 0.1}, {"r_mut": 0.05}, {"u_wt": 0, "u_mut": 0}])
 def test_the_probability_alone_is_that_of_elimination(rates, start):
     chain = ring_chain(Process(Parameters(n_sc=6, n_dc=7, **rates), "two-ring"))
-    assert len(chain.fates) > ring_exact._FASTER_ELIMINATED
+    assert len(chain.fates) > _FASTER_ELIMINATED
     (whole,) = solve_by_elimination(chain, [start])
-    alone = ring_exact.arrangements_chance(chain, start)
+    alone = arrangements_chance(chain, start)
     assert alone == pytest.approx(whole.fixation_probability, rel=1e-8, abs=0)

@@ -9,14 +9,14 @@ from reference import RING_ROWS, any_parameters
 from scipy.stats import binom, binomtest
 from solvers import solve_counts, solve_rings
 
-from cryptfate.crypt.rings import simulation as ring_simulation
-from cryptfate.crypt.rings import words as ring_words
+from cryptfate.crypt.rings import words
 from cryptfate.crypt.rings.chain import ring_chain
 from cryptfate.crypt.rings.simulation import record_rings, simulate_rings
 from cryptfate.moran.course import sample_course, solve_course
 from cryptfate.moran.outcome import COMPARTMENTS_CUT
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import UPDATES, Process
+from cryptfate.moran.simulation import sampling
 from cryptfate.moran.simulation.batches import DONE, STOP
 from cryptfate.moran.simulation.sampling import Sampling
 
@@ -47,7 +47,7 @@ def assert_agree(simulated, exact):
 
 @pytest.fixture
 def low_change_limit(monkeypatch):
-    monkeypatch.setattr(ring_simulation, "change_limit", lambda cells: 2000)
+    monkeypatch.setattr(sampling, "change_limit", lambda cells: 2000)
 
 
 @pytest.mark.parametrize("row", RING_ROWS, ids=str)
@@ -100,7 +100,7 @@ def test_rings_that_fill_a_word_agree_with_the_general_kernel():
 
 
 def test_set_bits_are_counted_off_on_processors_that_cannot_deposit_them():
-    count_off = numba.njit(ring_words._count_off)
+    count_off = numba.njit(words._count_off)
     word = np.uint64(2**63 + 2**40 + 5)
     assert [count_off(word, np.uint64(rank)) for rank in range(4)] == [1, 4, 2**40, 2**63]
 

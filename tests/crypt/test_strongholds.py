@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import any_parameters
 
-from cryptfate.crypt.rings.isolation import NO_STRONGHOLD, Strongholds
+from cryptfate.crypt.rings.isolation import NO_GROUP, IsolatedGroups
 from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS, count_fate
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import UPDATES, Process
@@ -20,25 +20,25 @@ def test_fates_match_a_search_of_all_arrangements(parameters, update):
     fates = np.where(can_lose | can_fix, OPEN, PERSISTS)
     fates[[0, -1]] = LOST, FIXED
 
-    strongholds = Strongholds(process)
-    assert strongholds.can_persist == (PERSISTS in fates)
+    groups = IsolatedGroups(process)
+    assert groups.can_persist == (PERSISTS in fates)
     for pattern, fate in enumerate(fates):
         genotypes = genotypes_of(pattern, parameters.cells)
-        assert strongholds.fate(genotypes) == fate
-        assert strongholds.is_safe(MUTANT, genotypes) != can_lose[pattern]
-        assert strongholds.is_safe(WILD_TYPE, genotypes) != can_fix[pattern]
+        assert groups.fate(genotypes) == fate
+        assert groups.is_safe(MUTANT, genotypes) != can_lose[pattern]
+        assert groups.is_safe(WILD_TYPE, genotypes) != can_fix[pattern]
 
 
 @given(any_parameters(4), st.sampled_from(["well-mixed", "complete"]))
 def test_fates_without_geometry_match_those_of_the_counts(parameters, structure):
     process = Process(parameters, structure)
-    strongholds, rule = Strongholds(process), count_rule(process)
+    groups, rule = IsolatedGroups(process), count_rule(process)
     for sc, dc in np.ndindex(parameters.n_sc + 1, parameters.n_dc + 1):
         genotypes = np.r_[np.arange(parameters.n_sc) < sc, np.arange(parameters.n_dc) < dc]
-        assert strongholds.fate(genotypes.astype(int)) == count_fate(rule, sc, dc)
+        assert groups.fate(genotypes.astype(int)) == count_fate(rule, sc, dc)
 
 
 def test_without_dedifferentiation_the_stem_ring_decides():
-    strongholds = Strongholds(Process(Parameters(n_sc=3, n_dc=2), "two-ring"))
-    assert strongholds.labels.tolist() == [[0, 0, 0, NO_STRONGHOLD, NO_STRONGHOLD]] * 2
-    assert not strongholds.can_persist
+    groups = IsolatedGroups(Process(Parameters(n_sc=3, n_dc=2), "two-ring"))
+    assert groups.labels.tolist() == [[0, 0, 0, NO_GROUP, NO_GROUP]] * 2
+    assert not groups.can_persist
