@@ -1,7 +1,7 @@
 """The one place that picks the engine for a method. Engines are imported when chosen, so that a
 question does not wait for numba or Mesa needlessly."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +13,10 @@ from cryptfate.moran.days import with_lifespan_warning
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.exact.chain import Chain, Floats, Mix
 from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Method, Process, Start, row_start
-from cryptfate.moran.simulation.batches import Recorder, run_batches
+from cryptfate.moran.simulation.batches import run_batches
+from cryptfate.moran.simulation.days import record_days, simulate_days
 from cryptfate.moran.simulation.sampling import Sampling
 from cryptfate.moran.theory.analytic import solve_analytic
 
@@ -55,25 +57,48 @@ def solve_by_row(
     return outcome, [each.fixation_probability for each in by_row]
 
 
-def recorder(
+def trajectories(
     process: Process,
     start: Start,
     times: NDArray[Any],
     method: Method,
     sampling: Sampling,
     agents: "Agents | None" = None,
-) -> Recorder:
-    """A recorder of trajectories at ascending `times`: days if the process has them, else steps."""
+    batch_size: int = 4096,
+) -> Iterator[NDArray[np.int32]]:
+    """Batches of [run, time, compartment]: the mutants at the ascending `times`, which are days
+    if the process has them, and otherwise steps."""
     structure, seed = structure_of(process.structure), sampling.seed
     if method == "agents":
         from cryptfate.crypt.agents.runs import record_agents
 
-        return record_agents(process, start, times, sampling, agents)
-    if process.replacement_rate is None:
-        return structure.record(process, start, times, seed)
-    from cryptfate.moran.simulation.days import record_days
+        record = record_agents(process, start, times, sampling, agents)
+    elif process.replacement_rate is None:
+        record = structure.record(process, start, times, seed)
+    else:
+        record = record_days(structure.run_in_days, process, start, times, seed)
+    return run_batches(record, sampling, max(1, min(batch_size, 2**20 // len(times))))
 
-    return record_days(structure.run_in_days, process, start, times, seed)
+
+def sampled_course(
+    batches: Iterable[NDArray[np.int32]], parameters: Parameters, times: int
+) -> Floats:
+    """[time, i, j]: the share of these `trajectories` with i mutant SCs and j mutant DCs."""
+    runs = np.zeros((times, parameters.n_sc + 1, parameters.n_dc + 1))
+    for counts in batches:
+        np.add.at(runs, (np.arange(times), counts[..., 0], counts[..., 1]), 1)
+    return runs / runs[0].sum()
+
+
+def exact_course(process: Process, start: Start, times: NDArray[Any]) -> Floats:
+    """The same chances, solved."""
+    from cryptfate.moran.exact import flow
+
+    follow = flow.distributions_by_day if process.replacement_rate else flow.distributions_by_step
+    course = np.zeros((len(times), process.parameters.n_sc + 1, process.parameters.n_dc + 1))
+    for time, (chain, mass) in enumerate(follow(process, exact_chain, start, times.tolist())):
+        np.add.at(course[time], (chain.mutant_sc, chain.mutant_dc), mass)
+    return np.minimum(course, 1.0)
 
 
 def exact_fits(process: Process) -> bool:
@@ -97,11 +122,11 @@ def distribution(process: Process, start: Start, days: Sequence[float]) -> tuple
 
     The chain has each state's `mutant_sc` and `mutant_dc`. State 0 has no mutant.
     """
-    from cryptfate.moran.exact.flow import masses
+    from cryptfate.moran.exact.flow import distributions_by_day
 
     distinct, order = np.unique(np.asarray(days, float), return_inverse=True)
-    found = list(masses(process, _shared_chain, start, distinct.tolist()))
-    return found[0][0], np.array([mass for _, mass in found])[order]
+    by_day = list(distributions_by_day(process, _shared_chain, start, distinct.tolist()))
+    return by_day[0][0], np.array([mass for _, mass in by_day])[order]
 
 
 def survival(process: Process, start: Start, days: Sequence[float]) -> Floats:
@@ -138,8 +163,7 @@ def sampled_survival(
 ) -> Floats:
     """The share of simulated runs in which the mutant still has a cell on each of `days`."""
     distinct, order = np.unique(np.asarray(days, float), return_inverse=True)
-    record = recorder(process, start, distinct, method, sampling, agents)
-    batches = run_batches(record, sampling, max(1, min(4096, 2**20 // len(distinct))))
+    batches = trajectories(process, start, distinct, method, sampling, agents)
     alive = sum(counts.any(axis=2).sum(axis=0) for counts in batches)
     return np.asarray(alive)[order] / sampling.runs
 
@@ -149,15 +173,14 @@ def fixation_chance(process: Process, start: Start) -> float:
     structure, healthy = structure_of(process.structure), process.in_steps()
     if closed := structure.closed_form(process if process.during else healthy, [start]):
         (outcome,) = closed
-    elif process.during:
-        _, (mass,) = distribution(process, start, [process.during[-1].end])
-        if structure.chance:
-            return structure.chance(_shared_chain(healthy), Mix.of(mass))
-        (outcome,) = structure.solve_chain(_shared_chain(healthy), [Mix.of(mass)])
-    elif structure.chance:
-        return structure.chance(structure.chain(healthy), start)
     else:
-        (outcome,) = structure.solve_chain(structure.chain(healthy), [start])
+        onset: Start | Mix = start
+        if process.during:
+            onset = Mix.of(distribution(process, start, [process.during[-1].end])[1][0])
+        chain = (_shared_chain if process.during else exact_chain)(healthy)
+        if structure.chance:
+            return structure.chance(chain, onset)
+        (outcome,) = structure.solve_chain(chain, [onset])
     assert outcome.fixation_probability is not None
     return outcome.fixation_probability
 
@@ -193,6 +216,4 @@ def _simulate(
         return simulate_agents(process, start, sampling, agents)
     if process.replacement_rate is None:
         return structure.simulate(process, start, sampling)
-    from cryptfate.moran.simulation.days import simulate_days
-
     return simulate_days(structure.run_in_days, process, start, sampling)

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, Unpack
 
 from cryptfate.api.methods import choose_method
-from cryptfate.api.provenance import provenance, question
 from cryptfate.crypt.engines import solve, solve_by_row
 from cryptfate.crypt.structures import make_process, structure_of
 from cryptfate.display import number
@@ -81,11 +80,8 @@ def fixation(
     sampling = Sampling.choose(
         engine, runs=runs, precision=precision, seed=seed, workers=workers, max_steps=max_steps
     )
-    asked = question(process, start, method)
-    used = sampling if engine in SAMPLED_METHODS else None
-    record = provenance("fixation", process.parameters.to_dict() | chosen.own | asked, used)
-    asked |= {"parameters": process.parameters, "provenance": record | chosen.record(method)}
-    asked["own_parameters"] = chosen.own
+    inputs = sampling.keywords() if engine in SAMPLED_METHODS else {}
+    asked = chosen.result_fields("fixation", method, process, start, inputs)
     if process.parameters.rows and chosen.agents is None:
         return announce(RowFixation(**_by_row(process, start, engine, sampling), **asked))
     (outcome,) = solve(process, [start], engine, sampling, chosen.agents)

@@ -3,36 +3,42 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from cryptfate.api.provenance import provenance
 from cryptfate.moran.checks import check_choice, check_number
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.process import METHODS, Method
+from cryptfate.moran.process import METHODS, Method, Process, Start, start_label
 
 if TYPE_CHECKING:
     from cryptfate.crypt.agents.replicates import Agents
 
 
-class Chosen(NamedTuple):
-    """`crypt` has the values that are left when those of the user's `own` parameters are taken."""
+class ChosenMethod(NamedTuple):
+    """`crypt` has the values that are left when those of a user's agents are taken out."""
 
     engine: Method
     crypt: dict[str, Any]
     agents: "Agents | None" = None
     origin: str | None = None
 
-    @property
-    def own(self) -> dict[str, float]:
-        return dict(self.agents.values) if self.agents else {}
-
-    def record(self, method: str) -> dict[str, Any]:
-        """What provenance says of a model that is not built in."""
-        return {} if self.origin is None else {"models": {method: self.origin}}
+    def result_fields(
+        self, command: str, method: str, process: Process, start: Start, inputs: dict[str, Any]
+    ) -> dict[str, Any]:
+        """The fields of a `MutantResult`. `inputs` are the command's other keywords."""
+        own = dict(self.agents.values) if self.agents else {}
+        asked = {"method": method, "structure": process.structure, "update": process.update}
+        asked |= {"start": start_label(start)} | process.timing()
+        record = provenance(command, process.parameters.to_dict() | own | asked | inputs)
+        if self.origin is not None:
+            record["models"] = {method: self.origin}
+        values = {"parameters": process.parameters, "own_parameters": own}
+        return asked | values | {"provenance": record}
 
 
 def choose_method(
     method: object, values: Mapping[str, Any], engines: Sequence[Method] = METHODS
-) -> Chosen:
+) -> ChosenMethod:
     if not isinstance(method, str) or method in METHODS:
-        return Chosen(check_choice("method", method, engines), dict(values))
+        return ChosenMethod(check_choice("method", method, engines), dict(values))
     from cryptfate.calibration.engine_models import OwnAgents
     from cryptfate.calibration.plugins import find_plugin
 
@@ -47,4 +53,4 @@ def choose_method(
         for name, (default, low, high) in plugin.parameters.items()
     }
     crypt = {name: value for name, value in values.items() if name not in own}
-    return Chosen("agents", crypt, plugin.model.agents(own), plugin.origin)
+    return ChosenMethod("agents", crypt, plugin.model.agents(own), plugin.origin)

@@ -6,7 +6,6 @@ from importlib import metadata
 from typing import Any
 
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.process import Process, Start, start_label
 from cryptfate.moran.simulation.sampling import Sampling
 
 FORMAT_VERSION = 1
@@ -29,12 +28,6 @@ def provenance(
         "inputs": inputs,
         "seed": inputs.get("seed"),
     }
-
-
-def question(process: Process, start: Start, method: str) -> dict[str, Any]:
-    """What was asked besides the parameters, as a result and its provenance hold it."""
-    asked = {"method": method, "structure": process.structure, "update": process.update}
-    return asked | {"start": start_label(start)} | process.timing()
 
 
 def check_version(version: object, newest: int) -> None:

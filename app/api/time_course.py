@@ -1,6 +1,7 @@
 """`time_course`: the distribution of mutant counts over time."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, Unpack, get_args
@@ -9,29 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.api.methods import choose_method
-from cryptfate.api.provenance import provenance, question
 from cryptfate.api.times import Times, check_times
-from cryptfate.crypt.engines import exact_chain, exact_fits, recorder
+from cryptfate.crypt import engines
 from cryptfate.crypt.structures import make_process
 from cryptfate.display import interval
 from cryptfate.moran.checks import check_whole
-from cryptfate.moran.course import (
-    Course,
-    check_course_fits,
-    count_course,
-    is_affordable,
-    sample_course,
-    solve_course,
-)
 from cryptfate.moran.diagnostics import (
     Diagnostic,
 )
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.exact import flow
+from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.injury import MAX_DAYS, During
-from cryptfate.moran.parameters import CryptValues
+from cryptfate.moran.parameters import CryptValues, Parameters
 from cryptfate.moran.process import Process, Start, Structure, Update, check_start
-from cryptfate.moran.simulation.batches import run_batches
 from cryptfate.moran.simulation.sampling import Sampling
 from cryptfate.moran.simulation.tally import FEW_RUNS, binomial_interval
 from cryptfate.results.base import announce
@@ -40,6 +31,7 @@ from cryptfate.results.time_course import TimeCourse
 CourseMethod = Literal["exact", "simulate", "agents"]
 _ENGINES = get_args(CourseMethod)
 MAX_TRAJECTORIES = 10_000
+MAX_PROBABILITIES = 10**8
 
 
 def time_course(
@@ -75,36 +67,32 @@ def time_course(
     moments = _moments(process, generations, days)
     trajectories = check_whole("trajectories", trajectories, 0, MAX_TRAJECTORIES)
     sampling = Sampling.choose(chosen.engine, runs=runs, seed=seed, workers=workers)
-    check_course_fits(crypt, len(moments))
+    _check_size(crypt, len(moments))
 
-    record = partial(recorder, process, start, moments, chosen.engine, sampling, chosen.agents)
     course = _solved(process, start, moments, method) if method in (None, "exact") else None
     method = method or ("simulate" if course is None else "exact")
-    course = course or sample_course(record(), crypt, moments, sampling)
-    paths = None
+    runs, paths = sampling.runs if course is None else None, None
+    follow = partial(engines.trajectories, process, start, moments, chosen.engine)
+    if course is None:
+        course = engines.sampled_course(follow(sampling, chosen.agents), crypt, len(moments))
     if trajectories:
-        paths = np.concatenate(
-            list(run_batches(record(), replace(sampling, runs=trajectories), 64))
-        )
+        batches = follow(replace(sampling, runs=trajectories), chosen.agents, batch_size=64)
+        paths = np.concatenate(list(batches))
 
-    asked = question(process, start, method)
     unit, times = ("generations", moments / crypt.cells) if days is None else ("days", moments)
-    inputs = crypt.to_dict() | chosen.own | asked | {unit: times.tolist()}
-    if course.runs or trajectories:
-        inputs |= {"trajectories": trajectories, "runs": course.runs, "seed": sampling.seed}
+    inputs: dict[str, Any] = {unit: times.tolist()}
+    if runs or trajectories:
+        inputs |= {"trajectories": trajectories, "runs": runs, "seed": sampling.seed}
     return announce(
         TimeCourse(
             generations=times if days is None else None,
             days=None if days is None else times,
-            **_summarise(course, with_conversion=days is not None),
-            distribution=course.distribution,
+            **_summarise(course, runs, with_conversion=days is not None),
+            **chosen.result_fields("time_course", method, process, start, inputs),
+            distribution=course,
             trajectories=paths,
-            runs=course.runs,
-            parameters=crypt,
-            own_parameters=chosen.own,
-            **asked,
-            diagnostics=tuple(_diagnostics(course)),
-            provenance=provenance("time_course", inputs) | chosen.record(method),
+            runs=runs,
+            diagnostics=tuple(_diagnostics(course, runs)),
         )
     )
 
@@ -123,32 +111,33 @@ def _moments(process: Process, generations: object, days: object) -> NDArray[Any
     return np.unique(steps.astype(np.int64))
 
 
-def _solved(process: Process, start: Start, times: NDArray, method: str | None) -> Course | None:
-    """None if the exact method was not asked for, and the crypt or the time is too much for it."""
-    crypt, insists = process.parameters, method == "exact"
-    if not (insists or exact_fits(process)):
-        return None
-    if process.replacement_rate is None:
-        chain = exact_chain(process)
-        if insists or is_affordable(chain, times):
-            return solve_course(chain, crypt, start, times)
-    elif insists or flow.is_affordable(process, exact_chain(process), times[-1]):
-        return count_course(flow.masses(process, exact_chain, start, times.tolist()), crypt)
+def _solved(process: Process, start: Start, times: NDArray, method: str | None) -> Floats | None:
+    """None if the exact method was not asked for, and the crypt or the time is past its limit."""
+    with suppress(InputError) if method is None else nullcontext():
+        return engines.exact_course(process, start, times)
     return None
 
 
-def _diagnostics(course: Course) -> Iterator[Diagnostic]:
-    if course.runs and (fixed := round(course.distribution[-1, -1, -1] * course.runs)) < FEW_RUNS:
+def _check_size(parameters: Parameters, times: int) -> None:
+    if times * (parameters.n_sc + 1) * (parameters.n_dc + 1) > MAX_PROBABILITIES:
+        raise InputError(
+            f"{times:,} times for {parameters.n_sc:,}+{parameters.n_dc:,} cells are past the limit "
+            f"of {MAX_PROBABILITIES:,} probabilities in a time course; give fewer times or a "
+            "smaller crypt."
+        )
+
+
+def _diagnostics(distribution: Floats, runs: int | None) -> Iterator[Diagnostic]:
+    if runs and (fixed := round(distribution[-1, -1, -1] * runs)) < FEW_RUNS:
         text = (
-            f"Only {fixed} of {course.runs:,} runs had fixed by the last time, too few for the "
+            f"Only {fixed} of {runs:,} runs had fixed by the last time, too few for the "
             "standard error to mean much. The chance of that is "
-            f"{interval(*binomial_interval(fixed, course.runs), 2)} (95% interval)."
+            f"{interval(*binomial_interval(fixed, runs), 2)} (95% interval)."
         )
         yield Diagnostic("few_runs", text, "runs")
 
 
-def _summarise(course: Course, *, with_conversion: bool) -> dict[str, Any]:
-    distribution = course.distribution
+def _summarise(distribution: Floats, runs: int | None, *, with_conversion: bool) -> dict[str, Any]:
     means = {"fixed": distribution[:, -1, -1], "lost": distribution[:, 0, 0]}
     if with_conversion:
         means["converted"] = np.minimum(distribution[:, -1].sum(axis=1), 1.0)
@@ -158,7 +147,7 @@ def _summarise(course: Course, *, with_conversion: bool) -> dict[str, Any]:
         counts = np.arange(marginal.shape[1])
         means[name] = marginal @ counts
         variances[name] = (marginal * (counts - means[name][:, None]) ** 2).sum(axis=1)
-    if course.runs is None:
+    if runs is None:
         return means | {"standard_errors": None}
-    errors = {name: np.sqrt(variance / course.runs) for name, variance in variances.items()}
+    errors = {name: np.sqrt(variance / runs) for name, variance in variances.items()}
     return means | {"standard_errors": errors}

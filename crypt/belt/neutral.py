@@ -119,7 +119,7 @@ def _row_values(process: Process) -> Floats:
     shares = row_shares(belt)
     if not process.during:
         return shares
-    from cryptfate.moran.exact.flow import MAX_EXACT_WORK, Passage, carry
+    from cryptfate.moran.exact.flow import MAX_EXACT_WORK, Period, propagate
 
     row = np.arange(belt.rows, dtype=np.int32)
     neighbours = np.column_stack([row + 1, row - 1]).clip(0, belt.rows - 1).astype(np.int32)
@@ -134,8 +134,8 @@ def _row_values(process: Process) -> Floats:
                 "give fewer days, or use method 'simulate'."
             )
         walk = Chain(neighbours, rates, np.zeros(belt.rows, np.int8), row, row, NotImplemented)
-        passage = Passage(walk, paces, days, cut.end)
-        (shares,) = carry(passage, shares[None], paces, np.empty((0, belt.rows)))
+        period = Period(walk, paces, days, cut.end)
+        (shares,) = propagate(period, shares[None], paces, np.empty((0, belt.rows)))
     return shares
 
 

@@ -16,7 +16,7 @@ from cryptfate.moran.diagnostics import (
     Diagnostic,
 )
 from cryptfate.moran.exact.chain import Chain, Floats, Mix
-from cryptfate.moran.exact.flow import Chains, carry, passages, step_rates
+from cryptfate.moran.exact.flow import Chains, periods, propagate, step_rates
 from cryptfate.moran.fate import FIXED, LOST, OPEN
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Start
@@ -69,8 +69,8 @@ def _onsets(process: Process, starts: Sequence[Start], chains: Chains) -> list[l
     if not process.during:
         return [[_Onset(start) for start in starts]] * 3
     free: list[Floats] = []
-    for passage in passages(process, chains, [process.during[-1].end]):
-        chain, rates = passage.chain, passage.step_rates
+    for period in periods(process, chains, [process.during[-1].end]):
+        chain, rates = period.chain, period.step_rates
         if not free:
             free = [np.outer([1, 0, 0], chain.start_mass(start)) for start in starts]
             held = [mass[:2] for mass in free]
@@ -78,8 +78,8 @@ def _onsets(process: Process, starts: Sequence[Start], chains: Chains) -> list[l
         undecided = 1.0 * ((mutants > 0) & (mutants < process.parameters.cells))
         partial = (chain.mutant_sc < process.parameters.n_sc).astype(float)
         clocks = np.array([undecided * rates, undecided])
-        free = [carry(passage, mass, rates, clocks) for mass in free]
-        held = [carry(passage, mass, rates * partial, partial[None]) for mass in held]
+        free = [propagate(period, mass, rates, clocks) for mass in free]
+        held = [propagate(period, mass, rates * partial, partial[None]) for mass in held]
     return [
         [_Onset(Mix.of(mass[0]), mass[row]) for mass in masses]
         for masses, row in ((free, 1), (free, 2), (held, 1))

@@ -1,8 +1,8 @@
-"""The exact distribution over a chain's states as the days pass.
+"""The exact distribution over a chain's states as the steps or the days pass.
 
-The chain is uniformised: the distribution after some time is a Poisson mixture of those after 0,
-1, 2… ticks of a common clock. No term is negative, and the sum goes on until no state gains from
-it, so a rare state keeps its relative accuracy.
+For days the chain is uniformised: the distribution after some time is a Poisson mixture of those
+after 0, 1, 2… ticks of a common clock. No term is negative, and the sum goes on until no state
+gains from it, so a rare state keeps its relative accuracy.
 """
 
 import math
@@ -13,21 +13,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.moran.course import MAX_EXACT_WORK, VANISHED, WORK_PER_CALL
 from cryptfate.moran.days import Stretch, pace, step_weights, stretches
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.exact.chain import Chain, Floats
+from cryptfate.moran.fate import FIXED, LOST
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.runtime.compiling import kernel
 from cryptfate.moran.runtime.progress import progress
 
 Chains = Callable[[Process], Chain]
 
+MAX_EXACT_WORK = 5e10  # transitions × steps
+_WORK_PER_CALL = 1e8
+# Mass this small is dropped: it would slow the arithmetic, and cannot show in any result.
+_VANISHED = 1e-280
 _FEWEST_TICKS, _MOST_TICKS = 20, 400  # on average in one call; exp(−ticks) must not underflow
 _NEGLIGIBLE = 1e-15
 
 
-class Passage(NamedTuple):
+class Period(NamedTuple):
     """A number of `days` that end on the day `end`, with the steps a day in each state."""
 
     chain: Chain
@@ -36,7 +40,7 @@ class Passage(NamedTuple):
     end: float
 
 
-def passages(process: Process, chains: Chains, days: Sequence[float]) -> Iterator[Passage]:
+def periods(process: Process, chains: Chains, days: Sequence[float]) -> Iterator[Period]:
     """From day 0 to the last of `days`, with a halt at each of them."""
     now, current, cuts = 0.0, None, stretches(process, days)
     with progress("Solving the master equation", max(days)) as advance:
@@ -49,7 +53,7 @@ def passages(process: Process, chains: Chains, days: Sequence[float]) -> Iterato
                         f"Day {max(days):g} is past the exact method's limit for this crypt at "
                         "these rates; give fewer days, or use method 'simulate'."
                     )
-            yield Passage(chain, rates, end - now, end)
+            yield Period(chain, rates, end - now, end)
             advance(end - now)
             now = end
 
@@ -59,41 +63,60 @@ def step_rates(process: Process, stretch: Process, chain: Chain) -> Floats:
     return np.full(len(chain.fates), pace(process)) * weights
 
 
-def masses(
+def distributions_by_step(
+    process: Process, chains: Chains, start: Start, steps: Sequence[int]
+) -> Iterator[tuple[Chain, Floats]]:
+    """The chance of each state after each of the ascending `steps`."""
+    chain, cells = chains(process), process.parameters.cells
+    if chain.chances.size * steps[-1] > MAX_EXACT_WORK:
+        raise InputError(
+            f"generations = {steps[-1] / cells:g} is past the exact method's limit for this crypt, "
+            f"which is {int(MAX_EXACT_WORK / chain.chances.size / cells):,}; use method 'simulate'."
+        )
+    mass, now = chain.start_mass(start), 0
+    moving = (chain.fates != LOST) & (chain.fates != FIXED)
+    stride = max(1, int(_WORK_PER_CALL / chain.chances.size))
+    with progress("Solving the master equation", steps[-1]) as advance:
+        for until in steps:
+            while now < until and mass[moving].any():
+                count = min(stride, until - now)
+                mass = _step_forward(chain.targets, chain.chances, mass, count)
+                now += count
+                advance(count)
+            yield chain, mass
+
+
+def distributions_by_day(
     process: Process, chains: Chains, start: Start, days: Sequence[float]
 ) -> Iterator[tuple[Chain, Floats]]:
     """The chance of each state on each of the ascending, distinct `days`."""
     mass, wanted = None, set(days)
-    for passage in passages(process, chains, days):
+    for period in periods(process, chains, days):
         if mass is None:
-            mass = passage.chain.start_mass(start)[None]
-        mass = carry(passage, mass, passage.step_rates, np.empty((0, mass.shape[1])))
-        if passage.end in wanted:
-            yield passage.chain, mass[0]
+            mass = period.chain.start_mass(start)[None]
+        mass = propagate(period, mass, period.step_rates, np.empty((0, mass.shape[1])))
+        if period.end in wanted:
+            yield period.chain, mass[0]
 
 
-def carry(passage: Passage, mass: Floats, step_rates: Floats, clocks: Floats) -> Floats:
-    """`mass[0]` after the passage, with `step_rates` at 0 in any state that is to hold it.
+def propagate(period: Period, mass: Floats, step_rates: Floats, clocks: Floats) -> Floats:
+    """`mass[0]` after the period, with `step_rates` at 0 in any state that is to hold it.
 
     Each further row of `mass` belongs to a row of `clocks`, which says how fast that clock runs in
     each state. The row holds the clock's expected reading, shared out by state.
     """
-    chain = passage.chain
+    chain = period.chain
     leaving = np.einsum("ij->i", chain.chances) * step_rates
-    fastest = max(float(leaving.max()), 1 / (passage.days or 1))
-    ticks = fastest * passage.days
-    at_once = min(max(_FEWEST_TICKS, WORK_PER_CALL / chain.chances.size), _MOST_TICKS)
+    fastest = max(float(leaving.max()), 1 / (period.days or 1))
+    ticks = fastest * period.days
+    at_once = min(max(_FEWEST_TICKS, _WORK_PER_CALL / chain.chances.size), _MOST_TICKS)
     calls = math.ceil(ticks / at_once)
     tick = (step_rates / fastest, 1 - leaving / fastest, clocks / fastest)
     for _ in range(calls):
-        if not len(clocks) and mass[0, leaving > 0].max(initial=0) < VANISHED:
+        if not len(clocks) and mass[0, leaving > 0].max(initial=0) < _VANISHED:
             break
         mass = _mix(chain.targets, chain.chances, *tick, mass, ticks / calls)
     return mass
-
-
-def is_affordable(process: Process, chain: Chain, last_day: float) -> bool:
-    return _work(process, chain, stretches(process, [last_day])) <= MAX_EXACT_WORK
 
 
 def _work(process: Process, chain: Chain, cuts: list[Stretch]) -> float:
@@ -103,6 +126,22 @@ def _work(process: Process, chain: Chain, cuts: list[Stretch]) -> float:
     fastest = {each: max(step_weights(each, *end) for end in corners) for each in distinct}
     lengths = np.diff([0, *(cut.end for cut in cuts)])
     return chain.chances.size * pace(process) * lengths @ [fastest[cut.process] for cut in cuts]
+
+
+@kernel
+def _step_forward(targets: NDArray[np.int32], chances: Floats, mass: Floats, steps: int) -> Floats:
+    following = np.empty_like(mass)
+    for _ in range(steps):
+        following.fill(0.0)
+        for state in range(len(mass)):
+            if mass[state] > _VANISHED:
+                leaving = 0.0
+                for move in range(targets.shape[1]):
+                    following[targets[state, move]] += mass[state] * chances[state, move]
+                    leaving += chances[state, move]
+                following[state] += mass[state] * max(0.0, 1 - leaving)
+        mass, following = following, mass
+    return mass
 
 
 @kernel
@@ -127,10 +166,10 @@ def _mix(
                 held = mass[row, state]
                 if row:
                     following[row, state] += clocks[row - 1, state] * mass[0, state]
-                if held > VANISHED:
+                if held > _VANISHED:
                     term = weight * held
                     mixed[row, state] += term
-                    gains |= term > VANISHED + _NEGLIGIBLE * mixed[row, state]
+                    gains |= term > _VANISHED + _NEGLIGIBLE * mixed[row, state]
                     following[row, state] += held * staying[state]
                     held *= steps[state]
                     for move in range(targets.shape[1]):

@@ -1,12 +1,11 @@
 """Sums over simulated runs, and the estimates that follow from them."""
 
 import math
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betaincinv
 
 from cryptfate.moran.diagnostics import (
     Diagnostic,
@@ -68,6 +67,8 @@ def controlled_share(hits: Floats, misses: Floats) -> Share | None:
 
 def binomial_interval(successes: int, trials: int) -> tuple[float, float]:
     """The 95% Clopper–Pearson interval, which holds at 0 successes too."""
+    from scipy.special import betaincinv  # late, as an exact answer has no need of it
+
     failures = trials - successes
     low = float(betaincinv(successes, failures + 1, 0.025)) if successes else 0.0
     high = float(betaincinv(successes + 1, failures, 0.975)) if failures else 1.0
@@ -100,10 +101,34 @@ def tally_outcome(tally: Floats, *, in_days: bool = False) -> Outcome:
     low, high = binomial_interval(fixed, runs)[0], binomial_interval(fixed + unfinished, runs)[1]
     if is_controlled and share is not None and error is not None:
         low, high = max(0.0, share - Z_95 * error), min(1.0, share + Z_95 * error)
+
+    timed = not (unfinished or counts[PERSISTS] or counts[SAFE])
+    fixations = timed * tally[FIXED]
+    ends = (timed and not counts[DOOMED]) * (tally[FIXED] + tally[LOST])
+    times = _mean_time("fixation_steps", fixations) | _mean_time("absorption_steps", ends)
+    if in_days:
+        times |= _mean_time("fixation_days", fixations) | _mean_time("absorption_days", ends)
+        times |= _conversion(tally)
+    return Outcome(
+        fixation_probability=share,
+        standard_error=error,
+        low=low,
+        high=high,
+        runs=runs,
+        fixed_runs=fixed,
+        lost_runs=lost,
+        unfinished_runs=unfinished,
+        diagnostics=tuple(_diagnostics(tally, low, high, in_days)),
+        **times,
+    )
+
+
+def _diagnostics(tally: Floats, low: float, high: float, in_days: bool) -> Iterator[Diagnostic]:
+    counts = [int(runs) for runs in tally[:, RUNS]]
+    runs, unfinished = sum(counts[:CONVERTED]), counts[OPEN]
+    fixed, lost = (int(sums[RUNS]) for sums in fates(tally))
     digits = digits_apart(low, high, 3)
     span = f"{low:.{digits}g} to {high:.{digits}g}"
-
-    diagnostics = []
     if unfinished:
         text = (
             f"{unfinished:,} of {runs:,} runs were cut off, neither fixed nor lost. The "
@@ -111,49 +136,34 @@ def tally_outcome(tally: Floats, *, in_days: bool = False) -> Outcome:
             f"lies within {span}. Mean times are withheld, as they would be too "
             "short. Raise max_steps, or use method 'exact'."
         )
-        diagnostics.append(Diagnostic("runs_cut_off", text, "max_steps"))
+        yield Diagnostic("runs_cut_off", text, "max_steps")
     elif min(fixed, lost) < FEW_RUNS:
         text = (
             f"{fixed:,} of {runs:,} runs fixed and {lost:,} were lost, too few for the standard "
             f"error to mean much. Quote the 95% interval, {span}."
         )
-        diagnostics.append(Diagnostic("few_runs", text, "runs"))
+        yield Diagnostic("few_runs", text, "runs")
     if counts[PERSISTS]:
-        diagnostics.append(COMPARTMENTS_CUT)
+        yield COMPARTMENTS_CUT
     elif counts[SAFE]:
         text = (
             "In some runs the mutant could no longer be lost, but took too long to reach every "
             "cell. They count as fixed, and mean times are withheld. Method 'exact' gives them "
             "within its limit, and a large max_steps follows every run to its end."
         )
-        diagnostics.append(Diagnostic("fixation_not_followed", text, "max_steps"))
+        yield Diagnostic("fixation_not_followed", text, "max_steps")
     elif counts[DOOMED] and not unfinished:
         text = (
             "In some runs the mutant was sure to be lost, but lingered for too long. They count as "
             "lost, and the mean time to fixation or loss is withheld."
         )
-        diagnostics.append(Diagnostic("loss_not_followed", text, "max_steps"))
-
-    timed = not (unfinished or counts[PERSISTS] or counts[SAFE])
-    fixations = timed * tally[FIXED]
-    ends = (timed and not counts[DOOMED]) * (tally[FIXED] + tally[LOST])
-    fixation, absorption = _mean(fixations, STEPS), _mean(ends, STEPS)
-    outcome = Outcome(
-        fixation_probability=share,
-        standard_error=error,
-        low=low,
-        high=high,
-        mean_fixation_steps=fixation[0],
-        fixation_steps_error=fixation[1],
-        mean_absorption_steps=absorption[0],
-        absorption_steps_error=absorption[1],
-        runs=runs,
-        fixed_runs=fixed,
-        lost_runs=lost,
-        unfinished_runs=unfinished,
-        diagnostics=tuple(diagnostics),
-    )
-    return _with_days(outcome, tally, fixations, ends) if in_days else outcome
+        yield Diagnostic("loss_not_followed", text, "max_steps")
+    if in_days and counts[UNDECIDED]:
+        text = (
+            f"{counts[UNDECIDED]:,} runs were cut off before their conversion was decided. Its "
+            "probability counts the others only and may be biased, and its mean time is withheld."
+        )
+        yield Diagnostic("conversion_cut_off", text, "max_steps")
 
 
 def _best_share(
@@ -171,36 +181,19 @@ def _best_share(
     return plain, False
 
 
-def _with_days(outcome: Outcome, tally: Floats, fixations: Floats, ends: Floats) -> Outcome:
-    undecided = int(tally[UNDECIDED, RUNS])
+def _conversion(tally: Floats) -> dict[str, Any]:
     others = tally[:CONVERTED].sum(axis=0) - tally[CONVERTED] - tally[UNDECIDED]
     (share, error), _ = _best_share(tally[CONVERTED], others, may_control=not tally[OPEN, RUNS])
-    fixation, absorption = _mean(fixations, DAYS), _mean(ends, DAYS)
-    conversion = _mean(tally[CONVERTED] * (not undecided), DAYS)
-    text = (
-        f"{undecided:,} runs were cut off before their conversion was decided. Its probability "
-        "counts the others only and may be biased, and its mean time is withheld."
-    )
-    cut_off = (Diagnostic("conversion_cut_off", text, "max_steps"),) if undecided else ()
-    return replace(
-        outcome,
-        mean_fixation_days=fixation[0],
-        fixation_days_error=fixation[1],
-        mean_absorption_days=absorption[0],
-        absorption_days_error=absorption[1],
-        conversion_probability=share,
-        conversion_error=error,
-        mean_conversion_days=conversion[0],
-        conversion_days_error=conversion[1],
-        diagnostics=outcome.diagnostics + cut_off,
-    )
+    time = _mean_time("conversion_days", tally[CONVERTED] * (not tally[UNDECIDED, RUNS]))
+    return {"conversion_probability": share, "conversion_error": error} | time
 
 
-def _mean(sums: Floats, column: int) -> tuple[float | None, float | None]:
-    """The mean of STEPS or DAYS, whose squares are in the next column, and its standard error."""
-    runs = float(sums[RUNS])
-    if runs == 0:
-        return None, None
-    mean = float(sums[column]) / runs
-    spread = max(0.0, float(sums[column + 1]) / runs - mean**2)
-    return mean, math.sqrt(spread / (runs - 1)) if runs > 1 else None
+def _mean_time(name: str, sums: Floats) -> dict[str, Any]:
+    """The fields of an outcome for a time such as "fixation_days": its mean and standard error."""
+    if not (runs := float(sums[RUNS])):
+        return {}
+    total, squares = (DAYS, SQUARED_DAYS) if name.endswith("days") else (STEPS, SQUARED_STEPS)
+    mean = float(sums[total]) / runs
+    spread = max(0.0, float(sums[squares]) / runs - mean**2)
+    error = math.sqrt(spread / (runs - 1)) if runs > 1 else None
+    return {f"mean_{name}": mean, f"{name}_error": error}

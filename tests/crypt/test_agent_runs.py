@@ -14,9 +14,8 @@ from reference import ROWS
 from cryptfate import CryptModel, InputError, Parameters, fixation
 from cryptfate.crypt.agents import runs as agent_runs
 from cryptfate.crypt.agents.replicates import replicate_seed
-from cryptfate.crypt.agents.runs import record_agents, simulate_agents
-from cryptfate.crypt.engines import exact_chain, solve
-from cryptfate.moran.course import sample_course, solve_course
+from cryptfate.crypt.agents.runs import simulate_agents
+from cryptfate.crypt.engines import exact_course, sampled_course, solve, trajectories
 from cryptfate.moran.outcome import COMPARTMENTS_CUT
 from cryptfate.moran.process import MORAN_STRUCTURES, UPDATES, Process
 from cryptfate.moran.simulation.sampling import Sampling, choose_workers
@@ -170,8 +169,8 @@ def test_a_crypt_past_the_limit_is_refused():
 )
 def test_recorded_counts_follow_the_master_equation(process, start):
     steps, runs = np.array([0, 3, 20, 60]), 600
-    record = record_agents(process, start, steps, Sampling(runs=runs, seed=1))
-    sampled = sample_course(record, process.parameters, steps, Sampling(runs=runs, seed=1))
-    exact = solve_course(exact_chain(process), process.parameters, start, steps).distribution
+    batches = trajectories(process, start, steps, "agents", Sampling(runs=runs, seed=1))
+    sampled = sampled_course(batches, process.parameters, len(steps))
+    exact = exact_course(process, start, steps)
     error = np.sqrt(exact * (1 - exact) / runs)
-    assert (abs(sampled.distribution - exact) <= 4 * error + 1 / runs).all()
+    assert (abs(sampled - exact) <= 4 * error + 1 / runs).all()

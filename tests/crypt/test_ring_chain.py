@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import any_parameters
 
+from cryptfate.crypt.engines import exact_course
 from cryptfate.crypt.rings.chain import ring_chain, ring_chain_fits
 from cryptfate.crypt.rings.orbits import find_orbits
-from cryptfate.moran.course import solve_course
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import UPDATES, Process
@@ -30,8 +30,8 @@ def test_merged_chain_moves_as_all_arrangements_do(parameters, update, start):
         genotypes = genotypes_of(pattern, parameters.cells)
         expected[genotypes[: parameters.n_sc].sum(), genotypes[parameters.n_sc :].sum()] += chance
 
-    course = solve_course(ring_chain(process), parameters, start, np.array([12]))
-    np.testing.assert_allclose(course.distribution[0], expected, atol=1e-13)
+    course = exact_course(process, start, np.array([12]))
+    np.testing.assert_allclose(course[0], expected, atol=1e-13)
 
 
 def test_states_ascend_by_mutants_and_list_their_losses_first():

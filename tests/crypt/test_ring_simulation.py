@@ -9,10 +9,9 @@ from reference import RING_ROWS, any_parameters
 from scipy.stats import binom, binomtest
 from solvers import solve_counts, solve_rings
 
+from cryptfate.crypt.engines import exact_course, sampled_course, trajectories
 from cryptfate.crypt.rings import words
-from cryptfate.crypt.rings.chain import ring_chain
 from cryptfate.crypt.rings.simulation import record_rings, simulate_rings
-from cryptfate.moran.course import sample_course, solve_course
 from cryptfate.moran.outcome import COMPARTMENTS_CUT
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import UPDATES, Process
@@ -135,9 +134,9 @@ def test_extreme_rates_give_finite_numbers(parameters, update):
 def test_max_steps_cuts_runs_as_the_master_equation_says(update, max_steps):
     process = rings(update, **UNEQUAL)
     outcome = simulate_rings(process, "sc", Sampling(runs=50_000, seed=7, max_steps=max_steps))
-    course = solve_course(ring_chain(process), process.parameters, "sc", np.array([max_steps]))
-    assert is_plausible(outcome.lost_runs, outcome.runs, course.distribution[0, 0, 0])
-    assert is_plausible(outcome.fixed_runs, outcome.runs, course.distribution[0, -1, -1])
+    course = exact_course(process, "sc", np.array([max_steps]))
+    assert is_plausible(outcome.lost_runs, outcome.runs, course[0, 0, 0])
+    assert is_plausible(outcome.fixed_runs, outcome.runs, course[0, -1, -1])
     assert outcome.mean_absorption_steps is None
 
 
@@ -145,11 +144,11 @@ def test_max_steps_cuts_runs_as_the_master_equation_says(update, max_steps):
 @pytest.mark.parametrize("update", UPDATES)
 def test_recorded_courses_follow_the_master_equation(update, values):
     process, steps, runs = rings(update, **values), np.array([0, 1, 10, 10, 80]), 30_000
-    record = record_rings(process, (2, 1), steps, 8)
-    sampled = sample_course(record, process.parameters, steps, Sampling(runs=runs, seed=8))
-    solved = solve_course(ring_chain(process), process.parameters, (2, 1), steps)
-    fewest, most = binom.interval(1 - 1e-6, runs, solved.distribution)
-    counts = np.rint(sampled.distribution * runs)
+    batches = trajectories(process, (2, 1), steps, "simulate", Sampling(runs=runs, seed=8))
+    sampled = sampled_course(batches, process.parameters, len(steps))
+    solved = exact_course(process, (2, 1), steps)
+    fewest, most = binom.interval(1 - 1e-6, runs, solved)
+    counts = np.rint(sampled * runs)
     assert ((fewest <= counts) & (counts <= most)).all()
 
 
