@@ -54,7 +54,7 @@ def plot_history(history: History) -> Figure:
     shaded = "; an injury is shaded" if history.process.during else ""
     lower.set_xlabel(f"{time_label(parameters, unit)}; ▼ marks the snapshots{shaded}")
 
-    figure.suptitle(f"{history.origin}.\n{describe_ending(history)}.")
+    figure.suptitle(f"{history.origin}.\n{describe_state(history, history.steps)}.")
     add_cell_legend(
         figure,
         parameters,
@@ -80,17 +80,14 @@ def time_label(parameters: Parameters, unit: str) -> str:
     return f"time ({unit}{f' of {parameters.cells} steps' if unit == 'generations' else ''})"
 
 
-def describe_state(fate: str, steps: int, cells: int, day: float | None) -> str:
-    """`fate` is that of a run that is over, or "running"."""
-    count = f"{steps:,} step{'' if steps == 1 else 's'}"
-    length, unit = (cells, "generations") if day is None else day_unit(day)
-    time = _rounded((steps if day is None else day) / length)
-    return _STATES[fate].format(f"{count} ({time} {unit})")
-
-
-def describe_ending(history: History) -> str:
-    cells = history.process.parameters.cells
-    return describe_state(history.fate, history.steps, cells, history.day(history.steps))
+def describe_state(history: History, step: int) -> str:
+    day = history.day(step)
+    length, unit = (
+        (history.process.parameters.cells, "generations") if day is None else day_unit(day)
+    )
+    time = _rounded((step if day is None else day) / length)
+    count = f"{step:,} step{'' if step == 1 else 's'}"
+    return _STATES[history.fate_at(step)].format(f"{count} ({time} {unit})")
 
 
 def describe_process(process: Process) -> str:

@@ -10,7 +10,7 @@ from PIL import Image
 from cryptfate.crypt.agents.history import History
 from cryptfate.display import wrap
 from cryptfate.moran.runtime.progress import progress
-from cryptfate.plots.crypt import MAX_POINTS, describe_process, describe_state, spread_steps
+from cryptfate.plots.crypt import describe_process
 from cryptfate.plots.scene import Scene
 
 _DPI = 100
@@ -21,27 +21,12 @@ _FIRST_PAUSE_MS, _LAST_PAUSE_MS = 1_000, 3_000
 def draw_gif(history: History, moments: NDArray[np.int64], fps: float) -> bytes:
     """A frame after each of the ascending steps `moments`, looping with a pause at both ends."""
     process, last = history.process, float(history.times(history.steps))
-    scene = Scene(process, last, f"{history.origin}\n{wrap(describe_process(process))}")
+    scene = Scene(history, last, f"{history.origin}\n{wrap(describe_process(process))}")
     scene.figure.set_dpi(_DPI)
     canvas = FigureCanvasAgg(scene.figure)
 
-    steps = np.union1d(moments, spread_steps(history.steps, MAX_POINTS))
-    genotypes, counts = history.genotypes(steps), history.counts(steps)
-
-    def show(step: int) -> None:
-        shown = np.searchsorted(steps, step, side="right")
-        fate = history.fate if step == history.steps else "running"
-        scene.show(
-            genotypes[shown - 1],
-            history.division(step),
-            history.times(steps[:shown]),
-            counts[:shown],
-            last=last,
-            heading=describe_state(fate, step, process.parameters.cells, history.day(step)),
-        )
-
     # Text and axes are slow to draw, so they are drawn once.
-    show(0)
+    scene.show(0, last)
     for artist in scene.changing:
         artist.set_visible(False)
     canvas.draw()
@@ -50,7 +35,7 @@ def draw_gif(history: History, moments: NDArray[np.int64], fps: float) -> bytes:
         artist.set_visible(True)
 
     def draw(step: int) -> Image.Image:
-        show(step)
+        scene.show(step, last)
         canvas.restore_region(background)
         for artist in scene.changing:
             scene.figure.draw_artist(artist)
@@ -63,7 +48,10 @@ def draw_gif(history: History, moments: NDArray[np.int64], fps: float) -> bytes:
         for step in moments.tolist():
             frames.append(draw(step).quantize(palette=palette, dither=Image.Dither.NONE))
             advance(1)
+    return _encode(frames, fps)
 
+
+def _encode(frames: list[Image.Image], fps: float) -> bytes:
     durations = [10 * round(100 / fps)] * len(frames)  # a GIF counts hundredths of a second
     durations[0] += _FIRST_PAUSE_MS
     durations[-1] += _LAST_PAUSE_MS

@@ -1,16 +1,13 @@
 """One moment of a run, for animations and the live viewer: the cylinder beside the counts."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
-from cryptfate.moran.process import Process
+from cryptfate.crypt.agents.history import History
 from cryptfate.moran.rule import MUTANT
 from cryptfate.plots.canvas import blank_figure
-from cryptfate.plots.crypt import time_label, time_unit
+from cryptfate.plots.crypt import MAX_POINTS, describe_state, spread_steps, time_label, time_unit
 from cryptfate.plots.cylinder import CylinderDrawing, add_cell_legend
 from cryptfate.plots.style import CELL_COLOURS, shade_injuries
 
@@ -20,9 +17,11 @@ _SLIVER = 0.01  # of the time axis, in which the latest counts show
 class Scene:
     """A figure that is made once, and then shows one moment after another."""
 
-    def __init__(self, process: Process, last: float, caption: str | None = None) -> None:
+    def __init__(self, history: History, last: float, caption: str | None = None) -> None:
         """`last`, in days or generations, is roughly the latest time to come. It sets the unit."""
-        parameters = process.parameters
+        process, parameters = history.process, history.process.parameters
+        self._history, self._steps = history, spread_steps(history.steps, MAX_POINTS)
+        self._counts = history.counts(self._steps)
         self.figure = blank_figure(8, 4.6 if caption else 3.9)
         self._length, unit = time_unit(process, last)
         left, self._axes = self.figure.subplots(1, 2, width_ratios=(1, 1.25))
@@ -60,21 +59,15 @@ class Scene:
         heading = [] if self._heading is None else [self._heading]
         return [*self._cylinder.changing, *reversed(self._curves), *heading]
 
-    def show(
-        self,
-        genotypes: NDArray[np.int8],
-        division: Sequence[int] | None,
-        times: NDArray[np.float64],
-        counts: NDArray[np.integer],
-        *,
-        last: float,
-        heading: str = "",
-    ) -> None:
-        """`counts[time, compartment]` are the mutants at `times`. The axis ends at `last`."""
-        self._cylinder.show(genotypes, division)
+    def show(self, step: int, last: float) -> None:
+        """The run up to this step, on a time axis that ends at `last`."""
+        history, before = self._history, self._steps < step
+        self._cylinder.show(history.genotypes([step])[0], history.division(step))
+        times = history.times(np.append(self._steps[before], step))
+        counts = np.vstack([self._counts[before], history.counts([step])])
         edges = np.append(times, times[-1] + last * _SLIVER) / self._length
         for curve, count in zip(self._curves, counts.T, strict=True):
             curve.set_data(count, edges)
         self._axes.set_xlim(0, (last * (1 + _SLIVER) or 1) / self._length)
         if self._heading is not None:
-            self._heading.set_text(heading)
+            self._heading.set_text(describe_state(history, step))

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from cryptfate.crypt.agents.history import History
 from cryptfate.display import Block, Table
 from cryptfate.plots.crypt import (
-    describe_ending,
     describe_process,
+    describe_state,
     plot_history,
     spread_steps,
 )
@@ -49,7 +49,7 @@ class Animation(Result):
 
     def _blocks(self) -> list[Block]:
         return [
-            f"{self._history.origin}. {describe_ending(self._history)}.",
+            f"{self._history.origin}. {describe_state(self._history, self.steps)}.",
             Table((), [("saved", str(self.path)), ("frames", f"{self.frames:,}")]),
             describe_process(self._history.process),
         ]

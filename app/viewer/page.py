@@ -21,6 +21,7 @@ from solara.util import CancelledError
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.runtime.progress import quiet
+from cryptfate.plots.crypt import describe_state
 from cryptfate.viewer.controls import Question, Settings, opening, read
 from cryptfate.viewer.odds import compared, odds
 from cryptfate.viewer.panel import settings_panel
@@ -110,7 +111,7 @@ def _run(
         # From the latest state, as a tick may come after a Pause that is not yet drawn.
         keep(lambda state: (asked, how(playhead(state))))
 
-    head, last = playhead(kept), run.last if run else math.inf
+    head, last = playhead(kept), run.history.steps if run else math.inf
     press = Playhead.paused if head.is_playing else partial(Playhead.playing, last=last)
     with solara.Row(classes=["crypt-buttons"], gap="8px"):
         solara.Button("Pause" if head.is_playing else "Play", lambda: move(press), color="primary")
@@ -122,7 +123,7 @@ def _run(
     _metronome(beat=beat, event_tick=lambda _: move(lambda at: at.at(time.monotonic(), last)))
     with solara.Column(classes=["crypt-run"], gap="8px"):
         if run:
-            _frame(run, min(head.step, run.last))
+            _frame(run, min(head.step, run.history.steps))
         else:
             waiting = "Looking for a run that fixes…" if asked.until_fixed else "Simulating…"
             solara.Text(waiting, classes=["crypt-waiting"])
@@ -131,10 +132,11 @@ def _run(
 @solara.component
 def _frame(run: RecordedRun, step: int) -> None:
     run.show(step)
-    solara.Text(run.state(step), classes=["crypt-state", f"crypt-{run.fate(step)}"])
+    state, fate = describe_state(run.history, step), run.history.fate_at(step)
+    solara.Text(state, classes=["crypt-state", f"crypt-{fate}"])
     quickly = {"compress_level": 1}
     solara.FigureMatplotlib(run.scene.figure, [run, step], "png", dpi=120, pil_kwargs=quickly)
-    solara.Text(f"{run.origin}.", classes=["crypt-origin"])
+    solara.Text(f"{run.history.origin}.", classes=["crypt-origin"])
 
 
 @solara.component_vue("metronome.vue")
@@ -144,10 +146,8 @@ def _metronome(beat: float | None, event_tick: Callable[[Any], None]) -> None:
 
 @solara.component
 def _probability(process: Process, start: Start) -> None:
-    value, notes = _use_background(partial(odds, process, start), (process, start)) or (
-        "solving…",
-        (),
-    )
+    solved = _use_background(partial(odds, process, start), (process, start))
+    value, notes = solved or ("solving…", ())
     with solara.Column(gap="0", classes=["crypt-odds", f"crypt-odds-{process.structure}"]):
         solara.Text(f"Fixation probability, {process.structure}")
         solara.Text(value, classes=["crypt-value"])

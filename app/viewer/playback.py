@@ -2,10 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from cryptfate.crypt.agents.history import record_history
-from cryptfate.plots.crypt import MAX_POINTS, describe_state, spread_steps
 from cryptfate.plots.scene import Scene
 from cryptfate.viewer.controls import Question
 
@@ -52,27 +49,13 @@ class RecordedRun:
 
     def __init__(self, question: Question, *, until_fixed: bool) -> None:
         history = record_history(*question, until_fixed=until_fixed, max_steps=_MAX_STEPS)
-        self._history, self.last, self.origin = history, history.steps, history.origin
-        self._steps = spread_steps(history.steps, MAX_POINTS)
-        self._counts = history.counts(self._steps)
+        self.history = history
         # Under death-birth, and roughly otherwise, each place is refilled at the replacement rate.
         self._first_span = _FIRST_GENERATIONS / (history.process.replacement_rate or 1)
-        self.scene = Scene(
-            history.process, max(self._first_span, float(history.times(history.steps)))
-        )
+        self.scene = Scene(history, max(self._first_span, float(history.times(history.steps))))
 
     def show(self, step: int) -> None:
-        history, before = self._history, self._steps < step
-        times, span = history.times(np.append(self._steps[before], step)), self._first_span
-        while span < times[-1]:
+        span = self._first_span
+        while span < self.history.times(step):
             span *= 2
-        counts = np.vstack([self._counts[before], history.counts([step])])
-        (genotypes,) = history.genotypes([step])
-        self.scene.show(genotypes, history.division(step), times, counts, last=span)
-
-    def fate(self, step: int) -> str:
-        return self._history.fate if step == self._history.steps else "running"
-
-    def state(self, step: int) -> str:
-        cells = self._history.process.parameters.cells
-        return describe_state(self.fate(step), step, cells, self._history.day(step))
+        self.scene.show(step, span)

@@ -45,6 +45,9 @@ class History:
     def steps(self) -> int:
         return len(self._moves)
 
+    def fate_at(self, step: int) -> str:
+        return self.fate if step == self.steps else "running"
+
     def day(self, step: int) -> float | None:
         return None if self._days is None else float(self._days[step])
 
@@ -56,11 +59,11 @@ class History:
     def genotypes(self, steps: ArrayLike) -> NDArray[np.int8]:
         """The genotype on each place after each of `steps`, indexed [time, place]."""
         when, where = self._changes.T
-        columns = [
-            (initial + np.searchsorted(when[where == place], steps, side="right")) % 2
-            for place, initial in enumerate(self._initial)
-        ]
-        return np.stack(columns, axis=-1).astype(np.int8)
+        distinct, order = np.unique(steps, return_inverse=True)
+        # Each change flips its place from the first of those steps that it precedes.
+        flips = np.zeros((len(distinct) + 1, len(self._initial)), np.int8)
+        np.bitwise_xor.at(flips, (distinct.searchsorted(when), where), np.int8(1))
+        return self._initial ^ np.bitwise_xor.accumulate(flips)[order]
 
     def counts(self, steps: ArrayLike) -> NDArray[np.int64]:
         """The mutants after each of `steps`, indexed [time, compartment]."""

@@ -249,12 +249,12 @@ def test_a_takeover_plays_for_the_same_time_on_any_machine(frames_a_second):
     assert head.playing(5000).step == 0
 
 
-def test_a_film_ends_as_its_run_does():
+def test_the_last_frame_shows_the_end_of_the_run():
     run = RecordedRun(read(opening(P53 | {"seed": 1})), until_fixed=True)
-    run.show(run.last)
+    run.show(run.history.steps)
     curves = run.scene.figure.axes[1].patches
     assert [curve.get_data().values[-1] for curve in curves] == [10, 10]
-    assert (run.fate(0), run.fate(run.last)) == ("running", "fixed")
+    assert (run.history.fate_at(0), run.history.fate_at(run.history.steps)) == ("running", "fixed")
 
 
 def test_odds_that_are_slow_to_solve_are_simulated():
