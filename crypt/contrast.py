@@ -86,9 +86,9 @@ def solve_structures(
         crypts.insert(1, replace(process, structure=COMPLETE.name))
     solved = {}
     for position, crypt in enumerate(crypts):
-        own = [start if crypt is process else twin_start(process, start) for start in starts]
+        asked = [start if crypt is process else twin_start(process, start) for start in starts]
         # Seeds differ, because the interval of a difference assumes independent runs.
-        method, outcomes = _solve(crypt, own, replace(sampling, seed=sampling.seed + position))
+        method, outcomes = _solve(crypt, asked, replace(sampling, seed=sampling.seed + position))
         solved[crypt.structure] = Solved(method, dict(zip(starts, outcomes, strict=True)))
     return solved
 
@@ -145,14 +145,14 @@ def _with_times(
     timed = []
     for start, exact in zip(starts, outcomes, strict=True):
         simulated = times(start, exact.fixation_probability)
-        found: dict[str, Any] = {
+        missing: dict[str, Any] = {
             name: simulated.get(name)
             for time in ("fixation_steps", "fixation_days", "conversion_days")
             for name in (f"mean_{time}", f"{time}_error")
             if getattr(exact, f"mean_{time}") is None
         }
         outcome = with_lifespan_warning(
-            replace(exact, **found, diagnostics=()), process.parameters.cells
+            replace(exact, **missing, diagnostics=()), process.parameters.cells
         )
         diagnostics = without(exact.diagnostics, TIMES_PAST_LIMIT.code) + outcome.diagnostics
         timed.append(replace(outcome, diagnostics=tuple(dict.fromkeys(diagnostics))))

@@ -14,7 +14,7 @@ from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.exact.chain import Chain, Floats, Mix
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import Parameters
-from cryptfate.moran.process import Method, Process, Start, row_start
+from cryptfate.moran.process import Method, Process, Start
 from cryptfate.moran.simulation.batches import run_batches
 from cryptfate.moran.simulation.days import record_days, simulate_days
 from cryptfate.moran.simulation.sampling import Sampling
@@ -43,18 +43,6 @@ def solve(
         assert sampling is not None
         outcomes = [_simulate(process, start, method, sampling, agents) for start in starts]
     return [with_lifespan_warning(each, process.parameters.cells) for each in outcomes]
-
-
-def solve_by_row(
-    process: Process, start: Start, method: Method, sampling: Sampling
-) -> tuple[Outcome, list[Any]]:
-    """The outcome, and by the exact method the fixation probability of a mutant in each row."""
-    is_solved = method == "exact" and exact_fits(process)
-    rows = map(row_start, range(process.parameters.rows if is_solved else 0))
-    outcome, *by_row = solve(process, [start, *rows], method, sampling)
-    if method == "exact" and not is_solved and (fates := structure_of(process.structure).row_fates):
-        return outcome, fates.closed_form(process).tolist()
-    return outcome, [each.fixation_probability for each in by_row]
 
 
 def trajectories(

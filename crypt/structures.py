@@ -34,13 +34,6 @@ class SurvivalTable(NamedTuple):
     caveat: Callable[[Process], Diagnostic]
 
 
-class RowFates(NamedTuple):
-    """The fixation probability of one cell in each row, from the base up."""
-
-    neutral: Callable[[Parameters], "Floats"]  # of a label with the wild type's rates
-    closed_form: Callable[[Process], "Floats"]  # of the mutant, if it has a `closed_form`
-
-
 @dataclass(frozen=True, kw_only=True)
 class CryptStructure:
     name: Structure
@@ -67,7 +60,9 @@ class CryptStructure:
     chance: Callable[["Chain", "Start | Mix"], float] | None = None
     # What is known exactly of a crypt of any size, or None if the process has no closed form.
     closed_form: Callable[[Process, Sequence[Start]], list[Outcome] | None] = lambda *_: None
-    row_fates: RowFates | None = None  # if its cells lie in rows
+    # If it has rows, the fixation probability of one cell in each: a label's, and the mutant's.
+    neutral_by_row: Callable[[Parameters], Sequence[float]] = lambda _: ()
+    closed_form_by_row: Callable[[Process], Sequence[float]] = lambda _: ()
     survival_table: SurvivalTable | None = None
     model: str = "exact"  # the registered model that fits it best
 
@@ -77,7 +72,7 @@ class CryptStructure:
 
     @property
     def has_rows(self) -> bool:
-        return self.row_fates is not None
+        return self.parameters().rows > 0
 
     def summarise(self, parameters: Parameters) -> dict[str, Any]:
         return {name: summary(parameters) for name, summary in self.summaries.items()}
@@ -156,9 +151,8 @@ BELT = CryptStructure(
         "effective_stem_cells": _later("crypt.belt.neutral:effective_stem_cells"),
         "matching_eta": _later("crypt.belt.neutral:matching_eta"),
     },
-    row_fates=RowFates(
-        _later("crypt.belt.neutral:neutral_by_row"), _later("crypt.belt.neutral:closed_form_by_row")
-    ),
+    neutral_by_row=_later("crypt.belt.neutral:neutral_by_row"),
+    closed_form_by_row=_later("crypt.belt.neutral:closed_form_by_row"),
     survival_table=SurvivalTable(
         _later("crypt.belt.lineages:is_interpolated"),
         _later("crypt.belt.lineages:interpolated_survival"),

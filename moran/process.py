@@ -30,7 +30,7 @@ REPLACEMENT_RATES = (1e-9, 1e6)  # the lowest and the highest, per day
 class Process:
     """Everything that sets the chance of each step and, with `replacement_rate`, its day.
 
-    `during` comes from `check_during`.
+    `crypt.structures.make_process` makes one from a user's input, and checks its injuries.
     """
 
     parameters: Parameters
@@ -41,11 +41,6 @@ class Process:
 
     def __post_init__(self) -> None:
         _check_rule(self.parameters, self.structure, self.update)
-        for injury in self.during:
-            try:
-                injury.apply(self.parameters)
-            except InputError as error:
-                raise InputError(f"during = '{injury}': {error}") from None
         if self.replacement_rate is not None:
             object.__setattr__(self, "replacement_rate", _check_pace(self))
         elif self.during:

@@ -28,8 +28,7 @@ from cryptfate.moran.process import (
 from cryptfate.moran.simulation.sampling import Sampling
 from cryptfate.results.base import announce
 from cryptfate.results.comparison import Comparison, ComparisonRow
-from cryptfate.results.comparison_effects import largest_first
-from cryptfate.results.comparison_summary import selection
+from cryptfate.results.comparison_summary import largest_first, selection
 
 DEFAULT_PRECISION = 0.00025  # a difference of 0.001 is then four standard errors
 

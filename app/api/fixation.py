@@ -1,12 +1,13 @@
 """`fixation`: the chance that a mutant takes the crypt, and how long it takes."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
 from cryptfate.api.methods import choose_method
-from cryptfate.crypt.engines import solve, solve_by_row
+from cryptfate.crypt.engines import exact_fits, solve
 from cryptfate.crypt.structures import make_process, structure_of
 from cryptfate.display import number
 from cryptfate.moran.diagnostics import (
@@ -23,6 +24,7 @@ from cryptfate.moran.process import (
     Structure,
     Update,
     check_start,
+    row_start,
 )
 from cryptfate.moran.simulation.sampling import Sampling
 from cryptfate.moran.theory.analytic import APPROXIMATE_FORMULA
@@ -89,14 +91,19 @@ def fixation(
 
 
 def _by_row(process: Process, start: Start, method: Method, sampling: Sampling) -> dict[str, Any]:
-    structure = structure_of(process.structure)
-    assert structure.row_fates is not None
-    outcome, by_row = solve_by_row(process, start, method, sampling)
+    """The outcome, and the fate from each row. One solution serves all rows, but no run does."""
+    structure, crypt = structure_of(process.structure), process.parameters
+    solves_rows = method == "exact" and exact_fits(process)
+    rows = map(row_start, range(crypt.rows if solves_rows else 0))
+    outcome, *others = solve(process, [start, *rows], method, sampling)
+    by_row: Sequence[float | None] = [each.fixation_probability for each in others]
+    if method == "exact" and not solves_rows:
+        by_row = structure.closed_form_by_row(process)
     return {
         **vars(outcome),
-        **structure.summarise(process.parameters),
+        **structure.summarise(crypt),
         "fate_by_row": tuple(by_row) or None,
-        "neutral_by_row": tuple(structure.row_fates.neutral(process.parameters).tolist()),
+        "neutral_by_row": tuple(structure.neutral_by_row(crypt)),
         "_simulate": partial(solve, process, method=method, sampling=sampling),
     }
 

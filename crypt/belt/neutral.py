@@ -43,9 +43,9 @@ def row_shares(belt: BeltParameters, genotype: int = WILD_TYPE) -> Floats:
     return weights / weights.sum()
 
 
-def neutral_by_row(belt: BeltParameters) -> Floats:
+def neutral_by_row(belt: BeltParameters) -> list[float]:
     """The chance that one cell in each row fixes, if it has the wild type's rates."""
-    return row_shares(belt) / belt.columns
+    return (row_shares(belt) / belt.columns).tolist()
 
 
 def effective_stem_cells(belt: BeltParameters) -> float:
@@ -82,7 +82,7 @@ def closed_form(process: Process, starts: Sequence[Start]) -> list[Outcome] | No
     belt, neutral = as_belt(process.parameters), is_neutral(process)
     if not neutral and (belt.swap_wt or belt.swap_mut or process.during):
         return None
-    by_row = closed_form_by_row(process) if starts else np.empty(0)
+    by_row = np.array(closed_form_by_row(process) if starts else ())
 
     def outcome(start: Start) -> Outcome:
         places, one_is_drawn = start_places(start, belt)
@@ -98,12 +98,12 @@ def closed_form(process: Process, starts: Sequence[Start]) -> list[Outcome] | No
     return list(map(outcome, starts))
 
 
-def closed_form_by_row(process: Process) -> Floats:
+def closed_form_by_row(process: Process) -> list[float]:
     """For one mutant in each row, where there is a `closed_form`."""
     belt = as_belt(process.parameters)
     if is_neutral(process):
-        return _row_values(process) / belt.columns
-    return _ring(belt, 1) * (np.arange(belt.rows) == 0)
+        return (_row_values(process) / belt.columns).tolist()
+    return [_ring(belt, 1)] + [0.0] * (belt.rows - 1)
 
 
 def _walk(belt: BeltParameters, genotype: int) -> tuple[Floats, Floats]:

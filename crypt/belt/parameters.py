@@ -1,20 +1,10 @@
 """The parameters of the conveyor belt."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar
 
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import SIZES, Parameters
-
-
-class _Absent:
-    """Takes away an attribute that a class would inherit."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, instance: object, owner: type) -> NoReturn:
-        raise AttributeError(f"A belt has no {self._name}.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,11 +18,12 @@ class BeltParameters(Parameters):
     structures = ("belt",)
     updates = ("birth-death",)  # only a division makes a cell leave
 
-    # Users are promised a `Parameters`. As class variables these are no longer its fields.
-    u_wt: ClassVar[Any] = _Absent()  # type: ignore[misc]
-    u_mut: ClassVar[Any] = _Absent()  # type: ignore[misc]
-    eta_wt: ClassVar[Any] = _Absent()  # type: ignore[misc]
-    eta_mut: ClassVar[Any] = _Absent()  # type: ignore[misc]
+    # Users are promised a `Parameters`. As class variables these are no longer its fields, and a
+    # property without a getter raises `AttributeError`.
+    u_wt: ClassVar[Any] = property()  # type: ignore[misc]
+    u_mut: ClassVar[Any] = property()  # type: ignore[misc]
+    eta_wt: ClassVar[Any] = property()  # type: ignore[misc]
+    eta_mut: ClassVar[Any] = property()  # type: ignore[misc]
     columns: int = 5
     swap_wt: float = 0.0
     swap_mut: float = 0.0
