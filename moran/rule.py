@@ -9,7 +9,7 @@ Birth-death draws the pair (i, j) in proportion to w. Death-birth draws j unifor
 proportion to w(i→j). A draw with no weight to choose by is a step in which nothing happens.
 
 The functions from `replacement_weight` on are plain arithmetic. They take floats or arrays, and
-`moran.compiling` makes them callable from kernels.
+`runtime.compiling` makes them callable from kernels.
 """
 
 from typing import Any, NamedTuple
@@ -39,7 +39,7 @@ def division_rate(parameters: Parameters, genotype: int, compartment: int) -> fl
 
 
 def swap_rate(parameters: Parameters, genotype: int) -> float:
-    """How often a cell starts a swap, which it does only on a belt."""
+    """How often a cell starts a swap, in a structure that has swaps."""
     return getattr(parameters, SWAP_RATES[genotype], 0.0)
 
 

@@ -20,12 +20,7 @@ from cryptfate.moran.simulation.batches import DONE, Monitor
 from cryptfate.moran.simulation.days import RunRecords, Timing
 from cryptfate.moran.simulation.streams import draw, new_stream, pass_time, steps_until_change
 from cryptfate.moran.simulation.tally import (
-    CHANGES,
-    CONTROL,
-    RUNS,
-    SQUARED_CONTROL,
-    SQUARED_STEPS,
-    STEPS,
+    add_run,
 )
 
 Integers = NDArray[np.int64]
@@ -275,13 +270,7 @@ def tally_runs(
             row = _row(rings, run, replicate, changes >= patience, untimed)
         if row == PERSISTS:  # which leaves no mean times either
             untimed[SAFE] = min(untimed[SAFE], replicate)
-        tally[row, RUNS] += 1
-        tally[row, STEPS] += clock
-        tally[row, SQUARED_STEPS] += clock * clock
-        tally[row, CHANGES] += changes
-        row = LOST if row in (LOST, DOOMED) else FIXED
-        tally[row, CONTROL] += run.control[0]
-        tally[row, SQUARED_CONTROL] += run.control[0] ** 2
+        add_run(tally, row, clock, changes, run.control[0])
         monitor[DONE] += 1
 
 

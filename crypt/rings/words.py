@@ -15,18 +15,13 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from cryptfate.moran.exact.chain import Floats
-from cryptfate.moran.fate import DOOMED, FIXED, LOST, OPEN, certain_fate, ending
+from cryptfate.moran.fate import OPEN, certain_fate, ending
 from cryptfate.moran.rule import CountRule, total_division_rate
 from cryptfate.moran.runtime.compiling import is_stopped, kernel
 from cryptfate.moran.simulation.batches import DONE, Monitor
 from cryptfate.moran.simulation.streams import draw, new_stream
 from cryptfate.moran.simulation.tally import (
-    CHANGES,
-    CONTROL,
-    RUNS,
-    SQUARED_CONTROL,
-    SQUARED_STEPS,
-    STEPS,
+    add_run,
 )
 
 RING_SIZES = range(3, 65)  # in a smaller ring, a cell's two neighbours are one cell
@@ -164,16 +159,11 @@ def tally_words(
             changes += made
             fate = certain_fate(words.rule, _count(stem), _count(upper))
             row = ending(fate, replicate, changes >= words.patience, untimed)
-        tally[row, RUNS] += 1
-        tally[row, STEPS] += clock
-        tally[row, SQUARED_STEPS] += clock * clock
-        tally[row, CHANGES] += changes
+        control = 0.0
         if len(words.guess):
             at_end = words.guess[_count(stem) + 1, _count(upper) + 1]
             control = at_end - words.guess_at_start - drift
-            row = LOST if row in (LOST, DOOMED) else FIXED
-            tally[row, CONTROL] += control
-            tally[row, SQUARED_CONTROL] += control * control
+        add_run(tally, row, clock, changes, control)
         monitor[DONE] += 1
 
 

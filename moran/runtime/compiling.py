@@ -12,7 +12,7 @@ from numba.extending import intrinsic, register_jitable
 
 from cryptfate.moran import fate, rule
 from cryptfate.moran.runtime.caching import ForgivingCache
-from cryptfate.moran.simulation import batches, streams
+from cryptfate.moran.simulation import batches, streams, tally
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,6 +31,7 @@ for _shared in (
     streams.draw,
     streams.pass_time,
     streams.steps_until_change,
+    tally.add_run,
 ):
     register_jitable(error_model="numpy", forceinline=True)(_shared)
 
@@ -51,7 +52,7 @@ def is_stopped(typing_context: Any, monitor: Any) -> Any:
     return numba.boolean(monitor), generate
 
 
-_SHARED_MODULES = (batches, fate, rule, streams, sys.modules[__name__])
+_SHARED_MODULES = (batches, fate, rule, streams, tally, sys.modules[__name__])
 _SHARED_DIGEST = hashlib.sha256(
     "".join(map(inspect.getsource, _SHARED_MODULES)).encode()
 ).hexdigest()[:10]

@@ -18,7 +18,7 @@ from cryptfate.moran.runtime.compiling import is_stopped, kernel
 from cryptfate.moran.simulation.batches import DONE, Monitor
 from cryptfate.moran.simulation.days import RunRecords, Timing
 from cryptfate.moran.simulation.streams import draw, new_stream, pass_time, steps_until_change
-from cryptfate.moran.simulation.tally import RUNS, SQUARED_STEPS, STEPS, TALLY_SHAPE
+from cryptfate.moran.simulation.tally import RUNS, SQUARED_STEPS, STEPS, TALLY_SHAPE, add_run
 
 LANES = 1024  # their state fits the first-level cache
 _VECTOR = 16
@@ -183,9 +183,7 @@ def run_clocked(
             if steps > max_steps:
                 break
             fate = count_fate(setting.rule, sc, dc)
-        tally[fate, RUNS] += 1
-        tally[fate, STEPS] += steps
-        tally[fate, SQUARED_STEPS] += steps * steps
+        add_run(tally, fate, steps, 0, 0.0)
         monitor[DONE] += 1
     return tally
 
