@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 from cryptfate.moran.checks import YEAR as YEAR
 from cryptfate.moran.diagnostics import (
     Diagnostic,
-    has_code,
 )
 from cryptfate.moran.outcome import SLOW_CODES, Outcome, with_diagnostic
 from cryptfate.moran.process import Process
@@ -83,7 +82,7 @@ def with_lifespan_warning(outcome: Outcome, cells: int) -> Outcome:
     if (
         generations <= _MOST_GENERATIONS_A_DAY * _LONGEST_LIFE
         or outcome.conversion_probability is not None
-        or has_code(outcome.diagnostics, *SLOW_CODES)
+        or any(each.code in SLOW_CODES for each in outcome.diagnostics)
     ):
         return outcome
     text = (

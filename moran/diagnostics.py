@@ -27,10 +27,6 @@ class Diagnosed:
         return tuple(each.text for each in self.diagnostics)
 
 
-def has_code(diagnostics: Iterable[Diagnostic], *codes: str) -> bool:
-    return any(each.code in codes for each in diagnostics)
-
-
 def without(diagnostics: Iterable[Diagnostic], *codes: str) -> tuple[Diagnostic, ...]:
     return tuple(each for each in diagnostics if each.code not in codes)
 

@@ -75,13 +75,6 @@ def animate(
     gif = draw_gif(history, moments, inputs["fps"])
     write_bytes(_check_path(file, overwrite), gif)
 
-    diagnostics = []
-    if until_fixed and not history.selected:
-        text = (
-            f"The mutant fixed in none of {history.tries:,} tries, so the first run is shown. "
-            "Start with more mutants, or raise max_steps if the runs were cut off."
-        )
-        diagnostics.append(Diagnostic("never_fixed", text, "until_fixed"))
     inputs = {"path": str(file)} | process.keywords() | inputs
     return announce(
         Animation(
@@ -93,10 +86,20 @@ def animate(
             run_seed=history.run_seed,
             _history=history,
             _gif=gif,
-            diagnostics=tuple(diagnostics),
+            diagnostics=(_never_fixed(history.tries),)
+            if until_fixed and not history.selected
+            else (),
             provenance=provenance("animate", inputs),
         )
     )
+
+
+def _never_fixed(tries: int) -> Diagnostic:
+    text = (
+        f"The mutant fixed in none of {tries:,} tries, so the first run is shown. "
+        "Start with more mutants, or raise max_steps if the runs were cut off."
+    )
+    return Diagnostic("never_fixed", text, "until_fixed")
 
 
 def _check_path(path: object, overwrite: bool) -> Path:

@@ -24,13 +24,13 @@ class ChosenMethod(NamedTuple):
         self, command: str, method: str, process: Process, start: Start, inputs: dict[str, Any]
     ) -> dict[str, Any]:
         """The fields of a `MutantResult`. `inputs` are the command's other keywords."""
-        own = dict(self.agents.values) if self.agents else {}
+        own_values = dict(self.agents.values) if self.agents else {}
         asked = {"method": method, "structure": process.structure, "update": process.update}
         asked |= {"start": start_label(start)} | process.timing()
-        record = provenance(command, process.parameters.to_dict() | own | asked | inputs)
+        record = provenance(command, process.parameters.to_dict() | own_values | asked | inputs)
         if self.origin is not None:
             record["models"] = {method: self.origin}
-        values = {"parameters": process.parameters, "own_parameters": own}
+        values = {"parameters": process.parameters, "own_parameters": own_values}
         return asked | values | {"provenance": record}
 
 
@@ -48,9 +48,9 @@ def choose_method(
             f"method = {method!r} serves only fits; choose from {', '.join(engines)}, or register "
             "a subclass of CryptModel."
         )
-    own = {
+    own_values = {
         name: check_number(name, values.get(name, default), low, high)
         for name, (default, low, high) in plugin.parameters.items()
     }
-    crypt = {name: value for name, value in values.items() if name not in own}
-    return ChosenMethod("agents", crypt, plugin.model.agents(own), plugin.origin)
+    crypt = {name: value for name, value in values.items() if name not in own_values}
+    return ChosenMethod("agents", crypt, plugin.model.agents(own_values), plugin.origin)

@@ -58,23 +58,7 @@ class CylinderDrawing:
             zorder=3,
         )
         axes.add_collection(self._beads)
-        mark = rcParams["font.size"] / 10 * (1 if self._radii.max() > 0.1 else 0.55)
-        self._halo = Circle((0, 0), fill=False, color=BLACK, linewidth=1.8 * mark, zorder=4)
-        self._arrow = FancyArrowPatch(
-            (0, 0),
-            (0, 1),
-            arrowstyle="-|>",
-            connectionstyle="arc3,rad=0.25",
-            mutation_scale=11 * mark,
-            shrinkA=0,
-            shrinkB=0,
-            color=BLACK,
-            linewidth=1.3 * mark,
-            path_effects=[withStroke(linewidth=2.8 * mark, foreground="white")],
-            zorder=5,
-        )
-        axes.add_patch(self._halo)
-        axes.add_patch(self._arrow)
+        self._halo, self._arrow = _division_marks(axes, 1 if self._radii.max() > 0.1 else 0.55)
         self.changing = (self._beads, self._halo, self._arrow)
 
     def show(self, genotypes: NDArray[np.int8], division: Sequence[int] | None = None) -> None:
@@ -88,6 +72,27 @@ class CylinderDrawing:
             parent, offspring = division
             self._halo.set(center=self._centres[offspring], radius=self._radii[offspring] + _HALO)
             self._arrow.set_positions(self._centres[parent], self._centres[offspring])
+
+
+def _division_marks(axes: Axes, scale: float) -> tuple[Circle, FancyArrowPatch]:
+    """A ring for the newest cell, and an arrow from its parent."""
+    mark = rcParams["font.size"] / 10 * scale
+    halo = Circle((0, 0), fill=False, color=BLACK, linewidth=1.8 * mark, zorder=4)
+    arrow = FancyArrowPatch(
+        (0, 0),
+        (0, 1),
+        connectionstyle="arc3,rad=0.25",
+        mutation_scale=11 * mark,
+        shrinkA=0,
+        shrinkB=0,
+        color=BLACK,
+        linewidth=1.3 * mark,
+        path_effects=[withStroke(linewidth=2.8 * mark, foreground="white")],
+        zorder=5,
+    )
+    axes.add_patch(halo)
+    axes.add_patch(arrow)
+    return halo, arrow
 
 
 def add_cell_legend(

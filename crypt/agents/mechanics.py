@@ -10,19 +10,14 @@ from itertools import accumulate
 from random import Random
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from cryptfate.crypt.agents.cell import Crypt, CryptCell
 from cryptfate.crypt.geometry import TWO_RINGS, placement_matrix
 from cryptfate.crypt.rings.isolation import IsolatedGroups
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.fate import FIXED, LOST, OPEN
 from cryptfate.moran.process import Process, Structure
-from cryptfate.moran.rule import DC, MUTANT, SC
-
-Genotypes = NDArray[np.int8]
+from cryptfate.moran.rule import DC, SC
 
 
 class Division(NamedTuple):
@@ -45,6 +40,7 @@ class Mechanics(ABC):
     asks: tuple[str, ...]  # the methods of a cell that it uses
     sizes: Sequence[int]  # of the rings, from the base up
     touching: Sequence[Sequence[int]]
+    groups: IsolatedGroups | None = None  # if a fate can be certain before one genotype is gone
 
     @abstractmethod
     def summed_weights(self, cells: Sequence[CryptCell]) -> Sequence[float]:
@@ -52,17 +48,6 @@ class Mechanics(ABC):
 
     @abstractmethod
     def step(self, model: Crypt, sums: Sequence[float]) -> Division | Swap | None: ...
-
-    def fate(self, genotypes: Genotypes) -> int:
-        mutants = np.count_nonzero(genotypes)
-        return LOST if mutants == 0 else FIXED if mutants == len(genotypes) else OPEN
-
-    def is_safe(self, genotypes: Genotypes) -> bool:
-        """Whether the mutant is known never to be lost."""
-        return False
-
-    def can_convert(self, genotypes: Genotypes) -> bool:
-        return True
 
 
 class Replacement(Mechanics):
@@ -75,7 +60,7 @@ class Replacement(Mechanics):
         self.touching = [each.places for each in _reaches(*sizes, TWO_RINGS)[1]]
         self._targets, self._sources = _reaches(*sizes, process.structure)
         self._birth_first = process.update == "birth-death"
-        self._groups = IsolatedGroups(process)
+        self.groups = IsolatedGroups(process)
 
     def summed_weights(self, cells: Sequence[CryptCell]) -> Sequence[float]:
         if not self._birth_first:
@@ -87,15 +72,6 @@ class Replacement(Mechanics):
         if division is not None:
             model.cells[division.offspring].inherit(model.cells[division.parent])
         return division
-
-    def fate(self, genotypes: Genotypes) -> int:
-        return self._groups.fate(genotypes)
-
-    def is_safe(self, genotypes: Genotypes) -> bool:
-        return self._groups.is_safe(MUTANT, genotypes)
-
-    def can_convert(self, genotypes: Genotypes) -> bool:
-        return bool(self._groups.reachable(MUTANT, genotypes)[: self.sizes[SC]].all())
 
     def _birth_death(self, model: Crypt, sums: Sequence[float]) -> Division | None:
         """Draw a pair in proportion to w, one factor of w at a time."""

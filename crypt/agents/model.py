@@ -21,6 +21,7 @@ from cryptfate.crypt.agents.conveyor import Conveyor
 from cryptfate.crypt.agents.mechanics import Division, Mechanics, Replacement, Swap, uniform
 from cryptfate.crypt.agents.space import Cylinder
 from cryptfate.crypt.geometry import start_places
+from cryptfate.crypt.rings.isolation import IsolatedGroups
 from cryptfate.crypt.structures import BELT, make_process
 from cryptfate.moran.checks import check_number
 from cryptfate.moran.days import pace, stretches
@@ -118,10 +119,7 @@ class CryptModel(mesa.Model):
     ) -> None:
         values = {name: value for name, value in kwargs.items() if not _is_blank_scenario(value)}
         self.seed = _one_seed(values.pop("seed", None), rng)
-        for name, (default, low, high) in self.own_parameters.items():
-            value = values.pop(name, vars(self).get(name, default))
-            check_number(name, value, low, high)
-            setattr(self, name, value)
+        self._take_own_parameters(values)
         self.process = make_process(values, structure, update, replacement_rate, during)
         self.start = check_start(start, check_agents_fit(self.parameters))
         self._agents_made = 0
@@ -132,11 +130,9 @@ class CryptModel(mesa.Model):
         self._genotypes[places[uniform(self.random, len(places))] if draw_one else places] = MUTANT
         self._stretches = stretches(self.process)  # those that are not over
         self._mechanics = _mechanics(self._stretches[-1].process)
-        # What follows from the parameters says nothing of cells that ignore them.
         self._follows_parameters = not self._overridden_methods()
         self._sums: Sequence[float] = ()
         self._removed: CryptCell | None = None
-        self._is_moving = False
 
         self.rates = rates_of(self._stretches[0].process.parameters)
         self.day = None if replacement_rate is None else 0.0
@@ -190,15 +186,17 @@ class CryptModel(mesa.Model):
         """Whether the parameters show that the mutant can no longer be lost."""
         if self._fate != OPEN:
             return self._fate != LOST
-        return self._is_predictable() and self._mechanics.is_safe(self._genotypes)
+        groups = self._certain_groups()
+        return groups is not None and groups.is_safe(MUTANT, self._genotypes)
 
     @property
     def may_convert(self) -> bool:
         """Whether a run in days is yet to convert, and might. One that persists still can."""
         if self.day is None or self.conversion_day is not None:
             return False
-        persists = self._fate == PERSISTS
-        return self._mechanics.can_convert(self._genotypes) if persists else self._fate == OPEN
+        if self._fate == PERSISTS and (groups := self._mechanics.groups):
+            return bool(groups.reachable(MUTANT, self._genotypes)[: self.parameters.n_sc].all())
+        return self._fate == OPEN
 
     def step(self) -> None:
         if self._removed is not None:
@@ -242,6 +240,12 @@ class CryptModel(mesa.Model):
             self._removed = agent
         super().deregister_agent(agent)
 
+    def _take_own_parameters(self, values: dict[str, Any]) -> None:
+        for name, (default, low, high) in self.own_parameters.items():
+            value = values.pop(name, vars(self).get(name, default))
+            check_number(name, value, low, high)
+            setattr(self, name, value)
+
     def _overridden_methods(self) -> list[str]:
         """The methods that the agents override. One that would never be asked is refused."""
         cell = self.agent_class
@@ -276,12 +280,17 @@ class CryptModel(mesa.Model):
             self.rates, self._sums = rates_of(self._stretches[0].process.parameters), ()
             self._decide()
 
-    def _is_predictable(self) -> bool:
-        return self._follows_parameters and len(self._stretches) == 1
+    def _certain_groups(self) -> IsolatedGroups | None:
+        """They tell nothing of cells that ignore the parameters, or before an injury is over."""
+        is_settled = self._follows_parameters and len(self._stretches) == 1
+        return self._mechanics.groups if is_settled else None
 
     def _decide(self) -> None:
-        fate = self._mechanics.fate(self._genotypes)
-        self._fate = OPEN if fate == PERSISTS and not self._is_predictable() else fate
+        mutants, groups = np.count_nonzero(self._genotypes), self._certain_groups()
+        if mutants in (0, len(self._genotypes)):
+            self._fate = FIXED if mutants else LOST
+        else:
+            self._fate = PERSISTS if groups and groups.persists(self._genotypes) else OPEN
         if self.day is not None and self.conversion_day is None:
             self.conversion_day = self.day if self.mutant_sc == self.parameters.n_sc else None
         self.running = self._fate == OPEN

@@ -61,29 +61,29 @@ def guess(belts: Sequence[BeltParameters], pace: float, start: Start) -> tuple[G
     return Guess(np.uint64(patterns[-1]), a * worth, drifts * pace / scale), float(first)
 
 
-def _drift(belt: BeltParameters, worth: Floats, own: Patterns, beside: Patterns) -> Floats:
+def _drift(belt: BeltParameters, worth: Floats, pattern: Patterns, beside: Patterns) -> Floats:
     """Σ rate × (1 − exp(−change of worth)) in a column: half of its own events, and one side's."""
     column, masks = events(belt), change_masks(belt.rows)[:, 0].astype(np.int64)
-    window, total = len(worth) - 1, np.zeros(np.broadcast(own, beside).shape)
+    window, total = len(worth) - 1, np.zeros(np.broadcast(pattern, beside).shape)
     for row, kind in np.argwhere(column.side[: window.bit_length()] >= 0):
         mask, is_own = masks[column.change[row, kind]], column.side[row, kind] == 0
-        genotype = (own if is_own else beside) >> row & 1
-        new = own & mask[STAYS] | own << 1 & mask[RISES] | own >> 1 & mask[SINKS]
+        genotype = (pattern if is_own else beside) >> row & 1
+        new = pattern & mask[STAYS] | pattern << 1 & mask[RISES] | pattern >> 1 & mask[SINKS]
         new = (new | -genotype & mask[ENTERS]) & window
         rate = column.rates[row, kind, genotype] * (0.5 if is_own else 1)
-        total -= rate * np.expm1(worth[own] - worth[new])
+        total -= rate * np.expm1(worth[pattern] - worth[new])
     return total
 
 
 def _steepness(belt: BeltParameters, worth: Floats) -> float:
     """The a at which g does not drift where one cell, in any row, differs from all the others."""
     lone = 1 << np.arange((len(worth) - 1).bit_length())
-    own, beside = np.append(lone, np.zeros_like(lone)), np.append(np.zeros_like(lone), lone)
-    own, beside = (np.append(each, each ^ (len(worth) - 1)) for each in (own, beside))
+    pattern, beside = np.append(lone, np.zeros_like(lone)), np.append(np.zeros_like(lone), lone)
+    pattern, beside = (np.append(each, each ^ (len(worth) - 1)) for each in (pattern, beside))
 
     def drift(a: float) -> float:
         a = a or _FLATTEST
-        return float(_drift(belt, a * worth, own, beside).sum()) / a
+        return float(_drift(belt, a * worth, pattern, beside).sum()) / a
 
     ends = (-_STEEPEST, _STEEPEST)
     root = brentq(drift, *ends, rtol=1e-3) if drift(ends[0]) * drift(ends[1]) < 0 else 0.0

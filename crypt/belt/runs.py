@@ -190,10 +190,10 @@ def _drift(belt: Belt, guess: Guess, run: Run, rates: int, among: int) -> float:
     worth, drift = run.idle[1] * guess.worth[guess.window], 0.0
     for index in range(among):
         column = run.order[index]
-        own = run.cells[column, 0] & guess.window
-        worth += guess.worth[own]
-        drift += guess.drifts[rates, own, run.cells[belt.around[column, 0], 0] & guess.window]
-        drift += guess.drifts[rates, own, run.cells[belt.around[column, 2], 0] & guess.window]
+        pattern = run.cells[column, 0] & guess.window
+        worth += guess.worth[pattern]
+        drift += guess.drifts[rates, pattern, run.cells[belt.around[column, 0], 0] & guess.window]
+        drift += guess.drifts[rates, pattern, run.cells[belt.around[column, 2], 0] & guess.window]
     return drift * math.exp(-worth)
 
 

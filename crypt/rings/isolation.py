@@ -12,7 +12,6 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from cryptfate.crypt.geometry import weight_matrix
-from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
 from cryptfate.moran.process import Process
 from cryptfate.moran.rule import GENOTYPES
 
@@ -30,14 +29,9 @@ class IsolatedGroups:
         overlapping_pairs = np.unique(shared, axis=1).shape[1]
         self.can_persist = bool(overlapping_pairs < np.prod(self.labels.max(axis=1) + 1))
 
-    def fate(self, genotypes: NDArray[np.integer]) -> int:
-        """The fate of the crypt that has these genotypes on its places."""
-        mutants = np.count_nonzero(genotypes)
-        if mutants in (0, len(genotypes)):
-            return FIXED if mutants else LOST
-        if self.can_persist and all(self.is_safe(genotype, genotypes) for genotype in GENOTYPES):
-            return PERSISTS
-        return OPEN
+    def persists(self, genotypes: NDArray[np.integer]) -> bool:
+        """Whether both genotypes are safe, in the crypt that has these on its places."""
+        return self.can_persist and all(self.is_safe(each, genotypes) for each in GENOTYPES)
 
     def is_safe(self, genotype: int, genotypes: NDArray[np.integer]) -> bool:
         """Whether the genotype can never be lost."""

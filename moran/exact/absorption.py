@@ -1,7 +1,7 @@
 """Exact fixation probabilities and mean times of a finite chain."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -94,26 +94,29 @@ def outcome_at(chain: Chain, solution: Solution, start: Start | Mix) -> Outcome:
     log_absorption = _log_mean(solution.absorption_steps[states], weights)
     log_fixation = _log_mean(solution.weighted_fixation_steps[states], weights) - log_probability
     cells = int(chain.mutant_sc[-1] + chain.mutant_dc[-1])
-    log_cells = math.log(cells)
-    if log_absorption > _LOG_LONG + 2 * log_cells:
-        text = (
-            "Mutant and wild type coexist for a long time: on average it takes "
-            f"{_power_of_ten(log_absorption - log_cells)} generations until one is lost. "
-            "The fixation probability describes that end, which an experiment may never see."
-        )
-        diagnostics.append(Diagnostic("long_coexistence", text))
-    elif log_fixation > _LOG_LONG + 2 * log_cells:
-        text = (
-            f"A successful mutant takes {_power_of_ten(log_fixation - log_cells)} generations on "
-            "average to fix, which an experiment may never see."
-        )
-        diagnostics.append(Diagnostic("slow_fixation", text))
     return Outcome(
         fixation_probability=probability,
         mean_fixation_steps=_exp_or_none(log_fixation),
         mean_absorption_steps=_exp_or_none(log_absorption),
-        diagnostics=tuple(diagnostics),
+        diagnostics=(*diagnostics, *_about_slowness(log_absorption, log_fixation, math.log(cells))),
     )
+
+
+def _about_slowness(absorption: float, fixation: float, cells: float) -> Iterator[Diagnostic]:
+    """From the logarithms of the two mean times in steps, and of the number of cells."""
+    if absorption > _LOG_LONG + 2 * cells:
+        yield Diagnostic(
+            "long_coexistence",
+            "Mutant and wild type coexist for a long time: on average it takes "
+            f"{_power_of_ten(absorption - cells)} generations until one is lost. "
+            "The fixation probability describes that end, which an experiment may never see.",
+        )
+    elif fixation > _LOG_LONG + 2 * cells:
+        yield Diagnostic(
+            "slow_fixation",
+            f"A successful mutant takes {_power_of_ten(fixation - cells)} generations on "
+            "average to fix, which an experiment may never see.",
+        )
 
 
 def never_lost(chain: Chain, elimination: Elimination, *, logs: bool) -> Floats:

@@ -24,7 +24,7 @@ def test_fates_match_a_search_of_all_arrangements(parameters, update):
     assert groups.can_persist == (PERSISTS in fates)
     for pattern, fate in enumerate(fates):
         genotypes = genotypes_of(pattern, parameters.cells)
-        assert groups.fate(genotypes) == fate
+        assert groups.persists(genotypes) == (fate == PERSISTS)
         assert groups.is_safe(MUTANT, genotypes) != can_lose[pattern]
         assert groups.is_safe(WILD_TYPE, genotypes) != can_fix[pattern]
 
@@ -35,7 +35,7 @@ def test_fates_without_geometry_match_those_of_the_counts(parameters, structure)
     groups, rule = IsolatedGroups(process), count_rule(process)
     for sc, dc in np.ndindex(parameters.n_sc + 1, parameters.n_dc + 1):
         genotypes = np.r_[np.arange(parameters.n_sc) < sc, np.arange(parameters.n_dc) < dc]
-        assert groups.fate(genotypes.astype(int)) == count_fate(rule, sc, dc)
+        assert groups.persists(genotypes.astype(int)) == (count_fate(rule, sc, dc) == PERSISTS)
 
 
 def test_without_dedifferentiation_the_stem_ring_decides():
