@@ -10,9 +10,7 @@ from typing import Any, NamedTuple
 from cryptfate.crypt.engines import exact_fits, is_solvable, solve
 from cryptfate.crypt.structures import COMPLETE, WELL_MIXED, structure_of
 from cryptfate.moran.days import with_lifespan_warning
-from cryptfate.moran.diagnostics import (
-    without,
-)
+from cryptfate.moran.diagnostics import without
 from cryptfate.moran.errors import SolverError
 from cryptfate.moran.injury import Injury
 from cryptfate.moran.outcome import TIMES_PAST_LIMIT, Outcome

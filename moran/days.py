@@ -10,17 +10,10 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cryptfate.moran.checks import YEAR as YEAR
-from cryptfate.moran.diagnostics import (
-    Diagnostic,
-)
+from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.outcome import SLOW_CODES, Outcome, with_diagnostic
 from cryptfate.moran.process import Process
-from cryptfate.moran.rule import (
-    MUTANT,
-    WILD_TYPE,
-    step_weight,
-    swap_rate,
-)
+from cryptfate.moran.rule import MUTANT, WILD_TYPE, step_weight, swap_rate
 
 _LONGEST_LIFE = 100 * YEAR
 _MOST_GENERATIONS_A_DAY = 2

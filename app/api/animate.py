@@ -8,9 +8,7 @@ from cryptfate.api.provenance import provenance
 from cryptfate.crypt.agents.history import record_history
 from cryptfate.crypt.structures import DEFAULT_SPATIAL, make_process
 from cryptfate.moran.checks import check_number, check_whole
-from cryptfate.moran.diagnostics import (
-    Diagnostic,
-)
+from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import During
 from cryptfate.moran.parameters import CryptValues

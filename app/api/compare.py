@@ -17,14 +17,7 @@ from cryptfate.moran.checks import check_choice
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.injury import During
 from cryptfate.moran.parameters import CryptValues
-from cryptfate.moran.process import (
-    NAMED_STARTS,
-    Start,
-    Structure,
-    Update,
-    check_start,
-    start_label,
-)
+from cryptfate.moran.process import NAMED_STARTS, Start, Structure, Update, check_start, start_label
 from cryptfate.moran.simulation.sampling import Sampling
 from cryptfate.results.base import announce
 from cryptfate.results.comparison import Comparison, ComparisonRow

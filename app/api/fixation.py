@@ -10,9 +10,7 @@ from cryptfate.api.methods import choose_method
 from cryptfate.crypt.engines import exact_fits, solve
 from cryptfate.crypt.structures import make_process, structure_of
 from cryptfate.display import number
-from cryptfate.moran.diagnostics import (
-    without,
-)
+from cryptfate.moran.diagnostics import without
 from cryptfate.moran.injury import During
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import CryptValues

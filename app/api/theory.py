@@ -9,9 +9,7 @@ from cryptfate.api.provenance import provenance
 from cryptfate.api.times import Times, check_times
 from cryptfate.crypt.engines import solve
 from cryptfate.moran.checks import check_choice, check_number
-from cryptfate.moran.diagnostics import (
-    Diagnostic,
-)
+from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.parameters import CHANCES, DIVISION_RATES, Parameters, ParameterValues
 from cryptfate.moran.process import (
     Process,

@@ -15,9 +15,7 @@ from cryptfate.crypt import engines
 from cryptfate.crypt.structures import make_process
 from cryptfate.display import interval
 from cryptfate.moran.checks import check_whole
-from cryptfate.moran.diagnostics import (
-    Diagnostic,
-)
+from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.injury import MAX_DAYS, During

@@ -14,12 +14,7 @@ import click
 from cryptfate.cli.figures import figure_option as figure_option
 from cryptfate.crypt.structures import PARAMETER_DEFAULTS, STRUCTURES, structures_with
 from cryptfate.moran.checks import read_number, read_rate
-from cryptfate.moran.parameters import (
-    DESCRIPTIONS,
-    PARAMETER_NAMES,
-    ROW_NAMES,
-    WHOLE_NUMBERS,
-)
+from cryptfate.moran.parameters import DESCRIPTIONS, PARAMETER_NAMES, ROW_NAMES, WHOLE_NUMBERS
 from cryptfate.moran.process import METHODS, UPDATES
 from cryptfate.moran.simulation.sampling import DEFAULT_AGENT_RUNS, DEFAULT_RUNS
 

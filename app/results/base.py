@@ -11,10 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
 
 from cryptfate.display import Block, as_html, as_text
-from cryptfate.moran.diagnostics import (
-    Diagnosed,
-    Diagnostic,
-)
+from cryptfate.moran.diagnostics import Diagnosed, Diagnostic
 from cryptfate.moran.errors import CryptfateWarning
 
 if TYPE_CHECKING:

@@ -8,9 +8,7 @@ from cryptfate.crypt.contrast import twin_start, well_mixed_twin
 from cryptfate.crypt.engines import exact_fits, is_solvable, solve
 from cryptfate.crypt.structures import structure_of
 from cryptfate.display import duration, number, with_error
-from cryptfate.moran.diagnostics import (
-    without,
-)
+from cryptfate.moran.diagnostics import without
 from cryptfate.moran.errors import InputError, SolverError
 from cryptfate.moran.outcome import TIMES_PAST_LIMIT, Outcome
 from cryptfate.moran.process import Process, Start

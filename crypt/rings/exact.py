@@ -12,9 +12,7 @@ from numpy.typing import NDArray
 
 from cryptfate.crypt.rings.iteration import Iteration
 from cryptfate.crypt.rings.renewal import Renewal
-from cryptfate.moran.diagnostics import (
-    Diagnostic,
-)
+from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import SolverError
 from cryptfate.moran.exact.absorption import Solution, outcome_at, solve_by_elimination
 from cryptfate.moran.exact.chain import Chain, Floats, Mix

@@ -19,9 +19,7 @@ from cryptfate.moran.runtime.compiling import is_stopped, kernel
 from cryptfate.moran.simulation.batches import DONE, Monitor
 from cryptfate.moran.simulation.days import RunRecords, Timing
 from cryptfate.moran.simulation.streams import draw, new_stream, pass_time, steps_until_change
-from cryptfate.moran.simulation.tally import (
-    add_run,
-)
+from cryptfate.moran.simulation.tally import add_run
 
 Integers = NDArray[np.int64]
 

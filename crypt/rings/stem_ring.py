@@ -11,9 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.moran.days import step_weights, stretches
-from cryptfate.moran.diagnostics import (
-    without,
-)
+from cryptfate.moran.diagnostics import without
 from cryptfate.moran.exact.chain import Chain, Floats
 from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
 from cryptfate.moran.outcome import SLOW_CODES, TIMES_PAST_LIMIT, Outcome

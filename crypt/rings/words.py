@@ -20,9 +20,7 @@ from cryptfate.moran.rule import CountRule, total_division_rate
 from cryptfate.moran.runtime.compiling import is_stopped, kernel
 from cryptfate.moran.simulation.batches import DONE, Monitor
 from cryptfate.moran.simulation.streams import draw, new_stream
-from cryptfate.moran.simulation.tally import (
-    add_run,
-)
+from cryptfate.moran.simulation.tally import add_run
 
 RING_SIZES = range(3, 65)  # in a smaller ring, a cell's two neighbours are one cell
 

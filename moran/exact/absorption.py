@@ -7,9 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.moran.diagnostics import (
-    Diagnostic,
-)
+from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.exact.chain import Chain, Floats, Mix, count_chain
 from cryptfate.moran.exact.elimination import Elimination

@@ -12,9 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.moran.diagnostics import (
-    Diagnostic,
-)
+from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.exact.chain import Chain, Floats, Mix
 from cryptfate.moran.exact.flow import Chains, periods, propagate, step_rates
 from cryptfate.moran.fate import FIXED, LOST, OPEN

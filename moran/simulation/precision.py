@@ -10,9 +10,7 @@ from contextlib import closing
 
 import numpy as np
 
-from cryptfate.moran.diagnostics import (
-    Diagnostic,
-)
+from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.fate import OPEN
 from cryptfate.moran.outcome import Outcome, with_diagnostic

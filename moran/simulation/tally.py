@@ -7,16 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.moran.diagnostics import (
-    Diagnostic,
-)
+from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.fate import DOOMED, FIXED, LOST, OPEN, PERSISTS, SAFE
-from cryptfate.moran.outcome import (
-    COMPARTMENTS_CUT,
-    Outcome,
-    digits_apart,
-)
+from cryptfate.moran.outcome import COMPARTMENTS_CUT, Outcome, digits_apart
 
 # A tally has a row for each fate, where OPEN means cut off. Runs in days are counted again if they
 # converted, or were cut off before that was decided.

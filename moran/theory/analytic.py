@@ -10,16 +10,10 @@ from collections.abc import Sequence
 from decimal import Context, Decimal, localcontext
 from itertools import compress
 
-from cryptfate.moran.diagnostics import (
-    Diagnostic,
-)
+from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.fate import FIXED, PERSISTS, count_fate
-from cryptfate.moran.outcome import (
-    COMPARTMENTS_CUT,
-    UNDERFLOW,
-    Outcome,
-)
+from cryptfate.moran.outcome import COMPARTMENTS_CUT, UNDERFLOW, Outcome
 from cryptfate.moran.process import MORAN_STRUCTURES, Process, Start, start_counts
 from cryptfate.moran.rule import CountRule, count_rule
 
