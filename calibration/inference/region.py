@@ -3,14 +3,11 @@
 import math
 from collections.abc import Callable
 
-import numpy as np
-from scipy.optimize import minimize
-
-from cryptfate.calibration.inference.optimise import Floats, Values, cost_of
+from cryptfate.calibration.inference.minimisers import constrained
+from cryptfate.calibration.inference.optimise import Floats, Values, cost_of, point_of, values_at
 from cryptfate.calibration.inference.problem import Setting
 from cryptfate.calibration.inference.search import Landscape, Slice
 
-_ZOOM = 100  # a likely region spans about a hundredth of a range, and SLSQP's first step is 1
 _IMPOSSIBLE = 1e6
 
 
@@ -22,18 +19,10 @@ def least_within(
     part, scale = Slice(found.problem, found.problem.named(setting)), abs(function(best)) or 1
 
     def at(point: Floats) -> Values:
-        pairs = zip(part.bounds.items(), (point / _ZOOM).clip(0, 1).tolist(), strict=True)
-        return best | {label: bounds.value_at(share) for (label, bounds), share in pairs}
+        return best | values_at(part.bounds, point)
 
     def room(point: Floats) -> float:
         return 1 - min(cost_of(part(at(point))) - found.cost_at(setting), _IMPOSSIBLE) / drop
 
-    answer = minimize(
-        lambda point: function(at(point)) / scale,
-        _ZOOM * np.array([bounds.share_of(best[label]) for label, bounds in part.bounds.items()]),
-        method="SLSQP",
-        bounds=[(0, _ZOOM)] * len(part.bounds),
-        constraints={"type": "ineq", "fun": room},
-        options={"eps": 1e-5, "ftol": 1e-6, "maxiter": 200},
-    )
-    return function(at(answer.x)) if answer.success else math.nan
+    end = constrained(lambda point: function(at(point)) / scale, room, point_of(part.bounds, best))
+    return math.nan if end is None else function(at(end))

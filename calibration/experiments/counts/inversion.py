@@ -2,18 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import brentq
 
 from cryptfate.calibration.experiments.counts.cases import Case
 from cryptfate.calibration.experiments.counts.forward import Forward
 from cryptfate.calibration.inference.optimise import SMOOTH, Bounds, Floats, Values, minimise
 
 _SAME = 1e-9  # the relative difference within which solved probabilities are equal
-_MET = 1e-12  # and that at which the search for a crossing stops
 
 
 class Curve:
@@ -114,15 +111,6 @@ class Curve:
         def miss(trial: Values) -> Floats:  # relative, for the sake of tiny probabilities
             return 100 * np.log([max(self.at(trial["x"]), 1e-300) / max(target, 1e-300)])
 
-        def rounded_miss(value: float) -> float:
-            (gap,) = miss({"x": value})
-            return 0.0 if abs(gap) < 100 * _MET else gap
-
-        if not self._forward.plugin.simulated:
-            with suppress(ValueError):  # the model has no answer somewhere in between
-                value = brentq(rounded_miss, left, right, xtol=1e-300, maxiter=15, disp=False)
-                if rounded_miss(value) == 0:
-                    return [value]
         for _ in range(12):
             share = (target - self.at(left)) / (self.at(right) - self.at(left))
             value = minimise(
