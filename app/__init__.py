@@ -18,18 +18,23 @@ if TYPE_CHECKING:
     from cryptfate.api.simulate_table import simulate_table
     from cryptfate.api.theory import phase, phase_boundary, replicator, waiting_time
     from cryptfate.api.time_course import time_course
-    from cryptfate.calibration.plugins import ForwardModel, ModelSettings, models, register_model
+    from cryptfate.calibration.models.plugins import (
+        ForwardModel,
+        ModelSettings,
+        models,
+        register_model,
+    )
     from cryptfate.crypt.agents.model import CryptModel
-    from cryptfate.results.age_fit import AgeFit
     from cryptfate.results.animation import Animation
-    from cryptfate.results.clone_fit import CloneFit
     from cryptfate.results.comparison import Comparison
-    from cryptfate.results.fit import Fit
+    from cryptfate.results.fits.ages import AgeFit
+    from cryptfate.results.fits.clones import CloneFit
+    from cryptfate.results.fits.counts import Fit
     from cryptfate.results.fixation import Fixation
     from cryptfate.results.plan import Plan
     from cryptfate.results.theory import Phase, PhaseBoundary, Replicator, WaitingTime
     from cryptfate.results.time_course import TimeCourse
-    from cryptfate.study.fitting.verbs import fit, fit_ages, fit_clones
+    from cryptfate.study.fits import fit, fit_ages, fit_clones
     from cryptfate.study.run import Study, load, run
 
 __all__ = [
@@ -81,18 +86,18 @@ _HOMES = {
     "api.simulate_table": "simulate_table",
     "api.theory": "phase phase_boundary replicator waiting_time",
     "api.time_course": "time_course",
-    "calibration.plugins": "ForwardModel ModelSettings models register_model",
+    "calibration.models.plugins": "ForwardModel ModelSettings models register_model",
     "crypt.agents.model": "CryptModel",
-    "results.age_fit": "AgeFit",
+    "results.fits.ages": "AgeFit",
     "results.animation": "Animation",
-    "results.clone_fit": "CloneFit",
+    "results.fits.clones": "CloneFit",
     "results.comparison": "Comparison",
-    "results.fit": "Fit",
+    "results.fits.counts": "Fit",
     "results.fixation": "Fixation",
     "results.plan": "Plan",
     "results.theory": "Phase PhaseBoundary Replicator WaitingTime",
     "results.time_course": "TimeCourse",
-    "study.fitting.verbs": "fit fit_ages fit_clones",
+    "study.fits": "fit fit_ages fit_clones",
     "study.run": "Study load run",
 }
 

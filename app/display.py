@@ -6,7 +6,7 @@ import re
 import shlex
 import sys
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -146,8 +146,11 @@ def start_in_words(start: Start) -> str:
 def parameter_line(parameters: Parameters, without: Iterable[str] = ()) -> str:
     """The values in force. A DC rate that follows its SC rate is left out."""
     values = parameters.to_dict()
-    names = [name for name in values if values[name] is not None and name not in without]
-    return ", ".join(f"{name} = {values[name]:.10g}" for name in names)
+    return values_line({n: v for n, v in values.items() if v is not None and n not in without})
+
+
+def values_line(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.10g}" for name, value in values.items())
 
 
 def timing_line(parameters: Parameters, rate: float | None, during: Sequence[Injury | str]) -> str:

@@ -14,8 +14,8 @@ import pandas as pd
 
 import cryptfate
 from benchmarks.measuring import Measurement, best_seconds
-from cryptfate.calibration.experiments.clones.dynamics import one_ring, one_ring_fixation
 from cryptfate.calibration.experiments.clones.simulated import simulate_clone_table
+from cryptfate.calibration.models.one_ring import Arc
 from cryptfate.moran.runtime.progress import quiet
 
 # About the design and the values of published mouse experiments.
@@ -33,7 +33,10 @@ def measure() -> Iterator[Measurement]:
 
 def _experiment(seed: int) -> list[pd.DataFrame]:
     settings = {"clones": CLONES_A_DAY, "seed": np.random.default_rng(seed)} | TIMING
-    return [simulate_clone_table(one_ring(N_SC, p), DAYS, **settings) for p in (0.5, P_REPLACE)]
+    return [
+        simulate_clone_table(Arc.winning(N_SC, p).growth(), DAYS, **settings)
+        for p in (0.5, P_REPLACE)
+    ]
 
 
 def _speed() -> Iterator[Measurement]:
@@ -55,7 +58,7 @@ def _speed() -> Iterator[Measurement]:
 
 def _coverage() -> Iterator[Measurement]:
     truth = {"n_sc": N_SC, **TIMING, "p_replace": P_REPLACE}
-    truth["fixation_probability"] = one_ring_fixation(N_SC, P_REPLACE)
+    truth["fixation_probability"] = Arc.winning(N_SC, P_REPLACE).fixation_probability()
     hits: Counter[str] = Counter()
     for seed in range(TRIALS):
         control, mutant = _experiment(seed)

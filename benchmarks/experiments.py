@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import expm
 
-from cryptfate.calibration.experiments.clones.growth import bin_shares
+from cryptfate.calibration.experiments.clones.scoring import bin_shares
 
 DAYS = (4, 7, 14, 21)
 LOG_SD = 0.3  # of a rate, between mice

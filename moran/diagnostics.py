@@ -1,6 +1,6 @@
 """What a user must know before quoting a result."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 
@@ -40,3 +40,8 @@ def diagnostics_of(answer: object) -> tuple[Diagnostic, ...]:
     if isinstance(answer, Diagnosed):
         return answer.diagnostics
     return from_texts("plugin", getattr(answer, "warnings", ()))
+
+
+def listed(parts: Sequence[str]) -> str:
+    """As in a sentence: a, b and c."""
+    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"

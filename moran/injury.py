@@ -45,6 +45,12 @@ class Injury:
         return " ".join((f"{_exactly(self.begin)}:{_exactly(self.end)}", *changes))
 
 
+def of_each_genotype(name: str) -> tuple[str, ...]:
+    """What a name for both genotypes, such as eta or during.eta, stands for. Others stay."""
+    bare = name.rpartition(".")[2]
+    return tuple(name.removesuffix(bare) + each for each in SHARED_NAMES.get(bare, (bare,)))
+
+
 During = str | Mapping[str, float] | Injury | Sequence[str | Mapping[str, float] | Injury] | None
 
 

@@ -89,7 +89,7 @@ def _check_pace(process: Process) -> float:
     if process.update == "birth-death" and crypt.renewal_rate == 0:
         raise InputError(
             f"With r_wt = {crypt.r_wt:g} and u_wt = {crypt.u_wt:g} no wild-type stem cell replaces "
-            "another, so there is no replacement_rate; give r_wt above 0 and u_wt below 1."
+            "another, so there is no replacement rate; give r_wt above 0 and u_wt below 1."
         )
     return rate
 

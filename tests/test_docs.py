@@ -10,7 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 import cryptfate
-from cryptfate.calibration import plugins
+from cryptfate.calibration.models import plugins
 from cryptfate.cli.main import main
 
 ROOT = Path(__file__).parents[1]

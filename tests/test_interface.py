@@ -58,7 +58,9 @@ def keywords(verb):
         elif typing.get_origin(each.annotation) is typing.Unpack:
             found |= set(typing.get_type_hints(typing.get_args(each.annotation)[0]))
         else:
-            found |= set(ALL_NAMES if verb == "fit" else PARAMETER_NAMES)
+            found |= set(
+                ALL_NAMES if verb in ("fit", "plan", "simulate_table") else PARAMETER_NAMES
+            )
     return found
 
 

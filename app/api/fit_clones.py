@@ -1,52 +1,43 @@
 """`fit_clones`: stem-cell dynamics from clone sizes over time."""
 
-import os
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal
 
-import numpy as np
-import pandas as pd
-
-from cryptfate.api.provenance import provenance
-from cryptfate.calibration.experiments.clones.analysis import analyse
-from cryptfate.calibration.experiments.clones.models import Plugged
-from cryptfate.calibration.experiments.clones.question import Question
-from cryptfate.calibration.experiments.clones.report import report
-from cryptfate.calibration.experiments.clones.roles import control_and_mutants
-from cryptfate.calibration.inference.bootstrap import check_samples
-from cryptfate.calibration.inference.unknowns import rivals_of
-from cryptfate.calibration.reading.clones.table import (
-    as_rows,
-    read_clone_groups,
-)
-from cryptfate.calibration.reading.files.sources import Source
-from cryptfate.moran.checks import check_flag
-from cryptfate.moran.errors import InputError
+from cryptfate.api.fitting import Names, Ranges, RingStructure, Rivals, Table, fit_experiment
 from cryptfate.moran.injury import During
-from cryptfate.moran.process import Structure
-from cryptfate.moran.runtime.progress import progress
-from cryptfate.moran.simulation.sampling import choose_seed
-from cryptfate.results.base import announce
-from cryptfate.results.clone_fit import CloneFit
-from cryptfate.results.fitted import inferred
+from cryptfate.moran.process import NamedStart
 
-Clones: TypeAlias = Source | Sequence[Mapping[str, Any]]
+if TYPE_CHECKING:
+    from cryptfate.results.fits.clones import CloneFit
+
+USAGE = """Fit stem-cell dynamics to clone sizes over time.
+
+CONTROL is a file, or FILE:NAME for a sheet or an R object. It holds counts by size and day, or
+single clones in rows or columns; and it may name groups and mice. Of the crypt's parameters, the
+one-ring model takes only --n-sc.
+
+\b
+Examples:
+  cryptfate fit-clones mice.xlsx --reference WT --out report
+  cryptfate fit-clones control.csv --mutant kras.csv --separate replacement_rate
+  cryptfate fit-clones colon.xlsx:WT --mutant colon.xlsx:p53 --model two-compartment
+"""
 
 
 def fit_clones(
-    control: Clones,
+    control: Table,
     *,
-    mutant: Clones | Sequence[Clones] | None = None,
+    mutant: "Table | Sequence[Table] | None" = None,
     reference: str | None = None,
     model: str = "one-ring",
-    free: str | Sequence[str] | None = None,
-    separate: str | Sequence[str] = (),
-    bounds: Mapping[str, Sequence[float]] | None = None,
-    prior: Mapping[str, Sequence[float]] | None = None,
+    free: Names | None = None,
+    separate: Names = (),
+    bounds: Ranges = None,
+    prior: Ranges = None,
     posterior: bool = False,
-    versus: Sequence[Mapping[str, Any]] = (),
-    structure: Structure | None = None,
-    start: str | None = None,
+    versus: Rivals = (),
+    structure: RingStructure | None = None,
+    start: NamedStart | None = None,
     during: During = None,
     eta: float | None = None,
     u: float | None = None,
@@ -55,125 +46,49 @@ def fit_clones(
     replacement_rate: float | str | None = None,
     lag: float | None = None,
     p_replace: float | None = None,
-    layout: str | None = None,
+    layout: Literal["counts", "clones"] | None = None,
     days: Sequence[float] | None = None,
     unit: str | None = None,
     bins: int | None = None,
-    scoring: str | None = None,
+    scoring: Literal["stretched", "nearest"] | None = None,
     bootstrap: int | None = None,
     seed: int | None = None,
     **parameters: float | None,
-) -> CloneFit:
+) -> "CloneFit":
     """Fit the sizes of labelled clones on several days after labelling.
 
     The control gives the number of stem cells, their replacement rate per day, and the lag before
     a clone begins to grow. A mutant's clones then give its advantage and its fixation probability.
+    In the two-compartment model `n_dc` is by default `n_sc`, and each of the mutant's values is by
+    default the wild type's. Its injuries, `during`, count their days from the labelling.
 
     Args:
         control: wild-type clones, as a file, "FILE:SHEET", a DataFrame, or a list of rows as dicts.
             It may hold several groups, in a column or in sheets.
-        mutant: mutant clones from the same tissue, or a list of such tables.
+        mutant: a table of mutant clones from the same tissue. There may be several.
         reference: the group that is the control, unless it is plainly called WT or control.
-        model: "one-ring" fits the chance `p_replace` that a mutant wins against a neighbour.
-            "two-compartment" fits the crypt's own parameters, and ranks changed division, changed
-            differentiation and dedifferentiation by AIC. Any other name is a plugin's.
-        free: the mutant's parameters to estimate in "two-compartment", by default `eta_mut`; and
-            the tissue's, such as `eta` and `during.eta`, which need no mutant.
-        separate: those of `n_sc`, `replacement_rate` and `lag` that each mutant has for itself.
-        bounds: (lowest, highest) by name, for anything that is fitted.
-        prior: (lowest, highest) by name. It is uniform, and frees a value that would be held.
-        posterior: also draw from the posterior.
-        versus: other models to rank with this one by AIC, each as the options and parameters in
-            which it differs: `[{"p_replace": 0.5}, {"lag": 0}]`.
-        structure: that of "two-compartment", by default the rings.
-        start: where its labelled cells begin: "sc", "dc" or "random". A size counts stem cells.
-        during: its injuries, in days from the labelling, as for `fit`.
-        eta: its value for both genotypes. So too `u` and `r_dc`.
-        hold_control: treat the control's best values as exact when fitting the mutant. By default
-            the tables are fitted together, so that the intervals carry both uncertainties.
-        replacement_rate: hold it at this value. So too `lag`, `n_sc` and `p_replace`.
-        layout: whether cells are "counts" or single "clones", where the table does not show it.
+        model: the default, one-ring, fits the mutant's chance to win a contest. two-compartment
+            ranks changed division, changed differentiation and dedifferentiation. Any other name
+            is a plugin's.
+        free: what to fit in the two-compartment model: the mutant's values, by default eta_mut;
+            and the tissue's, such as eta and during.eta, which need no mutant.
+        separate: those of n_sc, replacement_rate and lag that each mutant has for itself.
+        structure: where offspring land in the two-compartment model; by default two-ring.
+        start: where its labelled cells begin; by default sc. A size counts stem cells.
+        hold_control: treat the control's best values as exact when fitting the mutant.
+        replacement_rate: of each stem cell, per day or as 1.3/year. By default it is fitted.
+        lag: the days before a clone grows. By default it is fitted.
+        p_replace: a mutant's chance to win a contest. By default it is fitted.
+        layout: whether a cell counts clones or is one clone's size, where the table does not show.
         days: those of the columns, in a table without a header.
-        unit: that of the sizes, such as "degrees" or "eighths", where the table does not say.
+        unit: that of the sizes, such as degrees or eighths, where the table does not say.
         bins: the parts into which the crypt was divided, where the table does not say.
-        scoring: how sizes were put in bins. "stretched", the field's convention and the default,
-            gives each size an equal stretch of them. "nearest" rounds the share that cells of
-            unequal width cover.
-        bootstrap: the number of simulated repeats of the experiment, for a second interval.
-        seed: for the bootstrap and the posterior; by default a fresh one, kept in the provenance.
-        parameters: `n_sc`, and for "two-compartment" any field of `Parameters`. There `n_dc` is by
-            default `n_sc`, and each of the mutant's values is by default the wild type's. In
-            other models, one of their own parameters is held for the mutant.
+        scoring: the default, stretched, is the field's convention, and gives each size an equal
+            stretch of the bins. nearest rounds the share that cells of unequal width cover.
 
+    >>> import pandas as pd
     >>> clones = pd.DataFrame({"size": [1, 2, 3, 4], 5: [61, 27, 9, 3], 20: [22, 26, 19, 33]})
     >>> fit_clones(clones, lag=0).estimates["n_sc"].value
     4
     """
-    options: dict[str, Any] = {"model": model, "structure": structure, "p_replace": p_replace}
-    options |= {"free": free, "separate": separate, "bounds": bounds, "prior": prior}
-    options |= {"start": start, "during": during or None, "eta": eta, "u": u, "r_dc": r_dc}
-    options |= {"replacement_rate": replacement_rate, "lag": lag, "scoring": scoring}
-    question = Question.choose(options | parameters)
-    rivals = rivals_of(question.varied, versus)
-    if not isinstance(hold_control, bool):
-        raise InputError(f"hold_control = {hold_control!r} is neither True nor False; give one.")
-    check_flag("posterior", posterior)
-    samples, seed = check_samples(bootstrap), choose_seed(seed)
-
-    sources = _sources(control, mutant)
-    groups = read_clone_groups(sources, bins=bins, layout=layout, days=days, unit=unit)
-    basis, mutants = control_and_mutants(groups, reference)
-    for asked in (question, *rivals.values()):
-        asked.check_data(basis, mutants, hold_control)
-    with progress("Fitting (model evaluations)", None) as tick:
-        analysis = analyse(question, basis, mutants, rivals, hold_control=hold_control, tick=tick)
-        analysis = analysis.with_bootstrap(samples, np.random.default_rng(seed))
-        sampled = analysis.posterior(np.random.default_rng(seed)) if posterior else None
-
-    # The counts as read stand in for the tables, so that the fit repeats without the files.
-    is_pair = len(mutants) < len(sources) <= 2 and not question.unknowns.separate and not reference
-    inputs: dict[str, Any] = {"control": as_rows([basis], named=not is_pair)}
-    inputs |= {"mutant": as_rows(mutants, named=not is_pair)} if mutants else {}
-    inputs |= {"hold_control": hold_control} | question.inputs(bool(mutants))
-    inputs |= {"versus": [rival.changes for rival in rivals.values()]} if rivals else {}
-    inputs |= {"bootstrap": samples, "seed": seed} if samples else {}
-    inputs |= {"posterior": True, "seed": seed} if posterior else {}
-    return announce(
-        CloneFit(
-            **report(analysis, sampled),
-            **inferred(question.unknowns, question.assumed, sampled),
-            held=question.in_force(bool(mutants)),
-            model=model,
-            structure=inputs.get("structure"),
-            hold_control=hold_control,
-            provenance=_provenance(inputs, sources, question),
-            _readings=tuple(dict.fromkeys((t.place, t.layout) for t in (basis, *mutants))),
-            _by_role=is_pair,
-        )
-    )
-
-
-def _sources(control: Any, mutant: Any) -> dict[str, Source]:
-    """By role. A list is one table if it holds rows, and otherwise holds tables."""
-    is_several = isinstance(mutant, list | tuple) and not any(
-        isinstance(m, Mapping) for m in mutant
-    )
-    mutants = list(mutant) if is_several else [mutant] * (mutant is not None)
-    roles = ["control", "mutant", *(f"mutant {n}" for n in range(2, len(mutants) + 1))]
-    return {
-        role: pd.DataFrame(source) if isinstance(source, list | tuple) else source
-        for role, source in zip(roles, [control, *mutants], strict=False)
-    }
-
-
-def _provenance(
-    inputs: dict[str, Any], sources: dict[str, Source], question: Question
-) -> dict[str, Any]:
-    record = provenance("fit_clones", inputs)
-    record["data"] = {
-        role: os.fspath(source) if isinstance(source, str | os.PathLike) else None
-        for role, source in sources.items()
-    }
-    if isinstance(question.model, Plugged):
-        record["models"] = {question.model.name: question.model.plugin.origin}
-    return record
+    return fit_experiment(fit_clones, locals())

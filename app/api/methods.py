@@ -39,8 +39,8 @@ def choose_method(
 ) -> ChosenMethod:
     if not isinstance(method, str) or method in METHODS:
         return ChosenMethod(check_choice("method", method, engines), dict(values))
-    from cryptfate.calibration.engine_models import OwnAgents
-    from cryptfate.calibration.plugins import find_plugin
+    from cryptfate.calibration.models.engines import OwnAgents
+    from cryptfate.calibration.models.plugins import find_plugin
 
     plugin = find_plugin(method, others=engines)
     if not isinstance(plugin.model, OwnAgents):

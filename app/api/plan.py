@@ -1,33 +1,26 @@
 """`plan`: how large an experiment must be, and which design is the cheapest."""
 
-from collections.abc import Sequence
-from typing import Any, Unpack
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+from cryptfate.api.options import given_options
 from cryptfate.api.provenance import provenance
-from cryptfate.calibration.experiments.designs import Design, check_variation
-from cryptfate.calibration.experiments.planning import (
-    Mice,
-    RankedDesign,
-    choose_design,
-    rank_designs,
-    sized,
-)
-from cryptfate.calibration.inference.power import MAX_SIZE, Precision, size_needed
-from cryptfate.moran.checks import check_number, check_whole
-from cryptfate.moran.diagnostics import (
-    from_texts,
-)
-from cryptfate.moran.errors import InputError
+from cryptfate.calibration.experiments.design import Design
+from cryptfate.calibration.planning import Mice, detection, measurement
+from cryptfate.experiments import EXPERIMENTS, Kind
+from cryptfate.moran.checks import check_choice, check_number
 from cryptfate.moran.injury import During
-from cryptfate.moran.parameters import CryptValues
+from cryptfate.moran.inputs import Inputs
 from cryptfate.moran.process import Start, Structure, Update
 from cryptfate.results.base import announce
 from cryptfate.results.plan import Plan
 
 Starts = Start | str | Sequence[Start | str] | None
 
-_FEW_CLONES = 30
-_CLONES_PER_MOUSE = 100
+_OF_PLAN = ("power", "significance", "width", "variation", "clones_per_mouse")
+REASONS = dict.fromkeys(("power", "significance"), "width asks for an interval, and not a test") | {
+    "uninjured": "there is no injury"
+}
 
 
 def plan(
@@ -53,16 +46,22 @@ def plan(
     u: float | None = None,
     r_dc: float | None = None,
     swap: float | None = None,
-    **parameters: Unpack[CryptValues],
+    ages: Sequence[float] | None = None,
+    age_unit: str | None = None,
+    mutation_rate: float | None = None,
+    p_replace: float | None = None,
+    background: float | None = None,
+    model: str | None = None,
+    **parameters: float | None,
 ) -> Plan:
-    """How many clones and mice it takes to detect dedifferentiation, or to measure it.
+    """How many clones and mice it takes to detect an effect, or to measure it.
 
     The experiment is described as for `simulate_table`, from `score` on, with the values that you
     expect.
 
     Args:
-        power: the chance of detection that is wanted. For a value during an injury, what is
-            detected is that the injury changed it.
+        power: the chance of detection that is wanted. η is tested against 0, a mutant's other
+            values against the wild type's, and a value during an injury against that outside it.
         significance: the p-value below which it counts as detected.
         width: rank designs instead, by what a 95% interval this wide takes. They are the choices
             among the starts (by default both), days and arms. Days then count surviving clones.
@@ -73,127 +72,49 @@ def plan(
     >>> plan(eta_mut=0.12, r_mut=0.96, u_mut=0.25).clones
     888
     """
+    inputs = Inputs(given := given_options(plan, locals()))
     significance = check_number("significance", significance, 1e-12, 0.25)
     power = check_number("power", power, 0.5, 0.9999)
-    options: dict[str, Any] = {"score": score, "days": days, "start": start, "during": during}
-    options |= {"uninjured": uninjured, "labelled": labelled, "replacement_rate": replacement_rate}
-    options |= {"lag": lag, "bins": bins, "structure": structure, "update": update, "free": free}
-    options |= {"eta": eta, "u": u, "r_dc": r_dc, "swap": swap}
-    design = choose_design(design_options(options | parameters), every_start=width is not None)
-    mice = _mice(variation, clones_per_mouse)
-    inputs = design.inputs() | {"power": power, "significance": significance}
-    if isinstance(starts := inputs.get("start"), list) and len(starts) == 1:
-        (inputs["start"],) = starts
-    inputs |= {"variation": mice.variation, "clones_per_mouse": mice.clones} if mice else {}
+    options = {name: value for name, value in given.items() if name not in _OF_PLAN}
+    _, design = choose_design(options, inputs, is_ranking=width is not None)
+    mice = Mice.choose(variation, clones_per_mouse)
     if width is None:
-        fields = _detection(design, power, significance, mice)
+        fields = detection(design, power, significance, mice)
     else:
-        inputs["width"] = width = check_number("width", width, 1e-6, 1e6)
-        fields = _measurement(design, width, mice)
+        fields = measurement(design, width := check_number("width", width, 1e-6, 1e6), mice)
+    inputs.use(*(_OF_PLAN if width is None else _OF_PLAN[2:]))
+    asked: dict[str, Any] = {"power": power, "significance": significance, "width": width}
+    asked |= {"variation": mice and mice.variation, "clones_per_mouse": mice and mice.clones}
+    keywords = design.keywords() | {name: v for name, v in asked.items() if v is not None}
+    if isinstance(starts := keywords.get("start"), list) and len(starts) == 1:
+        (keywords["start"],) = starts
     best = fields["designs"][0]
+    fields["diagnostics"] = (*fields["diagnostics"], *inputs.unused(REASONS))
     return announce(
         Plan(
             **fields,
             **{n: getattr(best, n) for n in ("clones", "total_clones", "mice", "total_mice")},
-            power=power,
-            significance=significance,
-            width=width,
-            variation=mice.variation if mice else None,
-            clones_per_mouse=mice.clones if mice else None,
-            parameters=design.process.parameters,
-            provenance=provenance("plan", inputs),
+            **asked,
+            parameters=design.crypt,
+            provenance=provenance("plan", keywords),
+            _values=design.truth.in_force,
+            _counted=design.counted,
+            _row=design.row,
         )
     )
 
 
-def design_options(given: dict[str, Any]) -> dict[str, Any]:
-    """Those that say something, with `start` as a list."""
-    options = {name: value for name, value in given.items() if value is not None}
+def choose_design(
+    given: Mapping[str, Any], inputs: Inputs, is_ranking: bool = False
+) -> tuple[Kind, Design]:
+    """The last kind of experiment that the options describe, unless they give its `score`."""
+    options = dict(given)
     if (start := options.get("start")) is not None:
         is_one = not isinstance(start, list | tuple) or isinstance(next(iter(start), 0), int)
         options["start"] = [start] if is_one else list(start)
-    return options
-
-
-def _mice(variation: object, clones: object) -> Mice | None:
-    if variation is None:
-        if clones is not None:
-            raise InputError("clones_per_mouse needs the variation between mice; give it, or 0.")
-        return None
-    each = check_whole(
-        "clones_per_mouse", _CLONES_PER_MOUSE if clones is None else clones, 1, MAX_SIZE
-    )
-    return Mice(check_variation(variation), each)
-
-
-def _detection(
-    design: Design, power: float, significance: float, mice: Mice | None
-) -> dict[str, Any]:
-    expected = design.expected()
-    target, value = expected.target, expected.values[expected.target]
-    if value == expected.values.get(str(expected.null), expected.null):
-        raise InputError(
-            f"{target} = {value:g} leaves nothing to detect; give the value that you expect."
-        )
-    power_at, warnings = design.power(significance)
-    clones, precision = size_needed(power_at, power), expected.precision(of_difference=True)
-    if clones is None or (mice and precision.clones_for(1e6) is None):
-        raise InputError(
-            f"{target} = {value:g} changes so little here that {MAX_SIZE:,} clones would "
-            "not detect it; plan for a larger one, or another kind of experiment."
-        )
-    if precision.rows > 1 and clones < _FEW_CLONES:
-        warnings.append(f"The power is a large-sample one, and rough for {clones} clones.")
-    tails = [1 - significance / (2 if expected.null else 1), power]
-    return {
-        "target": target,
-        "value": value,
-        "designs": (sized(design, precision, clones, mice, tails),),
-        "diagnostics": from_texts("plan", warnings),
-        "_description": design.describe(),
-        "_power_at": power_at,
-        "_independent": clones,
-        "_other_mice": _other_mice(design, precision, clones, mice, tails),
-    }
-
-
-def _measurement(whole: Design, width: float, mice: Mice | None) -> dict[str, Any]:
-    expected, ranked = whole.expected(), rank_designs(whole, width, mice)
-    target, value = expected.target, expected.values[expected.target]
-    if not ranked:
-        raise InputError(
-            f"None of these designs gives {target} an interval of width {width:g} with "
-            f"{MAX_SIZE:,} clones; add a start or a day, or free less."
-        )
-    _, design, precision = ranked[0]
-    clones, warnings = precision.clones_for(width) or 0, []
-    if width > 2 * value:
-        warnings.append(
-            f"An interval that wide would reach {target} = 0, where these large-sample numbers are "
-            "rough; try the design with simulate-table."
-        )
-    if len(design.summary()["days"]) == 1 and not design.summary()["start"][1:]:
-        warnings.append(
-            "The cheapest design has one start and one day, and so cannot show a wrong assumption. "
-            "Add what is in doubt to free, or take a design with more rows."
-        )
-    return {
-        "target": target,
-        "value": value,
-        "designs": tuple(each for each, *_ in ranked),
-        "diagnostics": from_texts("plan", warnings),
-        "_description": design.describe(),
-        "_power_at": None,
-        "_independent": clones,
-        "_other_mice": _other_mice(design, precision, clones, mice, [0.975]),
-    }
-
-
-def _other_mice(
-    design: Design, precision: Precision, clones: int, mice: Mice | None, tails: list[float]
-) -> dict[int, RankedDesign]:
-    """By the clones that each gives."""
-    if mice is None:
-        return {}
-    sizes = sorted({max(1, round(mice.clones * factor)) for factor in (0.25, 0.5, 1, 2, 4)})
-    return {n: sized(design, precision, clones, Mice(mice.variation, n), tails) for n in sizes}
+    kinds = {score: kind for kind in EXPERIMENTS.values() for score in kind.design.scores}
+    usual = [kind.design.usual_score(options, is_ranking) for kind in EXPERIMENTS.values()]
+    score = options.get("score", next(filter(None, reversed(usual))))
+    kind = kinds[check_choice("score", score, list(kinds))]
+    inputs.use("score")
+    return kind, kind.design.choose(options | {"score": score}, inputs, is_ranking)

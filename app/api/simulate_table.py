@@ -1,22 +1,26 @@
 """`simulate_table`: the table that an experiment might give."""
 
-from collections.abc import Sequence
-from typing import Any, Unpack
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from inspect import signature
+from typing import Any
 from warnings import warn
 
 import pandas as pd
 
-from cryptfate.api.plan import Starts, design_options
+from cryptfate.api.options import given_options
+from cryptfate.api.plan import REASONS, Starts, choose_design
 from cryptfate.api.provenance import provenance
-from cryptfate.calibration.experiments.designs import Animals
-from cryptfate.calibration.experiments.planning import simulated_design
+from cryptfate.calibration.experiments.design import Animals
 from cryptfate.calibration.inference.power import MAX_SIZE
 from cryptfate.moran.checks import check_whole
 from cryptfate.moran.errors import CryptfateWarning, InputError
 from cryptfate.moran.injury import During
-from cryptfate.moran.parameters import CryptValues
+from cryptfate.moran.inputs import Inputs
 from cryptfate.moran.process import Structure, Update
-from cryptfate.moran.simulation.sampling import choose_seed
+from cryptfate.moran.simulation.sampling import MAX_SEED, choose_seed
+
+_OF_TABLE = ("clones", "crypts", "mice", "variation", "seed")
 
 
 def simulate_table(
@@ -45,12 +49,15 @@ def simulate_table(
     mutation_rate: float | None = None,
     p_replace: float | None = None,
     background: float | None = None,
+    model: str | None = None,
     seed: int | None = None,
-    **parameters: Unpack[CryptValues],
+    **parameters: float | None,
 ) -> pd.DataFrame:
     """A simulated table for `fit`, `fit_clones` or `fit_ages`.
 
-    Its `attrs` hold its "provenance" and "warnings".
+    Its `attrs` hold its "provenance", "diagnostics" and "warnings". Under "fit" they have the
+    "verb" and the "keywords" that fit it, and under "control" those that simulate a control for it,
+    if it needs one.
 
     Args:
         clones: how many are scored in each row, on each day, or in each mouse.
@@ -58,8 +65,8 @@ def simulate_table(
         mice: the mice, or people, for each start, arm, day or age.
         variation: that between them as a share of the mean: in a clone's odds, in the number of
             clones or marked crypts, or for sizes in the replacement rate.
-        score: "fixed", "surviving" or "sizes". With `days` the default is sizes, unless there is
-            another start than "sc", an injury, or `labelled`.
+        score: "fixed", "surviving", "sizes" or, with `ages`, "marked". With `days` the default is
+            sizes, unless there is another start than "sc", an injury, or `labelled`.
         days: when clones are scored. They need `replacement_rate`, and sizes need `n_sc`. For
             sizes, `n_dc` is `n_sc` and the mutant is like the wild type, unless given.
         start: as for `fixation`, or a list of starts for a row each; by default "sc".
@@ -72,31 +79,45 @@ def simulate_table(
         structure: by default "well-mixed", or for sizes and ages the rings.
         eta: that of both genotypes. So too `u`, `r_dc` and `swap`.
         ages: those at which marked crypts are counted. The next four are as for `fit_ages`.
+        model: "two-compartment", "one-ring" or a plugin's name. By default it is one ring with
+            `p_replace`, and for ages without any value that one ring lacks.
         seed: by default a fresh one.
-        parameters: any field of `Parameters`.
+        parameters: any field of `Parameters` that the model has, and the model's own.
 
     >>> simulate_table(clones=200, start=["sc", "dc"], eta_mut=0.2, seed=1).columns.tolist()
     ['condition', 'start', 'fixed', 'total']
     """
-    options: dict[str, Any] = {"score": score, "days": days, "start": start, "during": during}
-    options |= {"uninjured": uninjured, "labelled": labelled, "replacement_rate": replacement_rate}
-    options |= {"lag": lag, "bins": bins, "structure": structure, "update": update}
-    options |= {"eta": eta, "u": u, "r_dc": r_dc, "swap": swap}
-    options |= {"ages": ages, "age_unit": age_unit}
-    options |= {"mutation_rate": mutation_rate, "p_replace": p_replace, "background": background}
-    design = simulated_design(design_options(options | parameters))
-    sizes = {"clones": clones, "crypts": crypts}
-    counted = "clones" if labelled is None and ages is None else "crypts"
-    if [name for name, size in sizes.items() if size is not None] != [counted]:
+    inputs = Inputs(given := given_options(simulate_table, locals()))
+    kind, design = choose_design({n: v for n, v in given.items() if n not in _OF_TABLE}, inputs)
+    if given.keys() & {"clones", "crypts"} != {counted := design.counted}:
         raise InputError(f"This table counts {counted}; give {counted} alone, such as 500.")
     size, animals = (
-        check_whole(counted, sizes[counted], 1, MAX_SIZE),
+        check_whole(counted, given[counted], 1, MAX_SIZE),
         Animals.choose(mice, variation),
     )
-    table, messages = design.simulate(size, animals, seed := choose_seed(seed))
-    inputs = design.inputs() | {counted: size, "seed": seed}
-    inputs |= {"mice": animals.count, "variation": animals.variation} if animals.count else {}
-    table.attrs = {"warnings": messages, "provenance": provenance("simulate_table", inputs)}
-    for message in messages:
-        warn(message, CryptfateWarning, stacklevel=2)
+    table = design.simulate(size, animals, seed := choose_seed(seed))
+    inputs.use(*_OF_TABLE)
+    diagnostics = [*design.diagnose(), *inputs.unused(REASONS)]
+    scored: dict[str, Any] = {counted: size}
+    scored |= {"mice": animals.count, "variation": animals.variation} if animals.count else {}
+    control = _said(design.control_keywords())
+    table.attrs = {
+        "warnings": [each.text for each in diagnostics],
+        "diagnostics": [*map(asdict, diagnostics)],
+        "provenance": provenance("simulate_table", design.keywords() | scored | {"seed": seed}),
+        "fit": {
+            "verb": kind.verb,
+            "keywords": _said(design.fit_keywords(), kind.function),
+            "control": control and control | scored | {"seed": (seed + 1) % MAX_SEED},
+        },
+    }
+    for each in diagnostics:
+        warn(each.text, CryptfateWarning, stacklevel=2)
     return table
+
+
+def _said(keywords: dict[str, Any], verb: Callable[..., Any] = simulate_table) -> dict[str, Any]:
+    """Without those that are empty, or the default."""
+    usual = {name: each.default for name, each in signature(verb).parameters.items()}
+    usual["start"] = "sc"
+    return {name: value for name, value in keywords.items() if value not in ([], usual.get(name))}

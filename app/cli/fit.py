@@ -1,68 +1,48 @@
-"""Commands that fit counts of clones, and list the models that they can fit."""
+"""The command of each fit, made from its verb; and the command that lists the models."""
 
 import json
 import sys
 from contextlib import redirect_stdout
+from pathlib import Path
 from typing import Any
 
 import click
 
 import cryptfate
+from cryptfate.api.options import Option, options_of
 from cryptfate.cli import fitting, options
-from cryptfate.moran.diagnostics import (
-    from_texts,
-)
-from cryptfate.moran.process import METHODS
+from cryptfate.cli.output import show
+from cryptfate.experiments import Kind
+from cryptfate.moran.diagnostics import from_texts
 
 
-@click.command()
-@click.argument("table", required=False)
-@click.option("--observed", type=float, help="One fixation probability, instead of a table.")
-@click.option("--standard-error", type=float, help="Its standard error.")
-@click.option("--low", type=float, help="The lower end of its 95% interval.")
-@click.option("--high", type=float, help="The upper end of its 95% interval.")
-@click.option(
-    "--free",
-    metavar="NAME[,…]",
-    multiple=True,
-    help="What to fit, such as eta_mut, eta for both genotypes, or during.eta.  "
-    "[default: eta_mut; eta for a traced neutral label; and its value during an injury]",
-)
-@click.option(
-    "--separate",
-    metavar="NAME[,…]",
-    multiple=True,
-    help="Free parameters that each condition has for itself.",
-)
-@fitting.shared_options
-@click.option(
-    "--method",
-    metavar=f"[{'|'.join(METHODS)}|PLUGIN]",
-    help="The model to fit; 'cryptfate models' lists them.  [default: exact]",
-)
-@options.structure_option
-@options.update_option
-@options.start_option
-@options.day_options
-@fitting.shared_value_options
-@fitting.belt_options
-@click.option("--labelled", type=float, help="Cells labelled in a crypt.  [default: fitted]")
-@options.sampling_options
-def fit(**settings: Any) -> None:
-    """Fit rates to clones that fixed, or that were traced.
+def fit_command(kind: Kind) -> click.Command:
+    def run(*, as_json: bool, figure: Path | None, own: dict[str, Any], **settings: Any) -> None:
+        show(options.ask(getattr(cryptfate, kind.verb), own, settings), as_json, figure)
+        if settings["out"] is not None:
+            click.echo(f"\nThe report is {Path(settings['out'], 'report.html')}", err=True)
 
-    TABLE is a CSV, TSV, xlsx, rda or rds file, or FILE:SHEET. It has the columns fixed and total;
-    or fixation_probability with standard_error or low and high; or day, with surviving and total
-    or with clones and crypts. Optional are condition, mouse, start, during (such as 2:9), and any
-    parameter, which then holds for its row.
+    table, *keywords = options_of(kind.function)
+    flags = options.combine(
+        click.argument(table.name, required=kind.needs_table),
+        *(_flag(each, kind) for each in keywords),
+        options.parameter_options if kind.like_wild_type else options.crypt_options,
+        options.own_option,
+        fitting.output_options,
+    )
+    command = click.command(kind.command, help=kind.module.USAGE)(flags(run))
+    return fitting.like_wild_type(command) if kind.like_wild_type else command
 
-    \b
-    Examples:
-      cryptfate fit --observed 0.343 --r-mut 0.96 --u-mut 0.25
-      cryptfate fit counts.xlsx --separate eta_mut --versus free=r_mut
-      cryptfate fit traced.csv --n-sc 5 --n-dc 5 --replacement-rate 0.1 --posterior
-    """
-    fitting.run(cryptfate.fit, **settings)
+
+def _flag(option: Option, kind: Kind) -> options.Decorator:
+    """The verb's docstring has the help of each option that is its own."""
+    if not option.help:
+        return fitting.SHARED_FLAGS[option.name]
+    form: dict[str, Any] = fitting.FORMS.get(option.name) or fitting.FORMS[option.kind]
+    form = {"type": click.Choice(option.choices)} if option.choices else form
+    form = {"metavar": "TABLE", "multiple": True} if option.name in kind.tables else form
+    text = option.help[0].upper() + option.help[1:]
+    return click.option(f"--{option.name.replace('_', '-')}", help=text, **form)
 
 
 @click.command()
@@ -70,7 +50,7 @@ def fit(**settings: Any) -> None:
 def models(as_json: bool) -> None:
     """List the models that fit can use, plugins included."""
     from cryptfate.api.provenance import provenance
-    from cryptfate.calibration.plugins import catalogue
+    from cryptfate.calibration.models.plugins import catalogue
     from cryptfate.display import Table, as_text, wrap
 
     with redirect_stdout(sys.stderr):

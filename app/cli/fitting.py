@@ -1,17 +1,15 @@
-"""What the commands that fit have in common."""
+"""The flags that the fits and the plans have in common."""
 
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import click
 
 from cryptfate.cli import options
-from cryptfate.cli.output import show
 from cryptfate.moran.parameters import DESCRIPTIONS
+from cryptfate.moran.process import METHODS
 
 AGE_UNITS = click.Choice(["days", "weeks", "months", "years"])
-_TEXT_CHANGES = ("free", "separate", "method", "model", "structure", "update", "start")
+_TEXT_CHANGES = ("free", "separate", "method", "model", "structure", "update", "start", "scoring")
 
 _DEFAULTS = {
     "n_sc": "fitted",
@@ -21,21 +19,6 @@ _DEFAULTS = {
     "u_mut": "as --u-wt",
     "eta_mut": "as --eta-wt",
 }
-
-
-shared_value_options = options.combine(
-    click.option("--eta", type=float, help="Dedifferentiation chance of both genotypes."),
-    click.option("--u", type=float, help="Differentiation chance of both genotypes."),
-    click.option("--r-dc", type=float, help="Division rate of all differentiated cells."),
-)
-fitted_rate_option = click.option(
-    "--replacement-rate",
-    metavar="RATE",
-    help="Of each stem cell: per day, or as 1.3/year.  [default: fitted]",
-)
-belt_options = options.combine(
-    options.row_options, click.option("--swap", type=float, help="Swap rate of both genotypes.")
-)
 
 
 def read_days(context: click.Context, option: click.Parameter, text: str | None) -> Any:
@@ -65,34 +48,59 @@ def _read_versus(context: click.Context, option: click.Parameter, texts: tuple[s
     return tuple(map(changes, texts))
 
 
-shared_options = options.combine(
-    click.option(
-        "--bounds",
-        metavar="NAME=LOW:HIGH",
-        multiple=True,
-        callback=_read_bounds,
-        help="The range in which to seek a free parameter. Repeatable.",
+_NAMES = {"metavar": "NAME[,…]", "multiple": True}
+_RANGES: dict[str, Any] = {"metavar": "NAME=LOW:HIGH", "multiple": True, "callback": _read_bounds}
+_MODELS = ("one-ring", "two-compartment")
+
+# How a flag is typed: by its name, or else by the kind of its keyword.
+FORMS: dict[object, dict[str, Any]] = {
+    "free": _NAMES,
+    "separate": _NAMES,
+    "reference": {"metavar": "GROUP"},
+    "replacement_rate": {"metavar": "RATE"},
+    "model": {"type": options.OrPlugin(_MODELS), "metavar": f"[{'|'.join(_MODELS)}|PLUGIN]"},
+    "method": {"metavar": f"[{'|'.join(METHODS)}|PLUGIN]"},
+    bool: {"is_flag": True, "default": None},
+    int: {"type": options.COUNT},
+    float: {"type": float},
+    list: {"metavar": "NUMBER[,…]", "callback": read_days},
+    str: {},
+}
+SHARED_FLAGS: dict[str, options.Decorator] = {
+    "bounds": click.option(
+        "--bounds", help="The range in which to seek a free parameter. Repeatable.", **_RANGES
     ),
-    click.option(
+    "prior": click.option(
         "--prior",
-        metavar="NAME=LOW:HIGH",
-        multiple=True,
-        callback=_read_bounds,
         help="A uniform prior, which frees a value that would be held. Repeatable.",
+        **_RANGES,
     ),
-    click.option("--posterior", is_flag=True, default=None, help="Also draw from the posterior."),
-    click.option(
+    "posterior": click.option("--posterior", help="Also draw from the posterior.", **FORMS[bool]),
+    "bootstrap": click.option(
         "--bootstrap", type=options.COUNT, help="Add an interval from this many resamples."
     ),
-    click.option(
+    "versus": click.option(
         "--versus",
         metavar='"KEY=VALUE …"',
         multiple=True,
         callback=_read_versus,
         help="Rank by AIC against the model with these changes, such as free=r_mut. Repeatable.",
     ),
-    options.parameter_options,
-    options.own_option,
+    "eta": click.option("--eta", type=float, help="Dedifferentiation chance of both genotypes."),
+    "u": click.option("--u", type=float, help="Differentiation chance of both genotypes."),
+    "r_dc": click.option("--r-dc", type=float, help="Division rate of all differentiated cells."),
+    "swap": click.option("--swap", type=float, help="Swap rate of both genotypes."),
+    "structure": options.structure_option,
+    "update": options.update_option,
+    "start": options.start_option,
+    "replacement_rate": options.replacement_rate_option,
+    "during": options.during_option,
+    "runs": options.runs_option,
+    "seed": options.seed_option,
+    "workers": options.workers_option,
+    "max_steps": options.max_steps_option,
+}
+output_options = options.combine(
     options.figure_option,
     click.option(
         "--out",
@@ -104,24 +112,10 @@ shared_options = options.combine(
 )
 
 
-def mutant_like_wild_type(command: click.Command) -> click.Command:
+def like_wild_type(command: click.Command) -> click.Command:
     """Help for a command that fits the crypt's size, and whose mutant copies the wild type."""
     for option in command.params:
         if isinstance(option, click.Option) and option.name in _DEFAULTS:
             meaning = DESCRIPTIONS[option.name].meaning.capitalize()
             option.help = f"{meaning}.  [default: {_DEFAULTS[option.name]}]"
     return command
-
-
-def run(
-    verb: Callable[..., Any],
-    *,
-    as_json: bool,
-    figure: Path | None,
-    own: dict[str, Any],
-    **settings: Any,
-) -> None:
-    result = options.ask(verb, own, settings)
-    show(result, as_json, figure)
-    if settings["out"] is not None:
-        click.echo(f"\nThe report is {Path(settings['out'], 'report.html')}", err=True)

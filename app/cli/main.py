@@ -13,6 +13,7 @@ import click
 
 from cryptfate.cli.repeats import refuse_repeats
 from cryptfate.cli.streams import drop_unwritten_output, prepare_streams
+from cryptfate.experiments import EXPERIMENTS
 from cryptfate.moran.checks import suggest
 from cryptfate.moran.errors import CryptfateWarning, InputError, SolverError
 
@@ -22,14 +23,13 @@ _OUT_OF_MEMORY = (
     "--workers, or --method simulate in place of exact."
 )
 
+_FITS = {kind.command: kind for kind in EXPERIMENTS.values()}
 # Each command and the module that defines it, in the order of the help page.
 _COMMANDS = {
     "fixation": "fixation",
     "compare": "fixation",
     "time-course": "fixation",
-    "fit": "fit",
-    "fit-clones": "fit_clones",
-    "fit-ages": "fit_ages",
+    **dict.fromkeys(_FITS, "fit"),
     "run": "run",
     "scenarios": "run",
     "models": "fit",
@@ -50,6 +50,8 @@ class _Commands(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         module = import_module(f"cryptfate.cli.{_COMMANDS[cmd_name]}")
+        if cmd_name in _FITS:
+            return module.fit_command(_FITS[cmd_name])
         return getattr(module, cmd_name.replace("-", "_"))
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:

@@ -1,6 +1,7 @@
 """Commands for an experiment that is still to be done."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +11,16 @@ import cryptfate
 from cryptfate.cli import fitting, options
 from cryptfate.cli.output import show
 from cryptfate.crypt.structures import DEFAULT_SPATIAL, STRUCTURES
+from cryptfate.experiments import EXPERIMENTS
 from cryptfate.moran.errors import InputError
 from cryptfate.saving import write_bytes
 
 _experiment_options = options.combine(
     click.option(
         "--score",
-        type=click.Choice(["fixed", "surviving", "sizes"]),
+        type=click.Choice(["fixed", "surviving", "sizes", "marked"]),
         help="What is recorded of a clone.  [default: fixed; with --days, sizes, or surviving if "
-        "there is another start than sc, an injury, --labelled or --width]",
+        "there is another start than sc, an injury, --labelled or --width; with --ages, marked]",
     ),
     click.option(
         "--days",
@@ -43,9 +45,26 @@ _experiment_options = options.combine(
     click.option("--variation", type=float, help="Between mice, as a share of the mean."),
     click.option("--lag", type=float, help="Days until a labelled cell competes.  [default: 0]"),
     click.option("--bins", type=options.COUNT, help="Size bins around the crypt.  [default: 8]"),
-    options.parameter_options,
-    fitting.shared_value_options,
-    fitting.belt_options,
+    click.option(
+        "--ages",
+        metavar="AGE[,…]",
+        callback=fitting.read_days,
+        help="Count marked crypts at these.",
+    ),
+    click.option("--age-unit", type=fitting.AGE_UNITS, help="Their unit.  [default: days]"),
+    click.option("--mutation-rate", type=float, help="The chance that a replacement marks a cell."),
+    click.option(
+        "--p-replace", type=float, help="In the one-ring model, the chance to win a contest."
+    ),
+    click.option("--background", type=float, help="The share marked from birth.  [default: 0]"),
+    click.option(
+        "--model",
+        help="The true model.  [default: two-compartment; one-ring with --p-replace, and for ages]",
+        **fitting.FORMS["model"],
+    ),
+    options.crypt_options,
+    *(fitting.SHARED_FLAGS[name] for name in ("eta", "u", "r_dc", "swap")),
+    options.own_option,
     click.option(
         "--structure",
         type=click.Choice(STRUCTURES),
@@ -66,16 +85,18 @@ _experiment_options = options.combine(
 @_experiment_options
 @options.figure_option
 @options.json_option
-def plan(as_json: bool, figure: Path | None, **settings: Any) -> None:
+def plan(as_json: bool, figure: Path | None, own: dict[str, float], **settings: Any) -> None:
     """How many clones and mice it takes, and by which design.
 
     \b
     Examples:
       cryptfate plan --eta-mut 0.12 --r-mut 0.96 --u-mut 0.25
       cryptfate plan --eta-mut 0.3 --days 4,7,14,21 --n-sc 5 --replacement-rate 0.1
+      cryptfate plan --p-replace 0.6 --ages 30,70 --age-unit years --n-sc 7 \\
+        --replacement-rate 1.3/year --mutation-rate 5e-6
       cryptfate plan --eta 0.05 --width 0.04 --days 7,30 --replacement-rate 0.1 --variation 0.3
     """
-    show(cryptfate.plan(**options.given(settings)), as_json, figure)
+    show(options.ask(cryptfate.plan, own, settings), as_json, figure)
 
 
 @click.command("simulate-table")
@@ -83,13 +104,6 @@ def plan(as_json: bool, figure: Path | None, **settings: Any) -> None:
 @click.option("--crypts", type=options.COUNT, help="The same, with --labelled or --ages.")
 @click.option("--mice", type=options.COUNT, help="Mice, or people, for each row, day or age.")
 @_experiment_options
-@click.option(
-    "--ages", metavar="AGE[,…]", callback=fitting.read_days, help="Count marked crypts at these."
-)
-@click.option("--age-unit", type=fitting.AGE_UNITS, help="Their unit.  [default: days]")
-@click.option("--mutation-rate", type=float, help="The chance that a replacement marks a cell.")
-@click.option("--p-replace", type=float, help="The mark's chance to win.  [default: 0.5]")
-@click.option("--background", type=float, help="The share marked from birth.  [default: 0]")
 @options.seed_option
 @click.option(
     "--out",
@@ -98,7 +112,9 @@ def plan(as_json: bool, figure: Path | None, **settings: Any) -> None:
 )
 @click.option("--overwrite", is_flag=True, help="Replace that file if it exists.")
 @options.json_option
-def simulate_table(as_json: bool, out: Path | None, overwrite: bool, **settings: Any) -> None:
+def simulate_table(
+    as_json: bool, out: Path | None, overwrite: bool, own: dict[str, float], **settings: Any
+) -> None:
     """Simulate a table for fit, fit-clones or fit-ages.
 
     \b
@@ -108,18 +124,48 @@ def simulate_table(as_json: bool, out: Path | None, overwrite: bool, **settings:
     """
     if out is not None:
         _check_out(out, overwrite)
-    table = cryptfate.simulate_table(**options.given(settings))
+    table = options.ask(cryptfate.simulate_table, own, settings)
     text = table.to_csv(index=False, lineterminator="\n")
     if out is not None:
         write_bytes(out, text.encode())
+    commands = _fit_commands(table.attrs["fit"], str(out or "TABLE"))
     if as_json:
-        click.echo(json.dumps({"rows": table.to_dict("records"), **table.attrs}, indent=2))
+        answer = {"rows": table.to_dict("records"), **table.attrs, "fit_commands": commands}
+        click.echo(json.dumps(answer, indent=2))
     elif out is None:
         click.echo(text, nl=False)
     for warning in table.attrs["warnings"]:
         click.secho(f"Warning: {warning}", fg="yellow", err=True)
     saved = "" if out is None else f", saved as {out}"
     click.echo(f"Simulated with seed {table.attrs['provenance']['seed']}{saved}", err=True)
+    click.echo("\n  ".join(["To fit it:", *commands]), err=True)
+
+
+def _fit_commands(fit: dict[str, Any], table: str) -> list[str]:
+    """A mutant's clone sizes need those of a control, which the first command then simulates."""
+    from cryptfate.display import command_line
+
+    command, tables, first = EXPERIMENTS[fit["verb"]].command, [table], []
+    if fit["control"]:
+        control = f"{table.removesuffix('.csv')}-control.csv"
+        first = [command_line("simulate-table", *_flags(fit["control"]), "--out", control)]
+        tables = [control, "--mutant", table]
+    return [*first, command_line(command, *tables, *_flags(fit["keywords"]))]
+
+
+def _flags(keywords: dict[str, Any]) -> Iterator[str]:
+    known = {option.name for option in simulate_table.params} | {"free"}
+    for name, value in keywords.items():
+        for each in value if name == "during" else [value]:
+            words = each if isinstance(each, list) else [each]
+            text = ",".join(
+                f"{word:.12g}" if isinstance(word, float) else str(word) for word in words
+            )
+            yield from (
+                (f"--{name.replace('_', '-')}", text)
+                if name in known
+                else ("--set", f"{name}={text}")
+            )
 
 
 def _check_out(out: Path, overwrite: bool) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,67 +11,62 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from scipy.interpolate import PchipInterpolator, RegularGridInterpolator
+from scipy.interpolate import PchipInterpolator
 
-from cryptfate.calibration.experiments.counts.analysis import Part
-from cryptfate.calibration.experiments.counts.cases import LABELLED
+from cryptfate.calibration.experiments.counts.curves import (
+    Axis,
+    Curves,
+    ProfileCurve,
+    Response,
+    Ridge,
+)
 from cryptfate.calibration.experiments.counts.report import FittedRow
 from cryptfate.calibration.inference.optimise import Floats
-from cryptfate.calibration.inference.profile import DROP_95
-from cryptfate.calibration.inference.unknowns import name_of
-from cryptfate.moran.runtime.progress import progress
+from cryptfate.calibration.inference.solution import FittedValue
 from cryptfate.plots import style
 from cryptfate.plots.canvas import is_narrow
 from cryptfate.plots.facets import from_start
 from cryptfate.plots.fitted import fitted_label, legend_above
 from cryptfate.plots.tracing import traced_drawings
 
-_MAX_PROFILES = 8
 _MAX_LABELLED_ROWS = 30
 _FIT_MARKER: dict[str, Any] = {"marker": "D", "ls": "", "color": style.VERMILION, "clip_on": False}
 
 
-def plot_fit(rows: Sequence[FittedRow], parts: Sequence[Part]) -> Figure:
-    drawings: list[Callable[[Axes], None]] = [*traced_drawings(parts)]
-    fixed = [row for row in rows if row.day is None]
-    if len(rows) == len(fixed) == len(parts[0].fit.estimates) == 1:
-        drawings.append(partial(_draw_curve, row=rows[0], part=parts[0]))
+def plot_fit(
+    rows: Sequence[FittedRow], estimates: Mapping[str, FittedValue], curves: Curves, method: str
+) -> Figure:
+    colour, fixed = style.METHOD_COLOURS.get(method, style.SKY), [r for r in rows if r.day is None]
+    drawings: list[Callable[[Axes], None]] = [*traced_drawings(curves.courses)]
+    if response := curves.response:
+        estimate = estimates[response.axis.label]
+        drawings.append(partial(_draw_response, response, rows[0], estimate, method, colour))
     elif fixed and len(rows) > 1:
-        drawings.append(partial(_draw_rows, rows=fixed, colour=_colour(parts[0])))
-    ridges = [part for part in parts if len(_ridge_pair(part)) == 2]
-    drawings += [partial(_draw_ridge, part=part) for part in ridges[:2]]
-    profiles = [(part, label) for part in parts for label in part.fit.profiles]
-    profiles = [(part, label) for part, label in profiles if name_of(label) != LABELLED]
-    if not (is_narrow() and len(fixed) < len(rows)):  # a column has room for the courses alone
-        drawings += [partial(_draw_profile, part=p, label=n) for p, n in profiles[:_MAX_PROFILES]]
-
+        drawings.append(partial(_draw_rows, rows=fixed, colour=colour))
+    drawings += [partial(_draw_ridge, ridge, colour) for ridge in curves.ridges]
+    if not (is_narrow() and curves.courses):  # a column has room for the courses alone
+        drawings += [partial(_draw_profile, profile, colour) for profile in curves.profiles]
     figure, axes = style.panels(len(drawings), columns=2 if len(drawings) == 4 else 3)
-    forward = parts[0].problem.forward
-    with progress("Drawing (model evaluations)", None) as forward.on_evaluation:
-        for draw, panel in zip(drawings, axes, strict=True):
-            draw(panel)
-    forward.on_evaluation = None
+    for draw, panel in zip(drawings, axes, strict=True):
+        draw(panel)
     return figure
 
 
-def _draw_curve(panel: Axes, row: FittedRow, part: Part) -> None:
-    ((label, estimate),) = part.fit.estimates.items()
-    problem, colour = part.problem, _colour(part)
-    solutions = [estimate.value, *estimate.other_values]
-    values = np.unique([*_span(part, label, 81 if problem.effort == "thorough" else 9), *solutions])
-    heights = np.array([problem.predict({label: value})[0] for value in values])
-    name = style.plain(problem.forward.plugin.name)
-    if problem.forward.plugin.simulated:
-        errors = [1.96 * problem.forward.noise(problem.cases[0], {label: v}) for v in values]
-        panel.errorbar(values, heights, errors, fmt="o", ms=3, color=colour, label=name)
+def _draw_response(
+    response: Response, row: FittedRow, estimate: FittedValue, method: str, colour: str, panel: Axes
+) -> None:
+    (axis, heights, errors), name = response, style.plain(method)
+    if errors is None:
+        panel.plot(*_smooth(axis.values, heights), color=colour, label=name)
     else:
-        panel.plot(*_smooth(values, heights), color=colour, label=name)
+        panel.errorbar(axis.values, heights, errors, fmt="o", ms=3, color=colour, label=name)
     panel.axhline(row.observed, color=style.OBSERVED, lw=1, label="observed")
     if row.low is not None and row.high is not None:
         panel.axhspan(row.low, row.high, color=style.OBSERVED, alpha=0.08, lw=0, label="its 95%")
+    solutions = [estimate.value, *estimate.other_values]
     panel.plot(solutions, [row.fitted] * len(solutions), label="fit", **_FIT_MARKER)
-    panel.set(xlabel=fitted_label(label), ylabel="fixation probability")
-    _scale(panel, "x", part, label, values)
+    panel.set_ylabel("fixation probability")
+    _set_axis(panel, "x", axis)
     legend_above(panel)
 
 
@@ -104,94 +99,35 @@ def _in_words(setting: str) -> str:
     return re.sub(r"start = (sc|dc)", lambda start: from_start(start[1]), setting)
 
 
-def _draw_ridge(panel: Axes, part: Part) -> None:
-    """Predictions are smooth where the likelihood is sharp, so it is they that are interpolated."""
-    problem, colour = part.problem, _colour(part)
-    across, up = _ridge_pair(part)
-    coarse = [
-        _span(part, label, 31 if problem.effort == "thorough" else 7) for label in (across, up)
-    ]
-    predicted = np.nan_to_num(
-        [
-            [problem.predictions(part.fit.found.values | {across: x, up: y}) for y in coarse[1]]
-            for x in coarse[0]
-        ]
-    )
-    xs, ys = np.meshgrid(*(_span(part, label, 121) for label in (across, up)), indexing="ij")
-    surface = RegularGridInterpolator(coarse, predicted)((xs, ys))
-    surface = surface.clip(0, [1 if case.labelled is None else np.inf for case in problem.cases])
-    best = problem.predictions(part.fit.found.values)
+def _draw_ridge(ridge: Ridge, colour: str, panel: Axes) -> None:
+    grid = np.meshgrid(ridge.across.values, ridge.up.values, indexing="ij")
     keys: list[Patch | Line2D] = []
-    if not problem.data.bare:
-        data, first = problem.data.pooled(problem.case_of_row)
-        cases = problem.case_of_row[first]
-        cost = 0.5 * np.sum(data.residuals(surface[..., cases]) ** 2, axis=-1)
-        drop = np.minimum(cost - 0.5 * np.sum(data.residuals(best[cases]) ** 2), 1e3)
-        panel.contourf(
-            xs, ys, drop, [-1e9, DROP_95 * part.fit.inflation], colors=[colour], alpha=0.2
-        )
+    if ridge.falls is not None:
+        panel.contourf(*grid, ridge.falls, [-1e9, ridge.limit], colors=[colour], alpha=0.2)
         keys.append(Patch(color=colour, alpha=0.2, lw=0, label="within 95%"))
-    if len(part.fit.ridge) > 1:
-        # Along the ridge every prediction is constant, so the most sensitive one traces it.
-        case = np.ptp(surface, axis=(0, 1)).argmax()
-        panel.contour(xs, ys, surface[..., case], [best[case]], colors=[colour])
+    if ridge.level is not None:
+        panel.contour(*grid, ridge.level, [0], colors=[colour])
         keys.append(Line2D([], [], color=colour, label="equal fits"))
-    point, name = (
-        (part.fit.found.values[across], part.fit.found.values[up]),
-        "one of them" if part.fit.ridge[1:] else "fit",
-    )
-    keys += panel.plot(*point, label=name, **_FIT_MARKER)
-    panel.set(xlabel=fitted_label(across), ylabel=fitted_label(up))
-    _scale(panel, "x", part, across, coarse[0])
-    _scale(panel, "y", part, up, coarse[1])
-    legend_above(panel, handles=keys, title="others held" if len(part.fit.estimates) > 2 else None)
+    name = "fit" if ridge.level is None else "one of them"
+    keys += panel.plot(*ridge.best, label=name, **_FIT_MARKER)
+    _set_axis(panel, "x", ridge.across)
+    _set_axis(panel, "y", ridge.up)
+    legend_above(panel, handles=keys, title="others held" if ridge.has_others else None)
 
 
-def _draw_profile(panel: Axes, part: Part, label: str) -> None:
-    estimate, profile = part.fit.estimates[label], part.fit.profiles[label]
-    assert estimate.low is not None
-    assert estimate.high is not None
-    span = _span(part, label, 31 if part.problem.effort == "thorough" else 7, zoom=True)
-    marks = [estimate.low, estimate.value, estimate.high, *estimate.other_values]
-    values = np.unique([*span, *marks])
-    # Outwards from the best fit, so that each refit starts next to the last.
-    costs = {v: profile.at(v).cost for v in sorted(values, key=lambda v: abs(v - estimate.value))}
-    drops = np.minimum([costs[value] - costs[estimate.value] for value in values], 1e3)
+def _draw_profile(profile: ProfileCurve, colour: str, panel: Axes) -> None:
+    axis, falls, limit, estimate = profile
     # The signed root is nearly straight, so few points draw it well.
-    fine, roots = _smooth(values, np.copysign(np.sqrt(drops.clip(0)), values - estimate.value))
-    panel.plot(fine, roots**2, color=_colour(part))
-    panel.axvspan(
-        estimate.low, estimate.high, color=_colour(part), alpha=0.12, lw=0, label="95% interval"
-    )
-    panel.axhline(profile.drop, color=style.GREY, lw=1, ls="--")
+    roots = np.copysign(np.sqrt(falls.clip(0)), axis.values - estimate.value)
+    fine, roots = _smooth(axis.values, roots)
+    panel.plot(fine, roots**2, color=colour)
+    ends = estimate.low or 0, estimate.high or 0
+    panel.axvspan(*ends, color=colour, alpha=0.12, lw=0, label="95% interval")
+    panel.axhline(limit, color=style.GREY, lw=1, ls="--")
     panel.plot(estimate.value, 0, label="fit", **_FIT_MARKER)
-    panel.set(
-        xlabel=fitted_label(label),
-        ylabel="fall in log-likelihood",
-        ylim=(-0.08 * profile.drop, 3 * profile.drop),
-    )
-    _scale(panel, "x", part, label, values)
+    panel.set(ylabel="fall in log-likelihood", ylim=(-0.08 * limit, 3 * limit))
+    _set_axis(panel, "x", axis)
     legend_above(panel)
-
-
-def _ridge_pair(part: Part) -> list[str]:
-    """The two parameters to draw against each other, if any is not identifiable."""
-    fit, real = part.fit, part.problem.bounds
-    vague = [n for n in real if not fit.estimates[n].identifiable]
-    vague = [label for label in vague if name_of(label) not in part.problem.assumed]
-    ordered = dict.fromkeys([*fit.ridge, *fit.traded, *vague, *real])
-    return list(ordered)[:2] if vague or fit.traded else []
-
-
-def _span(part: Part, label: str, count: int, *, zoom: bool = False) -> Floats:
-    """Values over the whole range, or with `zoom` over the interval and a margin."""
-    bounds, estimate = part.problem.bounds[label], part.fit.estimates[label]
-    low, high = 0.0, 1.0
-    if zoom and estimate.low is not None and estimate.high is not None:
-        low, high = bounds.share_of(estimate.low), bounds.share_of(estimate.high)
-        margin = max(0.35 * (high - low), 1e-6)
-        low, high = max(low - margin, 0), min(high + margin, 1)
-    return np.array([bounds.value_at(share) for share in np.linspace(low, high, count)])
 
 
 def _smooth(values: Floats, heights: Floats) -> tuple[Floats, Floats]:
@@ -201,9 +137,10 @@ def _smooth(values: Floats, heights: Floats) -> tuple[Floats, Floats]:
     return fine, PchipInterpolator(values, heights)(fine) if len(values) > 1 else heights
 
 
-def _scale(panel: Axes, axis: str, part: Part, label: str, values: Floats) -> None:
+def _set_axis(panel: Axes, axis: str, drawn: Axis) -> None:
     """A range that spans many typical values is drawn as it is searched: logarithmic above one."""
-    typical = part.problem.bounds[label].scale
+    label, values, typical = drawn
+    panel.set(**{f"{axis}label": fitted_label(label)})
     # Within two decades of its top, such an axis would have a single tick.
     if typical is not None and np.ptp(values) > 10 * typical and values.min() < values.max() / 100:
         getattr(panel, f"set_{axis}scale")("asinh", linear_width=typical / 2)
@@ -215,7 +152,3 @@ def _scale(panel: Axes, axis: str, part: Part, label: str, values: Floats) -> No
         panel.minorticks_off()
     else:
         panel.locator_params(axis=axis, nbins=6)  # type: ignore[arg-type]
-
-
-def _colour(part: Part) -> str:
-    return style.METHOD_COLOURS.get(part.problem.forward.plugin.name, style.SKY)

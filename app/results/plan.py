@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from cryptfate.calibration.experiments.planning import RankedDesign
 from cryptfate.calibration.inference.power import Power
-from cryptfate.display import Answer, Block, Table, number, parameter_line
+from cryptfate.calibration.planning import RankedDesign
+from cryptfate.display import Answer, Block, Table, number, parameter_line, values_line
 from cryptfate.moran.parameters import Parameters
 from cryptfate.results.base import Result, sized
-from cryptfate.results.fit_tables import without_empty_columns
+from cryptfate.results.fits.tables import without_empty_columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,16 +25,19 @@ class Plan(Result):
     """What it takes to detect the `target` at its `value`, or for an interval of that `width`.
 
     `clones` and `mice` are needed in each row: for each start, arm, day and table. With `labelled`
-    they count crypts. They are those of the first of `designs`, which are ranked for a `width`.
+    or `ages` they count crypts. They are those of the first of `designs`, which are ranked for a
+    `width`. Detection tells the value from that `against` which it is tested. `parameters` are the
+    crypt's, if the model has two compartments.
     """
 
     clones: int
     total_clones: int
     power: float
     significance: float
-    parameters: Parameters
+    parameters: Parameters | None
     target: str
     value: float
+    against: float | None
     width: float | None
     variation: float | None
     clones_per_mouse: int | None
@@ -42,6 +45,9 @@ class Plan(Result):
     total_mice: int | None
     designs: tuple[RankedDesign, ...]
     _description: str
+    _values: dict[str, float]
+    _counted: str
+    _row: str
     _power_at: Power | None
     _independent: int  # the clones that would do if mice were alike
     _other_mice: dict[int, RankedDesign]
@@ -74,21 +80,15 @@ class Plan(Result):
         return self._power_at(np.round(clones * self._independent / self.clones).clip(1))
 
     @property
-    def _counted(self) -> str:
-        return "crypts" if "labelled" in self.provenance["inputs"] else "clones"
-
-    @property
     def _each(self) -> str:
-        if "bins" in self.provenance["inputs"]:
-            return " on each day of each table" * (self.total_clones > self.clones)
-        return " in each row" * (self.total_clones > self.clones)
+        return f" {self._row}" * (self.total_clones > self.clones)
 
     def _blocks(self) -> list[Block]:
         return [
             Answer(self._answer()),
             *self._tables(),
             self._description,
-            parameter_line(self.parameters),
+            parameter_line(self.parameters) if self.parameters else values_line(self._values),
         ]
 
     def _answer(self) -> str:
@@ -100,6 +100,7 @@ class Plan(Result):
         sought = f"{self.target} = {self.value:g}"
         if self.width is None:
             sought = f"the injury's change to {sought}" if "during." in sought else sought
+            sought += f" against {self.against:g}" if self.against else ""
             return (
                 f"Score {effort} to detect {sought} with a power of {self.power:.4g}, at a "
                 f"significance level of {self.significance:g}."
@@ -111,9 +112,9 @@ class Plan(Result):
 
     def _tables(self) -> Iterator[Block]:
         if self._power_at is None:
-            yield without_empty_columns([*map(self._row, self.designs[:_DESIGNS_SHOWN])])
+            yield without_empty_columns([*map(self._cells, self.designs[:_DESIGNS_SHOWN])])
             if len(self.designs) > _DESIGNS_SHOWN:
-                last = self._row(self.designs[-1])
+                last = self._cells(self.designs[-1])
                 dearest = (
                     last["mice in all"] + " mice" if self.mice else last[f"{self._counted} in all"]
                 )
@@ -129,7 +130,7 @@ class Plan(Result):
             ]
             yield Table((f"{self._counted} a mouse", "mice a row", "mice in all"), rows)
 
-    def _row(self, design: RankedDesign) -> dict[str, str]:
+    def _cells(self, design: RankedDesign) -> dict[str, str]:
         return _described(design) | {
             f"{self._counted} a row": f"{design.clones:,}",
             f"{self._counted} in all": f"{design.total_clones:,}",

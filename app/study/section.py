@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from cryptfate.display import Answer, Block, Table
+from cryptfate.experiments import EXPERIMENTS
 from cryptfate.moran.diagnostics import Diagnosed, Diagnostic, from_texts
 
 if TYPE_CHECKING:
@@ -16,9 +17,7 @@ UNCLASSIFIED = "unclassified"  # the code of a warning that was saved before the
 
 # Of each section, table and figure, in the order of the report.
 HEADINGS = {
-    "fit": "Fit",
-    "fit_clones": "Fit to clone sizes",
-    "fit_ages": "Fit to marked crypts by age",
+    **{verb: kind.heading for verb, kind in EXPERIMENTS.items()},
     "posterior": "Posterior distribution",
     "compare": "Spatial against well-mixed",
     "time_course": "Time course",

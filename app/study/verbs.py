@@ -11,10 +11,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import cryptfate
+from cryptfate.api.compare import compare
+from cryptfate.api.theory import replicator, waiting_time
+from cryptfate.api.time_course import time_course
 from cryptfate.crypt.structures import make_process
+from cryptfate.experiments import EXPERIMENTS
 from cryptfate.moran.diagnostics import Diagnostic, from_texts
 from cryptfate.moran.errors import CryptfateWarning, SolverError
+from cryptfate.moran.inputs import UNUSED
 from cryptfate.moran.process import check_start
 from cryptfate.results.base import Result, jsonable
 from cryptfate.study.scenario import schema
@@ -24,6 +28,10 @@ from cryptfate.study.scenario.links import describe, factors
 from cryptfate.study.scenario.loading import Scenario, map_files, split_sheet
 from cryptfate.study.scenario.values import Table
 from cryptfate.study.section import Draft, Section, posterior_of
+
+_VERBS: dict[str, Any] = {
+    verb.__name__: verb for verb in (compare, time_course, replicator, waiting_time)
+}
 
 
 class Answered(NamedTuple):
@@ -52,8 +60,19 @@ def ask(
             draft = Draft(Section(name=name, diagnostics=(failure,), failures=1))
     section = draft.section
     unswept = from_texts("not_swept", _about_unswept(scenario, section))
-    section = replace(section, diagnostics=unswept + section.diagnostics)
+    shared = _of_whole_study(scenario, name)
+    kept = (d for d in section.diagnostics if not (d.code == UNUSED and d.parameter in shared))
+    section = replace(section, diagnostics=(*unswept, *kept))
     return draft._replace(section=_renamed(section, known.names if known else names))
+
+
+def _of_whole_study(scenario: Scenario, name: str) -> set[str]:
+    """The options that a section is handed, but that may be meant for another."""
+    document = scenario.document
+    asked = {*schema.SINGLE_SECTIONS, *schema.SWEPT_SECTIONS, "sweep", "series", "panels"}
+    is_alone = document.model_fields_set & asked == {name}
+    shared = {"seed", "workers", *(() if is_alone else document.parameters)}
+    return shared - getattr(document, name).given().keys()
 
 
 def _renamed(section: Section, names: dict[str, str]) -> Section:
@@ -98,7 +117,8 @@ def _about_unswept(scenario: Scenario, section: Section) -> list[str]:
         if name in (*scenario.parameters.names(), *linked)
         and name not in (*document.parameters, *fitted)
     }
-    if not unset or section.name in ("fit_clones", "fit_ages"):  # with defaults of their own
+    kind = EXPERIMENTS.get(section.name)
+    if not unset or (kind and kind.like_wild_type):  # which has defaults of its own
         return []
     return [
         f"[{section.name}] is answered once, and does not follow [sweep] or [[series]]: it has "
@@ -107,7 +127,7 @@ def _about_unswept(scenario: Scenario, section: Section) -> list[str]:
 
 
 def _pass_on(scenario: Scenario, name: str, options: dict[str, Any]) -> Result:
-    verb = getattr(cryptfate, name)
+    verb = _VERBS.get(name) or EXPERIMENTS[name].function
     taken = inspect.signature(verb).parameters
     keywords = {key: value for key, value in options.items() if key in taken}
     return verb(**scenario.model_values(name) | keywords | scenario.given_parameters())

@@ -18,23 +18,23 @@ def check_samples(bootstrap: object) -> int:
 
 def with_bootstrap(solution: Solution, samples: int, generator: np.random.Generator) -> Solution:
     """The middle 95% of the estimates from `samples` repeats. A ridge has none."""
-    found = solution.found
+    optima = solution.optima
     if not samples or solution.ridge or solution.traded or not solution.estimates:
         return solution
     refits: dict[bytes, Values] = {}  # counts repeat, and a refit can be slow
     draws, by_animal = [], bool(solution.scatter and solution.scatter.allowed_for)
     with progress("Bootstrap", samples) as advance:
         for _ in range(samples):
-            again = found.problem.redrawn(found.values, generator, by_animal)
-            if (key := again.residuals(found.values).tobytes()) not in refits:
-                values = search(again, near=found, drop=1e-9).values
+            again = optima.problem.redrawn(optima.values, generator, by_animal)
+            if (key := again.residuals(optima.values).tobytes()) not in refits:
+                values = search(again, near=optima, drop=1e-9).values
                 refits[key] = values | {n: d.function(values) for n, d in solution.derived.items()}
             draws.append(refits[key])
             advance(1)
-    method: Any = "nearest" if found.problem.wholes else "linear"  # which keeps numbers whole
+    method: Any = "nearest" if optima.problem.wholes else "linear"  # which keeps numbers whole
     estimates = dict(solution.estimates)
     for label, estimate in estimates.items():
-        if label in (*found.bounds, *found.free_wholes, *solution.derived):
+        if label in (*optima.bounds, *optima.free_wholes, *solution.derived):
             ends = np.quantile([draw[label] for draw in draws], [0.025, 0.975], method=method)
             low, high = ends.tolist()
             estimates[label] = replace(estimate, bootstrap_low=low, bootstrap_high=high)

@@ -5,42 +5,42 @@ from itertools import pairwise
 
 import numpy as np
 
+from cryptfate.calibration.inference.labels import name_of
 from cryptfate.calibration.inference.optimise import Floats
 from cryptfate.calibration.inference.scatter import Scatter
-from cryptfate.calibration.inference.search import Landscape, search
-from cryptfate.calibration.inference.unknowns import name_of
+from cryptfate.calibration.inference.search import Optima, search
 
 _BY_CHANCE = 3.5  # standard errors
 _SHARES = (1e-4, 0.004, 0.015, 0.04, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1.0)
 
 
-def p_value_of_zero(found: Landscape, scatter: Scatter, label: str, starts: int) -> float | None:
+def p_value_of_zero(optima: Optima, scatter: Scatter, label: str, starts: int) -> float | None:
     """If the predictions can move only one way, half of all null data sets gain nothing from the
     value, so the usual tail is halved (Self and Liang, 1987)."""
-    problem = found.problem
-    if name_of(label) not in problem.tested_at_zero or found.bounds[label].low != 0:
+    problem = optima.problem
+    if name_of(label) not in problem.tested_at_zero or optima.bounds[label].low != 0:
         return None
-    null = search(problem, {label: 0.0}, near=found, starts=starts)
-    if (statistic := 2 * (null.cost - found.cost)) <= 1e-8:
+    null = search(problem, {label: 0.0}, near=optima, starts=starts)
+    if (statistic := 2 * (null.cost - optima.cost)) <= 1e-8:
         return 1.0
     p_value = scatter.of(label).p_value(statistic)
-    return p_value if p_value == 0 or moves_both_ways(found, scatter, label) else p_value / 2
+    return p_value if p_value == 0 or moves_both_ways(optima, scatter, label) else p_value / 2
 
 
-def moves_both_ways(found: Landscape, scatter: Scatter, label: str, scale: float = 1) -> bool:
+def moves_both_ways(optima: Optima, scatter: Scatter, label: str, scale: float = 1) -> bool:
     """Whether two of its values pull the predictions apart, beyond what the others can mimic.
 
     The data are taken to be `scale` times as precise as they are.
     """
-    problem, bounds = found.problem, found.bounds[label]
+    problem, bounds = optima.problem, optima.bounds[label]
     shares = _SHARES[1::3] if problem.effort == "sparing" else _SHARES
     origin, *moved = (
-        problem.predictions(found.values | {label: bounds.value_at(s)}) for s in (0, *shares)
+        problem.predictions(optima.values | {label: bounds.value_at(s)}) for s in (0, *shares)
     )
     moves = scale * scatter.standardised(np.transpose(moved) - origin[:, None])
     least = 1.0 if problem.noisy else 1e-5 * np.linalg.norm(moves, axis=0).max()
-    if others := [slope for each, slope in scatter.slopes.items() if each != label]:
-        mimics = np.transpose(others)
+    if others := [each for each in scatter.slopes if each not in (label, *scatter.confined)]:
+        mimics = np.transpose([scatter.slopes[each] for each in others])
         moves -= mimics @ np.linalg.lstsq(mimics, moves, rcond=1e-8)[0]
         least = max(least, 0.6)  # less is what straight slopes leave of a bend, and rejects nothing
     near = np.transpose([*_within_chance(np.column_stack([0 * moves[:, 0], moves]).T)])

@@ -7,11 +7,11 @@ from functools import cache
 
 import numpy as np
 
-from cryptfate.calibration.inference.caveats import listed
-from cryptfate.calibration.inference.optimise import Bounds, Floats
-from cryptfate.calibration.inference.sampler import Sample, sample, values_at
+from cryptfate.calibration.inference.labels import name_of
+from cryptfate.calibration.inference.optimise import Bounds, Floats, values_at
+from cryptfate.calibration.inference.sampler import Sample, sample
 from cryptfate.calibration.inference.solution import Solution
-from cryptfate.calibration.inference.unknowns import name_of
+from cryptfate.moran.diagnostics import Diagnostic, listed
 
 DRAWS = 4000
 _CONVERGED = 400  # effective draws, which put the ends of an interval within 0.15 standard errors
@@ -41,22 +41,23 @@ class Posterior:
     values: dict[str, PosteriorValue] = field(default_factory=dict)
     priors: dict[str, Bounds | range] = field(default_factory=dict)
     is_tempered: bool = False
-    warnings: list[str] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
 
 
 def posterior_of(fits: Sequence[Solution], generator: np.random.Generator) -> Posterior:
     """`fits` are independent, and no value is fitted in two of them."""
     posterior, assumed = Posterior(), set[str]()
     for fit in fits:
-        if fit.found.problem.bounds or fit.found.free_wholes:
+        if fit.optima.problem.free_labels:
             _add(posterior, fit, generator)
-            assumed |= fit.found.problem.assumed
+            assumed |= fit.optima.problem.assumed
     same = [n for n, v in posterior.values.items() if v.repeats_prior and name_of(n) not in assumed]
     if same:
-        posterior.warnings.append(
+        text = (
             f"The posterior of {listed(same)} merely repeats the prior: the data say next to "
             "nothing, so its median and interval are assumptions."
         )
+        posterior.diagnostics.append(Diagnostic("repeats_prior", text, same[0]))
     return posterior
 
 
@@ -71,10 +72,10 @@ def describe_prior(prior: Bounds | range) -> str:
 
 
 def _add(posterior: Posterior, fit: Solution, generator: np.random.Generator) -> None:
-    found, problem = fit.found, fit.found.problem
+    optima, problem = fit.optima, fit.optima.problem
     assert fit.scatter is not None
-    drawn = sample(found, tempering := fit.scatter.tempering(), generator)
-    priors: dict[str, Bounds | range] = {n: problem.wholes[n] for n in found.free_wholes}
+    drawn = sample(optima, tempering := fit.scatter.tempering(), generator)
+    priors: dict[str, Bounds | range] = {n: problem.wholes[n] for n in optima.free_wholes}
     priors |= problem.bounds
     effective = round(drawn.effective) if problem.bounds else DRAWS  # whole numbers are summed
     for label, draws in _equal_draws(fit, drawn, priors, generator).items():
@@ -86,7 +87,7 @@ def _add(posterior: Posterior, fit: Solution, generator: np.random.Generator) ->
         posterior.draws[label] = draws
     posterior.priors |= priors
     posterior.is_tempered |= bool(tempering.factors.size)
-    posterior.warnings += _doubts(fit, drawn, effective, listed(list(priors)))
+    posterior.diagnostics += _doubts(fit, drawn, effective, listed(list(priors)))
 
 
 def _equal_draws(
@@ -94,7 +95,9 @@ def _equal_draws(
 ) -> dict[str, Floats]:
     @cache
     def row(index: int) -> list[float]:
-        values = values_at(fit.found.problem, drawn.settings[index], drawn.shares[index])
+        problem = fit.optima.problem
+        values = problem.named(drawn.settings[index])
+        values |= values_at(problem.bounds, drawn.shares[index])
         return [*(values[n] for n in priors), *(d.function(values) for d in fit.derived.values())]
 
     marks = (np.arange(DRAWS) + generator.random()) / DRAWS
@@ -111,15 +114,17 @@ def _distance(draws: Floats, prior: Bounds | range) -> float:
     return float(np.abs(shares - np.linspace(0, 1, len(shares))).max())
 
 
-def _doubts(fit: Solution, drawn: Sample, effective: int, names: str) -> Iterator[str]:
+def _doubts(fit: Solution, drawn: Sample, effective: int, names: str) -> Iterator[Diagnostic]:
     if effective < _CONVERGED:
-        yield (
+        yield Diagnostic(
+            "posterior_not_converged",
             f"The posterior of {names} has not converged: it is worth {effective} independent "
             f"draws, and {_CONVERGED} are needed. Do not quote it; hold a value that the data do "
-            "not determine, or give it a narrower prior."
+            "not determine, or give it a narrower prior.",
         )
-    if (gain := fit.found.cost - drawn.lowest_cost) > 1 and math.isfinite(gain):
-        yield (
+    if (gain := fit.optima.cost - drawn.lowest_cost) > 1 and math.isfinite(gain):
+        yield Diagnostic(
+            "better_fit_sampled",
             f"Sampling the posterior found values that fit better than the estimates, by "
-            f"{gain:.1f} in log L. The search missed them; give bounds around the posterior."
+            f"{gain:.1f} in log L. The search missed them; give bounds around the posterior.",
         )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from cryptfate.calibration.inference.optimise import Floats, Minimum, Values
 from cryptfate.calibration.inference.problem import Problem
 from cryptfate.calibration.inference.profile import Z_95
 from cryptfate.calibration.inference.scatter import FEWEST_DEGREES, Scatter
-from cryptfate.calibration.inference.search import Landscape, search
+from cryptfate.calibration.inference.search import Optima, search
 
 MAX_SIZE = 10**9
 _NEAR_DETECTION = 2.5  # standard errors from the null
@@ -57,7 +58,8 @@ class Precision:
 class Expected:
     """A `problem` with the data that `size` clones in each row expect at `values`, without noise.
 
-    The `target` is tested against `null`, which is a value or another label.
+    The `target` is tested against `null`, which is a value or another label. It is None if no value
+    stands for no effect.
     """
 
     problem: Problem
@@ -65,25 +67,29 @@ class Expected:
     size: float
     row_of_cell: NDArray[np.intp]
     target: str
-    null: float | str = 0.0
+    null: float | str | None
 
     def power(self, significance: float) -> Power:
         """The deviance that the other values cannot absorb is the test's noncentrality."""
         if isinstance(self.null, str):
             null = search(self.problem, ties={self.target: self.null})
         else:
-            null = search(self.problem, {self.target: self.null})
+            null = search(self.problem, {self.target: self.null or 0.0})
         scale = _NEAR_DETECTION / math.sqrt(2 * null.cost or math.inf)
         sides = 1 + bool(
-            self.null or moves_both_ways(self._truth, Scatter(self._truth), self.target, scale)
+            self.is_inside or moves_both_ways(self._truth, Scatter(self._truth), self.target, scale)
         )
-        tail = significance / sides
-        return lambda sizes: ndtr(np.sqrt(sizes * 2 * null.cost / self.size) + ndtri(tail))
+        return partial(_normal_power, 2 * null.cost / self.size, significance / sides)
 
     @property
-    def _truth(self) -> Landscape:
+    def is_inside(self) -> bool:
+        """Whether the target can lie on either side of the null."""
+        return self.null != self.problem.bounds[self.target].low
+
+    @property
+    def _truth(self) -> Optima:
         setting = tuple(numbers[0] for numbers in self.problem.wholes.values())
-        return Landscape(self.problem, {setting: [Minimum(self.values, 0)]})
+        return Optima(self.problem, {setting: [Minimum(self.values, 0)]})
 
     def precision(self, of_difference: bool = False) -> Precision:
         """Of the target, or of its difference from the null."""
@@ -97,6 +103,10 @@ class Expected:
         by_animal = np.bincount(self.row_of_cell, weights * tilt)
         counting = float(weights @ weights) * self.size
         return Precision(counting, float(by_animal @ by_animal), rows, len(problem.bounds))
+
+
+def _normal_power(deviance: float, tail: float, sizes: Floats) -> Floats:
+    return np.asarray(ndtr(np.sqrt(sizes * deviance) + ndtri(tail)))
 
 
 def size_needed(power: Power, wanted: float) -> int | None:

@@ -1,11 +1,8 @@
-"""All that inference needs to know of an experiment.
-
-A value goes by its label: a parameter's name if all groups share it, or else `name[group]`.
-"""
+"""All that inference needs to know of an experiment."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from typing import ClassVar, Literal, NamedTuple, Self
@@ -13,6 +10,7 @@ from typing import ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from cryptfate.calibration.inference.labels import name_of
 from cryptfate.calibration.inference.optimise import SMOOTH, Bounds, Floats, Values
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
 
@@ -20,6 +18,8 @@ from cryptfate.calibration.inference.statistics import GoodnessOfFit
 Setting = tuple[int, ...]
 # How hard to search: from the guesses alone, sparingly elsewhere too, or everywhere.
 Effort = Literal["guided", "sparing", "thorough"]
+
+MANY_VALUES = 20  # beyond these, a search and its intervals must be thrifty
 
 _NOISY_STEP = 0.02
 _MOST_OF_RANGE = 0.9  # an interval that spans this much of the range searched says nothing
@@ -54,9 +54,11 @@ class Problem(ABC):
     wholes: dict[str, range] = field(default_factory=dict)
     # The names that are free only so that the doubt about them reaches the others.
     assumed: frozenset[str] = frozenset()
+    # The names whose range the user gave.
+    limited: frozenset[str] = frozenset()
+    # The names to test against 0, each with what a value above 0 means.
+    tested_at_zero: Mapping[str, str] = field(default_factory=dict)
 
-    # The parameters to test against 0, each with what a value above 0 means.
-    tested_at_zero: ClassVar[Mapping[str, str]] = {}
     # What to do about values that the data do not determine.
     remedy: ClassVar[str] = "Hold a parameter that is known, or add data."
     # Whether the likelihood has counting error alone, so that no interval can be narrower than its.
@@ -93,6 +95,23 @@ class Problem(ABC):
     def varies_in(self) -> str:
         """What `tilt` changes, in words."""
 
+    @abstractmethod
+    def labels_by_group(self) -> list[set[str]]:
+        """The values on which each group of the data depends."""
+
+    @abstractmethod
+    def with_data_of(self, groups: Sequence[int]) -> Self: ...
+
+    def of_groups(self, groups: Sequence[int]) -> Self:
+        """Those groups alone, with the values on which they depend."""
+        part = self.with_data_of(groups)
+        labels = set().union(*part.labels_by_group())
+        return replace(
+            part,
+            bounds={label: each for label, each in self.bounds.items() if label in labels},
+            wholes={label: each for label, each in self.wholes.items() if label in labels},
+        )
+
     @cached_property
     def replicates(self) -> Replicates:
         return Replicates()
@@ -119,6 +138,19 @@ class Problem(ABC):
         # The top of a rate's range is only where the search stops; that of a chance is real.
         unlimited = bounds.scale is not None and bounds.share_of(high) > 0.99
         return unlimited or bounds.share_of(high) - bounds.share_of(low) > _MOST_OF_RANGE
+
+    @property
+    def labels(self) -> list[str]:
+        return [*self.wholes, *self.bounds]
+
+    @property
+    def free_labels(self) -> list[str]:
+        return [n for n in self.labels if n in self.bounds or len(self.wholes[n]) > 1]
+
+    @property
+    def estimated(self) -> int:
+        """How many values the data are asked for."""
+        return sum(name_of(label) not in self.assumed for label in self.free_labels)
 
     @property
     def effort(self) -> Effort:

@@ -21,7 +21,7 @@ Z_95 = 1.959963984540054
 DROP_95 = Z_95**2 / 2  # the fall in log L at either end of a 95% interval
 
 _CLOSE_ENOUGH = 3e-5  # to the end of an interval, in standard errors
-_MOST_VALLEYS = 3
+_MOST_MINIMA = 3
 
 
 class Profile:
@@ -44,28 +44,28 @@ class Profile:
         self._range = bounds[name]
         self._others = {other: bounds[other] for other in bounds if other != name}
         self._best, self.drop = minima[0], drop
-        self._supported = [found for found in minima if found.cost <= self._limit]
-        self._known = {found.values[name]: found for found in reversed(self._supported)}
+        self._supported = [minimum for minimum in minima if minimum.cost <= self._limit]
+        self._known = {minimum.values[name]: minimum for minimum in reversed(self._supported)}
 
     def at(self, value: float, starts: int = 0) -> Minimum:
         """Refit from the nearest supported point so far.
 
-        With `starts`, also from that many fresh ones, and from every valley that has support.
+        With `starts`, also from that many fresh ones, and from every minimum that has support.
         """
         if starts or value not in self._known:
             inside = (at for at in self._known if self._known[at].cost <= self._limit)
             nearest = min(inside, key=lambda at: abs(at - value))
             held: Values = {self._name: value}
-            valleys = self._supported[:_MOST_VALLEYS] if starts and self._supported[1:] else []
-            found = minimise(
+            rivals = self._supported[:_MOST_MINIMA] if starts and self._supported[1:] else []
+            minimum = minimise(
                 lambda others: self._objective(others | held),
                 self._others,
-                [point.values for point in (self._known[nearest], *valleys)],
+                [point.values for point in (self._known[nearest], *rivals)],
                 starts=starts,
                 step=self._step,
             )
-            if value not in self._known or found.cost < self._known[value].cost:
-                self._known[value] = Minimum(found.values | held, found.cost)
+            if value not in self._known or minimum.cost < self._known[value].cost:
+                self._known[value] = Minimum(minimum.values | held, minimum.cost)
         return self._known[value]
 
     def ends(self, starts: int = 0) -> tuple[float, float]:
@@ -77,7 +77,7 @@ class Profile:
 
     def lowest(self) -> Minimum:
         """The best point met so far. If it beats the minima given, they are not global."""
-        return min(self._known.values(), key=lambda found: found.cost)
+        return min(self._known.values(), key=lambda minimum: minimum.cost)
 
     @property
     def _limit(self) -> float:
@@ -89,7 +89,7 @@ class Profile:
         for _ in range(5 if starts and self._others else 0):
             if self.at(end).cost - self.at(end, starts).cost < max(0.01, 10 * self._step):
                 break
-            # A better valley was found, so what was computed beyond this point is too high.
+            # A better minimum was found, so what was computed beyond this point is too high.
             self._known = {at: m for at, m in self._known.items() if direction * (at - end) <= 0}
             end = self._walk(end, direction)
         return end

@@ -17,10 +17,18 @@ from numpy.typing import NDArray
 from scipy.special import gammaln, logsumexp, softmax, stdtrit
 from scipy.stats import qmc
 
-from cryptfate.calibration.inference.optimise import SMOOTH, Floats, Minimum, Values, cost_of
+from cryptfate.calibration.inference.optimise import (
+    SMOOTH,
+    Floats,
+    Minimum,
+    Values,
+    cost_of,
+    point_of,
+    values_at,
+)
 from cryptfate.calibration.inference.problem import Problem, Setting
 from cryptfate.calibration.inference.scatter import Tempering
-from cryptfate.calibration.inference.search import Landscape, Slice
+from cryptfate.calibration.inference.search import Optima, Slice
 
 _WANTED = 1500  # effective draws
 _ROUND = 500
@@ -81,8 +89,11 @@ class _Stratum:
     def __post_init__(self) -> None:
         self.points: Floats = np.empty((0, len(self.problem.bounds)))
 
+    def values(self, point: Floats) -> Values:
+        return self.problem.named(self.setting) | values_at(self.problem.bounds, point)
+
     def residuals(self, point: Floats) -> Floats:
-        return self.problem.residuals(values_at(self.problem, self.setting, point))
+        return self.problem.residuals(self.values(point))
 
     def add(self, proposal: _Proposal, wanted: int, generator: np.random.Generator) -> None:
         inside = _is_inside(proposal.draw(64, generator)).mean()
@@ -91,7 +102,7 @@ class _Stratum:
         points = points[_is_inside(points)]
         self.points = np.concatenate([self.points, points])
         for point in points:
-            values, temper = values_at(self.problem, self.setting, point), 1.0
+            values, temper = self.values(point), 1.0
             self.costs.append(cost := cost_of(self.problem.residuals(values)))
             if self.tempering.factors.size and cost < math.inf:
                 temper = self.tempering.at(self.problem.predictions(values))
@@ -113,14 +124,13 @@ class _Stratum:
         return _proposal(point, slopes.T @ slopes / temper + np.diag(pressed + widest**-2))
 
 
-def sample(found: Landscape, tempering: Tempering, generator: np.random.Generator) -> Sample:
-    problem, strata, planned = found.problem, [], []
+def sample(optima: Optima, tempering: Tempering, generator: np.random.Generator) -> Sample:
+    problem, strata, planned = optima.problem, [], []
     temper = tempering.span[1]
-    for setting, minima in _all_supported(found, temper).items():
-        strata.append(stratum := _Stratum(problem, setting, found.cost, tempering))
+    for setting, minima in _all_supported(optima, temper).items():
+        strata.append(stratum := _Stratum(problem, setting, optima.cost, tempering))
         for each in minima:
-            point = np.array([b.share_of(each.values[n]) for n, b in problem.bounds.items()])
-            proposal = stratum.around(point, 0.3)
+            proposal = stratum.around(point_of(problem.bounds, each.values), 0.3)
             planned.append((stratum, proposal, proposal.log_volume - each.cost / temper))
     shares = softmax([0.7 * evidence for *_, evidence in planned])
     size = _ROUND // (3 if problem.noisy else 1)
@@ -131,11 +141,6 @@ def sample(found: Landscape, tempering: Tempering, generator: np.random.Generato
             break
         _adapt(strata, size, generator)
     return _gathered(strata)
-
-
-def values_at(problem: Problem, setting: Setting, point: Floats) -> Values:
-    pairs = zip(problem.bounds.items(), point.tolist(), strict=True)
-    return problem.named(setting) | {label: b.value_at(share) for (label, b), share in pairs}
 
 
 def _adapt(strata: list[_Stratum], size: int, generator: np.random.Generator) -> None:
@@ -164,9 +169,9 @@ def _gathered(strata: list[_Stratum]) -> Sample:
     )
 
 
-def _all_supported(found: Landscape, temper: float) -> dict[Setting, list[Minimum]]:
+def _all_supported(optima: Optima, temper: float) -> dict[Setting, list[Minimum]]:
     """A search follows each whole number's profile, and leaves the settings beside it untried."""
-    problem, minima, limit = found.problem, dict(found.minima), found.cost + _NEGLIGIBLE * temper
+    problem, minima, limit = optima.problem, dict(optima.minima), optima.cost + _NEGLIGIBLE * temper
     waiting = [setting for setting in minima if minima[setting][0].cost < limit]
     while waiting and len(minima) < _MOST_SETTINGS:
         setting = waiting.pop(0)

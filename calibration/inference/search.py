@@ -1,20 +1,59 @@
 """Maximum likelihood: the real values by descent, at each setting of the whole ones."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import cycle, product
+from typing import Self
 
-from cryptfate.calibration.inference.optimise import Bounds, Floats, Minimum, Values, local_minima
-from cryptfate.calibration.inference.problem import Problem, Setting
+import numpy as np
+
+from cryptfate.calibration.inference.condensing import Condenser
+from cryptfate.calibration.inference.optimise import (
+    Bounds,
+    Floats,
+    Minimum,
+    Values,
+    cost_of,
+    local_minima,
+)
+from cryptfate.calibration.inference.problem import MANY_VALUES, Problem, Setting
 from cryptfate.calibration.inference.profile import DROP_95
+from cryptfate.calibration.inference.scan import scan
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
-from cryptfate.calibration.inference.valleys import valleys
 
 
 @dataclass(frozen=True)
-class Landscape:
+class Slice:
+    """A problem as an objective, with its whole numbers and any other values held.
+
+    Each label in `ties` takes the value of the other that it names. `rest` stands in for groups
+    that were taken out of the problem.
+    """
+
+    problem: Problem
+    held: Values
+    ties: Mapping[str, str] = field(default_factory=dict)
+    rest: Callable[[Values], Floats] | None = None
+
+    @cached_property
+    def bounds(self) -> dict[str, Bounds]:
+        bounds = self.problem.bounds_at(self.held)
+        return {label: bounds[label] for label in bounds if label not in (*self.held, *self.ties)}
+
+    def __call__(self, values: Values) -> Floats:
+        values = values | self.held
+        values |= {tied: values[to] for tied, to in self.ties.items()}
+        residuals = self.problem.residuals(values)
+        return residuals if self.rest is None else np.append(residuals, self.rest(values))
+
+    def descend(self, guesses: list[Values], starts: int = 0) -> list[Minimum]:
+        return local_minima(self, self.bounds, guesses, starts=starts, step=self.problem.step)
+
+
+@dataclass(frozen=True)
+class Optima:
     """The minima, best first, at each setting tried. A cost is half the deviance.
 
     `unsolved` are the settings that were wanted, but that the model does not cover.
@@ -24,11 +63,18 @@ class Landscape:
     minima: dict[Setting, list[Minimum]]
     unsolved: tuple[Setting, ...] = ()
 
+    @classmethod
+    def at(cls, problem: Problem, values: Values) -> Self:
+        """With the one point at which the best fit is known to be."""
+        setting = tuple(int(values[label]) for label in problem.wholes)
+        real = {label: values[label] for label in problem.bounds}
+        return cls(problem, {setting: [Minimum(real, cost_of(problem.residuals(values)))]})
+
     @cached_property
     def setting(self) -> Setting:
         return min(sorted(self.minima), key=self.cost_at)
 
-    @property
+    @cached_property
     def values(self) -> Values:
         return self.values_at(self.setting)
 
@@ -40,7 +86,7 @@ class Landscape:
     def possible(self) -> bool:
         return self.cost < math.inf
 
-    @property
+    @cached_property
     def bounds(self) -> dict[str, Bounds]:
         return self.problem.bounds_at(self.problem.named(self.setting))
 
@@ -66,34 +112,24 @@ class Landscape:
         """The settings whose log L is less than `drop` below the best."""
         return [each for each in sorted(self.minima) if self.cost_at(each) < self.cost + drop]
 
+    def slice(self, setting: Setting, focus: Collection[str]) -> Slice:
+        """The objective in which to move the values in `focus` away from this setting's best."""
+        whole = self.problem.named(setting)
+        if len(self.problem.bounds) <= MANY_VALUES or self.cost_at(setting) == math.inf:
+            return Slice(self.problem, whole)
+        if setting not in self._condensers:
+            self._condensers[setting] = Condenser(self.problem, self.values_at(setting))
+        part, rest = self._condensers[setting].around(focus)
+        return Slice(part, whole, rest=rest)
+
+    @cached_property
+    def _condensers(self) -> dict[Setting, Condenser]:
+        return {}
+
     def goodness(self, rank: float = math.inf) -> GoodnessOfFit | None:
         """A value on a bound cannot follow the data, so it takes no degree of freedom."""
         inside = sum(b.low < self.values[label] < b.high for label, b in self.bounds.items())
         return self.problem.goodness(self.values, int(min(rank, inside)))
-
-
-@dataclass(frozen=True)
-class Slice:
-    """A problem as an objective, with its whole numbers and any other values held.
-
-    Each label in `ties` takes the value of the other that it names.
-    """
-
-    problem: Problem
-    held: Values
-    ties: Mapping[str, str] = field(default_factory=dict)
-
-    @cached_property
-    def bounds(self) -> dict[str, Bounds]:
-        bounds = self.problem.bounds_at(self.held)
-        return {label: bounds[label] for label in bounds if label not in (*self.held, *self.ties)}
-
-    def __call__(self, values: Values) -> Floats:
-        values = values | self.held
-        return self.problem.residuals(values | {tied: values[to] for tied, to in self.ties.items()})
-
-    def descend(self, guesses: list[Values], starts: int = 0) -> list[Minimum]:
-        return local_minima(self, self.bounds, guesses, starts=starts, step=self.problem.step)
 
 
 def search(
@@ -101,10 +137,10 @@ def search(
     held: Values | None = None,
     *,
     ties: Mapping[str, str] | None = None,
-    near: Landscape | None = None,
+    near: Optima | None = None,
     starts: int = 0,
     drop: float | None = None,
-) -> Landscape:
+) -> Optima:
     """With `near`, a quick refit from its minima, and from that many fresh `starts`."""
     held, ties = held or {}, ties or {}
     minima: dict[Setting, list[Minimum]] = {}
@@ -123,36 +159,42 @@ def search(
             elif near is None:
                 minima[setting] = _explore(part)
             else:
-                known = near.minima.get(setting, near.minima[near.setting])
-                guesses = [m.values for m in known if m.cost <= known[0].cost + DROP_95]
-                swapped = {to: guesses[0][tied] for tied, to in ties.items() if tied in guesses[0]}
-                minima[setting] = part.descend(
-                    guesses + [guesses[0] | swapped] * bool(swapped), starts
-                )
-        beside = _frontier(Landscape(problem, minima), drop or problem.search_drop)
+                minima[setting] = _refit(part, setting, near, starts)
+        beside = _frontier(Optima(problem, minima), drop or problem.search_drop)
         waiting = allowed(beside) - minima.keys() - unsolved
-    return Landscape(problem, dict(sorted(minima.items())), tuple(sorted(unsolved)))
+    return Optima(problem, dict(sorted(minima.items())), tuple(sorted(unsolved)))
+
+
+def _refit(part: Slice, setting: Setting, near: Optima, starts: int) -> list[Minimum]:
+    known = near.minima.get(setting, near.minima[near.setting])
+    guesses = [each.values for each in known if each.cost <= known[0].cost + DROP_95]
+    if swapped := {to: guesses[0][tied] for tied, to in part.ties.items() if tied in guesses[0]}:
+        guesses.append(guesses[0] | swapped)
+    if part.problem is near.problem and setting in near.minima:
+        focus = [*part.held, *part.ties, *part.ties.values()]
+        part = replace(near.slice(setting, focus), held=part.held, ties=part.ties)
+    return part.descend(guesses, starts)
 
 
 def _explore(part: Slice) -> list[Minimum]:
     problem, bounds = part.problem, part.bounds
     if problem.effort != "guided" and len(bounds) == 1 and not problem.noisy:
         ((label, only),) = bounds.items()
-        return valleys(part, label, only, thorough=problem.effort == "thorough")
+        return scan(part, label, only, thorough=problem.effort == "thorough")
     guesses = problem.guesses(part.held)
     if problem.effort != "thorough":
         return part.descend(guesses, 2 * (problem.effort == "sparing"))
-    # Among small and large values, valleys are too narrow for an even design.
+    # Among small and large values, minima are too narrow for an even design.
     for corner in product((0.05, 0.9), repeat=min(len(bounds), 3)):
         shares = zip(bounds.items(), cycle(corner))
         guesses.append({label: each.value_at(share) for (label, each), share in shares})
     return part.descend(guesses, 5)
 
 
-def _frontier(found: Landscape, drop: float) -> Iterator[Setting]:
+def _frontier(optima: Optima, drop: float) -> Iterator[Setting]:
     """The neighbours of the settings on each whole number's profile, and no further ones."""
-    ranges = list(found.problem.wholes.values())
-    worst_first = sorted(found.within(drop), key=found.cost_at, reverse=True)
+    ranges = list(optima.problem.wholes.values())
+    worst_first = sorted(optima.within(drop), key=optima.cost_at, reverse=True)
     for axis in range(len(ranges)):
         for setting in {each[axis]: each for each in worst_first}.values():
             for step, together in product((-1, 1), (False, True)):

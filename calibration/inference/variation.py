@@ -1,7 +1,7 @@
 """What a fit reports of the variation between animals, and how replicates are drawn again."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from cryptfate.calibration.inference.optimise import Floats
 from cryptfate.calibration.inference.profile import DROP_95
 from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.statistics import GoodnessOfFit, rejects
+from cryptfate.moran.diagnostics import Diagnostic
 
 
 @dataclass(frozen=True)
@@ -29,21 +30,22 @@ class Variation:
     widening: dict[str, float]
 
 
-def variation_of(fit: Solution) -> Variation:
+def variation_of(fit: Solution, parts: Sequence[Solution]) -> Variation:
+    """The intervals are those of the `parts`."""
     scatter = fit.scatter
     assert scatter is not None
-    widening = {label: math.sqrt(drop / DROP_95) for label, drop in fit.drops.items()}
+    widening = {n: math.sqrt(drop / DROP_95) for part in parts for n, drop in part.drops.items()}
     return Variation(
         scatter.animals,
         scatter.allowed_for,
         scatter.agreement,
         scatter.spread(),
-        fit.found.problem.varies_in,
+        fit.optima.problem.varies_in,
         widening if scatter.allowed_for else {},
     )
 
 
-def about_variation(variation: Variation) -> Iterator[str]:
+def about_variation(variation: Variation) -> Iterator[Diagnostic]:
     test = variation.agreement
     if test is not None and rejects(test):
         text = (
@@ -51,18 +53,20 @@ def about_variation(variation: Variation) -> Iterator[str]:
             f"{test.degrees_of_freedom} d.f., p = {test.p_value:.2g})."
         )
         if variation.allowed_for:
-            yield f"{text} The intervals and tests allow for that."
+            yield Diagnostic("animals_differ", f"{text} The intervals and tests allow for that.")
         else:
-            yield (
+            yield Diagnostic(
+                "too_few_animals",
                 f"{text} They are too few to measure that, so the intervals take clones as "
                 "independent, and are too narrow by a factor of about "
-                f"{math.sqrt(test.deviance / test.degrees_of_freedom):.1f}."
+                f"{math.sqrt(test.deviance / test.degrees_of_freedom):.1f}.",
             )
     elif variation.animals and not variation.allowed_for:
-        yield (
+        yield Diagnostic(
+            "too_few_animals",
             f"With {variation.animals} animal{'s' * (variation.animals > 1)} there are too few "
             "replicates to measure how they vary, so the intervals take clones as independent. If "
-            "animals differ, they are too narrow."
+            "animals differ, they are too narrow.",
         )
 
 

@@ -11,7 +11,7 @@ from scipy.linalg import expm
 
 import cryptfate
 from cryptfate import fit_ages, fixation, simulate_table
-from cryptfate.calibration.experiments.clones.dynamics import one_ring
+from cryptfate.calibration.models.one_ring import Arc
 from cryptfate.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::cryptfate.CryptfateWarning")
@@ -50,7 +50,7 @@ def values(result, *labels):
 
 @pytest.mark.parametrize("row", [*REFERENCE.itertuples()])
 def test_the_shares_of_marked_crypts_meet_the_reference(row):
-    growth = one_ring(row.n_sc, row.p_replace, row.mutation_rate)
+    growth = Arc.winning(row.n_sc, row.p_replace).growth(row.mutation_rate)
     (sizes,) = growth.sizes_on(np.array([float(row.age)]), row.replacement_rate, 0)
     assert (sizes[1:-1].sum(), sizes[-1]) == pytest.approx((row.partial, row.whole), rel=1e-7)
 

@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 from cryptfate import ForwardModel, fit, fit_clones, register_model
-from cryptfate.calibration import plugins
-from cryptfate.calibration.experiments.clones import dynamics
 from cryptfate.calibration.experiments.clones.simulated import expected_bins
+from cryptfate.calibration.models import plugins
+from cryptfate.calibration.models.one_ring import Arc
 
 SMALL = {"n_sc": 3, "n_dc": 3}
 HELD = {"n_sc": 5, "lag": 1}
@@ -38,7 +38,7 @@ def said(result, words):
 
 
 def mice(generator, p_replace=0.5, log_sd=0.3, a_day=4):
-    found, growth = [], dynamics.one_ring(5, p_replace)
+    found, growth = [], Arc.winning(5, p_replace).growth()
     for mouse, day in enumerate(np.repeat([4, 10, 21], a_day)):
         rate = 0.1 * generator.lognormal(0, log_sd)
         counts = generator.multinomial(

@@ -11,8 +11,9 @@ from scipy.stats import chi2
 
 import cryptfate
 from cryptfate import CryptfateWarning, InputError, Parameters, fit_clones
-from cryptfate.calibration.experiments.clones import dynamics
 from cryptfate.calibration.experiments.clones.simulated import expected_bins, simulate_clone_table
+from cryptfate.calibration.models import two_compartments
+from cryptfate.calibration.models.one_ring import Arc
 from cryptfate.cli.main import main
 from cryptfate.moran.process import Process
 
@@ -22,7 +23,7 @@ TWO = {"model": "two-compartment"}
 
 
 def simulated(p_replace=0.5, n_sc=5, days=DAYS, clones=300, seed=1, **settings):
-    growth = dynamics.one_ring(n_sc, p_replace)
+    growth = Arc.winning(n_sc, p_replace).growth()
     return simulate_clone_table(growth, days, clones=clones, seed=seed, **TIMING | settings)
 
 
@@ -61,7 +62,7 @@ def fit(files):
 
 
 def test_the_truth_is_recovered_from_its_expected_counts():
-    control, mutant = (noiseless(dynamics.one_ring(11, p), 10**7) for p in (0.5, 0.7))
+    control, mutant = (noiseless(Arc.winning(11, p).growth(), 10**7) for p in (0.5, 0.7))
     found = fit_clones(control, mutant=mutant)
     fixation = (1 - 3 / 7) / (1 - (3 / 7) ** 11)
     truth = {"n_sc": 11, **TIMING, "p_replace": 0.7, "fixation_probability": fixation}
@@ -159,7 +160,7 @@ def test_the_bootstrap_refits_the_stem_cell_number():
 def crypt_tables(structure, clones=10**5, **mutant):
     return [
         noiseless(
-            dynamics.two_compartment(Process(Parameters(n_sc=4, n_dc=4, **rates), structure)),
+            two_compartments.grown(Process(Parameters(n_sc=4, n_dc=4, **rates), structure)),
             clones,
         )
         for rates in ({}, mutant)
@@ -276,7 +277,7 @@ def test_clones_that_are_all_in_one_bin_determine_nothing(bin_):
 
 
 def test_a_stem_cell_number_that_just_misses_is_named_with_its_rate():
-    found = fit_clones(noiseless(dynamics.one_ring(5), 100), lag=1)
+    found = fit_clones(noiseless(Arc.winning(5).growth(), 100), lag=1)
     (rival,) = (row for row in found.support if row.n_sc == 6)
     rate = rival.values["replacement_rate"]
     assert found.estimates["n_sc"].high == 5
@@ -304,7 +305,7 @@ def test_stem_cell_numbers_at_the_ends_of_the_range():
 
 def test_a_mutant_with_other_bins_and_days():
     mutant = simulated(0.7, days=(3, 30), bins=4, clones=10**5).rename(columns={"size": "quarters"})
-    found = fit_clones(noiseless(dynamics.one_ring(5)), mutant=mutant)
+    found = fit_clones(noiseless(Arc.winning(5).growth()), mutant=mutant)
     assert found.estimates["p_replace"].value == pytest.approx(0.7, abs=0.005)
     assert found.warnings == ()
     assert [len(panel.patches) for panel in found.plot().axes] == [8, 8, 8, 4, 4]

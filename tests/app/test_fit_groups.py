@@ -11,8 +11,8 @@ from scipy import stats
 from scipy.linalg import expm
 
 from cryptfate import InputError, fit, fit_clones
-from cryptfate.calibration.experiments.clones import dynamics
 from cryptfate.calibration.experiments.clones.simulated import expected_bins
+from cryptfate.calibration.models.one_ring import Arc
 from cryptfate.cli.main import main
 
 DAYS = (4, 10, 21)
@@ -20,7 +20,7 @@ HELD = {"n_sc": 5, "lag": 1}
 
 
 def expected(group, p_replace=0.5, rate=0.1, n_sc=5, lag=1, clones=10**5):
-    growth = dynamics.one_ring(n_sc, p_replace)
+    growth = Arc.winning(n_sc, p_replace).growth()
     counts = clones * expected_bins(growth, DAYS, replacement_rate=rate, lag=lag)
     rows = [(group, DAYS[day], size + 1, round(n)) for (day, size), n in np.ndenumerate(counts)]
     return pd.DataFrame(rows, columns=["genotype", "day", "eighths", "count"])
@@ -124,7 +124,7 @@ def test_a_rival_keeps_the_separation_and_a_misfit_leads_the_verdict():
 def angles(n_sc, rate, clones=400):
     """Measured on crypts whose cells vary in width, and never as a full 360°."""
     generator, frames = np.random.default_rng(n_sc), []
-    chances = dynamics.one_ring(n_sc).size_chances(rate * (np.array(DAYS) - 1.0))[:, 1:]
+    chances = Arc.winning(n_sc).growth().size_chances(rate * (np.array(DAYS) - 1.0))[:, 1:]
     for day, own in zip(DAYS, chances, strict=True):
         sizes = generator.choice(n_sc, clones, p=own / own.sum())
         edges = generator.uniform(0.5, 1.5, (clones, n_sc)).cumsum(axis=1)
@@ -144,7 +144,7 @@ def test_angles_give_back_the_stem_cell_number(n_sc, rate):
 
 def test_partial_and_whole_determine_only_the_rate_over_n_squared():
     days = np.array([10, 20, 40])
-    sizes = dynamics.one_ring(12).size_chances(0.6 * days)[:, 1:]
+    sizes = Arc.winning(12).growth().size_chances(0.6 * days)[:, 1:]
     whole = (500 * sizes[:, -1] / sizes.sum(axis=1)).round()
     result = fit_clones(pd.DataFrame({"day": days, "partial": 500 - whole, "whole": whole}), lag=0)
     drift = result.estimates["drift_rate"]

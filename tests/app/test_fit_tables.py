@@ -68,7 +68,8 @@ def test_counts_match_a_brute_force_binomial_likelihood(curve, sc, dc, total):
     assert result.log_likelihood == pytest.approx(log_l.max(), abs=1e-4)
     assert result.aic == pytest.approx(2 - 2 * log_l.max(), abs=1e-3)
     assert estimate.at_bound == said(result, "at a bound") == (dc in (0, total))
-    assert said(result, "Fewer than 5") or total > 20
+    rarest = total * np.minimum(due := curve(estimate.value).clip(0, 1), 1 - due)
+    assert said(result, "Fewer than 5") == (rarest[rarest > 1e-6].min() < 5)
 
 
 def test_estimates_match_a_brute_force_gaussian_likelihood(curve):
@@ -335,9 +336,9 @@ def test_provenance_regenerates_the_result(question):
         ({"table": [counts(1, 2)], "bootstrap": 10**9}, "above the limit"),
         ({"table": [counts(1, 2)], "versus": [{"r_mut": -1}]}, "versus r_mut=-1: r_mut"),
         (
-            {"table": [counts(1, 2, condition=f"c{n}") for n in range(20)], "separate": "eta_mut"}
+            {"table": [counts(1, 2, condition=f"c{n}") for n in range(410)], "separate": "eta_mut"}
             | {"free": "eta_mut,r_mut"},
-            "21 values would be fitted together",
+            "411 values would be fitted together",
         ),
     ],
 )

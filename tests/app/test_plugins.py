@@ -11,7 +11,7 @@ from scipy.linalg import expm
 
 import cryptfate
 from cryptfate import ForwardModel, InputError, SolverError, fit, models, register_model
-from cryptfate.calibration import plugins
+from cryptfate.calibration.models import plugins
 from cryptfate.cli.main import main
 from cryptfate.moran.injury import check_during
 

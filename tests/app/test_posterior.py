@@ -8,7 +8,7 @@ from scipy.linalg import expm
 
 import cryptfate
 from cryptfate import InputError, fit, fit_clones
-from cryptfate.calibration.experiments.clones.growth import bin_shares
+from cryptfate.calibration.experiments.clones.scoring import bin_shares
 from cryptfate.calibration.inference import sampler
 
 pytestmark = pytest.mark.filterwarnings("ignore::cryptfate.CryptfateWarning")

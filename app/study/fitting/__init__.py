@@ -1,1 +1,1 @@
-"""Fits in a study: the section of a scenario, and the folder of a single fit."""
+"""The [fit] section of a scenario: the same data under several models."""

@@ -6,16 +6,14 @@ from dataclasses import dataclass, field
 
 from cryptfate.api.fixation import Fixation
 from cryptfate.calibration.experiments.counts.reach import OutOfReachError
-from cryptfate.calibration.inference.caveats import listed
 from cryptfate.calibration.inference.ranking import CLEAR_AIC_GAP, MAIN
 from cryptfate.calibration.inference.solution import FittedValue
 from cryptfate.calibration.inference.statistics import SIGNIFICANT, rejects
 from cryptfate.crypt.structures import structure_of
 from cryptfate.display import Block, interval, number, with_error
-from cryptfate.moran.process import SAMPLED_METHODS
-from cryptfate.moran.simulation.sampling import DEFAULT_AGENT_RUNS
-from cryptfate.results.fit import Fit
-from cryptfate.results.fit_tables import without_empty_columns
+from cryptfate.moran.diagnostics import listed
+from cryptfate.results.fits.counts import Fit
+from cryptfate.results.fits.tables import without_empty_columns
 from cryptfate.study.sweep.findings import ENGINE_NAMES
 
 _SYMBOLS = {"eta_mut": "η"}
@@ -40,7 +38,7 @@ class Fitted:
     @property
     def is_sound(self) -> bool:
         """Whether it fits, and by estimates that can be quoted."""
-        return not misfits(self.fit) and all(e.identifiable for e in self.fit.estimates.values())
+        return not misses(self.fit) and all(e.identifiable for e in self.fit.estimates.values())
 
 
 def label_of(method: str, structure: str) -> str:
@@ -48,15 +46,15 @@ def label_of(method: str, structure: str) -> str:
 
 
 def misfits(fit: Fit) -> bool:
-    """Whether the test of fit rejects it, or it misses values that it should meet."""
-    if rejects(fit.goodness_of_fit):
-        return True
-    if fit.log_likelihood is not None and len(fit.rows) > len(fit.estimates):
-        return False
-    simulated = any(each.monte_carlo_error is not None for each in fit.estimates.values())
-    runs = fit.provenance["inputs"].get("runs") or DEFAULT_AGENT_RUNS
-    noisy = simulated or fit.method in SAMPLED_METHODS
-    return not all(_is_near(row.fitted, row.observed, runs * noisy) for row in fit.rows)
+    """Whether the test of fit rejects it. Without any uncertainty, whether it misses a value."""
+    return misses(fit) if fit.log_likelihood is None else rejects(fit.goodness_of_fit)
+
+
+def misses(fit: Fit) -> bool:
+    """Whether it is rejected, or cannot reach values that it has the parameters to meet."""
+    codes = {each.code for each in fit.diagnostics}
+    must_meet = fit.log_likelihood is None or len(fit.rows) <= len(fit.estimates)
+    return bool(codes & {"misfit", "compromise"}) or (must_meet and "out_of_reach" in codes)
 
 
 def _is_near(value: float, target: float, runs: int | None) -> bool:
@@ -85,7 +83,8 @@ def overview(
         *_misfits(data, models, refusals, observed, decimals),
         *filter(None, map(_better_explanation, models)),
     ]
-    if sound := [model for model in models if not misfits(model.fit)]:
+    is_missed = misfits if observed is None else misses
+    if sound := [model for model in models if not is_missed(model.fit)]:
         again = sentences and observed is not None
         sentences += _estimates("The observation" if again else data, sound, decimals)
     if [model.label for model in sound] == ["analytic"] and "exact, well-mixed" in (
@@ -109,7 +108,7 @@ def _misfits(
     observed: float | None,
     decimals: int,
 ) -> Iterator[str]:
-    missing = [model for model in models if misfits(model.fit)]
+    missing = [model for model in models if (misfits if observed is None else misses)(model.fit)]
     if observed is None:
         labels = [*refusals, *(model.label for model in missing)]
         if labels:
@@ -184,7 +183,7 @@ def doubts_about(fit: Fit, estimates: Collection[FittedValue]) -> str:
     doubts = {
         "at a bound": any(estimate.at_bound for estimate in estimates),
         "not identifiable": not all(estimate.identifiable for estimate in estimates),
-        "poor fit" if rejects(fit.goodness_of_fit) else "out of reach": misfits(fit),
+        "poor fit" if rejects(fit.goodness_of_fit) else "out of reach": misses(fit),
     }
     return ", ".join(note for note, holds in doubts.items() if holds)
 
@@ -197,7 +196,7 @@ def _verdict(models: Sequence[Fitted], observed: float) -> str:
             return False
         return _is_near(check.fixation_probability, target, check.runs)
 
-    misses = [
+    failed = [
         f"{ENGINE_NAMES[method]} at the {model.label} estimate"
         + " (it has no answer)" * (check.fixation_probability is None)
         for model in models
@@ -210,14 +209,14 @@ def _verdict(models: Sequence[Fitted], observed: float) -> str:
         for method, check in checks.items()
     ]
     aim = f"{observed:g}"
-    if any(misfits(model.fit) for model in models):
+    if any(misses(model.fit) for model in models):
         aim = f"what the model itself predicts (which need not be the observed {aim})"
     if any(check.runs for check in checks.values()):
         aim += f" within {_SURPRISE:g} standard errors"
     lead = f"As a check, the crypt at each estimate was given to {listed(checkers)}."
-    if len(misses) == len(models) * len(checks):
+    if len(failed) == len(models) * len(checks):
         return f"{lead} No check gives back {aim}."
-    return f"{lead} Every check gives back {aim}{f', except {listed(misses)}' if misses else ''}."
+    return f"{lead} Every check gives back {aim}{f', except {listed(failed)}' if failed else ''}."
 
 
 def differences(

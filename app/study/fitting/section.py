@@ -7,18 +7,21 @@ from typing import Any
 
 import pandas as pd
 
-from cryptfate.api.fit import Fit, fit
+from cryptfate.api.fit import fit
 from cryptfate.api.fixation import Fixation, fixation
 from cryptfate.calibration.experiments.counts.reach import OutOfReachError
-from cryptfate.calibration.reading.counts.observation import SHARED
-from cryptfate.display import Answer, Block
-from cryptfate.moran.diagnostics import Diagnostic, from_texts
+from cryptfate.calibration.parameters import BOTH_GENOTYPES
+from cryptfate.display import Answer, Block, values_line
+from cryptfate.moran.diagnostics import Diagnostic, from_texts, without
 from cryptfate.moran.errors import InputError
+from cryptfate.moran.injury import of_each_genotype
+from cryptfate.moran.inputs import UNUSED
 from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import METHODS, Process
 from cryptfate.moran.runtime.progress import progress
 from cryptfate.plots.fit_study import plot_sensitivity
 from cryptfate.results.base import jsonable
+from cryptfate.results.fits.counts import Fit
 from cryptfate.study.fitting import overview as fit_story
 from cryptfate.study.fitting import sensitivity as refit_story
 from cryptfate.study.fitting.overview import Fitted
@@ -81,9 +84,9 @@ class _Question:
         The seed does not come from those, because their last digits may differ between machines.
         """
         asked, changes = self.asked, dict[str, float]()
-        shared = {name: self.options[name] for name in SHARED if name in self.options}
+        shared = {name: self.options[name] for name in BOTH_GENOTYPES if name in self.options}
         for name, value in (shared | values).items():
-            changes |= dict.fromkeys(SHARED.get(name, (name,)), value)
+            changes |= dict.fromkeys(of_each_genotype(name), value)
         parameters = self.scenario.parameters.replace(**changes)
         process = Process(self.scenario.parameters, structure, asked.update)
         return partial(
@@ -148,7 +151,7 @@ def fit_models(
         finding = fit_story.overview(models, refusals, asked.observed)
         details = [block for model in models for block in model.fit._blocks()]
         if main.fit.log_likelihood is None and len(main.fit.rows) == 1:
-            details = [f"Held: {main.fit._held_line()}"]  # the overview has the rest
+            details = [f"Held: {values_line(main.fit.held)}"]  # the overview has the rest
     if on_curve and main.fit.method == "exact":
         finding += fit_story.differences(
             main, models, lambda values: question.answer("exact", main.fit.structure, values)
@@ -210,7 +213,8 @@ def _refit_rows(main: Fitted, refits: dict[str, Refits]) -> Iterator[dict[str, A
             assumed = {"held": name, "held_at": value}
             for label in main.values:
                 if isinstance(found, Fit):
-                    answer = jsonable(found.estimates[label]) | {"warnings": found.warnings}
+                    warnings = tuple(each.text for each in without(found.diagnostics, UNUSED))
+                    answer = jsonable(found.estimates[label]) | {"warnings": warnings}
                 else:
                     answer = {"value": None, "low": None, "high": None, "warnings": (str(found),)}
                 yield assumed | {"parameter": label} | answer
@@ -224,6 +228,8 @@ def _diagnostics(models: list[Fitted]) -> Iterator[Diagnostic]:
             for each in result.diagnostics:
                 owners.setdefault(each, {})[model.label] = None
     for each, labels in owners.items():
+        if each.code == UNUSED and (len(labels) < len(models) or models[0].checks):
+            continue  # another model, or a check, has used it
         plain = len(labels) == len(models) or all(label in each.text for label in labels)
         yield each if plain else replace(each, text=f"For {' and '.join(labels)}: {each.text}")
 

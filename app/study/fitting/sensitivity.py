@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 from cryptfate.api.fixation import Fixation
 from cryptfate.calibration.experiments.counts.reach import OutOfReachError
-from cryptfate.calibration.inference.caveats import listed
 from cryptfate.display import Block, Table, number, with_error
-from cryptfate.results.fit import Fit
+from cryptfate.moran.diagnostics import listed
+from cryptfate.results.fits.counts import Fit
 from cryptfate.study.fitting.overview import Fitted, doubts_about, misfits, symbol_of
 
 _MOST_COLUMNS = 8

@@ -1,44 +1,18 @@
 """The tables of a scenario file that ask for a fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Self
 
-from pydantic import (
-    Field,
-    model_validator,
-)
+from pydantic import Field, create_model, model_validator
 
+from cryptfate.api.options import options_of
+from cryptfate.experiments import EXPERIMENTS, Kind
 from cryptfate.moran.checks import check_flag, check_number, read_rate
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.parameters import (
-    check_parameter,
-    check_parameter_name,
-)
-from cryptfate.moran.process import (
-    METHODS,
-)
-from cryptfate.study.scenario.values import (
-    Axes,
-    Chance,
-    Count,
-    During,
-    Methods,
-    Names,
-    Number,
-    OneStructure,
-    OneUpdate,
-    ReplacementRate,
-    Runs,
-    Seed,
-    Start,
-    Steps,
-    Structures,
-    Table,
-    Text,
-    checked,
-    count,
-    spread,
-)
+from cryptfate.moran.parameters import check_parameter, check_parameter_name
+from cryptfate.moran.process import METHODS
+from cryptfate.study.scenario import values
+from cryptfate.study.scenario.values import Table, checked
 
 _MAX_REFITS = 50
 
@@ -47,94 +21,72 @@ def _rate(name: str, value: object) -> float:
     return check_number(name, read_rate(name, value))
 
 
-Flag = Annotated[bool, checked(check_flag)]
+_RANGES = dict[str, Any]
+# The type of a key: by its name, or else by the kind of its keyword.
+_TYPES: dict[object, Any] = {
+    **dict.fromkeys(("free", "separate"), values.Names),
+    **dict.fromkeys(("bounds", "prior"), _RANGES),
+    **dict.fromkeys(("observed", "low", "high", "eta", "u", "p_replace"), values.Chance),
+    "versus": Sequence[_RANGES],
+    "seed": values.Seed,
+    "max_steps": values.Steps,
+    "start": values.Start,
+    "during": values.During,
+    "structure": values.OneStructure,
+    "replacement_rate": Annotated[float, checked(_rate)],
+    bool: Annotated[bool, checked(check_flag)],
+    int: values.Count,
+    float: values.Number,
+    list: Sequence[values.Number],
+    str: values.Text,
+}
 
 
-class _Inference(Table):
-    """The keys that all fits have."""
+def _section(kind: Kind, without: Sequence[str] = ()) -> Any:
+    """It has a key for each keyword of the verb. Only the first table may be required."""
 
-    free: Names | None = None
-    separate: Names | None = None
-    bounds: dict[str, Any] | None = None
-    prior: dict[str, Any] | None = None
-    posterior: Flag | None = None
-    bootstrap: Count | None = None
-    versus: Sequence[dict[str, Any]] | None = None
-    seed: Seed | None = None
+    def keys() -> Iterator[tuple[str, Any]]:
+        for option in options_of(kind.function):
+            if option.name in kind.tables[1:]:
+                yield option.name, (values.Text | values.Names | None, None)
+            elif option.name == kind.tables[0] and kind.needs_table:
+                yield option.name, (values.Text, ...)
+            elif option.name not in without:
+                yield option.name, ((_TYPES.get(option.name) or _TYPES[option.kind]) | None, None)
 
-
-class _Crypt(Table):
-    """Values of both genotypes."""
-
-    eta: Chance | None = None
-    u: Chance | None = None
-    r_dc: Number | None = None
+    return create_model(kind.classes[2], __base__=Table, **dict(keys()))
 
 
-class Fit(_Inference, _Crypt):
-    table: Text | None = None
-    observed: Chance | None = None
-    low: Chance | None = None
-    high: Chance | None = None
-    standard_error: Number | None = None
-    replacement_rate: ReplacementRate | None = None
-    during: During | None = None
-    swap: Number | None = None
-    labelled: Number | None = None
-    methods: Names = ("exact",)  # plugins too
-    structures: Structures = ("well-mixed",)
-    update: OneUpdate = "birth-death"
-    start: Start = "sc"
-    runs: Runs | None = None
-    max_steps: Steps | None = None
-    check: Methods = ()
-    sensitivity: Axes = Field(default_factory=dict)
+_FitKeys: Any = _section(EXPERIMENTS["fit"], without=("method", "structure", "workers"))
+
+
+class Fit(_FitKeys):
+    """It can ask for several models, and more of them than the verb does."""
+
+    methods: values.Names = ("exact",)  # plugins too
+    structures: values.Structures = ("well-mixed",)
+    update: values.OneUpdate = "birth-death"
+    start: values.Start = "sc"
+    runs: values.Runs | None = None
+    check: values.Methods = ()
+    sensitivity: values.Axes = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.check and (self.table or not set(self.methods) <= set(METHODS)):
             raise InputError("check is for built-in methods fitted to observed; take it out.")
-        for name, values in self.sensitivity.items():
+        for name, axis in self.sensitivity.items():
             if name in (*(self.free or ["eta_mut"]), *(self.prior or ())):
                 raise InputError(f"{name} is fitted; give sensitivity a parameter that is held.")
-            if count(values) > _MAX_REFITS:
+            if values.count(axis) > _MAX_REFITS:
                 raise InputError(f"sensitivity has too many {name}; keep to {_MAX_REFITS} values.")
-            for value in spread(values):
+            for value in values.spread(axis):
                 check_parameter(check_parameter_name(name), value)
         return self
 
 
-class FitClones(_Inference, _Crypt):
-    control: Text
-    mutant: Text | Names | None = None
-    reference: Text | None = None
-    model: Text | None = None
-    start: Start | None = None
-    during: During | None = None
-    structure: OneStructure | None = None
-    hold_control: Flag | None = None
-    replacement_rate: Annotated[float, checked(_rate)] | None = None
-    lag: Number | None = None
-    p_replace: Chance | None = None
-    layout: Text | None = None
-    days: Sequence[Number] | None = None
-    unit: Text | None = None
-    bins: Count | None = None
-    scoring: Text | None = None
+_SECTIONS = {verb: _section(kind) for verb, kind in EXPERIMENTS.items() if verb != "fit"}
+_KEYS: dict[str, Any] = {verb: (each | None, None) for verb, each in _SECTIONS.items()}
+OtherFits: Any = create_model("OtherFits", __base__=Table, **_KEYS)
 
-
-class FitAges(_Inference, _Crypt):
-    table: Text
-    mutation_rate: Chance | None = None
-    replacement_rate: ReplacementRate | None = None
-    p_replace: Chance | None = None
-    background: Chance | None = None
-    variation: Number | None = None
-    per: Number | None = None
-    age_unit: Text | None = None
-    reference: Text | None = None
-    model: Text | None = None
-    structure: OneStructure | None = None
-
-
-FILE_KEYS = {"fit": ("table",), "fit_ages": ("table",), "fit_clones": ("control", "mutant")}
+FILE_KEYS = {verb: kind.tables for verb, kind in EXPERIMENTS.items()}

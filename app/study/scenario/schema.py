@@ -11,7 +11,7 @@ from cryptfate.moran.checks import check_choice, check_number, check_whole
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import UPDATES, Update, check_replacement_rate
-from cryptfate.study.scenario.fit_sections import Fit, FitAges, FitClones
+from cryptfate.study.scenario.fit_sections import FILE_KEYS, Fit, OtherFits
 from cryptfate.study.scenario.values import (
     TOP_LEVEL_KEYS,
     Axes,
@@ -180,7 +180,7 @@ class Panel(Table):
         return {name: table for name in names if (table := getattr(self, name)) is not None}
 
 
-class Document(Panel):
+class Document(Panel, OtherFits):
     """A whole file."""
 
     format_version: Annotated[int, checked(check_whole, 1)] = FORMAT_VERSION
@@ -188,8 +188,6 @@ class Document(Panel):
     seed: Seed | None = None
     panels: Sequence[Panel] = ()
     fit: Fit | None = None
-    fit_clones: FitClones | None = None
-    fit_ages: FitAges | None = None
     compare: Compare | None = None
     time_course: TimeCourse | None = None
     replicator: Replicator | None = None
@@ -199,9 +197,7 @@ class Document(Panel):
 
 SWEPT_SECTIONS = ("fixation", "phase", "phase_boundary")
 SINGLE_SECTIONS = (
-    "fit",
-    "fit_clones",
-    "fit_ages",
+    *FILE_KEYS,
     "compare",
     "time_course",
     "replicator",

@@ -1,22 +1,30 @@
 """The mechanism: marks arise at any age, and their clones then drift or spread as any other."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
+from typing import Self
 
 import numpy as np
 
+from cryptfate.calibration.cohort import Cohort
 from cryptfate.calibration.experiments.ages.problem import Ages
-from cryptfate.calibration.experiments.ages.trend import PLATEAU, SLOPE, rough_values
-from cryptfate.calibration.experiments.clones.compartments import TwoCompartment
-from cryptfate.calibration.experiments.clones.models import OneRing
-from cryptfate.calibration.inference.optimise import Floats, Values, cost_of
+from cryptfate.calibration.experiments.ages.trend import rough_values
+from cryptfate.calibration.inference.labels import label_of
+from cryptfate.calibration.inference.optimise import Bounds, Floats, Values, cost_of
 from cryptfate.calibration.inference.problem import Setting
+from cryptfate.calibration.inference.solution import Derived
+from cryptfate.calibration.parameters import (
+    BACKGROUND,
+    CONVERSION,
+    FIXATION,
+    MUTATION,
+    PLATEAU,
+    RATE,
+    SLOPE,
+)
 from cryptfate.moran.days import YEAR
-
-MUTATION, BACKGROUND, RATE = "mutation_rate", "background", "replacement_rate"
 
 _USUAL_SIZE = 6
 _LADDER = (0.1, 0.2, 0.35, 0.5, 0.7, 0.9)  # shares of the range of a mark's advantage
@@ -24,56 +32,41 @@ _LADDER = (0.1, 0.2, 0.35, 0.5, 0.7, 0.9)  # shares of the range of a mark's adv
 
 @dataclass(frozen=True, kw_only=True)
 class Marking(Ages):
-    """A group that is not `biased` carries a neutral mark."""
+    """A group whose cohort is no mutant carries a neutral mark."""
 
-    model: OneRing | TwoCompartment
-    biased: tuple[bool, ...]
-
-    tested_at_zero: ClassVar[Mapping[str, str]] = dict.fromkeys(
-        ("eta_mut", "eta"), "dedifferentiation"
-    )
+    cohorts: tuple[Cohort, ...]
 
     @property
     def search_drop(self) -> float:
-        return self.model.search_drop
+        return self.cohorts[0].model.search_drop
 
-    def shares(self, group: int, own: Values, ages: Floats) -> Floats:
-        background = own.pop(BACKGROUND)
-        since_birth = self._solved(tuple(own.items()), self.biased[group], ages.tobytes())
-        return np.asarray((1 - background) * since_birth + np.array([[background], [0]]))
+    def with_data_of(self, groups: Sequence[int]) -> Self:
+        cohorts = tuple(self.cohorts[group] for group in groups)
+        return replace(super().with_data_of(groups), cohorts=cohorts)
+
+    def shares(self, group: int, values: Values, ages: Floats) -> Floats:
+        cohort = self.cohorts[group]
+        background = values.get(cohort.free.get(BACKGROUND, ""), cohort.held.get(BACKGROUND, 0.0))
+        fitted = tuple((n, values[n]) for name, n in cohort.free.items() if name != BACKGROUND)
+        return with_background(self._since_birth(cohort, fitted, ages.tobytes()), background)
 
     @cached_property
-    def _solved(self) -> Any:
-        """Most steps of a search leave most groups as they were, or change only their rate."""
-        growth = lru_cache(64)(lambda own, *more: self.model.marked(dict(own), *more))
-
-        def solve(items: tuple[tuple[str, float], ...], biased: bool, ages: bytes) -> Floats:
-            own = dict(items)
-            rate, chance = own.pop(RATE), own.pop(MUTATION)
-            sizes = growth(tuple(own.items()), biased, chance).sizes_on(
-                np.frombuffer(ages), rate, 0
-            )
-            return np.array([sizes[:, -1], sizes[:, 1:-1].sum(axis=1)])
-
-        return lru_cache(256)(solve)
-
-    def of_crypt(self, group: int, values: Values) -> Values:
-        own = self.own(group, values)
-        return {name: own[name] for name in own if name not in (RATE, MUTATION, BACKGROUND)}
+    def _since_birth(self) -> Callable[..., Floats]:
+        """Most steps of a search leave most groups as they were."""
+        return lru_cache(64 * (3 + len(self.cohorts)))(
+            lambda cohort, fitted, ages: marked_shares(cohort, dict(fitted), np.frombuffer(ages))
+        )
 
     def covers(self, held: Values) -> bool:
         values = {label: bounds.value_at(0.5) for label, bounds in self.bounds.items()} | held
-        return all(
-            self.model.covers(self.of_crypt(g, values), b) for g, b in enumerate(self.biased)
-        )
+        return all(cohort.can_grow(values) for cohort in self.cohorts)
 
     def first_settings(self) -> Iterable[Setting]:
         """The plateau is about μN(N − 1)/2."""
         first: dict[str, int] = {}
-        for group in reversed(range(len(self.labels))):
-            plateau, chance = self._rough[group].get(PLATEAU), self.own(group, {}).get(MUTATION)
-            label = self.labels[group]["n_sc"]
-            first.setdefault(label, _USUAL_SIZE)
+        for cohort, rough in reversed([*zip(self.cohorts, self._rough, strict=True)]):
+            plateau, chance = rough.get(PLATEAU), cohort.held.get(MUTATION)
+            first.setdefault(label := cohort.free["n_sc"], _USUAL_SIZE)
             if plateau and chance:
                 first[label] = round(0.5 + math.sqrt(0.25 + 2 * plateau / chance))
         setting = {n: min(max(first[n], each[0]), each[-1]) for n, each in self.wholes.items()}
@@ -83,25 +76,46 @@ class Marking(Ages):
     def guesses(self, whole: Values) -> list[Values]:
         """For a neutral mark, the slope is about μλ."""
         guess = {label: bounds.value_at(0.2) for label, bounds in self.bounds.items()}
-        for group in reversed(range(len(self.labels))):
-            own, rough, n_sc = (
-                self.own(group, whole),
-                self._rough[group],
-                self.own(group, whole)["n_sc"],
-            )
+        for group in reversed(range(len(self.cohorts))):
+            known, rough = self.cohorts[group].values(whole), self._rough[group]
             slope = rough.get(SLOPE, 0) / YEAR
-            by_plateau = 2 * rough.get(PLATEAU, 0) / (n_sc * (n_sc - 1))
-            chance = own.get(MUTATION) or by_plateau or slope / own.get(RATE, 0.1)
-            known = {MUTATION: chance, BACKGROUND: 0.05 * self.series.mean(group, "whole")}
-            known |= {RATE: slope / chance} if slope else {}
-            guess |= {self.labels[group][name]: value for name, value in known.items()}
+            by_plateau = 2 * rough.get(PLATEAU, 0) / (known["n_sc"] * (known["n_sc"] - 1))
+            chance = known.get(MUTATION) or by_plateau or slope / known.get(RATE, 0.1)
+            likely = {MUTATION: chance, BACKGROUND: 0.05 * self.series.mean(group, "whole")}
+            likely |= {RATE: slope / chance} if slope else {}
+            guess |= {self.group_labels[group][name]: value for name, value in likely.items()}
         guess = {n: each.value_at(each.share_of(guess[n])) for n, each in self.bounds.items()}
-        for labels in self.labels:
-            for label in [labels[n] for n in self.model.fittable() if labels.get(n) in self.bounds]:
+        for cohort in self.cohorts:
+            for label in [cohort.free[n] for n in cohort.model.mutant_names if n in cohort.free]:
                 tried = (guess | {label: self.bounds[label].value_at(s)} for s in _LADDER)
                 guess = min(tried, key=lambda each: cost_of(self.residuals(each | whole)))
         return [guess]
 
+    def derived(self) -> Iterator[tuple[str, Derived]]:
+        for group, cohort in zip(self.series.named_groups, self.cohorts, strict=True):
+            crypt = [label for label in cohort.model_labels if label in self.bounds]
+            rate = [cohort.free[RATE]] if RATE in cohort.free else []
+            days = Derived(crypt + rate, partial(_conversion_days, cohort), Bounds(0, 1e300))
+            yield label_of(CONVERSION, group), days
+            if cohort.is_mutant:
+                fixing = Derived(crypt, cohort.fixation_probability, Bounds(0, 1))
+                yield label_of(FIXATION, group), fixing
+
     @cached_property
     def _rough(self) -> list[Values]:
-        return [dict(rough_values(self.series, group)) for group in range(len(self.labels))]
+        return [dict(rough_values(self.series, group)) for group in range(len(self.cohorts))]
+
+
+def marked_shares(cohort: Cohort, fitted: Values, ages: Floats) -> Floats:
+    """[kind, age], among crypts that were unmarked at birth."""
+    values = cohort.values(fitted)
+    sizes = cohort.growth(fitted, values[MUTATION]).sizes_on(ages, values[RATE], 0)
+    return np.array([sizes[:, -1], sizes[:, 1:-1].sum(axis=1)])
+
+
+def with_background(since_birth: Floats, background: float) -> Floats:
+    return np.asarray((1 - background) * since_birth + np.array([[background], [0]]))
+
+
+def _conversion_days(cohort: Cohort, values: Values) -> float:
+    return cohort.model.conversion(cohort.question(values)) / cohort.values(values)[RATE]

@@ -1,18 +1,20 @@
 """Marked crypts against age as a problem for inference, whatever predicts them."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy.special import chdtrc
 
+from cryptfate.calibration.evaluations import count_evaluation
 from cryptfate.calibration.experiments.ages.series import KINDS, Series
 from cryptfate.calibration.inference.optimise import Floats, Values, cost_of
 from cryptfate.calibration.inference.problem import Cells, Effort, Problem
 from cryptfate.calibration.inference.ridges import slopes
 from cryptfate.calibration.inference.scatter import orthonormal
+from cryptfate.calibration.inference.search import Optima
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
 from cryptfate.calibration.inference.variation import animal_weights
 
@@ -22,19 +24,17 @@ _MOST_SPANS = 3
 
 @dataclass(frozen=True, kw_only=True)
 class Ages(Problem):
-    """`labels` has, for each group, the label of each of its values, which may be `held`."""
+    """`group_labels` has, for each group, the label of each of its values, fitted or held."""
 
     series: Series
-    labels: tuple[dict[str, str], ...]
-    held: Values
-    tick: Callable[[float], None] = lambda amount: None
+    group_labels: tuple[dict[str, str], ...]
 
     remedy = "Hold a value that is known, or add both kinds of crypt at a wider range of ages."
     counts_only = False
 
     @abstractmethod
-    def shares(self, group: int, own: Values, ages: Floats) -> Floats:
-        """[kind, age]: the share of crypts that is marked, at the group's `own` values."""
+    def shares(self, group: int, values: Values, ages: Floats) -> Floats:
+        """[kind, age]: the share of crypts that is marked."""
 
     @property
     def effort(self) -> Effort:
@@ -44,14 +44,17 @@ class Ages(Problem):
     def varies_in(self) -> str:
         return "the number of marked crypts"
 
-    def own(self, group: int, values: Values) -> Values:
-        known = self.held | values
-        return {name: known[label] for name, label in self.labels[group].items() if label in known}
+    def labels_by_group(self) -> list[set[str]]:
+        return [{*labels.values()} & {*self.labels} for labels in self.group_labels]
+
+    def with_data_of(self, groups: Sequence[int]) -> Self:
+        labels = tuple(self.group_labels[group] for group in groups)
+        return replace(self, series=self.series.of_groups(groups), group_labels=labels)
 
     def curves(self, values: Values, ages: Floats) -> Floats:
         """A flat [group, kind, age]."""
-        groups = range(len(self.labels))
-        return np.ravel([self.shares(group, self.own(group, values), ages) for group in groups])
+        groups = range(len(self.group_labels))
+        return np.ravel([self.shares(group, values, ages) for group in groups])
 
     def predictions(self, values: Values) -> Floats:
         return self.curves(values, self.series.ages)
@@ -60,7 +63,7 @@ class Ages(Problem):
         return self.predictions(values)[self.series.place]
 
     def residuals(self, values: Values) -> Floats:
-        self.tick(1)
+        count_evaluation()
         return self.series.residuals(self.due(values))
 
     def log_likelihood(self, values: Values) -> float:
@@ -102,7 +105,7 @@ class Ages(Problem):
         moves = moves[[each.low < values[label] < each.high for label, each in self.bounds.items()]]
         # A whole number of stem cells cannot meet every plateau, which is no fault of the model.
         for label in [label for label, numbers in self.wholes.items() if len(numbers) > 1]:
-            groups = [n for n, own in enumerate(self.labels) if label in own.values()]
+            groups = [n for n, labels in enumerate(self.labels_by_group()) if label in labels]
             moves = np.vstack([moves, due * np.isin(series.group, groups) * (series.kind == 1)])
         followed = orthonormal((moves * weights).T)
         tested = (spans * due * weights).T
@@ -125,3 +128,8 @@ class Ages(Problem):
                 cuts = np.quantile(series.age[own], np.arange(1, count) / count)
                 spans += [own & (np.searchsorted(cuts, series.age) == n) for n in range(count)]
         return np.array(spans, float)
+
+
+def ages_of(optima: Optima) -> Ages:
+    assert isinstance(optima.problem, Ages)
+    return optima.problem

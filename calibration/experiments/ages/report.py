@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from cryptfate.calibration.experiments.ages.analysis import AgeAnalysis, caveats
+from cryptfate.calibration.experiments.ages.marking import Marking
+from cryptfate.calibration.experiments.ages.problem import ages_of
 from cryptfate.calibration.experiments.ages.series import KINDS
 from cryptfate.calibration.inference.optimise import Floats
-from cryptfate.calibration.inference.ranking import MAIN, ranked_models
-from cryptfate.calibration.inference.variation import variation_of
+from cryptfate.calibration.inference.solution import FittedValue, Solution
+from cryptfate.calibration.models.one_ring import OneRing
+from cryptfate.calibration.parameters import P_REPLACE
 
 _AGES_IN_A_CURVE = 41
 
@@ -38,37 +39,38 @@ class Curve:
     high: Floats
 
 
-def report(analysis: AgeAnalysis) -> dict[str, Any]:
-    """The fields of the result that come from fitting."""
-    fit, series = analysis.fit, analysis.problem.series
-    due = analysis.problem.due(fit.found.values)
+def with_held(fit: Solution) -> dict[str, FittedValue]:
+    """The estimates with the values that are held, in the order of the groups."""
+    if not isinstance(problem := fit.optima.problem, Marking):
+        return fit.estimates
+    estimates = {}
+    for labels, cohort in zip(problem.group_labels, problem.cohorts, strict=True):
+        for name, label in labels.items():
+            if label in fit.estimates or name in cohort.held:
+                estimates[label] = fit.estimates.get(label) or FittedValue(cohort.held[name])
+    mark = max(problem.cohorts, key=lambda each: each.is_mutant)
+    if isinstance(mark.model, OneRing) and P_REPLACE in mark.held:
+        estimates[P_REPLACE] = FittedValue(mark.held[P_REPLACE])
+    return estimates | fit.estimates
+
+
+def fitted_counts(fit: Solution) -> Iterator[FittedCount]:
+    problem = ages_of(fit.optima)
+    series, due = problem.series, problem.due(fit.optima.values)
     columns = series.group, series.kind, series.ages[series.age], series.share, due
-    rows = zip(*(column.tolist() for column in columns), strict=True)
-    comparison = ranked_models(fit, {MAIN: fit.found} | analysis.rivals) if analysis.rivals else ()
-    return {
-        "estimates": analysis.estimates,
-        "trend": analysis.trend.estimates,
-        "lacking": analysis.lacking or None,
-        "scatter": series.variation,
-        "scatter_is_measured": analysis.is_measured,
-        "variation": variation_of(fit),
-        "differences": analysis.differences,
-        "goodness_of_fit": fit.goodness(),
-        "log_likelihood": fit.found.log_likelihood,
-        "aic": fit.found.aic,
-        "comparison": comparison,
-        "rows": tuple(FittedCount(series.groups[g], KINDS[k], *rest) for g, k, *rest in rows),
-        "warnings": tuple(caveats(analysis)),
-        "_analysis": analysis,
-    }
+    for group, kind, *numbers in zip(*(column.tolist() for column in columns), strict=True):
+        yield FittedCount(series.groups[group], KINDS[kind], *numbers)
 
 
-def curves(analysis: AgeAnalysis) -> Iterator[Curve]:
-    problem, series = analysis.problem, analysis.problem.series
-    ages = np.linspace(series.ages[0] * bool(analysis.lacking), series.ages[-1], _AGES_IN_A_CURVE)
-    best = problem.curves(analysis.fit.found.values, ages)
-    band = analysis.fit.band(lambda values: problem.curves(values, ages))
+def curves(fit: Solution) -> list[Curve]:
+    problem = ages_of(fit.optima)
+    series, is_trend = problem.series, not isinstance(problem, Marking)
+    ages = np.linspace(series.ages[0] * is_trend, series.ages[-1], _AGES_IN_A_CURVE)
+    best = problem.curves(fit.optima.values, ages)
+    band = fit.band(lambda values: problem.curves(values, ages))
     lines = np.reshape([best, *band], (3, len(series.groups), len(KINDS), -1))
-    for group, kind in np.ndindex(len(series.groups), len(KINDS)):
-        if series.chosen(group, KINDS[kind]).any():
-            yield Curve(series.groups[group], KINDS[kind], ages, *lines[:, group, kind])
+    return [
+        Curve(series.groups[group], KINDS[kind], ages, *lines[:, group, kind])
+        for group, kind in np.ndindex(len(series.groups), len(KINDS))
+        if series.chosen(group, KINDS[kind]).any()
+    ]

@@ -10,10 +10,9 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 from scipy.special import gammaln, kl_div, xlogy
 
-from cryptfate.calibration.inference.optimise import Floats
+from cryptfate.calibration.inference.optimise import Bounds, Floats, Values, minimise
 from cryptfate.calibration.reading.ages.table import AgeRow
 from cryptfate.moran.errors import InputError
 
@@ -80,6 +79,21 @@ class Series:
         """Of each count in a flat [group, kind, age]."""
         return (self.group * len(KINDS) + self.kind) * len(self.ages) + self.age
 
+    @property
+    def named_groups(self) -> Sequence[str | None]:
+        """As labels have them: the only group has no name."""
+        return self.groups if self.groups[1:] else [None]
+
+    def of_groups(self, groups: Sequence[int]) -> Self:
+        kept = np.isin(self.group, groups)
+        names = ("kind", "age", "individual", "share", "crypts", "weight")
+        return replace(
+            self,
+            groups=tuple(self.groups[group] for group in groups),
+            group=np.searchsorted(groups, self.group[kept]),
+            **{name: getattr(self, name)[kept] for name in names},
+        )
+
     def chosen(self, group: int, kind: str) -> NDArray[np.bool_]:
         return (self.group == group) & (self.kind == KINDS.index(kind))
 
@@ -109,14 +123,15 @@ class Series:
     def measured_variation(self, due: Floats, fitted: int) -> float:
         """That at which the misses are as large as they should be."""
 
-        def excess(variation: float) -> float:
-            spread = replace(self, variation=variation).variances(due)
+        def excess(values: Values) -> Floats:
+            spread = replace(self, variation=values["variation"]).variances(due)
             misses = (self.share - due)[due > 0] ** 2 / spread[due > 0]
-            return float(misses.sum()) - (len(misses) - fitted)
+            return np.log([max(misses.sum(), 1e-300) / max(len(misses) - fitted, 1e-9)])
 
-        if excess(LEAST_VARIATION) <= 0 or excess(MOST_VARIATION) >= 0:
-            return LEAST_VARIATION if excess(LEAST_VARIATION) <= 0 else MOST_VARIATION
-        return float(brentq(excess, LEAST_VARIATION, MOST_VARIATION, xtol=1e-4))
+        bounds = {"variation": Bounds(LEAST_VARIATION, MOST_VARIATION, USUAL_VARIATION)}
+        return minimise(excess, bounds, [{"variation": self.variation}], starts=0).values[
+            "variation"
+        ]
 
     def redrawn(self, due: Floats, generator: np.random.Generator) -> Self:
         factors = generator.gamma(self.variation**-2, self.variation**2, len(due))

@@ -7,13 +7,14 @@ import numpy as np
 
 from cryptfate.calibration.experiments.ages.problem import Ages
 from cryptfate.calibration.experiments.ages.series import Series
+from cryptfate.calibration.inference.labels import label_of
 from cryptfate.calibration.inference.optimise import Bounds, Floats, Values
 from cryptfate.calibration.inference.search import search
 from cryptfate.calibration.inference.solution import FittedValue, Solution, solve
-from cryptfate.calibration.inference.unknowns import label_of
+from cryptfate.calibration.parameters import PLATEAU, RATIO, SLOPE
 from cryptfate.moran.days import YEAR
 
-SLOPE, PLATEAU, RATIO, FIRST = "slope", "plateau", "ratio", "youngest"
+FIRST = "youngest"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,11 +23,12 @@ class Trend(Ages):
 
     guess: Values
 
-    def shares(self, group: int, own: Values, ages: Floats) -> Floats:
-        plateau = own.get(PLATEAU, 0.0)
-        slope = own.get(SLOPE, own.get(RATIO, 0.0) * plateau)
+    def shares(self, group: int, values: Values, ages: Floats) -> Floats:
+        line = {name: values[label] for name, label in self.group_labels[group].items()}
+        plateau = line.get(PLATEAU, 0.0)
+        slope = line.get(SLOPE, line.get(RATIO, 0.0) * plateau)
         since = ages - self.series.ages[self.series.age[self.series.group == group].min()]
-        whole = np.maximum(own.get(FIRST, 0.0) + slope * since / YEAR, 0)
+        whole = np.maximum(line.get(FIRST, 0.0) + slope * since / YEAR, 0)
         return np.array([whole, np.full(len(ages), plateau)])
 
     def guesses(self, whole: Values) -> list[Values]:
@@ -35,14 +37,14 @@ class Trend(Ages):
 
 def trend_of(series: Series, by_ratio: bool = False) -> Trend:
     labels, bounds, guess = [], {}, {}
-    for group, name in enumerate(series.groups):
-        own = dict(rough_values(series, group))
-        if by_ratio and {SLOPE, PLATEAU} <= own.keys():
-            own[RATIO] = own.pop(SLOPE) / own[PLATEAU]
-        labels.append({n: label_of(n, name if series.groups[1:] else None) for n in own})
-        for n, value in own.items():
+    for group, name in enumerate(series.named_groups):
+        rough = dict(rough_values(series, group))
+        if by_ratio and {SLOPE, PLATEAU} <= rough.keys():
+            rough[RATIO] = rough.pop(SLOPE) / rough[PLATEAU]
+        labels.append({n: label_of(n, name) for n in rough})
+        for n, value in rough.items():
             bounds[labels[-1][n]], guess[labels[-1][n]] = Bounds(0, 1e4 * value, value / 10), value
-    return Trend(series=series, labels=tuple(labels), held={}, bounds=bounds, guess=guess)
+    return Trend(series=series, group_labels=tuple(labels), bounds=bounds, guess=guess)
 
 
 def rough_values(series: Series, group: int) -> Iterator[tuple[str, float]]:
@@ -62,7 +64,10 @@ def solve_trend(series: Series) -> Solution:
     problem, other = trend_of(series), trend_of(series, by_ratio=True)
     fit = solve(search(problem), [n for n in problem.bounds if not n.startswith(FIRST)])
     ratios = [label for label in other.bounds if label.startswith(RATIO)]
-    found: dict[str, FittedValue] = fit.estimates | solve(search(other), ratios).estimates
-    groups = series.groups if series.groups[1:] else [None]
-    order = (label_of(name, group) for group in groups for name in (SLOPE, PLATEAU, RATIO))
-    return replace(fit, estimates={label: found[label] for label in order if label in found})
+    estimates: dict[str, FittedValue] = fit.estimates | solve(search(other), ratios).estimates
+    order = (
+        label_of(name, group) for group in series.named_groups for name in (SLOPE, PLATEAU, RATIO)
+    )
+    return replace(
+        fit, estimates={label: estimates[label] for label in order if label in estimates}
+    )

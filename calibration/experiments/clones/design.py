@@ -2,137 +2,162 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from cryptfate.calibration.experiments.clones.analysis import problem_of, usual_value
-from cryptfate.calibration.experiments.clones.compartments import TwoCompartment
-from cryptfate.calibration.experiments.clones.question import Question
+from cryptfate.calibration.cohort import Cohort
+from cryptfate.calibration.experiments.clones.checks import check_specification
+from cryptfate.calibration.experiments.clones.experiment import CONVENTIONS
+from cryptfate.calibration.experiments.clones.posing import pose_control, pose_joint
+from cryptfate.calibration.experiments.clones.problem import TIMING, Clones
 from cryptfate.calibration.experiments.clones.simulated import expected_bins, simulate_clone_table
-from cryptfate.calibration.experiments.designs import Animals
-from cryptfate.calibration.inference.power import Expected, Power
+from cryptfate.calibration.experiments.design import (
+    Animals,
+    Design,
+    check_list,
+    stretches,
+    true_specification,
+)
+from cryptfate.calibration.inference.optimise import Floats
 from cryptfate.calibration.inference.search import search
-from cryptfate.calibration.inference.unknowns import Unknowns
+from cryptfate.calibration.parameters import LAG, RATE
 from cryptfate.calibration.reading.clones.sizes import DEFAULT_BINS
 from cryptfate.calibration.reading.clones.table import CloneTable
-from cryptfate.moran.checks import read_rate
+from cryptfate.calibration.specification import Specification
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.parameters import PARAMETER_NAMES
-from cryptfate.moran.process import Process
+from cryptfate.moran.inputs import Inputs
+from cryptfate.moran.process import UPDATES
 
 _MANY = 10_000  # clones a day in the expected tables, for precision
-_MOST_DAYS_VARIED = 6
 
 
 @dataclass(frozen=True)
-class SizeDesign:
-    """Surviving clones are scored by size on each of `days`. `timing` is the rate and the lag."""
+class SizeDesign(Design):
+    """Surviving clones are scored by size on each of `days`."""
 
-    question: Question
-    model: TwoCompartment
     days: list[float]
-    timing: dict[str, Any]
-    bins: int
+    bins: Any
+
+    scores = ("sizes",)
 
     @classmethod
-    def choose(cls, options: Mapping[str, Any]) -> Self:
-        """`options` are those that the user gave."""
-        options = dict(options)
-        update, starts, days = (options.pop(name) for name in ("update", "start", "days"))
-        if update != "birth-death" or starts[1:] or options.keys() & {"labelled", "uninjured"}:
+    def usual_score(cls, options: Mapping[str, Any], is_ranking: bool) -> str | None:
+        """Days are those of clone sizes, unless anything else is given that only tracing has."""
+        is_traced = options.keys() & {"during", "labelled"} or options.get("start", ["sc"]) != [
+            "sc"
+        ]
+        is_sized = options.keys() & {LAG, "bins"} or not (is_traced or is_ranking)
+        return "sizes" if "days" in options and is_sized else None
+
+    @classmethod
+    def choose(cls, options: dict[str, Any], inputs: Inputs, is_ranking: bool) -> Self:
+        if "days" not in options:
+            raise InputError("score = 'sizes' needs days.")
+        days, bins = check_list("days", options.pop("days")), options.pop("bins", DEFAULT_BINS)
+        update, (start, *others) = options.pop("update", UPDATES[0]), options.pop("start", ["sc"])
+        if update != UPDATES[0] or others or options.keys() & {"labelled", "uninjured"}:
             raise InputError(
                 "Clone sizes are modelled from one start, in one arm, with update 'birth-death' "
                 "and without labelled; leave the others out, or give score 'surviving'."
             )
-        if not {"n_sc", "replacement_rate"} <= options.keys():
+        if not {"n_sc", RATE} <= options.keys():
             raise InputError(
                 "Clone sizes need n_sc and replacement_rate; give those of a control, such as "
                 "n_sc = 5 and replacement_rate = 0.1 a day."
             )
-        timing = {
-            name: read_rate(name, options.pop(name, 0.0)) for name in ("replacement_rate", "lag")
-        }
-        bins = options.pop("bins", DEFAULT_BINS)
-        question = Question.choose(options | {"model": TwoCompartment.name, "start": starts[0]})
-        model = question.model
-        assert isinstance(model, TwoCompartment)
-        checked = expected_bins(model.growth(question.held, False), days, **timing, bins=bins)
-        timing = {name: float(value) for name, value in timing.items()}
-        return cls(question, model, [float(day) for day in days], timing, checked.shape[1])
+        del options["score"]
+        truth = true_specification(CONVENTIONS, {LAG: 0.0, "start": start} | options, inputs)
+        check_specification(truth)
+        inputs.use("days", "bins")
+        chances = cls(truth, days, bins)._chances(truth.cohort({}, is_mutant=False), days)
+        return cls(truth, [float(day) for day in days], chances.shape[1])
 
     @property
-    def process(self) -> Process:
-        return self.model.process(self.question.held).in_steps()
+    def row(self) -> str:
+        return "on each day of each table"
 
-    def inputs(self) -> dict[str, Any]:
-        scoring = {"update": self.process.update, "days": self.days, "bins": self.bins}
-        inputs = self.process.parameters.to_dict() | self.timing | scoring
-        inputs |= {"free": self.question.options["free"]} if "free" in self.question.options else {}
-        own = self.model.inputs()
-        return inputs | own | ({"score": "sizes"} if own.keys() - {"structure"} else {})
+    def keywords(self) -> dict[str, Any]:
+        settings, crypt = self.truth.settings, self.crypt
+        keywords = self._model_keywords() | {"days": self.days, "bins": self.bins, "score": "sizes"}
+        if crypt is None:
+            return keywords
+        keywords = {n: v for n, v in keywords.items() if self.truth.members(n) == (n,)}
+        keywords |= crypt.to_dict() | {"update": settings.update, "start": settings.start}
+        return keywords | ({"during": [*map(str, settings.during)]} if settings.during else {})
+
+    def fit_keywords(self) -> dict[str, Any]:
+        truth, free = self.truth, self.telling(is_label=False)
+        if not (free or self._control().model.grows_slowly(self._control().question({}))):
+            return {"model": truth.model.name} if not truth.model.has_compartments else {}
+        keywords = {n: v for n, v in self.held_beside(free).items() if n not in TIMING}
+        return keywords | {"model": truth.model.name, "start": truth.settings.start}
+
+    def control_keywords(self) -> dict[str, Any]:
+        truth = self.truth
+        if not any(map(truth.is_mutants, [*truth.values, *self.telling(is_label=False)])):
+            return {}
+        keywords = {n: v for n, v in self.held_beside([]).items() if not truth.is_mutants(n)}
+        scoring = {"score": "sizes", "days": self.days, "bins": self.bins}
+        return keywords | {"model": truth.model.name, "start": truth.settings.start} | scoring
 
     def summary(self) -> dict[str, Any]:
-        during = tuple(map(str, self.model.during))
-        return {
-            "start": (self.model.start,),
-            "days": tuple(self.days),
-            "during": during,
-            "uninjured": not during,
-        }
+        settings = self.truth.settings
+        during, days = tuple(map(str, settings.during)), tuple(self.days)
+        return {"start": (settings.start,), "days": days, "during": during, "uninjured": not during}
 
     def alternatives(self) -> Iterator[Self]:
-        days = sorted(self.days)
-        subsets = (days[first:last] for first, last in combinations(range(len(days) + 1), 2))
-        for each in [*subsets] if len(days) <= _MOST_DAYS_VARIED else [days]:
-            if each[1:] or each == days:  # one day cannot tell the rate from the lag
-                yield replace(self, days=each)
+        return (replace(self, days=days) for days in stretches(self.days))
 
-    def simulate(self, size: int, animals: Animals, seed: int) -> tuple[pd.DataFrame, list[str]]:
-        growth = self.model.growth(self.question.held, True)
+    def simulate(self, size: int, animals: Animals, seed: int) -> pd.DataFrame:
         if not animals.count:
-            settings = {"clones": size, "bins": self.bins, "seed": seed} | self.timing
-            return simulate_clone_table(growth, self.days, **settings), []
+            timing = {name: self.true_value(name) for name in TIMING}
+            settings: dict[str, Any] = {"clones": size, "bins": self.bins, "seed": seed} | timing
+            return simulate_clone_table(self.cohort.growth({}), self.days, **settings)
         generator, rows = np.random.default_rng(seed), []
-        days, rate, lag = np.repeat(self.days, animals.count).tolist(), *self.timing.values()
         mice = animals.names(len(self.days)), animals.factors(len(self.days), generator).tolist()
-        for day, mouse, factor in zip(days, *mice, strict=True):
-            (chances,) = expected_bins(
-                growth, [day], replacement_rate=rate * factor, lag=lag, bins=self.bins
-            )
-            counts = generator.multinomial(size, chances)
+        for day, mouse, factor in zip(np.repeat(self.days, animals.count), *mice, strict=True):
+            counts = generator.multinomial(size, self._chances(self.cohort, [day], factor)[0])
             rows += [(mouse, f"{day:.10g}", n + 1, count) for n, count in enumerate(counts)]
-        return pd.DataFrame(rows, columns=["mouse", "day", "size", "count"]), []
+        return pd.DataFrame(rows, columns=["mouse", "day", "size", "count"])
 
-    def expected(self) -> Expected:
-        question = self.question
-        found = search(question.control(self._table(False)))
-        if question.mutant_free:
-            found = search(question.joint(found, [self._table(True)], hold=False))
-        target = Unknowns.choose({"free": "eta_mut"} | question.options).free[0]
-        null = usual_value(problem_of(found), target) if target.startswith("during.") else 0.0
-        values = found.minima[found.setting][0].values | self.timing
-        if target in PARAMETER_NAMES:  # as it was given, not as it was found again
-            values[target] = self.process.parameters.value(target)
-        rows = np.arange(len(found.problem.predictions(found.values))) // self.bins
-        return Expected(found.problem, values, _MANY, rows, target, null)
+    def usual_free(self) -> list[str]:
+        model = self.truth.model
+        return ["eta_mut"] if model.has_compartments else self.differing() or list(model.own)
 
-    def power(self, significance: float) -> tuple[Power, list[str]]:
-        return self.expected().power(significance), []
+    def pose(self, specification: Specification) -> tuple[Clones, float, NDArray[np.intp]]:
+        free = list(dict.fromkeys([*specification.unknowns.free, *TIMING]))
+        specification = specification.freeing(free)
+        problem = pose_control(specification, self._table(self._control()))
+        if any(map(specification.is_mutants, free)):
+            problem = pose_joint(specification, search(problem), [self._table(self.cohort)], False)
+        rows = np.arange(len(problem.groups) * len(self.days))
+        return problem, _MANY, np.repeat(rows, self.bins)
 
-    def describe(self) -> str:
-        whose = "a control and of the mutant" if self.question.mutant_free else "a neutral label"
+    def scoring(self) -> str:
+        truth, has_mutant = self.truth, any(map(self.truth.is_mutants, self.expected.values))
+        crypt = (
+            f"a {truth.settings.structure} crypt" if self.crypt else f"the {truth.model.name} model"
+        )
+        whose = "a control and of the mutant" if has_mutant else "a neutral label"
         return (
-            f"Surviving clones of {whose} are scored in {self.bins} bins on "
-            f"days {', '.join(f'{day:g}' for day in self.days)}, in a {self.model.structure} "
-            f"crypt with replacement_rate = {self.timing['replacement_rate']:g} and lag = "
-            f"{self.timing['lag']:g}. The plan allows for fitting these two and all that is free, "
-            "but takes every other parameter as known: an error in one of them can mimic or hide η."
+            f"Surviving clones of {whose} "
+            f"are scored in {self.bins} bins on days {', '.join(f'{day:g}' for day in self.days)}, "
+            f"in {crypt} with replacement_rate = {self.true_value(RATE):g} and lag = "
+            f"{self.true_value(LAG):g}"
         )
 
-    def _table(self, mutant: bool) -> CloneTable:
-        days, growth = sorted(self.days), self.model.growth(self.question.held, mutant)
-        counts: Any = _MANY * expected_bins(growth, days, **self.timing, bins=self.bins)
-        return CloneTable("the plan", np.array(days), counts)
+    def _control(self) -> Cohort:
+        return self.truth.cohort({}, is_mutant=False)
+
+    def _chances(self, cohort: Cohort, days: list[float], speed: float = 1.0) -> Floats:
+        rate, lag = speed * cohort.held[RATE], cohort.held[LAG]
+        return expected_bins(
+            cohort.growth({}), days, replacement_rate=rate, lag=lag, bins=self.bins
+        )
+
+    def _table(self, cohort: Cohort) -> CloneTable:
+        counts: Any = _MANY * self._chances(cohort, sorted(self.days))
+        return CloneTable("the plan", np.array(sorted(self.days)), counts)

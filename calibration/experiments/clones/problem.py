@@ -1,34 +1,33 @@
 """The clone sizes of one or more groups as a problem for inference."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 from scipy.special import kl_div, xlogy
 
+from cryptfate.calibration.cohort import Cohort
+from cryptfate.calibration.evaluations import count_evaluation
 from cryptfate.calibration.experiments.clones import replicates
-from cryptfate.calibration.experiments.clones.adequacy import goodness_of_fit
-from cryptfate.calibration.experiments.clones.models import CloneModel
-from cryptfate.calibration.experiments.clones.scoring import (
-    EVENNESS,
-    MEASUREMENT,
-    USUAL_MEASUREMENT,
-    recorded_shares,
-)
+from cryptfate.calibration.experiments.clones.goodness import goodness_of_fit
+from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT, recorded_shares
 from cryptfate.calibration.inference.optimise import Bounds, Floats, Values, cost_of
 from cryptfate.calibration.inference.problem import Cells, Effort, Problem, Replicates, Setting
-from cryptfate.calibration.inference.search import Landscape, Slice
+from cryptfate.calibration.inference.search import Optima, Slice
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
+from cryptfate.calibration.parameters import EVENNESS, LAG, PARAMETERS, RATE
 from cryptfate.calibration.reading.clones.table import CloneTable
 
-TIMING = ("replacement_rate", "lag")
+TIMING = (RATE, LAG)
 TISSUE = ("n_sc", *TIMING)
 
 _FEW_CELLS = 16
+_MOST_OTHER_GUESSES = 6
+_USUAL_MEASUREMENT = {name: PARAMETERS[name].default or 0.0 for name in MEASUREMENT}
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,11 @@ class Group:
     name: str
     table: CloneTable
     labels: dict[str, str]
-    is_mutant: bool
+    cohort: Cohort
+
+    @property
+    def is_mutant(self) -> bool:
+        return self.cohort.is_mutant
 
     @property
     def role(self) -> str:
@@ -50,34 +53,49 @@ class Group:
         grown = table.counts[:, recorded_shares(table.scale, n_sc, table.bins)[0] == 0].any(axis=1)
         return table.days[grown].tolist()
 
-    def own(self, values: Values) -> Values:
-        """Those of `values` that are this group's, by name."""
-        return {name: values[label] for name, label in self.labels.items() if label in values}
+    def n_sc(self, values: Values) -> int:
+        return int(values[self.labels["n_sc"]])
+
+    def chances(self, values: Values, speed: float = 1.0) -> Floats:
+        """[day, bin] for a clone that survives, at `speed` times the replacement rate."""
+        table, named = self.table, self.cohort.values(values)
+        measurement = {name: named[name] for name in MEASUREMENT if name in named}
+        shares = recorded_shares(table.scale, int(named["n_sc"]), table.bins, **measurement)
+        growth = self.cohort.growth(values)
+        return growth.bin_chances(table.days, shares, speed * named[RATE], named[LAG])
+
+    def expected(self, values: Values) -> Floats:
+        return self.chances(values) * self.table.counts.sum(axis=1, keepdims=True)
+
+    def compared(self, values: Values) -> tuple[Floats, Floats]:
+        """Its flat chances and residuals. Most steps of a search change only one group."""
+        return self._compared(*[values[label] for label in self.cohort.labels])
+
+    @cached_property
+    def _compared(self) -> Callable[..., tuple[Floats, Floats]]:
+        seen, clones = self.table.counts, self.table.counts.sum(axis=1, keepdims=True)
+
+        def compare(*values: float) -> tuple[Floats, Floats]:
+            chances = self.chances(dict(zip(self.cohort.labels, values, strict=True)))
+            due = chances * clones
+            roots = np.copysign(np.sqrt(2 * np.maximum(kl_div(seen, due), 0)), seen - due)
+            return chances.ravel(), roots.ravel()
+
+        return lru_cache(256)(compare)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Clones(Problem):
     """Each day's counts are multinomial. `basis` is the control's own fit, if there are mutants."""
 
-    model: CloneModel
     groups: tuple[Group, ...]
-    held: Values
-    basis: Landscape | None = None
-    tick: Callable[[float], None] = lambda amount: None
+    basis: Optima | None = None
 
-    tested_at_zero: ClassVar[Mapping[str, str]] = dict.fromkeys(
-        ("eta_mut", "eta", "eta_wt"), "dedifferentiation"
-    ) | {"during.eta": "dedifferentiation during the injury"}
     remedy = "Hold a parameter that is known, or add clones from other days."
 
     @property
     def varies_in(self) -> str:
         return "the replacement rate"
-
-    @property
-    def shared(self) -> tuple[str, ...]:
-        """The names of the control's values, which the mutants have too."""
-        return (*TISSUE, *MEASUREMENT, *self.model.tissue_names)
 
     @property
     def effort(self) -> Effort:
@@ -90,39 +108,34 @@ class Clones(Problem):
 
     @property
     def search_drop(self) -> float:
-        return self.model.search_drop
-
-    def chances(self, group: Group, values: Values) -> Floats:
-        """[day, bin] for a clone that survives."""
-        return self.model.chances(self.held | group.own(values), group.is_mutant, group.table)
-
-    def expected(self, group: Group, values: Values) -> Floats:
-        return self.chances(group, values) * group.table.counts.sum(axis=1, keepdims=True)
+        return self.groups[0].cohort.model.search_drop
 
     def predictions(self, values: Values) -> Floats:
-        return np.concatenate([self.chances(group, values).ravel() for group in self.groups])
+        return np.concatenate([group.compared(values)[0] for group in self.groups])
 
     def residuals(self, values: Values) -> Floats:
-        self.tick(1)
-        seen = np.concatenate([group.table.counts.ravel() for group in self.groups])
-        due = np.concatenate([self.expected(group, values).ravel() for group in self.groups])
-        return np.copysign(np.sqrt(2 * np.maximum(kl_div(seen, due), 0)), seen - due)
+        count_evaluation()
+        return np.concatenate([group.compared(values)[1] for group in self.groups])
+
+    def labels_by_group(self) -> list[set[str]]:
+        return [set(group.cohort.labels) for group in self.groups]
+
+    def with_data_of(self, groups: Sequence[int]) -> Self:
+        return replace(self, groups=tuple(self.groups[number] for number in groups))
 
     def log_likelihood(self, values: Values) -> float:
         """Without the multinomial constant."""
-        return sum(float(xlogy(g.table.counts, self.chances(g, values)).sum()) for g in self.groups)
+        return sum(float(xlogy(g.table.counts, g.chances(values)).sum()) for g in self.groups)
 
     def goodness(self, values: Values, fitted: int) -> GoodnessOfFit | None:
-        expected = [self.expected(group, values) for group in self.groups]
+        expected = [group.expected(values) for group in self.groups]
         return goodness_of_fit(2 * cost_of(self.residuals(values)), expected, fitted)
 
     def redrawn(self, values: Values, generator: np.random.Generator, by_animal: bool) -> Self:
         def drawn(group: Group) -> Group:
             if by_animal and group.table.animals:
                 return replace(group, table=replicates.reweighted(group.table, generator))
-            counts = generator.multinomial(
-                group.table.counts.sum(axis=1), self.chances(group, values)
-            )
+            counts = generator.multinomial(group.table.counts.sum(axis=1), group.chances(values))
             return replace(group, table=replace(group.table, counts=counts))
 
         return replace(self, groups=tuple(map(drawn, self.groups)))
@@ -142,14 +155,8 @@ class Clones(Problem):
         return Cells(*map(np.concatenate, zip(*rows, strict=True)))
 
     def tilt(self, values: Values) -> Floats:
-        def at(group: Group, factor: float) -> Floats:
-            own = self.held | group.own(values)
-            own["replacement_rate"] *= factor
-            return self.model.chances(own, group.is_mutant, group.table).ravel()
-
-        return np.concatenate(
-            [(at(group, 1.001) - at(group, 0.999)) * 500 for group in self.groups]
-        )
+        changes = (g.chances(values, 1.001) - g.chances(values, 0.999) for g in self.groups)
+        return np.concatenate([500 * change.ravel() for change in changes])
 
     @cached_property
     def replicates(self) -> Replicates:
@@ -157,25 +164,30 @@ class Clones(Problem):
 
     def covers(self, held: Values) -> bool:
         values = {label: bounds.value_at(0.5) for label, bounds in self.bounds.items()} | held
-        return all(self.model.covers(group.own(values), group.is_mutant) for group in self.groups)
+        return all(group.cohort.can_grow(values) for group in self.groups)
 
     def bounds_at(self, whole: Values) -> dict[str, Bounds]:
         """Clones had begun to grow by the first day on which one was more than a single cell."""
         bounds = dict(self.bounds)
         for group in self.groups:
-            if (label := group.labels.get("lag", "")) in bounds:
-                first = min(group.grown_days(int(group.own(whole)["n_sc"])), default=math.inf)
-                first = float(group.table.days[0]) if self.model.start == "dc" else first
+            if (label := group.labels.get(LAG, "")) in bounds:
+                first = min(group.grown_days(group.n_sc(whole)), default=math.inf)
+                first = float(group.table.days[0]) if group.cohort.settings.start == "dc" else first
                 if bounds[label].low < first < bounds[label].high:
                     bounds[label] = Bounds(bounds[label].low, first)
         return bounds
+
+    def grows_slowly(self, values: Values) -> bool:
+        """Whether the control takes far longer to solve with each further stem cell."""
+        control = self.groups[0].cohort
+        return control.model.grows_slowly(control.question(values))
 
     def first_settings(self) -> Iterable[Setting]:
         if self.basis is None:
             # Measured sizes are slow to fit, and tell large numbers hardly apart.
             sizes, every = self.wholes["n_sc"], 5 if EVENNESS in self.bounds else 1
             usual = {label: each.value_at(0.2) for label, each in self.bounds.items()}
-            if self.model.is_slow(self.held | usual | {"n_sc": sizes[0]}):
+            if self.grows_slowly(usual | {"n_sc": sizes[0]}):
                 return [(n,) for n in sizes[:4]]
             return [(n,) for n in sizes if n <= _FEW_CELLS or (sizes[-1] - n) % every == 0]
         return {
@@ -193,44 +205,43 @@ class Clones(Problem):
             return [
                 g for g, cost in zip(guesses, costs, strict=True) if cost < 1.2 * min(costs) + 10
             ]
-        alone = [self._alone(group, whole) for group in self.groups if group.is_mutant]
+        mutants = [number for number, group in enumerate(self.groups) if group.is_mutant]
+        alone = [self.of_groups([number])._mutant_guesses(whole) for number in mutants]
         best = self._control_values(whole["n_sc"])
-        best |= {label: value for own in alone for label, value in own[0].items()}
-        return [best, *(best | other for own in alone for other in own[1:])]
+        best |= {label: value for each in alone for label, value in each[0].items()}
+        others = [best | other for each in alone for other in each[1:]]
+        others.sort(key=lambda guess: cost_of(self.residuals(guess | whole)))
+        return [best, *others[:_MOST_OTHER_GUESSES]]
 
     def _control_values(self, n_sc: float) -> Values:
         assert self.basis is not None
         nearest = min(self.basis.minima, key=lambda setting: abs(setting[0] - n_sc))
-        return USUAL_MEASUREMENT | self.basis.minima[nearest][0].values
+        return _USUAL_MEASUREMENT | self.basis.minima[nearest][0].values
 
-    def _alone(self, group: Group, whole: Values) -> list[Values]:
-        """A mutant's own values, at the control's."""
-        bounds = {label: b for label, b in self.bounds.items() if label in group.labels.values()}
-        own = replace(self, groups=(group,), bounds=bounds)
-        shared = self._control_values(whole["n_sc"]) | whole
-        theirs = self._control_values(group.own(whole)["n_sc"])
-        timing = {
-            group.labels[n]: theirs[n] for n in TIMING if n in theirs and group.labels[n] != n
-        }
-        if (lag := group.labels["lag"]) in timing:
-            timing[lag] = min(timing[lag], 0.9 * own.bounds_at(whole)[lag].high)
-        guesses = [found.values | timing for found in Slice(own, shared | timing).descend([], 3)]
+    def _mutant_guesses(self, whole: Values) -> list[Values]:
+        """The values of its only group, a mutant, at the control's."""
+        (group,), shared = self.groups, self._control_values(whole["n_sc"]) | whole
+        theirs, labels = self._control_values(group.n_sc(whole)), group.labels
+        timing = {labels[n]: theirs[n] for n in TIMING if n in theirs and labels.get(n, n) != n}
+        if (lag := labels.get(LAG, "")) in timing:
+            timing[lag] = min(timing[lag], 0.9 * self.bounds_at(whole)[lag].high)
+        guesses = [each.values | timing for each in Slice(self, shared | timing).descend([], 3)]
         if not timing:
             return guesses
         # With a rate of its own, a fast mutant need not be a fit one.
-        usual = {label: b.value_at(0.5 if b.scale is None else 0.2) for label, b in bounds.items()}
-        guesses.append(own._climb(usual | shared | timing, group.labels["replacement_rate"]))
-        return [found.values for found in Slice(own, shared).descend(guesses)]
+        usual = {n: b.value_at(0.5 if b.scale is None else 0.2) for n, b in self.bounds.items()}
+        guesses.append(self._climb(usual | shared | timing, labels.get(RATE, RATE)))
+        return [each.values for each in Slice(self, shared).descend(guesses)]
 
     def _timings(self, whole: Values) -> Iterator[Values]:
         """The likelihood has a kink wherever the lag passes a day, so start between each two."""
         bounds, lags = self.bounds_at(whole), [0.0]
-        if span := bounds.get("lag"):
+        if span := bounds.get(LAG):
             inside = (day for day in self.groups[0].table.days if span.low < day < span.high)
             lags = [(a + b) / 2 for a, b in pairwise([span.low, *inside, span.high])][-4:]
-        others = {n: USUAL_MEASUREMENT.get(n, each.value_at(0.2)) for n, each in bounds.items()}
+        others = {n: _USUAL_MEASUREMENT.get(n, each.value_at(0.2)) for n, each in bounds.items()}
         for lag in lags:
-            yield self._climb(others | whole | ({"lag": lag} if span else {}), "replacement_rate")
+            yield self._climb(others | whole | ({LAG: lag} if span else {}), RATE)
 
     def _climb(self, values: Values, rate: str) -> Values:
         """Up a ladder of rates, until the fit worsens."""
@@ -242,3 +253,8 @@ class Clones(Problem):
             if cost < lowest:
                 best, lowest = trial, cost
         return best
+
+
+def clones_of(optima: Optima) -> Clones:
+    assert isinstance(optima.problem, Clones)
+    return optima.problem

@@ -2,21 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-from cryptfate.calibration.experiments.clones.analysis import Analysis, problem_of
-from cryptfate.calibration.experiments.clones.caveats import about_analysis, about_misfit
-from cryptfate.calibration.experiments.clones.problem import TISSUE, Group
-from cryptfate.calibration.inference.posterior import Posterior
-from cryptfate.calibration.inference.search import Landscape
+from cryptfate.calibration.experiments.clones.problem import TIMING, TISSUE, Group, clones_of
+from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT
+from cryptfate.calibration.experiments.experiment import Analysis
+from cryptfate.calibration.inference.search import Optima
 from cryptfate.calibration.inference.solution import FittedValue, Solution
-from cryptfate.calibration.inference.statistics import rejects
-from cryptfate.calibration.inference.variation import about_variation, variation_of
+from cryptfate.calibration.parameters import DRIFT
 from cryptfate.calibration.reading.clones.sizes import Scale
-from cryptfate.moran.diagnostics import (
-    from_texts,
-)
 
 
 @dataclass(frozen=True)
@@ -28,19 +23,6 @@ class Support:
     log_likelihood: float
     weight: float
     values: dict[str, float]
-
-
-@dataclass(frozen=True)
-class Explanation:
-    """One account of the mutant's clones. With an infinite `aic` they are impossible."""
-
-    model: str
-    estimates: dict[str, FittedValue]
-    log_likelihood: float
-    aic: float
-    delta_aic: float
-    weight: float
-    p_value_fit: float | None
 
 
 @dataclass(frozen=True)
@@ -68,38 +50,24 @@ class ReadGroup:
     scale: Scale
 
 
-def report(analysis: Analysis, posterior: Posterior | None) -> dict[str, Any]:
-    """The fields of the result that come from fitting."""
-    control, final = analysis.control.found, analysis.final.found
-    fits = [analysis.control] if final is control else [analysis.control, analysis.final]
-    tests = [fit.goodness() for fit in fits]
-    misfits = (
-        about_misfit(f.found, t) for f, t in zip(fits, tests, strict=True) if t and rejects(t)
-    )
-    variation = variation_of(analysis.final)
-    widening = variation_of(analysis.control).widening | variation.widening
-    groups = {g.name: g for fit in fits for g in problem_of(fit.found).groups}.values()
-    shared = problem_of(final).held | final.values
+def report(analysis: Analysis) -> dict[str, Any]:
+    control, final = analysis.parts[0], analysis.whole
+    groups = {g.name: g for fit in analysis.parts for g in clones_of(fit.optima).groups}.values()
+    reference = clones_of(control.optima).groups[0].cohort
+    held = {name: reference.held[name] for name in TIMING if name in reference.held}
+    values = reference.held | final.optima.values | control.optima.values
+    values = held | {name: values[name] for name in MEASUREMENT if name in values}
+    estimates = control.estimates | {name: FittedValue(value) for name, value in values.items()}
+    shared = reference.values(control.optima.values | final.optima.values)
     return {
-        "estimates": analysis.estimates,
-        "support": tuple(_support(analysis.control)),
-        "control_log_likelihood": control.log_likelihood,
-        "control_goodness_of_fit": tests[0],
+        "estimates": estimates | final.estimates,
+        "support": tuple(_support(control)),
+        "control_log_likelihood": control.optima.log_likelihood,
+        "control_goodness_of_fit": control.goodness,
         "shared": {name: shared[name] for name in TISSUE},
-        "log_likelihood": final.log_likelihood,
-        "aic": final.aic,
-        "goodness_of_fit": tests[-1],
-        "comparison": tuple(_comparison(analysis)) if analysis.explanations else (),
-        "days": (*_days(control, False), *_days(final, True)),
-        "diagnostics": from_texts(
-            "fit",
-            tuple(dict.fromkeys([*misfits, *about_variation(variation), *about_analysis(analysis)]))
-            + tuple(posterior.warnings if posterior else ()),
-        ),
-        "_shared_names": problem_of(final).shared,
-        "variation": replace(variation, widening=widening),
-        "differences": analysis.differences,
+        "days": (*_days(control.optima, False), *_days(final.optima, True)),
         "groups": tuple(map(_read, groups)),
+        "_control_labels": (*estimates, DRIFT),
     }
 
 
@@ -110,26 +78,17 @@ def _read(group: Group) -> ReadGroup:
 
 
 def _support(fit: Solution) -> Iterator[Support]:
-    control = fit.found
+    control = fit.optima
     saturated = control.log_likelihood + control.cost
     for setting, (best, *_) in control.minima.items():
         values = best.values if best.cost < math.inf else {}
         yield Support(setting[0], saturated - best.cost, fit.weights[setting], values)
 
 
-def _comparison(analysis: Analysis) -> Iterator[Explanation]:
-    solutions = analysis.explanations
-    for name, rank in analysis.ranks.items():
-        found = solutions[name].found
-        test = solutions[name].goodness()
-        p_value = test.p_value if test else None
-        yield Explanation(name, solutions[name].estimates, found.log_likelihood, *rank, p_value)
-
-
-def _days(found: Landscape, mutants: bool) -> Iterator[FittedDay]:
-    problem = problem_of(found)
+def _days(optima: Optima, mutants: bool) -> Iterator[FittedDay]:
+    problem = clones_of(optima)
     for group in (group for group in problem.groups if group.is_mutant == mutants):
-        table, expected = group.table, problem.expected(group, found.values)
+        table, expected = group.table, group.expected(optima.values)
         for day, seen, due in zip(table.days, table.counts, expected, strict=True):
             counts = tuple(seen.tolist()), tuple(due.tolist())
             yield FittedDay(group.role, float(day), *counts, group.name, table.scale)

@@ -1,22 +1,18 @@
 """How a clone of k of N cells is recorded: scored in bins, measured, or called partial or whole."""
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.special import betainc, ive
 
-from cryptfate.calibration.experiments.clones.growth import Floats, bin_shares
-from cryptfate.calibration.inference.optimise import Bounds
+from cryptfate.calibration.inference.optimise import Floats
+from cryptfate.calibration.parameters import ANGLE_ERROR, EVENNESS
 from cryptfate.calibration.reading.clones.sizes import Scale
 from cryptfate.calibration.reading.clones.table import CloneTable
 
 SCORINGS = ("stretched", "nearest")  # the first is the field's convention
-EVENNESS, ANGLE_ERROR = "cell_evenness", "angle_error"
-# What is fitted of a measurement: the range of each, and a first guess.
-# Cells more even than this would make a comb of sizes, which fits any few clones at some N.
-MEASUREMENT = {EVENNESS: Bounds(0.2, 40, 2), ANGLE_ERROR: Bounds(0, 20)}
-USUAL_MEASUREMENT = {EVENNESS: 10.0, ANGLE_ERROR: 3.0}
+MEASUREMENT = (EVENNESS, ANGLE_ERROR)  # what is fitted of it
 # Steps of 10°. A whole crypt is measured as anything from about 330°, so the last is wider.
 _STEPS = np.linspace(0, 1, 37)
 EDGES = np.append(_STEPS[:33], 1)
@@ -68,7 +64,7 @@ def _misread(degrees: float) -> Floats:
 
 def measurement_of(scale: Scale) -> tuple[str, ...]:
     """The names of what is fitted of it."""
-    return {"rounded": (EVENNESS,), "measured": (*MEASUREMENT,)}.get(scale, ())
+    return {"rounded": (EVENNESS,), "measured": MEASUREMENT}.get(scale, ())
 
 
 def for_fitting(table: CloneTable, scoring: str | None = None) -> CloneTable:
@@ -86,3 +82,25 @@ def for_fitting(table: CloneTable, scoring: str | None = None) -> CloneTable:
         samples.append(sample._replace(counts=np.histogram(nudged, EDGES)[0]))
         counts[np.searchsorted(table.days, sample.day)] += samples[-1].counts
     return replace(table, counts=counts, samples=tuple(samples))
+
+
+@cache
+def bin_shares(n_sc: int, bins: int) -> Floats:
+    """[size − 1, bin]: the share of the clones of each size that is scored in each bin.
+
+    With fewer cells than bins, the last bin is kept for clones that fill the crypt.
+    """
+    if n_sc >= bins:
+        return _overlaps(n_sc, bins)
+    shares = np.zeros((n_sc, bins))
+    shares[:-1, :-1] = _overlaps(n_sc - 1, bins - 1)
+    shares[-1, -1] = 1
+    return shares
+
+
+def _overlaps(sizes: int, bins: int) -> Floats:
+    size, bin_ = np.ogrid[:sizes, :bins]
+    shared = np.minimum((size + 1) * bins, (bin_ + 1) * sizes) - np.maximum(
+        size * bins, bin_ * sizes
+    )
+    return np.maximum(shared, 0) / bins

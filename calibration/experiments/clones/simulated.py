@@ -1,22 +1,18 @@
-"""Clone tables that a model expects, and simulated ones.
-
-`growth` is `dynamics.one_ring(n_sc, p_replace)` or `dynamics.two_compartment(process)`.
-"""
+"""Clone tables that a model expects, and simulated ones."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from cryptfate.calibration.experiments.clones.growth import Floats, Growth, bin_shares
+from cryptfate.calibration.experiments.clones.scoring import bin_shares
+from cryptfate.calibration.models.growth import Floats, Growth, fastest_rate
 from cryptfate.calibration.reading.cells.days import LAST_DAY
 from cryptfate.calibration.reading.clones.counts import MAX_CLONES
 from cryptfate.calibration.reading.clones.sizes import DEFAULT_BINS, MAX_BINS
 from cryptfate.calibration.reading.clones.table import MAX_DAYS
 from cryptfate.moran.checks import check_number, check_whole
 from cryptfate.moran.errors import InputError
-
-MAX_REPLACEMENTS = 2000  # of each stem cell, from labelling to the last day
 
 
 def expected_bins(
@@ -55,7 +51,3 @@ def simulate_clone_table(
     counts = np.random.default_rng(seed).multinomial(clones, chances)
     columns = {f"day {day:.10g}": row for day, row in zip(days, counts, strict=True)}
     return pd.DataFrame({"size": np.arange(1, chances.shape[1] + 1)} | columns)
-
-
-def fastest_rate(last_day: float) -> float:
-    return MAX_REPLACEMENTS / (last_day or 1)

@@ -1,63 +1,21 @@
-"""What is to be predicted: cohorts of clones that were treated alike, each scored in some ways."""
+"""What is to be predicted: a cohort's clones, scored in one way."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
-from cryptfate.moran.injury import Injury
-from cryptfate.moran.process import Start
-
-DURING = "during."  # begins the name of a value during the injury
-LABELLED, RATE = "labelled", "replacement_rate"
-
-
-@dataclass(frozen=True, eq=False)
-class Cohort:
-    """One question for the model. It is about `days`, or with none about fixation.
-
-    `free` pairs each fitted parameter with its label, such as `eta_mut[colitis]`. A DC rate that
-    follows its SC rate is held at None.
-    """
-
-    held: tuple[tuple[str, float | None], ...]
-    free: tuple[tuple[str, str], ...]
-    start: Start
-    during: tuple[Injury, ...] = ()
-    days: tuple[float, ...] = ()
-    seed: int = 0  # its own, so that the Monte Carlo errors of different cohorts are independent
-
-    @cached_property
-    def labels(self) -> list[str]:
-        return list(dict.fromkeys(label for _, label in self.free))
-
-    def values(self, fitted: Mapping[str, float]) -> dict[str, float]:
-        given = dict(self.held) | {name: fitted[label] for name, label in self.free}
-        return {
-            name: float(given[name.replace("_dc", "")] or 0) if value is None else value
-            for name, value in given.items()
-        }
-
-    def injuries(self, values: Mapping[str, float]) -> tuple[Injury, ...]:
-        """Each with the `values` that are named during.NAME."""
-        changes = {n.removeprefix(DURING): v for n, v in values.items() if n.startswith(DURING)}
-        injuries = []
-        for injury in self.during:
-            own = dict(injury.changes) | changes
-            for name in [name for name, value in self.held if value is None]:
-                if (leader := name.replace("_dc", "")) in own:
-                    own.setdefault(name, own[leader])
-            injuries.append(Injury(injury.begin, injury.end, tuple(own.items())))
-        return tuple(injury for injury in injuries if injury.changes)
+from cryptfate.calibration.cohort import Cohort
 
 
 @dataclass(frozen=True)
 class Case:
     """One thing to predict, which rows that were observed alike share.
 
-    For clones per crypt, `labelled` is the number of cells labelled in a crypt, or its label.
+    It is about `day`, one of the `days` on which its cohort is scored, or else about fixation. For
+    clones per crypt, `labelled` is the number of cells labelled in a crypt, or its label.
     """
 
     cohort: Cohort
+    days: tuple[float, ...] = ()
     day: float | None = None
     labelled: str | float | None = None
 
@@ -66,10 +24,14 @@ class Case:
         return self.cohort.labels + ([self.labelled] if isinstance(self.labelled, str) else [])
 
     @property
+    def is_in_days(self) -> bool:
+        return bool(self.days or self.cohort.settings.during)
+
+    @property
     def measure(self) -> str:
         if self.labelled is not None:
             return "clones per crypt"
-        return "fixation probability" if self.day is None else "share surviving"
+        return "share surviving" if self.days else "fixation probability"
 
     def scale(self, fitted: Mapping[str, float]) -> float:
         """What turns a clone's chance into the prediction."""

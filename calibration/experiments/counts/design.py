@@ -2,98 +2,114 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from cryptfate.calibration.experiments.counts.candidate import Candidate
-from cryptfate.calibration.experiments.counts.cases import DURING, LABELLED, RATE
+from cryptfate.calibration.evaluations import showing_evaluations
+from cryptfate.calibration.experiments.counts.defaults import about_defaults, usual_free
 from cryptfate.calibration.experiments.counts.exact_power import count_power
+from cryptfate.calibration.experiments.counts.experiment import CONVENTIONS
 from cryptfate.calibration.experiments.counts.inversion import Curve
-from cryptfate.calibration.experiments.counts.names import members
 from cryptfate.calibration.experiments.counts.posing import pose
 from cryptfate.calibration.experiments.counts.problem import Counts
-from cryptfate.calibration.experiments.designs import Animals
-from cryptfate.calibration.inference.caveats import listed
+from cryptfate.calibration.experiments.design import Animals, Design, check_list, true_specification
 from cryptfate.calibration.inference.optimise import Floats
-from cryptfate.calibration.inference.power import Expected, Power
-from cryptfate.calibration.inference.unknowns import Unknowns, name_of
+from cryptfate.calibration.inference.power import Power
+from cryptfate.calibration.models.two_compartments import TwoCompartments
+from cryptfate.calibration.parameters import DURING, LABELLED, RATE
 from cryptfate.calibration.reading.cells.days import LAST_DAY
 from cryptfate.calibration.reading.counts.observation import Observation
-from cryptfate.crypt.engines import exact_fits
-from cryptfate.crypt.structures import make_process
+from cryptfate.calibration.specification import Specification, injury_days
+from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.checks import check_flag, check_number
+from cryptfate.moran.diagnostics import Diagnostic, listed
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import Injury, check_during
-from cryptfate.moran.parameters import ALL_NAMES
-from cryptfate.moran.process import Process, check_start, start_label
-from cryptfate.moran.runtime.progress import progress
+from cryptfate.moran.inputs import Inputs
+from cryptfate.moran.process import read_start, start_label
 
 _MANY = 10**11  # clones in a row of the expected table, so that rounding them changes nothing
 
 
 @dataclass(frozen=True)
-class CountDesign:
+class CountDesign(Design):
     """Clones from each of `starts` are scored on `days`, or followed until they are fixed or lost.
 
     `arms` says for each arm of the experiment whether it is injured.
     """
 
-    model: Candidate
     starts: tuple[str, ...]
     days: tuple[float, ...]
     arms: tuple[bool, ...]
 
+    scores = ("fixed", "surviving")
+
     @classmethod
-    def choose(cls, options: Mapping[str, Any]) -> Self:
-        """`options` are those that the user gave."""
-        values = dict(options)
-        days, starts = values.pop("days", ()), values.pop("start")
-        uninjured = check_flag("uninjured", values.pop("uninjured", True))
-        during = check_during(values.get("during"))
-        unused = {"lag", "bins", *[RATE] * (not (len(days) or during))}
-        for name in values.keys() & unused:
+    def usual_score(cls, options: Mapping[str, Any], is_ranking: bool) -> str:
+        return "surviving" if "days" in options else "fixed"
+
+    @classmethod
+    def choose(cls, options: dict[str, Any], inputs: Inputs, is_ranking: bool) -> Self:
+        score, during = options.pop("score"), check_during(options.get("during"))
+        if (score == "fixed") == ("days" in options):
             raise InputError(
-                f"{name} = {values[name]} applies to clone sizes only; give days too, or drop it."
+                f"score = {score!r} {'takes no' if 'days' in options else 'needs'} days."
             )
-        if LABELLED in values and not len(days):
+        days = check_list("days", options.pop("days")) if "days" in options else []
+        starts = options.pop("start", None)
+        uninjured = check_flag("uninjured", options.pop("uninjured", True))
+        for name in options.keys() & {"lag", "bins", *[RATE] * (not (days or during))}:
+            raise InputError(
+                f"{name} = {options[name]} applies to clone sizes only; give days too, or drop it."
+            )
+        if LABELLED in options and not days:
             raise InputError("labelled is for clones that are traced; give days too.")
-        if (len(days) or during) and RATE not in values:
+        if (days or during) and RATE not in options:
             raise InputError("Days and injuries need replacement_rate; give it, such as 0.1 a day.")
-        model = Candidate.choose(
-            {"method": "exact", "structure": "well-mixed", "free": None} | values
+        truth = true_specification(CONVENTIONS, options, inputs)
+        starts = starts or ["sc", *["dc"] * (is_ranking and truth.model.has_compartments)]
+        inputs.use("days", "start", *["uninjured"] * bool(during))
+        design = cls(
+            truth,
+            tuple(start_label(read_start(start)) for start in starts),
+            tuple(sorted({check_number("days", day, 0, LAST_DAY) for day in days})),
+            (False,) * (uninjured or not during) + (True,) * bool(during),
         )
-        days = tuple(sorted({check_number("days", day, 0, LAST_DAY) for day in days}))
-        design = cls(model, (), days, (False,) * (uninjured or not during) + (True,) * bool(during))
-        if model.plugin.name == "exact" and not exact_fits(design.process):
-            crypt = design.process.parameters
-            raise InputError(
-                f"n_sc = {crypt.n_sc:,} with n_dc = {crypt.n_dc:,} is past the limit of the exact "
-                f"method in a {model.structure} crypt, which plans and simulated tables rest on; "
-                "give a smaller crypt."
-            )
-        checked = (start_label(check_start(start, design.process.parameters)) for start in starts)
-        return replace(design, starts=tuple(checked))
+        design._check_solvable()
+        return design
 
     @property
-    def process(self) -> Process:
-        crypt = {name: value for name, value in self.model.values.items() if name in ALL_NAMES}
-        return make_process(crypt, self.model.structure, self.model.update)
+    def counted(self) -> str:
+        return "crypts" if LABELLED in self.truth.values else "clones"
 
-    def inputs(self) -> dict[str, Any]:
-        model = self.model
-        inputs = model.values | {"structure": model.structure, "update": model.update}
-        inputs |= {"start": list(self.starts)}
-        inputs |= {"days": list(self.days), "score": "surviving"} if self.days else {}
-        inputs |= {"free": model.unknowns.free} if model.unknowns.free else {}
-        injured = {"during": [*map(str, model.during)], "uninjured": False in self.arms}
-        return inputs | (injured if True in self.arms else {})
+    def keywords(self) -> dict[str, Any]:
+        keywords = self._model_keywords() | {"start": list(self.starts)}
+        keywords |= {"days": list(self.days), "score": "surviving"} if self.days else {}
+        injured = {
+            "during": [*map(str, self.truth.settings.during)],
+            "uninjured": False in self.arms,
+        }
+        return keywords | (injured if True in self.arms else {})
+
+    def fit_keywords(self) -> dict[str, Any]:
+        telling = self.telling(is_label=bool(self.days))
+        keywords = self.held_beside(telling or usual_free(self.truth, self._rows()))
+        if keywords["during"] == [injury_days(each) for each in self.truth.settings.during[:1]]:
+            del keywords["during"]  # which the table has
+        return keywords
+
+    def diagnose(self) -> list[Diagnostic]:
+        problem = self._problem
+        caveats = [each for case in problem.cases for each in problem.forward.caveats(case, {})]
+        return list(dict.fromkeys([*caveats, *about_defaults(self._held, problem)]))
 
     def summary(self) -> dict[str, Any]:
-        during = tuple(map(str, self.model.during)) * (True in self.arms)
+        during = tuple(map(str, self.truth.settings.during)) * (True in self.arms)
         return {
             "start": self.starts,
             "days": self.days,
@@ -107,101 +123,99 @@ class CountDesign:
         days = dict.fromkeys([*((day,) for day in self.days), ends, self.days])
         arms = dict.fromkeys([*((arm,) for arm in self.arms), self.arms])
         for each in product(starts, days, arms):
-            if True in each[2] or not self._free[0].startswith(DURING):
+            if True in each[2] or not self.expected.target.startswith(DURING):
                 yield replace(self, starts=each[0], days=each[1], arms=each[2])
 
-    def simulate(self, size: int, animals: Animals, seed: int) -> tuple[pd.DataFrame, list[str]]:
-        generator, problem = np.random.default_rng(seed), self._truth
+    def simulate(self, size: int, animals: Animals, seed: int) -> pd.DataFrame:
+        generator, problem = np.random.default_rng(seed), self._problem
         each, rows = animals.count or 1, problem.observations
         due, factors = np.repeat(self._chances, each), animals.factors(len(rows), generator)
         table = pd.DataFrame({"condition": "simulated", "start": [row.start for row in rows]})
         if True in self.arms:
-            (injury, *others) = self.model.during
+            (injury, *others) = self.truth.settings.during
             if others and False in self.arms:
                 raise InputError("A table's row holds one injury; give one, or uninjured=False.")
             if not others:
-                days = str(replace(injury, changes=()))
+                days = injury_days(injury)
                 table["during"] = [days * (not row.injury_stated) for row in rows]
         if self.days:
             table["day"] = [int(day) if day % 1 == 0 else day for day in (r.day or 0 for r in rows)]
         table = table.loc[table.index.repeat(each)].reset_index(drop=True)
         if animals.count:
             table.insert(1, "mouse", animals.names(len(rows)))
-        if LABELLED in self.model.values:
+        if self.counted == "crypts":
             table["clones"], table["crypts"] = generator.poisson(size * due * factors), size
         else:
             chances = due * factors / (1 + due * (factors - 1))  # the factor is one of the odds
             counts = generator.binomial(size, chances.clip(0, 1))
             table["surviving" if self.days else "fixed"], table["total"] = counts, size
-        return table, self._warnings
+        return table
 
-    def expected(self) -> Expected:
-        free = [name for name in self._free if True in self.arms or not name.startswith(DURING)]
-        true = {name: self._true(name) for name in free}
-        values = {name: value for name, value in self.model.values.items() if name != LABELLED}
-        model = replace(self.model, unknowns=Unknowns(free), values=values)
-        problem = pose(model, self._rows(self._chances), {"seed": 0})
-        known = true | {LABELLED: self.model.values.get(LABELLED, 0)}
-        values = {label: known[name_of(label)] for label in problem.bounds}
-        usual = free[0].removeprefix(DURING)
-        null = 0.0 if usual == free[0] else usual if usual in free else self._true(usual)
-        return Expected(problem, values, _MANY, problem.case_of_row, free[0], null)
+    def usual_free(self) -> list[str]:
+        """With an injury that changes it, the plan is about the value during that."""
+        truth, injuries = self.truth, self.truth.settings.during
+        if not truth.model.has_compartments:
+            return list(truth.model.own)
+        bare = replace(truth.settings, during=(Injury(0, 1),) * bool(injuries))
+        name, *during = usual_free(replace(truth, settings=bare), self._rows())
+        changed = {DURING + each for injury in injuries for each, _ in injury.changes}
+        return [*(each for each in during if changed & {*truth.members(each)}), name]
 
-    def power(self, significance: float) -> tuple[Power, list[str]]:
-        expected = self.expected()
-        problem, target = expected.problem, expected.target
+    def pose(self, specification: Specification) -> tuple[Counts, float, NDArray[np.intp]]:
+        free = [
+            n for n in specification.unknowns.free if True in self.arms or not n.startswith(DURING)
+        ]
+        free += [LABELLED] * (self.counted == "crypts" and LABELLED not in free)
+        problem = pose(specification.freeing(free), self._rows(self._chances))
+        return problem, _MANY, problem.case_of_row
+
+    def power(self, significance: float) -> Power:
+        """It is exact for one count."""
+        expected = self.expected
+        problem, target, null = expected.problem, expected.target, expected.null
         assert isinstance(problem, Counts)
-        if len(problem.cases) > 1 or len(problem.bounds) > 1 or expected.null:
-            return expected.power(significance), self._warnings
-        case, forward = problem.case(0), problem.forward
-        with progress("Planning (model evaluations)", None) as forward.on_evaluation:
-            curve = Curve(forward, case, problem.bounds)
-        true, null = curve.at(expected.values[target]), curve.at(0.0)
-        if np.isnan(true + null):
-            raise forward.no_answer()
-        low, high = curve.reach()
+        if not self._is_one_count or not isinstance(null, float):
+            return super().power(significance)
+        with showing_evaluations("Planning"):
+            curve = Curve(problem.forward, problem.case(0), problem.bounds)
+            true, without = curve.at(expected.values[target]), curve.at(null)
+            if np.isnan(true + without):
+                raise problem.forward.no_answer()
+            low, high = curve.reach()
         reachable = min(low, true), max(high, true)
-        return count_power(true, null, reachable, curve.sides(0.0), significance), self._warnings
+        return partial(count_power, true, without, reachable, curve.sides(null), significance)
 
-    def describe(self) -> str:
-        model, expected = self.model, self.expected()
-        crypt = f"in a {model.structure} crypt ({model.update})"
-        text = f"Clones from start {listed(self.starts)} {crypt} "
+    def scoring(self) -> str:
+        model, settings, expected = self.truth.model, self.truth.settings, self.expected
+        crypt = f"a {settings.structure} crypt ({settings.update})"
+        text = f"Clones from start {listed(self.starts)} in "
+        text += crypt if isinstance(model, TwoCompartments) else f"the {model.name} model"
         if self.days:
-            text += f"are counted on day{'s' * bool(self.days[1:])} "
+            text += f" are counted on day{'s' * bool(self.days[1:])} "
             text += listed([f"{day:g}" for day in self.days])
-        elif len(self._chances) == 1 and not expected.null:
-            (null,) = expected.problem.predictions(expected.values | {expected.target: 0.0})
-            text += f"fix with probability {self._chances[0]:.4g}, against {null:.4g} without "
-            text += "dedifferentiation"
+        elif self._is_one_count and isinstance(expected.null, float):
+            (without,) = expected.problem.predictions({expected.target: expected.null})
+            text += f" fix with probability {self._chances[0]:.4g}, against {without:.4g} at "
+            text += f"{expected.target} = {expected.null:g}"
         else:
-            text += "are followed until they are fixed or lost"
+            text += " are followed until they are fixed or lost"
         if True in self.arms:
-            injuries = listed([f'"{each}"' for each in model.during])
+            injuries = listed([f'"{each}"' for each in settings.during])
             text += f", with {'and without ' * (False in self.arms)}the injury {injuries}"
-        others = list(dict.fromkeys(name_of(n) for n in expected.values if n != expected.target))
-        fitted = f"allows for fitting {listed(others)} too, but " if others else ""
-        return (
-            f"{text}. The plan {fitted}takes every other parameter as known: an error in one of "
-            "them can mimic or hide η."
-        )
+        return text
 
-    @cached_property
-    def _free(self) -> list[str]:
-        """The first is the one that the plan is about."""
-        if self.model.unknowns.free:
-            return self.model.unknowns.free
-        bare = replace(self.model, during=(Injury(0, 1),) * bool(self.model.during))
-        name, *during = bare.with_usual_free(self._rows()).unknowns.free
-        changed = {DURING + own for injury in self.model.during for own, _ in injury.changes}
-        return [*(n for n in during if changed & {*members(bare.plugin, n)}), name]
+    @property
+    def _is_one_count(self) -> bool:
+        return len(self._chances) == len(self.expected.values) == 1
 
-    def _true(self, name: str) -> float:
-        own = members(self.model.plugin, name.removeprefix(DURING))[-1]
-        if own not in ALL_NAMES:
-            return float(self.model.values[own])
-        crypt = self.process.parameters
-        return (self.model.during[0].apply(crypt) if name.startswith(DURING) else crypt).value(own)
+    def _check_solvable(self) -> None:
+        model, crypt, structure = self.truth.model, self.crypt, self.truth.settings.structure
+        if crypt and model.method == "exact" and not structure_of(structure).exact_fits(crypt):
+            raise InputError(
+                f"n_sc = {crypt.n_sc:,} with n_dc = {crypt.n_dc:,} is past the limit of the exact "
+                f"method in a {structure} crypt, which plans and simulated tables rest on; "
+                "give a smaller crypt."
+            )
 
     def _rows(self, chances: Floats | None = None) -> list[Observation]:
         rows = []
@@ -213,7 +227,7 @@ class CountDesign:
                 "fixed" if day is None else "surviving": count,
                 "total": _MANY,
             }
-            if LABELLED in self.model.values:
+            if self.counted == "crypts":
                 counts = {"clones": count, "crypts": _MANY}
             rows.append(
                 Observation(
@@ -222,17 +236,16 @@ class CountDesign:
             )
         return rows
 
+    @property
+    def _held(self) -> Specification:
+        return self.truth.freeing([])
+
     @cached_property
-    def _truth(self) -> Counts:
-        return pose(replace(self.model, unknowns=Unknowns([])), self._rows(), {"seed": 0})
+    def _problem(self) -> Counts:
+        return pose(self._held, self._rows())
 
     @cached_property
     def _chances(self) -> Floats:
-        if np.isnan(chances := self._truth.predict({})).any():
-            raise self._truth.forward.no_answer()
+        if np.isnan(chances := self._problem.predict({})).any():
+            raise self._problem.forward.no_answer()
         return chances
-
-    @property
-    def _warnings(self) -> list[str]:
-        texts = (self._truth.forward.caveats(case, {}) for case in self._truth.cases)
-        return list(dict.fromkeys(text for each in texts for text in each))

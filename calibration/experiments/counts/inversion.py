@@ -93,7 +93,7 @@ class Curve:
         rises = self.at(middle) - self.at(left), self.at(middle) - self.at(right)
         if min(rises) < 0 < max(rises) or max(map(abs, rises)) <= self._blur(middle):
             return middle
-        if 0 in rises or self._forward.plugin.simulated:
+        if 0 in rises or self._forward.model.simulated:
             return middle
         scale = -max(rises, key=abs)
         found = minimise(
@@ -118,7 +118,7 @@ class Curve:
                 {"x": Bounds(left, right)},
                 [{"x": left + share * (right - left)}],
                 starts=0,
-                step=0.2 if self._forward.plugin.simulated else SMOOTH,
+                step=0.2 if self._forward.model.simulated else SMOOTH,
             ).values["x"]
             if abs(self.at(value) - target) <= max(self._blur(value) / 3, 1e-6 * target):
                 return [value]

@@ -1,19 +1,20 @@
 """Counts of clones that fixed or survived, as a problem for inference."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.calibration.experiments.counts.cases import Case
-from cryptfate.calibration.experiments.counts.data import Data
 from cryptfate.calibration.experiments.counts.forward import Forward
+from cryptfate.calibration.experiments.counts.likelihood import Data
 from cryptfate.calibration.inference.optimise import Floats, Values
-from cryptfate.calibration.inference.problem import Cells, Effort, Problem, Replicates
+from cryptfate.calibration.inference.problem import MANY_VALUES, Cells, Effort, Problem, Replicates
 from cryptfate.calibration.inference.scatter import FEWEST_DEGREES
+from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
 from cryptfate.calibration.inference.variation import animal_weights
 from cryptfate.calibration.reading.counts.table import Observation
@@ -30,10 +31,8 @@ class Counts(Problem):
     case_of_row: NDArray[np.intp]
     animal_of_row: NDArray[np.intp]
     guess: Values
+    part_of: "Counts | None" = None
 
-    tested_at_zero: ClassVar[Mapping[str, str]] = dict.fromkeys(
-        ("eta_mut", "eta_wt", "eta"), "dedifferentiation"
-    ) | dict.fromkeys(("during.eta", "during.eta_mut"), "dedifferentiation during the injury")
     remedy = "Hold a parameter that is known, or add rows with another start or crypt size."
 
     @property
@@ -42,15 +41,15 @@ class Counts(Problem):
 
     @property
     def noisy(self) -> bool:
-        return self.forward.plugin.simulated
+        return self.forward.model.simulated
 
     @cached_property
     def effort(self) -> Effort:
         largest = self.guess | {label: numbers[-1] for label, numbers in self.wholes.items()}
-        if any(self.forward.is_tabulated(case) for case in self.cases):
+        if self.forward.model.tabulates_survival and any(case.days for case in self.cases):
             return "guided"
         is_costly = any(self.forward.is_costly(case, largest) for case in self.cases)
-        return "sparing" if is_costly else "thorough"
+        return "sparing" if is_costly or len(self.bounds) > MANY_VALUES else "thorough"
 
     def guesses(self, whole: Values) -> list[Values]:
         return [self.guess]
@@ -62,8 +61,9 @@ class Counts(Problem):
         self.predictions(first)
 
     @property
-    def labels(self) -> list[str]:
-        return [*self.wholes, *self.bounds]
+    def table(self) -> "Counts":
+        """The problem with every row."""
+        return self.part_of or self
 
     def case(self, row: int) -> Case:
         return self.cases[self.case_of_row[row]]
@@ -71,7 +71,7 @@ class Counts(Problem):
     def predictions(self, values: Values) -> Floats:
         chances = np.array([self.forward.chance(case, values) for case in self.cases])
         if self.noisy:  # what no run showed is rare, not impossible
-            least = 0.5 / (self.forward.settings.runs + 1)
+            least = 0.5 / (self.forward.runs + 1)
             chances = chances.clip(least, 1 - least)
         return chances * self._scales(values)
 
@@ -94,7 +94,7 @@ class Counts(Problem):
         precision = np.bincount(cases, weights)[cases]
         mean = np.bincount(cases, weights * self.data.observed)[cases] / precision
         most = self._scales(values)[cases]
-        noise = predicted * (most - predicted) / self.forward.settings.runs
+        noise = predicted * (most - predicted) / self.forward.runs
         return (mean + (predicted - mean) / np.sqrt(1 + noise * precision)).clip(0, most)
 
     def residuals(self, values: Values) -> Floats:
@@ -160,28 +160,28 @@ class Counts(Problem):
                 groups.remove(group)
                 labels, members = labels | group[0], group[1] + members
             groups.append((labels, sorted(members)))
-        return [self._part(labels, members) for labels, members in groups]
+        return [self.of_groups(members) for _, members in groups]
 
-    def part(self, labels: set[str]) -> Self:
-        """The rows to which any of `labels` is fitted."""
-        return self._part(
-            labels, [n for n, case in enumerate(self.cases) if labels & {*case.labels}]
-        )
+    def labels_by_group(self) -> list[set[str]]:
+        return [set(case.labels) for case in self.cases]
 
-    def _part(self, labels: set[str], members: list[int]) -> Self:
-        rows = np.flatnonzero(np.isin(self.case_of_row, members))
+    def with_data_of(self, groups: Sequence[int]) -> Self:
+        rows = np.flatnonzero(np.isin(self.case_of_row, groups))
         animals = self.animal_of_row[rows]
         return replace(
             self,
             observations=[self.observations[row] for row in rows.tolist()],
             data=self.data.rows(rows),
-            cases=[self.cases[index] for index in members],
-            case_of_row=np.searchsorted(members, self.case_of_row[rows]),
+            cases=[self.cases[index] for index in groups],
+            case_of_row=np.searchsorted(groups, self.case_of_row[rows]),
             animal_of_row=np.unique(animals, return_inverse=True)[1] - (animals < 0),
-            bounds={label: self.bounds[label] for label in self.bounds if label in labels},
-            wholes={label: self.wholes[label] for label in self.wholes if label in labels},
-            guess={label: self.guess[label] for label in self.guess if label in labels},
+            part_of=self.table,
         )
+
+
+def counts_of(fit: Solution) -> Counts:
+    assert isinstance(fit.optima.problem, Counts)
+    return fit.optima.problem
 
 
 def numbered(keys: Iterable[Hashable]) -> NDArray[np.intp]:

@@ -54,8 +54,8 @@ def describe_reach(problem: Counts, row: int, reachable: tuple[float, float]) ->
     else:
         what = "fixation probabilities" if case.day is None else "values"
         reached = f"{ranges} can only give {what} from {low} to {high}"
-    if problem.forward.plugin.simulated:
-        reached += f" (in {problem.forward.settings.runs:,} simulated runs)"
+    if problem.forward.model.simulated:
+        reached += f" (in {problem.forward.runs:,} simulated runs)"
     place = problem.observations[row].place
     place = "" if place == "observed" else f" ({place})"
     return f"The observed {observed:.{digits}g}{place} is out of reach: {reached}."

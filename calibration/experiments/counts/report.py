@@ -1,21 +1,14 @@
-"""What a fit to counts has to show: each row beside the model's value, and rival models."""
+"""What a fit to counts has to show: each row beside the model's value."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from scipy.special import gammaincinv
 
-from cryptfate.calibration.experiments.counts.analysis import best_fit
-from cryptfate.calibration.experiments.counts.caveats import engine_caveats
 from cryptfate.calibration.experiments.counts.problem import Counts
-from cryptfate.calibration.inference.caveats import listed
 from cryptfate.calibration.inference.optimise import Values
 from cryptfate.calibration.inference.profile import Z_95
-from cryptfate.calibration.inference.ranking import MAIN, RankedModel, ranked_models
-from cryptfate.calibration.inference.ridges import confounded
-from cryptfate.calibration.inference.search import Landscape
-from cryptfate.calibration.inference.solution import Solution
-from cryptfate.calibration.inference.unknowns import name_of
+from cryptfate.moran.diagnostics import listed
 from cryptfate.moran.simulation.tally import binomial_interval
 
 
@@ -71,36 +64,5 @@ def describe_reading(problem: Counts) -> str:
     counted = [f"{count:,} {what}{'s' * (count > 1)}" for what, count in found.items() if count]
     is_unnamed = problem.replicates.repeats and not found["animal"]
     text = f"Read {listed(counted)}." + " Each row is taken as one animal." * bool(is_unnamed)
-    is_repeated = any(len(case.cohort.days) > 1 for case in problem.cases) and not found["animal"]
+    is_repeated = any(len(case.days) > 1 for case in problem.cases) and not found["animal"]
     return text + " Each day is taken to have clones of its own." * (is_repeated and not is_unnamed)
-
-
-def rank_models(
-    main: Solution, others: Mapping[str, Counts], held: Mapping[str, Values]
-) -> tuple[tuple[RankedModel, ...], list[str]]:
-    """Fit `others` and rank them with the main fit. Also the warnings about them."""
-    if not others:
-        return (), []
-    fitted = {MAIN: main.found} | {label: best_fit(other) for label, other in others.items()}
-    models, warnings = ranked_models(main, fitted, held), []
-    for label in [each.model for each in models if each.model != MAIN]:
-        if notes := " ".join(_doubts(others[label], fitted[label])):
-            warnings.append(f"With {label}: {notes}")
-    if any(found.problem.noisy for found in fitted.values()):
-        warnings.append("The AIC of a simulated model is noisy; see whether another seed agrees.")
-    return models, warnings
-
-
-def _doubts(problem: Counts, found: Landscape) -> Iterator[str]:
-    if not found.possible:
-        yield from (f"The model had no answer at {at}." for at in problem.forward.failures[:1])
-        return
-    yield from engine_caveats(problem, found.values)
-    ridge, _ = confounded(problem, found.values)
-    for label, value in found.values.items():
-        if label in problem.wholes or name_of(label) in problem.assumed:
-            continue
-        if label in ridge:
-            yield f"{label} is not identifiable."
-        elif value in (problem.bounds[label].low, problem.bounds[label].high):
-            yield f"{label} = {value:g} is at a bound."

@@ -14,7 +14,7 @@ from cryptfate import (
     register_model,
     time_course,
 )
-from cryptfate.calibration import plugins
+from cryptfate.calibration.models import plugins
 from cryptfate.cli.main import main
 from cryptfate.crypt import engines
 from cryptfate.crypt.agents import runs as agent_runs

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import cryptfate
-from cryptfate.api import fit as verb
+from cryptfate.calibration import pipeline
 from cryptfate.study.scenario.shipped import example_tables
 
 pytestmark = pytest.mark.usefixtures("figures")
@@ -21,9 +21,9 @@ HELD = {"r_mut": 0.96, "u_mut": 0.25, "n_sc": 4, "n_dc": 4}
 
 @pytest.fixture
 def fits(monkeypatch):
-    """A list that grows with each fit of counts."""
-    made, parts = [], verb.fit_parts
-    monkeypatch.setattr(verb, "fit_parts", lambda *given: made.append(1) or parts(*given))
+    """A list that grows with each fit."""
+    made, run_fit = [], pipeline.run_fit
+    monkeypatch.setattr(pipeline, "run_fit", lambda *given: made.append(1) or run_fit(*given))
     return made
 
 

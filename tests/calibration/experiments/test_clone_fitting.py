@@ -4,16 +4,20 @@ from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.linalg import expm
 from scipy.optimize import brentq, minimize
 from scipy.special import xlogy
 from scipy.stats import kstest
 
-from cryptfate.calibration.experiments.clones.analysis import analyse
-from cryptfate.calibration.experiments.clones.question import Question
+from cryptfate import fit_clones
+from cryptfate.calibration.experiments.clones.experiment import CONVENTIONS
+from cryptfate.calibration.experiments.clones.posing import pose_control
 from cryptfate.calibration.inference.search import search
 from cryptfate.calibration.reading.clones.table import CloneTable
+from cryptfate.calibration.specification import Specification
+from cryptfate.moran.inputs import Inputs
 
 DAYS = np.array([4.0, 10, 21])
 DROP = 1.920729  # half the 95% point of χ² with one degree of freedom
@@ -42,12 +46,12 @@ def drawn(generator, clones, *truth):
     return CloneTable("simulated", DAYS, generator.multinomial(clones, chances(*truth)))
 
 
-def one_ring(**held):
-    return Question.choose({"model": "one-ring"} | held)
-
-
-def analysed(control, mutant, hold_control=False, **held):
-    return analyse(one_ring(**held), control, [mutant], hold_control=hold_control)
+def analysed(control, mutant, **options):
+    control, mutant = (
+        pd.DataFrame({"eighths": range(1, 9)} | dict(zip(DAYS, table.counts, strict=True)))
+        for table in (control, mutant)
+    )
+    return fit_clones(control, mutant=mutant, **options)
 
 
 def lowest_cost(control, mutant, sizes, **held):
@@ -85,11 +89,10 @@ def analysis(question):
 
 
 def test_each_stem_cell_number_gets_its_best_fit(question, analysis):
-    fitted = analysis.control.found
+    fitted = {row.n_sc: row.log_likelihood for row in analysis.support}
     costs = {n_sc: lowest_cost(question.control, None, [n_sc]) for n_sc in range(4, 15)}
     for n_sc, cost in costs.items():
-        found = fitted.minima[n_sc,][0].cost - fitted.cost - fitted.log_likelihood
-        assert found == pytest.approx(cost, abs=1e-4)
+        assert -fitted[n_sc] == pytest.approx(cost, abs=1e-4)
     supported = [n_sc for n_sc, cost in costs.items() if cost < min(costs.values()) + DROP]
     estimate = analysis.estimates["n_sc"]
     assert (estimate.low, estimate.high) == (supported[0], supported[-1])
@@ -115,20 +118,18 @@ def test_the_fixation_interval_is_a_profile_too(question, analysis):
     )
     for end in (estimate.low, estimate.high):
         cost = min(lowest_cost(*tables, [n], p_replace=p_replace(n, end)) for n in range(4, 12))
-        assert cost + analysis.final.found.log_likelihood == pytest.approx(DROP, abs=2e-3)
+        assert cost + analysis.log_likelihood == pytest.approx(DROP, abs=2e-3)
 
 
 def test_holding_the_control_profiles_the_mutant_alone(question, analysis):
     held = analysed(question.control, question.mutant, hold_control=True)
-    control, estimate = held.control.found, held.estimates["p_replace"]
-    timing = control.minima[control.setting][0].values
+    estimate, timing = held.estimates["p_replace"], dict(held.shared)
+    sizes = [timing.pop("n_sc")]
     costs = [
-        lowest_cost(None, question.mutant, control.setting, **timing, p_replace=value)
+        lowest_cost(None, question.mutant, sizes, **timing, p_replace=value)
         for value in (estimate.value, estimate.low, estimate.high)
     ]
-    assert costs == pytest.approx(
-        np.array([0, DROP, DROP]) - held.final.found.log_likelihood, abs=1e-3
-    )
+    assert costs == pytest.approx(np.array([0, DROP, DROP]) - held.log_likelihood, abs=1e-3)
     carried = analysis.estimates["p_replace"]
     assert carried.low < estimate.low < estimate.high < carried.high
 
@@ -145,9 +146,12 @@ def test_intervals_cover_the_truth():
 
 @pytest.mark.parametrize("clones", [15, 300])
 def test_p_values_of_fit_are_uniform_under_the_model_even_in_sparse_bins(clones):
-    generator, asked = np.random.default_rng(clones), one_ring(n_sc=8)
+    generator, asked = (
+        np.random.default_rng(clones),
+        Specification.choose(CONVENTIONS, {"n_sc": 8}, Inputs({})),
+    )
 
     def p_value():
-        return search(asked.control(drawn(generator, clones, 8, 0.15, 1))).goodness().p_value
+        return search(pose_control(asked, drawn(generator, clones, 8, 0.15, 1))).goodness().p_value
 
     assert kstest([p_value() for _ in range(100)], "uniform").pvalue > 0.01

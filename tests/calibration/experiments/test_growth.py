@@ -7,9 +7,10 @@ from scipy.stats import chisquare, poisson
 
 import cryptfate
 from cryptfate import InputError, Parameters
-from cryptfate.calibration.experiments.clones import dynamics
-from cryptfate.calibration.experiments.clones.growth import bin_shares
+from cryptfate.calibration.experiments.clones.scoring import bin_shares
 from cryptfate.calibration.experiments.clones.simulated import expected_bins, simulate_clone_table
+from cryptfate.calibration.models import two_compartments
+from cryptfate.calibration.models.one_ring import Arc
 from cryptfate.moran.process import MORAN_STRUCTURES, Process
 
 TIMES = np.array([0, 0.01, 0.7, 3, 40])
@@ -22,7 +23,7 @@ def test_a_neutral_clone_follows_the_sine_series_of_a_random_walk(n_sc):
     modes = np.arange(1, n_sc) * np.pi / n_sc
     decay = np.exp(-4 * np.outer(TIMES, np.sin(modes / 2) ** 2))
     partial = 2 / n_sc * (decay * np.sin(modes)) @ np.sin(np.outer(modes, np.arange(1, n_sc)))
-    found = dynamics.one_ring(n_sc).size_chances(TIMES)
+    found = Arc.winning(n_sc).growth().size_chances(TIMES)
     np.testing.assert_allclose(found[:, 1:-1], partial, atol=1e-13)
     np.testing.assert_allclose(found @ np.arange(n_sc + 1), 1)  # the mean size never changes
 
@@ -33,13 +34,13 @@ def test_a_biased_clone_follows_the_matrix_exponential(p_replace):
     for size in range(1, 7):
         generator[size, size - 1 : size + 2] = 2 * (1 - p_replace), -2, 2 * p_replace
     expected = [expm(generator * time)[1] for time in TIMES]
-    found = dynamics.one_ring(7, p_replace).size_chances(TIMES)
+    found = Arc.winning(7, p_replace).growth().size_chances(TIMES)
     np.testing.assert_allclose(found, expected, atol=1e-13)
 
 
 def test_a_rare_size_keeps_its_relative_accuracy():
     """Winning every contest, a clone's gains are a Poisson count."""
-    found = dynamics.one_ring(30, 1.0).size_chances(np.array([1e-3]))[0]
+    found = Arc.winning(30, 1.0).growth().size_chances(np.array([1e-3]))[0]
     np.testing.assert_allclose(found[1:-1], poisson.pmf(np.arange(29), 2e-3), rtol=1e-10)
     assert found[-1] == pytest.approx(poisson.sf(28, 2e-3), rel=1e-10, abs=0)
 
@@ -47,14 +48,19 @@ def test_a_rare_size_keeps_its_relative_accuracy():
 @pytest.mark.parametrize(("n_sc", "p_replace", "known"), [(7, 0.48, 0.111), (5, 0.58, 0.344)])
 def test_fixation_is_the_gamblers_ruin_and_the_end_of_the_time_course(n_sc, p_replace, known):
     ratio = (1 - p_replace) / p_replace
-    found = dynamics.one_ring_fixation(n_sc, p_replace)
-    late = dynamics.one_ring(n_sc, p_replace).size_chances(np.array([2000.0]))[0, -1]
+    found = Arc.winning(n_sc, p_replace).fixation_probability()
+    late = Arc.winning(n_sc, p_replace).growth().size_chances(np.array([2000.0]))[0, -1]
     assert (found, late) == pytest.approx([(1 - ratio) / (1 - ratio**n_sc)] * 2)
     assert round(found, 3) == known
 
 
 def test_fixation_at_the_edges():
-    assert [dynamics.one_ring_fixation(100, p) for p in (0, 1e-9, 0.5, 1)] == [0, 0, 0.01, 1]
+    assert [Arc.winning(100, p).fixation_probability() for p in (0, 1e-9, 0.5, 1)] == [
+        0,
+        0,
+        0.01,
+        1,
+    ]
 
 
 def test_sizes_are_spread_over_bins_by_overlap():
@@ -100,7 +106,7 @@ def test_the_two_compartment_model_against_a_gillespie_simulation(structure):
     seen = np.bincount(gillespie(PLASTIC, structure, time, runs, np.random.default_rng(2)))
 
     def p_value(parameters):
-        growth = dynamics.two_compartment(Process(parameters, structure))
+        growth = two_compartments.grown(Process(parameters, structure))
         return chisquare(seen, runs * growth.size_chances(np.array([time]))[0]).pvalue
 
     assert p_value(PLASTIC) > 0.001
@@ -111,22 +117,22 @@ def test_without_dedifferentiation_the_whole_crypt_is_one_ring():
     """6+6 cells are enough for the sparse product."""
     process = Process(Parameters(n_sc=6, n_dc=6, **RATES), "two-ring")
     gain = 0.9 * 0.75 / (1.3 * 0.6)
-    ring = dynamics.one_ring(6, gain / (1 + gain)).size_chances(TIMES * (1 + gain) / 2)
-    for growth in (dynamics.whole_crypt(process), dynamics.two_compartment(process)):
+    ring = Arc.winning(6, gain / (1 + gain)).growth().size_chances(TIMES * (1 + gain) / 2)
+    for growth in (two_compartments.whole_crypt(process), two_compartments.grown(process)):
         np.testing.assert_allclose(growth.size_chances(TIMES), ring, atol=1e-12)
     exact = cryptfate.fixation(n_sc=6, n_dc=6, structure="two-ring", **RATES).fixation_probability
-    assert dynamics.two_compartment_fixation(process) == pytest.approx(exact)
+    assert Arc(6, gain, 1).fixation_probability() == pytest.approx(exact)
 
 
 def test_nothing_grows_before_the_lag():
-    growth = dynamics.one_ring(8)
+    growth = Arc.winning(8).growth()
     late = expected_bins(growth, [1, 3, 7], replacement_rate=0.2, lag=3)
     np.testing.assert_allclose(late[:2], [np.eye(8)[0]] * 2)
     np.testing.assert_allclose(late[2], expected_bins(growth, [2], replacement_rate=0.4)[0])
 
 
 def test_a_simulated_table_is_seeded_and_has_the_expected_shares():
-    growth, settings = dynamics.one_ring(5, 0.7), {"replacement_rate": 0.1, "bins": 4}
+    growth, settings = Arc.winning(5, 0.7).growth(), {"replacement_rate": 0.1, "bins": 4}
     table, again, other = (
         simulate_clone_table(growth, [4, 20], clones=10**6, seed=seed, **settings)
         for seed in (1, 1, 2)
@@ -142,4 +148,4 @@ def test_a_simulated_table_is_seeded_and_has_the_expected_shares():
 )
 def test_a_design_that_cannot_be_simulated(days, rate, message):
     with pytest.raises(InputError, match=message):
-        expected_bins(dynamics.one_ring(5, 0), days, replacement_rate=rate)
+        expected_bins(Arc.winning(5, 0).growth(), days, replacement_rate=rate)

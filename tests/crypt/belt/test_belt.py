@@ -9,7 +9,7 @@ from belt import COLON, COLON_MUTANTS, MEANS, REFERENCE, generator
 from scipy.linalg import expm
 
 from cryptfate import InputError, ModelSettings, fit, fixation, time_course
-from cryptfate.calibration.plugins import find_plugin
+from cryptfate.calibration.models.plugins import find_plugin
 from cryptfate.crypt import engines
 from cryptfate.crypt.belt import lineages, neutral
 from cryptfate.crypt.structures import make_process
@@ -210,7 +210,8 @@ def test_the_belt_model_gives_survival_at_real_size():
     )
     plugin = find_plugin("belt")
     assert plugin.survival(values, settings, days, []) == pytest.approx(forward, abs=0.01)
-    assert "up to 0.002" in plugin.survival_caveat(values, settings)
+    (caveat,) = plugin.model.survival_caveats(values, settings)
+    assert "up to 0.002" in caveat.text
 
 
 def test_a_fit_of_survival_by_row_finds_the_swap_rate_from_few_tables():

@@ -1,0 +1,41 @@
+"""What every fit does with its call: it hands the options to the pipeline, and makes the result."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+from cryptfate.api.options import given_options
+from cryptfate.experiments import EXPERIMENTS
+
+if TYPE_CHECKING:
+    from cryptfate.calibration.reading.files.sources import Source
+
+Table: TypeAlias = "Source | Sequence[Mapping[str, Any]]"
+Names = str | Sequence[str]
+Ranges = Mapping[str, Sequence[float]] | None
+Rivals = Sequence[Mapping[str, Any]]
+RingStructure = Literal["well-mixed", "complete", "two-ring"]
+
+# The rest of each fit's docstring.
+ABOUT_SHARED = """\
+    bounds: (lowest, highest) by name: the range in which a value is sought.
+    prior: (lowest, highest) by name. It is uniform, and frees a value that would be held.
+    posterior: also draw from the posterior.
+    bootstrap: the number of repeats of the experiment, for a second interval.
+    versus: other models to rank with this one by AIC, each as the options and parameters in
+        which it differs: `[{"free": "r_mut"}, {"n_sc": 5}]`.
+    seed: for all that is drawn at random; by default a fresh one, kept in the provenance.
+    eta: that of both genotypes. So too `u` and `r_dc`.
+    parameters: any field of `Parameters` that the model has, and the model's own.
+"""
+
+
+def fit_experiment(verb: Callable[..., Any], arguments: Mapping[str, Any]) -> Any:
+    # These are late, so that a fit's flags can be listed without loading SciPy.
+    from cryptfate.api.provenance import provenance
+    from cryptfate.calibration.pipeline import run_fit
+    from cryptfate.results.base import announce
+
+    kind = EXPERIMENTS[verb.__name__]
+    fields = run_fit(kind.experiment, given_options(verb, arguments))
+    record = provenance(kind.verb, fields["provenance"].pop("inputs")) | fields.pop("provenance")
+    return announce(kind.result(**fields, provenance=record))

@@ -1,0 +1,1 @@
+"""The result of each kind of fit, and the sentences and tables that they share."""

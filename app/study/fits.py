@@ -1,0 +1,72 @@
+"""The public fits: each is its verb, and with `out` it also writes the folder that `run` would."""
+
+import functools
+import inspect
+import os
+from collections.abc import Callable
+from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
+
+from cryptfate.api.fit import fit as _fit
+from cryptfate.api.fit_ages import fit_ages as _fit_ages
+from cryptfate.api.fit_clones import fit_clones as _fit_clones
+from cryptfate.api.fitting import ABOUT_SHARED
+from cryptfate.moran.errors import InputError
+from cryptfate.results.base import Result
+
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer", bound=Result, covariant=True)
+Folder = str | os.PathLike[str] | None
+
+_KEYWORDS = (
+    inspect.Parameter("out", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Folder),
+    inspect.Parameter("overwrite", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=bool),
+)
+_ABOUT_OUT = """\
+    out: a folder for the report, tables and figures, with the data and a scenario.toml from
+        which `run` repeats the fit.
+    overwrite: replace a different study in `out`.
+"""
+
+
+class Reported(Protocol[Arguments, Answer]):
+    """A verb that also takes `out` and `overwrite`."""
+
+    @overload
+    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Answer: ...
+    @overload
+    def __call__(
+        self, *args: Any, out: Folder, overwrite: bool = False, **kwargs: Any
+    ) -> Answer: ...
+
+
+def reported(verb: Callable[Arguments, Answer]) -> Reported[Arguments, Answer]:
+    """A scenario must have a section of the verb's name, with its keywords as keys."""
+    signature = inspect.signature(verb)
+
+    @functools.wraps(verb)
+    def public(*args: Any, out: Folder = None, overwrite: bool = False, **kwargs: Any) -> Result:
+        if out is None:
+            if overwrite:
+                raise InputError("overwrite needs a folder; give out, or leave overwrite out.")
+            return verb(*args, **kwargs)
+        from cryptfate.study.out_folder import fit_into  # late: it loads matplotlib
+
+        return fit_into(out, overwrite, verb, signature.bind(*args, **kwargs))
+
+    parameters = sorted([*signature.parameters.values(), *_KEYWORDS], key=lambda each: each.kind)
+    public.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    public.__doc__ = _documented(inspect.getdoc(verb) or "")
+    public.__module__ = "cryptfate"  # where pickle finds it
+    return cast(Reported[Arguments, Answer], public)
+
+
+def _documented(text: str) -> str:
+    """A docstring with the keywords of every fit after its own."""
+    head, _, rest = text.partition("Args:\n")
+    arguments, _, examples = rest.partition("\n\n")
+    return f"{head}Args:\n{arguments}\n{ABOUT_SHARED}{_ABOUT_OUT}\n{examples}"
+
+
+fit = reported(_fit)
+fit_ages = reported(_fit_ages)
+fit_clones = reported(_fit_clones)

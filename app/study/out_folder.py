@@ -1,0 +1,179 @@
+"""A call of a fit as a scenario with its data, and the study's folder from that one fit."""
+
+import csv
+import inspect
+import io
+import itertools
+import os
+import re
+import tomllib
+import typing
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cryptfate.api.options import given_options
+from cryptfate.calibration.reading.files.sheet import Cell, Sheet
+from cryptfate.calibration.reading.files.text import read_bytes
+from cryptfate.experiments import EXPERIMENTS
+from cryptfate.moran.diagnostics import listed
+from cryptfate.moran.errors import CryptfateWarning, InputError
+from cryptfate.moran.inputs import UNUSED
+from cryptfate.moran.parameters import ALL_NAMES
+from cryptfate.moran.simulation.sampling import choose_seed, choose_workers
+from cryptfate.results.base import Result, announce, jsonable
+from cryptfate.study.runner import check_folder, run_study
+from cryptfate.study.scenario import schema
+from cryptfate.study.scenario.fit_sections import FILE_KEYS
+from cryptfate.study.scenario.loading import MODEL_VALUES, load_scenario, split_sheet
+from cryptfate.study.scenario.text import as_toml
+from cryptfate.study.storage import layout
+from cryptfate.study.verbs import Answered
+
+_LONGEST_NAMES = 40
+
+
+def fit_into(
+    out: object, overwrite: bool, verb: Callable[..., Result], call: inspect.BoundArguments
+) -> Result:
+    """All that can be refused is refused before the fit."""
+    folder, section = layout.as_folder("out", out), verb.__name__
+    held = None if overwrite else layout.saved_provenance(folder)
+    keywords = given_options(verb, call.arguments)
+    seed = choose_seed(keywords.get("seed", held and held.get("seed")))
+    data = _Data(folder, layout.written_inputs(folder) if overwrite else set())
+    text = layout.WRITTEN + as_toml(_content(section, keywords, seed, data))
+    scenario = load_scenario(_read_back(text), data.files)
+    inputs = {layout.SCENARIO: text.encode()} | data.files
+    scenario = replace(scenario, inputs=inputs, sources=tuple(data.sources))
+    check_folder(scenario, folder, overwrite)
+
+    with warnings.catch_warnings(action="ignore", category=CryptfateWarning):
+        result = verb(**keywords | {"seed": seed})
+    if "seed" not in keywords:  # it is the folder's, and not the user's
+        kept = (
+            each for each in result.diagnostics if (each.code, each.parameter) != (UNUSED, "seed")
+        )
+        result = replace(result, diagnostics=tuple(kept))
+    answered = {section: Answered(result, data.names)}
+    run_study(scenario, folder, choose_workers(keywords.get("workers")), None, True, answered)
+    return announce(result)
+
+
+def _content(section: str, keywords: dict[str, Any], seed: int, data: "_Data") -> dict[str, Any]:
+    keys = typing.get_args(schema.Document.model_fields[section].annotation)[0].model_fields
+    parameters, table, own = {}, {}, {}
+    for name, value in keywords.items():
+        if name in ("seed", "workers"):
+            continue
+        if name in FILE_KEYS[section]:
+            table[name] = data.add(value, name)
+        elif name in keys:
+            table[name] = [value] if name == "versus" and isinstance(value, Mapping) else value
+        elif f"{name}s" in keys:  # a scenario can list several
+            table[f"{name}s"] = [value]
+        elif name in ALL_NAMES:
+            parameters[name] = value
+        else:
+            own[name] = value
+    content = {
+        "format_version": schema.FORMAT_VERSION,
+        "title": _title(section, data),
+        "seed": seed,
+        "parameters": parameters or None,
+        section: table | ({MODEL_VALUES: own} if own else {}),
+    }
+    return jsonable(content)
+
+
+def _read_back(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        raise InputError(
+            f"A scenario cannot hold one of these values, so out cannot be written:\n{text}"
+        ) from None
+
+
+def _title(section: str, data: "_Data") -> str:
+    files = listed([Path(name).name for name in data.names.values()]) if data.names else ""
+    return EXPERIMENTS[section].question.format(
+        files if 0 < len(files) <= _LONGEST_NAMES else "the data"
+    )
+
+
+@dataclass
+class _Data:
+    """The copies that go into `folder`. They replace no file there but those in `replaceable`."""
+
+    folder: Path
+    replaceable: set[str]
+    files: dict[str, bytes] = field(default_factory=dict)
+    names: dict[str, str] = field(default_factory=dict)  # by how the call named each file
+    sources: list[Path] = field(default_factory=list)
+
+    def add(self, source: Any, role: str) -> Any:
+        """What a scenario says in place of `source`, which is one table or several."""
+        if isinstance(source, str | os.PathLike):
+            return self._add_file(os.fspath(source))
+        if isinstance(source, pd.DataFrame):
+            return self._place(f"{role}.csv", _as_csv(source, role))
+        if isinstance(source, Mapping):
+            return {name: self.add(each, str(name)) for name, each in source.items()}
+        if not isinstance(source, list | tuple) or not source:
+            raise InputError(f"{role} = {source!r:.60} is not a table; give a path or a DataFrame.")
+        if all(isinstance(row, Mapping) for row in source):
+            return self.add(pd.DataFrame(source), role)
+        if len(source) == 1:
+            return self.add(source[0], role)
+        return [self.add(each, f"{role} {number}") for number, each in enumerate(source, 1)]
+
+    def _add_file(self, reference: str) -> str:
+        file, sheet = split_sheet(reference, os.path.exists)
+        if not (path := Path(file)).exists():
+            path, sheet = Path(reference), ""
+        elif not (path.is_file() or path.is_dir()):
+            raise InputError(f"{file} can be read only once, and out needs a copy; save it first.")
+        read_bytes(path)  # refuses what cannot be read, or is too large
+        self.sources.append(path)
+        self.names[reference] = self._place(path.name, path.read_bytes()) + sheet
+        return self.names[reference]
+
+    def _place(self, name: str, content: bytes) -> str:
+        """A file keeps its name, which may name a group. A namesake gets a folder of its own."""
+        name = re.sub(r"[\0-\x1f\x7f-\x9f/\\\ud800-\udfff]", "_", name)
+        folders = itertools.chain([""], (f"{number}/" for number in itertools.count(2)))
+        places = (f"{layout.DATA}/{folder}{name}" for folder in folders)
+        place = next(place for place in places if self._has_room(place, content))
+        self.files[place] = content
+        return place
+
+    def _has_room(self, place: str, content: bytes) -> bool:
+        if place in self.files:
+            return self.files[place] == content
+        path = self.folder / place
+        if place in self.replaceable or not path.exists():
+            return True
+        return path.is_file() and path.read_bytes() == content
+
+
+def _as_csv(frame: pd.DataFrame, role: str) -> bytes:
+    """The cells that a fit reads from the frame, with every digit."""
+
+    def written(cell: Cell) -> str:
+        if not isinstance(cell, str):
+            return repr(cell).removesuffix(".0")
+        # Reading drops the space, and with it a spreadsheet sees text and no formula.
+        return f" {cell}" if cell.startswith(("=", "+", "-", "@")) else cell
+
+    text = io.StringIO()
+    rows = Sheet.from_frame(f"The {role} DataFrame", frame).rows
+    width = max((len(row.cells) for row in rows), default=0)
+    csv.writer(text, lineterminator="\n").writerows(
+        [*map(written, row.cells), *[""] * (width - len(row.cells))] for row in rows
+    )
+    return text.getvalue().encode(errors="replace")

@@ -1,0 +1,86 @@
+"""What a fit to clone sizes frees unasked, and what it refuses."""
+
+from typing import NoReturn
+
+from cryptfate.calibration.experiments.clones.problem import TISSUE, clones_of
+from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT, SCORINGS
+from cryptfate.calibration.experiments.stem_cells import refuse_too_large
+from cryptfate.calibration.inference.search import Optima
+from cryptfate.calibration.parameters import DURING, LAG
+from cryptfate.calibration.specification import Specification
+from cryptfate.moran.checks import check_choice
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.injury import check_during
+from cryptfate.moran.process import NAMED_STARTS, start_label
+
+
+def with_usual_free(specification: Specification) -> Specification:
+    """The tissue's values come first, and each kind in the order of the model's parameters."""
+    model, free = specification.model, specification.unknowns.free
+    if "free" not in specification.options:
+        usual = [name for name in model.own if name not in specification.values]
+        free = ["eta_mut"] if model.has_compartments else usual
+    order = sorted(specification.parameters, key=specification.is_mutants)
+    return specification.freeing(name for name in order if name in free)
+
+
+def check_specification(specification: Specification) -> None:
+    unknowns, values, settings = (
+        specification.unknowns,
+        specification.values,
+        specification.settings,
+    )
+    check_choice("scoring", specification.options.get("scoring", SCORINGS[0]), SCORINGS)
+    check_choice("start", start_label(settings.start), NAMED_STARTS)
+    unknowns.check([name for name in (*TISSUE, *MEASUREMENT) if name not in values])
+    for name in unknowns.separate:
+        if name not in TISSUE and not specification.is_mutants(name):
+            raise InputError(f"{name} is the tissue's, and cannot be separate; free a mutant's.")
+    in_injury = [name for name in (*unknowns.fitted, *values) if name.startswith(DURING)]
+    if in_injury and not settings.during:
+        raise InputError(f'{in_injury[0]} needs the days of the injury, as in during = "2:9".')
+    check_during(None if in_injury or specification.changes else settings.during)
+    named = [name for each in settings.during for name, value in each.changes if value]
+    named += [member for name in unknowns.fitted for member in specification.members(name)]
+    named += [name for name, value in values.items() if value]
+    if settings.start == "dc" and not {"eta_wt", f"{DURING}eta_wt"} & {*named}:
+        raise InputError(
+            "Without dedifferentiation, a control clone from start 'dc' never has a stem cell; "
+            "give eta, or add it to free."
+        )
+
+
+def check_needs_no_mutant(specification: Specification, hold_control: bool) -> None:
+    unknowns, options = specification.unknowns, specification.options
+    needing = {
+        name: options[name] for name in specification.values if specification.is_mutants(name)
+    }
+    if not specification.changes:
+        needing |= {n: ends for n, ends in unknowns.prior.items() if specification.is_mutants(n)}
+        needing |= (
+            {"free": options["free"]} if any(map(specification.is_mutants, unknowns.free)) else {}
+        )
+        needing |= {"separate": options["separate"]} if unknowns.separate else {}
+        needing |= {"hold_control": True} if hold_control else {}
+    for name, value in needing.items():
+        raise InputError(f"{name} = {value!r} needs a mutant; give that, or leave {name} out.")
+
+
+def refuse_impossible(specification: Specification, optima: Optima) -> NoReturn:
+    problem = clones_of(optima)
+    refuse_too_large(optima, problem.groups[-1].cohort)
+    for group in problem.groups:
+        source = group.cohort.source(LAG)
+        lag = problem.bounds[source].low if isinstance(source, str) else source
+        if early := [day for day in group.grown_days(min(optima.minima)[0]) if day <= lag]:
+            remedy = "let the lag be fitted" if LAG in specification.values else "drop hold_control"
+            remedy = "lower its bounds" if isinstance(source, str) else remedy
+            remedy = remedy if early[0] else "count the days from the labelling"
+            raise InputError(
+                f"{group.table.place} has clones of more than one cell on day {early[0]:g}, which "
+                f"is impossible if they begin to grow on day {lag:.4g}; {remedy}, or omit that day."
+            )
+    raise InputError(
+        f"The clones of {problem.groups[-1].table.place} are impossible with the values that are "
+        "held; change those values, or free others."
+    )

@@ -1,0 +1,200 @@
+"""Clone sizes as the pipeline sees them: the control first, and then the mutants with it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from cryptfate.calibration.experiments.clones import diagnostics
+from cryptfate.calibration.experiments.clones.checks import (
+    check_needs_no_mutant,
+    check_specification,
+    refuse_impossible,
+    with_usual_free,
+)
+from cryptfate.calibration.experiments.clones.posing import pose_control, pose_joint, usual_ranges
+from cryptfate.calibration.experiments.clones.problem import TIMING, clones_of
+from cryptfate.calibration.experiments.clones.report import report
+from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT
+from cryptfate.calibration.experiments.clones.solving import differences, solve_clones
+from cryptfate.calibration.experiments.experiment import Analysis, Experiment, as_source, path_of
+from cryptfate.calibration.experiments.reference import control_and_mutants
+from cryptfate.calibration.experiments.stem_cells import growth_conventions, held_values
+from cryptfate.calibration.inference.differences import Difference
+from cryptfate.calibration.inference.optimise import Values
+from cryptfate.calibration.inference.ranking import MAIN
+from cryptfate.calibration.inference.search import Optima, search
+from cryptfate.calibration.inference.solution import Solution
+from cryptfate.calibration.inference.statistics import GoodnessOfFit, rejects
+from cryptfate.calibration.ranges import check_limit
+from cryptfate.calibration.reading.clones.table import CloneTable, as_rows, read_clone_groups
+from cryptfate.calibration.specification import Specification
+from cryptfate.moran.checks import check_flag
+from cryptfate.moran.diagnostics import Diagnostic
+from cryptfate.moran.errors import InputError
+
+CONVENTIONS = growth_conventions((*TIMING, *MEASUREMENT), ("start", "during", "scoring"))
+# What a mutant has free in each explanation that the two-compartment model offers.
+_EXPLANATIONS = {
+    "changed division": ["r_mut"],
+    "changed differentiation": ["u_mut"],
+    "dedifferentiation": ["eta_mut"],
+    "as given": [],
+}
+
+
+@dataclass
+class CloneExperiment(Experiment):
+    """`sources` are by role. Unless the groups `are_named`, they go by those roles."""
+
+    control: CloneTable
+    mutants: list[CloneTable]
+    hold_control: bool
+    sources: dict[str, Any]
+    are_named: bool
+    _controls: dict[object, Optima] = field(default_factory=dict)  # which most rivals share
+
+    conventions = CONVENTIONS
+    reading_options = (
+        "control",
+        "mutant",
+        "reference",
+        "hold_control",
+        "bins",
+        "layout",
+        "days",
+        "unit",
+    )
+    reasons = {"bounds": "that value is not fitted to these clones"}  # noqa: RUF012
+
+    @classmethod
+    def check(cls, specification: Specification) -> None:
+        check_specification(with_usual_free(specification))
+
+    @classmethod
+    def read(cls, specifications: Sequence[Specification], **options: Any) -> Self:
+        specifications[0].inputs.use(*options)
+        hold = check_flag("hold_control", options.pop("hold_control", False))
+        sources = _sources(options.pop("control", None), options.pop("mutant", None))
+        reference = options.pop("reference", None)
+        control, mutants = control_and_mutants(read_clone_groups(sources, **options), reference)
+        is_pair = len(mutants) < len(sources) <= 2
+        are_named = not is_pair or bool(reference or specifications[0].unknowns.separate)
+        return cls(control, mutants, hold, sources, are_named)
+
+    def complete(self, specification: Specification) -> Specification:
+        tables, scoring = [self.control, *self.mutants], specification.options.get("scoring")
+        if scoring and all(table.scale != "scored" for table in tables):
+            raise InputError(
+                f"scoring = {scoring!r} is for sizes that were scored in bins; leave it out."
+            )
+        specification.inputs.use("scoring")
+        for name, usual in usual_ranges(tables).items():
+            check_limit(specification, name, usual.high)
+        if self.mutants:
+            return with_usual_free(specification)
+        check_needs_no_mutant(specification, self.hold_control)
+        unknowns = specification.unknowns
+        bounds = {n: ends for n, ends in unknowns.bounds.items() if not specification.is_mutants(n)}
+        return replace(specification, unknowns=replace(unknowns, bounds=bounds))
+
+    def explanations(self, specification: Specification) -> tuple[str, dict[str, Specification]]:
+        if not (self.mutants and specification.model.has_compartments):
+            return MAIN, {}
+        free = specification.unknowns.free
+        mutants = [name for name in free if specification.is_mutants(name)]
+        tissue = [name for name in free if name not in mutants]
+        named = [name for name, names in _EXPLANATIONS.items() if names == mutants]
+        return next(iter(named), " and ".join(mutants)), {
+            name: specification.varied({"free": tissue + names})
+            for name, names in _EXPLANATIONS.items()
+            if names != mutants
+        }
+
+    def solve(self, specification: Specification) -> list[Solution]:
+        problem, is_rival = pose_control(specification, self.control), bool(specification.changes)
+        group = problem.groups[0]
+        key = (
+            group.cohort.model.name,
+            group.cohort.key,
+            *problem.bounds.items(),
+            problem.wholes["n_sc"],
+        )
+        control, fits = self._controls.get(key) or search(problem), []
+        if not (is_rival and self.mutants and control.possible):
+            fits.append(self._solved(specification, control))
+            control = fits[0].optima
+        self._controls[key] = control
+        if self.mutants and control.possible:
+            joint = pose_joint(specification, control, self.mutants, self.hold_control)
+            fits.append(self._solved(specification, search(joint)))
+        return fits
+
+    def differences(self, analysis: Analysis) -> Iterator[Difference]:
+        return differences(analysis)
+
+    def about_misfit(self, fit: Solution, test: GoodnessOfFit) -> str:
+        return diagnostics.about_misfit(fit.optima, test)
+
+    def diagnose(self, analysis: Analysis) -> Iterator[Diagnostic]:
+        specification, control = analysis.specification, analysis.parts[0]
+        if (test := control.goodness) and rejects(test):
+            yield Diagnostic("misfit", self.about_misfit(control, test))
+        yield from diagnostics.about_analysis(analysis, self._if_rounded(specification, control))
+        asked, _ = self.explanations(specification)
+        yield from diagnostics.about_explanations(asked, analysis.comparison)
+
+    def held(self, analysis: Analysis) -> Values:
+        """Beside explanations, a mutant's free values are listed as the others hold them."""
+        specification = analysis.specification
+        unknowns, is_explained = specification.unknowns, specification.model.has_compartments
+        moving = [n for n in unknowns.free if not (is_explained and specification.is_mutants(n))]
+        labels = {name: name for name in ("n_sc", *moving, *unknowns.prior)}
+        cohort = specification.untracked().cohort(labels, is_mutant=bool(self.mutants))
+        return held_values(specification, cohort)
+
+    def details(self, analysis: Analysis) -> dict[str, Any]:
+        specification = analysis.specification
+        has_structure = specification.model.has_compartments
+        return report(analysis) | {
+            "structure": specification.settings.structure if has_structure else None,
+            "hold_control": self.hold_control,
+            "_by_role": not self.are_named,
+        }
+
+    def describe(self, analysis: Analysis, how: str) -> str:
+        read = dict.fromkeys(f"{t.place} as {t.layout}" for t in (self.control, *self.mutants))
+        return f"Fit to clone sizes ({how}). Read {'; '.join(read)}."
+
+    def record(self, analysis: Analysis) -> tuple[dict[str, Any], dict[str, Any]]:
+        keywords: dict[str, Any] = {"control": as_rows([self.control], named=self.are_named)}
+        keywords |= {"mutant": as_rows(self.mutants, named=self.are_named)} if self.mutants else {}
+        data = {role: path_of(source) for role, source in self.sources.items()}
+        return keywords | {"hold_control": self.hold_control}, data
+
+    def _solved(self, specification: Specification, optima: Optima) -> Solution:
+        if not (optima.possible or specification.changes):
+            refuse_impossible(specification, optima)
+        return solve_clones(specification, optima)
+
+    def _if_rounded(self, specification: Specification, control: Solution) -> Optima | None:
+        """With fewer cells than bins, the two ways to score give sizes that are far apart."""
+        if "scoring" in specification.options or self.control.scale != "scored":
+            return None
+        problem = pose_control(
+            specification.untracked().varied({"scoring": "nearest"}), self.control
+        )
+        sizes = problem.wholes["n_sc"]
+        fewer = range(sizes.start, min(sizes.stop, self.control.bins))
+        if not fewer or clones_of(control.optima).grows_slowly(control.optima.values):
+            return None
+        return search(replace(problem, wholes={"n_sc": fewer}))
+
+
+def _sources(control: Any, mutant: Any) -> dict[str, Any]:
+    """By role. A list is one table if it holds rows, and otherwise holds tables."""
+    is_several = isinstance(mutant, list | tuple) and not any(
+        isinstance(m, Mapping) for m in mutant
+    )
+    mutants = list(mutant) if is_several else [mutant] * (mutant is not None)
+    roles = ["control", "mutant", *(f"mutant {n}" for n in range(2, len(mutants) + 1))]
+    return {r: as_source(r, each) for r, each in zip(roles, [control, *mutants], strict=False)}

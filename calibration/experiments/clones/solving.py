@@ -1,0 +1,79 @@
+"""The estimates of a fit to clone sizes, what follows from them, and the groups' differences."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from cryptfate.calibration.experiments.clones.problem import Group, clones_of
+from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT
+from cryptfate.calibration.experiments.experiment import Analysis
+from cryptfate.calibration.inference.differences import Difference, between_groups, by_injury
+from cryptfate.calibration.inference.labels import group_of, label_of, name_of
+from cryptfate.calibration.inference.optimise import Bounds, Values
+from cryptfate.calibration.inference.search import Optima
+from cryptfate.calibration.inference.solution import Derived, Solution, solve
+from cryptfate.calibration.parameters import DRIFT, DURING, FIXATION, RATE
+from cryptfate.calibration.specification import Specification
+
+_SEVERAL_SIZES = 3  # with this many stem-cell numbers supported, λ/N² is the thing to quote
+
+
+def solve_clones(specification: Specification, optima: Optima) -> Solution:
+    """The control's values are estimated again beside mutants only if any has its own of them."""
+    problem = clones_of(optima)
+    labels = [label for label in problem.labels if label not in MEASUREMENT]  # of no interest
+    shared = [label for label in labels if not specification.is_mutants(name_of(label))]
+    mutants = [group for group in problem.groups if group.is_mutant]
+    derived = {label_of(FIXATION, g.name if mutants[1:] else None): _fixation(g) for g in mutants}
+    if mutants and not any(map(group_of, shared)):
+        return solve(optima, [label for label in labels if label not in shared], derived)
+    if problem.groups[0].is_mutant:
+        return solve(optima, [label for label in labels if label != "n_sc"], derived)
+    if not (optima.free_wholes and RATE in problem.bounds):
+        return solve(optima, labels, derived)
+    fit = solve(optima, labels, derived | {DRIFT: Derived([RATE], _drift, Bounds(0, math.inf))})
+    if fit.estimates and is_open_ended(fit):  # the rate that fits grows with the stem-cell number
+        fit.estimates[RATE] = replace(fit.estimates[RATE], identifiable=False)
+    if not fit.estimates or len({setting[0] for setting in fit.settings}) < _SEVERAL_SIZES:
+        fit.estimates.pop(DRIFT, None)
+    elif ((drift := fit.estimates[DRIFT]).high or 0) > 10 * (drift.low or 0):
+        fit.estimates[DRIFT] = replace(drift, identifiable=False)
+    return fit
+
+
+def is_open_ended(fit: Solution) -> bool:
+    """Whether the 95% support reaches the largest stem-cell number that is tried."""
+    sizes = fit.optima.problem.wholes["n_sc"]
+    is_limit = len(sizes) > 1 and "n_sc" not in fit.optima.problem.assumed
+    return is_limit and any(setting[0] == sizes[-1] for setting in fit.settings)
+
+
+def differences(analysis: Analysis) -> Iterator[Difference]:
+    """Each mutant against the control, and against each other, in all that is its own."""
+    specification, control, final = analysis.specification, analysis.parts[0], analysis.whole
+    problem, reference = clones_of(final.optima), clones_of(control.optima).groups[0]
+    mutants = [group for group in problem.groups if group.is_mutant]
+    for name in dict.fromkeys(name for group in (reference, *mutants) for name in group.labels):
+        fitted = [group for group in mutants if name in group.labels]
+        is_shared = name in reference.labels
+        usual = specification.without_effect(name, (reference if is_shared else fitted[0]).cohort)
+        if name in problem.assumed:
+            continue
+        if name.startswith(DURING) and usual is not None:
+            for label in [name] if is_shared else dict.fromkeys(g.labels[name] for g in fitted):
+                yield by_injury(control if is_shared else final, label, usual)
+        elif not is_shared or name in specification.unknowns.separate:
+            if is_shared:
+                usual = control.optima.values[name] if problem.groups[0].is_mutant else name
+            values = {} if usual is None else {reference.name: usual}
+            yield from between_groups(final, values | {g.name: g.labels[name] for g in fitted})
+
+
+def _drift(values: Values) -> float:
+    """λ/N², which sets how fast a clone's share of the crypt wanders, whatever N is."""
+    return values[RATE] / values["n_sc"] ** 2
+
+
+def _fixation(group: Group) -> Derived:
+    labels = [n for n in group.cohort.model_labels if not n.startswith(("n_sc", DURING))]
+    return Derived(labels, group.cohort.fixation_probability, Bounds(0, 1))

@@ -1,0 +1,150 @@
+"""Fitting counts, and matching values that come without an uncertainty."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from cryptfate.calibration.experiments.counts.inversion import Curve
+from cryptfate.calibration.experiments.counts.problem import Counts, counts_of
+from cryptfate.calibration.experiments.counts.reach import OutOfReachError, out_of_reach, reach
+from cryptfate.calibration.inference.optimise import Values
+from cryptfate.calibration.inference.ridges import confounded, slopes
+from cryptfate.calibration.inference.scatter import Scatter
+from cryptfate.calibration.inference.search import Optima, search
+from cryptfate.calibration.inference.solution import FittedValue, Solution, rival_values, solve
+from cryptfate.moran.errors import InputError
+
+
+def solve_parts(problem: Counts, is_rival: bool = False) -> list[Solution]:
+    """A fit for each set of rows that shares its free values. A rival's have no intervals."""
+    problem.check_model()
+    if is_rival:
+        return [solve(search(part), ()) for part in problem.parts()]
+    fits = []
+    for part in problem.parts():
+        fits.append(fit := _match(part) if part.data.bare else solve(_search(part), whole=problem))
+        if problem.noisy and fit.estimates and not (fit.ridge or fit.traded):
+            for label, error in _monte_carlo_errors(fit).items():
+                fit.estimates[label] = replace(fit.estimates[label], monte_carlo_error=error)
+    return fits
+
+
+def joined(problem: Counts, parts: Sequence[Solution]) -> Solution:
+    """The fits of `parts` as one, of a problem that has just their rows."""
+    if len(parts) == 1:
+        return parts[0]
+    optima = Optima.at(problem, {n: v for part in parts for n, v in part.optima.values.items()})
+    estimates = {label: each for part in parts for label, each in part.estimates.items()}
+    return Solution(
+        optima,
+        {label: estimates[label] for label in problem.labels if label in estimates},
+        ridge=[label for part in parts for label in part.ridge],
+        rank=sum(part.rank for part in parts),
+        scatter=None
+        if problem.data.bare or not optima.possible
+        else Scatter(optima, problem.table),
+        drops={label: drop for part in parts for label, drop in part.drops.items()},
+    )
+
+
+def _search(problem: Counts) -> Optima:
+    if (optima := search(problem)).possible:
+        return optima
+    if np.isnan(problem.predict(optima.values)).any():
+        raise problem.forward.no_answer()
+    middle = {label: bounds.value_at(0.5) for label, bounds in problem.bounds.items()}
+    tried = [problem.residuals(optima.values | values) for values in ({}, problem.guess, middle)]
+    row = int(np.isinf(tried).sum(axis=0).argmax())
+    raise out_of_reach(problem, row, reach(problem, row))
+
+
+def _match(problem: Counts) -> Solution:
+    """Values without uncertainty are matched, and get no interval."""
+    if len(problem.bounds) == len(problem.observations) == 1:
+        return _invert(problem)
+    optima = _search(problem)
+    ridge, rank = confounded(problem, values := optima.values)
+    if values:
+        _check_within_reach(problem, values, rank)
+    rivals = [] if ridge else rival_values(optima, drop=1e-6)
+    estimates = {
+        label: FittedValue(
+            values[label],
+            at_bound=values[label] in (bounds.low, bounds.high),
+            identifiable=label not in ridge,
+            other_values=tuple(rival[label] for rival in rivals),
+        )
+        for label, bounds in problem.bounds.items()
+    }
+    return Solution(optima, estimates, ridge, rank)
+
+
+def _check_within_reach(problem: Counts, values: Values, rank: int) -> None:
+    """With values enough to meet every row, none may be missed. Nor may all be out of reach."""
+    missed, rows = problem.missed_rows(values), len(problem.observations)
+    if not missed or (rows > rank and len(missed) < rows):
+        return
+    ranges = {problem.case(row): row for row in missed}
+    reaches = {case: reach(problem, row) for case, row in ranges.items()}
+    beyond = [
+        row
+        for row in missed
+        if (seen := problem.data.observed[row]) != np.clip(seen, *reaches[problem.case(row)])
+    ]
+    if beyond and (rows <= rank or len(beyond) == rows):
+        raise out_of_reach(problem, beyond[0], reaches[problem.case(beyond[0])])
+    if rows <= rank:
+        raise InputError(
+            f"No values of {' and '.join(values)} were found that give all the observed values at "
+            f"once: {problem.observations[missed[0]].place} is missed. Give their uncertainty, so "
+            "that they can be weighed against each other."
+        )
+
+
+def _invert(problem: Counts) -> Solution:
+    ((label, bounds),) = problem.bounds.items()
+    target = float(problem.data.observed[0])
+    curve = Curve(problem.forward, problem.cases[0], problem.bounds)
+    solutions = curve.solutions(target)
+    if not solutions:
+        low, high = curve.reach()
+        if low < target < high:
+            raise OutOfReachError(
+                f"No value of {label} gives the observed {target:g}: the model's fixation "
+                f"probability ranges from {low:.4g} to {high:.4g}, but jumps over it. Use another "
+                "method.",
+                (low, high),
+            )
+        raise out_of_reach(problem, 0, (low, high))
+    level = [pair for pair in pairwise(solutions) if curve.is_level(*pair, target)]
+    # A simulator's noise can cross the target several times within a short stretch.
+    stretch = 0.1 if problem.noisy else 1e-3
+    flat = sum(bounds.share_of(right) - bounds.share_of(left) for left, right in level) > stretch
+    value, *others = (found for found in solutions if found not in [pair[1] for pair in level])
+    estimate = FittedValue(
+        value,
+        at_bound=value in (bounds.low, bounds.high),
+        identifiable=not flat,
+        other_values=tuple(others),
+    )
+    return Solution(
+        Optima.at(problem, {label: value}), {label: estimate}, [label] * flat, int(not flat)
+    )
+
+
+def _monte_carlo_errors(fit: Solution) -> Values:
+    """The standard deviation of each estimate between seeds, by the delta method."""
+    problem, values = counts_of(fit), fit.optima.values
+    variances = problem.data.variances(problem.predict(values))
+    weights = np.sqrt(np.bincount(problem.case_of_row, 1 / variances))
+    noise = np.array([problem.forward.noise(case, values) for case in problem.cases])
+    weighted = np.nan_to_num(slopes(problem, values)) * weights[:, None]
+    confined = fit.scatter.confined if fit.scatter else []
+    weighted[:, np.isin(list(problem.bounds), confined)] = 0
+    spreads = np.linalg.norm(np.linalg.pinv(weighted) * (weights * noise), axis=1)
+    return {
+        label: float(bounds.slope_at(values[label]) * spread)
+        for (label, bounds), spread in zip(problem.bounds.items(), spreads, strict=True)
+    }

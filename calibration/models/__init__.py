@@ -1,0 +1,1 @@
+"""What each model predicts, for any experiment: one ring, two compartments, or a plugin."""
