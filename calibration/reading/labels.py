@@ -1,92 +1,85 @@
-"""The columns that say whose a row is: its group and its animal."""
+"""Whose each row is: its group and its animal."""
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
-from cryptfate.calibration.reading.cells.days import split_day
 from cryptfate.calibration.reading.cells.numerals import normalise
-from cryptfate.calibration.reading.files.sheet import Cell, Row, as_text
-from cryptfate.calibration.reading.table import Heading, Table, cells_in, first_rows, is_missing
-
-# Those that name a group even where the whole table has one value, and those that do not.
-_NAMING_WORDS = {"genotype", "condition", "group", "treatment", "mutation"}
-GROUP_WORDS = _NAMING_WORDS | {"tissue", "strain"}
-_ANIMAL_WORDS = {"mouse", "mice", "animal", "rat", "individual", "patient", "subject", "donor"}
-_ANIMAL_WORDS |= {"ear", "eartag", "earmark"}
-_REPLICATE_WORDS = {"replicate", "rep"}
-_ID_WORDS = {"id", "no", "nr", "num", "number", "name", "tag", "code", "label", "biological"}
-_ID_WORDS |= {"notch"}  # as in ear notch; alone it is the gene
-
-
-def words_of(name: Heading) -> set[str]:
-    return set(name.name.split("_"))
-
-
-def animal_column(table: Table) -> int | None:
-    """A replicate stands for an animal where none is named. A clone or a crypt never does."""
-    for wanted in (_ANIMAL_WORDS, _REPLICATE_WORDS):
-        for column, (name, _) in enumerate(table.headings):
-            words = set(name.removesuffix("id").split("_")) - _ID_WORDS - {""}
-            if words and words <= wanted:
-                return column
-    return None
-
-
-def group_columns(table: Table, words: Collection[str] = GROUP_WORDS) -> list[int]:
-    """A name with a day in it, such as treatment_day4, is that of a column of data."""
-    return [
-        column
-        for column, name in enumerate(table.headings)
-        if not words_of(name).isdisjoint(words) and split_day(table.header.cells[column]) is None
-    ]
-
-
-def label_columns(table: Table) -> list[int]:
-    animal = animal_column(table)
-    return group_columns(table) + ([] if animal is None else [animal])
-
-
-def blocks_of(table: Table, rows: list[Row]) -> dict[tuple[str | None, str | None], list[Row]]:
-    """The rows of each group and animal."""
-    if not label_columns(table):
-        return {(None, None): rows}
-    groups = read_groups(table, rows, group_columns(table))
-    blocks: dict[tuple[str | None, str | None], list[Row]] = {}
-    for group, animal, row in zip(
-        groups, read_labels(rows, animal_column(table)), rows, strict=True
-    ):
-        blocks.setdefault((group, animal), []).append(row)
-    return blocks
+from cryptfate.calibration.reading.cells.words import is_missing
+from cryptfate.calibration.reading.files.sheet import Row, as_text
+from cryptfate.calibration.reading.headers.roles import NAMING_WORDS
+from cryptfate.calibration.reading.table import Table, cells_in, first_rows
 
 
 def read_labels(rows: Sequence[Row], column: int | None) -> list[str | None]:
-    """Each row's label. Those that differ only in case or a full stop are one."""
     if column is None:
         return [None] * len(rows)
     cells = cells_in(rows, column)
-    label_of = _spellings(dict.fromkeys(cells))
+    label_of = {cell: None if is_missing(cell) else normalise(as_text(cell)) for cell in set(cells)}
     return [label_of[cell] for cell in cells]
 
 
-def read_groups(table: Table, rows: Sequence[Row], columns: Sequence[int]) -> list[str | None]:
-    """Each row's group, named by those of `columns` in which the rows differ."""
+def read_animals(table: Table, rows: Sequence[Row]) -> list[str | None]:
+    animals = read_labels(rows, table.find("animal"))
+    note_lookalikes(table, animals, "animals")
+    return animals
+
+
+def read_groups(
+    table: Table, rows: Sequence[Row], columns: Sequence[int] | None = None
+) -> list[str | None]:
+    """Each row's group, named by those of `columns` in which the rows differ. By default they are
+    all the table's columns of groups."""
+    grouping = [table.use(column, "group") for column in table.having("group")]
+    columns = grouping if columns is None else columns
     if differing := varying(rows, columns):
         for column in differing:
             for cell, row in first_rows(rows, column).items():
                 if is_missing(cell):
                     raise table.error(row, column, "names no group; fill it in.")
-        parts = list(zip(*(read_labels(rows, column) for column in differing), strict=True))
-        names = {part: " ".join(map(str, part)) for part in set(parts)}
-        if len(set(names.values())) < len(names):
-            names = {part: " | ".join(map(str, part)) for part in names}
+        labels = [read_labels(rows, column) for column in differing]
+        for each in labels:
+            note_lookalikes(table, each, "groups")
+        parts = list(zip(*labels, strict=True))
+        names = joined_names(parts)
         return [names[part] for part in parts]
     for column in columns:
-        if words_of(table.headings[column]) & _NAMING_WORDS and not table.is_missing(
-            rows[0], column
-        ):
+        names_one = table.headings[column].words & NAMING_WORDS or table.columns[column].given
+        if names_one and not table.is_missing(rows[0], column):
             return [as_text(rows[0].cells[column])] * len(rows)
     return [None] * len(rows)
+
+
+def joined_names(parts: Iterable[tuple[str | None, ...]]) -> dict[tuple[str | None, ...], str]:
+    """A name for each combination of labels, such as p53 DSS, that no other has."""
+    different = set(parts)
+    names = {part: " ".join(filter(None, part)) for part in different}
+    if len(set(names.values())) < len(names):
+        return {part: " | ".join(label or "" for label in part) for part in different}
+    return names
+
+
+def groups_by_sheet(sheets: Sequence[tuple[str, Sequence[str | None]]]) -> list[str]:
+    """The group of each row of several sheets, from the sheet's name and the rows' own groups."""
+    parts: list[tuple[str | None, ...]] = []
+    for name, groups in sheets:
+        is_divided = len(set(groups)) > 1
+        parts += [(name, group if is_divided else None) for group in groups]
+    names = joined_names(parts)
+    return [names[part] for part in parts]
+
+
+def note_lookalikes(table: Table, labels: Iterable[str | None], what: str) -> None:
+    """Apc and APC may be two things, so they stay two, but WT and wt are more likely a slip."""
+    first: dict[str, str] = {}
+    for label in filter(None, dict.fromkeys(labels)):
+        if (other := first.setdefault(label.casefold().rstrip("."), label)) != label:
+            table.warn(
+                "similar_labels",
+                f"{table.place}: {other!r} and {label!r} were read as two {what}. If they are "
+                "one, spell them alike.",
+                label,
+            )
 
 
 def varying(rows: Sequence[Row], columns: Iterable[int]) -> list[int]:
@@ -128,17 +121,3 @@ def distinct_names(choices: Sequence[Sequence[str]]) -> list[str]:
 
 def _choice(names: Sequence[str], step: int, number: int) -> str:
     return names[step] if step < len(names) else f"{names[0]} ({number + step - len(names)})"
-
-
-def label_key(label: str) -> str:
-    """What two spellings of one label share."""
-    return normalise(label).casefold().rstrip(".")
-
-
-def _spellings(cells: Iterable[Cell]) -> dict[Cell, str | None]:
-    first: dict[str, str] = {}
-    texts = {cell: as_text(cell) for cell in cells}
-    return {
-        cell: None if is_missing(cell) else first.setdefault(label_key(text), text)
-        for cell, text in texts.items()
-    }

@@ -1,45 +1,42 @@
 """Which command a table is for, told from its header."""
 
 from collections.abc import Sequence
-from typing import Literal
 
 from cryptfate.calibration.reading.cells.days import names_age, names_time, split_day
 from cryptfate.calibration.reading.cells.extents import EXTENTS, extent_named, names_extent
 from cryptfate.calibration.reading.cells.numerals import is_number
+from cryptfate.calibration.reading.cells.words import heading
 from cryptfate.calibration.reading.clones.sizes import names_size
 from cryptfate.calibration.reading.files.sheet import Cell, Row
-from cryptfate.calibration.reading.table import heading
 from cryptfate.moran.errors import InputError
 
-Command = Literal["fit", "fit-clones", "fit-ages"]
-
-_CONTENTS: dict[Command, str] = {
+_CONTENTS: dict[str, str] = {
     "fit": "clones that fixed or survived",
     "fit-clones": "clone sizes by day",
     "fit-ages": "marked crypts by age",
 }
 
 
-def is_for_another(top: Sequence[Row], command: Command) -> bool:
+def is_for_another(top: Sequence[Row], command: str) -> bool:
     commands = _commands(top)
     return bool(commands) and command not in commands
 
 
-def check_purpose(place: str, top: Sequence[Row], command: Command) -> None:
+def check_purpose(place: str, top: Sequence[Row], command: str) -> None:
     """`top` are the rows that may be the header."""
     if is_for_another(top, command):
         wanted = _commands(top)[0]
         raise InputError(
             f"{place} is a table of {_CONTENTS[wanted]}, which {command} does not read; give it "
-            f"to cryptfate {wanted}."
+            f"to cryptfate {wanted}. If its names mislead, give --column ROLE=NAME."
         )
 
 
-def _commands(top: Sequence[Row]) -> list[Command]:
+def _commands(top: Sequence[Row]) -> list[str]:
     return [command for row in top for command in _served_by(row.cells)]
 
 
-def _served_by(cells: list[Cell]) -> list[Command]:
+def _served_by(cells: list[Cell]) -> list[str]:
     words = [cell for cell in cells if not is_number(cell)]
     headings = [heading(cell) for cell in words]
     names = {name.replace("_", "") for name, _ in headings}
@@ -51,7 +48,7 @@ def _served_by(cells: list[Cell]) -> list[Command]:
         time and not size and not kind and {"clones", "crypts"} <= names
     )
     marked = bool(extents or kind)
-    serves: dict[Command, bool] = {
+    serves: dict[str, bool] = {
         "fit": counted or "fixationprobability" in names,
         "fit-clones": (size and bool(time or days or numbers))
         or days > 1

@@ -1,48 +1,52 @@
-"""A header and the rows below it, with messages that name the file, the row and the column."""
+"""Named columns and their rows, with messages that name the file, the row and the column."""
 
 import math
-import re
-import unicodedata
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+import shlex
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from cryptfate.calibration.reading.cells.numerals import (
-    decimal_mark,
-    is_number,
-    parse_number,
-    simple_number,
-)
-from cryptfate.calibration.reading.files.sheet import Cell, Row, Sheet, as_text, check_cells
+from cryptfate.calibration.reading.account import Account
+from cryptfate.calibration.reading.cells.numerals import decimal_mark, parse_number, simple_number
+from cryptfate.calibration.reading.cells.words import Heading, heading, is_missing
+from cryptfate.calibration.reading.files.sheet import Cell, Formatted, Row, Sheet, as_text
 from cryptfate.moran.errors import InputError
 
 NO_HEADER = -1  # the row number of names that were made up for a table without any
+MADE_UP = -1  # the position of a column that holds what the header said of its rows
 
-_MISSING = {"", "na", "n/a", "nan", "<na>", "#n/a"}
-_TOTAL = re.compile(r"(?i)\W*(?:(?:grand[ _.])?totals?|sum)\W*(?:\(.*\))?")
-
-
-class Heading(NamedTuple):
-    """A column's name in lower case with underscores, and the unit that followed it in brackets."""
-
-    name: str
-    unit: str
+_LABEL_ROLES = ("group", "animal", "sample", "start", "during")
 
 
-def heading(cell: Cell) -> Heading:
+class Label(NamedTuple):
+    """What one row of the header says of a column, with its role where that is stated."""
+
+    text: Cell
+    role: str | None = None
+
+
+@dataclass(eq=False)
+class Column:
+    """`name` says what the cells are, `labels` whose they are, and `shown` is the whole header.
+
+    A `role` counts only once a reader has `used` it. Where tables stood side by side, `blocks` has
+    the column that each of them contributed.
     """
-    >>> heading("Fixation probability (%)")
-    Heading(name='fixation_probability', unit='%')
-    """
-    text = unicodedata.normalize("NFKC", as_text(cell)).casefold()
-    text = re.sub(r"^unnamed: \d+$|^\.\.\.\d+$", "", text)  # what pandas and R call no name
-    parts = re.fullmatch(r"(.+?)(?:[(\[]([^()\[\]]*)[)\]]|(%))", text)
-    name, unit = (parts[1], parts[3] or parts[2].strip()) if parts else (text, "")
-    return Heading("_".join(re.findall(r"[^\W_]+", name)), unit)
 
+    position: int
+    name: Cell
+    shown: str
+    labels: tuple[Label, ...] = ()
+    role: str | None = None
+    given: bool = False  # by the user
+    used: bool = False
+    blocks: Sequence["Column | None"] = ()
 
-def is_missing(cell: Cell) -> bool:
-    return isinstance(cell, str) and cell.casefold() in _MISSING
+    @property
+    def title(self) -> str:
+        """How a message and `--column` name it."""
+        return self.shown or f"column {self.position + 1}"
 
 
 def cells_in(rows: Iterable[Row], column: int) -> list[Cell]:
@@ -56,113 +60,115 @@ def first_rows(rows: Sequence[Row], column: int) -> dict[Cell, Row]:
     return {cell: first[cell] for cell in dict.fromkeys(cells)}
 
 
-def is_total(cell: Cell) -> bool:
-    return isinstance(cell, str) and bool(_TOTAL.fullmatch(cell))
+def column_flag(role: str, name: str) -> str:
+    return f"--column {shlex.quote(f'{role}={name}')}"
+
+
+def ignore_flag(name: str) -> str:
+    return f"--ignore {shlex.quote(name)}"
 
 
 class Table:
-    """Rows are as wide as the header. A column is given by its position."""
+    """Each row has a cell for each of `columns`, which the methods take by their index.
 
-    def __init__(self, sheet: Sheet, header_index: int) -> None:
-        self.place = sheet.place
-        self.labelled = sheet.labelled
-        self._usual_mark = sheet.decimal_mark
-        header, *rows = sheet.rows[header_index:]
-        rows = [row for row in rows if len(row.cells) > 1 or not _is_comment(row)]
-        if not rows:
-            raise InputError(f"{self.place} has no rows below its header; add the data.")
-        width = len(header.cells)
-        check_cells(self.place, width * len(rows))
-        self.header = header
-        self.headings = [heading(cell) for cell in header.cells]
-        self.rows = [
-            row if len(row.cells) == width else Row(row.number, (row.cells + [""] * width)[:width])
-            for row in rows
-        ]
-        self.above = sheet.rows[:header_index]
-        self._labels: Collection[int] = ()
-        self._overhang = [
-            row for row in rows if len(row.cells) > width and any(map(is_number, row.cells[width:]))
-        ]
+    `above` are the rows of the sheet that precede the header.
+    """
 
-    def filled_columns(self) -> list[int]:
-        """The columns that have a name or a value."""
-        rows = [self.header, *self.rows]
-        return [c for c in range(len(self.headings)) if any(row.cells[c] != "" for row in rows)]
+    def __init__(
+        self,
+        sheet: Sheet,
+        header_number: int,
+        columns: list[Column],
+        rows: list[Row],
+        above: list[Row],
+        account: Account,
+    ) -> None:
+        self.sheet, self.place = sheet, sheet.place
+        self.columns, self.rows, self.above = columns, rows, above
+        self.header = Row(header_number, [column.name for column in columns])
+        self.headings = [heading(column.name) for column in columns]
+        self.account = account
 
-    def check_shape(self) -> None:
-        """Refuse numbers that would be passed over: in a table above the header, or under no
-        name. The first column needs none, because it may label the rows."""
-        numeric = [row for row in self.above if sum(map(is_number, row.cells)) > 1]
-        if len(numeric) > 1 or (numeric and self._has_twin_header()):
-            raise InputError(
-                f"{self.where(numeric[0])} has numbers above the header, which is in row "
-                f"{self.header.number}; keep one table in each file or sheet."
+    def having(self, *roles: str | None) -> list[int]:
+        return [index for index, column in enumerate(self.columns) if column.role in roles]
+
+    def find(self, role: str, is_like: Callable[[Heading], bool] | None = None) -> int | None:
+        """The one column with this role, or else the one without a role whose name `is_like` it."""
+        found = self.having(role)
+        if not found and is_like:
+            found = [column for column in self.having(None) if is_like(self.headings[column])]
+        if len(found) > 1:
+            raise self.error(
+                self.header, found[1], f"says the same as {self.columns[found[0]].title!r}."
             )
-        stray = [
-            (row, column)
-            for column in self.filled_columns()[1:]
-            if self.header.cells[column] == ""
-            for row in self.rows
-            if is_number(row.cells[column])
-        ]
-        stray += [(row, len(row.cells) - 1) for row in self._overhang]
-        if stray:
-            row, column = stray[0]
-            raise InputError(
-                f"{self.place}, row {row.number}, column {column + 1}: "
-                f"{as_text(row.cells[column])!r} has no column name above it; name the column or "
-                "remove it. Where commas separate the cells, write decimals with a point."
-            )
+        return self.use(found[0], role) if found else None
 
-    def find(self, is_wanted: Callable[[Heading], bool]) -> int | None:
-        """The one column with such a name, if there is any."""
-        return self.only([c for c, name in enumerate(self.headings) if is_wanted(name)])
+    def use(self, column: int, role: str) -> int:
+        self.columns[column].role, self.columns[column].used = role, True
+        return column
 
-    def only(self, columns: Sequence[int]) -> int | None:
-        """The one of `columns`, if there is any."""
-        if len(columns) > 1:
-            other = as_text(self.header.cells[columns[0]])
-            raise self.error(self.header, columns[1], f"says the same as {other!r}; keep only one.")
-        return columns[0] if columns else None
+    def rename(self, column: int, name: str) -> None:
+        self.header.cells[column], self.headings[column] = name, heading(name)
+
+    def warn(self, code: str, text: str, parameter: str | None = None) -> None:
+        self.account.warn(code, text, parameter)
 
     def refuse_repeats(self, what: str, found: Iterable[tuple[Hashable, Row, int]]) -> None:
         """`found` are keys that must all differ, each with its cell's row and column."""
-        seen: dict[Hashable, str] = {}
+        seen: dict[Hashable, Row] = {}
         for key, row, column in found:
-            if key in seen:
-                remedy = "correct it, or add the counts up."
-                raise self.error(row, column, f"repeats the {what} of {seen[key]}; {remedy}")
-            seen[key] = f"column {column + 1}" if row is self.header else f"row {row.number}"
-
-    def mark_as_labels(self, columns: Collection[int]) -> None:
-        """Call it before reading a number: a label such as 1,0 says nothing of the decimal mark."""
-        self._labels = columns
+            if (first := seen.setdefault(key, row)) is row:
+                continue
+            remedy = "correct it, or add the counts up."
+            for other in self.having(None):
+                if row.cells[other] != first.cells[other]:
+                    name = self.columns[other].title
+                    remedy = (
+                        f"if {name!r} tells them apart, give {column_flag('group', name)} or "
+                        f"{column_flag('animal', name)}."
+                    )
+            raise self.error(row, column, f"repeats the {what} of row {first.number}; {remedy}")
 
     def fault(self, fault: str) -> InputError:
         """`fault` continues a sentence that begins with the table's place."""
         return InputError(f"{self.place} {fault}")
 
-    def lacks_columns(self, needed: str) -> InputError:
-        found = ", ".join(as_text(cell) for cell in self.header.cells if cell != "")
-        return InputError(f"{self.where(self.header)}: the columns are {found[:200]}; {needed}")
+    def lacks_columns(self, needed: str, *missing: str) -> InputError:
+        """`needed` says what such a table has, and `missing` are the roles that would supply it."""
+        found = ", ".join(
+            f"{column.title} (read as {column.role})" if column.role else column.title
+            for column in self.columns
+            if column.position != MADE_UP
+        )
+        flags = " ".join(f"--column {role}=NAME" for role in missing)
+        return InputError(
+            f"{self.where(self.header)}: the columns are {found[:400]}; {needed} To say which "
+            f"column is which, give {flags}."
+        )
+
+    def source(self, row: Row, column: int) -> Column:
+        """The column of the file from which the cell came."""
+        blocks = self.columns[column].blocks
+        return (blocks[row.block] if blocks else None) or self.columns[column]
 
     def where(self, row: Row, column: int | None = None) -> str:
         place = f"{self.place}, row {row.number}" if row.number > 0 else f"{self.place}, header"
         if column is None:
             return place
-        unnamed = row is self.header or self.header.number == NO_HEADER
-        name = "" if unnamed else as_text(self.header.cells[column])
-        return f"{place}, column {repr(name) if name else column + 1}"
+        source = self.source(row, column)
+        if source.position == MADE_UP:
+            return place
+        is_named = source.shown and row is not self.header
+        return f"{place}, column {repr(source.shown) if is_named else source.position + 1}"
 
     def error(self, row: Row, column: int, fault: str) -> InputError:
         """`fault` continues a sentence that begins with the cell's content."""
         text = as_text(row.cells[column])
+        if row is self.header and self.columns[column].position != MADE_UP:
+            text = self.columns[column].shown
+            fault += f" To leave the column out, give {ignore_flag(self.columns[column].title)}."
         shown = repr(text if len(text) <= 80 else text[:77] + "...") if text else "an empty cell"
         return InputError(f"{self.where(row, column)}: {shown} {fault}")
-
-    def in_percent(self, column: int) -> bool:
-        return self.headings[column].unit in ("%", "percent", "in %", "in percent")
 
     def is_missing(self, row: Row, column: int) -> bool:
         return is_missing(row.cells[column])
@@ -175,9 +181,12 @@ class Table:
         whole: bool = False,
         strip: Callable[[str], str] | None = None,
     ) -> float:
-        """The cell as a finite number. `strip` takes a unit off its text first."""
+        """The cell as a finite number. `strip` takes a unit off its text first; without it, the
+        words of a cell's format are mere decoration."""
         cell = row.cells[column]
-        if isinstance(cell, str) and (simple := simple_number(cell)) is not None:
+        if isinstance(cell, Formatted) and strip is None:
+            cell = cell.number
+        elif isinstance(cell, str) and (simple := simple_number(cell)) is not None:
             cell = simple
         elif isinstance(cell, str):
             try:
@@ -191,7 +200,7 @@ class Table:
     def share(self, row: Row, column: int) -> float:
         """Like `number`, but a % in the column's name holds for its cells."""
         value = self.number(row, column)
-        if self.in_percent(column) and "%" not in as_text(row.cells[column]):
+        if self.headings[column].in_percent and "%" not in as_text(row.cells[column]):
             return parse_number(f"{value:.15e}%")
         return value
 
@@ -202,19 +211,15 @@ class Table:
         if value < 0:
             raise self.error(row, column, "is negative; give a count of 0 or more.")
         if not value.is_integer() or "%" in as_text(row.cells[column]):
-            raise self.error(row, column, "is not a whole number; give the count, not a share.")
+            raise self.error(
+                row, column, "is not a whole number; give counts, or shares with their totals."
+            )
         return int(value)
 
     @cached_property
     def _mark(self) -> str | None:
-        columns = [c for c in range(len(self.headings)) if c not in self._labels]
+        """A label such as 1,0 says nothing of the decimal mark."""
+        columns = set(range(len(self.columns))) - set(self.having(*_LABEL_ROLES))
         cells = {row.cells[column] for row in self.rows for column in columns}
-        return decimal_mark(cell for cell in cells if isinstance(cell, str)) or self._usual_mark
-
-    def _has_twin_header(self) -> bool:
-        names = {name for name in self.headings if name.name}
-        return any(len(names & set(map(heading, row.cells))) > 1 for row in self.above)
-
-
-def _is_comment(row: Row) -> bool:
-    return len(row.cells) == 1 and as_text(row.cells[0]).startswith("# ")
+        texts = (cell for cell in cells if isinstance(cell, str))
+        return decimal_mark(texts) or self.sheet.decimal_mark

@@ -14,15 +14,15 @@ from cryptfate.calibration.reading.cells.extents import (
     names_extent,
 )
 from cryptfate.calibration.reading.cells.numerals import is_number
+from cryptfate.calibration.reading.cells.words import Heading, heading
 from cryptfate.calibration.reading.files.sheet import Cell, Row, as_text
-from cryptfate.calibration.reading.labels import GROUP_WORDS, animal_column, group_columns, words_of
-from cryptfate.calibration.reading.table import Heading, Table, heading
+from cryptfate.calibration.reading.headers.roles import SAMPLE_WORDS, TableKind
+from cryptfate.calibration.reading.settings import CRYPT
+from cryptfate.calibration.reading.table import Table, column_flag
 
-_GROUP_WORDS = GROUP_WORDS | {"mark", "marker", "gene", "site", "region", "reporter"}
-_FILLERS = {"n", "no", "number", "of", "count", "counts"}
+_FILLERS = {"n", "no", "num", "nr", "number", "of", "count", "counts"}
 _SCORED_WORDS = {"total", "scored", "counted", "analysed", "analyzed", "examined", "all"}
 _VALUE_WORDS = {"clone", "clones", "marked", "frequency", "freq", "value", "fraction", "percent"}
-_SLIDE_WORDS = {"slide", "section", "block", "sample", "biopsy", "id"}
 _NAMED_NUMBERS = {"hundred": 1e2, "thousand": 1e3, "million": 1e6}
 
 
@@ -34,50 +34,84 @@ class AgeColumns(NamedTuple):
     kind: int | None
     crypts: dict[Extent | None, int]  # under None where they were scored for both
     per: int | None
-    individual: int | None
-    groups: list[int]
     slides: list[int]
 
 
-def header_score(cells: list[Cell]) -> float:
+def _role_of(cell: Cell) -> str | None:
+    name = heading(cell)
+    if names_age(name):
+        return "age"
+    if name.name == "per":
+        return "per"
+    words = name.words - _FILLERS
+    rest = words - _SCORED_WORDS - {"crypt", "crypts", "for"}
+    if words and not rest:
+        return "crypts"
+    scored = extent_named("_".join(rest)) if words & _SCORED_WORDS else None
+    return extent_named(cell) or (scored and f"{scored}_scored")
+
+
+def _header_score(cells: list[Cell]) -> float:
     headings = [heading(cell) for cell in cells]
     timed = any(names_age(name) or names_duration(name) for name in headings)
     kinds = sum(map(bool, map(extent_named, cells))) + any(map(names_extent, headings))
     return 1 + kinds if timed and len(cells) > 1 else 0
 
 
+AGES = TableKind(
+    command="fit-ages",
+    roles=("age", *EXTENTS, "kind", "count", "crypts", "whole_scored", "partial_scored", "per"),
+    values=(*EXTENTS, "count", "crypts", "whole_scored", "partial_scored"),
+    counts=(*EXTENTS, "count"),
+    settings=(*CRYPT, "mutation_rate", "p_replace", "background"),
+    role_of=_role_of,
+    score=_header_score,
+)
+
+
 def find_columns(table: Table, rows: list[Row]) -> AgeColumns:
-    age = table.find(names_age)
-    age = table.find(names_duration) if age is None else age
-    named = [extent_named(cell) for cell in table.header.cells]
+    age = table.find("age", names_duration)
     values: dict[Extent | None, int] = {}
     for extent in EXTENTS:
-        if (column := table.only([c for c, e in enumerate(named) if e == extent])) is not None:
+        _settle_extent(table, extent)
+        if (column := table.find(extent)) is not None:
             values[extent] = column
     kind = None if values else _kind_column(table, rows)
-    if kind is not None and (column := table.find(_names_value)) is not None:
+    if kind is not None and (column := table.find("count", _names_value)) is not None:
         values[None] = column
     if age is None or not values:
+        missing = ["age"] * (age is None) + (
+            [] if values else [*EXTENTS] if kind is None else ["count"]
+        )
         raise table.lacks_columns(
-            "a table of ages needs age with whole and partial, or age with kind and count."
+            "a table of ages needs age with whole and partial, or age with kind and count.",
+            *missing,
         )
     _refuse_misspelt(table, [extent for extent in EXTENTS if kind is None and extent not in values])
-    individual = animal_column(table)
-    groups = [
-        column
-        for column in group_columns(table, _GROUP_WORDS)
-        if column not in (age, kind, *values.values())
-        and "rate" not in words_of(table.headings[column])
+    slides = [
+        column for column in table.having(None) if table.headings[column].words & SAMPLE_WORDS
     ]
-    slides = [c for c, name in enumerate(table.headings) if words_of(name) & _SLIDE_WORDS]
-    per = table.find(lambda name: name.name == "per")
-    crypts = _crypt_columns(table, rows, values)
-    return AgeColumns(age, values, kind, crypts, per, individual, groups, slides)
+    return AgeColumns(
+        age, values, kind, _crypt_columns(table, rows, values), table.find("per"), slides
+    )
+
+
+def _settle_extent(table: Table, extent: Extent) -> None:
+    """Total WPC counts the whole crypts, unless another column does. A count goes before its
+    percentage."""
+    if not table.having(extent):
+        for column in table.having(f"{extent}_scored"):
+            if not table.columns[column].given and table.headings[column].words & {"total", "all"}:
+                table.columns[column].role = extent
+                break
+    shares = [column for column in table.having(extent) if per_in_name(table, column)]
+    for column in shares if len(shares) < len(table.having(extent)) else ():
+        table.columns[column].role = "share"
 
 
 def per_in_name(table: Table, column: int) -> float | None:
     """The crypts that a column's frequencies are per, as in whole (per 100,000) or partial (%)."""
-    if table.in_percent(column) or "percent" in words_of(table.headings[column]):
+    if table.headings[column].in_percent or "percent" in table.headings[column].words:
         return 100.0
     text = as_text(table.header.cells[column]).casefold().replace("_", " ")
     found = re.search(r"(?:\bper\b|/)[ .]*(.*?)[ .]*(?:crypts?)?[)\]]?$", text)
@@ -97,20 +131,21 @@ def per_in_name(table: Table, column: int) -> float | None:
 
 def _refuse_misspelt(table: Table, absent: list[Extent]) -> None:
     """Either kind may be absent, so a column that is not recognised would be lost unnoticed."""
-    for column, name in enumerate(table.headings):
-        for word in words_of(name):
+    for column in table.having(None):
+        for word in table.headings[column].words:
             if near := difflib.get_close_matches(word, absent, 1, 0.75):
-                raise table.error(
-                    table.header, column, f"is not a known column. Did you mean {near[0]!r}?"
-                )
+                flag = column_flag(near[0], table.columns[column].title)
+                fault = f"is not a known column. Did you mean {near[0]!r}? Then give {flag}."
+                raise table.error(table.header, column, fault)
 
 
 def _kind_column(table: Table, rows: list[Row]) -> int | None:
     """By its cells, whatever its name; or else by its name, so that its cells are refused."""
-    first = rows[0].cells
-    spelt = [c for c, cell in enumerate(first) if extent_named(cell)]
-    named = [c for c, name in enumerate(table.headings) if names_extent(name)]
-    return next(iter([c for c in named if extent_in(first[c])] + spelt + named), None)
+    first, free = rows[0].cells, table.having("kind") or table.having(None)
+    spelt = [column for column in free if extent_named(first[column])]
+    named = [c for c in free if table.columns[c].given or names_extent(table.headings[c])]
+    found = [column for column in named if extent_in(first[column])] + spelt + named
+    return table.use(found[0], "kind") if found else None
 
 
 def _names_value(name: Heading) -> bool:
@@ -121,23 +156,17 @@ def _names_value(name: Heading) -> bool:
 def _crypt_columns(
     table: Table, rows: list[Row], values: dict[Extent | None, int]
 ) -> dict[Extent | None, int]:
-    found: dict[Extent | None, list[int]] = {}
-    for column, name in enumerate(table.headings):
-        words = words_of(name) - _FILLERS
-        rest = words - _SCORED_WORDS - {"crypt", "crypts", "for"}
-        extent = extent_named("_".join(rest)) if words & _SCORED_WORDS else None
-        plain = not rest and bool(words)
-        if column in values.values() or not (plain or extent):
-            continue
-        if words != {"total"} or not _adds_up(table, rows, column, values):
-            if re.search(r"\d", name.unit):
-                raise table.error(
-                    table.header, column, "has a scale; give plain numbers of crypts."
-                )
-            found.setdefault(extent, []).append(column)
-    for columns in found.values():
-        table.only(columns)
-    return {extent: columns[0] for extent, columns in found.items()}
+    for column in table.having("crypts"):
+        is_vague = table.headings[column].words - _FILLERS == {"total"}
+        if is_vague and not table.columns[column].given and _adds_up(table, rows, column, values):
+            table.use(column, "total")
+    roles: dict[Extent | None, str] = {None: "crypts"}
+    roles |= {extent: f"{extent}_scored" for extent in EXTENTS if {extent, None} & set(values)}
+    found = {extent: c for extent, role in roles.items() if (c := table.find(role)) is not None}
+    for column in found.values():
+        if re.search(r"\d", table.headings[column].unit):
+            raise table.error(table.header, column, "has a scale; give plain numbers of crypts.")
+    return found
 
 
 def _adds_up(table: Table, rows: list[Row], total: int, values: dict[Extent | None, int]) -> bool:

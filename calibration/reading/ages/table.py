@@ -3,27 +3,28 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
-from cryptfate.calibration.reading.ages.columns import (
-    AgeColumns,
-    find_columns,
-    header_score,
-    per_in_name,
-)
+from cryptfate.calibration.reading.account import Account, Unused
+from cryptfate.calibration.reading.ages.columns import AGES, AgeColumns, find_columns, per_in_name
 from cryptfate.calibration.reading.cells.ages import DAYS_IN, read_ages
 from cryptfate.calibration.reading.cells.extents import Extent, extent_in
+from cryptfate.calibration.reading.cells.words import is_total
 from cryptfate.calibration.reading.counts.observation import MAX_COUNT
 from cryptfate.calibration.reading.files.sheet import Row, as_text
-from cryptfate.calibration.reading.files.sources import Source, header_position, read_sheets
+from cryptfate.calibration.reading.files.sources import Source
+from cryptfate.calibration.reading.headers.choices import ColumnRoles, Names
 from cryptfate.calibration.reading.labels import (
     are_numbered_afresh,
+    groups_by_sheet,
+    read_animals,
     read_groups,
-    read_labels,
     varying,
-    words_of,
 )
-from cryptfate.calibration.reading.table import Table, is_total
+from cryptfate.calibration.reading.opening import read_tables
+from cryptfate.calibration.reading.settings import read_settings
+from cryptfate.calibration.reading.table import Table
 from cryptfate.moran.checks import check_choice, check_number
 from cryptfate.moran.errors import InputError
 
@@ -36,7 +37,8 @@ _GIVE_PER = "If it is a frequency, give --per, as in --per 100000."
 @dataclass(frozen=True)
 class AgeRow:
     """With `crypts`, `whole` and `partial` are counts. With `per`, they are frequencies in that
-    many crypts. One of the two may be None, where it was not scored. `age` is in days."""
+    many crypts. One of the two may be None, where it was not scored. `age` is in days.
+    `overrides` are parameter values, by name, that hold for this row alone."""
 
     group: str | None
     individual: str | None
@@ -46,6 +48,7 @@ class AgeRow:
     crypts: float | None
     per: float | None
     place: str = field(default="the row", compare=False)
+    overrides: tuple[tuple[str, float], ...] = ()
 
     def __post_init__(self) -> None:
         marked, among = (self.whole or 0) + (self.partial or 0), self.crypts or self.per or 0
@@ -58,35 +61,38 @@ class AgeRow:
 
 
 class AgeTable(NamedTuple):
-    """`unit` is the one in which the ages were written, and `notes` are doubts for the user."""
+    """`unit` is the one in which the ages were written."""
 
     rows: list[AgeRow]
     unit: str
-    notes: tuple[str, ...]
+    account: Account
     place: str
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.account.notes
 
 
 def read_age_table(
-    source: Source, *, per: float | None = None, age_unit: str | None = None
+    source: Source,
+    *,
+    per: float | None = None,
+    age_unit: str | None = None,
+    column: ColumnRoles = None,
+    ignore: Names = None,
 ) -> AgeTable:
     """Read a path, "FILE:SHEET_OR_OBJECT" or a DataFrame. Each of several sheets is a group."""
     per = None if per is None else check_number("per", per, 1, MAX_COUNT)
     age_unit = None if age_unit is None else check_choice("age_unit", age_unit, list(DAYS_IN))
-    found = read_sheets(source, header_score, "fit-ages")
-    tables = [
-        _read_table(Table(sheet, header_position(sheet, header_score)), per, age_unit)
-        for sheet, *_ in found
-    ]
-    if len(tables) == 1:
-        return tables[0]
-    rows = [
-        replace(row, group=f"{each.names[0]} {row.group or ''}".strip())
-        for each, table in zip(found, tables, strict=True)
-        for row in table.rows
-    ]
-    unit = max((table.unit for table in tables), key=DAYS_IN.__getitem__)
-    notes = (*found[0].notes, *(note for table in tables for note in table.notes))
-    return AgeTable(rows, unit, notes, str(source))
+    read = partial(_read_table, per=per, age_unit=age_unit)
+    found, account = read_tables({"the DataFrame": source}, AGES, read, column, ignore)
+    if len(found) == 1:
+        return found[0].content
+    groups = groups_by_sheet([(f.names[0], [row.group for row in f.content.rows]) for f in found])
+    rows = (row for each in found for row in each.content.rows)
+    unit = max((each.content.unit for each in found), key=DAYS_IN.__getitem__)
+    named = [replace(row, group=group) for row, group in zip(rows, groups, strict=True)]
+    return AgeTable(named, unit, account, str(source))
 
 
 def as_rows(table: AgeTable) -> list[dict[str, Any]]:
@@ -97,33 +103,38 @@ def as_rows(table: AgeTable) -> list[dict[str, Any]]:
         exact = in_unit * DAYS_IN[table.unit] == days
         return f"{in_unit!r} {table.unit}" if exact else f"{days!r} days"
 
-    rows = (vars(row) | {"age": age(row.age), "place": None} for row in table.rows)
+    hidden = {"place": None, "overrides": None}
+    rows = (vars(row) | dict(row.overrides) | {"age": age(row.age)} | hidden for row in table.rows)
     return [{name: value for name, value in row.items() if value is not None} for row in rows]
 
 
 def _read_table(table: Table, per: float | None, age_unit: str | None) -> AgeTable:
     if len(table.rows) > MAX_ROWS:
         raise table.fault(f"has {len(table.rows):,} rows, above the limit of {MAX_ROWS:,}.")
-    rows = table.rows
-    if len(rows) > 1 and is_total(next(cell for cell in [*rows[-1].cells, 0.0] if cell != "")):
-        rows = rows[:-1]
+    rows, last = table.rows, table.rows[-1]
+    if last.number > rows[0].number and _is_sum(table, last):
+        rows = [row for row in rows if row.number != last.number]
+        table.account.unused.append(Unused(table.place, "row", f"{last.number} (totals)"))
     columns = find_columns(table, rows)
-    table.check_shape()
-    table.mark_as_labels([*columns.groups, *columns.slides])
     filled = [r for r in rows if not all(table.is_missing(r, c) for c in columns.values.values())]
     if not filled:
         raise table.fault("has no counts below its header; add the data.")
-    notes = []
     if left_out := len(rows) - len(filled):
-        notes.append(f"{table.place}: rows without any count were left out, {left_out:,} in all.")
+        text = f"{table.place}: rows without any count were left out, {left_out:,} in all."
+        table.warn("unused_row", text)
     ages, unit = read_ages(table, filled, columns.age, age_unit)
-    groups = read_groups(table, filled, varying(filled, columns.groups))
-    individuals = _individuals(table, filled, columns.individual, groups, ages)
+    groups = read_groups(table, filled, varying(filled, table.having("group")))
+    individuals = _individuals(table, filled, groups, ages)
+    overrides = [each.overrides for each in read_settings(table, filled, AGES.settings, ages)]
     scales = _scales(table, filled, columns, per)
     parts: dict[tuple[object, ...], list[AgeRow]] = {}
-    for row, *whose in zip(filled, groups, individuals, ages, strict=True):
+    for row, *whose in zip(filled, groups, individuals, ages, overrides, strict=True):
         # The two kinds in a wide row belong together. In long rows they are found by their labels.
-        slide = [row.number] if columns.kind is None else [row.cells[c] for c in columns.slides]
+        slide = (
+            [row.number, row.block]
+            if columns.kind is None
+            else [row.cells[c] for c in columns.slides]
+        )
         for extent, column in columns.values.items():
             if not table.is_missing(row, column):
                 part = _read_value(table, row, columns, extent, scales[column], whose)
@@ -135,24 +146,38 @@ def _read_table(table: Table, per: float | None, age_unit: str | None) -> AgeTab
             "give --age-unit, or name the column as in age (years)."
         )
     if unit is None:
-        notes.append(
+        table.warn(
+            "doubtful_unit",
             f"{table.place} gives its ages no unit, so they were read as days. If that is wrong, "
-            "give --age-unit, or name the column as in age (years)."
+            "give --age-unit, or name the column as in age (years).",
+            table.columns[columns.age].title,
         )
-    if columns.crypts and not any(row.crypts for row in read):
-        notes.append(f"{table.place} has frequencies, so its numbers of crypts were passed over.")
-    return AgeTable(read, unit or "days", tuple(notes), table.place)
+    for column in columns.crypts.values():
+        table.columns[column].used = any(row.crypts for row in read)
+    return AgeTable(read, unit or "days", table.account, table.place)
+
+
+def _is_sum(table: Table, row: Row) -> bool:
+    """Whether it is called a total, in its first cell or in place of an age."""
+    filled = [
+        c for c, cell in enumerate(row.cells) if cell != "" and table.columns[c].position >= 0
+    ]
+    is_aged = any(re.search(r"\d", as_text(row.cells[c])) for c in table.having("age"))
+    return any(is_total(row.cells[c]) for c in (filled[:1] if is_aged else filled))
 
 
 def _individuals(
-    table: Table, rows: list[Row], column: int | None, groups: list[str | None], ages: list[float]
+    table: Table, rows: list[Row], groups: list[str | None], ages: list[float]
 ) -> list[str | None]:
     """A person may give samples at several ages, but a mouse 1 of each age is another mouse."""
-    names = read_labels(rows, column)
-    if column is None or not words_of(table.headings[column]) & {"mouse", "animal", "replicate"}:
+    names, column = read_animals(table, rows), table.find("animal")
+    if column is None or not table.headings[column].words & {"mouse", "animal", "replicate"}:
         return names
     each = list(zip(groups, names, ages, strict=True))
-    afresh = {g for g in set(groups) if are_numbered_afresh(e[1:] for e in each if e[0] == g)}
+    members: dict[str | None, list[tuple[str | None, float]]] = {}
+    for group, name, age in each:
+        members.setdefault(group, []).append((name, age))
+    afresh = {group for group, animals in members.items() if are_numbered_afresh(animals)}
     return [f"{n} (day {age:.15g})" if n and g in afresh else n for g, n, age in each]
 
 
@@ -173,14 +198,14 @@ def _scales(
             stated = stated or 100.0
         if stated and per not in (None, stated):
             raise table.error(table.header, column, f"is per {stated:,.0f}, but --per is {per:g}.")
-        called_so = bool(words_of(table.headings[column]) & {"frequency", "fraction"})
+        called_so = bool(table.headings[column].words & {"frequency", "fraction"})
         scales[column] = _Scale(stated or per, bool(stated) or called_so)
     counted = any(not any(table.is_missing(r, c) for r in rows) for c in columns.crypts.values())
     if per and counted and not any(scale.always for scale in scales.values()):
         if all(table.number(row, column, whole=True).is_integer() for row, column in cells):
             raise table.fault(
                 "has counts with the crypts that were scored, which --per contradicts; leave it "
-                "out, or remove the column of crypts."
+                "out, or leave the column of crypts out with --ignore."
             )
         return dict.fromkeys(values, _Scale(per, True))
     return scales
@@ -219,8 +244,8 @@ def _read_value(
             raise table.error(
                 row,
                 column,
-                f"has no number of crypts to go by; if it is a count, give them in a "
-                f"column called crypts. {_GIVE_PER}",
+                f"has no number of crypts to go by; if it is a count, name their "
+                f"column with --column crypts=NAME. {_GIVE_PER}",
             )
         value, crypts = _read_frequency(table, row, column, per), None
     else:
@@ -228,8 +253,8 @@ def _read_value(
             raise table.error(row, column, f"is not a count of crypts. {_GIVE_PER}")
         value, crypts, per = table.count(row, column), _read_crypts(table, row, scored), None
     whole, partial = (value, None) if extent == "whole" else (None, value)
-    group, individual, age = whose
-    return AgeRow(group, individual, age, whole, partial, crypts, per, table.where(row))
+    group, individual, age, overrides = whose
+    return AgeRow(group, individual, age, whole, partial, crypts, per, table.where(row), overrides)
 
 
 def _read_frequency(table: Table, row: Row, column: int, per: float) -> float:

@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 
 from cryptfate.calibration.reading.cells.numerals import normalise
+from cryptfate.calibration.reading.cells.words import Heading
 from cryptfate.calibration.reading.files.sheet import Row, as_text
-from cryptfate.calibration.reading.table import Heading, Table
+from cryptfate.calibration.reading.table import Table
 
 DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 OLDEST = 150  # years
@@ -65,7 +66,7 @@ def _column_unit(table: Table, column: int) -> str | None:
 def _read_age(table: Table, row: Row, column: int) -> tuple[float, str | None]:
     word = _WORD.search(normalise(as_text(row.cells[column])))
     unit = unit_named(word[1] or word[2]) if word else None
-    strip = (lambda text: _WORD.sub("", normalise(text), count=1)) if unit else None
+    strip = (lambda text: _WORD.sub("", normalise(text), count=1)) if unit else str
     age = table.number(row, column, strip=strip)
     if age < 0:
         raise table.error(row, column, "is an age below 0; correct it.")

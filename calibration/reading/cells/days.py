@@ -1,12 +1,16 @@
 """Times after labelling as people write them: 4, Day 4, d4, 4 days, X4, week 2."""
 
 import re
+from collections.abc import Sequence
 
-from cryptfate.calibration.reading.cells.numerals import normalise
+from cryptfate.calibration.reading.cells.numerals import is_number, normalise
+from cryptfate.calibration.reading.cells.words import Heading
 from cryptfate.calibration.reading.files.sheet import Cell, Row, as_text
-from cryptfate.calibration.reading.table import Heading, Table
+from cryptfate.calibration.reading.table import Table, column_flag, first_rows
 
 LAST_DAY = 100_000
+# R counts dates in days from 1970, and spreadsheets from 1900.
+_FIRST_DATE = 10_000
 
 _DAYS_IN = {
     **dict.fromkeys(("d", "day", "days", "dpi"), 1.0),
@@ -28,18 +32,18 @@ _TIMES_WITHIN = [
         rf"(?<![^\W_]){_NUMBER}[ _.]?(?:{_UNIT})(?![^\W_])",
     )
 ]
-_JOINT = r"(?:[_.: ]|(?<!/)-)+"  # the last sign of Apc+/- is no hyphen
+_JOINT = r"(?:[_.: ]+-?[_.: ]*|(?<!/)-)"  # the last sign of Apc+/- or of Cre- d4 is no hyphen
 _TIME_WORDS = {"time", "timepoint", "t"}
 
 
-def parse_day(cell: Cell, days_in_unit: float = 1.0) -> float | None:
+def parse_day(cell: Cell, unit: float = 1.0) -> float | None:
     """The time in days, or None if the cell is no time. A unit in the cell itself prevails."""
     if not isinstance(cell, str):
-        return cell * days_in_unit
+        return cell * unit
     found = _TIME.fullmatch(normalise(cell).casefold())
     if found is None or (found[1] and found[3]):
         return None
-    return float(found[2].replace(",", ".")) * _DAYS_IN.get(found[1] or found[3], days_in_unit)
+    return float(found[2].replace(",", ".")) * _DAYS_IN.get(found[1] or found[3], unit)
 
 
 def names_time(heading: Heading) -> bool:
@@ -48,21 +52,68 @@ def names_time(heading: Heading) -> bool:
     return (first in _DAYS_IN or first in _TIME_WORDS) and not re.search(r"\d", heading.name)
 
 
+def stated_unit(heading: Heading) -> float | None:
+    """The days in the unit that a name states, if it states a known one."""
+    words = [heading.unit] if heading.unit else heading.name.split("_")
+    return next((_DAYS_IN[word] for word in words if word in _DAYS_IN), None)
+
+
+def days_in_unit(heading: Heading) -> float | None:
+    """A time without a unit is in days. None is for an unknown unit."""
+    is_unknown = heading.unit or re.search("month|year|min|sec", heading.name)
+    return stated_unit(heading) or (None if is_unknown else 1.0)
+
+
 def column_unit(table: Table, column: int) -> float:
     """The days in one unit of a column of times."""
-    name, unit = table.headings[column]
-    words = [unit] if unit else name.split("_")
-    units = [_DAYS_IN[word] for word in words if word in _DAYS_IN]
-    if not units and (unit or re.search("month|year|min|sec", name)):
-        raise table.error(table.header, column, "has an unknown unit; give days, weeks or hours.")
-    return units[0] if units else 1.0
+    if (unit := days_in_unit(table.headings[column])) is None:
+        source = table.columns[column]
+        flag = column_flag(f"{source.role} (days)", source.title)
+        raise table.error(
+            table.header, column, f"has an unknown unit; give days, weeks or hours, as in {flag}."
+        )
+    return unit
 
 
-def read_day(table: Table, row: Row, column: int, days_in_unit: float = 1.0) -> float:
+def read_days(table: Table, rows: Sequence[Row], column: int) -> list[float]:
+    """Each row's day, from a column of times."""
+    unit, source = column_unit(table, column), table.columns[column]
+    first = first_rows(rows, column)
+    day_of = {cell: read_day(table, row, column, unit) for cell, row in first.items()}
+    bare = [cell for cell in first if is_number(cell)]
+    if unit == 1 and not (source.given and table.headings[column].unit):
+        refuse_dates(table, [(day_of[cell], first[cell], column) for cell in bare])
+    if bare and stated_unit(table.headings[column]) is None:
+        table.warn(
+            "doubtful_unit",
+            f"{table.place}: column {source.title!r} has no unit, and was read as days. To state "
+            f"the unit, give {column_flag('day (days)', source.title)}, or weeks or hours there.",
+            source.title,
+        )
+    return [day_of[row.cells[column]] for row in rows]
+
+
+def refuse_dates(table: Table, days: Sequence[tuple[float, Row, int]]) -> None:
+    """`days` were written as bare numbers, each in a row and a column."""
+    if days and min(day for day, _, _ in days) >= _FIRST_DATE:
+        _, row, column = days[0]
+        flag = column_flag("day (days)", table.columns[column].title)
+        otherwise = "" if row is table.header else f" If it is a number of days, give {flag}."
+        raise table.error(
+            row,
+            column,
+            "looks like a date that lost its format, and not like the days after labelling; give "
+            f"those instead.{otherwise}",
+        )
+
+
+def read_day(table: Table, row: Row, column: int, unit: float = 1.0) -> float:
     cell = row.cells[column]
-    day = parse_day(cell, days_in_unit)
+    day = parse_day(cell, unit)
     if day is None:
-        raise table.error(row, column, "is not a day; write it as 4 or Day 4.")
+        raise table.error(
+            row, column, "is not a day; write the time after labelling as 4 or Day 4."
+        )
     if not 0 <= day <= LAST_DAY or re.fullmatch(r"[1-9]\d*,\d{3}", as_text(cell)):
         raise table.error(
             row, column, f"is not a day after labelling; give a plain number from 0 to {LAST_DAY}."

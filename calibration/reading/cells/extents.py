@@ -3,16 +3,28 @@
 import re
 from typing import Literal
 
+from cryptfate.calibration.reading.cells.words import Heading, heading
 from cryptfate.calibration.reading.files.sheet import Cell, as_text
-from cryptfate.calibration.reading.table import Heading, heading
 
 Extent = Literal["partial", "whole"]
 EXTENTS: tuple[Extent, ...] = ("partial", "whole")
 
-_PARTIAL = r"part|partials?|partially|partly|ppcs?|mosaic|mixed|polyclonal|unfixed"
-_WHOLE = r"wholes?|wholly|fulls?|fully|fixed|wpcs?|complete|completely|monoclonal"
+_PARTIAL = r"part|partials?|partially|partly|n?ppcs?|mosaic|mixed|polyclonal|unfixed"
+_WHOLE = r"wholes?|wholly|fulls?|fully|fixed|n?wpcs?|complete|completely|monoclonals?"
 _FILLERS = {"clone", "clones", "crypt", "crypts", "populated", "labelled", "labeled", "marked"}
-_FILLERS |= {"n", "no", "number", "of", "count", "counts", "frequency", "freq", "converted"}
+_FILLERS |= {
+    "n",
+    "no",
+    "num",
+    "nr",
+    "number",
+    "of",
+    "count",
+    "counts",
+    "frequency",
+    "freq",
+    "converted",
+}
 _KIND_WORDS = {"kind", "type", "class", "category", "status", "state", "score", "extent"}
 
 

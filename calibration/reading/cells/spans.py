@@ -1,16 +1,26 @@
 """The days of an injury, written FROM:TO, and what spreadsheets make of that."""
 
 import re
+from collections.abc import Sequence
 
-from cryptfate.calibration.reading.cells.days import column_unit
+from cryptfate.calibration.reading.cells.days import column_unit, stated_unit
 from cryptfate.calibration.reading.cells.numerals import normalise
+from cryptfate.calibration.reading.cells.words import heading
 from cryptfate.calibration.reading.files.sheet import Row, as_text
 from cryptfate.calibration.reading.table import Table
 
 _NONE = {"none", "no", "-", "–"}
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e-\d+)?)"
-_SPAN = re.compile(rf"(days? ?|d)?{_NUMBER} ?(?::|-|–|—|to) ?(?:day ?|d)?{_NUMBER}( ?d| days)?")
+_UNIT = r"(days?|d|weeks?|wks?|w|hours?|h)"
+_SPAN = re.compile(rf"{_UNIT}? ?{_NUMBER} ?(?::|-|–|—|to) ?{_UNIT}? ?{_NUMBER} ?{_UNIT}?")
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::00)?(?: ?([ap])m)?(?: \(a date\))?")
+
+
+def has_unit(table: Table, rows: Sequence[Row], column: int) -> bool:
+    """Whether the column's name states one, or else each of its injuries does."""
+    texts = {as_text(row.cells[column]).casefold() for row in rows}
+    bare = [text for text in texts if re.search(r"\d", text) and not re.search(r"[dwh]", text)]
+    return stated_unit(table.headings[column]) is not None or not bare
 
 
 def read_span(table: Table, row: Row, column: int, day: float | None) -> tuple[float, float] | None:
@@ -20,9 +30,10 @@ def read_span(table: Table, row: Row, column: int, day: float | None) -> tuple[f
         return None
     unit = column_unit(table, column)
     if span := _SPAN.fullmatch(text):
-        unit = 1 if span[1] or span[4] else unit
-        first, last = (float(number.replace(",", ".")) for number in span.group(2, 3))
-        return first * unit, last * unit
+        first, last = (float(number.replace(",", ".")) for number in span.group(2, 4))
+        words = [word for word in span.group(1, 3, 5) if word]
+        units = [stated_unit(heading(word)) or unit for word in words] or [unit]
+        return first * units[0], last * units[-1]
     if clock := _CLOCK.fullmatch(text):
         first, last = int(clock[2]), int(clock[3])
         first = first % 12 + 12 * (clock[4] == "p") if clock[4] else first + 24 * int(clock[1] or 0)

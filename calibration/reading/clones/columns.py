@@ -16,21 +16,22 @@ from cryptfate.calibration.reading.clones.counts import (
     Reading,
     is_padding,
     is_zero,
+    label_columns,
     note_zeros,
+    rows_by_owner,
 )
 from cryptfate.calibration.reading.clones.evidence import Series, tell_layout
-from cryptfate.calibration.reading.clones.headers import Column, read_columns
+from cryptfate.calibration.reading.clones.headers import DayColumn, read_day_headers
 from cryptfate.calibration.reading.clones.matrix import (
     LABEL_IT,
     count_columns,
-    read_extents_by_days,
     read_sizes_by_days,
     refuse_row_of_sums,
 )
+from cryptfate.calibration.reading.clones.shares import names_total
 from cryptfate.calibration.reading.clones.sizes import read_sizes
 from cryptfate.calibration.reading.files.sheet import Cell, Row, as_text
-from cryptfate.calibration.reading.labels import blocks_of, label_columns, words_of
-from cryptfate.calibration.reading.table import NO_HEADER, Table, cells_in, first_rows, is_total
+from cryptfate.calibration.reading.table import NO_HEADER, Table, cells_in, column_flag, first_rows
 from cryptfate.moran.errors import InputError
 
 _GIVE_DAYS = "If the table has no header, give --days."
@@ -45,22 +46,22 @@ class _Strip(NamedTuple):
 
 
 def read_day_columns(table: Table, size: int | None, options: Options) -> Reading:
-    named, labels = size is not None, label_columns(table)
+    named, labels = size is not None, label_columns(table, options)
     if size is None:
         size = _unnamed_labels(table, labels, options)
     positions = count_columns(table, [size, *labels])
     if not positions or not (options.days or any(map(split_day, table.header.cells))):
         raise table.lacks_columns(
             "a clone table needs a size column with either a day column or one column for each "
-            "day, such as Day 4. If the columns are days that it does not name, give --days."
+            "day, such as Day 4. If the columns are days that it does not name, give --days.",
+            *["size"] * (not named),
+            "day",
         )
     bare = all(is_number(table.header.cells[position]) for position in positions)
     sure = named or bool(options.layout or options.days)
-    columns, notes = read_columns(table, positions, options, sure=sure)
+    columns = read_day_headers(table, positions, options, sure=sure)
     if bare and not named:
         _check_bare_days(table, columns, size, options)
-    if any(column.extent for column in columns):
-        return read_extents_by_days(table, columns, options)._replace(notes=notes)
     if named or (size is not None and not _numbers_rows(table, size)):
         layout: Layout = "counts"
     else:
@@ -69,20 +70,19 @@ def read_day_columns(table: Table, size: int | None, options: Options) -> Readin
         unit = next((column.unit for column in columns if column.unit.parts), options.unit)
         if any(options.unit) and unit != options.unit:
             raise InputError(f"{table.where(table.header)} names another unit than --unit.")
-        reading = read_sizes_by_days(table, size, columns, options._replace(unit=unit))
-    else:
-        if bare and not (table.labelled or options.days) and not _stand_out(table, columns):
-            raise InputError(
-                f"{table.where(table.header)} could be days or clones; give the days with --days, "
-                "or write them as Day 4."
-            )
-        reading = _read_clones(table, columns, options)
-    return reading._replace(notes=(*notes, *reading.notes))
+        return read_sizes_by_days(table, size, columns, options._replace(unit=unit))
+    is_header = table.sheet.header_rows or options.days
+    if bare and not is_header and not _stand_out(table, columns, options):
+        raise InputError(
+            f"{table.where(table.header)} could be days or clones; give the days with --days, or "
+            "write them as Day 4."
+        )
+    return _read_clones(table, columns, options)
 
 
 def _unnamed_labels(table: Table, labels: Sequence[int], options: Options) -> int | None:
     """The first column, if it is no day's: it then holds the sizes, or numbers the rows."""
-    columns = [column for column in table.filled_columns() if column not in labels]
+    columns = [column for column in range(len(table.columns)) if column not in labels]
     if not columns:
         return None
     first, *rest = columns
@@ -93,7 +93,7 @@ def _unnamed_labels(table: Table, labels: Sequence[int], options: Options) -> in
 
 def _numbers_rows(table: Table, column: int) -> bool:
     """Whether the column may be a mere numbering, which is no sign of a matrix."""
-    if words_of(table.headings[column]) & {"clone", "crypt", "id"}:
+    if table.headings[column].words & {"clone", "crypt", "id"}:
         return not extent_in(table.rows[0].cells[column])
     return _counts_up(table, column, 0) or _counts_up(table, column, 1)
 
@@ -103,18 +103,21 @@ def _counts_up(table: Table, column: int, start: int) -> bool:
 
 
 def _check_bare_days(
-    table: Table, columns: list[Column], size: int | None, options: Options
+    table: Table, columns: list[DayColumn], size: int | None, options: Options
 ) -> None:
     """With no words to go by, a missing header would pass for one."""
     days, where = [column.day for column in columns], table.where(table.header)
     if options.days:
         return
     if len(days) > 2 and days == list(range(1, len(days) + 1)):
-        raise InputError(
-            f"{where}: 1 to {len(days)} could be days or sizes; call the first column size if it "
-            f"holds the sizes, or day if it holds the days. {_GIVE_DAYS}"
+        size_flag, day_flag = (
+            column_flag(role, table.columns[0].title) for role in ("size", "day")
         )
-    if size is None and not table.labelled:
+        raise InputError(
+            f"{where}: 1 to {len(days)} could be days or sizes; give {size_flag} if the first "
+            f"column holds the sizes, or {day_flag} if it holds the days. {_GIVE_DAYS}"
+        )
+    if size is None and not table.sheet.header_rows:
         first = [as_text(row.cells[columns[0].position]) for row in (table.header, *table.rows)]
         above = table.above[-1].cells if table.above else []
         named_above = len(above) == len(table.header.cells) > 2 and above.count("") <= 1
@@ -123,27 +126,30 @@ def _check_bare_days(
             raise InputError(f"{where} does not look like days; {LABEL_IT} {_GIVE_DAYS}")
 
 
-def _stand_out(table: Table, columns: list[Column]) -> bool:
+def _stand_out(table: Table, columns: list[DayColumn], options: Options) -> bool:
     """Whether a first row of bare numbers is unlike the clones below it."""
     cells = {cell for c in columns for cell in cells_in(table.rows, c.position)}
     if not all(is_number(cell) for cell in cells if not is_padding(cell)):
         return True
-    values = np.concatenate([each.values for each in _series(table, _strips(table, columns))])
+    values = np.concatenate(
+        [each.values for each in _series(table, _strips(table, columns, options))]
+    )
     days = np.array([column.day for column in columns])
     if (days % 1).any():
         return False
     return bool((values % 1 != 0).mean() > 0.8 or days.max() > 1.5 * values.max())
 
 
-def _strips(table: Table, columns: list[Column]) -> list[_Strip]:
+def _strips(table: Table, columns: list[DayColumn], options: Options) -> list[_Strip]:
     strips = []
-    for (group, animal), rows in blocks_of(table, table.rows).items():
+    last = [max(column.day for column in columns)] * len(table.rows)
+    for owner, rows in rows_by_owner(table, table.rows, last, options).items():
         for column in columns:
             end = len(rows)
             while end and is_padding(rows[end - 1].cells[column.position]):
                 end -= 1
             if end:
-                strips.append(_Strip(column.owner(group, animal), column.position, rows[:end]))
+                strips.append(_Strip(column.owner(owner), column.position, rows[:end]))
     if not strips:
         raise table.fault("has no clones below its header; add the data.")
     return strips
@@ -151,19 +157,19 @@ def _strips(table: Table, columns: list[Column]) -> list[_Strip]:
 
 def _series(table: Table, strips: list[_Strip]) -> list[Series]:
     series = []
-    for (_, _, day), position, rows in strips:
+    for owner, position, rows in strips:
         value_of = {
             cell: 0.0 if is_padding(cell) else table.number(row, position)
             for cell, row in first_rows(rows, position).items()
         }
-        series.append(Series(day, np.array([value_of[row.cells[position]] for row in rows])))
+        series.append(Series(owner.day, np.array([value_of[row.cells[position]] for row in rows])))
     return series
 
 
-def _tell(table: Table, columns: list[Column], size: int | None, options: Options) -> Layout:
-    if any(map(is_total, table.rows[-1].cells)):
+def _tell(table: Table, columns: list[DayColumn], size: int | None, options: Options) -> Layout:
+    if any(map(names_total, table.rows[-1].cells)):
         return "counts"
-    strips = _strips(table, columns)
+    strips = _strips(table, columns, options)
     if size is None and len(table.rows) > 3 and _counts_up(table, columns[0].position, 1):
         raise table.error(
             table.header,
@@ -214,7 +220,7 @@ def _refuse_other_days(table: Table, series: list[Series]) -> None:
         )
 
 
-def _read_clones(table: Table, columns: list[Column], options: Options) -> Reading:
+def _read_clones(table: Table, columns: list[DayColumn], options: Options) -> Reading:
     units = {column.unit for column in columns if any(column.unit)}
     if len(units | ({options.unit} if any(options.unit) else set())) > 1:
         raise InputError(f"{table.where(table.header)}: the columns and --unit differ in unit.")
@@ -223,8 +229,8 @@ def _read_clones(table: Table, columns: list[Column], options: Options) -> Readi
     places: dict[Cell, tuple[Row, int]] = {}
     zeros: list[tuple[Row, int]] = []
     stray = 0  # zeros at the foot of a column are padding, however many
-    for owner, position, rows in _strips(table, columns):
-        first = first_rows(rows, position)
+    for owner, position, rows in _strips(table, columns, options):
+        first = first_rows(rows, table.use(position, "size"))
         zero = set(filter(is_zero, first))
         unsized = zero | set(filter(is_padding, first))
         kept = [row for row in rows if row.cells[position] not in unsized]
@@ -237,8 +243,9 @@ def _read_clones(table: Table, columns: list[Column], options: Options) -> Readi
             places.setdefault(cell, (first[cell], position))
     if not cells:
         raise table.fault("has no clones below its header; add the data.")
-    notes = (note_zeros(table, zeros[0], len(zeros), len(cells), stray),) if zeros else ()
+    if zeros:
+        note_zeros(table, zeros[0], len(zeros), len(cells), stray)
     unit = units.pop() if units else options.unit
     sizes = read_sizes(table, cells, places, options.bins, unit, given=options.unit)
     each = "animal" if any(column.animal for column in columns) else "day"
-    return Reading(owners, sizes, None, f"a column of single clones for each {each}", notes)
+    return Reading(owners, sizes, None, f"a column of single clones for each {each}")

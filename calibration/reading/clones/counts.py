@@ -5,9 +5,12 @@ from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
 from cryptfate.calibration.reading.cells.numerals import is_number, normalise
+from cryptfate.calibration.reading.cells.words import is_missing
 from cryptfate.calibration.reading.clones.sizes import Sizes, Unit
-from cryptfate.calibration.reading.files.sheet import Cell, Row
-from cryptfate.calibration.reading.table import Table, is_missing
+from cryptfate.calibration.reading.files.sheet import Cell, Row, Unreadable
+from cryptfate.calibration.reading.labels import read_animals, read_groups
+from cryptfate.calibration.reading.settings import Setting, read_settings
+from cryptfate.calibration.reading.table import Table
 
 MAX_CLONES = 10**9  # in one cell
 
@@ -15,7 +18,15 @@ _PAD = re.compile(r"-1([.,]0+)?([eE]\+?0+)?|[-–—]")
 _STRAY = 0.1  # the largest share of sizes of 0 that can be slips
 
 Layout = Literal["counts", "clones"]
-Owner = tuple[str | None, str | None, float]  # the group, the animal and the day
+
+
+class Owner(NamedTuple):
+    """Whose some clones are, when they were scored, and how they were treated."""
+
+    group: str | None
+    animal: str | None
+    day: float
+    setting: Setting = Setting()
 
 
 class Options(NamedTuple):
@@ -25,6 +36,7 @@ class Options(NamedTuple):
     layout: Layout | None = None
     days: tuple[float, ...] | None = None
     unit: Unit = Unit()
+    settings: tuple[str, ...] = ()  # the roles of the columns that say how a row was treated
 
 
 class Reading(NamedTuple):
@@ -34,7 +46,30 @@ class Reading(NamedTuple):
     sizes: Sizes
     clones: Sequence[int] | None  # None where each entry is one clone
     layout: str
-    notes: tuple[str, ...] = ()
+
+
+def read_owners(
+    table: Table, rows: Sequence[Row], days: Sequence[float], options: Options
+) -> list[Owner]:
+    settings = read_settings(table, rows, options.settings, days)
+    each = list(
+        zip(read_groups(table, rows), read_animals(table, rows), days, settings, strict=True)
+    )
+    owners = {key: Owner(*key) for key in set(each)}
+    return [owners[key] for key in each]
+
+
+def rows_by_owner(
+    table: Table, rows: list[Row], days: Sequence[float], options: Options
+) -> dict[Owner, list[Row]]:
+    owned: dict[Owner, list[Row]] = {}
+    for owner, row in zip(read_owners(table, rows, days, options), rows, strict=True):
+        owned.setdefault(owner, []).append(row)
+    return owned
+
+
+def label_columns(table: Table, options: Options) -> list[int]:
+    return table.having("group", "animal", *options.settings)
 
 
 def is_padding(cell: Cell) -> bool:
@@ -50,7 +85,7 @@ def is_zero(cell: Cell) -> bool:
     return cell[:1] == "0" and not cell.strip("0.,%° ") and is_number(cell.rstrip("° "))
 
 
-def note_zeros(table: Table, first: tuple[Row, int], zeros: int, clones: int, stray: int) -> str:
+def note_zeros(table: Table, first: tuple[Row, int], zeros: int, clones: int, stray: int) -> None:
     """`stray` of the `zeros` are no padding. Many are no slips: the bins may count from 0."""
     if stray > max(2, _STRAY * (zeros + clones)):
         raise table.error(
@@ -59,7 +94,7 @@ def note_zeros(table: Table, first: tuple[Row, int], zeros: int, clones: int, st
             "clones out, and count sizes from 1.",
         )
     more = f", and so {'was' if zeros == 2 else 'were'} {zeros - 1:,} more" if zeros > 1 else ""
-    return f"{table.where(*first)}: a clone of size 0 was left out{more}."
+    table.warn("zero_size", f"{table.where(*first)}: a clone of size 0 was left out{more}.")
 
 
 def read_count(table: Table, row: Row, column: int) -> int:
@@ -70,7 +105,8 @@ def read_count(table: Table, row: Row, column: int) -> int:
 
 def check_total(table: Table, row: Row, column: int, sums: Collection[float]) -> None:
     """A "total" that is no sum may count the crypts that were labelled totally."""
-    if not table.is_missing(row, column) and table.count(row, column) not in sums:
+    is_stated = not table.is_missing(row, column) and not isinstance(row.cells[column], Unreadable)
+    if is_stated and table.count(row, column) not in sums:
         raise table.error(
             row,
             column,

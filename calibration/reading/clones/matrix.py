@@ -1,21 +1,27 @@
 """Clone tables as a matrix of counts: sizes down and days across, or the other way round."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
+from itertools import compress
 
 import numpy as np
 
-from cryptfate.calibration.reading.cells.days import column_unit, parse_day, read_day, split_day
-from cryptfate.calibration.reading.cells.extents import EXTENTS, extent_named
+from cryptfate.calibration.reading.cells.days import parse_day, read_days, split_day
+from cryptfate.calibration.reading.cells.extents import EXTENTS
 from cryptfate.calibration.reading.cells.numerals import is_number, parse_number
+from cryptfate.calibration.reading.cells.words import is_total, with_unit
 from cryptfate.calibration.reading.clones.counts import (
     Options,
     Owner,
     Reading,
     check_total,
+    label_columns,
     read_count,
+    rows_by_owner,
 )
-from cryptfate.calibration.reading.clones.headers import Column
+from cryptfate.calibration.reading.clones.headers import DayColumn
+from cryptfate.calibration.reading.clones.shares import count_across, count_down, names_total
 from cryptfate.calibration.reading.clones.sizes import (
     DEFAULT_BINS,
     MAX_BINS,
@@ -23,96 +29,89 @@ from cryptfate.calibration.reading.clones.sizes import (
     extents_as_sizes,
     read_size_column,
 )
-from cryptfate.calibration.reading.files.sheet import Cell, Row, as_text
-from cryptfate.calibration.reading.labels import blocks_of, label_columns, words_of
-from cryptfate.calibration.reading.table import Table, cells_in, is_total
+from cryptfate.calibration.reading.files.sheet import Cell, Row
+from cryptfate.calibration.reading.headers.roles import REMARK_WORDS
+from cryptfate.calibration.reading.table import MADE_UP, Table, cells_in
 from cryptfate.moran.errors import InputError
 
 LABEL_IT = "add a first column called size, and a header such as size, Day 4, Day 7."
+_NO_TOTAL = "and there is no {} called n with the number of clones of which it is a share."
 
 
 def read_sizes_by_days(
-    table: Table, size: int | None, columns: list[Column], options: Options
+    table: Table, size: int | None, columns: list[DayColumn], options: Options
 ) -> Reading:
     """Without a column of sizes, the row's position is the size."""
-    for column in columns:
-        if column.unit.whole:
-            raise table.error(
-                table.header, column.position, "is not a count; keep only the numbers of clones."
-            )
     rows, totals = _split_totals(table, size)
-    blocks = blocks_of(table, rows)
+    last = [max(column.day for column in columns)] * len(rows)
+    blocks, labels = rows_by_owner(table, rows, last, options), label_columns(table, options)
+    totals_of: dict[tuple[Cell, ...], list[Row]] = {}
+    for row in totals:
+        totals_of.setdefault(tuple(row.cells[c] for c in labels if len(blocks) > 1), []).append(row)
     owners: list[Owner] = []
     clones: list[int] = []
     entries: list[tuple[int, Row]] = []
-    sums: dict[int, list[int]] = {column.position: [] for column in columns}
-    for labels, block in blocks.items():
+    has_shares = False
+    for owner, block in blocks.items():
         # Each animal is scored on its own days, and has no cells on the others.
         scored = [
             column
             for column in columns
-            if len(blocks) == 1 or not all(table.is_missing(r, column.position) for r in block)
+            if not (len(blocks) > 1 or column.animal)
+            or not all(table.is_missing(row, column.position) for row in block)
         ]
-        counts = _read_counts(table, block, [column.position for column in scored], size)
+        positions = [table.use(column.position, "count") for column in scored]
+        own = totals_of.get(tuple(block[0].cells[c] for c in labels if len(blocks) > 1), [])
+        if count_down(table, block, own, positions):
+            has_shares = True
+        elif shares := [column.position for column in scored if column.unit.whole]:
+            raise table.error(table.header, shares[0], f"is not a count, {_NO_TOTAL.format('row')}")
+        counts = _read_counts(
+            table, block, positions, [] if has_shares else _total_columns(table), size
+        )
         if size is None:
             refuse_row_of_sums(table, block, counts)
         else:
             table.refuse_repeats("size", ((row.cells[size], row, size) for row in block))
         for column, down in zip(scored, zip(*counts, strict=True), strict=True):
-            owners += [column.owner(*labels)] * len(block)
+            owners += [column.owner(owner)] * len(block)
             entries += enumerate(block, 1)
             clones += down
-            sums[column.position].append(sum(down))
     if not entries:
         raise table.fault("has no counts below its header; add the data.")
-    _check_totals(table, totals, sums)
+    _check_totals(table, rows, [] if has_shares else totals, [c.position for c in columns])
     each = "animal" if any(column.animal for column in columns) else "day"
-    layout = f"counts with a row for each size and a column for each {each}"
+    layout = f"{_cells_are(has_shares)} with a row for each size and a column for each {each}"
     return Reading(owners, _sizes_down(table, entries, size, options), clones, layout)
 
 
 def read_days_by_sizes(table: Table, time: int, options: Options) -> Reading:
-    columns, unit = count_columns(table, [time, *label_columns(table)]), column_unit(table, time)
+    columns = count_columns(table, [time, *label_columns(table, options)])
     columns, sizes = _sizes_across(table, columns, options)
-    rows, totals = _split_totals(table, time)
+    is_in_header = table.columns[time].position == MADE_UP
+    rows, totals = _split_totals(table, None if is_in_header else time)
+    sums = _total_columns(table)
+    has_shares = count_across(table, rows, sums, columns)
+    for column in columns:
+        if table.headings[column].in_percent and not has_shares:
+            raise table.error(table.header, column, f"is not a count, {_NO_TOTAL.format('column')}")
     owners: list[Owner] = []
     counts: list[list[int]] = []
-    sums: dict[int, list[int]] = {column: [] for column in columns}
-    for (group, animal), block in blocks_of(table, rows).items():
-        read = _read_counts(table, block, columns, time)
-        days = [read_day(table, row, time, unit) for row in block]
-        table.refuse_repeats("day", ((d, row, time) for d, row in zip(days, block, strict=True)))
-        owners += [(group, animal, day) for day in days for _ in columns]
-        counts += read
-        for column, down in zip(columns, zip(*read, strict=True), strict=True):
-            sums[column].append(sum(down))
-    _check_totals(table, totals, sums)
-    sizes = sizes._replace(of_rows=np.tile(sizes.of_rows, len(counts)))
-    clones = [count for row in counts for count in row]
-    return Reading(owners, sizes, clones, "counts with a column for each size")
-
-
-def read_extents_by_days(table: Table, columns: list[Column], options: Options) -> Reading:
-    """Columns such as Day 4 partial and Day 4 whole. Rows that have no names are animals."""
-    for column in columns:
-        if not column.extent or not any(
-            other.owner() == column.owner() and other.extent != column.extent for other in columns
-        ):
-            raise table.error(
-                table.header, column.position, "needs a pair of columns, one partial and one whole."
-            )
-    owners, of_rows, clones = [], [], []
-    for (group, animal), block in blocks_of(table, _split_totals(table, None)[0]).items():
-        for row in block:
-            name = animal or (f"row {row.number}" if len(block) > 1 else None)
-            filled = {c.owner() for c in columns if not table.is_missing(row, c.position)}
-            for column in (column for column in columns if column.owner() in filled):
-                unique = name if animal or not name else f"{name}, day {column.day:g}"
-                owners.append(column.owner(group, unique))
-                of_rows.append(1 + (column.extent == "whole"))
-                clones.append(read_count(table, row, column.position))
-    sizes = extents_as_sizes(table, of_rows, options.bins, options.unit)
-    return Reading(owners, sizes, clones, "counts with two columns for each day")
+    for owner, block in rows_by_owner(table, rows, read_days(table, rows, time), options).items():
+        if is_in_header and len(block) > 1 and not owner.animal:
+            # Under a day, rows that have no names are animals.
+            owners += [owner._replace(animal=f"row {r.number}, day {owner.day:g}") for r in block]
+        else:
+            table.refuse_repeats("day", ((None, row, time) for row in block))
+            owners.append(owner)
+        counts += _read_counts(table, block, columns, [] if has_shares else sums, time)
+    _check_totals(table, rows, [] if has_shares else totals, columns)
+    return Reading(
+        [owner for owner in owners for _ in columns],
+        sizes._replace(of_rows=np.tile(sizes.of_rows, len(counts))),
+        [count for row in counts for count in row],
+        f"{_cells_are(has_shares)} with a column for each size",
+    )
 
 
 def count_columns(table: Table, labels: Collection[int | None]) -> list[int]:
@@ -122,7 +121,8 @@ def count_columns(table: Table, labels: Collection[int | None]) -> list[int]:
         for column, name in enumerate(table.header.cells)
         if column not in labels
         and table.headings[column].name
-        and not is_total(name)
+        and table.columns[column].role != "share"
+        and not _is_total_column(table, column)
         and (parse_day(name) is not None or _holds_data(table, column))
     ]
 
@@ -139,7 +139,7 @@ def _holds_data(table: Table, column: int) -> bool:
     if any(is_number(row.cells[column]) for row in table.rows):
         return True
     dated = split_day(table.header.cells[column]) is not None
-    return dated and not words_of(table.headings[column]) & {"note", "notes", "comment", "comments"}
+    return dated and not table.headings[column].words & REMARK_WORDS
 
 
 def _sizes_down(
@@ -151,31 +151,38 @@ def _sizes_down(
         sizes = Sizes(np.array(positions), max(positions), "listed")
     else:
         usual = len(set(cells_in(rows, size)))
-        sizes = read_size_column(table, rows, size, options.bins, options.unit, usual=usual)
+        sizes = read_size_column(
+            table, rows, table.use(size, "size"), options.bins, options.unit, usual=usual
+        )
     return _complete(table, sizes, options)
 
 
 def _sizes_across(table: Table, columns: list[int], options: Options) -> tuple[list[int], Sizes]:
     """The columns that count clones, and the size of each."""
-    extents = {c: extent for c in columns if (extent := extent_named(table.header.cells[c]))}
-    if sorted(extents.values()) == sorted(EXTENTS):
-        of_rows = [1 + EXTENTS.index(extent) for extent in extents.values()]
-        for column in extents:
-            if table.in_percent(column):
-                raise table.error(table.header, column, "is not a count; give numbers of clones.")
-        return list(extents), extents_as_sizes(table, of_rows, options.bins, options.unit)
+    if all(map(table.having, EXTENTS)):
+        found = [column for extent in EXTENTS if (column := table.find(extent)) is not None]
+        return found, extents_as_sizes(table, [1, 2], options.bins, options.unit)
+    named = {column: size_named(table.header.cells[column]) or 0 for column in columns}
+    columns = sorted(columns, key=named.__getitem__)
+    if not any(named.values()):
+        raise table.lacks_columns(
+            "beside the day, a clone table needs a size, or partial and whole, or a column for "
+            "each size 1, 2, 3 and so on.",
+            *(
+                [extent for extent in EXTENTS if not table.having(extent)]
+                if table.having(*EXTENTS)
+                else ["size"]
+            ),
+        )
     for size, column in enumerate(columns, 1):
-        if size_named(table.header.cells[column]) != size:
+        if named[column] != size:
             raise table.error(
                 table.header,
                 column,
                 "is not a known column; beside the day, give a column called size, fraction or "
                 "degrees, or one column for each size 1, 2, 3 and so on.",
             )
-    if not columns:
-        raise table.lacks_columns("beside the day, give a column called size, fraction or degrees.")
-    for column in columns:
-        parts = as_text(table.header.cells[column]).partition("/")[2]
+        parts = with_unit(table.header.cells[table.use(column, "count")], "").partition("/")[2]
         if parts not in ("", str(len(columns))):
             raise table.error(
                 table.header, column, f"is one of {parts} sizes; give a column for each of them."
@@ -187,39 +194,72 @@ def _sizes_across(table: Table, columns: list[int], options: Options) -> tuple[l
 def size_named(cell: Cell) -> float | None:
     """The number in a column's name such as 3, 3/8, Size 3, or R's X3."""
     try:
-        return parse_number(re.sub(r"(?i)^(size|bin|x)[ _.]*|/\d+$", "", as_text(cell)))
+        return parse_number(re.sub(r"(?i)^(size|bin|x)[ _.]*|/\d+$", "", with_unit(cell, "")))
     except ValueError:
         return None
 
 
+def _cells_are(has_shares: bool) -> str:
+    return "shares and their totals," if has_shares else "counts"
+
+
+def _is_total_column(table: Table, column: int) -> bool:
+    return table.columns[column].role == "total" or names_total(table.header.cells[column])
+
+
+def _total_columns(table: Table) -> list[int]:
+    """Beside partial and whole, a number of crypts may be of all that were scored."""
+    columns = [c for c in range(len(table.columns)) if _is_total_column(table, c)]
+    return [
+        table.use(column, "total")
+        for column in columns
+        if table.columns[column].role == "total" or "crypts" not in table.headings[column].words
+    ]
+
+
 def _split_totals(table: Table, labels: int | None) -> tuple[list[Row], list[Row]]:
     """The rows of data, and those of totals."""
-    names = label_columns(table)
+    names = [c for c in table.having("group", "animal") if table.columns[c].position != MADE_UP]
 
     def sums_up(row: Row) -> bool:
-        labelled = labels is not None and parse_day(row.cells[labels]) is not None
-        return any(map(is_total, [row.cells[c] for c in names] if labelled else row.cells))
+        if labels is not None and parse_day(row.cells[labels]) is not None:
+            return any(is_total(row.cells[column]) for column in names)
+        return any(map(is_total, row.cells)) or (
+            labels is not None and names_total(row.cells[labels])
+        )
 
     rows = [row for row in table.rows if not sums_up(row)]
     return (rows, list(filter(sums_up, table.rows))) if rows else (table.rows, [])
 
 
 def _read_counts(
-    table: Table, rows: list[Row], columns: list[int], labels: int | None
+    table: Table, rows: list[Row], columns: list[int], totals: list[int], labels: int | None
 ) -> list[list[int]]:
-    """A column of totals is checked and left out."""
+    """The columns of `totals` are checked. One may be that of a single group's columns."""
     counts = [[read_count(table, row, column) for column in columns] for row in rows]
-    for column, name in enumerate(table.header.cells):
-        for row, beside in zip(rows, counts, strict=True) if is_total(name) else ():
-            check_total(table, row, column, _sums(beside, row.cells[labels or 0]))
+    for total in totals:
+        own = set(table.columns[total].labels)
+        is_own = [own <= set(table.columns[column].labels) for column in columns]
+        for row, beside in zip(rows, counts, strict=True):
+            if table.columns[total].role == "total" and is_total(table.header.cells[total]):
+                sums = [sum(compress(beside, is_own)), *_sums(beside, row.cells[labels or 0])]
+                check_total(table, row, total, sums)
+            elif is_number(row.cells[total]) and table.number(row, total) != sum(beside):
+                table.columns[total].used = False  # it counts something else
     return counts
 
 
-def _check_totals(table: Table, totals: list[Row], sums: dict[int, list[int]]) -> None:
-    """`sums` has, for each column, that of each group and animal."""
-    for row in totals:
-        for column, parts in sums.items():
-            check_total(table, row, column, [*parts, *_sums(parts, table.header.cells[column])])
+def _check_totals(table: Table, rows: list[Row], totals: list[Row], columns: list[int]) -> None:
+    """A total may be of all rows, of one group or animal, or of one of the tables side by side."""
+    labels = table.having("group", "animal")
+    for column in columns if totals else ():
+        parts: Counter[object] = Counter()
+        for row in (row for row in rows if not table.is_missing(row, column)):
+            keys = (row.block, tuple(row.cells[label] for label in labels), None)
+            parts.update(dict.fromkeys(keys, read_count(table, row, column)))
+        sums = {*parts.values(), *_sums([parts[None]], table.header.cells[column])}
+        for row in totals:
+            check_total(table, row, column, sums)
 
 
 def _sums(counts: Sequence[int], label: Cell) -> list[float]:

@@ -1,6 +1,6 @@
 """Clone tables as rows for a result's record, which read back exactly and need no option."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, get_args
 
@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.calibration.reading.cells.days import read_day
-from cryptfate.calibration.reading.clones.counts import MAX_CLONES
+from cryptfate.calibration.reading.clones.counts import MAX_CLONES, Owner
 from cryptfate.calibration.reading.clones.samples import CloneTable, Sample, pool
 from cryptfate.calibration.reading.clones.sizes import MAX_BINS, Scale, bins_of
 from cryptfate.calibration.reading.files.sheet import Row, as_text
+from cryptfate.calibration.reading.settings import Setting, read_settings
 from cryptfate.calibration.reading.table import Table
 
 _COLUMNS = ("group", "animal", "day", "scale", "bins", "values")
@@ -26,7 +27,8 @@ def as_rows(tables: Sequence[CloneTable], *, named: bool = False) -> list[dict[s
     is to be `named`.
     """
     first = tables[0]
-    if len(tables) == 1 and first.scale == "scored" and not (first.animals or named):
+    is_plain = not first.animals and all(sample.setting == Setting() for sample in first.samples)
+    if len(tables) == 1 and first.scale == "scored" and is_plain and not named:
         days = [f"{day:.15g} days" for day in first.days]
         return [
             {f"size (1-{first.bins})": size} | dict(zip(days, counts, strict=True))
@@ -34,30 +36,37 @@ def as_rows(tables: Sequence[CloneTable], *, named: bool = False) -> list[dict[s
         ]
     return [
         dict(zip(_COLUMNS, (t.group, s.animal or "", s.day, t.scale, t.bins, text), strict=True))
+        | s.setting.as_row()
         for t in tables
         for s in t.samples
         for text in _texts(s)
     ]
 
 
-def is_record(table: Table) -> bool:
-    return {name for name, _ in table.headings} - {""} == set(_COLUMNS)
+def is_record(table: Table, settings: Collection[str]) -> bool:
+    """`settings` are the roles of the further columns that it may have."""
+    own = zip(table.headings, table.columns, strict=True)
+    return {name for (name, _), column in own if column.role not in settings} - {""} == {*_COLUMNS}
 
 
-def read_record(table: Table) -> list[CloneTable]:
-    at = {name: column for column, (name, _) in enumerate(table.headings)}
+def read_record(table: Table, settings: Collection[str]) -> list[CloneTable]:
+    at = {
+        name: table.use(c, name) for c, (name, _) in enumerate(table.headings) if name in _COLUMNS
+    }
+    days = [read_day(table, row, at["day"]) for row in table.rows]
+    treated = read_settings(table, table.rows, settings, days)
     forms: dict[str, tuple[Scale, int]] = {}
-    values: dict[tuple[str, str, float], list[NDArray[np.float64]]] = {}
-    for row in table.rows:
+    values: dict[Owner, list[NDArray[np.float64]]] = {}
+    for row, day, setting in zip(table.rows, days, treated, strict=True):
         group, animal = (as_text(row.cells[at[name]]) for name in ("group", "animal"))
         form = _read_form(table, row, at["scale"], at["bins"])
         if forms.setdefault(group, form) != form:
             raise table.error(row, at["group"], "has another scale or other bins above; keep one.")
-        key = (group, animal, read_day(table, row, at["day"]))
-        values.setdefault(key, []).append(_read_values(table, row, at["values"], *form))
+        owner = Owner(group, animal or None, day, setting)
+        values.setdefault(owner, []).append(_read_values(table, row, at["values"], *form))
     tables = []
     for group, (scale, bins) in forms.items():
-        samples = [_sample(k[1], k[2], v, scale, bins) for k, v in values.items() if k[0] == group]
+        samples = [_sample(o, v, scale, bins) for o, v in values.items() if o.group == group]
         if len({sample.animal is None for sample in samples}) > 1:
             raise table.fault(f"names an animal in only some rows of {group}; name all or none.")
         layout = f"a row for each sample, {_WORDING[scale]}"
@@ -98,11 +107,11 @@ def _read_values(
     return values
 
 
-def _sample(
-    animal: str, day: float, values: list[NDArray[np.float64]], scale: Scale, bins: int
-) -> Sample:
+def _sample(owner: Owner, values: list[NDArray[np.float64]], scale: Scale, bins: int) -> Sample:
     if scale != "measured":
-        return Sample(animal or None, day, np.sum(values, axis=0).astype(np.int64))
+        return Sample(
+            owner.animal, owner.day, np.sum(values, axis=0).astype(np.int64), None, owner.setting
+        )
     shares = np.concatenate(values)
     counts = np.bincount(bins_of(shares, bins) - 1, minlength=bins)
-    return Sample(animal or None, day, counts, shares)
+    return Sample(owner.animal, owner.day, counts, shares, owner.setting)

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from cryptfate.calibration.reading.clones.counts import Owner, Reading
 from cryptfate.calibration.reading.clones.sizes import BinsOrigin, Scale
 from cryptfate.calibration.reading.labels import are_numbered_afresh
+from cryptfate.calibration.reading.settings import Setting
+from cryptfate.calibration.reading.table import Table
 from cryptfate.moran.errors import InputError
 
 MAX_DAYS = 200
@@ -24,12 +26,14 @@ class Sample(NamedTuple):
     """The clones of one animal on one day, or all of a day if no animal is named.
 
     `shares` are those of the circumference, one for each clone, where sizes were measured.
+    `setting` is what the table says of how they were treated.
     """
 
     animal: str | None
     day: float
     counts: NDArray[np.int64]
     shares: NDArray[np.float64] | None = None
+    setting: Setting = Setting()
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,13 +82,14 @@ def pool(place: str, group: str, samples: Sequence[Sample]) -> CloneTable:
     return CloneTable(place, np.array(days), counts, group=group, samples=tuple(samples))
 
 
-def gather(place: str, reading: Reading) -> tuple[dict[str, list[Sample]], list[str], list[str]]:
-    """Each group's samples, with remarks on the layout and doubts. A group may be named ""."""
+def gather(table: Table, reading: Reading) -> tuple[dict[str, list[Sample]], list[str]]:
+    """Each group's samples, with remarks on the layout. A group may be named ""."""
+    place = table.place
     owners = list(dict.fromkeys(reading.owners))
-    renamed, remarks, notes = _settle_animals(place, owners, reading)
+    renamed, remarks = _settle_animals(table, owners, reading)
     index = {owner: n for n, owner in enumerate(dict.fromkeys(renamed.values()))}
-    _check_limit(place, len({day for *_, day in index}), MAX_DAYS, "different days", "round them")
-    _check_limit(place, len({each[0] for each in index}), MAX_GROUPS, "groups", "split it")
+    _check_limit(place, len({each.day for each in index}), MAX_DAYS, "different days", "round them")
+    _check_limit(place, len({each.group for each in index}), MAX_GROUPS, "groups", "split it")
     _check_limit(place, len(index), MAX_SAMPLES, "animals and days", "remove the animals' names")
     number_of = {owner: index[new] for owner, new in renamed.items()}
     numbers = np.array([number_of[owner] for owner in reading.owners])
@@ -101,9 +106,11 @@ def gather(place: str, reading: Reading) -> tuple[dict[str, list[Sample]], list[
         each = np.repeat(sizes.shares[order], clones[order])
         shares = np.split(each, counts.sum(axis=1).cumsum()[:-1])
     groups: dict[str, list[Sample]] = {}
-    for (group, animal, day), n in index.items():
-        groups.setdefault(group or "", []).append(Sample(animal, day, counts[n], shares[n]))
-    return groups, remarks, notes
+    for (group, animal, day, setting), n in index.items():
+        groups.setdefault(group or "", []).append(
+            Sample(animal, day, counts[n], shares[n], setting)
+        )
+    return groups, remarks
 
 
 def _check_limit(place: str, found: int, limit: int, what: str, remedy: str) -> None:
@@ -112,29 +119,31 @@ def _check_limit(place: str, found: int, limit: int, what: str, remedy: str) -> 
 
 
 def _settle_animals(
-    place: str, owners: list[Owner], reading: Reading
-) -> tuple[dict[Owner, Owner], list[str], list[str]]:
-    """Each owner under its final name, with remarks and doubts."""
+    table: Table, owners: list[Owner], reading: Reading
+) -> tuple[dict[Owner, Owner], list[str]]:
+    """Each owner under its final name, with remarks on the layout."""
     by_group: dict[str | None, list[Owner]] = {}
     for owner in owners:
-        by_group.setdefault(owner[0], []).append(owner)
+        by_group.setdefault(owner.group, []).append(owner)
     if None in by_group and len(by_group) > 1:
         named = next(group for group in by_group if group)
-        raise InputError(f"{place} names the group {named!r}, but none for some clones; add it.")
+        raise table.fault(f"names the group {named!r}, but none for some clones; add it.")
     numbers_clones = reading.clones is None and _ONE_CLONE_EACH <= len(owners) == len(
         reading.owners
     )
     renamed: dict[Owner, Owner] = {}
-    remarks, notes = [], []
-    for group, members in by_group.items():
-        names = {animal for _, animal, _ in members}
+    remarks = []
+    for members in by_group.values():
+        names = {owner.animal for owner in members}
         if names != {None} and (None in names or numbers_clones):
             reason = "some clones name no animal" if None in names else "no animal has two clones"
-            notes.append(f"{place}: {reason}, so the animals were not told apart.")
-            renamed |= {owner: (group, None, owner[2]) for owner in members}
-        elif are_numbered_afresh(owner[1:] for owner in members):
-            remarks.append("with animals numbered afresh on each day")
-            renamed |= {(g, a, day): (g, f"{a} (day {day:.15g})", day) for g, a, day in members}
+            table.warn(
+                "pooled_animals", f"{table.place}: {reason}, so the animals were not told apart."
+            )
+            renamed |= {owner: owner._replace(animal=None) for owner in members}
+        elif are_numbered_afresh((owner.animal, owner.day) for owner in members):
+            remarks = ["with animals numbered afresh on each day"]
+            renamed |= {o: o._replace(animal=f"{o.animal} (day {o.day:.15g})") for o in members}
         else:
             renamed |= {owner: owner for owner in members}
-    return renamed, list(dict.fromkeys(remarks)), list(dict.fromkeys(notes))
+    return renamed, remarks

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from cryptfate.calibration.reading.cells.extents import EXTENTS, extent_in
 from cryptfate.calibration.reading.cells.numerals import normalise, simple_number
-from cryptfate.calibration.reading.files.sheet import Cell, Row, as_text
-from cryptfate.calibration.reading.table import Heading, Table, cells_in, first_rows
+from cryptfate.calibration.reading.cells.words import Heading
+from cryptfate.calibration.reading.files.sheet import Cell, Formatted, Row, as_text
+from cryptfate.calibration.reading.table import Table, cells_in, first_rows
 
 DEFAULT_BINS = 8
 MAX_BINS = 1000
@@ -52,7 +53,6 @@ class Sizes(NamedTuple):
     of_rows: NDArray[np.int64]
     bins: int
     origin: BinsOrigin = "stated"
-    notes: tuple[str, ...] = ()
     scale: Scale = "scored"
     shares: NDArray[np.float64] | None = None
     whole: int | None = None
@@ -160,6 +160,8 @@ def _read_size(
         text = normalise(as_text(cell))
         if ratio := re.fullmatch(r"(\d{1,9}) ?/ ?([1-9]\d{0,8})", text):
             size, whole = float(ratio[1]), int(ratio[2])
+        elif isinstance(cell, Formatted) and (shown := _unit_shown(cell)) is not None:
+            size, whole = cell.number, shown.whole or shown.parts or whole
         else:
             size = table.number(row, column, strip=lambda text: text.rstrip("°º "))
             whole = 1 if text.endswith("%") else 360 if text.endswith(("°", "º")) else whole
@@ -173,10 +175,17 @@ def _read_size(
     return size, whole
 
 
+def _unit_shown(cell: Formatted) -> Unit | None:
+    """That of a size shown as 45 deg, 3 eighths or Size 3."""
+    words = set(re.findall(r"[^\W\d_]+", cell.casefold())) - _FILLERS
+    units = [unit_named(word) for word in words - _PLAIN]
+    return next(iter(units), Unit()) if words and all(map(any, units)) else None
+
+
 def _from_bins(
     table: Table, places: Places, values: NDArray[np.float64], bins: int | None, usual: int
 ) -> Sizes:
-    remedy = "give --unit, or name the column fraction, percent or degrees if that is its unit."
+    remedy = "give --unit if the sizes are fractions, percent or degrees."
     for (row, column), size in zip(places.values(), values.tolist(), strict=True):
         if not size.is_integer():
             raise table.error(row, column, f"is not a whole number of bins; {remedy}")
@@ -208,10 +217,10 @@ def _from_shares(
     if unit.whole and unit.whole > 1 and shares.max() * unit.whole <= 1:
         column = next(iter(places.values()))[1]
         raise table.error(table.header, column, "has no size above 1; call fractions 'fraction'.")
-    notes = []
     if shares.max() > 1 + 1e-9:
-        notes.append(
-            f"{table.place}: sizes of up to {shares.max():.0%} of the crypt were taken for whole."
+        table.warn(
+            "oversized",
+            f"{table.place}: sizes of up to {shares.max():.0%} of the crypt were taken for whole.",
         )
     shares = shares.clip(max=1)
     one_whole = wholes[0] if len(set(wholes)) == 1 else None
@@ -223,15 +232,17 @@ def _from_shares(
     whole = 100 if in_percent else unit.whole or (None if ratios else one_whole)
     if not (scored or ratios or usual or (on_edges and chosen <= MOST_BINS_GUESSED)):
         of_rows = bins_of(shares, chosen)
-        return Sizes(of_rows, chosen, "stated", tuple(notes), "measured", shares, whole)
+        return Sizes(of_rows, chosen, "stated", "measured", shares, whole)
     if scored and scored % chosen and parts != chosen:
-        notes.append(
+        table.warn(
+            "doubtful_bins",
             f"Every size in {table.place} is a multiple of 1/{scored}, and such sizes fall "
             f"unevenly into {chosen} bins. If the crypts were scored in {scored} parts, give "
-            f"bins = {scored}."
+            f"bins = {scored}.",
+            "bins",
         )
     of_rows = bins_of(np.round(shares * chosen) / chosen if on_edges else shares, chosen)
-    return Sizes(of_rows, chosen, notes=tuple(notes), whole=whole)
+    return Sizes(of_rows, chosen, whole=whole)
 
 
 def _are_multiples(shares: NDArray[np.float64], bins: int) -> bool:

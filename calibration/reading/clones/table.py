@@ -1,42 +1,44 @@
 """Tables of clone sizes by day, in whichever layout they come."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, get_args
+from typing import Any, get_args
 
 import numpy as np
 
+from cryptfate.calibration.reading.account import Account
 from cryptfate.calibration.reading.cells.days import LAST_DAY, parse_day
 from cryptfate.calibration.reading.clones.counts import Layout, Options
-from cryptfate.calibration.reading.clones.layouts import find_table, header_score, read_layout
+from cryptfate.calibration.reading.clones.layouts import clone_kind, read_layout
 from cryptfate.calibration.reading.clones.records import as_rows, is_record, read_record
 from cryptfate.calibration.reading.clones.samples import MAX_DAYS, CloneTable, Sample, gather, pool
 from cryptfate.calibration.reading.clones.sizes import DEFAULT_BINS, MAX_BINS, UNITS, unit_named
-from cryptfate.calibration.reading.files.sheet import as_text, without_collection
-from cryptfate.calibration.reading.files.sources import Found, Source, read_sheets
-from cryptfate.calibration.reading.labels import distinct_names, group_columns, varying
+from cryptfate.calibration.reading.files.sources import Source
+from cryptfate.calibration.reading.headers.choices import ColumnRoles, Names
+from cryptfate.calibration.reading.labels import distinct_names
+from cryptfate.calibration.reading.opening import Found, read_tables
 from cryptfate.calibration.reading.table import Table
 from cryptfate.moran.checks import check_choice, check_number, check_whole
 from cryptfate.moran.errors import InputError
 
 __all__ = [
     "MAX_DAYS",
+    "CloneGroups",
     "CloneTable",
     "Sample",
     "as_rows",
     "read_clone_groups",
-    "read_clone_tables",
 ]
 
 _TAIL = 5  # fewer clones than this in the last bin look like a tail, not like full crypts
 
 
-class _Group(NamedTuple):
-    role: str
-    table: CloneTable
-    names: list[str]  # that it could go by, the best first
+class CloneGroups(dict[str, list[CloneTable]]):
+    """Each source's groups, with the `account` of the files that they came from."""
+
+    account: Account
 
 
 def read_clone_groups(
@@ -46,21 +48,31 @@ def read_clone_groups(
     layout: str | None = None,
     days: str | float | Iterable[float] | None = None,
     unit: str | None = None,
-) -> dict[str, list[CloneTable]]:
+    extra_parameters: Collection[str] = (),
+    column: ColumnRoles = None,
+    ignore: Names = None,
+) -> CloneGroups:
     """One experiment's groups, by the roles of their sources: paths, "FILE:NAME" or DataFrames.
 
     No two groups have the same name. A table that shows only the sizes that were seen takes its
     number of bins from the others. The options say what a file does not, and may not contradict it.
     """
-    return _read_all(sources, _check_options(bins, layout, days, unit), one_each=False)
-
-
-def read_clone_tables(
-    sources: Mapping[str, Source], *, bins: int | None = None
-) -> dict[str, CloneTable]:
-    """Like `read_clone_groups`, where each source must hold one group."""
-    groups = _read_all(sources, _check_options(bins, None, None, None), one_each=True)
-    return {role: table for role, (table,) in groups.items()}
+    options = _check_options(bins, layout, days, unit)
+    kind = clone_kind(options.days, extra_parameters)
+    read = partial(_read_groups, options=options._replace(settings=kind.settings))
+    roles = {f"the {role} table": role for role in sources}
+    found, account = read_tables(
+        {key: sources[role] for key, role in roles.items()}, kind, read, column, ignore
+    )
+    each = [(sheet, table) for sheet in found for table in sheet.content]
+    tables = list(_share_bins([table for _, table in each], account))
+    names = distinct_names([_names(sheet, table, roles[sheet.source]) for sheet, table in each])
+    groups = CloneGroups({role: [] for role in sources})
+    groups.account, notes = account, account.notes
+    for (sheet, _), table, name in zip(each, tables, names, strict=True):
+        groups[roles[sheet.source]].append(replace(table, group=name, notes=notes))
+        notes = ()  # they are told once, with the first group
+    return groups
 
 
 def _check_options(bins: object, layout: object, days: Any, unit: object) -> Options:
@@ -86,92 +98,47 @@ def _check_days(days: Any) -> tuple[float, ...]:
     return tuple(round(check_number("days", day, 0, LAST_DAY), 9) for day in values)
 
 
-@without_collection()
-def _read_all(
-    sources: Mapping[str, Source], options: Options, *, one_each: bool
-) -> dict[str, list[CloneTable]]:
-    score, groups = partial(header_score, days_given=options.days), []
-    for role, source in sources.items():
-        found = read_sheets(source, score, "fit-clones", f"the {role} table")
-        if one_each and len(found) > 1:
-            raise InputError(
-                f"{source} holds several tables: {', '.join(each.names[0] for each in found)}. "
-                f"Name one, as in {found[0].sheet.place}"
-            )
-        for each in found:
-            groups += _read_sheet(role, each, options, one_each)
-    tables = _share_bins([group.table for group in groups])
-    names = distinct_names([group.names for group in groups])
-    by_role: dict[str, list[CloneTable]] = {role: [] for role in sources}
-    said: set[str] = set()  # a doubt about a file is told once, with its first group
-    for group, table, name in zip(groups, tables, names, strict=True):
-        notes = tuple(note for note in table.notes if note not in said)
-        said.update(notes)
-        by_role[group.role].append(replace(table, group=name, notes=notes))
-    return by_role
-
-
-def _read_sheet(role: str, found: Found, options: Options, one_group: bool) -> list[_Group]:
-    table = find_table(found.sheet, options)
-    tables = read_record(table) if is_record(table) else _read_groups(table, options)
-    if one_group and len(tables) > 1:
-        columns = varying(table.rows, group_columns(table))
-        what = repr(as_text(table.header.cells[columns[0]])) if columns else "the header"
-        listed = ", ".join(sorted(each.group for each in tables))
-        raise InputError(
-            f"{table.place}: {what} has several values ({listed}); give each a table of its own."
-        )
-    groups = []
-    for each in tables:
-        origins = [*found.names, role]
-        if len(tables) > 1:
-            origins = [f"{origin} {each.group}" for origin in origins]
-        names = [each.group, *origins] if each.group else origins
-        groups.append(_Group(role, replace(each, notes=(*found.notes, *each.notes)), names))
-    return groups
+def _names(sheet: Found[list[CloneTable]], table: CloneTable, role: str) -> list[str]:
+    """Those that the group could go by, the best first."""
+    origins = [*sheet.names, role]
+    if len(sheet.content) > 1:
+        origins = [f"{origin} {table.group}" for origin in origins]
+    return [table.group, *origins] if table.group else origins
 
 
 def _read_groups(table: Table, options: Options) -> list[CloneTable]:
+    if is_record(table, options.settings):
+        return read_record(table, options.settings)
     reading = read_layout(table, options)
-    groups, remarks, doubts = gather(table.place, reading)
+    groups, remarks = gather(table, reading)
     sizes, tables = reading.sizes, []
     layout = ", ".join([reading.layout, sizes.wording, *remarks])
     for name, samples in groups.items():
         pooled = pool(table.place, name, samples)
-        notes = [*sizes.notes, *reading.notes, *doubts]
         totals = np.array([sample.counts.sum() for sample in pooled.samples])
         if reading.clones and len(totals) > 1 and 0 < np.abs(totals - 100).max() <= 2:
-            notes.append(
+            table.warn(
+                "percentages",
                 f"Each day in {table.place} adds up to about 100. If these are percentages, give "
-                "the numbers of clones instead: the intervals and tests rest on them."
+                "the numbers of clones too, in a row called n: the intervals rest on them.",
             )
-        tables.append(
-            replace(
-                pooled,
-                bins_origin=sizes.origin,
-                notes=tuple(notes),
-                scale=sizes.scale,
-                layout=layout,
-            )
-        )
+        tables.append(replace(pooled, bins_origin=sizes.origin, scale=sizes.scale, layout=layout))
     return tables
 
 
-def _share_bins(tables: Sequence[CloneTable]) -> Iterator[CloneTable]:
+def _share_bins(tables: Sequence[CloneTable], account: Account) -> Iterator[CloneTable]:
     sized = [table for table in tables if table.scale != "partial-whole"]
     for table in tables:
-        if table.bins_origin == "stated":
-            notes, spare = table.notes, 0
-        else:
-            notes = (*table.notes, *_doubts(table, sized))
-            spare = max(t.bins for t in sized) - table.bins if table.bins_origin == "seen" else 0
+        for doubt in _doubts(table, sized) if table.bins_origin != "stated" else ():
+            account.warn("doubtful_bins", doubt, "bins")
+        spare = max(t.bins for t in sized) - table.bins if table.bins_origin == "seen" else 0
         if table.bins + spare < 2:
             raise InputError(f"{table.place} has one size only; add the others, or give bins.")
         samples = table.samples
         if spare:
             samples = tuple(s._replace(counts=np.pad(s.counts, (0, spare))) for s in samples)
         counts = np.pad(table.counts, ((0, 0), (0, spare)))
-        yield replace(table, counts=counts, samples=samples, notes=notes)
+        yield replace(table, counts=counts, samples=samples)
 
 
 def _doubts(table: CloneTable, tables: Sequence[CloneTable]) -> Iterator[str]:

@@ -1,20 +1,22 @@
-"""The columns of a table for `fit`, and the names that must not be passed over."""
+"""The columns of a table for `fit`, and the names that are too like them to be left unused."""
 
 import difflib
 import re
 from collections.abc import Collection
 
 from cryptfate.calibration.reading.cells.days import names_time
-from cryptfate.calibration.reading.counts.observation import COUNTS, ESTIMATES, SHARED, TRACED
+from cryptfate.calibration.reading.cells.words import heading
+from cryptfate.calibration.reading.counts.observation import COUNTS, ESTIMATES, TRACED
 from cryptfate.calibration.reading.files.sheet import Cell
-from cryptfate.calibration.reading.table import Table, heading
-from cryptfate.moran.parameters import PARAMETER_NAMES, SWAP_RATES
+from cryptfate.calibration.reading.headers.roles import TableKind
+from cryptfate.calibration.reading.settings import CRYPT, INJURY, SHARED
+from cryptfate.calibration.reading.table import Table, column_flag
 
-LABELS = ("condition", "start")
+OUTCOMES = (*COUNTS, *TRACED, *ESTIMATES)
 
-_SETTINGS = ("structure", "update")
+_PLAIN_NAMES = {name.replace("_", ""): name for name in (*OUTCOMES, "row")}
 _LEVELS = {"95", "0.95", "2.5", "97.5"}  # the ways to say that an interval is a 95% one
-# Names that are no misspelling by their letters, and would do harm if they were passed over.
+# Names that are no misspelling by their letters, and would do harm if they were left unused.
 _LOOKALIKES = {
     **dict.fromkeys(("se", "sem", "sd", "stderr", "std_err", "error"), "standard_error"),
     **dict.fromkeys(("lo", "ci_low", "ci_lower", "lower_ci", "lower_bound", "conf_low"), "low"),
@@ -28,39 +30,64 @@ _INJURY_WORDS = {"injury", "injured", "damage", "dss", "irradiation"}
 _COUNTING_WORDS = {"n", "number", "of", "count", "counted", "scored", "total", ""}
 _LABEL = re.compile(r"labell?ed|positive|pos|(td)?tom(ato)?|e?[gyrc]fp|lacz|confetti")
 # Columns of other meanings have names like these, so a likeness proves nothing.
-_COMMON = {*TRACED, *SHARED, "row"}
+_COMMON = {*TRACED, *SHARED, "row", "day", "group", "animal", "labelled", "columns"}
 
 
-def known_names(extra_parameters: Collection[str]) -> dict[str, str]:
-    """Each column's name, by its letters."""
-    names = (
-        *COUNTS,
-        *TRACED,
-        *ESTIMATES,
-        *LABELS,
-        "during",
-        "row",
-        *SHARED,
-        *PARAMETER_NAMES,
-        *SWAP_RATES,
+def fixation_kind(extra_parameters: Collection[str]) -> TableKind:
+    return TableKind(
+        command="fit",
+        roles=(*OUTCOMES, "day", "row"),
+        values=OUTCOMES,
+        counts=("fixed", "surviving", "clones"),
+        settings=(*INJURY, *CRYPT, "labelled", *extra_parameters),
+        role_of=_role_of,
+        score=_header_score,
     )
-    return {_letters(name): name for name in (*names, *extra_parameters)}
 
 
-def header_score(cells: list[Cell], known: dict[str, str]) -> float:
-    found = set(_names(cells, known)) - {None}
-    if found & {*COUNTS, *ESTIMATES, "surviving"} or is_tracing(found):
-        return len(found) + 10 * _has_outcome(found)
-    return 0
+def find_columns(table: Table, kind: TableKind) -> dict[str, int]:
+    """Those that hold what was observed, by their roles."""
+    _drop_doubles(table)
+    names = {column.role for column in table.columns}
+    for index in table.having(None):
+        if meant := _meant(table.headings[index].name, kind):
+            flag = column_flag(meant, table.columns[index].title)
+            raise table.error(
+                table.header,
+                index,
+                f"is not a known column. Did you mean {meant!r}? Then give {flag}.",
+            )
+    if not _has_outcome(names):
+        pair = ("clones", "crypts") if names & {"clones", "crypts"} else COUNTS
+        pair = ("surviving", "total") if "surviving" in names else pair
+        raise table.lacks_columns(
+            "a fixation table needs fixed and total, or fixation_probability. A tracing table "
+            "needs day, with surviving and total or with clones and crypts.",
+            *(role for role in pair if role not in names),
+        )
+    _check_tracing_names(table, names)
+    wanted = OUTCOMES if is_tracing(names) else (*COUNTS, *ESTIMATES)
+    columns = {name: c for name in wanted if (c := table.find(name)) is not None}
+    for name, column in columns.items():
+        if (
+            name not in TRACED
+            and set(re.findall(r"[\d.]*\d", table.headings[column].unit)) - _LEVELS
+        ):
+            fault = "has a scale or a level in its name; give plain values, and 95% intervals."
+            raise table.error(table.header, column, fault)
+    return columns
 
 
-def _names(cells: list[Cell], known: dict[str, str]) -> list[str | None]:
-    """Longer names count only where the plain ones make no table."""
-    plain = [known.get(_letters(cell)) for cell in cells]
-    if _has_outcome(plain) or not any(names_time(heading(cell)) for cell in cells):
-        return plain
-    longer = [name or _counted(cell) for name, cell in zip(plain, cells, strict=True)]
-    return longer if _has_outcome(longer) else plain
+def is_tracing(names: Collection[str | None]) -> bool:
+    return "surviving" in names or ("clones" in names and "crypts" in names)
+
+
+def _role_of(cell: Cell) -> str | None:
+    return _plain_role(cell) or _counted(cell) or ("day" if names_time(heading(cell)) else None)
+
+
+def _plain_role(cell: Cell) -> str | None:
+    return _PLAIN_NAMES.get(heading(cell).name.replace("_", ""))
 
 
 def _counted(cell: Cell) -> str | None:
@@ -74,12 +101,12 @@ def _counted(cell: Cell) -> str | None:
     return None
 
 
-def is_tracing(names: Collection[str | None]) -> bool:
-    return "surviving" in names or ("clones" in names and "crypts" in names)
-
-
-def _letters(cell: Cell) -> str:
-    return heading(cell).name.replace("_", "")
+def _header_score(cells: list[Cell]) -> float:
+    found = set(map(_role_of, cells)) - {None}
+    if found & {*COUNTS, *ESTIMATES, "surviving"} or is_tracing(found):
+        labels = sum(heading(cell).name in ("condition", *INJURY, *CRYPT) for cell in cells)
+        return len(found) + labels + 10 * _has_outcome(found)
+    return 0
 
 
 def _has_outcome(names: Collection[str | None]) -> bool:
@@ -87,73 +114,53 @@ def _has_outcome(names: Collection[str | None]) -> bool:
     return counted or "fixation_probability" in names or ("clones" in names and "crypts" in names)
 
 
-def find_columns(table: Table, known: dict[str, str]) -> dict[str, int]:
-    columns: dict[str, int] = {}
-    cells = table.header.cells
-    for column, (cell, name) in enumerate(zip(cells, _names(cells, known), strict=True)):
-        if name in columns:
-            raise table.error(table.header, column, "is there twice; keep one such column.")
-        if name is None and _letters(cell) in _SETTINGS:
-            raise table.error(
-                table.header, column, "cannot differ by row; remove it, and give it as an option."
-            )
-        if name is not None:
-            _check_unit(table, column, name)
-            columns[name] = column
-    for column in range(len(table.headings)):
-        if column not in columns.values() and (meant := _meant(table, column, known)):
+def _drop_doubles(table: Table) -> None:
+    """A longer name counts only where the plain ones make no table, and a percentage only where
+    there is no count."""
+    plain = [c.role if c.given or c.role == _plain_role(c.name) else None for c in table.columns]
+    for index in table.having("clones", "crypts"):
+        if _has_outcome(plain) and not plain[index]:
+            table.columns[index].role = None
+    for role in ("fixed", "surviving"):
+        shares = [index for index in table.having(role) if table.headings[index].in_percent]
+        for index in shares if len(shares) < len(table.having(role)) else ():
+            table.columns[index].role = "share"
+
+
+def _check_tracing_names(table: Table, names: set[str | None]) -> None:
+    if "during" in names:
+        return
+    for index in table.having("eta"):
+        if not is_tracing(names) and not table.columns[index].given:
+            name = table.columns[index].title
             raise table.error(
                 table.header,
-                column,
-                f"is not a known column. Did you mean {meant!r}? If not, remove the column or "
-                "give it a name that is less alike.",
+                index,
+                f"would set both genotypes. Did you mean 'eta_mut'? Then give "
+                f"{column_flag('eta_mut', name)}; for both, {column_flag('eta', name)}.",
             )
-    if not _has_outcome(columns):
-        raise table.lacks_columns(
-            "a fixation table needs fixed and total, or fixation_probability. A tracing table "
-            "needs day, with surviving and total or with clones and crypts."
-        )
-    _check_tracing_names(table, columns)
-    return columns
-
-
-def _check_tracing_names(table: Table, columns: dict[str, int]) -> None:
-    if "during" in columns:
-        return
-    if not is_tracing(columns) and "eta" in columns:
-        raise table.error(
-            table.header,
-            columns["eta"],
-            "would set both genotypes. Did you mean 'eta_mut'? For both, add eta_wt too.",
-        )
-    for column, name in enumerate(table.headings):
-        if "fixed" not in columns and is_tracing(columns) and name.name in _INJURY_WORDS:
+    for index in table.having(None):
+        if (
+            "fixed" not in names
+            and is_tracing(names)
+            and table.headings[index].name in _INJURY_WORDS
+        ):
             raise table.error(
-                table.header, column, "does not say when; give 'during', with days such as 2:9."
+                table.header, index, "does not say when; give 'during', with days such as 2:9."
             )
 
 
-def _check_unit(table: Table, column: int, name: str) -> None:
-    unit = table.headings[column].unit
-    if name in (*COUNTS, "surviving") and table.in_percent(column):
-        fault = "is not a count; call a share fixation_probability."
-    elif name in COUNTS + ESTIMATES and set(re.findall(r"[\d.]*\d", unit)) - _LEVELS:
-        fault = "has a scale or a level in its name; give plain values, and 95% intervals."
-    else:
-        return
-    raise table.error(table.header, column, fault)
-
-
-def _meant(table: Table, column: int, known: dict[str, str]) -> str | None:
-    """The known column that this one may be a misspelling of."""
-    name = table.headings[column].name
+def _meant(name: str, kind: TableKind) -> str | None:
+    """The role that this name may be a misspelling of."""
     if name in _LOOKALIKES:
         return _LOOKALIKES[name]
-    known = {letters: valid for letters, valid in known.items() if valid not in _COMMON}
-    for valid in known.values():
-        if valid not in (*LABELS, *COUNTS, "during") and f"_{valid}_" in f"_{name}_":
-            return valid
+    roles = [role for role in kind.all_roles if role not in _COMMON and "." not in role]
+    for role in roles:
+        if role not in ("start", *COUNTS, "during") and f"_{role}_" in f"_{name}_":
+            return role
     if name.startswith("during_"):
         return "during"
+    known = {role.replace("_", ""): role for role in (*roles, "condition")}
+    known.pop("replacementrate")  # its likeness to any other rate gets a warning instead
     nearest = difflib.get_close_matches(name.replace("_", ""), known, n=1, cutoff=0.72)
     return known[nearest[0]] if nearest else None

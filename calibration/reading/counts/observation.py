@@ -7,27 +7,27 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cryptfate.calibration.reading.cells.days import LAST_DAY
-from cryptfate.calibration.reading.cells.numerals import normalise
+from cryptfate.calibration.reading.settings import (
+    check_injury_days,
+    check_override,
+    check_start_name,
+)
 from cryptfate.moran.checks import check_number, check_whole
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.injury import SHARED_NAMES
-from cryptfate.moran.parameters import PARAMETER_NAMES, check_parameter
-from cryptfate.moran.process import NAMED_STARTS
 
 MAX_COUNT = 10**12
 
 COUNTS = ("fixed", "total")
 TRACED = ("surviving", "clones", "crypts")
 ESTIMATES = ("fixation_probability", "standard_error", "low", "high")
-# Each of these sets a value for both genotypes.
-SHARED = {name: both for name, both in SHARED_NAMES.items() if name != "r"}  # r is the unit
 
 
 @dataclass(frozen=True, kw_only=True)
 class Observation:
     """`fixed` of `total` clones, or a `fixation_probability` with a `standard_error`, with a 95%
     interval from `low` to `high`, or with neither. Or clones that were traced until a `day`:
-    `surviving` of `total`, or `clones` found in `crypts`.
+    `surviving` of `total`, or `clones` found in `crypts`. Beside a fixation, `day` is that on which
+    it was scored.
 
     `during` are the first and last day of an injury. Where it is None and `injury_stated`, the
     table says that this row had none.
@@ -66,11 +66,10 @@ class Observation:
         object.__setattr__(self, "overrides", overrides)
         if self.start is not None:
             with self._about("start"):
-                object.__setattr__(self, "start", _check_start(self.start))
-        self._check_shared()
+                object.__setattr__(self, "start", check_start_name(self.start))
         if self.during is not None:
             with self._about("during"):
-                object.__setattr__(self, "during", _check_during(*self.during))
+                object.__setattr__(self, "during", check_injury_days(*self.during))
             object.__setattr__(self, "injury_stated", True)
         if self.is_traced:
             self._check_traced()
@@ -94,7 +93,7 @@ class Observation:
     def setting(self) -> str:
         """What the row itself holds, in words."""
         held = [f"start = {self.start}"] * bool(self.start)
-        held += [f"day {self.day:g}"] if self.is_traced else []
+        held += [f"day {self.day:g}"] if self.day is not None else []
         held += ["injury {:g}:{:g}".format(*self.during)] if self.during else []
         return ", ".join(held + [f"{name} = {value:g}" for name, value in self.overrides.items()])
 
@@ -105,11 +104,6 @@ class Observation:
             row["during"] = ":".join(f"{day:.15g}" for day in self.during or ())
         hidden = ("overrides", "place", "injury_stated")
         return {name: v for name, v in row.items() if v is not None and name not in hidden}
-
-    def _check_shared(self) -> None:
-        for name in SHARED.keys() & self.overrides:
-            if own := next((each for each in SHARED[name] if each in self.overrides), None):
-                raise self._error(name, f"{name} sets both genotypes, but {own} is given too.")
 
     def _check_traced(self) -> None:
         pair = ("clones", "crypts") if self.surviving is None else ("surviving", "total")
@@ -186,34 +180,4 @@ def _check_value(name: str, value: object) -> float:
         return check_whole(name, value, int(name in ("total", "crypts")), MAX_COUNT)
     if name == "day":
         return check_number(name, value, 0, LAST_DAY)
-    if name in SHARED:
-        try:
-            return check_parameter(SHARED[name][0], value)
-        except InputError as error:
-            raise InputError(str(error).replace(SHARED[name][0], name)) from None
-    if name in ESTIMATES:
-        return check_number(name, value, 0, 1)
-    if name in PARAMETER_NAMES:
-        return check_parameter(name, value)
-    return check_number(name, value, -1e300, 1e300)
-
-
-def _check_during(first: float, last: float) -> tuple[float, float]:
-    first, last = (check_number("during", day, 0, LAST_DAY) for day in (first, last))
-    if last <= first:
-        raise InputError(
-            f"the injury from day {first:g} to day {last:g} does not end after it begins; "
-            "give FROM:TO."
-        )
-    return first, last
-
-
-def _check_start(start: str) -> str:
-    """Whether the start fits into the crypt is for the model to say."""
-    label = normalise(str(start)).casefold().replace(" ", "")
-    if label not in NAMED_STARTS and not re.fullmatch(r"(\d{1,18},|row:)\d{1,18}", label):
-        raise InputError(
-            f"start = {start!r} is unknown; give sc, dc, random, row:K, or the numbers of mutant "
-            "stem and differentiated cells as the text I,J."
-        )
-    return label
+    return check_number(name, value, 0, 1) if name in ESTIMATES else check_override(name, value)

@@ -1,95 +1,115 @@
 """Tables of how often a clone took the crypt or survived, with a row for each observation."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from typing import Any
 
-from cryptfate.calibration.reading.cells.days import column_unit, names_time, read_day
+from cryptfate.calibration.reading.account import Account
+from cryptfate.calibration.reading.cells.days import days_in_unit, parse_day, read_days
 from cryptfate.calibration.reading.cells.numerals import is_number
-from cryptfate.calibration.reading.cells.spans import read_span
-from cryptfate.calibration.reading.counts.columns import (
-    LABELS,
-    find_columns,
-    header_score,
-    is_tracing,
-    known_names,
-)
+from cryptfate.calibration.reading.cells.words import is_missing, is_total
+from cryptfate.calibration.reading.counts.columns import find_columns, fixation_kind, is_tracing
 from cryptfate.calibration.reading.counts.observation import COUNTS, ESTIMATES, TRACED, Observation
-from cryptfate.calibration.reading.files.sheet import Row, as_text
-from cryptfate.calibration.reading.files.sources import Source, header_position, read_sheets
+from cryptfate.calibration.reading.files.sheet import Row
+from cryptfate.calibration.reading.files.sources import Source
+from cryptfate.calibration.reading.headers.choices import ColumnRoles, Names
+from cryptfate.calibration.reading.headers.roles import TableKind
 from cryptfate.calibration.reading.labels import (
-    animal_column,
-    group_columns,
-    label_columns,
+    groups_by_sheet,
+    note_lookalikes,
+    read_animals,
     read_groups,
     read_labels,
     varying,
 )
-from cryptfate.calibration.reading.table import Table, is_total
-from cryptfate.moran.errors import InputError
-from cryptfate.moran.parameters import SIZES
+from cryptfate.calibration.reading.opening import read_tables
+from cryptfate.calibration.reading.settings import Setting, read_settings
+from cryptfate.calibration.reading.shares import count_of, is_percentage
+from cryptfate.calibration.reading.table import Table, cells_in, ignore_flag
 
-__all__ = ["Observation", "read_fixation_table"]
+__all__ = ["FixationTable", "Observation", "read_fixation_table"]
 
 MAX_OBSERVATIONS = 10_000
 
 
+class FixationTable(list[Observation]):
+    """The observations, with the `account` of the file that they came from."""
+
+    def __init__(self, rows: Iterable[Observation] = (), account: Account | None = None) -> None:
+        super().__init__(rows)
+        self.account = account or Account()
+
+
 def read_fixation_table(
-    source: Source, *, extra_parameters: Collection[str] = ()
-) -> list[Observation]:
+    source: Source,
+    *,
+    extra_parameters: Collection[str] = (),
+    column: ColumnRoles = None,
+    ignore: Names = None,
+) -> FixationTable:
     """Read a path, "FILE:SHEET_OR_OBJECT" or a DataFrame. Each of several sheets is a condition.
 
     `extra_parameters` are the columns that a plugin's model adds to the usual parameters.
     """
-    known = known_names(extra_parameters)
-    score = partial(header_score, known=known)
-    found = read_sheets(source, score, "fit")
-    observations = []
-    for sheet, names, _ in found:
-        rows = _read_table(Table(sheet, header_position(sheet, score)), known)
-        if len(found) > 1:
-            several = len({row.condition for row in rows}) > 1
-            rows = [
-                replace(row, condition=f"{names[0]} {row.condition}" if several else names[0])
-                for row in rows
-            ]
-        observations += rows
-    return observations
+    kind = fixation_kind(extra_parameters)
+    read = partial(_read_table, kind=kind)
+    found, account = read_tables({"the DataFrame": source}, kind, read, column, ignore)
+    rows = [row for each in found for row in each.content]
+    if len(found) > 1:
+        names = groups_by_sheet([(f.names[0], [r.condition for r in f.content]) for f in found])
+        rows = [replace(row, condition=name) for row, name in zip(rows, names, strict=True)]
+    return FixationTable(rows, account)
 
 
-def _read_table(table: Table, known: dict[str, str]) -> list[Observation]:
-    columns = find_columns(table, known)
-    table.check_shape()
-    labels = [columns[name] for name in (*LABELS, "during") if name in columns]
-    table.mark_as_labels(labels + label_columns(table))
+def _read_table(table: Table, kind: TableKind) -> list[Observation]:
+    columns = find_columns(table, kind)
     if len(table.rows) > MAX_OBSERVATIONS:
-        raise InputError(
-            f"{table.place} has {len(table.rows):,} rows, above the limit of "
-            f"{MAX_OBSERVATIONS:,}; add up the counts of each condition."
+        raise table.fault(
+            f"has {len(table.rows):,} rows, above the limit of {MAX_OBSERVATIONS:,}; add up the "
+            "counts of each condition."
         )
-    rows = _without_totals(table, columns)
-    conditions = _conditions(table, rows, columns)
-    animals = read_labels(rows, animal_column(table))
+    blocks = groupby(table.rows, key=lambda row: row.block)
+    rows = [row for _, block in blocks for row in _without_totals(table, list(block), columns)]
+    days = _days(table, rows, is_tracing(columns))
+    settings = read_settings(table, rows, kind.settings, days)
+    each = zip(
+        rows, _conditions(table, rows), read_animals(table, rows), days, settings, strict=True
+    )
     return [
-        _observation(table, row, columns, condition=condition, animal=animal)
-        for row, condition, animal in zip(rows, conditions, animals, strict=True)
+        Observation(
+            **_outcome(table, row, columns),
+            condition=condition,
+            animal=animal,
+            day=day,
+            start=_start(table, row, setting),
+            during=setting.during,
+            injury_stated=setting.injury_stated,
+            overrides=dict(setting.overrides),
+            place=table.where(row),
+        )
+        for row, condition, animal, day, setting in each
     ]
 
 
-def _conditions(table: Table, rows: list[Row], columns: dict[str, int]) -> list[str | None]:
+def _conditions(table: Table, rows: list[Row]) -> list[str | None]:
     """A genotype or a treatment is a condition, and is added to one that it splits."""
-    grouping = [column for column in group_columns(table) if column not in columns.values()]
-    column, first = columns.get("condition"), table.filled_columns()[0]
-    unnamed = not table.headings[first].name and not any(is_number(r.cells[first]) for r in rows)
-    if column is None and unnamed and not varying(rows, grouping):
-        column = first  # row names, as R and pandas write them
-    if column is None or all(table.is_missing(row, column) for row in rows):
+    named = [index for index in table.having("group") if table.headings[index].name == "condition"]
+    grouping = [
+        table.use(index, "group") for index in table.having("group") if index not in named[:1]
+    ]
+    is_unnamed = not table.headings[0].name and not any(is_number(row.cells[0]) for row in rows)
+    if not named and is_unnamed and not table.columns[0].role and not varying(rows, grouping):
+        named = [0]  # row names, as R and pandas write them
+    if not named or all(table.is_missing(row, named[0]) for row in rows):
         return read_groups(table, rows, grouping)
+    column = table.use(named[0], "group")
     for row in rows:
         if table.is_missing(row, column):
             raise table.error(row, column, "names no condition; fill it in.")
-    names: list[str | None] = [as_text(row.cells[column]) for row in rows]
+    names = read_labels(rows, column)
+    note_lookalikes(table, names, "groups")
     splitting = [
         other
         for other in varying(rows, grouping)
@@ -98,62 +118,78 @@ def _conditions(table: Table, rows: list[Row], columns: dict[str, int]) -> list[
     return read_groups(table, rows, [column, *splitting]) if splitting else names
 
 
-def _without_totals(table: Table, columns: dict[str, int]) -> list[Row]:
+def _without_totals(table: Table, rows: list[Row], columns: dict[str, int]) -> list[Row]:
     """A last row of totals would count every clone twice."""
-    *others, last = table.rows
+    *others, last = rows
     if not others or not any(map(is_total, last.cells)):
-        return table.rows
-    counts = COUNTS if "fixed" in columns else COUNTS + TRACED
-    for column in (columns[name] for name in counts if name in columns):
-        rows = [row for row in others if not table.is_missing(row, column)]
-        if table.count(last, column) != sum(table.count(row, column) for row in rows):
-            raise table.error(
-                last, column, "is not the sum of the rows above; remove or rename this row."
-            )
+        return rows
+    for column in (columns[name] for name in COUNTS + TRACED if name in columns):
+        filled = [row for row in others if not table.is_missing(row, column)]
+        if not filled or is_percentage(table, filled[0], column):
+            continue
+        if table.count(last, column) != sum(table.count(row, column) for row in filled):
+            flag = ignore_flag(f"row {last.number}")
+            fault = f"is not the sum of the rows above; correct it, or give {flag}."
+            raise table.error(last, column, fault)
     return others
 
 
-def _observation(table: Table, row: Row, columns: dict[str, int], **labels: Any) -> Observation:
+def _days(table: Table, rows: list[Row], is_needed: bool) -> list[float | None]:
+    """Beside a fixation, a column that is not plainly of days is left unused."""
+    times = table.having("day")
+    is_plain = len(times) == 1 and days_in_unit(table.headings[times[0]]) is not None
+    cells = {cell for time in times for cell in cells_in(rows, time) if not is_missing(cell)}
+    is_plain &= all(parse_day(cell) is not None for cell in cells)
+    if not (is_needed or is_plain or any(table.columns[time].given for time in times)):
+        return [None] * len(rows)
+    if (column := table.find("day")) is None:
+        raise table.lacks_columns("traced clones need the day on which they were scored.", "day")
+    days = iter(read_days(table, [r for r in rows if not table.is_missing(r, column)], column))
+    return [None if table.is_missing(row, column) else next(days) for row in rows]
+
+
+def _outcome(table: Table, row: Row, columns: dict[str, int]) -> dict[str, Any]:
     filled = {name: column for name, column in columns.items() if not table.is_missing(row, column)}
-    # Beside a fixation, a day or a number of crypts is a mere remark.
-    traced = is_tracing(columns) and not filled.keys() & {"fixed", "fixation_probability"}
+    if filled.keys() & {"fixed", "fixation_probability"}:
+        filled = {name: column for name, column in filled.items() if name not in TRACED}
+    elif "surviving" in columns and not filled.keys() & set(TRACED):
+        raise table.error(row, columns["surviving"], "is not a count; give one, or 0.")
+    _check_error_unit(table, row, columns)
+    among = next((table.count(row, filled[n]) for n in ("total", "crypts") if n in filled), None)
     values: dict[str, Any] = {}
     for name, column in filled.items():
-        if name in LABELS:
-            values[name] = as_text(row.cells[column])
-        elif name in COUNTS + SIZES or (name in TRACED and traced):
-            values[name] = table.count(row, column)
-        elif name not in (*TRACED, "during", "row"):
+        if name in ESTIMATES:
             values[name] = table.share(row, column)
-    _check_error_unit(table, row, columns)
-    own = {name: values.pop(name, None) for name in LABELS + COUNTS + TRACED + ESTIMATES}
-    if _repeats_counts(own):
-        own["fixation_probability"] = None
-    if traced:
-        own["day"] = _day(table, row)
-        if "surviving" in columns and not filled.keys() & set(TRACED):
-            raise table.error(row, columns["surviving"], "is not a count; give one, or 0.")
-    if "during" in filled:
-        own["during"] = read_span(table, row, filled["during"], own.get("day"))
-    if "row" in filled:
-        own["start"] = _start_in_row(table, row, filled["row"], own["start"])
-    stated = "during" in columns
-    return Observation(
-        **own | labels, overrides=values, injury_stated=stated, place=table.where(row)
-    )
+        elif (
+            name in ("fixed", "surviving", "clones") and among and is_percentage(table, row, column)
+        ):
+            values[name] = count_of(table, (row, column), among)
+        elif table.headings[column].in_percent:
+            raise table.error(table.header, column, "is not a count, and has no total beside it.")
+        else:
+            values[name] = table.count(row, column)
+    if among and values.keys() == {"fixation_probability", "total"}:
+        values["fixed"] = count_of(table, (row, filled["fixation_probability"]), among)
+        del values["fixation_probability"]
+    elif _repeats_counts(values):
+        del values["fixation_probability"]
+    return values
 
 
-def _day(table: Table, row: Row) -> float | None:
-    column = table.find(names_time)
+def _repeats_counts(values: dict[str, Any]) -> bool:
+    """Whether the probability is just fixed / total, perhaps rounded to two decimals."""
+    if not values.keys() >= {*COUNTS, "fixation_probability"} or not values["total"]:
+        return False
+    return abs(values["fixation_probability"] - values["fixed"] / values["total"]) <= 0.00501
+
+
+def _start(table: Table, row: Row, setting: Setting) -> str | None:
+    """Beside a start, a column called row may merely number the table's rows."""
+    column, start = table.find("row"), setting.start
     if column is None or table.is_missing(row, column):
-        return None
-    return read_day(table, row, column, column_unit(table, column))
-
-
-def _start_in_row(table: Table, row: Row, column: int, start: str | None) -> str:
-    """Beside a start, the column may merely number the table's rows."""
+        return start
     number = table.count(row, column)
-    if start is None or start.casefold().replace(" ", "") == f"row:{number}":
+    if start in (None, f"row:{number}"):
         return f"row:{number}"
     if table.rows[number - 1 : number] == [row]:
         return start
@@ -165,15 +201,8 @@ def _check_error_unit(table: Table, row: Row, columns: dict[str, int]) -> None:
     if not {"fixation_probability", "standard_error"} <= columns.keys():
         return
     column = columns["standard_error"]
-    has_unit = table.in_percent(column) or "%" in as_text(row.cells[column])
-    unclear = table.in_percent(columns["fixation_probability"]) and not has_unit
-    if unclear and not table.is_missing(row, column):
+    is_scaled = table.headings[columns["fixation_probability"]].in_percent
+    if is_scaled and not is_percentage(table, row, column) and not table.is_missing(row, column):
         raise table.error(
             row, column, "may be in percent like the probability; add (%) to both or neither."
         )
-
-
-def _repeats_counts(values: dict[str, Any]) -> bool:
-    """Whether the probability is just fixed / total, perhaps rounded to two decimals."""
-    fixed, total, share = (values[name] for name in (*COUNTS, "fixation_probability"))
-    return None not in (fixed, share) and bool(total) and abs(share - fixed / total) <= 0.00501

@@ -8,8 +8,8 @@ from dataclasses import replace
 from itertools import islice
 
 from cryptfate.calibration.reading.cells.numerals import is_number
+from cryptfate.calibration.reading.cells.words import is_missing
 from cryptfate.calibration.reading.files.sheet import MAX_CELLS, Row, Sheet, check_cells
-from cryptfate.calibration.reading.table import is_missing
 from cryptfate.moran.errors import InputError
 
 _SEPARATORS = ("\t", ";", ",")
@@ -52,9 +52,8 @@ def read_delimited(text: str, name: str, separator: str, *, trial: bool = False)
         header.cells.insert(0, "")
     if separator == " ":
         _refuse_gaps(sheet)
-    return replace(
-        sheet, labelled=bool(_QUOTED_HEADER.match(text)) and len(sheet.rows[0].cells) > 1
-    )
+    is_header = _QUOTED_HEADER.match(text) and len(sheet.rows[0].cells) > 1
+    return replace(sheet, header_rows=1 if is_header else 0)
 
 
 def _tidy_spaces(text: str) -> str:

@@ -27,8 +27,9 @@ _MARKS = {
     (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
 }
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gbk", "cp950"]
-# `surrogateescape` leaves U+DC00 + b for each byte b that is not UTF-8.
-_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_WESTERN = ("cp1252", "mac_roman", "cp850")  # of Windows, of Excel on a Mac, and of MS-DOS
+_LIKELY = re.compile(r"[°µ±×²–—‘’“”…àáâãäåæçèéêëíîïñóôõöøúüßÄÅÉÖØÜ]")
+_DEGREES = re.compile(r"[\d(\[]°")
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -68,7 +69,7 @@ def decode(data: bytes, name: str) -> str:
     except UnicodeDecodeError:
         raise InputError(f"{name} is damaged or is not text; save it again as UTF-8.") from None
     if len(re.findall("[\0-\x08\x0e-\x19]", text[:2000])) > 20:
-        raise InputError(f"{name} is not a text file; save it again as UTF-8 text.")
+        raise InputError(f"{name} is not a text file or a workbook; export it as CSV or xlsx.")
     return re.sub("\r\n?", "\n", text.lstrip("\ufeff"))
 
 
@@ -88,14 +89,25 @@ def _wide_encoding(data: bytes) -> str:
 
 
 def _decode_narrow(data: bytes) -> str:
-    """UTF-8, or a Windows code page. They all agree on digits and separators, so a wrong guess
+    """UTF-8, or an older code page. They all agree on digits and separators, so a wrong guess
     can garble a label but never a number."""
     text = data.decode("utf-8", "surrogateescape")
+    if not re.search("[\udc80-\udcff]", text):
+        return text
     # Western text has its accents one or two at a time; other scripts fill whole words.
-    if re.search("[\udc80-\udcff]", text) and re.search("[\udc80-\udcff][^\0-\x7f]{2}", text):
+    if re.search("[\udc80-\udcff][^\0-\x7f]{2}", text):
         from charset_normalizer import from_bytes
 
         words = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]*", data)[:1000])
         if guess := from_bytes(words, cp_isolation=_OTHER_SCRIPTS).best():
             return data.decode(guess.encoding, "replace")
-    return text.translate(_WESTERN)
+    return max((text.translate(_code_page(name)) for name in _WESTERN), key=_likelihood)
+
+
+def _code_page(name: str) -> dict[int, str]:
+    """`surrogateescape` leaves U+DC00 + b for each byte b that is not UTF-8."""
+    return {0xDC00 + byte: bytes([byte]).decode(name, "replace") for byte in range(128, 256)}
+
+
+def _likelihood(text: str) -> int:
+    return len(_LIKELY.findall(text)) + len(_DEGREES.findall(text)) - text.count("\ufffd")

@@ -6,7 +6,7 @@ import pytest
 
 from cryptfate import InputError
 from cryptfate.calibration.reading.cells.days import parse_day
-from cryptfate.calibration.reading.clones.table import read_clone_tables
+from cryptfate.calibration.reading.clones.table import read_clone_groups
 
 DAYS = [4, 7.5, 14]
 COUNTS = [[31, 12, 7, 3, 1, 0, 0, 1], [14, 17, 9, 6, 4, 2, 1, 0], [5, 6, 8, 7, 5, 4, 3, 9]]
@@ -43,7 +43,8 @@ def read(tmp_path, monkeypatch):
         texts = {"control": text} | ({"mutant": mutant} if mutant else {})
         for role, content in texts.items():
             (tmp_path / f"{role}.csv").write_text(content, encoding="utf-8")
-        return read_clone_tables({role: f"{role}.csv" for role in texts}, **options)["control"]
+        (table,) = read_clone_groups({role: f"{role}.csv" for role in texts}, **options)["control"]
+        return table
 
     return read
 
@@ -101,7 +102,7 @@ def test_frames_are_read_with_or_without_an_index():
     long = pd.DataFrame(LONG, columns=["day", "size", "count"])
     wide = long.pivot(index="size", columns="day", values="count")
     for frame in (long, long.sample(frac=1, random_state=1), wide, wide.T, wide.reset_index()):
-        assert read_clone_tables({"control": frame})["control"].counts.tolist() == COUNTS
+        assert read_clone_groups({"control": frame})["control"][0].counts.tolist() == COUNTS
 
 
 @pytest.mark.parametrize("bins", [2, 3, 16, 360])
@@ -173,7 +174,6 @@ def test_a_doubtful_reading_is_remarked_on(read, text, mutant, note):
         ("mouse,day,size,N°s\nA,4,1,5\nA,4,2,3\nB,4,1,2\n", "'N°s' may count clones"),
         (lines("day,size", [row[:2] for row in LONG]), "each size once for each day"),
         (lines("number,day,degrees", [(n, 4, 9 * n) for n in range(1, 9)]), "numbers the rows"),
-        ("day,size,genotype\n4,1,WT\n4,1,KRAS\n", "'genotype' has several values (KRAS, WT)"),
         ("day,size,fraction\n4,1,0.125\n", "'fraction' says the same as 'size'"),
         ("day,size\n4,1\n4,1.5\n", "row 3, column 'size': '1.5' is not a whole number of bins"),
         ("day,size\n4,45\n4,90\n", "row 2, column 'size': '45' is a large size in bins"),

@@ -11,7 +11,7 @@ import openpyxl
 import pytest
 
 from cryptfate import InputError
-from cryptfate.calibration.reading.clones.table import read_clone_tables
+from cryptfate.calibration.reading.clones.table import read_clone_groups
 from cryptfate.calibration.reading.counts.table import Observation, read_fixation_table
 
 FIXATION = "condition,fixed,total,u_mut\ncontrôle,11,100,0.5\np53 µ,34,99,0.25\n"
@@ -54,7 +54,7 @@ def written(data, name="data.csv"):
 
 
 def clones(source):
-    table = read_clone_tables({"control": source})["control"]
+    (table,) = read_clone_groups({"control": source})["control"]
     return table.days.tolist(), table.counts.tolist()
 
 
@@ -99,13 +99,10 @@ def test_a_workbook_gives_its_one_table_of_the_kind_wanted():
     assert clones(saved(workbook(Notes=notes, A=title + cells(CLONES)))) == ([4, 7.5], COUNTS)
 
 
-def test_one_of_several_sheets_must_be_named():
+def test_each_sheet_is_a_group_unless_one_is_named():
     name = saved(workbook(WT=cells(CLONES), Kras=cells(CLONES.replace("30", "31"))))
     assert clones(f"{name}:kras")[1][0][0] == 31
-    with pytest.raises(
-        InputError, match=r"several tables: WT, Kras\. Name one, as in data\.xlsx:WT"
-    ):
-        clones(name)
+    assert [table.group for table in read_clone_groups({"a": name})["a"]] == ["WT", "Kras"]
     with pytest.raises(InputError, match="has no table 'Krass'"):
         clones(f"{name}:Krass")
 
@@ -139,13 +136,13 @@ def test_a_cell_that_is_no_number_is_never_passed_over(value, message):
         (b"", "is empty"),
         (b"fixed,total\n", "has no rows below its header"),
         (b'condition,fixed,total\n"a,1,5\nb,2,5\n', 'row 2: a " is not closed'),
-        (b"PK\3\4 and no more", "is not an xlsx workbook"),
-        (b"\xd0\xcf\x11\xe0", "is an old or a locked Excel file"),
+        (b"PK\3\4 and no more", "is not a workbook that can be read"),
+        (b"\xd0\xcf\x11\xe0", "is not an Excel workbook that can be read"),
         (b"RDX3\nX\n\0\0", "is not an R file"),
         (gzip.compress(FIXATION.encode())[:-9], "is damaged"),
         (gzip.compress(gzip.compress(b"fixed")), "compressed twice"),
         (FIXATION.encode("utf-16")[:-1], "is damaged"),
-        (b"\x89PNG" + bytes(range(1, 9)) * 20, "is not a text file"),
+        (b"\x89" + bytes(range(1, 9)) * 20, "is not a text file"),
     ],
     ids=range(10),
 )

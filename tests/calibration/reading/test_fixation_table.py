@@ -87,9 +87,9 @@ def test_a_plugins_parameter_is_read_only_if_it_is_named(read):
         ("fixed,total\n1,\n", "row 2, column 'total': total is missing"),
         ("fixed;total\n1;1,200\n", "row 2, column 'total': '1,200' could be 1.2 or 1200"),
         ("fixed,total\n1,#DIV/0!\n", "row 2, column 'total': '#DIV/0!' is not a number"),
-        ("fixed (%),total\n30,200\n", "row 1, column 1: 'fixed (%)' is not a count"),
+        ("fixed (%),total\n130,200\n", "row 2, column 'fixed (%)': '130' is not a share"),
         ("fixed,total (x1000)\n30,200\n", "row 1, column 2: 'total (x1000)' has a scale"),
-        ("fixed,total,Fixed\n1,5,2\n", "row 1, column 3: 'Fixed' is there twice"),
+        ("fixed,total,Fixed\n1,5,2\n", "row 1, column 3: 'Fixed' says the same as 'fixed'"),
         ("fixed,total,u_mutt\n1,5,0.2\n", "Did you mean 'u_mut'?"),
         ("fixed,total,eta\n1,5,0.2\n", "Did you mean 'eta_mut'?"),
         ("fixed,total,structure\n1,5,two-ring\n", "column 3: 'structure' cannot differ by row"),
@@ -234,7 +234,7 @@ def test_beside_a_fixation_a_day_and_crypts_are_remarks(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("surviving,total\n1,5\n", "row 2, column 'day': day is missing"),
+        ("surviving,total\n1,5\n", "give --column day=NAME"),
         ("day,surviving,total\n4,6,5\n", "surviving = 6 is above total = 5"),
         ("day,surviving,total\n4,,5\n", "column 'surviving': an empty cell is not a count"),
         ("day,clones,crypts\n4,6,0\n", "crypts = 0 is below 1"),

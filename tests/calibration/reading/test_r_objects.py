@@ -1,72 +1,17 @@
-"""R's files, written here byte by byte in the format that "R Internals" describes."""
+"""R's files: every table in them, with the classes of its columns."""
 
 import bz2
 import gzip
 import lzma
-import struct
 
 import pytest
+from r_files import END, NA, TIBBLE, frame, rda, rds, sequence, vector, words
 
 from cryptfate import InputError
-from cryptfate.calibration.reading.clones.table import read_clone_tables
+from cryptfate.calibration.reading.clones.table import read_clone_groups
 from cryptfate.calibration.reading.counts.table import Observation, read_fixation_table
 
-SYMBOL, PAIR, CHARACTERS, INTEGERS, REALS, STRINGS, LIST, ALTREP, END = (
-    *(1, 2, 9, 13, 14, 16, 19, 238, 254),
-)
-IS_OBJECT, HAS_ATTRIBUTES, HAS_TAG, UTF8 = 1 << 8, 1 << 9, 1 << 10, 1 << 15
-NA = -(2**31)
-TIBBLE = ["tbl_df", "tbl", "data.frame"]
 COUNTS = [[30, 9, 1], [12, 14, 8]]
-
-
-def words(*numbers):
-    return struct.pack(f">{len(numbers)}i", *numbers)
-
-
-def characters(text):
-    return words(CHARACTERS | UTF8, len(text.encode())) + text.encode()
-
-
-def tagged(items):
-    pairs = (words(PAIR | HAS_TAG, SYMBOL) + characters(k) + v for k, v in items.items())
-    return b"".join(pairs) + words(END)
-
-
-def vector(values, attributes=None):
-    kind, pack = {
-        int: (INTEGERS, words),
-        float: (REALS, lambda value: struct.pack(">d", value)),
-        str: (STRINGS, characters),
-        bytes: (LIST, bytes),
-    }[type(values[0])]
-    body = b"".join(map(pack, values))
-    if not attributes:
-        return words(kind, len(values)) + body
-    flags = kind | HAS_ATTRIBUTES | IS_OBJECT * ("class" in attributes)
-    return words(flags, len(values)) + body + tagged(attributes)
-
-
-def sequence(length):
-    """1:length, which R stores without its elements."""
-    names = (words(PAIR, SYMBOL) + characters(name) for name in ("compact_intseq", "base"))
-    kind = b"".join(names) + words(PAIR) + vector([INTEGERS]) + words(END)
-    return words(ALTREP) + kind + vector([float(length), 1.0, 1.0]) + words(END)
-
-
-def frame(names, columns, rows, classes=("data.frame",)):
-    row_names = vector([NA, -rows] if isinstance(rows, int) else rows)
-    return vector(
-        columns, {"names": vector(names), "class": vector(classes), "row.names": row_names}
-    )
-
-
-def rds(value):
-    return b"X\n" + words(3, 0x40300, 0x30500, 5) + b"UTF-8" + value
-
-
-def rda(**objects):
-    return b"RDX3\n" + rds(tagged(objects))
 
 
 def tibble(counts=COUNTS, names=("4", "7")):
@@ -84,7 +29,7 @@ def save(tmp_path):
 
 
 def clones(source):
-    table = read_clone_tables({"control": source})["control"]
+    (table,) = read_clone_groups({"control": source})["control"]
     return table.days.tolist(), table.counts.tolist()
 
 
@@ -94,13 +39,13 @@ def test_a_tibble_without_a_size_column(save, pack):
     assert clones(save(rda(wt=tibble(), seed=vector([1])), pack)) == ([4, 7], COUNTS)
 
 
-def test_one_of_several_objects_must_be_named(save):
+def test_each_object_is_a_group_unless_one_is_named(save):
     listed = vector([tibble()], {"names": vector(["wt"])})
     name = save(rda(kras=tibble(COUNTS[::-1]), colon=listed))
     assert clones(f"{name}:kras")[1] == COUNTS[::-1]
     assert clones(f"{name}:colon$wt")[1] == COUNTS
-    with pytest.raises(InputError, match=r"several tables: kras, colon\$wt"):
-        clones(name)
+    groups = read_clone_groups({"control": name})["control"]
+    assert [table.group for table in groups] == ["kras", "colon$wt"]
 
 
 def test_a_compact_column_of_sizes(save):
@@ -147,3 +92,66 @@ def test_row_names_and_missing_values_in_a_fixation_table(save):
 def test_refusals(save, value, message):
     with pytest.raises(InputError, match=message):
         clones(save(rds(value)))
+
+
+def long(name, times, **attributes):
+    """Two sizes at each of two times."""
+    column = vector([t for t in times for _ in "12"], {k: vector(v) for k, v in attributes.items()})
+    return frame([name, "size", "count"], [column, vector([1, 2] * 2), vector([9, 4, 5, 8])], 4)
+
+
+@pytest.mark.parametrize(
+    ("times", "attributes"),
+    [
+        ([2.0, 5.0], {"class": ["difftime"], "units": ["weeks"]}),
+        ([336.0, 840.0], {"class": ["difftime"], "units": ["hours"]}),
+        ([1209600.0, 3024000.0], {"class": ["difftime"], "units": ["secs"]}),
+        ([14.0, 35.0], {"class": ["AsIs"]}),
+    ],
+)
+def test_a_time_has_the_unit_of_its_class(save, times, attributes):
+    assert clones(save(rds(long("day", times, **attributes)))) == ([14, 35], [[9, 4], [5, 8]])
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("Date", r"'1970-01-15 \(a date\)' is not a day"), ("Period", "of the R class Period")],
+)
+def test_other_classes_are_no_days(save, name, message):
+    with pytest.raises(InputError, match=message):
+        clones(save(rds(long("day", [14.0, 35.0], **{"class": [name]}))))
+
+
+def test_labelled_codes_give_their_labels(save):
+    labels = vector([1.0, 2.0], {"names": vector(["week 2", "week 5"])})
+    days = vector([1.0, 2.0], {"labels": labels, "class": vector(["haven_labelled", "double"])})
+    assert clones(save(rds(frame(["day", "size"], [days, vector([1, 2])], 2))))[0] == [14, 35]
+
+
+@pytest.mark.parametrize(("titles", "days"), [(["", ""], [4, 7]), (["size", "week"], [28, 49])])
+def test_the_titles_of_a_cross_table_give_its_unit(save, titles, days):
+    names = vector([vector(["1", "2", "3"]), vector(["4", "7"])], {"names": vector(titles)})
+    table = vector([*COUNTS[0], *COUNTS[1]], {"dim": vector([3, 2]), "dimnames": names})
+    assert clones(save(rds(table))) == (days, COUNTS)
+
+
+def test_tables_of_one_name_or_none_are_all_read(save):
+    tables = [tibble(), tibble(COUNTS[::-1]), tibble()]
+    name = save(rds(vector(tables, {"names": vector(["oil", "oil", ""])})))
+    groups = read_clone_groups({"control": name})
+    found = [(table.group, table.counts[0, 0]) for table in groups["control"]]
+    assert found == [("oil", 30), ("oil (2)", 12), ("[[3]]", 30)]
+    assert [each.parameter for each in groups.account.diagnostics if "earlier" in each.text] == [
+        "oil (2)"
+    ]
+
+
+def test_functions_and_fitted_models_are_listed_and_not_read(save):
+    function = words(3 | 1 << 10, 253, END, END)  # a closure in the global environment
+    model = vector([tibble()], {"names": vector(["model"]), "class": vector(["lm"])})
+    groups = read_clone_groups({"control": save(rda(helper=function, wt=tibble(), line=model))})
+    assert [table.group for table in groups["control"]] == ["wt"]
+    assert [(each.part, each.name) for each in groups.account.unused] == [
+        ("object", "helper"),
+        ("object", "line"),
+    ]

@@ -1,0 +1,42 @@
+"""What became of each part of the user's files."""
+
+from dataclasses import dataclass, field
+
+from cryptfate.moran.diagnostics import Diagnostic
+
+_RECENT = 200  # a warning that is not among this many is taken to be new
+
+
+@dataclass(frozen=True)
+class Unused:
+    """A `part`, such as a "sheet", "object", "row" or "column", of the file or sheet at `place`."""
+
+    place: str
+    part: str
+    name: str
+
+
+@dataclass
+class Account:
+    """`columns` has each header's role, or None. All that has no role is in `unused`, and has a
+    warning among the `diagnostics` too if it could change the answer."""
+
+    columns: dict[str, str | None] = field(default_factory=dict)
+    unused: list[Unused] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+
+    def warn(self, code: str, text: str, parameter: str | None = None) -> None:
+        if (diagnostic := Diagnostic(code, text, parameter)) not in self.diagnostics[-_RECENT:]:
+            self.diagnostics.append(diagnostic)
+
+    def add_column(self, place: str, name: str, position: int, role: str | None) -> None:
+        """A header that has another role elsewhere is told apart by its place."""
+        is_taken = self.columns.get(name, role) != role
+        self.columns[f"{name} ({place}, column {position + 1})" if is_taken else name] = role
+        if role is None:
+            self.unused.append(Unused(place, "column", name))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The warnings' texts, each once."""
+        return tuple(dict.fromkeys(each.text for each in self.diagnostics))

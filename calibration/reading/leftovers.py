@@ -1,0 +1,200 @@
+"""The account of a table that has been read: each column's role, and what was left over.
+
+Nothing here knows a kind of table. Whatever its reader did not use is listed, and gets a warning
+if it could change the answer.
+"""
+
+import difflib
+import re
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+
+from cryptfate.calibration.reading.account import Unused
+from cryptfate.calibration.reading.cells.days import names_time
+from cryptfate.calibration.reading.cells.numerals import is_number
+from cryptfate.calibration.reading.cells.words import heading, is_missing, is_total
+from cryptfate.calibration.reading.files.sheet import Cell, Formatted, Row, Unreadable, as_text
+from cryptfate.calibration.reading.headers.roles import REMARK_WORDS, SAMPLE_WORDS, TableKind
+from cryptfate.calibration.reading.headers.rows import filled_cells
+from cryptfate.calibration.reading.settings import ANY_SETTING
+from cryptfate.calibration.reading.table import MADE_UP, Table, cells_in, column_flag, ignore_flag
+from cryptfate.moran.errors import InputError
+
+_DATE = re.compile(r"\(a date\)$|^\d{4}-\d\d-\d\d|^\d\d?[./]\d\d?[./]\d{2,4}$")
+_TIME_UNIT = re.compile(r"(?i)\b(weeks?|wks?|hours?|hrs?|months?|years?)\b(?![ -]old)")
+_UNIT = re.compile(rf"{_TIME_UNIT.pattern}|^(degrees?|deg|°|%|percent|w|h)$")
+_STATES_SETTING = re.compile(rf"(?i)(?<!\w)({'|'.join(map(re.escape, ANY_SETTING))}) ?[=:] ?\d")
+_FEW = 4  # labels that may all be groups
+_MANY = 20  # rows that can hardly be a group each
+_SENTENCE = 3  # words
+
+
+def account_for(table: Table, kind: TableKind) -> None:
+    """Call it when the table has been read."""
+    _refuse_merged_values(table, kind)
+    _note_hidden(table)
+    for index, column in enumerate(table.columns):
+        role = column.role if column.used else None
+        if role is None and not column.shown and _numbers_rows(cells_in(table.rows, index)):
+            continue  # as R and pandas write them
+        for each in filter(None, column.blocks or [column]):
+            if each.position != MADE_UP:
+                table.account.add_column(table.place, each.title, each.position, role)
+        if role is None and (doubt := _doubt_about_column(table, index, kind)):
+            table.warn("unused_column", f"{table.place}: {doubt}", column.title)
+    for row in table.above:
+        text = ", ".join(map(as_text, filled_cells(row).values()))[:60]
+        table.account.unused.append(Unused(table.place, "row", f"{row.number} ({text})"))
+        if doubt := _doubt_about_title(table, row, kind):
+            place = f"{table.where(row)} ({text})"
+            table.warn("unused_row", f"{place} was not used. {doubt}", f"row {row.number}")
+
+
+def refuse_unreadable(table: Table) -> None:
+    """In a column that has a role or a day. Call it before the table is read."""
+    for index, column in enumerate(table.columns):
+        rows = [table.header]
+        if column.role or re.search(r"\d", as_text(column.name)):
+            rows += [] if column.role == "total" else table.rows
+        for row in (row for row in rows if isinstance(row.cells[index], Unreadable)):
+            if not any(map(is_total, row.cells)):
+                raise InputError(f"{table.where(row, index)}: {row.cells[index]}.")
+
+
+def _doubt_about_column(table: Table, index: int, kind: TableKind) -> str | None:
+    column, name = table.columns[index], table.headings[index]
+    rows = [row for row in table.rows if not is_total(row.cells[index])]
+    cells = [cell for cell in cells_in(rows, index) if not is_missing(cell)]
+    different = list(dict.fromkeys(cells))
+    ignore = f"If it does not matter, give {ignore_flag(column.title)}."
+    unused = f"column {column.title!r} was not used"
+    if column.role == "share" and not column.given:
+        return None  # it repeats the counts
+    if column.given or (cells and (column.role or name.name in ANY_SETTING)):
+        return f"{unused}, because this fit has no use for it beside the other columns. {ignore}"
+    if not cells or name.words & REMARK_WORDS or all(map(_DATE.search, map(as_text, different))):
+        return None
+    if _identifies(table, index, cells):
+        return None
+    listed = ", ".join(sorted(map(as_text, different[:_FEW]))) + ", …" * (len(different) > _FEW)
+    tell = f"give {column_flag('group', column.title)}"
+    if not table.having("animal"):
+        tell += f"; if they are animals, {column_flag('animal', column.title)}"
+    splits = _splits_groups(table, rows, index)
+    pooled = f"rows that differ in column {column.title!r} ({listed}) were pooled. If those are groups, {tell}."
+    if all(
+        isinstance(cell, Formatted) or re.match(r"[-<>.,]?\d", as_text(cell)) for cell in different
+    ):
+        is_label = splits and len(different) <= min(_FEW, len(cells) - 1)
+        nearest = difflib.get_close_matches(name.name, kind.all_roles, n=1, cutoff=0.7)
+        flag = column_flag(nearest[0] if nearest else "ROLE", column.title)
+        numbers = f"{unused}, but holds numbers ({listed}). If they are data or a parameter, give {flag}."
+        return f"{pooled if is_label else numbers} {ignore}"
+    if all(_UNIT.search(as_text(cell)) and len(as_text(cell).split()) == 1 for cell in different):
+        flag = column_flag("day (weeks)", "NAME")
+        return f"{unused}, but holds units ({listed}). Give a unit with the role, as in {flag}. {ignore}"
+    is_prose = len(different) > len(cells) / 2 and any(
+        len(as_text(cell).split()) > _SENTENCE for cell in different
+    )
+    return f"{pooled} {ignore}" if splits and not is_prose else None
+
+
+def _identifies(table: Table, index: int, cells: Sequence[Cell]) -> bool:
+    """Whether the column only tells single rows, clones or an animal's slides apart."""
+    words = table.headings[index].words - {"no", "nr", "number", "name"}
+    is_unique, has_animals = len(set(cells)) == len(cells), bool(table.having("animal"))
+    if words & {"clone", "crypt"} and words <= {"clone", "crypt", "id"}:
+        return True
+    if words <= SAMPLE_WORDS | {"replicate", "rep", "image", "file", "row", "index", "x"}:
+        is_code = all(re.search(r"\d|^.$", as_text(cell)) for cell in set(cells))
+        if is_code and words and (is_unique or has_animals):
+            return True
+    if any(map(is_number, set(cells))):
+        return len(cells) > _FEW and _numbers_rows(cells)
+    return is_unique and len(cells) > (_FEW if has_animals else _MANY)
+
+
+def _numbers_rows(cells: Sequence[Cell]) -> bool:
+    """From 0 or 1. A DataFrame keeps its numbers when rows are sorted or removed."""
+    texts = {as_text(cell) for cell in cells}
+    return len(texts) == len(cells) and all(map(str.isdigit, texts)) and _is_dense(texts)
+
+
+def _is_dense(numbers: set[str]) -> bool:
+    return max(map(int, numbers)) <= len(numbers)
+
+
+def _splits_groups(table: Table, rows: Sequence[Row], index: int) -> bool:
+    groups = list(zip(*(cells_in(rows, c) for c in table.having("group")), strict=True))
+    groups = groups or [()] * len(rows)
+    return len(set(zip(groups, cells_in(rows, index), strict=True))) > len(set(groups))
+
+
+def _doubt_about_title(table: Table, row: Row, kind: TableKind) -> str | None:
+    cells, name = filled_cells(row), f"row {row.number}"
+    text = " ".join(map(as_text, cells.values()))
+    ignore = f"If it does not matter, give {ignore_flag(name)}."
+    first = heading(next(iter(cells.values()), "")).name
+    if _STATES_SETTING.search(text) or (first in ANY_SETTING and len(cells) > 1):
+        return f"If it states a parameter, give that as an option. {ignore}"
+    if (unit := _TIME_UNIT.search(text)) and _has_bare_times(table):
+        return f"It speaks of {unit[0]}, but the times have no unit and were read as days. {ignore}"
+    values = {c.position for c in table.columns if c.used and c.role in kind.values}
+    is_nearest = row is table.above[-1] and max(cells, default=0) <= table.columns[-1].position
+    over_values = values & set(cells)
+    if (
+        is_nearest
+        and len(values) > 1
+        and (len(over_values) > 1 or set(cells) <= values - {min(values)})
+    ):
+        return f"If it names the groups of the columns, give {column_flag('group', name)}. {ignore}"
+    return None
+
+
+def _has_bare_times(table: Table) -> bool:
+    for index in table.having("day"):
+        name = table.headings[index]
+        is_vague = not name.unit and not (names_time(name) and name.name[0] in "dwh")
+        return is_vague and is_number(table.rows[0].cells[index])
+    return any(column.used and is_number(column.name) for column in table.columns)
+
+
+def _refuse_merged_values(table: Table, kind: TableKind) -> None:
+    """A count that is merged over two rows would count twice. Across, one cell would be empty."""
+    if not table.sheet.merges:
+        return
+    used = {
+        each.position: column.role
+        for column in table.columns
+        for each in filter(None, column.blocks or [column])
+        if column.used and each.position != MADE_UP
+    }
+    positions, numbers = sorted(used), sorted({row.number for row in table.rows})
+    cells_of = {row.number: row.cells for row in table.sheet.rows}
+    for top, left, bottom, right in table.sheet.merges:
+        rows = bisect_right(numbers, bottom) - bisect_left(numbers, top)
+        columns = bisect_right(positions, right) - bisect_left(positions, left)
+        cell = cells_of[top][left] if left < len(cells_of.get(top, ())) else ""
+        is_value = rows and (is_number(cell) or isinstance(cell, Formatted))
+        if is_value and (columns > 1 or (rows > 1 and used.get(left) in kind.counts)):
+            raise table.fault(
+                f"has {as_text(cell)} merged over several cells, from row {top}, column "
+                f"{left + 1}, so it is not clear which of them it counts; give each its own number."
+            )
+
+
+def _note_hidden(table: Table) -> None:
+    """A filter may hide rows that are as good as the others, so they are read."""
+    sheet = table.sheet
+    numbers = sorted({row.number for row in table.rows if row.number in sheet.hidden_rows})
+    columns = [each for c in table.columns if c.used for each in filter(None, c.blocks or [c])]
+    names = [f"row {number}" for number in numbers]
+    names += [column.title for column in columns if column.position in sheet.hidden_columns]
+    if names:
+        listed = ", ".join(map(repr, names[:_MANY])) + ", …" * (len(names) > _MANY)
+        table.warn(
+            "hidden_cells",
+            f"{table.place} hides {listed}, but what is hidden there was read too. To leave it "
+            f"out, give {ignore_flag(names[0])}.",
+            names[0],
+        )

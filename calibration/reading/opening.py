@@ -1,0 +1,166 @@
+"""From the user's sources to tables whose columns have roles. Every reader begins here."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Generic, NamedTuple, TypeVar
+
+from cryptfate.calibration.reading.account import Account, Unused
+from cryptfate.calibration.reading.cells.numerals import is_number
+from cryptfate.calibration.reading.cells.words import heading
+from cryptfate.calibration.reading.files.sheet import (
+    Row,
+    Sheet,
+    as_text,
+    check_cells,
+    without_collection,
+)
+from cryptfate.calibration.reading.files.sources import Source, best_header, read_sheets
+from cryptfate.calibration.reading.headers.blocks import stacked
+from cryptfate.calibration.reading.headers.choices import Choices, ColumnRoles, Names
+from cryptfate.calibration.reading.headers.columns import read_columns
+from cryptfate.calibration.reading.headers.roles import Roles, TableKind
+from cryptfate.calibration.reading.headers.rows import header_rows
+from cryptfate.calibration.reading.leftovers import account_for, refuse_unreadable
+from cryptfate.calibration.reading.sheets import choose_sheets
+from cryptfate.calibration.reading.table import NO_HEADER, Table, column_flag, ignore_flag
+from cryptfate.moran.errors import InputError
+
+Read = TypeVar("Read")
+
+_UNNAMED_SHEET = re.compile(r"(?i)((sheet|tabelle|feuil|hoja|blad|foglio|data) ?\d*)?")
+_OPTIONS = ("structure", "update")
+
+
+class Found(NamedTuple, Generic[Read]):
+    """What was read from one sheet of a `source`, with the names that it could go by, from the
+    shortest to the most distinct."""
+
+    source: str
+    names: tuple[str, ...]
+    content: Read
+
+
+@without_collection()
+def read_tables(
+    sources: Mapping[str, Source],
+    kind: TableKind,
+    read: Callable[[Table], Read],
+    column: ColumnRoles,
+    ignore: Names,
+) -> tuple[list[Found[Read]], Account]:
+    """`read` is given each table of the `sources`, whose keys are what to call a DataFrame."""
+    roles, account = Roles(kind, Choices(column, ignore, kind.all_roles)), Account()
+    opened, sheets_unused = [], []
+    for key, source in sources.items():
+        sheets, part = read_sheets(source, roles.score, key)
+        chosen = choose_sheets(sheets, part, roles, account)
+        sheets_unused += [sheet for sheet in sheets if sheet.rows or sheet.called != "sheet"]
+        for sheet in chosen:
+            is_alone = len(chosen) == 1
+            names = _names(sheet, is_alone and not part) if sheet.file != key else ()
+            opened.append((key, names, _open(sheet, roles, account), is_alone))
+    roles.choices.check_all_found()
+    used = {table.place for _, _, table, _ in opened}
+    account.unused += dict.fromkeys(
+        Unused(sheet.file, sheet.called, sheet.name)
+        for sheet in sheets_unused
+        if sheet.place not in used
+    )
+    found = []
+    for key, names, table, is_alone in opened:
+        try:
+            _check_shape(table)
+            refuse_unreadable(table)
+            found.append(Found(key, names, read(table)))
+            account_for(table, kind)
+        except InputError as error:
+            if is_alone:
+                raise
+            leave = f"To leave the {table.sheet.called} out, give {ignore_flag(table.sheet.name)}."
+            raise InputError(f"{error} {leave}") from None
+    return found, account
+
+
+def _names(sheet: Sheet, is_only: bool) -> tuple[str, ...]:
+    path = Path(sheet.file)
+    stem = Path(re.sub(r"(?i)\.(gz|bz2|xz)$", "", path.name)).stem
+    files = (stem, f"{path.absolute().parent.name}/{stem}", path.name)
+    if not sheet.name or (is_only and _UNNAMED_SHEET.fullmatch(sheet.name)):
+        return files
+    return (sheet.name, *(f"{name}:{sheet.name}" for name in files))
+
+
+def _open(sheet: Sheet, roles: Roles, account: Account) -> Table:
+    place, choices = sheet.place, roles.choices
+    for doubt in sheet.doubts:
+        account.warn("doubtful_file", f"{place}: {doubt}", sheet.name or None)
+    if ignored := choices.ignored_rows([row.number for row in sheet.rows if row.number > 0]):
+        account.unused += [Unused(place, "row", str(number)) for number in sorted(ignored)]
+        sheet = replace(sheet, rows=[row for row in sheet.rows if row.number not in ignored])
+    if not sheet.rows:
+        raise InputError(f"{place} is empty; it needs a header and a row of data.")
+    sheet, best = roles.kind.header_at(sheet, best_header(sheet, roles.score)[-1])
+    stated = choices.row_roles([row.number for row in sheet.rows if row.number > 0])
+    is_made_up = sheet.rows[best].number == NO_HEADER
+    span = slice(best, best + 1) if is_made_up else header_rows(sheet, best, roles, stated)
+    header, rows = sheet.rows[span], sheet.rows[span.stop :]
+    account.unused += [Unused(place, "row", str(row.number)) for row in rows if _is_comment(row)]
+    if not (rows := [row for row in rows if not _is_comment(row)]):
+        raise InputError(f"{place} has no rows below its header; add the data.")
+    columns = read_columns(sheet, header, rows, roles, stated)
+    given, left_out = choices.for_columns(columns)
+    for column in (column for column in columns if column in left_out):
+        account.add_column(place, column.title, column.position, None)
+    if not (columns := [column for column in columns if column not in left_out]):
+        raise InputError(f"ignore leaves {place} without any column; ignore fewer.")
+    check_cells(place, len(columns) * len(rows))
+    rows = _cut(rows, [column.position for column in columns])
+    roles.assign(columns, rows, given)
+    table = Table(sheet, sheet.rows[best].number, columns, rows, sheet.rows[: span.start], account)
+    return stacked(table, roles)
+
+
+def _is_comment(row: Row) -> bool:
+    return len(row.cells) == 1 and as_text(row.cells[0]).startswith("# ")
+
+
+def _cut(rows: list[Row], positions: list[int]) -> list[Row]:
+    """To the cells at `positions`. A row that is then empty is dropped."""
+    width = positions[-1] + 1
+    if len(positions) == width and all(len(row.cells) == width for row in rows):
+        return rows
+    cut = [
+        Row(number, [cells[c] if c < len(cells) else "" for c in positions])
+        for number, cells, _ in rows
+    ]
+    return [row for row in cut if any(cell != "" for cell in row.cells)] or cut
+
+
+def _check_shape(table: Table) -> None:
+    """Refuse what would be a second table, and numbers under no name. The first column needs none,
+    because it may label the rows."""
+    numeric = [row for row in table.above if sum(map(is_number, row.cells)) > 1]
+    names = {name for name in table.headings if name.name}
+    has_twin = any(len(names & set(map(heading, row.cells))) > 1 for row in table.above)
+    if len(numeric) > 1 or (numeric and has_twin):
+        raise InputError(
+            f"{table.where(numeric[0])} has numbers above the header, which is in row "
+            f"{table.header.number}; keep one table in each file or sheet, or give "
+            f"{ignore_flag(f'rows 1-{table.above[-1].number}')}."
+        )
+    first = next(column for column in table.columns if column.position >= 0)
+    for index, column in enumerate(table.columns):
+        if table.headings[index].name in _OPTIONS and not column.role:
+            raise table.error(table.header, index, "cannot differ by row; give it as an option.")
+        if column.shown or column.name != "" or column.role or column is first:
+            continue
+        for row in (row for row in table.rows if is_number(row.cells[index])):
+            raise table.error(
+                row,
+                index,
+                f"has no column name above it; give {column_flag('ROLE', column.title)} or "
+                f"{ignore_flag(column.title)}. Where commas separate the cells, write decimals "
+                "with a point.",
+            )
