@@ -35,7 +35,11 @@ def account_for(table: Table, kind: TableKind) -> None:
     _note_hidden(table)
     for index, column in enumerate(table.columns):
         role = column.role if column.used else None
-        if role is None and not column.shown and _numbers_rows(cells_in(table.rows, index)):
+        if (
+            role is None
+            and not column.shown
+            and _numbers_rows([*{row.number: row.cells[index] for row in table.rows}.values()])
+        ):
             continue  # as R and pandas write them
         for each in filter(None, column.blocks or [column]):
             if each.position != MADE_UP:
@@ -88,7 +92,9 @@ def _doubt_about_column(table: Table, index: int, kind: TableKind) -> str | None
         is_label = splits and len(different) <= min(_FEW, len(cells) - 1)
         nearest = difflib.get_close_matches(name.name, kind.all_roles, n=1, cutoff=0.7)
         flag = column_flag(nearest[0] if nearest else "ROLE", column.title)
-        numbers = f"{unused}, but holds numbers ({listed}). If they are data or a parameter, give {flag}."
+        numbers = (
+            f"{unused}, but holds numbers ({listed}). If they are data or a parameter, give {flag}."
+        )
         return f"{pooled if is_label else numbers} {ignore}"
     if all(_UNIT.search(as_text(cell)) and len(as_text(cell).split()) == 1 for cell in different):
         flag = column_flag("day (weeks)", "NAME")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
 from cryptfate.calibration.reading.account import Account, Unused
+from cryptfate.calibration.reading.cells.days import split_day
 from cryptfate.calibration.reading.cells.numerals import is_number
 from cryptfate.calibration.reading.cells.words import heading
 from cryptfate.calibration.reading.files.sheet import (
@@ -16,12 +17,12 @@ from cryptfate.calibration.reading.files.sheet import (
     check_cells,
     without_collection,
 )
-from cryptfate.calibration.reading.files.sources import Source, best_header, read_sheets
+from cryptfate.calibration.reading.files.sources import Source, read_sheets
 from cryptfate.calibration.reading.headers.blocks import stacked
 from cryptfate.calibration.reading.headers.choices import Choices, ColumnRoles, Names
 from cryptfate.calibration.reading.headers.columns import read_columns
-from cryptfate.calibration.reading.headers.roles import Roles, TableKind
-from cryptfate.calibration.reading.headers.rows import header_rows
+from cryptfate.calibration.reading.headers.roles import REMARK_WORDS, Roles, TableKind
+from cryptfate.calibration.reading.headers.rows import header_rows, likeliest_row
 from cryptfate.calibration.reading.leftovers import account_for, refuse_unreadable
 from cryptfate.calibration.reading.sheets import choose_sheets
 from cryptfate.calibration.reading.table import NO_HEADER, Table, column_flag, ignore_flag
@@ -30,6 +31,7 @@ from cryptfate.moran.errors import InputError
 Read = TypeVar("Read")
 
 _UNNAMED_SHEET = re.compile(r"(?i)((sheet|tabelle|feuil|hoja|blad|foglio|data) ?\d*)?")
+_MOST_NAMED = 10
 _OPTIONS = ("structure", "update")
 
 
@@ -76,11 +78,27 @@ def read_tables(
             found.append(Found(key, names, read(table)))
             account_for(table, kind)
         except InputError as error:
-            if is_alone:
-                raise
-            leave = f"To leave the {table.sheet.called} out, give {ignore_flag(table.sheet.name)}."
-            raise InputError(f"{error} {leave}") from None
+            raise InputError(f"{error}{_ways_out(table, str(error), is_alone)}") from None
     return found, account
+
+
+def _ways_out(table: Table, refusal: str, is_alone: bool) -> str:
+    """What else may be behind a refusal: a column that is not known, or a sheet too many."""
+    unknown = [
+        repr(column.title)
+        for column, name in zip(table.columns, table.headings, strict=True)
+        if column.shown
+        and not column.role
+        and split_day(column.name) is None
+        and not name.words & REMARK_WORDS
+        and column.title not in refusal
+    ]
+    text = ""
+    if unknown and len(unknown) <= _MOST_NAMED:
+        text += f" No role was found for {', '.join(unknown)}; --column ROLE=NAME gives one."
+    if not is_alone:
+        text += f" To leave the {table.sheet.called} out, give {ignore_flag(table.sheet.name)}."
+    return text
 
 
 def _names(sheet: Sheet, is_only: bool) -> tuple[str, ...]:
@@ -101,7 +119,7 @@ def _open(sheet: Sheet, roles: Roles, account: Account) -> Table:
         sheet = replace(sheet, rows=[row for row in sheet.rows if row.number not in ignored])
     if not sheet.rows:
         raise InputError(f"{place} is empty; it needs a header and a row of data.")
-    sheet, best = roles.kind.header_at(sheet, best_header(sheet, roles.score)[-1])
+    sheet, best = roles.kind.header_at(sheet, likeliest_row(sheet, roles))
     stated = choices.row_roles([row.number for row in sheet.rows if row.number > 0])
     is_made_up = sheet.rows[best].number == NO_HEADER
     span = slice(best, best + 1) if is_made_up else header_rows(sheet, best, roles, stated)

@@ -7,7 +7,7 @@ from cryptfate.calibration.reading.cells.extents import EXTENTS, extent_named, n
 from cryptfate.calibration.reading.cells.numerals import is_number
 from cryptfate.calibration.reading.cells.words import heading
 from cryptfate.calibration.reading.clones.sizes import names_size
-from cryptfate.calibration.reading.files.sheet import Cell, Row
+from cryptfate.calibration.reading.files.sheet import Cell, Row, as_text
 from cryptfate.moran.errors import InputError
 
 _CONTENTS: dict[str, str] = {
@@ -25,10 +25,12 @@ def is_for_another(top: Sequence[Row], command: str) -> bool:
 def check_purpose(place: str, top: Sequence[Row], command: str) -> None:
     """`top` are the rows that may be the header."""
     if is_for_another(top, command):
-        wanted = _commands(top)[0]
+        row = next(row for row in top if _served_by(row.cells))
+        wanted, names = _served_by(row.cells)[0], ", ".join(filter(None, map(as_text, row.cells)))
         raise InputError(
             f"{place} is a table of {_CONTENTS[wanted]}, which {command} does not read; give it "
-            f"to cryptfate {wanted}. If its names mislead, give --column ROLE=NAME."
+            f"to cryptfate {wanted}. If its header ({names[:200]}) misleads, say which column is "
+            "which with --column ROLE=NAME."
         )
 
 
@@ -44,9 +46,11 @@ def _served_by(cells: list[Cell]) -> list[str]:
     extents, kind = set(map(extent_named, words)) - {None}, any(map(names_extent, headings))
     days = sum(split_day(cell) is not None for cell in words)
     numbers = len(cells) - len(words)
-    counted = ("total" in names and bool(names & {"fixed", "surviving"})) or (
-        time and not size and not kind and {"clones", "crypts"} <= names
-    )
+    said = {word for name in headings for word in name.words}
+    is_dated = (time or days > 0) and not size and not kind
+    counted = {"fixed", "total"} <= names or "surviving" in names
+    counted |= is_dated and {"clones", "crypts"} <= (said if days else names)
+    counted |= is_dated and days > 0 and "total" in said and bool(said & {"fixed", "surviving"})
     marked = bool(extents or kind)
     serves: dict[str, bool] = {
         "fit": counted or "fixationprobability" in names,

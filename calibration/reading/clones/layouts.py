@@ -52,6 +52,11 @@ def read_layout(table: Table, options: Options) -> Reading:
         reading = read_rows(table, time, size, options)
     elif time is not None:
         reading = read_days_by_sizes(table, time, options)
+    elif size is None and table.having(*EXTENTS):
+        missing = [role for role in ("day", *EXTENTS) if not table.having(role)]
+        raise table.lacks_columns(
+            "each day needs a pair of columns, partial and whole.", *missing or ["day"]
+        )
     else:
         reading = read_day_columns(table, size, options)
     _check_options(table, reading, options)

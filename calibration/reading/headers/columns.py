@@ -1,6 +1,7 @@
 """From the rows of a header to each column's name and labels."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from itertools import groupby, pairwise
 
@@ -10,14 +11,11 @@ from cryptfate.calibration.reading.cells.numerals import is_number
 from cryptfate.calibration.reading.cells.words import heading, is_total, with_unit
 from cryptfate.calibration.reading.files.sheet import Cell, Row, Sheet, as_text
 from cryptfate.calibration.reading.headers.choices import Given
-from cryptfate.calibration.reading.headers.names import is_unit
+from cryptfate.calibration.reading.headers.names import is_unit, names_one_size
 from cryptfate.calibration.reading.headers.roles import Roles
-from cryptfate.calibration.reading.headers.rows import Grid, filled_cells, spread
+from cryptfate.calibration.reading.headers.rows import ROW_ROLES, Grid, filled_cells, spread
 from cryptfate.calibration.reading.table import NO_HEADER, Column, Label, column_flag
 from cryptfate.moran.errors import InputError
-
-_SIZE = re.compile(r"(?i)(size|bin)[ _.]*\d+|\d+/\d+")
-_TITLES = ("group", "animal", "day", "size")  # the roles that a whole row of the header can have
 
 
 def read_columns(
@@ -83,16 +81,23 @@ def _row_titles(
     sheet: Sheet, header: Sequence[Row], grid: Grid, data: Sequence[Row], roles: Roles
 ) -> dict[int, Cell]:
     """By depth, each first cell that says what its row is, as Mouse may, and names no column."""
-    stub = min(position for cells in grid for position in cells)
-    firsts = [min(cells, default=stub) for cells in grid]
+    firsts = [min(cells, default=0) for cells in grid]
+    depths = Counter(
+        position
+        for cells in grid
+        for position, cell in cells.items()
+        if roles.of(cell) not in ROW_ROLES
+    )
     own = set(roles.kind.roles)
     possible: dict[int, str] = {}
     beside: dict[int, list[Cell]] = {}
     for depth, cells in enumerate(grid):
         title = cells.get(firsts[depth], "")
-        beside[depth] = rest = [cell for cell in cells.values() if cell != title]
+        beside[depth] = rest = [
+            v for c, v in cells.items() if v != title and depths[c] > (roles.of(v) not in ROW_ROLES)
+        ]
         role = roles.of(title)
-        if role not in _TITLES or not rest or any(roles.of(cell) in own for cell in rest):
+        if role not in ROW_ROLES or not rest or any(roles.of(cell) in own for cell in rest):
             continue
         has_days = any(not is_number(cell) and split_day(cell) for cell in rest)
         if {"day": all(map(split_day, rest)), "size": is_run(rest)}.get(role, not has_days):
@@ -179,7 +184,7 @@ def _mark_sizes(parts: dict[int, list[Label]], grid: Grid, roles: Roles) -> None
             others = [part for part in each if part is not each[index] and not part.role]
             is_dated = any(split_day(other) for other, _ in others)
             is_titled = any(roles.of(other) == "size" for other, _ in others)
-            if role or not (_SIZE.fullmatch(as_text(text)) or (is_in_run and is_dated)):
+            if role or not (names_one_size(text) or (is_in_run and is_dated)):
                 continue
             if not is_number(text) or is_titled or ("animal" in named and "size" not in named):
                 each[index] = Label(text, "size")

@@ -21,6 +21,7 @@ _ANIMAL = re.compile(
 )
 _ONLY_ANIMAL = re.compile(rf"(?i){_ANIMAL_WORD}[ _.#-]+[^ _]*\d[^ _]*|#\d+")
 _UNIT = re.compile(r"(?i)[(\[][^()\[\]]*[)\]]|(in )?(%|percent(age)?\b).*|.*\bper \d.*|°")
+_ONE_SIZE = re.compile(r"(?i)(size|bin)[ _.]*\d+|\d+/\d+")
 _HOW_MANY = re.compile(r"(?i)\bn ?= ?\d+( \w+)?")
 
 
@@ -37,6 +38,10 @@ def is_unit(cell: Cell) -> bool:
 
 def names_animal(cell: Cell) -> bool:
     return any(pattern.fullmatch(as_text(cell)) for pattern in (_ANIMAL, _ONLY_ANIMAL))
+
+
+def names_one_size(cell: Cell) -> bool:
+    return bool(_ONE_SIZE.fullmatch(as_text(cell)))
 
 
 def whose(labels: Sequence[Label], *, has_day: bool = False) -> Whose:

@@ -10,6 +10,7 @@ from cryptfate.calibration.reading.cells.words import heading, is_missing, with_
 from cryptfate.calibration.reading.files.sheet import Cell, Row, Sheet, as_text
 from cryptfate.calibration.reading.files.sources import HeaderScore
 from cryptfate.calibration.reading.headers.choices import Choices, Given
+from cryptfate.calibration.reading.headers.names import names_one_size
 from cryptfate.calibration.reading.table import Column
 
 # These name a group even where the whole table has one value, and the others do not.
@@ -68,7 +69,7 @@ class Roles:
 
     def heads_values(self, cell: Cell) -> bool:
         """Whether observations stand below it, as they do below a day or a size."""
-        return self.of(cell) in self.kind.values or split_day(cell) is not None
+        return self.of(cell) in self.kind.values or bool(split_day(cell)) or names_one_size(cell)
 
     def score(self, cells: list[Cell]) -> float:
         """How much a row looks like the header."""

@@ -1,20 +1,39 @@
 """Which rows are the header: the one that looks most like it, and those that complete it."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 
 from cryptfate.calibration.reading.cells.days import split_day
 from cryptfate.calibration.reading.cells.numerals import is_number
 from cryptfate.calibration.reading.cells.words import heading, is_missing, is_unnamed
 from cryptfate.calibration.reading.files.sheet import Cell, Merge, Row, Sheet, Unreadable, as_text
-from cryptfate.calibration.reading.files.sources import MAX_TITLE_ROWS
-from cryptfate.calibration.reading.headers.names import is_unit, names_animal
-from cryptfate.calibration.reading.headers.roles import Roles
+from cryptfate.calibration.reading.files.sources import MAX_TITLE_ROWS, best_header
+from cryptfate.calibration.reading.headers.names import is_unit, names_animal, names_one_size
+from cryptfate.calibration.reading.headers.roles import REMARK_WORDS, Roles
 
 Grid = list[dict[int, Cell]]  # for each row of the header, its filled cells by position
 
+ROW_ROLES = ("group", "animal", "day", "size")  # those that a whole row of the header can have
+
 _ENOUGH_ROWS = 20  # to see what a column holds
+_WIDER_THAN_A_TITLE = 3  # cells
 _DATUM = re.compile(r"[-+–−<>≤≥]?[.,]?\d|[-–—]$")
+
+
+def likeliest_row(sheet: Sheet, roles: Roles) -> int:
+    """Bare numbers may be days, but not below a row that names the observations."""
+    points, _, best = best_header(sheet, roles.score)
+
+    def names_values(cell: Cell) -> bool:
+        words = [cell, *heading(cell).words]
+        return not is_number(cell) and any(roles.of(w) in roles.kind.values for w in words)
+
+    for index, row in enumerate(sheet.rows[:best] if points <= 1 else ()):
+        is_wide = len(filled_cells(row)) == len(sheet.rows[best].cells) > _WIDER_THAN_A_TITLE
+        if sum(names_values(cell) or names_one_size(cell) for cell in row.cells) + is_wide > 1:
+            return index
+    return best
 
 
 def header_rows(sheet: Sheet, best: int, roles: Roles, stated: Collection[int]) -> slice:
@@ -24,13 +43,15 @@ def header_rows(sheet: Sheet, best: int, roles: Roles, stated: Collection[int]) 
     first, last = min([best, *sure]), max([best, *sure])
     if sheet.header_rows:
         first, last = 0, max(last, sheet.header_rows - 1)
-    while last + 2 < len(rows) and last - first < MAX_TITLE_ROWS:
-        below = rows[last + 2 : last + 2 + _ENOUGH_ROWS]
-        if not _continues(rows[last + 1], rows[first : last + 1], below, sheet.merges, roles):
+    while last - first < MAX_TITLE_ROWS:
+        header = _Header(rows[first : last + 1], sheet.merges, roles)
+        below = rows[last + 1 : last + 1 + _ENOUGH_ROWS]
+        if len(below) > 1 and header.goes_on_in(below[0], below[1:]):
+            last += 1
+        elif first and header.begins_in(rows[first - 1], below):
+            first -= 1
+        else:
             break
-        last += 1
-    while first and _crowns(rows[first - 1], rows[first : last + 1], sheet.merges, roles):
-        first -= 1
     return slice(first, last + 1)
 
 
@@ -48,97 +69,127 @@ def spread(rows: Sequence[Row], merges: Sequence[Merge]) -> Grid:
             if merge.top <= row.number <= merge.bottom and merge.left in cells:
                 cells |= dict.fromkeys(range(merge.left, merge.right + 1), cells[merge.left])
                 stops.add(merge.right + 1)
-    lower = set(grid[-1])
+    lower = dict(grid[-1])
     for depth in reversed(range(len(rows) - 1)):
         cells = grid[depth]
         starts = {c for row in written[:depth] for c, cell in row.items() if row.get(c - 1) != cell}
-        for position in sorted(lower - starts - ends[depth] - set(cells)):
+        starts |= _afterthoughts(lower, max(cells, default=0))
+        for position in sorted(set(lower) - starts - ends[depth] - set(cells)):
             if position - 1 in lower and position - 1 in cells:
                 cells[position] = cells[position - 1]
-        lower |= set(cells)
+        lower |= cells
     return grid
 
 
-def _names(rows: Sequence[Row], merges: Sequence[Merge]) -> dict[int, tuple[Cell, ...]]:
-    grid = spread(rows, merges)
-    positions = sorted({position for cells in grid for position in cells})
-    return {c: tuple(cells[c] for cells in grid if c in cells) for c in positions}
+def _afterthoughts(names: dict[int, Cell], last_label: int) -> set[int]:
+    """The columns after the last label that break the pattern, and so are not under it."""
+    times = Counter(names.values())
+
+    def is_odd(position: int) -> bool:
+        name = names[position]
+        if heading(name).words & REMARK_WORDS:
+            return times[name] == 1
+        is_of_a_series = split_day(name) or names_animal(name) or names_one_size(name)
+        return times[name] == 1 < times[names.get(position - 1, "")] and not is_of_a_series
+
+    return {position for position in names if position > last_label and is_odd(position)}
 
 
-def _repeated(names: dict[int, tuple[Cell, ...]]) -> set[int]:
-    first: dict[tuple[Cell, ...], int] = {}
-    return {c for c, name in names.items() if first.setdefault(name, c) != c}
+class _Header:
+    """The rows found so far. `values` are the columns that seem to hold observations."""
 
+    def __init__(self, rows: Sequence[Row], merges: Sequence[Merge], roles: Roles) -> None:
+        self.rows, self.merges, self.roles = rows, merges, roles
+        grid = spread(rows, merges)
+        positions = sorted({position for cells in grid for position in cells})
+        self.names = {c: tuple(cells[c] for cells in grid if c in cells) for c in positions}
+        times = Counter(self.names.values())
+        self.repeated = {c for c, name in self.names.items() if times[name] > 1}
+        self.values = [
+            position
+            for position, name in self.names.items()
+            if any(roles.heads_values(cell) and roles.of(cell) != "size" for cell in name)
+        ]
 
-def _continues(
-    row: Row, header: Sequence[Row], below: Sequence[Row], merges: Sequence[Merge], roles: Roles
-) -> bool:
-    """Whether the row under the header belongs to it. If in doubt it is data, and is checked."""
-    names, cells = _names(header, merges), filled_cells(row)
-    if not names or not cells:
-        return False
-    values = [c for c, name in names.items() if any(map(roles.heads_values, name))]
-    gaps = {c for c in cells if c not in names and c > min(values or names)}
-    settles = bool(gaps or _repeated(names) & set(cells))
-    numeric = {c for each in below for c, cell in enumerate(each.cells) if _is_datum(cell) and cell}
-    numeric |= {c for each in below for c, cell in enumerate(each.cells) if cell == 0}
-    if not any(map(_is_datum, cells.values())):
-        new = {c: cell for c, cell in cells.items() if cell not in names.get(c, ())}
-        is_size = [roles.of(cell) for cell in new.values()] == ["size"]
-        explains = all(_says_something(cell, roles) for cell in new.values())
-        return is_size or (bool(numeric & set(new)) and (settles or explains))
-    stub = min(*names, *cells, *filled_cells(below[0]))
-    above = {roles.of(cell) for cell in names.get(stub, ())}
-    if stub in values and not above & {"size"}:
-        return False
-    if stub not in cells or cells[stub] in names.get(stub, ()):
-        return settles and stub in filled_cells(below[0]) and not _is_like(row, below[0], stub)
-    label = heading(cells[stub])
-    is_label = roles.of(cells[stub]) in ("group", "animal", "day", "size") and len(label.name) > 1
-    return is_label and ((settles and len(label.words) == 1) or above <= {"size", "day"})
+    def goes_on_in(self, row: Row, below: Sequence[Row]) -> bool:
+        """Whether the next row belongs to the header. If in doubt it is data, and is checked."""
+        cells = {c: v for c, v in filled_cells(row).items() if v not in self.names.get(c, ())[-1:]}
+        if not self.names or not cells:
+            return False
+        start = min(self.values or self.names)
+        settles = any(c in self.repeated or (c not in self.names and c > start) for c in cells)
+        counted = {c for each in below for c, cell in enumerate(each.cells) if is_number(cell)}
+        # 1/4 is a name where numbers stand below it, and else the size of a clone.
+        data = [v for c, v in cells.items() if not (names_one_size(v) and c in counted)]
+        if not any(map(_is_datum, data)):
+            numeric = {c for each in below for c, v in filled_cells(each).items() if _is_datum(v)}
+            explains = [self._says_something(cell) for cell in cells.values()]
+            is_titled = len(self.rows) > 1 and self._roles_in(min(cells)) <= {*ROW_ROLES}
+            is_beside = self.values and not set(self.values) & set(cells)
+            names_labels = is_beside and (explains[0] or is_titled)
+            return bool(names_labels or (numeric & set(cells) and (settles or all(explains))))
+        stub = min(*self.names, *cells, *filled_cells(below[0]))
+        if stub in self.values:
+            return False
+        if stub not in cells:
+            return (
+                settles
+                and stub in filled_cells(below[0])
+                and row.cells[stub] != below[0].cells[stub]
+            )
+        role, above = self.roles.of(cells[stub]), self._roles_in(stub)
+        is_title = role in ROW_ROLES and role not in above and self._says_something(cells[stub])
+        is_plain = any(
+            self._roles_in(c) & {*self.roles.kind.roles} for c in self.names if c != stub
+        )
+        return is_title and len(heading(cells[stub]).name) > 1 and (settles or not is_plain)
 
+    def begins_in(self, row: Row, below: Sequence[Row]) -> bool:
+        """Whether the row above belongs to the header, and is no title."""
+        cells, names = filled_cells(row), self.names
+        numeric = {c for each in below for c, cell in enumerate(each.cells) if is_number(cell)}
+        roleless = {c for c in numeric if not self._roles_in(c) - {None}}
+        values = self.values or sorted(roleless - set(names) or roleless)
+        if not values or not cells or not names:
+            return False
+        upper = spread([row, *self.rows], self.merges)[0]
+        covers = len({upper[c] for c in values if c in upper}) > 1 and values[0] in upper
+        tells_apart = len({(upper.get(c), n) for c, n in names.items()}) > len({*names.values()})
+        if tells_apart and (covers or any(self.roles.of(names[c][-1]) for c in self.repeated)):
+            return True
+        if not self.values and not set(values) & set(names) and set(values) <= set(cells):
+            return True  # as pandas writes it, with the names of the labels in a row of their own
+        is_next = row.number + 1 >= self.rows[0].number
+        if not is_next or max(cells) > max(*names, *values) or set(cells) <= {0}:
+            return False
+        over_values = [cell for c, cell in cells.items() if c >= values[0]]
+        first = min(cells)
+        if over_values and all(map(self._says_something, over_values)):
+            return len(cells) > 1 or first >= values[0]
+        if not covers or not self.values:
+            return False
+        if first < values[0]:
+            is_titled = self.roles.of(cells[first]) in ROW_ROLES or cells[first] in names.get(
+                first, ()
+            )
+            return values[0] in cells and (is_titled or len(over_values) < len(values))
+        return first > 0 or len(cells) < len(values)
 
-def _is_like(row: Row, other: Row, stub: int) -> bool:
-    return stub < len(row.cells) and row.cells[stub] == other.cells[stub]
+    def _roles_in(self, position: int) -> set[str | None]:
+        return set(map(self.roles.of, self.names.get(position, ())))
 
-
-def _crowns(row: Row, header: Sequence[Row], merges: Sequence[Merge], roles: Roles) -> bool:
-    """Whether the row above the header belongs to it, and is no title."""
-    names, cells = _names(header, merges), filled_cells(row)
-    values = [c for c, name in names.items() if any(map(roles.heads_values, name))]
-    values = [c for c in values if roles.of(names[c][-1]) != "size"] or values
-    if not values or not cells:
-        return False
-    stub, upper = min(names), spread([row, *header], merges)[0]
-    labels = {upper[c] for c in values if c in upper}
-    covers = len(labels) > 1 and values[0] in upper
-    tells_apart = len({(upper.get(c), name) for c, name in names.items()}) > len({*names.values()})
-    if tells_apart and (covers or any(roles.of(names[c][-1]) for c in _repeated(names))):
-        return True
-    if row.number + 1 < header[0].number or max(cells) > max(names) or set(cells) <= {0}:
-        return False
-    over_values = [cell for c, cell in cells.items() if c >= values[0]]
-    if over_values and all(_says_something(cell, roles) for cell in over_values):
-        return len(cells) > 1 or min(cells) >= values[0]
-    first = min(cells)
-    if covers and first < values[0]:
-        is_label = roles.of(cells[first]) in ("group", "animal", "day")
-        is_label |= cells[first] in names.get(first, ())
-        return values[0] in cells and (is_label or len(over_values) < len(values))
-    return covers and (first > min(stub, 0) or len(cells) < len(values))
+    def _says_something(self, cell: Cell) -> bool:
+        """Whether it is a unit, a day, an animal, a size or the name of a role, as no title is."""
+        if is_number(cell):
+            return False
+        role, day = self.roles.of(cell), split_day(cell)
+        if role == "group":
+            return len(heading(cell).words) == 1
+        is_label = names_animal(cell) or names_one_size(cell) or (day and not day[1])
+        return bool(role or is_unit(cell) or is_label)
 
 
 def _is_datum(cell: Cell) -> bool:
     if is_number(cell) or is_missing(cell) or isinstance(cell, Unreadable):
         return True
     return bool(_DATUM.match(as_text(cell))) and split_day(cell) is None
-
-
-def _says_something(cell: Cell, roles: Roles) -> bool:
-    """Whether it is a unit, a day, an animal or the name of a role, as no title is."""
-    if is_number(cell):
-        return False
-    role, day = roles.of(cell), split_day(cell)
-    if role == "group":
-        return len(heading(cell).words) == 1
-    return bool(role or is_unit(cell) or names_animal(cell) or (day and not day[1]))

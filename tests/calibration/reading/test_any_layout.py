@@ -44,21 +44,27 @@ def read(kind, source, **options):
     """The rows that `experiment` gave, as sorted tuples, and the account."""
 
     def mouse(name):
-        return name and int(name.removeprefix("mouse "))
+        return int(number) if (number := str(name).removeprefix("mouse ")).isdigit() else 0
 
     if kind == "tracing":
         table = read_fixation_table(source, **options)
         rows = [(r.condition, r.day, mouse(r.animal), r.surviving, r.total) for r in table]
     elif kind == "ages":
         table = read_age_table(source, **options)
-        rows = [(r.group, r.age, mouse(r.individual), r.whole, r.partial, r.crypts) for r in table.rows]
+        rows = [
+            (r.group, r.age, mouse(r.individual), r.whole, r.partial, r.crypts) for r in table.rows
+        ]
     else:
         table = read_clone_groups({"control": source}, **options)
         samples = [(t.group, s) for t in table["control"] for s in t.samples]
         rows = [(group, s.day, mouse(s.animal), *s.counts.tolist()) for group, s in samples]
         if kind == "clones":
             rows = [(*row[:3], size, n) for row in rows for size, n in enumerate(row[3:], 1)]
-    return sorted(rows, key=str if None in rows[0] else None), table.account
+    return sorted(rows, key=_order), table.account
+
+
+def _order(row):
+    return [str(row[0]), *(value or 0 for value in row[1:])]
 
 
 def laid_out(kind, generator, form):
@@ -103,7 +109,10 @@ def laid_out(kind, generator, form):
             first, *others = (key[depth] for key in alike)
             if style == "merged" and others:
                 merges.append((depth, len(header[-1]), depth, len(header[-1]) + len(others)))
-            header[-1] += [first, *(others if style in ("repeated", "titled") else [""] * len(others))]
+            header[-1] += [
+                first,
+                *(others if style in ("repeated", "titled") else [""] * len(others)),
+            ]
     if style == "titled":  # as pandas writes it
         header.append(list(down))
     else:
@@ -130,7 +139,7 @@ def add_column(page, depth, name, cells):
 
 
 def truth(kind):
-    return sorted(tuple(row.values()) for row in experiment(kind))
+    return sorted((tuple(row.values()) for row in experiment(kind)), key=_order)
 
 
 def cases(kind, number):
@@ -169,6 +178,9 @@ def test_an_added_or_hidden_part_is_named(kind, tmp_path):
             rows, account = read(kind, source)
             assert rows == truth(kind), page
             message = " ".join(account.notes)
+            if change == "labels" and len(page.rows) - depth == len(GROUPS):
+                # Labels that only repeat the groups can change nothing.
+                message += " ".join(each.name for each in account.unused)
         except InputError as refusal:
             message = str(refusal)
         assert name in message, page
