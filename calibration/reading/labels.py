@@ -94,11 +94,12 @@ def varying(rows: Sequence[Row], columns: Iterable[int]) -> list[int]:
 
 def are_numbered_afresh(animals: Iterable[tuple[str | None, float]]) -> bool:
     """Scoring clones ends an animal's life, so a mouse 1 or A on several days is several mice.
-    A name of its own, such as an ear tag, is one animal that was imaged again."""
+    A name of its own, such as an ear tag, is one animal that was imaged again, and so is
+    Prism's Y1, which it matches across columns."""
     days_of: dict[str | None, set[float]] = {}
     for animal, day in animals:
         days_of.setdefault(animal, set()).add(day)
-    first = re.compile(r"(?i)\D*0*1|((mouse|animal|rep|replicate)\W*)?a")
+    first = re.compile(r"(?i)(?!y1$)\D*0*1|((mouse|animal|rep|replicate)\W*)?a")
     return any(name and len(days) > 1 and first.fullmatch(name) for name, days in days_of.items())
 
 

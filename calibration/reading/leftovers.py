@@ -35,12 +35,8 @@ def account_for(table: Table, kind: TableKind) -> None:
     _note_hidden(table)
     for index, column in enumerate(table.columns):
         role = column.role if column.used else None
-        if (
-            role is None
-            and not column.shown
-            and _numbers_rows([*{row.number: row.cells[index] for row in table.rows}.values()])
-        ):
-            continue  # as R and pandas write them
+        if role is None and not column.shown and _is_index(table, index):
+            continue
         for each in filter(None, column.blocks or [column]):
             if each.position != MADE_UP:
                 table.account.add_column(table.place, each.title, each.position, role)
@@ -120,14 +116,15 @@ def _identifies(table: Table, index: int, cells: Sequence[Cell]) -> bool:
     return is_unique and len(cells) > (_FEW if has_animals else _MANY)
 
 
+def _is_index(table: Table, index: int) -> bool:
+    """Row numbers as R and pandas write them, which stay when rows are sorted or removed."""
+    texts = {row.number: as_text(row.cells[index]) for row in table.rows}.values()
+    return len(set(texts)) == len(texts) and all(map(str.isdigit, texts))
+
+
 def _numbers_rows(cells: Sequence[Cell]) -> bool:
-    """From 0 or 1. A DataFrame keeps its numbers when rows are sorted or removed."""
     texts = {as_text(cell) for cell in cells}
-    return len(texts) == len(cells) and all(map(str.isdigit, texts)) and _is_dense(texts)
-
-
-def _is_dense(numbers: set[str]) -> bool:
-    return max(map(int, numbers)) <= len(numbers)
+    return any(texts == {str(n + first) for n in range(len(cells))} for first in (0, 1))
 
 
 def _splits_groups(table: Table, rows: Sequence[Row], index: int) -> bool:

@@ -96,6 +96,10 @@ def _ways_out(table: Table, refusal: str, is_alone: bool) -> str:
     text = ""
     if unknown and len(unknown) <= _MOST_NAMED:
         text += f" No role was found for {', '.join(unknown)}; --column ROLE=NAME gives one."
+    if table.above and len(table.above[-1].cells) > 1:
+        row = table.above[-1]
+        cells = ", ".join(filter(None, map(as_text, row.cells)))
+        text += f" Row {row.number} ({cells[:60]}) was taken for a title."
     if not is_alone:
         text += f" To leave the {table.sheet.called} out, give {ignore_flag(table.sheet.name)}."
     return text

@@ -25,8 +25,10 @@ def is_for_another(top: Sequence[Row], command: str) -> bool:
 def check_purpose(place: str, top: Sequence[Row], command: str) -> None:
     """`top` are the rows that may be the header."""
     if is_for_another(top, command):
-        row = next(row for row in top if _served_by(row.cells))
-        wanted, names = _served_by(row.cells)[0], ", ".join(filter(None, map(as_text, row.cells)))
+        last = next(index for index, row in enumerate(top) if _served_by(row.cells))
+        wanted = _served_by(top[last].cells)[0]
+        cells = (as_text(cell) for row in top[: last + 1] for cell in row.cells if cell != "")
+        names = ", ".join(dict.fromkeys(cells))
         raise InputError(
             f"{place} is a table of {_CONTENTS[wanted]}, which {command} does not read; give it "
             f"to cryptfate {wanted}. If its header ({names[:200]}) misleads, say which column is "

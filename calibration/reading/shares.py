@@ -19,8 +19,8 @@ def read_shares(table: Table, places: Sequence[Place]) -> tuple[list[float], flo
     """The values, from 0 to 1 where they have a % sign, and the step to which they were rounded."""
     values = [table.share(*place) for place in places]
     digits = [-int(Decimal(f"{value:.12g}").normalize().as_tuple().exponent) for value in values]
-    in_percent = any(is_percentage(table, *place) for place in places)
-    return values, max(10.0 ** -max(2 * in_percent, *digits), _FINEST)
+    least = 2 if max(values) <= 1 else 0  # 0.4 stands for 40%
+    return values, max(10.0 ** -max(least, *digits), _FINEST)
 
 
 def is_percentage(table: Table, row: Row, column: int) -> bool:
@@ -56,7 +56,7 @@ def _note_rounding(
     table: Table, shares: np.ndarray, counts: np.ndarray, total: int, step: float
 ) -> None:
     misses = np.abs(shares * total - counts).max()
-    if misses > total * step / 2 + 1e-6 or (total * step > 1 and misses > 1e-6):
+    if misses > total * step / 2 + 1e-6 or total * step > 1 + 1e-9:
         table.warn(
             "rounded_shares",
             f"{table.place} gives shares that do not fix the numbers of clones exactly, so the "

@@ -17,7 +17,13 @@ from cryptfate.calibration.reading.cells.numerals import is_number
 from cryptfate.calibration.reading.clones.counts import Options, Owner
 from cryptfate.calibration.reading.clones.sizes import Unit, unit_named
 from cryptfate.calibration.reading.files.sheet import as_text
-from cryptfate.calibration.reading.headers.names import EDGE, SUMMARIES, WORD, whose
+from cryptfate.calibration.reading.headers.names import (
+    EDGE,
+    SUMMARIES,
+    WORD,
+    name_of_unnamed_group,
+    whose,
+)
 from cryptfate.calibration.reading.labels import note_lookalikes
 from cryptfate.calibration.reading.table import Label, Table
 
@@ -65,18 +71,42 @@ def read_day_headers(
     if len({found[0] for _, rest in parts if (found := _SINCE.search(rest))}) == 1:
         parts = [(day, _SINCE.sub("", rest)) for day, rest in parts]
     columns = [_column(table, p, *part) for p, part in zip(positions, parts, strict=True)]
+    columns = _without_shares(table, columns)
+    headers = [(column.group, table.columns[column.position].title) for column in columns]
+    unnamed = name_of_unnamed_group(table, headers)
+    columns = [column._replace(group=column.group or unnamed) for column in columns]
     note_lookalikes(table, (column.group for column in columns), "groups")
+    _note_numbered_animal(table, columns)
+    return _told_apart(table, columns, dict(zip(positions, names, strict=True)), sure)
+
+
+def _without_shares(table: Table, columns: list[DayColumn]) -> list[DayColumn]:
+    """A percentage beside the counts of the same day only repeats them."""
+    counted = {(c.day, c.group, c.animal) for c in columns if not any(c.unit)}
+    for column in columns:
+        if column.unit.whole in (1, 100) and (column.day, column.group, column.animal) in counted:
+            table.columns[column.position].role = "share"
+    return [column for column in columns if table.columns[column.position].role != "share"]
+
+
+def _note_numbered_animal(table: Table, columns: list[DayColumn]) -> None:
     for column in columns:
         source = table.columns[column.position]
-        if column.animal and column.animal.isdigit() and not any(role for _, role in source.labels):
-            text = (
-                f"{table.place}: the {column.animal} in {source.shown!r} was taken for an animal."
-            )
-            table.warn("guessed_animal", text, source.shown)
-            break
+        is_stated = any(role == "animal" for _, role in source.labels)
+        if column.animal and column.animal.isdigit() and not is_stated:
+            text = f"the {column.animal} in {source.shown!r} was taken for an animal."
+            table.warn("guessed_animal", f"{table.place}: {text}", source.shown)
+            return
+
+
+def _told_apart(
+    table: Table, columns: list[DayColumn], first_names: dict[int, str], sure: bool
+) -> list[DayColumn]:
     keys = [(column.day, column.group, column.animal) for column in columns]
     if len(set(keys)) == len(keys):
         return columns
+    written = [as_text(table.header.cells[column.position]) for column in columns]
+    names = [first_names[column.position] for column in columns]
     renamed = [new for new, old in zip(written, names, strict=True) if new != old]
     doubtful = all(map(is_number, written)) and (not sure or len(renamed) == 1)
     _refuse_slips(table, columns, keys, names, doubtful)
@@ -138,9 +168,6 @@ def _refuse_slips(
         other, spelt = first.setdefault(key, (column, name))
         if other is column:
             continue
-        if column.unit != other.unit:
-            position = (column if column.unit.whole else other).position
-            raise table.error(table.header, position, "is not a count, as its twin is.")
         respelt = spelt.casefold() != name.casefold() and parse_day(name) is not None
         given = _NO_NAME.fullmatch(name) and _NO_NAME.fullmatch(spelt)
         if doubtful or column.animal or (respelt and not given):

@@ -22,6 +22,7 @@ from cryptfate.calibration.reading.clones.counts import (
 from cryptfate.calibration.reading.clones.shares import count_samples
 from cryptfate.calibration.reading.clones.sizes import read_size_column
 from cryptfate.calibration.reading.files.sheet import Cell, Row, as_text
+from cryptfate.calibration.reading.headers.names import names_animal
 from cryptfate.calibration.reading.table import Table, cells_in, column_flag, first_rows
 
 _REPLICATE_WORDS = {"mouse", "animal", "replicate", "sample", "crypt", "clone", "id", "slide"}
@@ -41,7 +42,8 @@ def read_rows(table: Table, time: int | None, size: int, options: Options) -> Re
     pairs = list(zip(days, cells_in(rows, size), strict=True))
     others = table.having(None, "total", "share")
     labels = label_columns(table, options)
-    labels += [column for column in others if table.headings[column].words & _REPLICATE_WORDS]
+    named = [column for column in others if not names_animal(table.header.cells[column])]
+    labels += [column for column in named if table.headings[column].words & _REPLICATE_WORDS]
     if (shares := _counted_shares(table, rows, owners, count)) is not None:
         counts, totals = [int(cell) for cell in cells_in(rows, shares)], []
     elif count is not None:

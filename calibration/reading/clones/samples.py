@@ -125,9 +125,6 @@ def _settle_animals(
     by_group: dict[str | None, list[Owner]] = {}
     for owner in owners:
         by_group.setdefault(owner.group, []).append(owner)
-    if None in by_group and len(by_group) > 1:
-        named = next(group for group in by_group if group)
-        raise table.fault(f"names the group {named!r}, but none for some clones; add it.")
     numbers_clones = reading.clones is None and _ONE_CLONE_EACH <= len(owners) == len(
         reading.owners
     )

@@ -11,6 +11,7 @@ from cryptfate.calibration.reading.table import Table
 
 _HOW_MANY = {"n", "total", "number", "no", "clones", "crypts", "count"}
 _FILLERS = {"of", "counted", "scored", "all", "analysed", "analyzed"}
+_MOST_ANIMALS = 25
 _IN_NAME = re.compile(r"(?i)\bn ?= ?(\d+)(?! ?(mice|mouse|animals?|\d))")
 
 
@@ -27,7 +28,8 @@ def count_down(table: Table, rows: list[Row], totals: list[Row], columns: Sequen
         stated = [(row, column) for row in totals if not table.is_missing(row, column)]
         in_name = _IN_NAME.search(table.source(rows[0], column).shown)
         places = [(row, column) for row in rows]
-        cases.append((places, _total(table, places, stated) or (in_name and int(in_name[1]))))
+        named = int(in_name[1]) if in_name and not _may_be_counts(table, places) else None
+        cases.append((places, _total(table, stated) or named))
     return _count(table, cases)
 
 
@@ -37,7 +39,7 @@ def count_across(table: Table, rows: list[Row], totals: list[int], columns: Sequ
     for row in rows:
         places = [(row, column) for column in columns]
         stated = [(row, total) for total in totals if not table.is_missing(row, total)]
-        cases.append((places, _total(table, places, stated)))
+        cases.append((places, _total(table, stated)))
     return _count(table, cases)
 
 
@@ -50,7 +52,7 @@ def count_samples(table: Table, samples: Sequence[list[Row]], share: int, total:
     return _count(table, cases)
 
 
-def _total(table: Table, places: list[Place], stated: list[Place]) -> int | None:
+def _total(table: Table, stated: list[Place]) -> int | None:
     """Of the `stated` totals, the one that is a number of clones and no sum of shares."""
     counts = [place for place in stated if "%" not in as_text(place[0].cells[place[1]])]
     numbers = [(table.number(*place, whole=True), place) for place in counts]
@@ -68,7 +70,11 @@ def _count(table: Table, cases: Sequence[tuple[list[Place], int | None]]) -> boo
         return False
     if not all(is_number(row.cells[c]) for places, _ in cases for row, c in places):
         return False
-    if all(_are_counts(table, places, total) for places, total in cases):
+    # A hundred clones beside n = 4 are more likely those of four mice than percentages.
+    is_plain = all(_may_be_counts(table, places) for places, _ in cases)
+    sums = (sum(table.number(*place) for place in places) for places, _ in cases)
+    totals = [total or 0 for _, total in cases]
+    if is_plain and (max(totals) < _MOST_ANIMALS or list(sums) == totals):
         return False
     counted = [split_total(table, places, total or 0) for places, total in cases]
     if None in counted:
@@ -79,8 +85,10 @@ def _count(table: Table, cases: Sequence[tuple[list[Place], int | None]]) -> boo
     return True
 
 
-def _are_counts(table: Table, places: list[Place], total: int | None) -> bool:
-    if any(is_percentage(table, *place) for place in places):
-        return False
-    values = [table.number(*place) for place in places]
-    return all(map(float.is_integer, values)) and sum(values) == total
+def _may_be_counts(table: Table, places: list[Place]) -> bool:
+    return all(
+        is_number(row.cells[column])
+        and not is_percentage(table, row, column)
+        and table.number(row, column).is_integer()
+        for row, column in places
+    )

@@ -192,7 +192,7 @@ def _from_bins(
         if bins and size > bins:
             raise table.error(row, column, f"is above the {bins} bins of a crypt; {remedy}")
         if not bins and size > max(usual, MOST_BINS_GUESSED):
-            raise table.error(row, column, f"is a large size in bins; give bins, {remedy}")
+            raise table.error(row, column, f"is a large size in bins; give --bins, or {remedy}")
     return Sizes(values.astype(np.int64), bins or int(values.max()), "stated" if bins else "seen")
 
 

@@ -53,7 +53,7 @@ def read_delimited(text: str, name: str, separator: str, *, trial: bool = False)
     if separator == " ":
         _refuse_gaps(sheet)
     is_header = _QUOTED_HEADER.match(text) and len(sheet.rows[0].cells) > 1
-    return replace(sheet, header_rows=1 if is_header else 0)
+    return replace(sheet, header_rows=1 if is_header else 0, shows_gaps=separator != " ")
 
 
 def _tidy_spaces(text: str) -> str:
@@ -90,7 +90,7 @@ def _header_above_row_names(rows: list[Row], quoted: bool, separator: str) -> Ro
     names = [row.cells[0] for row in body]
     if len(set(names)) < len(names) or len(set(map(is_number, names))) > 1:
         return None
-    if header.cells[0] == "" or not any(map(is_number, body[0].cells[1:])):
+    if "" in header.cells or not any(map(is_number, body[0].cells[1:])):
         return None
     numbered = len(body) > 1 and names == [str(n) for n in range(1, len(body) + 1)]
     if not numbered and separator != " " and widths[start - 1] in widths[: start - 1]:

@@ -14,6 +14,7 @@ import pandas as pd
 
 from cryptfate.calibration.reading.files.sheet import Formatted, Sheet, Unreadable, check_cells
 from cryptfate.calibration.reading.files.shown import as_date
+from cryptfate.moran.errors import InputError
 
 _RDA_MARKS = (b"RDX2", b"RDX3", b"RDA2", b"RDA3", b"RDB2", b"RDB3")
 _RDS_MARKS = (b"X\n\0", b"B\n\2\0", b"B\n\3\0", b"A\n2\n", b"A\n3\n", b"A\r\n2\r", b"A\r\n3\r")
@@ -21,9 +22,23 @@ R_MARKS = _RDA_MARKS + _RDS_MARKS
 
 _VECTORS = ("LGL", "INT", "REAL", "STR")
 # Classes whose numbers mean what they say.
-_PLAIN = {"AsIs", "numeric", "integer", "double", "table", "matrix", "array", "labelled", "ts"}
+_PLAIN = {
+    "AsIs",
+    "numeric",
+    "integer",
+    "double",
+    "table",
+    "xtabs",
+    "matrix",
+    "array",
+    "labelled",
+    "ts",
+}
 _PLAIN |= {"haven_labelled", "pillar_num", "formattable"}
 _LISTS = {"list", "by", "vctrs_list_of"}  # a fitted model is a list too, and holds its data again
+# Types of object that are no tables, each with one that is stored alike: raw bytes as a text, the
+# base namespace and an unbound value as the global environment, and a package as a namespace.
+_STAND_INS = {24: 9, 247: 253, 250: 253, 252: 253, 248: 249}
 _PER_DAY = {"secs": 86_400, "mins": 1440}
 
 
@@ -34,11 +49,32 @@ def read_r_objects(data: bytes, file: str) -> list[Sheet]:
     expanders = dict(parser.DEFAULT_ALTREP_MAP)
     for kind in (b"compact_intseq", b"compact_realseq"):
         expanders[kind] = _within_limit(expanders[kind], file)
-    with warnings.catch_warnings(action="ignore"):  # that it was not told the file's extension
-        parsed = parser.parse_data(data, altrep_constructor_dict=expanders)
+    try:
+        with warnings.catch_warnings(action="ignore"):  # that it was not told the file's extension
+            parsed = parser.parse_data(data, altrep_constructor_dict=expanders)
+    except InputError:
+        raise
+    except (ValueError, NotImplementedError):
+        parsed = _parse_with_stand_ins(data, expanders)
     root = _Object(parsed.object, parsed.extra.encoding or "utf-8")
     objects = root.pairs() if data.startswith(_RDA_MARKS) else [("", root)]
     return [sheet for name, each in objects for sheet in _sheets(each, file, name)]
+
+
+def _parse_with_stand_ins(data: bytes, expanders: dict[bytes, Any]) -> Any:
+    """For a workspace with a glm or a package's function, parts of which rdata does not know."""
+    from rdata.parser._xdr import ParserXDR
+
+    class Parser(ParserXDR):
+        def parse_R_object(self, *lists: Any, info_int: int | None = None) -> Any:  # noqa: N802
+            with self.file.getbuffer() as stored:
+                if info_int is None:
+                    kind = self.file.tell() + 3  # the last byte of the object's flags
+                    stored[kind] = _STAND_INS.get(stored[kind], stored[kind])
+            return super().parse_R_object(*lists, info_int=info_int)
+
+    body = memoryview(data)[data.index(b"X\n") + 2 :]
+    return Parser(body, expand_altrep=True, altrep_constructor_dict=expanders).parse_all()
 
 
 def _within_limit(expand: Callable[[Any], Any], file: str) -> Callable[[Any], Any]:

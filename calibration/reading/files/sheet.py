@@ -70,6 +70,7 @@ class Sheet:
     hidden_rows: Collection[int] = ()
     hidden_columns: Collection[int] = ()
     doubts: Sequence[str] = ()
+    shows_gaps: bool = True  # text that is separated by spaces cannot show an empty cell
     file: str = ""
     called: str = "sheet"  # by the program that wrote it
 

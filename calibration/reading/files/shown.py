@@ -44,7 +44,7 @@ def as_date(date: object) -> str:
 def uncalculated(formula: str) -> Unreadable:
     return Unreadable(
         f"the formula ={formula.removeprefix('=')} was saved without its value; open the file in "
-        "a spreadsheet program, let it calculate, and save it"
+        "Excel and save it (in LibreOffice, recalculate with Ctrl+Shift+F9 first)"
     )
 
 

@@ -11,7 +11,13 @@ from cryptfate.calibration.reading.cells.days import split_day
 from cryptfate.calibration.reading.cells.numerals import is_number
 from cryptfate.calibration.reading.cells.words import Heading, heading, is_missing, with_unit
 from cryptfate.calibration.reading.files.sheet import Cell, Row, as_text, check_cells
-from cryptfate.calibration.reading.headers.names import SUMMARIES, WORD, Whose, whose
+from cryptfate.calibration.reading.headers.names import (
+    SUMMARIES,
+    WORD,
+    Whose,
+    name_of_unnamed_group,
+    whose,
+)
 from cryptfate.calibration.reading.headers.roles import REMARK_WORDS, Roles
 from cryptfate.calibration.reading.table import MADE_UP, Column, Label, Table
 
@@ -20,7 +26,6 @@ _DERIVED = SUMMARIES - {"total"} | REMARK_WORDS | {"%", "percent", "pct", "fract
 _DERIVED |= {"per", "rate", "ratio", "share", "proportion", "prop", "freq", "frequency", "log"}
 _DERIVED |= {"ci", "low", "high", "lower", "upper", "min", "max", "raw", "norm", "normalised"}
 _DERIVED |= {"normalized", "corrected", "adjusted", "expected", "predicted", "fit", "fitted"}
-_CONTROL = re.compile(r"(?i)wt|wild[ _-]?type|control|ctrl")
 _LONGEST_NAME = 12  # in words
 
 _Blocks = dict[Whose, dict[Heading, int]]  # for each, the index of its columns by their names
@@ -36,7 +41,11 @@ def stacked(table: Table, roles: Roles) -> Table:
     members = {index for block in blocks.values() for index in block.values()}
     shared = [index for index in range(len(columns)) if index not in members]
     names = list(dict.fromkeys(name for block in blocks.values() for name in block))
-    owners = _named_owners(table, blocks)
+    titles = [
+        (o.group, table.columns[c].title) for o, block in blocks.items() for c in block.values()
+    ]
+    unnamed = name_of_unnamed_group(table, titles)
+    owners = [owner._replace(group=owner.group or unnamed) for owner in blocks]
     stated = [n for n in range(len(Whose._fields)) if any(owner[n] is not None for owner in owners)]
     check_cells(table.place, len(blocks) * len(table.rows) * len(shared))
     rows = []
@@ -129,19 +138,3 @@ def _are_alike(blocks: _Blocks, values: set[int]) -> bool:
         return False
     is_numbered = any(owner.animal and owner.animal.isdigit() for owner in blocks)
     return Whose() not in blocks or (len(forms.pop()) > 1 and not is_numbered)
-
-
-def _named_owners(table: Table, blocks: _Blocks) -> list[Whose]:
-    """Beside Whole Kras, a plain Whole is the control's."""
-    groups = list(dict.fromkeys(owner.group for owner in blocks if owner.group))
-    unnamed = [block for owner, block in blocks.items() if not owner.group]
-    if not groups or not unnamed:
-        return list(blocks)
-    name = "unnamed" if any(map(_CONTROL.fullmatch, groups)) else "control"
-    headers = ", ".join(repr(table.columns[index].title) for index in unnamed[0].values())
-    table.warn(
-        "unnamed_group",
-        f"{table.place} has columns for {', '.join(groups)}. The columns {headers} name no group, "
-        f"so they were read as a group called {name!r}.",
-    )
-    return [owner._replace(group=owner.group or name) for owner in blocks]

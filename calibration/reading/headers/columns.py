@@ -140,6 +140,10 @@ def _parts(cells: list[Cell], titles: Mapping[int, Cell], roles: Roles) -> list[
     """A column's cells of the header, each under the title of its row or the one just above it."""
     titled = [(cell, titles.get(depth)) for depth, cell in enumerate(cells) if cell != ""]
     holds_values = any(roles.heads_values(cell) for cell, _ in titled)
+    for index, ((number, title), (unit, _)) in enumerate(pairwise(titled)):
+        if is_number(number) and not title and roles.of(unit) == "day":  # 3 above weeks
+            titled[index : index + 2] = [(number, unit)]
+            break
     parts: list[Label] = []
     for cell, alike in groupby(titled, key=lambda each: each[0]):
         alike_titles = [title for _, title in alike]

@@ -7,8 +7,9 @@ from typing import NamedTuple
 from cryptfate.calibration.reading.cells.days import split_day
 from cryptfate.calibration.reading.cells.numerals import is_number
 from cryptfate.calibration.reading.files.sheet import Cell, as_text
-from cryptfate.calibration.reading.table import Label
+from cryptfate.calibration.reading.table import Label, Table
 
+CONTROL_NAME = re.compile(r"(?i)wt|wild[ _-]?type|control|ctrl")
 EDGE = r"(?<![^\W_])"
 SUMMARIES = {"mean", "average", "median", "sd", "se", "sem", "error", "total", "sum"}
 WORD = re.compile(r"[^\W_]+|[%°]")
@@ -71,6 +72,21 @@ def whose(labels: Sequence[Label], *, has_day: bool = False) -> Whose:
         if WORD.search(text := _tidy(text)) or text in ("+", "-", "+/+", "+/-", "-/-"):
             groups.append(text)
     return Whose(" ".join(groups) or None, " ".join(animals) or None, day)
+
+
+def name_of_unnamed_group(table: Table, columns: Sequence[tuple[str | None, str]]) -> str | None:
+    """Beside Whole Kras, a plain Whole is the control's. `columns` are groups and headers."""
+    groups = list(dict.fromkeys(group for group, _ in columns if group))
+    unnamed = [repr(title) for group, title in columns if not group]
+    if not groups or not unnamed:
+        return None
+    name = "unnamed" if any(map(CONTROL_NAME.fullmatch, groups)) else "control"
+    table.warn(
+        "unnamed_group",
+        f"{table.place} has columns for {', '.join(groups)}. Those that name no group "
+        f"({', '.join(unnamed)[:200]}) were read as a group called {name!r}.",
+    )
+    return name
 
 
 def _tidy(text: str) -> str:

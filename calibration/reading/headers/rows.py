@@ -22,7 +22,7 @@ _DATUM = re.compile(r"[-+–−<>≤≥]?[.,]?\d|[-–—]$")
 
 
 def likeliest_row(sheet: Sheet, roles: Roles) -> int:
-    """Bare numbers may be days, but not below a row that names the observations."""
+    """Bare numbers may be days, but not below a row that names the observations or every column."""
     points, _, best = best_header(sheet, roles.score)
 
     def names_values(cell: Cell) -> bool:
@@ -33,6 +33,10 @@ def likeliest_row(sheet: Sheet, roles: Roles) -> int:
         is_wide = len(filled_cells(row)) == len(sheet.rows[best].cells) > _WIDER_THAN_A_TITLE
         if sum(names_values(cell) or names_one_size(cell) for cell in row.cells) + is_wide > 1:
             return index
+    if points <= 1 and best:
+        above, row = sheet.rows[best - 1].cells, sheet.rows[best].cells
+        names = {cell for cell in above if cell != "" and not is_number(cell)}
+        return best - (len(names) == len(above) == len(row) > 2)
     return best
 
 
@@ -48,11 +52,16 @@ def header_rows(sheet: Sheet, best: int, roles: Roles, stated: Collection[int]) 
         below = rows[last + 1 : last + 1 + _ENOUGH_ROWS]
         if len(below) > 1 and header.goes_on_in(below[0], below[1:]):
             last += 1
-        elif first and header.begins_in(rows[first - 1], below):
+        elif first and _lines_up(sheet, first) and header.begins_in(rows[first - 1], below):
             first -= 1
         else:
             break
     return slice(first, last + 1)
+
+
+def _lines_up(sheet: Sheet, index: int) -> bool:
+    """Whether it is known over which columns the cells of the row above stand."""
+    return sheet.shows_gaps or len(sheet.rows[index - 1].cells) == len(sheet.rows[index].cells)
 
 
 def filled_cells(row: Row) -> dict[int, Cell]:

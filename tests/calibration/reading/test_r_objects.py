@@ -155,3 +155,8 @@ def test_functions_and_fitted_models_are_listed_and_not_read(save):
         ("object", "helper"),
         ("object", "line"),
     ]
+
+
+def test_a_workspace_may_hold_types_that_rdata_does_not_know(save):
+    raw, from_base = words(24, 3) + b"abc", words(3 | 1 << 10, 247, END, END)
+    assert clones(save(rda(key=raw, helper=from_base, wt=tibble()))) == ([4, 7], COUNTS)
