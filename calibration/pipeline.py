@@ -1,6 +1,6 @@
 """The one way from a table and its options to the plain data of a result."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -19,8 +19,10 @@ from cryptfate.calibration.inference.ranking import ranked
 from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.statistics import rejects
 from cryptfate.calibration.inference.variation import variation_of
+from cryptfate.calibration.reading.account import Account
+from cryptfate.calibration.reading.headers.choices import check_column, check_names
 from cryptfate.calibration.record import describe_model, keywords_of, track
-from cryptfate.calibration.specification import SAMPLING, Specification
+from cryptfate.calibration.specification import COLUMNS, SAMPLING, Specification
 from cryptfate.calibration.unknowns import read_rivals
 from cryptfate.moran.checks import check_flag
 from cryptfate.moran.diagnostics import Diagnostic
@@ -40,6 +42,7 @@ def run_fit(kind: type[Experiment], given: Mapping[str, Any]) -> dict[str, Any]:
     """
     inputs, options = Inputs(given), {"seed": choose_seed(given.get("seed"))} | dict(given)
     reading = {name: options.pop(name) for name in kind.reading_options if name in options}
+    reading |= (choices := _choices(options.pop("column", None), options.pop("ignore", None)))
     versus = read_rivals(options.pop("versus", ()))
     samples = check_samples(options.pop("bootstrap", None))
     wants_posterior = check_flag("posterior", options.pop("posterior", False))
@@ -63,7 +66,11 @@ def run_fit(kind: type[Experiment], given: Mapping[str, Any]) -> dict[str, Any]:
         fields |= {"held": experiment.held(analysis)} | experiment.details(analysis)
 
     is_random = bool(is_simulated or samples or wants_posterior)
-    inputs.use("versus", "bootstrap", *["seed"] * is_random, *SAMPLING * is_simulated)
+    account = _account(experiment, [specification, *rivals.values()])
+    diagnostics = [*account.diagnostics, *diagnostics]
+    inputs.use(
+        "column", "ignore", "versus", "bootstrap", *["seed"] * is_random, *SAMPLING * is_simulated
+    )
     inputs.use(*["posterior"] * bool(posterior and posterior.values))
     fitted = {m for label in analysis.labels for m in specification.stands_for(name_of(label))}
     diagnostics += inputs.unused(dict(kind.reasons) | dict.fromkeys(fitted, _FITTED))
@@ -78,9 +85,27 @@ def run_fit(kind: type[Experiment], given: Mapping[str, Any]) -> dict[str, Any]:
     models = {each.model.method: each.model.origin for each in (specification, *rivals.values())}
     return fields | {
         "diagnostics": tuple(dict.fromkeys(diagnostics)),
-        "provenance": {"inputs": keywords, "data": data, "models": models},
+        "provenance": {"inputs": keywords, "data": data, "models": models} | choices,
+        "columns": account.columns,
+        "unused": tuple(account.unused),
         "_title": experiment.describe(analysis, ", ".join(how)),
     }
+
+
+def _choices(column: object, ignore: object) -> dict[str, Any]:
+    """What the user said of the parts of the files, as plain data."""
+    choices = {"column": check_column(column), "ignore": check_names("ignore", ignore)}
+    return {name: value for name, value in choices.items() if value}
+
+
+def _account(experiment: Experiment, specifications: Sequence[Specification]) -> Account:
+    """That of the reader, less the columns that it read but on which no fit depends."""
+    account, inputs = experiment.account, specifications[0].inputs
+    optional = {*experiment.optional_columns, *(n for s in specifications for n in s.parameters)}
+    for role in dict.fromkeys(filter(None, account.columns.values())):
+        if role in optional and not inputs.is_used(COLUMNS, role):
+            account.drop(role, experiment.reasons.get(role, "nothing here depends on it"))
+    return account
 
 
 def _varied(

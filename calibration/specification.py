@@ -37,6 +37,7 @@ from cryptfate.moran.parameters import SIZES
 from cryptfate.moran.process import UPDATES, Start, Structure, read_start
 from cryptfate.moran.simulation.sampling import Sampling
 
+COLUMNS = "columns of the table"  # as an input, whose parts are their roles
 SAMPLING = ("runs", "seed", "workers", "max_steps")
 _OF_COMPARTMENTS = ("structure", "update", "start", "during")
 
@@ -213,6 +214,9 @@ class Specification:
             if each.default is not None and name not in (*free, *follows)
         }
         self._use(*given, *["start"] * (start is None), "structure", "update")
+        for name in columns:
+            if stated.keys() & {*self.members(name)}:
+                self.inputs.use(COLUMNS, part=name)
         for injury in settings.during:
             kept = [name for name, _ in injury.changes if DURING + name not in (*given, *free)]
             says_more = kept or settings.during is self.settings.during  # than the table does

@@ -156,6 +156,24 @@ def sampled_survival(
     return np.asarray(alive)[order] / sampling.runs
 
 
+def fixed_by(
+    process: Process,
+    start: Start,
+    days: Sequence[float],
+    method: Method,
+    sampling: Sampling,
+    agents: "Agents | None" = None,
+) -> Floats:
+    """The chance, or the share of simulated runs, that every cell is mutant on each of `days`."""
+    if method == "exact":
+        return np.minimum(distribution(process, start, days)[1][:, -1], 1.0)
+    distinct, order = np.unique(np.asarray(days, float), return_inverse=True)
+    batches = trajectories(process, start, distinct, method, sampling, agents)
+    cells = process.parameters.cells
+    fixed = sum((counts.sum(axis=2) == cells).sum(axis=0) for counts in batches)
+    return np.asarray(fixed)[order] / sampling.runs
+
+
 def fixation_chance(process: Process, start: Start) -> float:
     """The exact fixation probability alone, which can be several times quicker than `solve`."""
     structure, healthy = structure_of(process.structure), process.in_steps()

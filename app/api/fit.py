@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from cryptfate.api.fitting import Names, Ranges, Rivals, Table, fit_experiment
+from cryptfate.api.fitting import Columns, Names, Ranges, Rivals, Table, fit_experiment
 from cryptfate.moran.injury import During
 from cryptfate.moran.process import Start, Structure, Update
 
@@ -55,6 +55,8 @@ def fit(
     seed: int | None = None,
     workers: int | None = None,
     max_steps: int | None = None,
+    column: Columns = (),
+    ignore: Names = (),
     **parameters: float | None,
 ) -> "Fit":
     """Fit rates to a table of clones that fixed or were traced, or to one `observed` probability.

@@ -2,7 +2,15 @@
 
 from typing import TYPE_CHECKING, Literal
 
-from cryptfate.api.fitting import Names, Ranges, RingStructure, Rivals, Table, fit_experiment
+from cryptfate.api.fitting import (
+    Columns,
+    Names,
+    Ranges,
+    RingStructure,
+    Rivals,
+    Table,
+    fit_experiment,
+)
 
 if TYPE_CHECKING:
     from cryptfate.results.fits.ages import AgeFit
@@ -44,6 +52,8 @@ def fit_ages(
     versus: Rivals = (),
     bootstrap: int | None = None,
     seed: int | None = None,
+    column: Columns = (),
+    ignore: Names = (),
     **parameters: float | None,
 ) -> "AgeFit":
     """Fit how many crypts are wholly and partly marked at each age.

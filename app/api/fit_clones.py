@@ -3,7 +3,15 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
-from cryptfate.api.fitting import Names, Ranges, RingStructure, Rivals, Table, fit_experiment
+from cryptfate.api.fitting import (
+    Columns,
+    Names,
+    Ranges,
+    RingStructure,
+    Rivals,
+    Table,
+    fit_experiment,
+)
 from cryptfate.moran.injury import During
 from cryptfate.moran.process import NamedStart
 
@@ -53,6 +61,8 @@ def fit_clones(
     scoring: Literal["stretched", "nearest"] | None = None,
     bootstrap: int | None = None,
     seed: int | None = None,
+    column: Columns = (),
+    ignore: Names = (),
     **parameters: float | None,
 ) -> "CloneFit":
     """Fit the sizes of labelled clones on several days after labelling.

@@ -11,12 +11,15 @@ if TYPE_CHECKING:
 
 Table: TypeAlias = "Source | Sequence[Mapping[str, Any]]"
 Names = str | Sequence[str]
+Columns = Mapping[str, Names] | Names
 Ranges = Mapping[str, Sequence[float]] | None
 Rivals = Sequence[Mapping[str, Any]]
 RingStructure = Literal["well-mixed", "complete", "two-ring"]
 
 # The rest of each fit's docstring.
 ABOUT_SHARED = """\
+    column: the header that has each role, where its name does not say: `{"group": "Diet"}`.
+    ignore: columns, sheets or rows to leave out, such as "notes" or "row 7".
     bounds: (lowest, highest) by name: the range in which a value is sought.
     prior: (lowest, highest) by name. It is uniform, and frees a value that would be held.
     posterior: also draw from the posterior.

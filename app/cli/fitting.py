@@ -67,6 +67,18 @@ FORMS: dict[object, dict[str, Any]] = {
     str: {},
 }
 SHARED_FLAGS: dict[str, options.Decorator] = {
+    "column": click.option(
+        "--column",
+        metavar="ROLE=NAME",
+        multiple=True,
+        help="Say what a column is, as in group=Diet or 'day (weeks)=Time'. Repeatable.",
+    ),
+    "ignore": click.option(
+        "--ignore",
+        metavar="NAME",
+        multiple=True,
+        help="Leave out a column, a sheet, or a row such as 'row 7'. Repeatable.",
+    ),
     "bounds": click.option(
         "--bounds", help="The range in which to seek a free parameter. Repeatable.", **_RANGES
     ),

@@ -83,7 +83,8 @@ def _draw_day(axes: Axes, day: FittedDay, name: str, colour: str, is_stacked: bo
         label="observed, 95% interval",
     )
     parting = "\n" if is_stacked else ", "
-    axes.set_title(f"{name}{parting}day {day.day:g} (n = {total:,})", fontsize="medium")
+    treated = f"\n{plain(day.treatment[:32])}" * bool(day.treatment)
+    axes.set_title(f"{name}{parting}day {day.day:g} (n = {total:,}){treated}", fontsize="medium")
     if day.scale == "measured":
         axes.set(xlim=(0, 360), xticks=range(0, 361, 90))
         return

@@ -9,7 +9,8 @@ import re
 import tomllib
 import typing
 import warnings
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -17,8 +18,10 @@ from typing import Any
 import pandas as pd
 
 from cryptfate.api.options import given_options
-from cryptfate.calibration.reading.files.sheet import Cell, Sheet
 from cryptfate.calibration.reading.files.text import read_bytes
+from cryptfate.calibration.reading.headers.choices import check_names, names_rows
+from cryptfate.calibration.reading.opening import file_stem, folder_name
+from cryptfate.calibration.reading.sheet import Cell, Sheet
 from cryptfate.experiments import EXPERIMENTS
 from cryptfate.moran.diagnostics import listed
 from cryptfate.moran.errors import CryptfateWarning, InputError
@@ -45,7 +48,9 @@ def fit_into(
     held = None if overwrite else layout.saved_provenance(folder)
     keywords = given_options(verb, call.arguments)
     seed = choose_seed(keywords.get("seed", held and held.get("seed")))
-    data = _Data(folder, layout.written_inputs(folder) if overwrite else set())
+    tables = [keywords[name] for name in FILE_KEYS[section] if name in keywords]
+    _refuse_rows_of_frames(tables, keywords)
+    data = _Data(folder, layout.written_inputs(folder) if overwrite else set(), _namesakes(tables))
     text = layout.WRITTEN + as_toml(_content(section, keywords, seed, data))
     scenario = load_scenario(_read_back(text), data.files)
     inputs = {layout.SCENARIO: text.encode()} | data.files
@@ -62,6 +67,31 @@ def fit_into(
     answered = {section: Answered(result, data.names)}
     run_study(scenario, folder, choose_workers(keywords.get("workers")), None, True, answered)
     return announce(result)
+
+
+def _each_table(tables: Sequence[Any]) -> Iterator[Any]:
+    for table in tables:
+        yield from _each_table(table) if isinstance(table, list | tuple) else [table]
+
+
+def _path_of(reference: str) -> tuple[Path, str]:
+    """With the sheet that it names, if any."""
+    file, sheet = split_sheet(reference, os.path.exists)
+    return (Path(file), sheet) if Path(file).exists() else (Path(reference), "")
+
+
+def _namesakes(tables: Sequence[Any]) -> set[str]:
+    """The stems that several files share. Their groups are named after their folders too."""
+    files = (each for each in _each_table(tables) if isinstance(each, str | os.PathLike))
+    paths = {_path_of(os.fspath(file))[0].absolute() for file in files}
+    return {stem for stem, files in Counter(map(file_stem, paths)).items() if files > 1}
+
+
+def _refuse_rows_of_frames(tables: Sequence[Any], keywords: Mapping[str, Any]) -> None:
+    """The copy is a file, whose rows are numbered otherwise."""
+    if any(isinstance(each, pd.DataFrame | Mapping) for each in _each_table(tables)):
+        for name in filter(names_rows, check_names("ignore", keywords.get("ignore"))):
+            raise InputError(f"out cannot repeat ignore = {name!r}; drop it from the DataFrame.")
 
 
 def _content(section: str, keywords: dict[str, Any], seed: int, data: "_Data") -> dict[str, Any]:
@@ -112,6 +142,7 @@ class _Data:
 
     folder: Path
     replaceable: set[str]
+    namesakes: set[str]
     files: dict[str, bytes] = field(default_factory=dict)
     names: dict[str, str] = field(default_factory=dict)  # by how the call named each file
     sources: list[Path] = field(default_factory=list)
@@ -121,7 +152,7 @@ class _Data:
         if isinstance(source, str | os.PathLike):
             return self._add_file(os.fspath(source))
         if isinstance(source, pd.DataFrame):
-            return self._place(f"{role}.csv", _as_csv(source, role))
+            return self._place([f"{role}.csv"], _as_csv(source, role))
         if isinstance(source, Mapping):
             return {name: self.add(each, str(name)) for name, each in source.items()}
         if not isinstance(source, list | tuple) or not source:
@@ -133,19 +164,19 @@ class _Data:
         return [self.add(each, f"{role} {number}") for number, each in enumerate(source, 1)]
 
     def _add_file(self, reference: str) -> str:
-        file, sheet = split_sheet(reference, os.path.exists)
-        if not (path := Path(file)).exists():
-            path, sheet = Path(reference), ""
-        elif not (path.is_file() or path.is_dir()):
-            raise InputError(f"{file} can be read only once, and out needs a copy; save it first.")
+        path, sheet = _path_of(reference)
+        if path.exists() and not (path.is_file() or path.is_dir()):
+            raise InputError(f"{path} can be read only once, and out needs a copy; save it first.")
         read_bytes(path)  # refuses what cannot be read, or is too large
         self.sources.append(path)
-        self.names[reference] = self._place(path.name, path.read_bytes()) + sheet
+        parts = [folder_name(path)] * (file_stem(path) in self.namesakes) + [path.name]
+        self.names[reference] = self._place(parts, path.read_bytes()) + sheet
         return self.names[reference]
 
-    def _place(self, name: str, content: bytes) -> str:
-        """A file keeps its name, which may name a group. A namesake gets a folder of its own."""
-        name = re.sub(r"[\0-\x1f\x7f-\x9f/\\\ud800-\udfff]", "_", name)
+    def _place(self, parts: Sequence[str], content: bytes) -> str:
+        """A file keeps the `parts` of its path that may name a group. Where they are taken, it
+        gets a numbered folder above them."""
+        name = "/".join(re.sub(r"[\0-\x1f\x7f-\x9f/\\\ud800-\udfff]", "_", p) for p in parts if p)
         folders = itertools.chain([""], (f"{number}/" for number in itertools.count(2)))
         places = (f"{layout.DATA}/{folder}{name}" for folder in folders)
         place = next(place for place in places if self._has_room(place, content))
@@ -155,6 +186,8 @@ class _Data:
     def _has_room(self, place: str, content: bytes) -> bool:
         if place in self.files:
             return self.files[place] == content
+        if place.casefold() in map(str.casefold, self.files):  # one file, on Windows and macOS
+            return False
         path = self.folder / place
         if place in self.replaceable or not path.exists():
             return True

@@ -14,6 +14,7 @@ from cryptfate.calibration.inference.ranking import MAIN, RankedModel
 from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
 from cryptfate.calibration.inference.variation import Variation
+from cryptfate.calibration.reading.account import Account
 from cryptfate.calibration.specification import Conventions, Specification
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import InputError
@@ -39,11 +40,15 @@ class Analysis:
 class Experiment(ABC):
     """The data of one experiment, as they were read."""
 
+    account: Account
+
     conventions: ClassVar[Conventions]
-    # The keywords that `read` takes.
+    # The keywords that `read` takes, beside `column` and `ignore`.
     reading_options: ClassVar[tuple[str, ...]]
-    # Why an option may have had no effect, to complete "…, because".
+    # Why an option or a column may have had no effect, to complete "…, because".
     reasons: ClassVar[Mapping[str, str]] = {}
+    # The roles of columns, beside the parameters, that count as unused until a fit uses them.
+    optional_columns: ClassVar[tuple[str, ...]] = ()
     # The names that commonly end on a bound, and are of no interest there.
     harmless_at_bound: ClassVar[tuple[str, ...]] = ()
 

@@ -1,13 +1,11 @@
 """Which of the groups that were read is the control."""
 
-import re
 from collections.abc import Mapping, Sequence
 
 from cryptfate.calibration.reading.clones.table import CloneTable
+from cryptfate.calibration.reading.headers.names import CONTROL_NAME
 from cryptfate.moran.checks import suggest
 from cryptfate.moran.errors import InputError
-
-CONTROL_NAME = re.compile(r"(?i)wt|wild[ _-]?type|control|ctrl")
 
 
 def control_and_mutants(

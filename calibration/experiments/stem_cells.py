@@ -9,6 +9,7 @@ from cryptfate.calibration.inference.search import Optima
 from cryptfate.calibration.models.one_ring import ONE_RING
 from cryptfate.calibration.parameters import PARAMETERS, WILD_TYPE_OF
 from cryptfate.calibration.ranges import search_space
+from cryptfate.calibration.reading.treatments import Treatment
 from cryptfate.calibration.specification import Conventions, Specification
 from cryptfate.crypt.structures import DEFAULT_SPATIAL
 
@@ -35,7 +36,8 @@ def growth_space(
     n_sc: float | None = None,
 ) -> dict[str, Any]:
     """As `search_space`. A stem-cell number that is held, here or by the user, is its only one."""
-    if "n_sc" not in specification.unknowns.fitted and "n_sc" in specification.values:
+    is_given = "n_sc" in specification.values.keys() - specification.unknowns.fitted
+    if n_sc is None and is_given and "n_sc" in labels:
         n_sc = specification.values["n_sc"]
         specification.inputs.use("n_sc")
     usual = {"n_sc": Bounds(_FEWEST, _MOST_TRIED)} | dict(usual)
@@ -52,15 +54,20 @@ def refuse_too_large(optima: Optima, cohort: Cohort) -> None:
         cohort.growth(middle | dict.fromkeys(problem.wholes, max(optima.unsolved[0])))
 
 
-def held_values(specification: Specification, cohort: Cohort) -> Values:
-    """The model's, with those of a mutant that follow the wild type's."""
+def held_values(
+    specification: Specification, cohort: Cohort, treatments: Sequence[Treatment]
+) -> Values:
+    """The model's, with those of a mutant that follow the wild type's. Left out are those that a
+    table replaces in any of its `treatments`."""
     values, given = cohort.values({}), specification.values
     if cohort.model.has_compartments and "n_sc" in given.keys() - specification.unknowns.fitted:
         values["n_sc"] = given["n_sc"]
+    stated = {m for t in treatments for name, _ in t.overrides for m in specification.members(name)}
     return {
         name: values[name]
         for name in cohort.model.parameters
         if name in values
+        and stated.isdisjoint((name, cohort.follows.get(name)))
         and cohort.follows.get(name) in (None, WILD_TYPE_OF.get(name))
         and (cohort.is_mutant or not specification.is_mutants(name))
     }

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from cryptfate.calibration.models.protocol import ForwardModel, ModelSettings
 from cryptfate.crypt.engines import (
     fixation_chance,
+    fixed_by,
     quick_survival,
     sampled_survival,
     solve,
@@ -67,6 +68,14 @@ class Engine(ForwardModel):
             return survival(process, settings.start, days)
         sampling = _sampling(settings)
         return sampled_survival(process, settings.start, days, self.method, sampling, agents)
+
+    def fixed_by(
+        self, values: Mapping[str, float], settings: ModelSettings, days: Sequence[float]
+    ) -> Floats:
+        process, agents = self._question(values, settings)
+        if self.method == "analytic":
+            raise no_share_fixed("The formula")
+        return fixed_by(process, settings.start, days, self.method, _sampling(settings), agents)
 
     def survival_caveats(
         self, values: Mapping[str, float], settings: ModelSettings
@@ -138,6 +147,13 @@ def _in_signature(model: "type[CryptModel]") -> dict[str, tuple[float, float, fl
                 top = _REACH * max(1.0, abs(float(default)))
                 found[name] = (each.default, -top if default < 0 else 0.0, top)
     return found
+
+
+def no_share_fixed(model: str) -> InputError:
+    return InputError(
+        f"{model} cannot say how many clones have fixed by a day; use method 'exact', or leave the "
+        "column of days out with --ignore."
+    )
 
 
 def process_of(values: Mapping[str, float], settings: ModelSettings) -> Process:

@@ -63,6 +63,11 @@ class Model(ABC):
         sizes = self.growth(question).sizes_on(np.array(days, float), rate, 0)
         return np.asarray(sizes[:, 1:].sum(axis=1).clip(0, 1))
 
+    def fixed_by(self, question: Question, days: Sequence[float]) -> Floats:
+        """The chance that the clone has taken its whole crypt by each day."""
+        rate = question.settings.replacement_rate or 0
+        return self.growth(question).sizes_on(np.array(days, float), rate, 0)[:, -1].clip(0, 1)
+
     def survival_caveats(self, question: Question) -> tuple[Diagnostic, ...]:
         return ()
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from cryptfate.calibration.inference.optimise import Bounds, Floats, Values
-from cryptfate.calibration.models.engines import Engine
+from cryptfate.calibration.models.engines import Engine, no_share_fixed
 from cryptfate.calibration.models.growth import MAX_REPLACEMENTS, Growth, SteadyGrowth
 from cryptfate.calibration.models.model import Model, Question
 from cryptfate.calibration.models.plugins import Plugin
@@ -50,6 +50,15 @@ class Plugged(Model):
         if plugin.has("clone_sizes") and not plugin.has("survival") and is_plain:
             return super().survival(question, days)
         return plugin.survival(question.values, settings, days, question.fitted)
+
+    def fixed_by(self, question: Question, days: Sequence[float]) -> Floats:
+        plugin, settings = self._plugin, question.settings
+        if isinstance(plugin.model, Engine):
+            return plugin.model.fixed_by(question.values, settings, days)
+        is_plain = settings.start == "sc" and not settings.during and settings.replacement_rate
+        if not (plugin.has("clone_sizes") and is_plain):
+            raise no_share_fixed(f"The model {self.name!r}")
+        return super().fixed_by(question, days)
 
     def survival_caveats(self, question: Question) -> tuple[Diagnostic, ...]:
         if isinstance(engine := self._plugin.model, Engine):

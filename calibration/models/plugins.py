@@ -36,6 +36,7 @@ _RESERVED = (
     *PARAMETER_NAMES,
     *("table", "observed", "low", "high", "standard_error", "fixed", "total", "condition"),
     *("free", "separate", "bounds", "bootstrap", "versus", "fixation_probability"),
+    *("column", "ignore"),
     *("method", "structure", "update", "start", "runs", "seed", "workers", "max_steps"),
 )
 

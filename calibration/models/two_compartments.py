@@ -54,6 +54,9 @@ class TwoCompartments(Model):
     def survival(self, question: Question, days: Sequence[float]) -> Floats:
         return self._engine.survival(question.values, question.settings, days)
 
+    def fixed_by(self, question: Question, days: Sequence[float]) -> Floats:
+        return self._engine.fixed_by(question.values, question.settings, days)
+
     def survival_caveats(self, question: Question) -> tuple[Diagnostic, ...]:
         return self._engine.survival_caveats(question.values, question.settings)
 

@@ -4,11 +4,11 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from cryptfate.calibration.reading.cells.numerals import normalise
-from cryptfate.calibration.reading.cells.words import is_missing
-from cryptfate.calibration.reading.files.sheet import Row, as_text
 from cryptfate.calibration.reading.headers.roles import NAMING_WORDS
+from cryptfate.calibration.reading.numerals import normalise
+from cryptfate.calibration.reading.sheet import Row, as_text
 from cryptfate.calibration.reading.table import Table, cells_in, first_rows
+from cryptfate.calibration.reading.words import is_missing
 
 
 def read_labels(rows: Sequence[Row], column: int | None) -> list[str | None]:

@@ -11,13 +11,13 @@ from collections.abc import Sequence
 
 from cryptfate.calibration.reading.account import Unused
 from cryptfate.calibration.reading.cells.days import names_time
-from cryptfate.calibration.reading.cells.numerals import is_number
-from cryptfate.calibration.reading.cells.words import heading, is_missing, is_total
-from cryptfate.calibration.reading.files.sheet import Cell, Formatted, Row, Unreadable, as_text
 from cryptfate.calibration.reading.headers.roles import REMARK_WORDS, SAMPLE_WORDS, TableKind
 from cryptfate.calibration.reading.headers.rows import filled_cells
-from cryptfate.calibration.reading.settings import ANY_SETTING
+from cryptfate.calibration.reading.numerals import is_number
+from cryptfate.calibration.reading.sheet import Cell, Formatted, Row, Unreadable, as_text
 from cryptfate.calibration.reading.table import MADE_UP, Table, cells_in, column_flag, ignore_flag
+from cryptfate.calibration.reading.treatments import ANY_SETTING
+from cryptfate.calibration.reading.words import heading, is_missing, is_total
 from cryptfate.moran.errors import InputError
 
 _DATE = re.compile(r"\(a date\)$|^\d{4}-\d\d-\d\d|^\d\d?[./]\d\d?[./]\d{2,4}$")
@@ -81,7 +81,8 @@ def _doubt_about_column(table: Table, index: int, kind: TableKind) -> str | None
     if not table.having("animal"):
         tell += f"; if they are animals, {column_flag('animal', column.title)}"
     splits = _splits_groups(table, rows, index)
-    pooled = f"rows that differ in column {column.title!r} ({listed}) were pooled. If those are groups, {tell}."
+    differing = f"rows that differ in column {column.title!r} ({listed})"
+    pooled = f"{differing} were pooled. If those are groups, {tell}."
     if all(
         isinstance(cell, Formatted) or re.match(r"[-<>.,]?\d", as_text(cell)) for cell in different
     ):
@@ -94,7 +95,7 @@ def _doubt_about_column(table: Table, index: int, kind: TableKind) -> str | None
         return f"{pooled if is_label else numbers} {ignore}"
     if all(_UNIT.search(as_text(cell)) and len(as_text(cell).split()) == 1 for cell in different):
         flag = column_flag("day (weeks)", "NAME")
-        return f"{unused}, but holds units ({listed}). Give a unit with the role, as in {flag}. {ignore}"
+        return f"{unused}, but holds units ({listed}). State one as in {flag}. {ignore}"
     is_prose = len(different) > len(cells) / 2 and any(
         len(as_text(cell).split()) > _SENTENCE for cell in different
     )

@@ -1,5 +1,6 @@
 """From the user's sources to tables whose columns have roles. Every reader begins here."""
 
+import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -8,15 +9,6 @@ from typing import Generic, NamedTuple, TypeVar
 
 from cryptfate.calibration.reading.account import Account, Unused
 from cryptfate.calibration.reading.cells.days import split_day
-from cryptfate.calibration.reading.cells.numerals import is_number
-from cryptfate.calibration.reading.cells.words import heading
-from cryptfate.calibration.reading.files.sheet import (
-    Row,
-    Sheet,
-    as_text,
-    check_cells,
-    without_collection,
-)
 from cryptfate.calibration.reading.files.sources import Source, read_sheets
 from cryptfate.calibration.reading.headers.blocks import stacked
 from cryptfate.calibration.reading.headers.choices import Choices, ColumnRoles, Names
@@ -24,8 +16,17 @@ from cryptfate.calibration.reading.headers.columns import read_columns
 from cryptfate.calibration.reading.headers.roles import REMARK_WORDS, Roles, TableKind
 from cryptfate.calibration.reading.headers.rows import header_rows, likeliest_row
 from cryptfate.calibration.reading.leftovers import account_for, refuse_unreadable
-from cryptfate.calibration.reading.sheets import choose_sheets
+from cryptfate.calibration.reading.numerals import is_number
+from cryptfate.calibration.reading.selection import choose_sheets
+from cryptfate.calibration.reading.sheet import (
+    Row,
+    Sheet,
+    as_text,
+    check_cells,
+    without_collection,
+)
 from cryptfate.calibration.reading.table import NO_HEADER, Table, column_flag, ignore_flag
+from cryptfate.calibration.reading.words import heading
 from cryptfate.moran.errors import InputError
 
 Read = TypeVar("Read")
@@ -105,10 +106,19 @@ def _ways_out(table: Table, refusal: str, is_alone: bool) -> str:
     return text
 
 
+def folder_name(path: Path) -> str:
+    """It tells the groups of two files with one name apart."""
+    return Path(os.path.normpath(path.absolute())).parent.name
+
+
+def file_stem(path: Path) -> str:
+    return Path(re.sub(r"(?i)\.(gz|bz2|xz)$", "", path.name)).stem
+
+
 def _names(sheet: Sheet, is_only: bool) -> tuple[str, ...]:
     path = Path(sheet.file)
-    stem = Path(re.sub(r"(?i)\.(gz|bz2|xz)$", "", path.name)).stem
-    files = (stem, f"{path.absolute().parent.name}/{stem}", path.name)
+    stem = file_stem(path)
+    files = (stem, f"{folder_name(path)}/{stem}", path.name)
     if not sheet.name or (is_only and _UNNAMED_SHEET.fullmatch(sheet.name)):
         return files
     return (sheet.name, *(f"{name}:{sheet.name}" for name in files))

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from cryptfate.calibration.reading.cells.days import names_age, names_time, split_day
 from cryptfate.calibration.reading.cells.extents import EXTENTS, extent_named, names_extent
-from cryptfate.calibration.reading.cells.numerals import is_number
-from cryptfate.calibration.reading.cells.words import heading
-from cryptfate.calibration.reading.clones.sizes import names_size
-from cryptfate.calibration.reading.files.sheet import Cell, Row, as_text
+from cryptfate.calibration.reading.cells.sizes import names_size
+from cryptfate.calibration.reading.numerals import is_number
+from cryptfate.calibration.reading.sheet import Cell, Row, as_text
+from cryptfate.calibration.reading.words import heading
 from cryptfate.moran.errors import InputError
 
 _CONTENTS: dict[str, str] = {

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from cryptfate.calibration.reading.files.sheet import Row, as_text
+from cryptfate.calibration.reading.sheet import Row, as_text
 from cryptfate.calibration.reading.table import Table
 
 Place = tuple[Row, int]  # of a cell

@@ -8,9 +8,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 from cryptfate.calibration.reading.account import Account
-from cryptfate.calibration.reading.cells.numerals import decimal_mark, parse_number, simple_number
-from cryptfate.calibration.reading.cells.words import Heading, heading, is_missing
-from cryptfate.calibration.reading.files.sheet import Cell, Formatted, Row, Sheet, as_text
+from cryptfate.calibration.reading.numerals import decimal_mark, parse_number, simple_number
+from cryptfate.calibration.reading.sheet import Cell, Formatted, Row, Sheet, as_text
+from cryptfate.calibration.reading.words import Heading, heading, is_missing
 from cryptfate.moran.errors import InputError
 
 NO_HEADER = -1  # the row number of names that were made up for a table without any

@@ -92,6 +92,7 @@ def _group_row(group: ReadGroup) -> dict[str, str]:
         "clones": f"{group.clones:,}",
         "sizes": _SCALES[group.scale].format(group.bins),
         "days": textwrap.fill(", ".join(f"{day:g}" for day in group.days), 36),
+        "with": "\n".join(group.treatments),
     }
 
 

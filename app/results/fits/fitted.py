@@ -13,6 +13,7 @@ from cryptfate.calibration.inference.ranking import CLEAR_AIC_GAP, RankedModel
 from cryptfate.calibration.inference.solution import FittedValue
 from cryptfate.calibration.inference.statistics import SIGNIFICANT, GoodnessOfFit, rejects
 from cryptfate.calibration.inference.variation import Variation
+from cryptfate.calibration.reading.account import Unused
 from cryptfate.display import Answer, Block, interval, number, values_line
 from cryptfate.moran.diagnostics import listed
 from cryptfate.moran.errors import InputError
@@ -22,6 +23,7 @@ from cryptfate.results.fits.tables import differences_table, models_table, poste
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_LISTED = 30  # unused parts of one kind
 _MOST_SAID = 4  # estimates or differences in the leading sentences
 
 
@@ -32,6 +34,8 @@ class Fitted(Result):
     `differences` compare the groups, and `variation` says how the animals were allowed for.
     `priors` are those that were given, and `posterior` is there if it was asked for.
     `comparison` ranks this `model` and its rivals, best first.
+    `columns` has the role of each header in the tables, or None, and `unused` lists the sheets,
+    rows and columns that had none.
     """
 
     estimates: dict[str, FittedValue]
@@ -44,6 +48,8 @@ class Fitted(Result):
     variation: Variation | None = None
     priors: dict[str, list[float]] = field(default_factory=dict)
     posterior: dict[str, PosteriorValue] | None = None
+    columns: dict[str, str | None] = field(default_factory=dict)
+    unused: tuple[Unused, ...] = ()
     _posterior: Posterior | None = None
     _assumed: frozenset[str] = frozenset()
 
@@ -142,6 +148,22 @@ class Fitted(Result):
         if held := {name: value for name, value in self.held.items() if name not in fitted}:
             sizes = "n_dc = n_sc, " * (n_dc_follows and "n_dc" not in self.held)
             yield f"The estimates rest on these held values: {sizes}{values_line(held)}"
+        yield from _about_unused(self.unused)
+
+
+def _about_unused(unused: Sequence[Unused]) -> Iterator[str]:
+    names: dict[str, dict[str, list[str]]] = {}
+    for each in dict.fromkeys(unused):
+        name = each.name if each.part == "row" else repr(each.name)
+        names.setdefault(each.place, {}).setdefault(each.part, []).append(name)
+    for place, by_part in names.items():
+        parts = []
+        for part, called in by_part.items():
+            more = [f"{len(called) - _MOST_LISTED:,} more"] * (len(called) > _MOST_LISTED)
+            parts.append(
+                f"{part}{'s' * bool(called[1:])} {listed([*called[:_MOST_LISTED], *more])}"
+            )
+        yield f"Not used in {place}: {'; '.join(parts)}."
 
 
 def about_fit(test: GoodnessOfFit | None, freedom: str = "on {} d.f.") -> str:

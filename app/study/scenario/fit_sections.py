@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Self
 
-from pydantic import Field, create_model, model_validator
+from pydantic import BeforeValidator, Field, create_model, model_validator
 
 from cryptfate.api.options import options_of
+from cryptfate.calibration.reading.headers.choices import check_column, check_names
 from cryptfate.experiments import EXPERIMENTS, Kind
 from cryptfate.moran.checks import check_flag, check_number, read_rate
 from cryptfate.moran.errors import InputError
@@ -27,6 +28,8 @@ _TYPES: dict[object, Any] = {
     **dict.fromkeys(("free", "separate"), values.Names),
     **dict.fromkeys(("bounds", "prior"), _RANGES),
     **dict.fromkeys(("observed", "low", "high", "eta", "u", "p_replace"), values.Chance),
+    "column": Annotated[dict[str, list[str]], BeforeValidator(check_column)],
+    "ignore": Annotated[list[str], checked(check_names)],
     "versus": Sequence[_RANGES],
     "seed": values.Seed,
     "max_steps": values.Steps,

@@ -15,6 +15,7 @@ from cryptfate.calibration.experiments.ages.posing import (
     held_names,
     lacking,
     pose,
+    with_tissues_apart,
 )
 from cryptfate.calibration.experiments.ages.problem import Ages, ages_of
 from cryptfate.calibration.experiments.ages.report import curves, fitted_counts, with_held
@@ -33,11 +34,12 @@ from cryptfate.calibration.inference.solution import Solution, solve
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
 from cryptfate.calibration.models.one_ring import OneRing
 from cryptfate.calibration.parameters import BACKGROUND, MUTATION
+from cryptfate.calibration.reading.account import Account
 from cryptfate.calibration.reading.ages.table import AgeTable, as_rows, read_age_table
 from cryptfate.calibration.reading.cells.ages import DAYS_IN
 from cryptfate.calibration.specification import Specification
 from cryptfate.moran.checks import check_choice, check_number
-from cryptfate.moran.diagnostics import Diagnostic, from_texts, listed
+from cryptfate.moran.diagnostics import Diagnostic, listed
 from cryptfate.moran.errors import InputError
 
 CONVENTIONS = growth_conventions(USUAL[1:], ("reference",))
@@ -52,6 +54,7 @@ class AgeExperiment(Experiment):
     series: Series
     source: Any
     variation: float | None
+    account: Account
     is_measured: bool = False
     _lacking: str = ""  # what must be given for more than the trend to be fitted
 
@@ -75,15 +78,17 @@ class AgeExperiment(Experiment):
         source, variation = options.pop("table", None), options.pop("variation", None)
         if variation is not None:
             variation = check_number("variation", variation, LEAST_VARIATION, MOST_VARIATION)
-        table = read_age_table(as_source("table", source), **options)
+        own = [name for each in specifications for name in each.model.own]
+        table = read_age_table(as_source("table", source), extra_parameters=own, **options)
         has_frequencies = any(row.per for row in table.rows)
         specifications[0].inputs.use("table", "age_unit", "variation", *["per"] * has_frequencies)
         series = Series.of(table.rows)
-        return cls(
-            table, replace(series, variation=variation or series.variation), source, variation
-        )
+        series = replace(series, variation=variation or series.variation)
+        return cls(table, series, source, variation, table.account)
 
     def complete(self, specification: Specification) -> Specification:
+        if self.table.has_tissues:
+            specification = with_tissues_apart(specification, self.series)
         needed = lacking(specification, self.series)
         if specification.changes and (needed := self._lacking or needed):
             raise InputError(f"too little is known to fit that model. {needed}.")
@@ -129,7 +134,6 @@ class AgeExperiment(Experiment):
         )
 
     def diagnose(self, analysis: Analysis) -> Iterator[Diagnostic]:
-        yield from from_texts("reading", self.table.notes)
         yield from about_reach(analysis.whole, self._trend)
         yield from about_fit(analysis.whole)
 
@@ -138,7 +142,8 @@ class AgeExperiment(Experiment):
         specification, problem = analysis.specification, analysis.whole.optima.problem
         if not isinstance(problem, Marking) or isinstance(specification.model, OneRing):
             return {}
-        return held_values(specification, max(problem.cohorts, key=lambda each: each.is_mutant))
+        mark = max(problem.cohorts, key=lambda each: each.is_mutant)
+        return held_values(specification, mark, [*self.series.treatments.values()])
 
     def details(self, analysis: Analysis) -> dict[str, Any]:
         fit = analysis.whole

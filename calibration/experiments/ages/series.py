@@ -4,8 +4,8 @@ Individuals scatter by a factor, far beyond counting error, so counts are weighe
 binomial ones. Intervals do not rest on that form: they measure the scatter again.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from scipy.special import gammaln, kl_div, xlogy
 
 from cryptfate.calibration.inference.optimise import Bounds, Floats, Values, minimise
 from cryptfate.calibration.reading.ages.table import AgeRow
+from cryptfate.calibration.reading.treatments import Treatment
 from cryptfate.moran.errors import InputError
 
 KINDS = ("whole", "partial")
@@ -39,6 +40,7 @@ class Series:
     crypts: Floats
     weight: Floats
     variation: float = USUAL_VARIATION
+    treatments: Mapping[str, Treatment] = field(default_factory=dict)  # by group
 
     @classmethod
     def of(cls, rows: Sequence[AgeRow]) -> Self:
@@ -68,7 +70,8 @@ class Series:
             missing = "no age above 0" if share.any() else "no marked crypt at all"
             raise InputError(f"The table has {missing}, so there is nothing to fit.")
         crypts = np.where(crypts > 0, crypts, np.maximum(-crypts, _fewest_crypts(share)))
-        return cls(groups, ages, group, kind, age, individual, share, crypts, np.ones(len(share)))
+        counts = group, kind, age, individual, share, crypts, np.ones(len(share))
+        return cls(groups, ages, *counts, treatments=_treatments(rows))
 
     @property
     def individuals(self) -> int:
@@ -136,6 +139,19 @@ class Series:
     def redrawn(self, due: Floats, generator: np.random.Generator) -> Self:
         factors = generator.gamma(self.variation**-2, self.variation**2, len(due))
         return replace(self, share=generator.poisson(due * factors * self.crypts) / self.crypts)
+
+
+def _treatments(rows: Sequence[AgeRow]) -> dict[str, Treatment]:
+    """A group has one curve, and so one value of each parameter."""
+    first: dict[str, AgeRow] = {}
+    for row in rows:
+        other = first.setdefault(row.group or "", row)
+        for name, _ in {*row.overrides} ^ {*other.overrides}:
+            raise InputError(
+                f"{row.place}: {name} is not as in {other.place}, which is of the same group. Give "
+                "each group one value; --column group=NAME says which column names the groups."
+            )
+    return {group: Treatment(overrides=row.overrides) for group, row in first.items()}
 
 
 def _fewest_crypts(shares: Floats) -> float:

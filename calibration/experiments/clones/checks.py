@@ -1,16 +1,19 @@
 """What a fit to clone sizes frees unasked, and what it refuses."""
 
+from collections.abc import Mapping, Sequence
 from typing import NoReturn
 
+from cryptfate.calibration.cohort import Cohort
 from cryptfate.calibration.experiments.clones.problem import TISSUE, clones_of
 from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT, SCORINGS
 from cryptfate.calibration.experiments.stem_cells import refuse_too_large
+from cryptfate.calibration.inference.optimise import Bounds
 from cryptfate.calibration.inference.search import Optima
-from cryptfate.calibration.parameters import DURING, LAG
+from cryptfate.calibration.parameters import DURING, LAG, RATE
+from cryptfate.calibration.reading.clones.table import CloneTable
 from cryptfate.calibration.specification import Specification
-from cryptfate.moran.checks import check_choice
+from cryptfate.moran.checks import check_choice, check_number
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.injury import check_during
 from cryptfate.moran.process import NAMED_STARTS, start_label
 
 
@@ -36,17 +39,32 @@ def check_specification(specification: Specification) -> None:
     for name in unknowns.separate:
         if name not in TISSUE and not specification.is_mutants(name):
             raise InputError(f"{name} is the tissue's, and cannot be separate; free a mutant's.")
-    in_injury = [name for name in (*unknowns.fitted, *values) if name.startswith(DURING)]
-    if in_injury and not settings.during:
-        raise InputError(f'{in_injury[0]} needs the days of the injury, as in during = "2:9".')
-    check_during(None if in_injury or specification.changes else settings.during)
+
+
+def check_injured(specification: Specification, tables: Sequence[CloneTable]) -> None:
+    names = (*specification.unknowns.fitted, *specification.values)
+    treatments = {treatment for table in tables for treatment in table.by_treatment()}
+    if not any(specification.injuries_on(t.during, t.injury_stated) for t in treatments):
+        for name in (name for name in names if name.startswith(DURING)):
+            raise InputError(
+                f'{name} needs the days of the injury, as in during = "2:9" or in a column during.'
+            )
+
+
+def check_cohort(specification: Specification, cohort: Cohort, usual: Mapping[str, Bounds]) -> None:
+    """Of what a table may have said. `usual` are the ranges that the days allow."""
+    settings = cohort.settings
+    check_choice("start", start_label(settings.start), NAMED_STARTS)
+    check_number(RATE, cohort.held.get(RATE, 0), 0, usual[RATE].high)
     named = [name for each in settings.during for name, value in each.changes if value]
-    named += [member for name in unknowns.fitted for member in specification.members(name)]
-    named += [name for name, value in values.items() if value]
-    if settings.start == "dc" and not {"eta_wt", f"{DURING}eta_wt"} & {*named}:
+    named += [*cohort.free, *(name for name, value in cohort.held.items() if value)]
+    returning = {"eta_wt", *["eta_mut"] * cohort.is_mutant}
+    if settings.start == "dc" and returning.isdisjoint(n.removeprefix(DURING) for n in named):
+        if cohort.is_mutant and specification.changes:
+            return  # such a rival merely loses
         raise InputError(
-            "Without dedifferentiation, a control clone from start 'dc' never has a stem cell; "
-            "give eta, or add it to free."
+            "Without dedifferentiation, a clone from start 'dc' never has a stem cell; give eta, "
+            "or add it to free."
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import kl_div
 
 from cryptfate.calibration.experiments.clones.problem import Group, clones_of
+from cryptfate.calibration.experiments.clones.report import ReadGroup, read_groups
 from cryptfate.calibration.experiments.clones.solving import is_open_ended
 from cryptfate.calibration.experiments.experiment import Analysis
 from cryptfate.calibration.inference.problem import Setting
@@ -20,7 +21,7 @@ from cryptfate.calibration.inference.statistics import (
 )
 from cryptfate.calibration.inference.variation import about_variation
 from cryptfate.calibration.parameters import DRIFT
-from cryptfate.moran.diagnostics import Diagnostic, from_texts, listed
+from cryptfate.moran.diagnostics import Diagnostic, listed
 
 _FEW_CLONES = 50
 _NEAR_MISS = 0.025  # of the support, which is one tail of a 95% interval
@@ -28,8 +29,9 @@ _NEAR_MISS = 0.025  # of the support, which is one tail of a 95% interval
 
 def about_misfit(optima: Optima, test: GoodnessOfFit) -> str:
     groups = clones_of(optima).groups
+    names = list(dict.fromkeys(group.name for group in groups))
     return (
-        f"The model does not fit the {listed([group.name for group in groups])} clones "
+        f"The model does not fit the {listed(names)} clones "
         f"(p = {test.p_value:.2g}); most of all, {max(_worst_bin(optima, g) for g in groups)[1]}. "
         "The intervals and tests assume that it fits, so they may be wrong."
     )
@@ -40,13 +42,12 @@ def about_analysis(analysis: Analysis, rounded: Optima | None) -> Iterator[Diagn
     control, final = analysis.parts[0], analysis.whole
     yield from about_variation(analysis.variation) if analysis.variation else ()
     yield from _about_scoring(control, rounded)
-    groups = {g.name: g for fit in analysis.parts for g in clones_of(fit.optima).groups}.values()
-    if (unnamed := [g.name for g in groups if not g.table.animals]) and len(unnamed) < len(groups):
+    groups = list(read_groups(analysis))
+    if (unnamed := [g.name for g in groups if not g.animals]) and len(unnamed) < len(groups):
         text = f"No animals are named for {listed(unnamed)}, so those clones count as independent."
         yield Diagnostic("unnamed_animals", text)
     for group in groups:
-        yield from from_texts("reading", group.table.notes)
-        if (clones := group.table.counts.sum()) < _FEW_CLONES:
+        if (clones := group.clones) < _FEW_CLONES:
             yield Diagnostic(
                 "few_clones",
                 f"{_called(group)} has only {clones} clone{'s' * int(clones > 1)}, so the "
@@ -64,7 +65,7 @@ def about_analysis(analysis: Analysis, rounded: Optima | None) -> Iterator[Diagn
         yield from _about_pull(control, final.optima)
 
 
-def _called(group: Group) -> str:
+def _called(group: ReadGroup) -> str:
     return f"The {group.name}" if group.name in ("control", "mutant") else f"Group {group.name}"
 
 

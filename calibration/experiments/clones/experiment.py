@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from cryptfate.calibration.experiments.clones import diagnostics
 from cryptfate.calibration.experiments.clones.checks import (
+    check_injured,
     check_needs_no_mutant,
     check_specification,
     refuse_impossible,
@@ -26,6 +27,7 @@ from cryptfate.calibration.inference.search import Optima, search
 from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.statistics import GoodnessOfFit, rejects
 from cryptfate.calibration.ranges import check_limit
+from cryptfate.calibration.reading.account import Account
 from cryptfate.calibration.reading.clones.table import CloneTable, as_rows, read_clone_groups
 from cryptfate.calibration.specification import Specification
 from cryptfate.moran.checks import check_flag
@@ -51,6 +53,7 @@ class CloneExperiment(Experiment):
     hold_control: bool
     sources: dict[str, Any]
     are_named: bool
+    account: Account
     _controls: dict[object, Optima] = field(default_factory=dict)  # which most rivals share
 
     conventions = CONVENTIONS
@@ -64,7 +67,11 @@ class CloneExperiment(Experiment):
         "days",
         "unit",
     )
-    reasons = {"bounds": "that value is not fitted to these clones"}  # noqa: RUF012
+    reasons = {  # noqa: RUF012
+        "bounds": "that value is not fitted to these clones",
+        "start": "the table gives each clone's own",
+        "during": "the table, or what is fitted, takes its place",
+    }
 
     @classmethod
     def check(cls, specification: Specification) -> None:
@@ -76,10 +83,12 @@ class CloneExperiment(Experiment):
         hold = check_flag("hold_control", options.pop("hold_control", False))
         sources = _sources(options.pop("control", None), options.pop("mutant", None))
         reference = options.pop("reference", None)
-        control, mutants = control_and_mutants(read_clone_groups(sources, **options), reference)
+        own = [name for each in specifications for name in each.model.own]
+        groups = read_clone_groups(sources, extra_parameters=own, **options)
+        control, mutants = control_and_mutants(groups, reference)
         is_pair = len(mutants) < len(sources) <= 2
         are_named = not is_pair or bool(reference or specifications[0].unknowns.separate)
-        return cls(control, mutants, hold, sources, are_named)
+        return cls(control, mutants, hold, sources, are_named, groups.account)
 
     def complete(self, specification: Specification) -> Specification:
         tables, scoring = [self.control, *self.mutants], specification.options.get("scoring")
@@ -88,6 +97,7 @@ class CloneExperiment(Experiment):
                 f"scoring = {scoring!r} is for sizes that were scored in bins; leave it out."
             )
         specification.inputs.use("scoring")
+        check_injured(specification, tables)
         for name, usual in usual_ranges(tables).items():
             check_limit(specification, name, usual.high)
         if self.mutants:
@@ -112,10 +122,9 @@ class CloneExperiment(Experiment):
 
     def solve(self, specification: Specification) -> list[Solution]:
         problem, is_rival = pose_control(specification, self.control), bool(specification.changes)
-        group = problem.groups[0]
         key = (
-            group.cohort.model.name,
-            group.cohort.key,
+            specification.model.name,
+            *(group.cohort.key for group in problem.groups),
             *problem.bounds.items(),
             problem.wholes["n_sc"],
         )
@@ -150,7 +159,9 @@ class CloneExperiment(Experiment):
         moving = [n for n in unknowns.free if not (is_explained and specification.is_mutants(n))]
         labels = {name: name for name in ("n_sc", *moving, *unknowns.prior)}
         cohort = specification.untracked().cohort(labels, is_mutant=bool(self.mutants))
-        return held_values(specification, cohort)
+        tables = (self.control, *self.mutants)
+        stated = [each for table in tables for each in table.by_treatment()]
+        return held_values(specification, cohort, stated)
 
     def details(self, analysis: Analysis) -> dict[str, Any]:
         specification = analysis.specification

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from cryptfate.calibration.experiments.clones.checks import check_cohort
 from cryptfate.calibration.experiments.clones.problem import TISSUE, Clones, Group, clones_of
 from cryptfate.calibration.experiments.clones.scoring import (
     MEASUREMENT,
@@ -10,6 +11,7 @@ from cryptfate.calibration.experiments.clones.scoring import (
     measurement_of,
 )
 from cryptfate.calibration.experiments.stem_cells import growth_space
+from cryptfate.calibration.experiments.treatment import about_place, treated_cohort
 from cryptfate.calibration.inference.labels import label_of
 from cryptfate.calibration.inference.optimise import Bounds, Values
 from cryptfate.calibration.inference.search import Optima
@@ -17,11 +19,13 @@ from cryptfate.calibration.models.growth import fastest_rate
 from cryptfate.calibration.parameters import LAG, RATE
 from cryptfate.calibration.ranges import check_joint
 from cryptfate.calibration.reading.clones.table import CloneTable
+from cryptfate.calibration.reading.treatments import Treatment
 from cryptfate.calibration.specification import Specification
+from cryptfate.moran.errors import InputError
 
 
 def pose_control(specification: Specification, table: CloneTable) -> Clones:
-    return _pose(specification, [_group(specification, table, is_mutant=False)], {})
+    return _pose(specification, _groups(specification, table, is_mutant=False), {})
 
 
 def pose_joint(
@@ -32,7 +36,7 @@ def pose_joint(
     apart = [*unknowns.separate]
     apart += filter(specification.is_mutants, unknowns.free) if mutants[1:] else ()
     groups = [] if hold else list(clones_of(control).groups)
-    groups += [_group(specification, table, True, apart, held) for table in mutants]
+    groups += [each for t in mutants for each in _groups(specification, t, True, apart, held)]
     return replace(_pose(specification, groups, held), basis=control)
 
 
@@ -41,38 +45,47 @@ def usual_ranges(tables: Sequence[CloneTable]) -> dict[str, Bounds]:
     return {RATE: Bounds(0, fastest_rate(last), 1 / last), LAG: Bounds(0, last)}
 
 
-def _group(
+def _groups(
     specification: Specification,
     table: CloneTable,
     is_mutant: bool,
     apart: Sequence[str] = (),
     held: Values = {},  # noqa: B006
-) -> Group:
-    """It has the names that are `apart` for itself. Of the others, some may be `held`."""
-    group, fitted = (
-        table.group or ("mutant" if is_mutant else "control"),
-        specification.unknowns.fitted,
-    )
+) -> list[Group]:
+    """One for each treatment. They have the names that are `apart` for themselves. Of the others,
+    some may be `held`."""
+    group = table.group or ("mutant" if is_mutant else "control")
+    fitted = specification.unknowns.fitted
     table = for_fitting(table, specification.options.get("scoring"))
     usual = [*TISSUE, *measurement_of(table.scale)]
     names = [name for name in usual if name == "n_sc" or name not in specification.values]
     names = [name for name in usual if name in (*names, *fitted)]
     names += sorted((name for name in fitted if name not in usual), key=specification.is_mutants)
-    cohort = specification.cohort(
-        labels := {name: label_of(name, group if name in apart else None) for name in names},
-        columns={name: value for name, value in held.items() if name not in ("n_sc", *apart)},
-        without={*MEASUREMENT} - {*usual},
-        is_mutant=is_mutant,
-    )
-    return Group(
-        group, table, {n: each for n, each in labels.items() if each in cohort.labels}, cohort
-    )
+    labels = {name: label_of(name, group if name in apart else None) for name in names}
+    groups = []
+    for treatment, part in table.by_treatment().items():
+        with about_place(table.place if treatment != Treatment() else None):
+            cohort = treated_cohort(
+                specification,
+                labels,
+                treatment,
+                {name: value for name, value in held.items() if name not in ("n_sc", *apart)},
+                without={*MEASUREMENT} - {*usual},
+                is_mutant=is_mutant,
+            )
+            check_cohort(specification, cohort, usual_ranges([table]))
+        own = {name: label for name, label in labels.items() if label in cohort.labels}
+        groups.append(Group(group, part, own, cohort, treatment))
+    return groups
 
 
 def _pose(specification: Specification, groups: list[Group], held: Values) -> Clones:
     labels = ["n_sc", *(label for group in groups for label in group.labels.values())]
     usual = usual_ranges([group.table for group in groups])
     asked_for = [name for name in TISSUE if name not in specification.values]
-    space = growth_space(specification, labels, usual, asked_for, held.get("n_sc"))
+    stated = [group.cohort.held.get("n_sc") for group in groups]
+    if any(stated) and not all(stated):
+        raise InputError("Only some rows give n_sc; give it in all rows of all tables, or in none.")
+    space = growth_space(specification, labels, usual, asked_for, stated[0] or held.get("n_sc"))
     check_joint(problem := Clones(**space, groups=tuple(groups)))
     return problem

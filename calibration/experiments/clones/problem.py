@@ -21,6 +21,7 @@ from cryptfate.calibration.inference.search import Optima, Slice
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
 from cryptfate.calibration.parameters import EVENNESS, LAG, PARAMETERS, RATE
 from cryptfate.calibration.reading.clones.table import CloneTable
+from cryptfate.calibration.reading.treatments import Treatment
 
 TIMING = (RATE, LAG)
 TISSUE = ("n_sc", *TIMING)
@@ -32,12 +33,13 @@ _USUAL_MEASUREMENT = {name: PARAMETERS[name].default or 0.0 for name in MEASUREM
 
 @dataclass(frozen=True)
 class Group:
-    """A table, and the label of each value that is fitted to it."""
+    """A group's clones of one `treatment`, and the label of each value that is fitted to them."""
 
     name: str
     table: CloneTable
     labels: dict[str, str]
     cohort: Cohort
+    treatment: Treatment
 
     @property
     def is_mutant(self) -> bool:
@@ -54,7 +56,7 @@ class Group:
         return table.days[grown].tolist()
 
     def n_sc(self, values: Values) -> int:
-        return int(values[self.labels["n_sc"]])
+        return int(self.cohort.values(values)["n_sc"])
 
     def chances(self, values: Values, speed: float = 1.0) -> Floats:
         """[day, bin] for a clone that survives, at `speed` times the replacement rate."""
@@ -143,13 +145,15 @@ class Clones(Problem):
     def cells(self, values: Values) -> Cells:
         """A bin's variance is taken as its mean, which is right for contrasts within a day."""
         predicted, first, rows = self.predictions(values), 0, []
-        for number, group in enumerate(self.groups):
+        animals: dict[tuple[str, str], int] = {}
+        for group in self.groups:
             table = group.table
-            animals = {name: n * len(self.groups) + number for n, name in enumerate(table.animals)}
+            for name in table.animals:
+                animals.setdefault((group.name, name), len(animals))
             for sample in table.samples:
                 day, clones = np.searchsorted(table.days, sample.day), sample.counts.sum()
                 bins = first + day * table.bins + np.arange(table.bins)
-                animal = np.full(table.bins, animals.get(str(sample.animal), -1))
+                animal = np.full(table.bins, animals.get((group.name, str(sample.animal)), -1))
                 rows.append((sample.counts / clones, bins, predicted[bins] / clones, animal))
             first += table.counts.size
         return Cells(*map(np.concatenate, zip(*rows, strict=True)))
@@ -179,8 +183,8 @@ class Clones(Problem):
 
     def grows_slowly(self, values: Values) -> bool:
         """Whether the control takes far longer to solve with each further stem cell."""
-        control = self.groups[0].cohort
-        return control.model.grows_slowly(control.question(values))
+        cohorts = (group.cohort for group in self.groups if group.name == self.groups[0].name)
+        return any(each.model.grows_slowly(each.question(values)) for each in cohorts)
 
     def first_settings(self) -> Iterable[Setting]:
         if self.basis is None:

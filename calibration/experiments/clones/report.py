@@ -12,6 +12,7 @@ from cryptfate.calibration.inference.search import Optima
 from cryptfate.calibration.inference.solution import FittedValue, Solution
 from cryptfate.calibration.parameters import DRIFT
 from cryptfate.calibration.reading.clones.sizes import Scale
+from cryptfate.calibration.reading.treatments import Treatment
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,13 @@ class FittedDay:
     fitted: tuple[float, ...]
     group: str = ""
     scale: Scale = "scored"
+    treatment: str = ""
 
 
 @dataclass(frozen=True)
 class ReadGroup:
-    """A group as it was read. `animals` is 0 where none is named."""
+    """A group as it was read. `animals` is 0 where none is named. `treatments` are what its table
+    says of the start, the injury and the parameters, in words."""
 
     name: str
     role: str
@@ -48,13 +51,14 @@ class ReadGroup:
     days: tuple[float, ...]
     bins: int
     scale: Scale
+    treatments: tuple[str, ...] = ()
 
 
 def report(analysis: Analysis) -> dict[str, Any]:
     control, final = analysis.parts[0], analysis.whole
-    groups = {g.name: g for fit in analysis.parts for g in clones_of(fit.optima).groups}.values()
     reference = clones_of(control.optima).groups[0].cohort
     held = {name: reference.held[name] for name in TIMING if name in reference.held}
+    held = {name: value for name, value in held.items() if name not in control.estimates}
     values = reference.held | final.optima.values | control.optima.values
     values = held | {name: values[name] for name in MEASUREMENT if name in values}
     estimates = control.estimates | {name: FittedValue(value) for name, value in values.items()}
@@ -66,15 +70,28 @@ def report(analysis: Analysis) -> dict[str, Any]:
         "control_goodness_of_fit": control.goodness,
         "shared": {name: shared[name] for name in TISSUE},
         "days": (*_days(control.optima, False), *_days(final.optima, True)),
-        "groups": tuple(map(_read, groups)),
+        "groups": tuple(read_groups(analysis)),
         "_control_labels": (*estimates, DRIFT),
     }
 
 
-def _read(group: Group) -> ReadGroup:
-    table, days = group.table, tuple(group.table.days.tolist())
-    counted = len(table.animals), int(table.counts.sum())
-    return ReadGroup(group.name, group.role, *counted, days, table.bins, table.scale)
+def read_groups(analysis: Analysis) -> Iterator[ReadGroup]:
+    by_name: dict[str, dict[Treatment, Group]] = {}
+    for group in (group for fit in analysis.parts for group in clones_of(fit.optima).groups):
+        by_name.setdefault(group.name, {})[group.treatment] = group
+    for name, treated in by_name.items():
+        first, tables = next(iter(treated.values())), [group.table for group in treated.values()]
+        said = [str(treatment) for treatment in treated]
+        yield ReadGroup(
+            name,
+            first.role,
+            animals=len({animal for table in tables for animal in table.animals}),
+            clones=sum(int(table.counts.sum()) for table in tables),
+            days=tuple(sorted({day for table in tables for day in table.days.tolist()})),
+            bins=first.table.bins,
+            scale=first.table.scale,
+            treatments=tuple(each or "nothing stated" for each in said) if any(said) else (),
+        )
 
 
 def _support(fit: Solution) -> Iterator[Support]:
@@ -91,4 +108,6 @@ def _days(optima: Optima, mutants: bool) -> Iterator[FittedDay]:
         table, expected = group.table, group.expected(optima.values)
         for day, seen, due in zip(table.days, table.counts, expected, strict=True):
             counts = tuple(seen.tolist()), tuple(due.tolist())
-            yield FittedDay(group.role, float(day), *counts, group.name, table.scale)
+            yield FittedDay(
+                group.role, float(day), *counts, group.name, table.scale, str(group.treatment)
+            )

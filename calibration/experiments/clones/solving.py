@@ -1,7 +1,8 @@
 """The estimates of a fit to clone sizes, what follows from them, and the groups' differences."""
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from cryptfate.calibration.experiments.clones.problem import Group, clones_of
@@ -13,6 +14,7 @@ from cryptfate.calibration.inference.optimise import Bounds, Values
 from cryptfate.calibration.inference.search import Optima
 from cryptfate.calibration.inference.solution import Derived, Solution, solve
 from cryptfate.calibration.parameters import DRIFT, DURING, FIXATION, RATE
+from cryptfate.calibration.reading.treatments import Treatment
 from cryptfate.calibration.specification import Specification
 
 _SEVERAL_SIZES = 3  # with this many stem-cell numbers supported, λ/N² is the thing to quote
@@ -23,8 +25,13 @@ def solve_clones(specification: Specification, optima: Optima) -> Solution:
     problem = clones_of(optima)
     labels = [label for label in problem.labels if label not in MEASUREMENT]  # of no interest
     shared = [label for label in labels if not specification.is_mutants(name_of(label))]
-    mutants = [group for group in problem.groups if group.is_mutant]
-    derived = {label_of(FIXATION, g.name if mutants[1:] else None): _fixation(g) for g in mutants}
+    if problem.basis:  # what the control's own fit lacks, such as an injury, is the mutants'
+        shared = [n for n in shared if group_of(n) or n in problem.basis.problem.labels]
+    mutants = _by_values([group for group in problem.groups if group.is_mutant])
+    derived = {
+        label_of(FIXATION, n if len(mutants) > 1 else None): _fixation(g)
+        for n, g in mutants.items()
+    }
     if mutants and not any(map(group_of, shared)):
         return solve(optima, [label for label in labels if label not in shared], derived)
     if problem.groups[0].is_mutant:
@@ -41,6 +48,18 @@ def solve_clones(specification: Specification, optima: Optima) -> Solution:
     return fit
 
 
+def _by_values(groups: Sequence[Group]) -> dict[str, Group]:
+    """One of each name, or one for each set of values that a table gives under that name."""
+    firsts: dict[tuple[str, Treatment], Group] = {}
+    for group in groups:
+        firsts.setdefault((group.name, Treatment(overrides=group.treatment.overrides)), group)
+    times = Counter(name for name, _ in firsts)
+    return {
+        f"{name}, {values}" if times[name] > 1 and str(values) else name: group
+        for (name, values), group in firsts.items()
+    }
+
+
 def is_open_ended(fit: Solution) -> bool:
     """Whether the 95% support reaches the largest stem-cell number that is tried."""
     sizes = fit.optima.problem.wholes["n_sc"]
@@ -51,12 +70,15 @@ def is_open_ended(fit: Solution) -> bool:
 def differences(analysis: Analysis) -> Iterator[Difference]:
     """Each mutant against the control, and against each other, in all that is its own."""
     specification, control, final = analysis.specification, analysis.parts[0], analysis.whole
-    problem, reference = clones_of(final.optima), clones_of(control.optima).groups[0]
+    problem, controls = clones_of(final.optima), clones_of(control.optima).groups
     mutants = [group for group in problem.groups if group.is_mutant]
-    for name in dict.fromkeys(name for group in (reference, *mutants) for name in group.labels):
+    for name in dict.fromkeys(name for group in (*controls, *mutants) for name in group.labels):
         fitted = [group for group in mutants if name in group.labels]
+        reference = next((group for group in controls if name in group.labels), controls[0])
         is_shared = name in reference.labels
         usual = specification.without_effect(name, (reference if is_shared else fitted[0]).cohort)
+        if not (is_shared or specification.is_mutants(name) or name.startswith(DURING)):
+            usual = reference.cohort.held.get(name)  # the control's table gives it
         if name in problem.assumed:
             continue
         if name.startswith(DURING) and usual is not None:

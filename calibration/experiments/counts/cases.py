@@ -10,14 +10,16 @@ from cryptfate.calibration.cohort import Cohort
 class Case:
     """One thing to predict, which rows that were observed alike share.
 
-    It is about `day`, one of the `days` on which its cohort is scored, or else about fixation. For
-    clones per crypt, `labelled` is the number of cells labelled in a crypt, or its label.
+    It is about `day`, one of the `days` on which its cohort is scored, or else about the end. The
+    clones are counted that have fixed by then, or if it `is_traced` those that survive. For clones
+    per crypt, `labelled` is the number of cells labelled in a crypt, or its label.
     """
 
     cohort: Cohort
     days: tuple[float, ...] = ()
     day: float | None = None
     labelled: str | float | None = None
+    is_traced: bool = False
 
     @property
     def labels(self) -> list[str]:
@@ -31,7 +33,9 @@ class Case:
     def measure(self) -> str:
         if self.labelled is not None:
             return "clones per crypt"
-        return "share surviving" if self.days else "fixation probability"
+        if self.is_traced:
+            return "share surviving"
+        return "share fixed" if self.days else "fixation probability"
 
     def scale(self, fitted: Mapping[str, float]) -> float:
         """What turns a clone's chance into the prediction."""

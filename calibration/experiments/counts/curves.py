@@ -58,7 +58,7 @@ class Ridge(NamedTuple):
 
 
 class Course(NamedTuple):
-    """The prediction on each of `days` for the traced `rows` that follow one curve."""
+    """The prediction on each of `days` for the `rows` that follow one curve."""
 
     rows: list[Observation]
     start: str
@@ -76,8 +76,8 @@ class Curves(NamedTuple):
 
 
 def curves_of(parts: Sequence[Solution]) -> Curves:
-    rows = counts_of(parts[0]).table.observations
-    is_single = len(rows) == len(parts[0].estimates) == 1 and not rows[0].is_traced
+    table = counts_of(parts[0]).table
+    is_single = len(table.observations) == len(parts[0].estimates) == 1 and not table.cases[0].days
     ridges = [fit for fit in parts if len(_ridge_pair(fit)) == 2]
     profiled = [(fit, n) for fit in parts for n in fit.profiles if name_of(n) != LABELLED]
     with showing_evaluations("Drawing"):
@@ -92,7 +92,7 @@ def curves_of(parts: Sequence[Solution]) -> Curves:
 def _courses(fit: Solution) -> Iterator[Course]:
     problem, series = counts_of(fit), dict[tuple[Case, str | None], list[Observation]]()
     for index, row in enumerate(problem.observations):
-        if row.is_traced:
+        if problem.case(index).days:
             series.setdefault((replace(problem.case(index), day=None), row.condition), []).append(
                 row
             )

@@ -181,7 +181,7 @@ def _about_counts(problem: Counts, values: Values) -> Iterator[Diagnostic]:
     pooled, first = problem.data.pooled(problem.case_of_row)
     predicted = problem.predict(values)[first]
     fewest = pooled.fewest_expected(predicted)
-    if is_traced := any(case.days for case in problem.cases):  # its days add up
+    if is_traced := any(case.is_traced for case in problem.cases):  # its days add up
         cohorts = numbered(problem.case(row).cohort for row in first)
         expected = np.bincount(cohorts, pooled.total * pooled.rarer(predicted))
         fewest = expected[expected > 0].min(initial=math.inf)

@@ -25,6 +25,7 @@ from cryptfate.calibration.inference.statistics import GoodnessOfFit
 from cryptfate.calibration.models.plugins import BUILT_IN
 from cryptfate.calibration.models.two_compartments import TWO_COMPARTMENT
 from cryptfate.calibration.parameters import LABELLED, PARAMETERS, RATE
+from cryptfate.calibration.reading.account import Account
 from cryptfate.calibration.reading.counts.observation import Observation
 from cryptfate.calibration.reading.counts.table import read_fixation_table
 from cryptfate.calibration.specification import Conventions, Specification
@@ -52,12 +53,16 @@ class CountExperiment(Experiment):
     rows: list[Observation]
     table: Any
     single: dict[str, float]
+    account: Account
 
     conventions = CONVENTIONS
     reading_options = ("table", "observed", "low", "high", "standard_error")
+    optional_columns = ("day",)
     reasons = {  # noqa: RUF012
         LABELLED: "no row counts clones per crypts",
         RATE: "no row has a day or an injury",
+        "day": "replacement_rate is not known, so the clones were taken to have had all the time "
+        "they need to fix. For the share that has fixed by that day, give replacement_rate",
         "start": "each row of the table gives its own",
         "during": "the table, or what is fitted, takes its place",
     }
@@ -74,6 +79,7 @@ class CountExperiment(Experiment):
     def read(cls, specifications: Sequence[Specification], **options: Any) -> Self:
         specifications[0].inputs.use(*options)
         table = options.pop("table", None)
+        choices = {name: options.pop(name) for name in ("column", "ignore") if name in options}
         if table is not None and options:
             name = next(iter(options))
             raise InputError(f"{name} = {options[name]} is given beside a table; keep only one.")
@@ -81,15 +87,16 @@ class CountExperiment(Experiment):
             raise InputError(f"table = {table} is a number; give it as observed={table}.")
         if table is not None:
             own = [name for each in specifications for name in each.model.own]
-            return cls(
-                read_fixation_table(as_source("table", table), extra_parameters=own), table, {}
-            )
+            rows = read_fixation_table(as_source("table", table), extra_parameters=own, **choices)
+            return cls(rows, table, {}, rows.account)
+        for name in choices:
+            raise InputError(f"{name} is about a table, but none is given; leave {name} out.")
         if "observed" not in options:
             raise InputError("There is nothing to fit; give a table, or a value as observed.")
         single = {name: check_number(name, value, 0, 1) for name, value in options.items()}
         fields: dict[str, Any] = {name: single[name] for name in single if name != "observed"}
         row = Observation(fixation_probability=single["observed"], **fields, place="observed")
-        return cls([row], None, single)
+        return cls([row], None, single, Account())
 
     def complete(self, specification: Specification) -> Specification:
         if "free" not in specification.options:

@@ -37,7 +37,8 @@ class Forward:
     def chance(self, case: Case, fitted: _Fitted) -> float:
         """That a clone fixes, or survives to the day. NaN where the engine has no answer."""
         if case.days:
-            chances = self._answer(self.model.survival, case, fitted, case.days)
+            ask = self.model.survival if case.is_traced else self.model.fixed_by
+            chances = self._answer(ask, case, fitted, case.days)
             chance = None if chances is None else float(chances[case.days.index(case.day)])
         elif self.model.method == "exact":  # a search needs no mean times; only warnings do
             chance = self._answer(self.model.fixation_probability, case, fitted)
@@ -49,7 +50,7 @@ class Forward:
         return self.chance(case, fitted) * case.scale(fitted)
 
     def course(self, case: Case, fitted: _Fitted, days: Sequence[float]) -> list[float]:
-        """The prediction for a traced case, had it been scored on other `days`."""
+        """The prediction for a case with days, had it been scored on other `days`."""
         case = replace(case, days=tuple(days))
         return [self.prediction(replace(case, day=day), fitted) for day in days]
 
@@ -66,7 +67,7 @@ class Forward:
 
     def caveats(self, case: Case, fitted: _Fitted) -> tuple[Diagnostic, ...]:
         """The model's own, at these values."""
-        if case.days:
+        if case.is_traced:
             return self.model.survival_caveats(self._question(case.cohort, fitted))
         return self.outcome(case, fitted).diagnostics
 

@@ -12,18 +12,17 @@ from cryptfate.calibration.experiments.counts.cases import Case
 from cryptfate.calibration.experiments.counts.forward import Forward
 from cryptfate.calibration.experiments.counts.likelihood import Data
 from cryptfate.calibration.experiments.counts.problem import Counts, numbered
+from cryptfate.calibration.experiments.treatment import about_place, treated_cohort
 from cryptfate.calibration.inference.labels import label_of, name_of
 from cryptfate.calibration.inference.optimise import Bounds
-from cryptfate.calibration.models.model import needs_compartments
-from cryptfate.calibration.parameters import DURING, LABELLED, OF_ANY_CRYPT, RATE
+from cryptfate.calibration.parameters import DURING, LABELLED, RATE
 from cryptfate.calibration.ranges import check_joint, search_space
 from cryptfate.calibration.reading.counts.observation import Observation
-from cryptfate.calibration.specification import Specification
+from cryptfate.calibration.specification import COLUMNS, Specification
 from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.injury import Injury
 from cryptfate.moran.parameters import SIZES, SWAP_RATES
-from cryptfate.moran.process import check_start, read_start, start_label
+from cryptfate.moran.process import check_start, start_label
 
 _FASTEST = 100  # by default a rate is sought up to this many times the wild type's division rate
 _FASTEST_IN_DAYS = 20  # where the work grows with the rates
@@ -85,29 +84,29 @@ def _cases(specification: Specification, rows: Sequence[Observation]) -> list[Ca
                 f"separate = {separate[0]!r} needs conditions, but {row.place} has none; give a "
                 "table with a condition column."
             )
-        said = (row.condition, row.start, row.during, row.injury_stated, *row.overrides.items())
-        if (said, row.is_traced) not in made:
-            try:
-                made[said, row.is_traced] = _cohort(specification, row)
-            except InputError as error:
-                raise InputError(f"{row.place}: {error}") from None
-        keys.append((made[said, row.is_traced].key, row.is_traced))
+        is_dated = _day(specification, row) is not None
+        if (said := (row.condition, row.treatment, is_dated)) not in made:
+            with about_place(row.place):
+                made[said] = _cohort(specification, row)
+        keys.append((made[said].key, row.is_traced, is_dated))
     days: dict[Any, set[float]] = {key: set() for key in keys}
     for key, row in zip(keys, rows, strict=True):
-        days[key] |= {row.day} if row.is_traced and row.day is not None else set()
+        days[key] |= {row.day} if key[-1] and row.day is not None else set()
     by_key, cases = {cohort.key: cohort for cohort in made.values()}, {}
     for number, key in enumerate(
         days
     ):  # with a seed each, their Monte Carlo errors are independent
         cohort = by_key[key[0]]
         settings = replace(cohort.settings, seed=cohort.settings.seed + number)
-        cases[key] = Case(replace(cohort, settings=settings), tuple(sorted(days[key])))
+        cases[key] = Case(
+            replace(cohort, settings=settings), tuple(sorted(days[key])), is_traced=key[1]
+        )
     pairs = [(cases[key], row) for key, row in zip(keys, rows, strict=True)]
     starts = {case.cohort.settings.start for case, row in pairs if row.crypts}
     return [
         replace(
             case,
-            day=row.day if row.is_traced else None,
+            day=row.day if case.days else None,
             labelled=_labelled(specification, row, by_start=len(starts) > 1),
         )
         for case, row in pairs
@@ -117,43 +116,36 @@ def _cases(specification: Specification, rows: Sequence[Observation]) -> list[Ca
 def _cohort(specification: Specification, row: Observation) -> Cohort:
     unknowns, model = specification.unknowns, specification.model
     during = specification.injuries_on(row.during, row.injury_stated)
-    is_in_days = row.is_traced or bool(during)
-    # With several models in one comparison, a column may belong to another of them.
-    mine = {*specification.parameters, *(() if specification.changes else OF_ANY_CRYPT)}
-    cohort = specification.cohort(
+    is_in_days = _day(specification, row) is not None or bool(during)
+    cohort = treated_cohort(
+        specification,
         {
             n: label_of(n, row.condition if n in unknowns.separate else None)
             for n in unknowns.fitted
         },
-        columns={name: value for name, value in row.overrides.items() if name in mine},
-        start=read_start(row.start) if row.start else None,
-        during=during,
+        row.treatment,
         without={LABELLED, *[RATE] * (not is_in_days)} - {*model.own},
     )
-    names = [*cohort.held, *cohort.free]
-    if is_in_days and RATE not in names:
+    if is_in_days and RATE not in (*cohort.held, *cohort.free):
         raise InputError(
             f"{'an injury' if during else 'a day'} needs replacement_rate: how often a stem cell "
             "replaces another, per day. Give it, or add it to free."
         )
-    for injury in () if specification.changes else during:  # a rival may say that it does nothing
-        _check_injury(injury, names)
     if model.has_compartments:
         kind, prior = structure_of(cohort.settings.structure).parameters, unknowns.prior
         crypt = {name: value for name, value in cohort.held.items() if name in kind.names()}
         crypt |= {name: min(prior[name]) for name in SIZES if name in cohort.free}
         check_start(cohort.settings.start, kind.from_dict(crypt))
-    elif during or cohort.settings.start != "sc":
-        raise needs_compartments(*("during", str(during[0])) if during else ("start", row.start))
     return cohort
 
 
-def _check_injury(injury: Injury, names: Sequence[str]) -> None:
-    if not injury.changes and not any(name.startswith(DURING) for name in names):
-        raise InputError(
-            f"the injury {injury} changes nothing; free a value such as during.eta, or give "
-            f'one as in during = "{injury} eta=0.3".'
-        )
+def _day(specification: Specification, row: Observation) -> float | None:
+    """Beside a fixation, a day means something only if a replacement rate sets the clock."""
+    has_clock = RATE in (*specification.values, *specification.unknowns.fitted, *row.overrides)
+    if row.day is None or not (row.is_traced or has_clock):
+        return None
+    specification.inputs.use(COLUMNS, part="day")
+    return row.day
 
 
 def _labelled(specification: Specification, row: Observation, by_start: bool) -> str | float | None:
@@ -162,6 +154,7 @@ def _labelled(specification: Specification, row: Observation, by_start: bool) ->
     if row.crypts is None:
         return None
     if LABELLED in row.overrides:
+        specification.inputs.use(COLUMNS, part=LABELLED)
         return specification.spelt_out({LABELLED: row.overrides[LABELLED]})[LABELLED]
     if LABELLED in specification.values and LABELLED not in unknowns.fitted:
         specification.inputs.use(LABELLED)

@@ -46,7 +46,7 @@ class Counts(Problem):
     @cached_property
     def effort(self) -> Effort:
         largest = self.guess | {label: numbers[-1] for label, numbers in self.wholes.items()}
-        if self.forward.model.tabulates_survival and any(case.days for case in self.cases):
+        if self.forward.model.tabulates_survival and any(case.is_traced for case in self.cases):
             return "guided"
         is_costly = any(self.forward.is_costly(case, largest) for case in self.cases)
         return "sparing" if is_costly or len(self.bounds) > MANY_VALUES else "thorough"

@@ -13,12 +13,12 @@ from cryptfate.calibration.reading.cells.extents import (
     extent_named,
     names_extent,
 )
-from cryptfate.calibration.reading.cells.numerals import is_number
-from cryptfate.calibration.reading.cells.words import Heading, heading
-from cryptfate.calibration.reading.files.sheet import Cell, Row, as_text
 from cryptfate.calibration.reading.headers.roles import SAMPLE_WORDS, TableKind
-from cryptfate.calibration.reading.settings import CRYPT
+from cryptfate.calibration.reading.numerals import is_number
+from cryptfate.calibration.reading.sheet import Cell, Row, as_text
 from cryptfate.calibration.reading.table import Table, column_flag
+from cryptfate.calibration.reading.treatments import CRYPT
+from cryptfate.calibration.reading.words import Heading, heading
 
 _FILLERS = {"n", "no", "num", "nr", "number", "of", "count", "counts"}
 _SCORED_WORDS = {"total", "scored", "counted", "analysed", "analyzed", "examined", "all"}

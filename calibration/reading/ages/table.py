@@ -1,7 +1,7 @@
 """Tables of wholly and partly marked crypts by age, as counts or as frequencies."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,11 +10,10 @@ from cryptfate.calibration.reading.account import Account, Unused
 from cryptfate.calibration.reading.ages.columns import AGES, AgeColumns, find_columns, per_in_name
 from cryptfate.calibration.reading.cells.ages import DAYS_IN, read_ages
 from cryptfate.calibration.reading.cells.extents import Extent, extent_in
-from cryptfate.calibration.reading.cells.words import is_total
 from cryptfate.calibration.reading.counts.observation import MAX_COUNT
-from cryptfate.calibration.reading.files.sheet import Row, as_text
 from cryptfate.calibration.reading.files.sources import Source
 from cryptfate.calibration.reading.headers.choices import ColumnRoles, Names
+from cryptfate.calibration.reading.headers.roles import PART_OF_GUT, TISSUE_WORDS
 from cryptfate.calibration.reading.labels import (
     are_numbered_afresh,
     groups_by_sheet,
@@ -23,8 +22,10 @@ from cryptfate.calibration.reading.labels import (
     varying,
 )
 from cryptfate.calibration.reading.opening import read_tables
-from cryptfate.calibration.reading.settings import read_settings
+from cryptfate.calibration.reading.sheet import Row, as_text
 from cryptfate.calibration.reading.table import Table
+from cryptfate.calibration.reading.treatments import read_treatments
+from cryptfate.calibration.reading.words import heading, is_total
 from cryptfate.moran.checks import check_choice, check_number
 from cryptfate.moran.errors import InputError
 
@@ -69,8 +70,11 @@ class AgeTable(NamedTuple):
     place: str
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        return self.account.notes
+    def has_tissues(self) -> bool:
+        """Whether its groups are parts of the gut, by their names or those of their columns."""
+        names = [name for name, role in self.account.columns.items() if role == "group"]
+        by_column = bool(names) and all(heading(name).words & TISSUE_WORDS for name in names)
+        return by_column or all(map(PART_OF_GUT.fullmatch, {row.group or "" for row in self.rows}))
 
 
 def read_age_table(
@@ -78,14 +82,16 @@ def read_age_table(
     *,
     per: float | None = None,
     age_unit: str | None = None,
+    extra_parameters: Collection[str] = (),
     column: ColumnRoles = None,
     ignore: Names = None,
 ) -> AgeTable:
     """Read a path, "FILE:SHEET_OR_OBJECT" or a DataFrame. Each of several sheets is a group."""
     per = None if per is None else check_number("per", per, 1, MAX_COUNT)
     age_unit = None if age_unit is None else check_choice("age_unit", age_unit, list(DAYS_IN))
-    read = partial(_read_table, per=per, age_unit=age_unit)
-    found, account = read_tables({"the DataFrame": source}, AGES, read, column, ignore)
+    kind = replace(AGES, settings=(*AGES.settings, *extra_parameters))
+    read = partial(_read_table, settings=kind.settings, per=per, age_unit=age_unit)
+    found, account = read_tables({"the DataFrame": source}, kind, read, column, ignore)
     if len(found) == 1:
         return found[0].content
     groups = groups_by_sheet([(f.names[0], [row.group for row in f.content.rows]) for f in found])
@@ -108,7 +114,9 @@ def as_rows(table: AgeTable) -> list[dict[str, Any]]:
     return [{name: value for name, value in row.items() if value is not None} for row in rows]
 
 
-def _read_table(table: Table, per: float | None, age_unit: str | None) -> AgeTable:
+def _read_table(
+    table: Table, settings: Collection[str], per: float | None, age_unit: str | None
+) -> AgeTable:
     if len(table.rows) > MAX_ROWS:
         raise table.fault(f"has {len(table.rows):,} rows, above the limit of {MAX_ROWS:,}.")
     rows, last = table.rows, table.rows[-1]
@@ -125,7 +133,7 @@ def _read_table(table: Table, per: float | None, age_unit: str | None) -> AgeTab
     ages, unit = read_ages(table, filled, columns.age, age_unit)
     groups = read_groups(table, filled, varying(filled, table.having("group")))
     individuals = _individuals(table, filled, groups, ages)
-    overrides = [each.overrides for each in read_settings(table, filled, AGES.settings, ages)]
+    overrides = [each.overrides for each in read_treatments(table, filled, settings, ages)]
     scales = _scales(table, filled, columns, per)
     parts: dict[tuple[object, ...], list[AgeRow]] = {}
     for row, *whose in zip(filled, groups, individuals, ages, overrides, strict=True):

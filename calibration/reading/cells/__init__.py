@@ -1,1 +1,1 @@
-"""Single values as people write them."""
+"""Times, ages and sizes as people write them."""

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 
-from cryptfate.calibration.reading.cells.numerals import normalise
-from cryptfate.calibration.reading.cells.words import Heading
-from cryptfate.calibration.reading.files.sheet import Row, as_text
+from cryptfate.calibration.reading.numerals import normalise
+from cryptfate.calibration.reading.sheet import Row, as_text
 from cryptfate.calibration.reading.table import Table
+from cryptfate.calibration.reading.words import Heading
 
 DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 OLDEST = 150  # years

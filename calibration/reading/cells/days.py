@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 
-from cryptfate.calibration.reading.cells.numerals import is_number, normalise
-from cryptfate.calibration.reading.cells.words import Heading
-from cryptfate.calibration.reading.files.sheet import Cell, Row, as_text
+from cryptfate.calibration.reading.numerals import is_number, normalise
+from cryptfate.calibration.reading.sheet import Cell, Row, as_text
 from cryptfate.calibration.reading.table import Table, column_flag, first_rows
+from cryptfate.calibration.reading.words import Heading
 
 LAST_DAY = 100_000
 # R counts dates in days from 1970, and spreadsheets from 1900.

@@ -3,8 +3,8 @@
 import re
 from typing import Literal
 
-from cryptfate.calibration.reading.cells.words import Heading, heading
-from cryptfate.calibration.reading.files.sheet import Cell, as_text
+from cryptfate.calibration.reading.sheet import Cell, as_text
+from cryptfate.calibration.reading.words import Heading, heading
 
 Extent = Literal["partial", "whole"]
 EXTENTS: tuple[Extent, ...] = ("partial", "whole")

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 
 from cryptfate.calibration.reading.cells.days import column_unit, stated_unit
-from cryptfate.calibration.reading.cells.numerals import normalise
-from cryptfate.calibration.reading.cells.words import heading
-from cryptfate.calibration.reading.files.sheet import Row, as_text
+from cryptfate.calibration.reading.numerals import normalise
+from cryptfate.calibration.reading.sheet import Row, as_text
 from cryptfate.calibration.reading.table import Table
+from cryptfate.calibration.reading.words import heading
 
 _NONE = {"none", "no", "-", "–"}
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e-\d+)?)"

@@ -8,7 +8,6 @@ import numpy as np
 
 from cryptfate.calibration.reading.cells.days import split_day
 from cryptfate.calibration.reading.cells.extents import extent_in
-from cryptfate.calibration.reading.cells.numerals import is_number
 from cryptfate.calibration.reading.clones.counts import (
     Layout,
     Options,
@@ -30,7 +29,8 @@ from cryptfate.calibration.reading.clones.matrix import (
 )
 from cryptfate.calibration.reading.clones.shares import names_total
 from cryptfate.calibration.reading.clones.sizes import read_sizes
-from cryptfate.calibration.reading.files.sheet import Cell, Row, as_text
+from cryptfate.calibration.reading.numerals import is_number
+from cryptfate.calibration.reading.sheet import Cell, Row, as_text
 from cryptfate.calibration.reading.table import NO_HEADER, Table, cells_in, column_flag, first_rows
 from cryptfate.moran.errors import InputError
 

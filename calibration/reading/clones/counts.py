@@ -4,13 +4,14 @@ import re
 from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
-from cryptfate.calibration.reading.cells.numerals import is_number, normalise
-from cryptfate.calibration.reading.cells.words import is_missing
-from cryptfate.calibration.reading.clones.sizes import Sizes, Unit
-from cryptfate.calibration.reading.files.sheet import Cell, Row, Unreadable
+from cryptfate.calibration.reading.cells.sizes import Unit
+from cryptfate.calibration.reading.clones.sizes import Sizes
 from cryptfate.calibration.reading.labels import read_animals, read_groups
-from cryptfate.calibration.reading.settings import Setting, read_settings
+from cryptfate.calibration.reading.numerals import is_number, normalise
+from cryptfate.calibration.reading.sheet import Cell, Row, Unreadable
 from cryptfate.calibration.reading.table import Table
+from cryptfate.calibration.reading.treatments import Treatment, read_treatments
+from cryptfate.calibration.reading.words import is_missing
 
 MAX_CLONES = 10**9  # in one cell
 
@@ -26,7 +27,7 @@ class Owner(NamedTuple):
     group: str | None
     animal: str | None
     day: float
-    setting: Setting = Setting()
+    treatment: Treatment = Treatment()
 
 
 class Options(NamedTuple):
@@ -51,9 +52,9 @@ class Reading(NamedTuple):
 def read_owners(
     table: Table, rows: Sequence[Row], days: Sequence[float], options: Options
 ) -> list[Owner]:
-    settings = read_settings(table, rows, options.settings, days)
+    treatments = read_treatments(table, rows, options.settings, days)
     each = list(
-        zip(read_groups(table, rows), read_animals(table, rows), days, settings, strict=True)
+        zip(read_groups(table, rows), read_animals(table, rows), days, treatments, strict=True)
     )
     owners = {key: Owner(*key) for key in set(each)}
     return [owners[key] for key in each]

@@ -13,10 +13,8 @@ from cryptfate.calibration.reading.cells.days import (
     split_day,
 )
 from cryptfate.calibration.reading.cells.extents import extent_named
-from cryptfate.calibration.reading.cells.numerals import is_number
+from cryptfate.calibration.reading.cells.sizes import Unit, unit_named
 from cryptfate.calibration.reading.clones.counts import Options, Owner
-from cryptfate.calibration.reading.clones.sizes import Unit, unit_named
-from cryptfate.calibration.reading.files.sheet import as_text
 from cryptfate.calibration.reading.headers.names import (
     EDGE,
     SUMMARIES,
@@ -25,6 +23,8 @@ from cryptfate.calibration.reading.headers.names import (
     whose,
 )
 from cryptfate.calibration.reading.labels import note_lookalikes
+from cryptfate.calibration.reading.numerals import is_number
+from cryptfate.calibration.reading.sheet import as_text
 from cryptfate.calibration.reading.table import Label, Table
 
 _SINCE = re.compile(r"(?i)(?<![^\W_])(post|after)[ _.-]*\w+$")
@@ -43,7 +43,7 @@ class DayColumn(NamedTuple):
         """Of this column's cell in a row that may name a group and an animal too."""
         group = " ".join(filter(None, (of_row.group, self.group)))
         animal = " ".join(filter(None, (of_row.animal, self.animal)))
-        return Owner(group or None, animal or None, self.day, of_row.setting)
+        return Owner(group or None, animal or None, self.day, of_row.treatment)
 
 
 def read_day_headers(

@@ -12,17 +12,18 @@ from cryptfate.calibration.reading.cells.extents import (
     extent_named,
     names_extent,
 )
-from cryptfate.calibration.reading.cells.numerals import is_number
-from cryptfate.calibration.reading.cells.words import heading, is_total
+from cryptfate.calibration.reading.cells.sizes import names_size, unit_named
 from cryptfate.calibration.reading.clones.columns import read_day_columns
 from cryptfate.calibration.reading.clones.counts import Options, Reading, is_padding
 from cryptfate.calibration.reading.clones.matrix import read_days_by_sizes, size_named
 from cryptfate.calibration.reading.clones.rows import read_rows
-from cryptfate.calibration.reading.clones.sizes import MAX_BINS, names_size, unit_named
-from cryptfate.calibration.reading.files.sheet import Cell, Row, Sheet, as_text
+from cryptfate.calibration.reading.clones.sizes import MAX_BINS
 from cryptfate.calibration.reading.headers.roles import TableKind
-from cryptfate.calibration.reading.settings import CRYPT, INJURY
+from cryptfate.calibration.reading.numerals import is_number
+from cryptfate.calibration.reading.sheet import Cell, Row, Sheet, as_text
 from cryptfate.calibration.reading.table import NO_HEADER, Table
+from cryptfate.calibration.reading.treatments import CRYPT, INJURY
+from cryptfate.calibration.reading.words import heading, is_total
 
 _COUNT_NAMES = {"count", "counts", "n", "clones", "number", "frequency", "freq", "crypts"}
 _COUNT_NAMES |= {"n_clones", "clone_count", "number_of_clones", "n_crypts", "number_of_crypts"}

@@ -9,8 +9,6 @@ import numpy as np
 
 from cryptfate.calibration.reading.cells.days import parse_day, read_days, split_day
 from cryptfate.calibration.reading.cells.extents import EXTENTS
-from cryptfate.calibration.reading.cells.numerals import is_number, parse_number
-from cryptfate.calibration.reading.cells.words import is_total, with_unit
 from cryptfate.calibration.reading.clones.counts import (
     Options,
     Owner,
@@ -29,9 +27,11 @@ from cryptfate.calibration.reading.clones.sizes import (
     extents_as_sizes,
     read_size_column,
 )
-from cryptfate.calibration.reading.files.sheet import Cell, Row
 from cryptfate.calibration.reading.headers.roles import REMARK_WORDS
+from cryptfate.calibration.reading.numerals import is_number, parse_number
+from cryptfate.calibration.reading.sheet import Cell, Row
 from cryptfate.calibration.reading.table import MADE_UP, Table, cells_in
+from cryptfate.calibration.reading.words import is_total, with_unit
 from cryptfate.moran.errors import InputError
 
 LABEL_IT = "add a first column called size, and a header such as size, Day 4, Day 7."

@@ -11,9 +11,9 @@ from cryptfate.calibration.reading.cells.days import read_day
 from cryptfate.calibration.reading.clones.counts import MAX_CLONES, Owner
 from cryptfate.calibration.reading.clones.samples import CloneTable, Sample, pool
 from cryptfate.calibration.reading.clones.sizes import MAX_BINS, Scale, bins_of
-from cryptfate.calibration.reading.files.sheet import Row, as_text
-from cryptfate.calibration.reading.settings import Setting, read_settings
+from cryptfate.calibration.reading.sheet import Row, as_text
 from cryptfate.calibration.reading.table import Table
+from cryptfate.calibration.reading.treatments import Treatment, read_treatments
 
 _COLUMNS = ("group", "animal", "day", "scale", "bins", "values")
 _SHARES_IN_A_CELL = 1000  # a spreadsheet's cell holds 32,767 characters
@@ -27,7 +27,9 @@ def as_rows(tables: Sequence[CloneTable], *, named: bool = False) -> list[dict[s
     is to be `named`.
     """
     first = tables[0]
-    is_plain = not first.animals and all(sample.setting == Setting() for sample in first.samples)
+    is_plain = not first.animals and all(
+        sample.treatment == Treatment() for sample in first.samples
+    )
     if len(tables) == 1 and first.scale == "scored" and is_plain and not named:
         days = [f"{day:.15g} days" for day in first.days]
         return [
@@ -36,7 +38,7 @@ def as_rows(tables: Sequence[CloneTable], *, named: bool = False) -> list[dict[s
         ]
     return [
         dict(zip(_COLUMNS, (t.group, s.animal or "", s.day, t.scale, t.bins, text), strict=True))
-        | s.setting.as_row()
+        | s.treatment.as_row()
         for t in tables
         for s in t.samples
         for text in _texts(s)
@@ -54,15 +56,15 @@ def read_record(table: Table, settings: Collection[str]) -> list[CloneTable]:
         name: table.use(c, name) for c, (name, _) in enumerate(table.headings) if name in _COLUMNS
     }
     days = [read_day(table, row, at["day"]) for row in table.rows]
-    treated = read_settings(table, table.rows, settings, days)
+    treated = read_treatments(table, table.rows, settings, days)
     forms: dict[str, tuple[Scale, int]] = {}
     values: dict[Owner, list[NDArray[np.float64]]] = {}
-    for row, day, setting in zip(table.rows, days, treated, strict=True):
+    for row, day, treatment in zip(table.rows, days, treated, strict=True):
         group, animal = (as_text(row.cells[at[name]]) for name in ("group", "animal"))
         form = _read_form(table, row, at["scale"], at["bins"])
         if forms.setdefault(group, form) != form:
             raise table.error(row, at["group"], "has another scale or other bins above; keep one.")
-        owner = Owner(group, animal or None, day, setting)
+        owner = Owner(group, animal or None, day, treatment)
         values.setdefault(owner, []).append(_read_values(table, row, at["values"], *form))
     tables = []
     for group, (scale, bins) in forms.items():
@@ -110,8 +112,8 @@ def _read_values(
 def _sample(owner: Owner, values: list[NDArray[np.float64]], scale: Scale, bins: int) -> Sample:
     if scale != "measured":
         return Sample(
-            owner.animal, owner.day, np.sum(values, axis=0).astype(np.int64), None, owner.setting
+            owner.animal, owner.day, np.sum(values, axis=0).astype(np.int64), None, owner.treatment
         )
     shares = np.concatenate(values)
     counts = np.bincount(bins_of(shares, bins) - 1, minlength=bins)
-    return Sample(owner.animal, owner.day, counts, shares, owner.setting)
+    return Sample(owner.animal, owner.day, counts, shares, owner.treatment)

@@ -5,8 +5,6 @@ from collections import Counter
 
 from cryptfate.calibration.reading.cells.days import parse_day, read_days
 from cryptfate.calibration.reading.cells.extents import extent_in
-from cryptfate.calibration.reading.cells.numerals import is_number
-from cryptfate.calibration.reading.cells.words import is_total
 from cryptfate.calibration.reading.clones.counts import (
     Options,
     Owner,
@@ -21,9 +19,11 @@ from cryptfate.calibration.reading.clones.counts import (
 )
 from cryptfate.calibration.reading.clones.shares import count_samples
 from cryptfate.calibration.reading.clones.sizes import read_size_column
-from cryptfate.calibration.reading.files.sheet import Cell, Row, as_text
 from cryptfate.calibration.reading.headers.names import names_animal
+from cryptfate.calibration.reading.numerals import is_number
+from cryptfate.calibration.reading.sheet import Cell, Row, as_text
 from cryptfate.calibration.reading.table import Table, cells_in, column_flag, first_rows
+from cryptfate.calibration.reading.words import is_total
 
 _REPLICATE_WORDS = {"mouse", "animal", "replicate", "sample", "crypt", "clone", "id", "slide"}
 _BEYOND_CHANCE = 6  # rows in a perfect pattern

@@ -1,8 +1,8 @@
 """A group's clones by animal and by day, gathered from the entries that were read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from cryptfate.calibration.reading.clones.counts import Owner, Reading
 from cryptfate.calibration.reading.clones.sizes import BinsOrigin, Scale
 from cryptfate.calibration.reading.labels import are_numbered_afresh
-from cryptfate.calibration.reading.settings import Setting
 from cryptfate.calibration.reading.table import Table
+from cryptfate.calibration.reading.treatments import Treatment
 from cryptfate.moran.errors import InputError
 
 MAX_DAYS = 200
@@ -26,14 +26,14 @@ class Sample(NamedTuple):
     """The clones of one animal on one day, or all of a day if no animal is named.
 
     `shares` are those of the circumference, one for each clone, where sizes were measured.
-    `setting` is what the table says of how they were treated.
+    `treatment` is what the table says of how they were treated.
     """
 
     animal: str | None
     day: float
     counts: NDArray[np.int64]
     shares: NDArray[np.float64] | None = None
-    setting: Setting = Setting()
+    treatment: Treatment = Treatment()
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +41,13 @@ class CloneTable:
     """One group. `counts[d, k]` clones were in bin k + 1 on `days[d]`. Days ascend, and none is
     empty. `samples` add up to `counts`, and are by default one for each day.
 
-    `layout` tells the user how the table was read, and `notes` are doubts about that.
+    `layout` tells the user how the table was read.
     """
 
     place: str
     days: NDArray[np.float64]
     counts: NDArray[np.int64]
     bins_origin: BinsOrigin = "stated"
-    notes: tuple[str, ...] = ()
     group: str = ""
     samples: tuple[Sample, ...] = ()
     scale: Scale = "scored"
@@ -67,6 +66,21 @@ class CloneTable:
     def animals(self) -> tuple[str, ...]:
         """Empty if none is named. Otherwise every sample has one."""
         return tuple(dict.fromkeys(s.animal for s in self.samples if s.animal is not None))
+
+    def by_treatment(self) -> dict[Treatment, Self]:
+        """A table for each way in which its clones were treated."""
+        samples: dict[Treatment, list[Sample]] = {}
+        for sample in self.samples:
+            samples.setdefault(sample.treatment, []).append(sample)
+        if len(samples) == 1:
+            return dict.fromkeys(samples, self)
+        parts = {
+            treatment: pool(self.place, self.group, each) for treatment, each in samples.items()
+        }
+        return {
+            treatment: replace(self, days=part.days, counts=part.counts, samples=part.samples)
+            for treatment, part in parts.items()
+        }
 
 
 def pool(place: str, group: str, samples: Sequence[Sample]) -> CloneTable:
@@ -106,9 +120,9 @@ def gather(table: Table, reading: Reading) -> tuple[dict[str, list[Sample]], lis
         each = np.repeat(sizes.shares[order], clones[order])
         shares = np.split(each, counts.sum(axis=1).cumsum()[:-1])
     groups: dict[str, list[Sample]] = {}
-    for (group, animal, day, setting), n in index.items():
+    for (group, animal, day, treatment), n in index.items():
         groups.setdefault(group or "", []).append(
-            Sample(animal, day, counts[n], shares[n], setting)
+            Sample(animal, day, counts[n], shares[n], treatment)
         )
     return groups, remarks
 

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
-from cryptfate.calibration.reading.cells.numerals import is_number
-from cryptfate.calibration.reading.cells.words import heading, is_total
-from cryptfate.calibration.reading.files.sheet import Cell, Row, as_text
+from cryptfate.calibration.reading.numerals import is_number
 from cryptfate.calibration.reading.shares import Place, is_percentage, split_total
+from cryptfate.calibration.reading.sheet import Cell, Row, as_text
 from cryptfate.calibration.reading.table import Table
+from cryptfate.calibration.reading.words import heading, is_total
 
 _HOW_MANY = {"n", "total", "number", "no", "clones", "crypts", "count"}
 _FILLERS = {"of", "counted", "scored", "all", "analysed", "analyzed"}

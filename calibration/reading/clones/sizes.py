@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.calibration.reading.cells.extents import EXTENTS, extent_in
-from cryptfate.calibration.reading.cells.numerals import normalise, simple_number
-from cryptfate.calibration.reading.cells.words import Heading
-from cryptfate.calibration.reading.files.sheet import Cell, Formatted, Row, as_text
+from cryptfate.calibration.reading.cells.sizes import PLAIN_SIZES, Unit, unit_named, unit_shown
+from cryptfate.calibration.reading.numerals import normalise, simple_number
+from cryptfate.calibration.reading.sheet import Cell, Formatted, Row, as_text
 from cryptfate.calibration.reading.table import Table, cells_in, first_rows
 
 DEFAULT_BINS = 8
@@ -20,17 +20,6 @@ MOST_BINS_GUESSED = 32  # larger sizes may as well be degrees or percentages
 _MOST_PARTS = 20  # in which a crypt is scored by eye
 _ROUNDING = 0.00501  # of a fraction that was written with two decimals
 _OVERSHOOT = 1.1  # a measured whole crypt may come out this much too large
-_PARTS = {"quarters": 4, "fifths": 5, "sixths": 6, "eighths": 8, "tenths": 10, "twelfths": 12}
-_PARTS |= {"sixteenths": 16, "eighth": 8, "8ths": 8, "16ths": 16}
-# The size of a clone that fills the crypt, in each unit.
-_WHOLE = {
-    **dict.fromkeys(("fraction", "fractions", "proportion", "share"), 1),
-    **dict.fromkeys(("%", "percent", "percentage", "pct"), 100),
-    **dict.fromkeys(("°", "degrees", "degree", "deg", "angle", "angles"), 360),
-}
-_PLAIN = {"size", "sizes", "clonesize", "bin", "bins"}
-_FILLERS = {"clone", "in", "of", "the", "a", "crypt", "circumference", "day", "days", "covered"}
-UNITS = ("degrees", "percent", "fraction", *(name for name in _PARTS if re.match(r"\D+s$", name)))
 
 # How the number of bins is known: a unit or the user stated it, the table listed every bin, or it
 # is merely the largest size seen.
@@ -38,13 +27,6 @@ BinsOrigin = Literal["stated", "listed", "seen"]
 # No table says that it is "rounded"; a fit may take scored sizes so.
 Scale = Literal["scored", "rounded", "measured", "partial-whole"]
 Places = Mapping[Cell, tuple[Row, int]]  # each different size, and where it first occurs
-
-
-class Unit(NamedTuple):
-    """The number of bins, or else the size of the whole crypt, or neither where none is stated."""
-
-    parts: int | None = None
-    whole: int | None = None
 
 
 class Sizes(NamedTuple):
@@ -65,15 +47,6 @@ class Sizes(NamedTuple):
         return units.get(self.whole or 0, "in bins")
 
 
-def names_size(heading: Heading) -> bool:
-    words = set(heading.name.split("_")) - _FILLERS
-    return bool(words) and words <= {*_PLAIN, *_PARTS, *_WHOLE}
-
-
-def unit_named(word: str) -> Unit:
-    return Unit(_PARTS.get(word), _WHOLE.get(word))
-
-
 def _column_unit(table: Table, column: int, given: Unit) -> Unit:
     """The unit in the column's name, or else the one that the user gave."""
     name, unit = table.headings[column]
@@ -81,7 +54,7 @@ def _column_unit(table: Table, column: int, given: Unit) -> Unit:
     stated = next(filter(any, units), None)
     if span := re.fullmatch(r"1 ?(?:-|–|/|to) ?([1-9]\d{0,2}|1000)(?:ths?)?", unit):
         stated = Unit(int(span[1]))
-    if stated is None and unit and unit not in _PLAIN:
+    if stated is None and unit and unit not in PLAIN_SIZES:
         raise table.error(
             table.header, column, "has an unknown unit; give bins, a fraction, % or degrees."
         )
@@ -160,7 +133,7 @@ def _read_size(
         text = normalise(as_text(cell))
         if ratio := re.fullmatch(r"(\d{1,9}) ?/ ?([1-9]\d{0,8})", text):
             size, whole = float(ratio[1]), int(ratio[2])
-        elif isinstance(cell, Formatted) and (shown := _unit_shown(cell)) is not None:
+        elif isinstance(cell, Formatted) and (shown := unit_shown(cell)) is not None:
             size, whole = cell.number, shown.whole or shown.parts or whole
         else:
             size = table.number(row, column, strip=lambda text: text.rstrip("°º "))
@@ -173,13 +146,6 @@ def _read_size(
             row, column, "is not the size of a surviving clone; leave lost clones out."
         )
     return size, whole
-
-
-def _unit_shown(cell: Formatted) -> Unit | None:
-    """That of a size shown as 45 deg, 3 eighths or Size 3."""
-    words = set(re.findall(r"[^\W\d_]+", cell.casefold())) - _FILLERS
-    units = [unit_named(word) for word in words - _PLAIN]
-    return next(iter(units), Unit()) if words and all(map(any, units)) else None
 
 
 def _from_bins(

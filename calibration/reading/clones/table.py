@@ -10,11 +10,12 @@ import numpy as np
 
 from cryptfate.calibration.reading.account import Account
 from cryptfate.calibration.reading.cells.days import LAST_DAY, parse_day
+from cryptfate.calibration.reading.cells.sizes import UNITS, unit_named
 from cryptfate.calibration.reading.clones.counts import Layout, Options
 from cryptfate.calibration.reading.clones.layouts import clone_kind, read_layout
 from cryptfate.calibration.reading.clones.records import as_rows, is_record, read_record
 from cryptfate.calibration.reading.clones.samples import MAX_DAYS, CloneTable, Sample, gather, pool
-from cryptfate.calibration.reading.clones.sizes import DEFAULT_BINS, MAX_BINS, UNITS, unit_named
+from cryptfate.calibration.reading.clones.sizes import DEFAULT_BINS, MAX_BINS
 from cryptfate.calibration.reading.files.sources import Source
 from cryptfate.calibration.reading.headers.choices import ColumnRoles, Names
 from cryptfate.calibration.reading.labels import distinct_names
@@ -68,10 +69,9 @@ def read_clone_groups(
     tables = list(_share_bins([table for _, table in each], account))
     names = distinct_names([_names(sheet, table, roles[sheet.source]) for sheet, table in each])
     groups = CloneGroups({role: [] for role in sources})
-    groups.account, notes = account, account.notes
+    groups.account = account
     for (sheet, _), table, name in zip(each, tables, names, strict=True):
-        groups[roles[sheet.source]].append(replace(table, group=name, notes=notes))
-        notes = ()  # they are told once, with the first group
+        groups[roles[sheet.source]].append(replace(table, group=name))
     return groups
 
 

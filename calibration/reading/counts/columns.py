@@ -5,12 +5,12 @@ import re
 from collections.abc import Collection
 
 from cryptfate.calibration.reading.cells.days import names_time
-from cryptfate.calibration.reading.cells.words import heading
 from cryptfate.calibration.reading.counts.observation import COUNTS, ESTIMATES, TRACED
-from cryptfate.calibration.reading.files.sheet import Cell
 from cryptfate.calibration.reading.headers.roles import TableKind
-from cryptfate.calibration.reading.settings import CRYPT, INJURY, SHARED
+from cryptfate.calibration.reading.sheet import Cell
 from cryptfate.calibration.reading.table import Table, column_flag
+from cryptfate.calibration.reading.treatments import CRYPT, INJURY, SHARED
+from cryptfate.calibration.reading.words import heading
 
 OUTCOMES = (*COUNTS, *TRACED, *ESTIMATES)
 
@@ -30,7 +30,7 @@ _INJURY_WORDS = {"injury", "injured", "damage", "dss", "irradiation"}
 _COUNTING_WORDS = {"n", "number", "of", "count", "counted", "scored", "total", ""}
 _LABEL = re.compile(r"labell?ed|positive|pos|(td)?tom(ato)?|e?[gyrc]fp|lacz|confetti")
 # Columns of other meanings have names like these, so a likeness proves nothing.
-_COMMON = {*TRACED, *SHARED, "row", "day", "group", "animal", "labelled", "columns"}
+_COMMON = {*TRACED, *SHARED, "row", "day", "group", "animal", "labelled", "columns", "p_replace"}
 
 
 def fixation_kind(extra_parameters: Collection[str]) -> TableKind:
@@ -39,7 +39,7 @@ def fixation_kind(extra_parameters: Collection[str]) -> TableKind:
         roles=(*OUTCOMES, "day", "row"),
         values=OUTCOMES,
         counts=("fixed", "surviving", "clones"),
-        settings=(*INJURY, *CRYPT, "labelled", *extra_parameters),
+        settings=(*INJURY, *CRYPT, "labelled", "p_replace", *extra_parameters),
         role_of=_role_of,
         score=_header_score,
     )

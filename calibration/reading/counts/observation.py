@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cryptfate.calibration.reading.cells.days import LAST_DAY
-from cryptfate.calibration.reading.settings import (
+from cryptfate.calibration.reading.treatments import (
+    Treatment,
     check_injury_days,
     check_override,
     check_start_name,
@@ -88,6 +89,10 @@ class Observation:
         if (among := self.total or self.crypts) is None:
             return None
         return self.fixed or self.surviving or self.clones or 0, among
+
+    @property
+    def treatment(self) -> Treatment:
+        return Treatment(self.start, self.during, self.injury_stated, tuple(self.overrides.items()))
 
     @property
     def setting(self) -> str:

@@ -8,11 +8,8 @@ from typing import Any
 
 from cryptfate.calibration.reading.account import Account
 from cryptfate.calibration.reading.cells.days import days_in_unit, parse_day, read_days
-from cryptfate.calibration.reading.cells.numerals import is_number
-from cryptfate.calibration.reading.cells.words import is_missing, is_total
 from cryptfate.calibration.reading.counts.columns import find_columns, fixation_kind, is_tracing
 from cryptfate.calibration.reading.counts.observation import COUNTS, ESTIMATES, TRACED, Observation
-from cryptfate.calibration.reading.files.sheet import Row
 from cryptfate.calibration.reading.files.sources import Source
 from cryptfate.calibration.reading.headers.choices import ColumnRoles, Names
 from cryptfate.calibration.reading.headers.roles import TableKind
@@ -24,10 +21,13 @@ from cryptfate.calibration.reading.labels import (
     read_labels,
     varying,
 )
+from cryptfate.calibration.reading.numerals import is_number
 from cryptfate.calibration.reading.opening import read_tables
-from cryptfate.calibration.reading.settings import Setting, read_settings
 from cryptfate.calibration.reading.shares import count_of, is_percentage
+from cryptfate.calibration.reading.sheet import Row
 from cryptfate.calibration.reading.table import Table, cells_in, ignore_flag
+from cryptfate.calibration.reading.treatments import Treatment, read_treatments
+from cryptfate.calibration.reading.words import is_missing, is_total
 
 __all__ = ["FixationTable", "Observation", "read_fixation_table"]
 
@@ -73,9 +73,9 @@ def _read_table(table: Table, kind: TableKind) -> list[Observation]:
     blocks = groupby(table.rows, key=lambda row: row.block)
     rows = [row for _, block in blocks for row in _without_totals(table, list(block), columns)]
     days = _days(table, rows, is_tracing(columns))
-    settings = read_settings(table, rows, kind.settings, days)
+    treatments = read_treatments(table, rows, kind.settings, days)
     each = zip(
-        rows, _conditions(table, rows), read_animals(table, rows), days, settings, strict=True
+        rows, _conditions(table, rows), read_animals(table, rows), days, treatments, strict=True
     )
     return [
         Observation(
@@ -83,13 +83,13 @@ def _read_table(table: Table, kind: TableKind) -> list[Observation]:
             condition=condition,
             animal=animal,
             day=day,
-            start=_start(table, row, setting),
-            during=setting.during,
-            injury_stated=setting.injury_stated,
-            overrides=dict(setting.overrides),
+            start=_start(table, row, treatment),
+            during=treatment.during,
+            injury_stated=treatment.injury_stated,
+            overrides=dict(treatment.overrides),
             place=table.where(row),
         )
-        for row, condition, animal, day, setting in each
+        for row, condition, animal, day, treatment in each
     ]
 
 
@@ -183,9 +183,9 @@ def _repeats_counts(values: dict[str, Any]) -> bool:
     return abs(values["fixation_probability"] - values["fixed"] / values["total"]) <= 0.00501
 
 
-def _start(table: Table, row: Row, setting: Setting) -> str | None:
+def _start(table: Table, row: Row, treatment: Treatment) -> str | None:
     """Beside a start, a column called row may merely number the table's rows."""
-    column, start = table.find("row"), setting.start
+    column, start = table.find("row"), treatment.start
     if column is None or table.is_missing(row, column):
         return start
     number = table.count(row, column)

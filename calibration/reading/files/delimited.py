@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
-from cryptfate.calibration.reading.cells.numerals import is_number
-from cryptfate.calibration.reading.cells.words import is_missing
-from cryptfate.calibration.reading.files.sheet import MAX_CELLS, Row, Sheet, check_cells
+from cryptfate.calibration.reading.numerals import is_number
+from cryptfate.calibration.reading.sheet import MAX_CELLS, Row, Sheet, check_cells
+from cryptfate.calibration.reading.words import is_missing
 from cryptfate.moran.errors import InputError
 
 _SEPARATORS = ("\t", ";", ",")

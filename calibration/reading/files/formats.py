@@ -9,10 +9,10 @@ from pathlib import Path
 from cryptfate.calibration.reading.files.ods import read_ods
 from cryptfate.calibration.reading.files.prism import read_prism
 from cryptfate.calibration.reading.files.r_objects import R_MARKS, read_r_objects
-from cryptfate.calibration.reading.files.sheet import Sheet
 from cryptfate.calibration.reading.files.text import check_size
 from cryptfate.calibration.reading.files.xls import read_xls
 from cryptfate.calibration.reading.files.xlsx import read_xlsx
+from cryptfate.calibration.reading.sheet import Sheet
 from cryptfate.moran.errors import InputError
 
 _Reader = Callable[[bytes, str], list[Sheet]]

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from cryptfate.calibration.reading.files.sheet import Merge, Sheet, check_cells
 from cryptfate.calibration.reading.files.shown import (
     as_date,
     as_percentage,
     uncalculated,
     with_words,
 )
+from cryptfate.calibration.reading.sheet import Merge, Sheet, check_cells
 
 _OFFICE, _STYLE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"

@@ -4,7 +4,7 @@ from itertools import zip_longest
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from cryptfate.calibration.reading.files.sheet import Sheet, Unreadable, check_cells
+from cryptfate.calibration.reading.sheet import Sheet, Unreadable, check_cells
 
 # What the subcolumns are, where they are not replicates.
 _SUMMARIES = {"SD": "SD", "SE": "SEM", "CV": "CV", "low-high": "error", "upper-lower": "limit"}

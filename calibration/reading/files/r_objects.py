@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cryptfate.calibration.reading.files.sheet import Formatted, Sheet, Unreadable, check_cells
 from cryptfate.calibration.reading.files.shown import as_date
+from cryptfate.calibration.reading.sheet import Formatted, Sheet, Unreadable, check_cells
 from cryptfate.moran.errors import InputError
 
 _RDA_MARKS = (b"RDX2", b"RDX3", b"RDA2", b"RDA3", b"RDB2", b"RDB3")

@@ -4,7 +4,7 @@ import re
 from decimal import Decimal
 from functools import lru_cache
 
-from cryptfate.calibration.reading.files.sheet import Cell, Formatted, Unreadable
+from cryptfate.calibration.reading.sheet import Cell, Formatted, Unreadable
 
 # Quoted and escaped text, padding, a colour or a condition, the digits, and any other character.
 _FORMAT_PART = re.compile(

@@ -11,8 +11,8 @@ import pandas as pd
 
 from cryptfate.calibration.reading.files.delimited import read_delimited, separators_in
 from cryptfate.calibration.reading.files.formats import read_format
-from cryptfate.calibration.reading.files.sheet import Cell, Row, Sheet
 from cryptfate.calibration.reading.files.text import decode, read_bytes
+from cryptfate.calibration.reading.sheet import Cell, Row, Sheet
 from cryptfate.moran.errors import InputError
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame

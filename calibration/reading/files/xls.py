@@ -3,8 +3,8 @@
 import io
 from typing import Any
 
-from cryptfate.calibration.reading.files.sheet import Merge, Sheet
 from cryptfate.calibration.reading.files.shown import as_date, in_format
+from cryptfate.calibration.reading.sheet import Merge, Sheet
 
 
 def read_xls(data: bytes, file: str) -> list[Sheet]:

@@ -9,8 +9,8 @@ from datetime import date, time
 from typing import Any
 from xml.etree import ElementTree
 
-from cryptfate.calibration.reading.files.sheet import Merge, Sheet
 from cryptfate.calibration.reading.files.shown import as_date, in_format, uncalculated
+from cryptfate.calibration.reading.sheet import Merge, Sheet
 
 _TRUE = ("1", "true")
 # openpyxl's read-only mode, which alone is safe on a sparse sheet, tells nothing of these.

@@ -8,9 +8,6 @@ from collections import Counter
 from dataclasses import replace
 
 from cryptfate.calibration.reading.cells.days import split_day
-from cryptfate.calibration.reading.cells.numerals import is_number
-from cryptfate.calibration.reading.cells.words import Heading, heading, is_missing, with_unit
-from cryptfate.calibration.reading.files.sheet import Cell, Row, as_text, check_cells
 from cryptfate.calibration.reading.headers.names import (
     SUMMARIES,
     WORD,
@@ -19,7 +16,10 @@ from cryptfate.calibration.reading.headers.names import (
     whose,
 )
 from cryptfate.calibration.reading.headers.roles import REMARK_WORDS, Roles
+from cryptfate.calibration.reading.numerals import is_number
+from cryptfate.calibration.reading.sheet import Cell, Row, as_text, check_cells
 from cryptfate.calibration.reading.table import MADE_UP, Column, Label, Table
+from cryptfate.calibration.reading.words import Heading, heading, is_missing, with_unit
 
 # With one of these words, a column is derived from the counts, and is no other group's.
 _DERIVED = SUMMARIES - {"total"} | REMARK_WORDS | {"%", "percent", "pct", "fraction", "frac"}

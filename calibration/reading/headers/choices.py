@@ -5,9 +5,9 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from cryptfate.calibration.reading.cells.words import heading
-from cryptfate.calibration.reading.files.sheet import Cell, as_text
+from cryptfate.calibration.reading.sheet import Cell, as_text
 from cryptfate.calibration.reading.table import Column
+from cryptfate.calibration.reading.words import heading
 from cryptfate.moran.checks import suggest
 from cryptfate.moran.errors import InputError
 
@@ -24,6 +24,10 @@ class Given(NamedTuple):
     name: str
     role: str
     unit: str
+
+
+def names_rows(name: str) -> bool:
+    return bool(_ROWS.fullmatch(name))
 
 
 def check_column(column: object) -> dict[str, list[str]]:

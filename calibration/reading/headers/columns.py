@@ -7,14 +7,14 @@ from itertools import groupby, pairwise
 
 from cryptfate.calibration.reading.cells.days import days_in_unit, parse_day, split_day
 from cryptfate.calibration.reading.cells.extents import extent_in
-from cryptfate.calibration.reading.cells.numerals import is_number
-from cryptfate.calibration.reading.cells.words import heading, is_total, with_unit
-from cryptfate.calibration.reading.files.sheet import Cell, Row, Sheet, as_text
 from cryptfate.calibration.reading.headers.choices import Given
 from cryptfate.calibration.reading.headers.names import is_unit, names_one_size
 from cryptfate.calibration.reading.headers.roles import Roles
 from cryptfate.calibration.reading.headers.rows import ROW_ROLES, Grid, filled_cells, spread
+from cryptfate.calibration.reading.numerals import is_number
+from cryptfate.calibration.reading.sheet import Cell, Row, Sheet, as_text
 from cryptfate.calibration.reading.table import NO_HEADER, Column, Label, column_flag
+from cryptfate.calibration.reading.words import heading, is_total, with_unit
 from cryptfate.moran.errors import InputError
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from cryptfate.calibration.reading.cells.days import split_day
-from cryptfate.calibration.reading.cells.numerals import is_number
-from cryptfate.calibration.reading.files.sheet import Cell, as_text
+from cryptfate.calibration.reading.numerals import is_number
+from cryptfate.calibration.reading.sheet import Cell, as_text
 from cryptfate.calibration.reading.table import Label, Table
 
 CONTROL_NAME = re.compile(r"(?i)wt|wild[ _-]?type|control|ctrl")

@@ -5,18 +5,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from cryptfate.calibration.reading.cells.days import split_day
-from cryptfate.calibration.reading.cells.numerals import is_number
-from cryptfate.calibration.reading.cells.words import heading, is_missing, with_unit
-from cryptfate.calibration.reading.files.sheet import Cell, Row, Sheet, as_text
 from cryptfate.calibration.reading.files.sources import HeaderScore
 from cryptfate.calibration.reading.headers.choices import Choices, Given
 from cryptfate.calibration.reading.headers.names import names_one_size
+from cryptfate.calibration.reading.numerals import is_number
+from cryptfate.calibration.reading.sheet import Cell, Row, Sheet, as_text
 from cryptfate.calibration.reading.table import Column
+from cryptfate.calibration.reading.words import heading, is_missing, with_unit
 
 # These name a group even where the whole table has one value, and the others do not.
 NAMING_WORDS = {"genotype", "condition", "group", "treatment", "mutation"}
-GROUP_WORDS = NAMING_WORDS | {"tissue", "strain", "site", "region", "segment"}
-GROUP_WORDS |= {"mark", "marker", "gene", "reporter"}
+TISSUE_WORDS = {"tissue", "site", "region", "segment"}
+GROUP_WORDS = NAMING_WORDS | TISSUE_WORDS | {"strain", "mark", "marker", "gene", "reporter"}
 SAMPLE_WORDS = {"slide", "section", "block", "sample", "biopsy", "id"}
 REMARK_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks"}
 
@@ -25,7 +25,7 @@ _ANIMAL_WORDS |= {"ear", "eartag", "earmark"}
 _REPLICATE_WORDS = {"replicate", "rep"}
 _ID_WORDS = {"id", "no", "nr", "num", "number", "name", "tag", "code", "label", "biological"}
 _ID_WORDS |= {"notch"}  # as in ear notch; alone it is the gene
-_PART_OF_GUT = re.compile(
+PART_OF_GUT = re.compile(
     r"(?i)((prox(imal)?|mid(dle)?|dist(al)?|small|large|ascending|descending|transverse)\W*)?"
     r"(colon|rectum|ca?ecum|sigmoid|duodenum|jejunum|ileum|intestine|bowel|si|li)"
 )
@@ -129,7 +129,7 @@ def _is_group(column: Column, role: str | None, cells: set[Cell]) -> bool:
     """By its cells as well as its name: a Tissue Bank ID is no tissue."""
     words, cells = heading(column.name).words, {cell for cell in cells if not is_missing(cell)}
     if role is None:
-        sites = all(_PART_OF_GUT.fullmatch(as_text(cell)) for cell in cells)
+        sites = all(PART_OF_GUT.fullmatch(as_text(cell)) for cell in cells)
         return sites and len(cells) > 1 and bool(words) and not words & REMARK_WORDS
     if words <= GROUP_WORDS or words & NAMING_WORDS or len(cells) <= _MOST_GROUPS:
         return not {"bank", "biobank"} & words

@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 
 from cryptfate.calibration.reading.cells.days import split_day
-from cryptfate.calibration.reading.cells.numerals import is_number
-from cryptfate.calibration.reading.cells.words import heading, is_missing, is_unnamed
-from cryptfate.calibration.reading.files.sheet import Cell, Merge, Row, Sheet, Unreadable, as_text
 from cryptfate.calibration.reading.files.sources import MAX_TITLE_ROWS, best_header
 from cryptfate.calibration.reading.headers.names import is_unit, names_animal, names_one_size
 from cryptfate.calibration.reading.headers.roles import REMARK_WORDS, Roles
+from cryptfate.calibration.reading.numerals import is_number
+from cryptfate.calibration.reading.sheet import Cell, Merge, Row, Sheet, Unreadable, as_text
+from cryptfate.calibration.reading.words import heading, is_missing, is_unnamed
 
 Grid = list[dict[int, Cell]]  # for each row of the header, its filled cells by position
 

@@ -7,7 +7,7 @@ from cryptfate import InputError
 from cryptfate.calibration.reading.ages.table import read_age_table
 from cryptfate.calibration.reading.clones.table import as_rows, read_clone_groups
 from cryptfate.calibration.reading.counts.table import read_fixation_table
-from cryptfate.calibration.reading.settings import Setting
+from cryptfate.calibration.reading.treatments import Treatment
 
 READERS = {
     "fixed,total|3,50|9,50|4,60|8,60": read_fixation_table,
@@ -225,11 +225,11 @@ def test_a_clone_table_keeps_how_each_sample_was_treated(file):
     text = "day,1,2,start,during,replacement rate (per week)|9,30,10,SC,,1.75|9,12,18,dc,2:5,"
     (table,) = read_clone_groups({"control": file(text)})["control"]
     settings = [
-        Setting("sc", None, True, (("replacement_rate", 0.25),)),
-        Setting("dc", (2, 5), True),
+        Treatment("sc", None, True, (("replacement_rate", 0.25),)),
+        Treatment("dc", (2, 5), True),
     ]
     (again,) = read_clone_groups({"control": pd.DataFrame(as_rows([table]))})["control"]
-    assert [s.setting for s in table.samples] == [s.setting for s in again.samples] == settings
+    assert [s.treatment for s in table.samples] == [s.treatment for s in again.samples] == settings
 
 
 def test_rows_can_be_ignored(file):

@@ -17,7 +17,7 @@ def read(saved_as):
     def read(text, **options):
         table = read_age_table(saved_as(text), **options)
         again = read_age_table(pd.DataFrame(json.loads(json.dumps(as_rows(table)))))
-        assert (again.rows, again.unit, again.notes) == (table.rows, table.unit, ())
+        assert (again.rows, again.unit, again.account.notes) == (table.rows, table.unit, ())
         return table
 
     return read
@@ -95,8 +95,8 @@ def test_mice_numbered_afresh_at_each_age_are_different_mice(read):
 def test_ages_without_a_unit_are_days_unless_one_is_given(read):
     text = "age,whole,crypts\n160,1,99\n"
     plain, told = read(text), read(text, age_unit="weeks")
-    assert (plain.rows[0].age, told.rows[0].age, told.notes) == (160, 160 * 7, ())
-    assert "read as days" in plain.notes[0]
+    assert (plain.rows[0].age, told.rows[0].age, told.account.notes) == (160, 160 * 7, ())
+    assert "read as days" in plain.account.notes[0]
 
 
 def test_each_sheet_is_a_group(tmp_path):

@@ -45,9 +45,12 @@ def numbered(rows, form="{}"):
 
 @pytest.fixture
 def read(saved_as):
+    """Its `notes` are the warnings of the last reading."""
+
     def read(source, **options):
         source = saved_as(source) if isinstance(source, str) else source
-        tables = read_clone_groups({"control": source}, **options)["control"]
+        groups = read_clone_groups({"control": source}, **options)
+        tables, read.notes = groups["control"], groups.account.notes
         for table in tables:
             for day, counts in zip(table.days, table.counts, strict=True):
                 assert (sum(s.counts for s in table.samples if s.day == day) == counts).all()
@@ -159,7 +162,7 @@ def test_a_clones_number_is_no_animal_and_unnamed_animals_are_pooled(read):
     assert read("clone id,day,size\n1,3,1\n2,3,1\n1,8,2\n")[0].animals == ()
     (table,) = read("mouse,day,eighths\nA,3,1\n,3,1\nB,8,2\n")
     assert table.animals == ()
-    assert "not told apart" in table.notes[0]
+    assert "not told apart" in read.notes[0]
 
 
 def test_several_columns_name_a_group_together(read):
@@ -205,7 +208,7 @@ def test_measured_sizes_keep_their_shares(read, bins, last_day):
     (table,) = read(ANGLES, bins=bins)
     assert (table.scale, table.counts[1].tolist()) == ("measured", last_day)
     assert table.samples[1].shares * 360 == pytest.approx([352.1, 360, 171])
-    assert "101% of the crypt" in table.notes[0]
+    assert "101% of the crypt" in read.notes[0]
 
 
 def test_counted_measurements_are_repeated_and_multiples_are_scored(read):
@@ -221,7 +224,7 @@ def test_counted_measurements_are_repeated_and_multiples_are_scored(read):
 def test_a_stray_zero_is_left_out_with_a_note(read, source):
     (table,) = read(source)
     assert table.counts.sum(axis=1).tolist() == [1, 1]
-    assert "size 0 was left out" in table.notes[0]
+    assert "size 0 was left out" in read.notes[0]
 
 
 PARTIAL_WHOLE = [
@@ -337,7 +340,7 @@ def test_rows_read_back_to_the_same_tables(saved_as, read):
     for source in (frame, frame.to_csv(index=False)):
         again = read(source)
         assert list(map(described, again)) == list(map(described, tables))
-        assert not any(table.notes for table in again)
+        assert not read.notes
 
 
 def test_a_plain_table_is_recorded_as_a_matrix(read):

@@ -1,5 +1,7 @@
 """Every layout gives the same counts, and what could be misread is refused or remarked on."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,8 +45,9 @@ def read(tmp_path, monkeypatch):
         texts = {"control": text} | ({"mutant": mutant} if mutant else {})
         for role, content in texts.items():
             (tmp_path / f"{role}.csv").write_text(content, encoding="utf-8")
-        (table,) = read_clone_groups({role: f"{role}.csv" for role in texts}, **options)["control"]
-        return table
+        groups = read_clone_groups({role: f"{role}.csv" for role in texts}, **options)
+        (table,) = groups["control"]
+        return SimpleNamespace(days=table.days, counts=table.counts, notes=groups.account.notes)
 
     return read
 

@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 from cryptfate import InputError
-from cryptfate.calibration.reading.cells.numerals import parse_number
 from cryptfate.calibration.reading.counts.table import Observation, read_fixation_table
+from cryptfate.calibration.reading.numerals import parse_number
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 from cryptfate.calibration.reading.cells.days import LAST_DAY, column_unit, read_day
-from cryptfate.calibration.reading.cells.numerals import is_number, normalise
 from cryptfate.calibration.reading.cells.spans import has_unit, read_span
-from cryptfate.calibration.reading.files.sheet import Row, as_text
+from cryptfate.calibration.reading.numerals import is_number, normalise
+from cryptfate.calibration.reading.sheet import Row, as_text
 from cryptfate.calibration.reading.table import Table, column_flag
 from cryptfate.moran.checks import check_number, read_rate
 from cryptfate.moran.errors import InputError
@@ -15,8 +15,8 @@ from cryptfate.moran.injury import INJURY_NAMES, SHARED_NAMES
 from cryptfate.moran.parameters import ALL_NAMES, WHOLE_NUMBERS, check_parameter
 from cryptfate.moran.process import NAMED_STARTS
 
-# Each of these sets a value for both genotypes.
-SHARED = {name: both for name, both in SHARED_NAMES.items() if name != "r"}  # r is the unit
+# Each of these sets a value for both genotypes. r is left out: it is the unit of the rates.
+SHARED = {name: both for name, both in SHARED_NAMES.items() if name != "r"}
 CRYPT = (*ALL_NAMES, *SHARED, "replacement_rate")
 INJURY = ("start", "during", *(f"during.{name}" for name in INJURY_NAMES))
 _OF_ONE_FIT = ("labelled", "lag", "p_replace", "mutation_rate", "background")
@@ -25,7 +25,7 @@ ANY_SETTING = (*CRYPT, *INJURY, *_OF_ONE_FIT)
 _PER_TIME = re.compile(r"(?:1? ?/ ?|per[ _])(\w+)|(\w+?)(?:\^?-1|⁻¹|−1)")
 
 
-class Setting(NamedTuple):
+class Treatment(NamedTuple):
     """`during` are the first and last day of an injury. Where it is None and `injury_stated`, the
     table says that there was none. `overrides` are parameter values, by name."""
 
@@ -33,6 +33,12 @@ class Setting(NamedTuple):
     during: tuple[float, float] | None = None
     injury_stated: bool = False
     overrides: tuple[tuple[str, float], ...] = ()
+
+    def __str__(self) -> str:
+        """In words, or nothing if the table says nothing."""
+        said = [f"start = {self.start}"] * bool(self.start)
+        said += ["injury {:g}:{:g}".format(*self.during)] if self.during else []
+        return ", ".join(said + [f"{name} = {value:g}" for name, value in self.overrides])
 
     def as_row(self) -> dict[str, Any]:
         """Cells that read back to it."""
@@ -42,24 +48,29 @@ class Setting(NamedTuple):
         return row | dict(self.overrides)
 
 
-def read_settings(
+def read_treatments(
     table: Table, rows: Sequence[Row], names: Collection[str], days: Sequence[float | None]
-) -> list[Setting]:
+) -> list[Treatment]:
     """Each row's, from the columns that have one of `names` as their role. `days` are those on
     which the rows were scored."""
-    present = dict.fromkeys(column.role for column in table.columns if column.role in names)
+    present = dict.fromkeys(
+        column.role
+        for index, column in enumerate(table.columns)
+        if column.role in names
+        and (column.role == "during" or not all(table.is_missing(row, index) for row in rows))
+    )
     columns = {name: c for name in present if name and (c := table.find(name)) is not None}
     if not columns:
-        return [Setting()] * len(rows)
-    read: dict[tuple[object, ...], Setting] = {}
+        return [Treatment()] * len(rows)
+    read: dict[tuple[object, ...], Treatment] = {}
     keys = [
         (day, *(row.cells[c] for c in columns.values()))
         for row, day in zip(rows, days, strict=True)
     ]
     for key, row, day in zip(keys, rows, days, strict=True):
         if key not in read:
-            read[key] = _read_setting(table, row, columns, day)
-    if any(setting.during for setting in read.values()):
+            read[key] = _read_treatment(table, row, columns, day)
+    if any(treatment.during for treatment in read.values()):
         _note_injury_unit(table, rows, columns["during"])
     return [read[key] for key in keys]
 
@@ -97,7 +108,9 @@ def check_start_name(start: str) -> str:
     return label
 
 
-def _read_setting(table: Table, row: Row, columns: dict[str, int], day: float | None) -> Setting:
+def _read_treatment(
+    table: Table, row: Row, columns: dict[str, int], day: float | None
+) -> Treatment:
     values: dict[str, Any] = {}
     for name, column in columns.items():
         if table.is_missing(row, column):
@@ -118,7 +131,7 @@ def _read_setting(table: Table, row: Row, columns: dict[str, int], day: float | 
             is_placed = str(error).startswith(table.place)
             raise InputError(str(error) if is_placed else f"{where}: {error}") from None
     start, during = values.pop("start", None), values.pop("during", None)
-    return Setting(start, during, "during" in columns, tuple(values.items()))
+    return Treatment(start, during, "during" in columns, tuple(values.items()))
 
 
 def _read_parameter(table: Table, row: Row, column: int, name: str) -> object:

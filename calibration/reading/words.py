@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from cryptfate.calibration.reading.files.sheet import Cell, as_text
+from cryptfate.calibration.reading.sheet import Cell, as_text
 
 _MISSING = {"", "na", "n/a", "nan", "<na>", "#n/a"}
 _TOTAL = re.compile(r"(?i)\W*(?:(?:grand[ _.])?totals?|sum)\W*(?:\(.*\))?")

@@ -1,11 +1,11 @@
 """Which of a file's sheets or R objects are read."""
 
 from cryptfate.calibration.reading.account import Account
-from cryptfate.calibration.reading.cells.numerals import is_number
-from cryptfate.calibration.reading.files.sheet import Sheet
 from cryptfate.calibration.reading.files.sources import best_header, top_rows
 from cryptfate.calibration.reading.headers.roles import Roles
+from cryptfate.calibration.reading.numerals import is_number
 from cryptfate.calibration.reading.purposes import check_purpose, is_for_another
+from cryptfate.calibration.reading.sheet import Sheet
 from cryptfate.calibration.reading.table import ignore_flag
 from cryptfate.moran.checks import suggest
 from cryptfate.moran.errors import InputError
