@@ -81,7 +81,7 @@ def read_groups(analysis: Analysis) -> Iterator[ReadGroup]:
         by_name.setdefault(group.name, {})[group.treatment] = group
     for name, treated in by_name.items():
         first, tables = next(iter(treated.values())), [group.table for group in treated.values()]
-        said = [str(treatment) for treatment in treated]
+        said = [str(t) or ("no injury" if t.injury_stated else "nothing stated") for t in treated]
         yield ReadGroup(
             name,
             first.role,
@@ -90,7 +90,7 @@ def read_groups(analysis: Analysis) -> Iterator[ReadGroup]:
             days=tuple(sorted({day for table in tables for day in table.days.tolist()})),
             bins=first.table.bins,
             scale=first.table.scale,
-            treatments=tuple(each or "nothing stated" for each in said) if any(said) else (),
+            treatments=tuple(said) if any(map(str, treated)) else (),
         )
 
 

@@ -97,10 +97,9 @@ class Observation:
     @property
     def setting(self) -> str:
         """What the row itself holds, in words."""
-        held = [f"start = {self.start}"] * bool(self.start)
-        held += [f"day {self.day:g}"] if self.day is not None else []
-        held += ["injury {:g}:{:g}".format(*self.during)] if self.during else []
-        return ", ".join(held + [f"{name} = {value:g}" for name, value in self.overrides.items()])
+        day = "" if self.day is None else f"day {self.day:g}"
+        start, rest = Treatment(self.start), self.treatment._replace(start=None)
+        return ", ".join(filter(None, (str(start), day, str(rest))))
 
     def as_row(self) -> dict[str, Any]:
         """A JSON-able row of a table that reads back to this observation."""

@@ -91,11 +91,14 @@ class Roles:
                 continue
             column.name = self._spaced(column.name)
             column.role = None if (role := self._by_name(column.name)) in taken else role
-            if role in (None, "group") and split_day(column.name) is None:
-                cells = {row.cells[index] for row in rows}
-                column.role = "group" if _is_group(column, role, cells) else None
-                if role and not column.role and "id" in heading(column.name).words:
-                    identifiers.append(column)
+            if role not in (None, "group", "partial") or split_day(column.name):
+                continue
+            cells = {cell for cell in {row.cells[index] for row in rows} if not is_missing(cell)}
+            if _holds_parts_of_gut(column, cells):  # such a column may be called Part
+                column.role = "group"
+            elif role == "group" and not _names_groups(column, cells):
+                column.role = None
+                identifiers += [column] * ("id" in heading(column.name).words)
         if "animal" not in taken:
             _choose_animal(columns, identifiers)
 
@@ -125,12 +128,15 @@ def _without_id(cell: Cell) -> set[str]:
     return set(heading(cell).name.removesuffix("id").split("_")) - _ID_WORDS - {""}
 
 
-def _is_group(column: Column, role: str | None, cells: set[Cell]) -> bool:
+def _holds_parts_of_gut(column: Column, cells: set[Cell]) -> bool:
+    words = heading(column.name).words
+    is_named = bool(words) and not words & REMARK_WORDS
+    return is_named and len(cells) > 1 and all(PART_OF_GUT.fullmatch(as_text(c)) for c in cells)
+
+
+def _names_groups(column: Column, cells: set[Cell]) -> bool:
     """By its cells as well as its name: a Tissue Bank ID is no tissue."""
-    words, cells = heading(column.name).words, {cell for cell in cells if not is_missing(cell)}
-    if role is None:
-        sites = all(PART_OF_GUT.fullmatch(as_text(cell)) for cell in cells)
-        return sites and len(cells) > 1 and bool(words) and not words & REMARK_WORDS
+    words = heading(column.name).words
     if words <= GROUP_WORDS or words & NAMING_WORDS or len(cells) <= _MOST_GROUPS:
         return not {"bank", "biobank"} & words
     return not (words & SAMPLE_WORDS or all(map(is_number, cells)))

@@ -34,9 +34,9 @@ def likeliest_row(sheet: Sheet, roles: Roles) -> int:
         if sum(names_values(cell) or names_one_size(cell) for cell in row.cells) + is_wide > 1:
             return index
     if points <= 1 and best:
-        above, row = sheet.rows[best - 1].cells, sheet.rows[best].cells
+        above, cells = sheet.rows[best - 1].cells, sheet.rows[best].cells
         names = {cell for cell in above if cell != "" and not is_number(cell)}
-        return best - (len(names) == len(above) == len(row) > 2)
+        return best - (len(names) == len(above) == len(cells) > 2)
     return best
 
 
