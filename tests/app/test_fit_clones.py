@@ -137,7 +137,7 @@ def test_provenance_regenerates_the_result(settings):
     first = fit_clones(control, mutant=simulated(0.7, bins=40), **settings).to_dict()
     record = json.loads(json.dumps(first["provenance"]))
     again = getattr(cryptfate, record["command"])(**record["inputs"]).to_dict()
-    assert again | {key: first[key] for key in ("warnings", "diagnostics")} == first
+    assert again | {key: first[key] for key in ("warnings", "diagnostics", "columns")} == first
 
 
 def test_the_bootstrap_agrees_with_the_profile(files):

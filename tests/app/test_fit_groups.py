@@ -191,7 +191,7 @@ def test_animals_under_another_name_are_found_or_asked_for():
     gene = fit_clones(table.assign(Notch=["WT", "KO"] * 150), **HELD)
     assert gene.groups[0].animals == 0
     assert "column 'Notch' (KO, WT) were pooled" in "".join(gene.warnings)
-    assert "call it mouse" in "".join(fit_clones(table.assign(Maus=tags), **HELD).warnings)
+    assert "--column animal=Maus" in "".join(fit_clones(table.assign(Maus=tags), **HELD).warnings)
 
 
 @pytest.mark.filterwarnings("ignore::cryptfate.CryptfateWarning")

@@ -180,7 +180,7 @@ def test_bad_input_exits_with_2_and_names_the_cause(flags, cause, tmp_path):
 )
 def test_clone_sizes_refuse_a_start_or_an_injury_that_cannot_work(options, cause):
     with pytest.raises(InputError, match=cause):
-        fit_clones("unread.csv", **options)
+        fit_clones([{"day": 5, "1": 30, "2": 12}], **options)
 
 
 def test_a_start_or_an_injury_that_the_table_leaves_unsaid_is_pointed_out():
