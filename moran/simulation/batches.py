@@ -1,9 +1,15 @@
-"""Running batches of replicates on threads, with progress and a prompt stop."""
+"""Running batches of replicates on threads, with progress and a prompt stop.
+
+The threads share only simple queues. Ctrl-C can land inside the code of a `Future` and leave its
+lock held, so that the thread which finishes it would wait for ever.
+"""
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import TypeVar
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from threading import Thread
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +26,13 @@ Recorder = Callable[[int, int, Monitor], NDArray[np.int32]]
 Sums = TypeVar("Sums")
 
 
+class _Batch(NamedTuple):
+    first: int
+    runs: int
+    monitor: Monitor
+    answer: SimpleQueue[Any]  # gets the sums, or the error
+
+
 def run_batches(
     work: Callable[[int, int, Monitor], Sums],
     sampling: Sampling,
@@ -33,39 +46,59 @@ def run_batches(
     `forecast` of the runs in all, for the progress bar.
     """
     batches = _batches(sampling, batch_size)
-    pending: deque[tuple[Future[Sums], Monitor]] = deque()
+    pending: deque[_Batch] = deque()
+    waiting: SimpleQueue[_Batch | None] = SimpleQueue()
+    threads: list[Thread] = []
     collected = shown = 0
     total, shorter = sampling.runs, "fewer --runs"
     if sampling.precision is not None:
         total, shorter = 0, "a larger --precision"
-    with (
-        ThreadPoolExecutor(sampling.workers) as pool,
-        progress("Simulating", total, f"give {shorter}") as advance,
-    ):
-        try:
+    try:
+        with progress("Simulating", total, f"give {shorter}") as advance:
             while True:
                 while len(pending) < 4 * sampling.workers and (batch := next(batches, None)):
-                    monitor = np.zeros(16, np.int64)  # wide, so that no two share a cache line
-                    pending.append((pool.submit(work, *batch, monitor), monitor))
+                    pending.append(batch)
+                    waiting.put(batch)
+                    if len(threads) < sampling.workers:
+                        thread = Thread(target=_serve, args=(work, waiting), daemon=True)
+                        thread.start()
+                        threads.append(thread)
                 if not pending:
                     return
-                if wait([pending[0][0]], timeout=0.1).done:
-                    future, monitor = pending.popleft()
-                    collected += int(monitor[DONE])
-                    yield future.result()
-                done = collected + sum(int(monitor[DONE]) for _, monitor in pending)
+                answer = None
+                with suppress(Empty):
+                    answer = pending[0].answer.get(timeout=0.1)
+                if isinstance(answer, BaseException):
+                    raise answer
+                if answer is not None:
+                    collected += int(pending.popleft().monitor[DONE])
+                    yield answer
+                done = collected + sum(int(batch.monitor[DONE]) for batch in pending)
                 advance(done - shown, forecast() if forecast and collected else total)
                 shown = done
-        finally:
-            for future, monitor in pending:
-                future.cancel()
-                monitor[STOP] = 1
+    finally:
+        for batch in pending:
+            batch.monitor[STOP] = 1
+        waiting.put(None)
+        for thread in threads:
+            thread.join()
 
 
-def _batches(sampling: Sampling, size: int) -> Iterator[tuple[int, int]]:
+def _serve(work: Callable[[int, int, Monitor], object], waiting: SimpleQueue[Any]) -> None:
+    for first, runs, monitor, answer in iter(waiting.get, None):
+        try:
+            if not monitor[STOP]:
+                answer.put(work(first, runs, monitor))
+        except BaseException as error:
+            answer.put(error)
+    waiting.put(None)  # for the next thread
+
+
+def _batches(sampling: Sampling, size: int) -> Iterator[_Batch]:
     """Towards a precision they begin small, so that the last adds little to the runs needed."""
     first = 0
     while first < sampling.runs:
         count = size if sampling.precision is None else min(size, max(32, first // 10))
-        yield first, min(count, sampling.runs - first)
+        monitor = np.zeros(16, np.int64)  # wide, so that no two share a cache line
+        yield _Batch(first, min(count, sampling.runs - first), monitor, SimpleQueue())
         first += count
