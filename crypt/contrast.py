@@ -13,6 +13,7 @@ from cryptfate.moran.days import with_lifespan_warning
 from cryptfate.moran.diagnostics import without
 from cryptfate.moran.errors import SolverError
 from cryptfate.moran.injury import Injury
+from cryptfate.moran.inputs import Inputs
 from cryptfate.moran.outcome import TIMES_PAST_LIMIT, Outcome
 from cryptfate.moran.parameters import CHANCES, DIVISION_RATES
 from cryptfate.moran.process import MORAN_STRUCTURES, Method, Process, Start, Structure, start_row
@@ -76,9 +77,9 @@ def times_compare(process: Process) -> bool:
 
 
 def solve_structures(
-    process: Process, starts: Sequence[Start], sampling: Sampling
+    process: Process, starts: Sequence[Start], sampling: Sampling, inputs: Inputs
 ) -> dict[Structure, Solved]:
-    """The well-mixed twin first, and the process itself last."""
+    """The well-mixed twin first, and the process itself last. `inputs` learns what was used."""
     crypts = [well_mixed_twin(process), process]
     if process.structure in MORAN_STRUCTURES:
         crypts.insert(1, replace(process, structure=COMPLETE.name))
@@ -86,7 +87,8 @@ def solve_structures(
     for position, crypt in enumerate(crypts):
         asked = [start if crypt is process else twin_start(process, start) for start in starts]
         # Seeds differ, because the interval of a difference assumes independent runs.
-        method, outcomes = _solve(crypt, asked, replace(sampling, seed=sampling.seed + position))
+        reseeded = replace(sampling, seed=sampling.seed + position)
+        method, outcomes = _solve(crypt, asked, reseeded, inputs)
         solved[crypt.structure] = Solved(method, dict(zip(starts, outcomes, strict=True)))
     return solved
 
@@ -108,14 +110,15 @@ def difference(first: Outcome, second: Outcome) -> Difference:
 
 
 def _solve(
-    process: Process, starts: Sequence[Start], sampling: Sampling
+    process: Process, starts: Sequence[Start], sampling: Sampling, inputs: Inputs
 ) -> tuple[Method, list[Outcome]]:
     if is_solvable(process):
         with suppress(SolverError):
             outcomes = solve(process, starts, "exact")
             if not exact_fits(process) and times_compare(process):
-                outcomes = _with_times(process, starts, outcomes, sampling)
+                outcomes = _with_times(process, starts, outcomes, sampling, inputs)
             return "exact", outcomes
+    inputs.use("runs", "precision", "seed", "workers", "max_steps")
     simulated = []
     for done, start in enumerate(starts, 1):
         with followed_by(len(starts) - done):
@@ -124,7 +127,11 @@ def _solve(
 
 
 def _with_times(
-    process: Process, starts: Sequence[Start], outcomes: Sequence[Outcome], sampling: Sampling
+    process: Process,
+    starts: Sequence[Start],
+    outcomes: Sequence[Outcome],
+    sampling: Sampling,
+    inputs: Inputs,
 ) -> list[Outcome]:
     """Outcomes in closed form, with simulated values for the takeover times that they lack."""
     from_sc, from_dc = solve(process, ["sc", "dc"], "exact")
@@ -133,9 +140,11 @@ def _with_times(
     def times(start: Start, chance: float) -> dict[str, float]:
         if start == "random" and not from_dc.fixation_probability:
             return times("sc", from_sc.fixation_probability)
+        inputs.use("runs")
         most = min(sampling.runs, _MOST_RUNS_FOR_TIMES)
         if most * chance < _FEWEST_FIXED:
             return {}
+        inputs.use("seed", "workers", "max_steps")
         few = replace(sampling, runs=min(most, math.ceil(_WANTED_FIXED / chance)), precision=None)
         (simulated,) = solve(process, [start], "simulate", few)
         return vars(simulated)

@@ -21,7 +21,7 @@ class Inputs:
     """The options that a user gave, and which of them have had an effect."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        self._given = {n: v for n, v in given.items() if v is not None and v is not False}
+        self.given = {n: v for n, v in given.items() if v is not None and v is not False}
         self._parts: dict[str, Sequence[str]] = {}
         self._used: set[tuple[str, str | None]] = set()
 
@@ -38,7 +38,7 @@ class Inputs:
 
     def unused(self, reasons: Mapping[str, str] = {}) -> Iterator[Diagnostic]:
         """`reasons` complete "…, because", by the name of an option or of a part."""
-        for option, value in self._given.items():
+        for option, value in self.given.items():
             if option in self._parts:
                 idle = [part for part in self._parts[option] if not self.is_used(option, part)]
                 what = f"In {option}, {listed(idle)}" if idle else ""

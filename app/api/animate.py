@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 from typing import Any, Unpack
 
+from cryptfate.api.methods import about_inputs
+from cryptfate.api.options import given_options
 from cryptfate.api.provenance import provenance
 from cryptfate.crypt.agents.history import record_history
 from cryptfate.crypt.structures import DEFAULT_SPATIAL, make_process
@@ -11,6 +13,7 @@ from cryptfate.moran.checks import check_number, check_whole
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import During
+from cryptfate.moran.inputs import Inputs
 from cryptfate.moran.parameters import CryptValues
 from cryptfate.moran.process import Start, Structure, Update, check_start, start_label
 from cryptfate.moran.simulation.sampling import choose_seed
@@ -54,9 +57,10 @@ def animate(
         overwrite: whether to replace a file that exists.
         parameters: any field of `Parameters`.
     """
+    inputs = Inputs(given_options(animate, locals()))
     process = make_process(parameters, structure, update, replacement_rate, during)
     start = check_start(start, process.parameters)
-    inputs: dict[str, Any] = {
+    keywords: dict[str, Any] = {
         "start": start_label(start),
         "seed": choose_seed(seed),
         "until_fixed": until_fixed,
@@ -67,13 +71,17 @@ def animate(
     file = _check_path(path, overwrite)
 
     history = record_history(
-        process, start, inputs["seed"], until_fixed=until_fixed, max_steps=max_steps
+        process, start, keywords["seed"], until_fixed=until_fixed, max_steps=max_steps
     )
-    moments = spread_steps(history.steps, inputs["frames"])
-    gif = draw_gif(history, moments, inputs["fps"])
+    moments = spread_steps(history.steps, keywords["frames"])
+    gif = draw_gif(history, moments, keywords["fps"])
     write_bytes(_check_path(file, overwrite), gif)
 
-    inputs = {"path": str(file)} | process.keywords() | inputs
+    keywords = {"path": str(file)} | process.keywords() | keywords
+    inputs.use(*keywords, "overwrite", "during")
+    diagnostics = about_inputs(inputs, process.parameters)
+    if until_fixed and not history.selected:
+        diagnostics += (_never_fixed(history.tries),)
     return announce(
         Animation(
             path=file,
@@ -84,10 +92,8 @@ def animate(
             run_seed=history.run_seed,
             _history=history,
             _gif=gif,
-            diagnostics=(_never_fixed(history.tries),)
-            if until_fixed and not history.selected
-            else (),
-            provenance=provenance("animate", inputs),
+            diagnostics=diagnostics,
+            provenance=provenance("animate", keywords),
         )
     )
 

@@ -3,6 +3,8 @@
 from dataclasses import fields, replace
 from typing import Unpack
 
+from cryptfate.api.methods import about_inputs
+from cryptfate.api.options import given_options
 from cryptfate.api.provenance import provenance
 from cryptfate.crypt.contrast import (
     Difference,
@@ -16,6 +18,7 @@ from cryptfate.crypt.structures import DEFAULT_SPATIAL, SPATIAL_STRUCTURES, WELL
 from cryptfate.moran.checks import check_choice
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.injury import During
+from cryptfate.moran.inputs import Inputs
 from cryptfate.moran.parameters import CryptValues
 from cryptfate.moran.process import NAMED_STARTS, Start, Structure, Update, check_start, start_label
 from cryptfate.moran.simulation.sampling import Sampling
@@ -54,6 +57,7 @@ def compare(
 
     The other arguments are those of `fixation`.
     """
+    inputs = Inputs(given_options(compare, locals()))
     check_choice("structure", structure, SPATIAL_STRUCTURES)
     process = make_process(parameters, structure, update, replacement_rate, during)
     given = None if start is None else check_start(start, process.parameters)
@@ -65,11 +69,13 @@ def compare(
         workers=workers,
         max_steps=max_steps,
     )
-    solved = solve_structures(process, starts, sampling)
+    solved = solve_structures(process, starts, sampling, inputs)
     rows = tuple(_row(solved, each, name) for each in starts for name in solved)
     effect, verdict = selection(process, solved)
-    inputs = process.keywords() | {"start": None if given is None else start_label(given)}
-    is_simulated = any(row.is_simulated for row in rows)
+    keywords = process.keywords() | {"start": None if given is None else start_label(given)}
+    keywords |= {name: value for name, value in sampling.keywords().items() if inputs.is_used(name)}
+    inputs.use("replacement_rate", "during")
+    caveats = about_inputs(inputs, process.parameters, precision="the probabilities are exact")
     return announce(
         Comparison(
             effect=effect,
@@ -82,8 +88,8 @@ def compare(
             start=start_label(starts[0]),
             **process.timing(),
             _is_timed=times_compare(process),
-            diagnostics=_diagnostics(solved, wants_precision=precision is not None),
-            provenance=provenance("compare", inputs, sampling if is_simulated else None),
+            diagnostics=_diagnostics(solved, wants_precision=precision is not None) + caveats,
+            provenance=provenance("compare", keywords),
         )
     )
 

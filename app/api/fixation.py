@@ -6,13 +6,15 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
-from cryptfate.api.methods import choose_method
+from cryptfate.api.methods import about_inputs, choose_method
+from cryptfate.api.options import given_options
 from cryptfate.crypt.engines import exact_fits, solve
 from cryptfate.crypt.structures import make_process, structure_of
 from cryptfate.display import number
 from cryptfate.moran.diagnostics import without
 from cryptfate.moran.injury import During
-from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.inputs import Inputs
+from cryptfate.moran.outcome import DAY_FIELDS, Outcome
 from cryptfate.moran.parameters import CryptValues
 from cryptfate.moran.process import (
     SAMPLED_METHODS,
@@ -73,6 +75,7 @@ def fixation(
     >>> round(fixation(r_mut=0.96, u_mut=0.25, eta_mut=0.12).fixation_probability, 4)
     0.3534
     """
+    inputs = Inputs(given_options(fixation, locals()))
     chosen = choose_method(method, parameters)
     engine = chosen.engine
     process = make_process(chosen.crypt, structure, update, replacement_rate, during)
@@ -80,12 +83,20 @@ def fixation(
     sampling = Sampling.choose(
         engine, runs=runs, precision=precision, seed=seed, workers=workers, max_steps=max_steps
     )
-    inputs = sampling.keywords() if engine in SAMPLED_METHODS else {}
-    asked = chosen.result_fields("fixation", method, process, start, inputs)
-    if process.parameters.rows and chosen.agents is None:
-        return announce(RowFixation(**_by_row(process, start, engine, sampling), **asked))
-    (outcome,) = solve(process, [start], engine, sampling, chosen.agents)
-    return announce(Fixation(**vars(_with_formula_error(outcome, process, start)), **asked))
+    has_rows = process.parameters.rows and chosen.agents is None
+    if has_rows:
+        fields = _by_row(process, start, engine, sampling)
+    else:
+        (outcome,) = solve(process, [start], engine, sampling, chosen.agents)
+        fields = dict(vars(_with_formula_error(outcome, process, start)))
+
+    keywords = sampling.keywords() if engine in SAMPLED_METHODS else {}
+    inputs.use("during", *parameters, *keywords, *["workers"] * bool(keywords))
+    if keywords or process.during or any(fields[name] is not None for name in DAY_FIELDS):
+        inputs.use("replacement_rate")
+    fields["diagnostics"] += about_inputs(inputs, process.parameters)
+    fields |= chosen.result_fields("fixation", method, process, start, keywords)
+    return announce((RowFixation if has_rows else Fixation)(**fields))
 
 
 def _by_row(process: Process, start: Start, method: Method, sampling: Sampling) -> dict[str, Any]:

@@ -1,15 +1,32 @@
-"""What `method` stands for in a verb: an engine, or a user's registered agents."""
+"""What the verbs about one crypt share: the meaning of `method`, and the check of their inputs."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cryptfate.api.provenance import provenance
 from cryptfate.moran.checks import check_choice, check_number
+from cryptfate.moran.defaults import doubtful_defaults
+from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import InputError
+from cryptfate.moran.inputs import Inputs
+from cryptfate.moran.parameters import SIZES, Parameters
 from cryptfate.moran.process import METHODS, Method, Process, Start, start_label
 
 if TYPE_CHECKING:
     from cryptfate.crypt.agents.replicates import Agents
+
+_REASONS = {
+    "replacement_rate": "this answer has no times; method 'simulate' gives them",
+    "during": "it comes after the last day",
+}
+
+
+def about_inputs(inputs: Inputs, crypt: Parameters, **reasons: str) -> tuple[Diagnostic, ...]:
+    """The defaults that the values given make doubtful, and the options that had no effect."""
+    inputs.use("method", "structure", "update", "start", *crypt.names())
+    # The sizes need no warning, as both are printed with the answer.
+    rates = {name: crypt.value(name) for name in crypt.names() if name not in SIZES}
+    return (*doubtful_defaults(inputs.given, rates), *inputs.unused(_REASONS | reasons))
 
 
 class ChosenMethod(NamedTuple):

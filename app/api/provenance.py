@@ -6,21 +6,13 @@ from importlib import metadata
 from typing import Any
 
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.simulation.sampling import Sampling
 
 FORMAT_VERSION = 1
 _PACKAGES = ("cryptfate", "lmfit", "mesa", "numba", "numpy", "pandas", "scipy")
 
 
-def provenance(
-    command: str, inputs: dict[str, Any], sampling: Sampling | None = None
-) -> dict[str, Any]:
-    """`inputs` are the keyword arguments with which the function `command` repeats the result.
-
-    `sampling`, if it was used, adds its own. A seed that was used without it goes in `inputs`.
-    """
-    if sampling is not None:
-        inputs = inputs | sampling.keywords()
+def provenance(command: str, inputs: dict[str, Any]) -> dict[str, Any]:
+    """`inputs` are the keyword arguments with which the function `command` repeats the result."""
     return {
         "format_version": FORMAT_VERSION,
         "command": command,

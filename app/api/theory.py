@@ -5,11 +5,14 @@ from typing import Literal, Unpack
 
 import numpy as np
 
+from cryptfate.api.methods import about_inputs
+from cryptfate.api.options import given_options
 from cryptfate.api.provenance import provenance
 from cryptfate.api.times import Times, check_times
 from cryptfate.crypt.engines import solve
 from cryptfate.moran.checks import check_choice, check_number
 from cryptfate.moran.diagnostics import Diagnostic
+from cryptfate.moran.inputs import Inputs
 from cryptfate.moran.parameters import CHANCES, DIVISION_RATES, Parameters, ParameterValues
 from cryptfate.moran.process import (
     Process,
@@ -79,20 +82,22 @@ def replicator(
         start: as for `fixation`; its counts over the compartments' sizes are the first shares.
         parameters: any field of `Parameters`.
     """
+    inputs = Inputs(given_options(replicator, locals()))
     crypt = Parameters.from_dict(parameters)
     start = check_start(start, crypt)
     times = check_times("generations", generations)
     mix = start_counts(start, crypt)
     counts = np.array(list(mix.values())) @ np.array(list(mix))
     shares = replicator_path(crypt, counts / (crypt.n_sc, crypt.n_dc), times)
-    diagnostics = []
+    inputs.use("generations")
+    diagnostics = [*about_inputs(inputs, crypt)]
     if 0 < counts.sum() < _FEW_MUTANTS:
         text = (
             "The replicator equations leave out drift, which often removes a mutant that starts "
             "from so few cells. The time course gives the mean of a finite crypt."
         )
         diagnostics.append(Diagnostic("drift_left_out", text, "start"))
-    inputs = crypt.to_dict() | {"generations": times.tolist(), "start": start_label(start)}
+    keywords = crypt.to_dict() | {"generations": times.tolist(), "start": start_label(start)}
     return announce(
         Replicator(
             generations=times,
@@ -100,7 +105,7 @@ def replicator(
             dc_share=shares[:, 1],
             parameters=crypt,
             diagnostics=tuple(diagnostics),
-            provenance=provenance("replicator", inputs),
+            provenance=provenance("replicator", keywords),
         )
     )
 
@@ -122,6 +127,7 @@ def waiting_time(
         method: how ρ, for a mutant at a random place, is found.
         parameters: any field of `Parameters`.
     """
+    inputs = Inputs(given_options(waiting_time, locals()))
     process = Process(Parameters.from_dict(parameters), structure, update)
     mutation_rate = check_number("mutation_rate", mutation_rate, 0, 1)
     times = check_times("generations", generations)
@@ -130,7 +136,8 @@ def waiting_time(
     assert outcome.fixation_probability is not None
     rate = process.parameters.cells * mutation_rate * outcome.fixation_probability
 
-    diagnostics = list(outcome.diagnostics)
+    inputs.use("mutation_rate", "generations")
+    diagnostics = [*outcome.diagnostics, *about_inputs(inputs, process.parameters)]
     # One cell divides in each step, so N μ per generation is μ per step.
     overlap = mutation_rate * (outcome.mean_absorption_steps or process.parameters.cells**2)
     if overlap > _OVERLAP:
@@ -139,7 +146,7 @@ def waiting_time(
             "formula takes mutants one at a time, so it is a rough guide at this mutation_rate."
         )
         diagnostics.append(Diagnostic("mutants_overlap", text, "mutation_rate"))
-    inputs = {"mutation_rate": mutation_rate, "generations": times.tolist(), "method": method}
+    keywords = {"mutation_rate": mutation_rate, "generations": times.tolist(), "method": method}
     return announce(
         WaitingTime(
             generations=times,
@@ -150,6 +157,6 @@ def waiting_time(
             method=method,
             parameters=process.parameters,
             diagnostics=tuple(diagnostics),
-            provenance=provenance("waiting_time", process.keywords() | inputs),
+            provenance=provenance("waiting_time", process.keywords() | keywords),
         )
     )

@@ -9,7 +9,8 @@ from typing import Any, Literal, Unpack, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.api.methods import choose_method
+from cryptfate.api.methods import about_inputs, choose_method
+from cryptfate.api.options import given_options
 from cryptfate.api.times import Times, check_times
 from cryptfate.crypt import engines
 from cryptfate.crypt.structures import make_process
@@ -19,6 +20,7 @@ from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.injury import MAX_DAYS, During
+from cryptfate.moran.inputs import Inputs
 from cryptfate.moran.parameters import CryptValues, Parameters
 from cryptfate.moran.process import Process, Start, Structure, Update, check_start
 from cryptfate.moran.simulation.sampling import Sampling
@@ -58,6 +60,7 @@ def time_course(
 
     The other arguments are those of `fixation`.
     """
+    inputs = Inputs(given_options(time_course, locals()))
     chosen = choose_method("simulate" if method is None else method, parameters, _ENGINES)
     process = make_process(chosen.crypt, structure, update, replacement_rate, during)
     crypt = process.parameters
@@ -78,19 +81,23 @@ def time_course(
         paths = np.concatenate(list(batches))
 
     unit, times = ("generations", moments / crypt.cells) if days is None else ("days", moments)
-    inputs: dict[str, Any] = {unit: times.tolist()}
+    keywords: dict[str, Any] = {unit: times.tolist()}
     if runs or trajectories:
-        inputs |= {"trajectories": trajectories, "runs": runs, "seed": sampling.seed}
+        keywords |= {"trajectories": trajectories, "runs": runs, "seed": sampling.seed}
+        inputs.use("trajectories", "seed", "workers", *["runs"] * bool(runs))
+    inputs.use(unit, "replacement_rate", *parameters)
+    inputs.split("during", [f"'{each}'" for each in process.during if each.begin >= times[-1]])
+    caveats = about_inputs(inputs, crypt, runs="the distribution is solved exactly")
     return announce(
         TimeCourse(
             generations=times if days is None else None,
             days=None if days is None else times,
             **_summarise(course, runs, with_conversion=days is not None),
-            **chosen.result_fields("time_course", method, process, start, inputs),
+            **chosen.result_fields("time_course", method, process, start, keywords),
             distribution=course,
             trajectories=paths,
             runs=runs,
-            diagnostics=tuple(_diagnostics(course, runs)),
+            diagnostics=(*_diagnostics(course, runs), *caveats),
         )
     )
 

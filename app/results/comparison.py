@@ -137,8 +137,8 @@ class Comparison(Result):
     def _settings(self) -> list[Block]:
         timing = timing_line(self.parameters, self.replacement_rate, self.during)
         how = "All values are exact."
-        if (seed := self.provenance["seed"]) is not None:
-            simulated = dict.fromkeys(row.structure for row in self.rows if row.is_simulated)
+        if simulated := dict.fromkeys(row.structure for row in self.rows if row.is_simulated):
+            seed = self.provenance["seed"]
             how = f"Simulated for {' and '.join(simulated)} (seed {seed}); ± is a standard error."
         twin, matched = self.well_mixed_parameters, ""
         if twin != self.parameters:
