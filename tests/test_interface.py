@@ -41,13 +41,14 @@ def test_all_that_was_released_is_still_there(part, tmp_path, monkeypatch):
 
 
 def test_an_editor_and_python_find_each_public_name_in_the_same_place():
-    found = {
-        each.name: getattr(importlib.import_module(line.module), each.name)
-        for line in ast.walk(ast.parse(inspect.getsource(cryptfate)))
-        if isinstance(line, ast.ImportFrom) and line.module.startswith("cryptfate.")
+    stub = Path(cryptfate.__file__).with_suffix(".pyi").read_text(encoding="utf-8")
+    exported = {
+        each.asname: getattr(importlib.import_module(f"cryptfate.{line.module}"), each.name)
+        for line in ast.walk(ast.parse(stub))
+        if isinstance(line, ast.ImportFrom)
         for each in line.names
     }
-    assert found == {name: getattr(cryptfate, name) for name in cryptfate.__all__}
+    assert exported == {name: getattr(cryptfate, name) for name in cryptfate.__all__}
 
 
 def keywords(verb):
