@@ -17,8 +17,8 @@ from cryptfate.moran.inputs import Inputs
 from cryptfate.moran.parameters import CryptValues
 from cryptfate.moran.process import Start, Structure, Update, check_start, start_label
 from cryptfate.moran.simulation.sampling import choose_seed
-from cryptfate.plots.crypt import spread_steps
 from cryptfate.plots.gif import draw_gif
+from cryptfate.plots.history import spread_steps
 from cryptfate.results.animation import Animation
 from cryptfate.results.base import announce
 from cryptfate.saving import write_bytes

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from cryptfate.calibration.experiments.ages.report import Curve, FittedCount
 from cryptfate.calibration.reading.cells.ages import DAYS_IN
 from cryptfate.plots import style
-from cryptfate.plots.fitted import group_colour
+from cryptfate.plots.canvas import panels
 
 _PER = 100_000
 _KINDS = {"whole": "wholly", "partial": "partly"}
@@ -16,11 +16,11 @@ _KINDS = {"whole": "wholly", "partial": "partly"}
 def plot_ages(rows: Sequence[FittedCount], curves: Sequence[Curve], unit: str) -> Figure:
     """A row of panels for each group, since marks differ many times over in how common they are."""
     groups = list(dict.fromkeys(curve.group for curve in curves))
-    figure, axes = style.panels(len(curves), columns=2, size=(4.2, 3.2))
+    figure, axes = panels(len(curves), columns=2, size=(4.2, 3.2))
     for panel, curve in zip(axes, curves, strict=True):
-        colour, ages = group_colour(groups.index(curve.group)), curve.ages / DAYS_IN[unit]
-        own = [row for row in rows if (row.group, row.kind) == (curve.group, curve.kind)]
-        seen = [row.age / DAYS_IN[unit] for row in own], [row.observed * _PER for row in own]
+        colour, ages = style.group_colour(groups.index(curve.group)), curve.ages / DAYS_IN[unit]
+        counts = [row for row in rows if (row.group, row.kind) == (curve.group, curve.kind)]
+        seen = [row.age / DAYS_IN[unit] for row in counts], [row.observed * _PER for row in counts]
         panel.plot(
             *seen, "o", ms=3, color=style.OBSERVED, alpha=0.6, clip_on=False, label="individuals"
         )

@@ -1,16 +1,16 @@
 """Where a figure is drawn: at a size that was asked for, or on the caller's own axes.
 
-A plot function asks `style.panels` or `blank_figure` for its natural size, and knows nothing more.
+A plot function asks `panels` or `blank_figure` for its natural size, and knows nothing more.
 """
 
 import io
+import math
 import re
 import warnings
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import rc_context, rcParams
@@ -46,14 +46,13 @@ class PaperFigure(Figure):
         return image.getvalue()
 
 
-@dataclass(frozen=True)
-class _Request:
+class _Request(NamedTuple):
     width: float | None = None
     height: float | None = None
     axes: tuple[Axes, ...] = ()
 
 
-_REQUEST: ContextVar[_Request | None] = ContextVar("request", default=None)
+_REQUEST = ContextVar("request", default=_Request())  # noqa: B039 (a tuple cannot change)
 
 
 def draw(plot: Callable[[], Figure], size: object = None, ax: object = None) -> Figure:
@@ -97,75 +96,66 @@ def check_size(size: object) -> tuple[float, float | None]:
 
 def blank_figure(width: float, height: float) -> Figure:
     """`width` and `height` are the natural size in inches."""
-    request = _request()
+    request = _REQUEST.get()
     if request.axes:
         raise InputError("This figure lays out its own panels, so it takes no ax; give a size.")
     if request.width is not None:
-        width, height = request.width, request.height or _scaled(height, request.width / width)
+        # Text shrinks less than the figure, so a narrow figure needs more height for its width.
+        factor = request.width / width
+        width, height = request.width, request.height or height * max(factor, factor**0.6)
     return PaperFigure(figsize=(width, height), layout="constrained")
-
-
-def columns_that_fit(columns: int, width: float) -> int:
-    """`columns`, or fewer if panels of this natural `width` would shrink to under half of it."""
-    room = _request().width
-    return columns if room is None else max(1, min(columns, int(room / (0.48 * width))))
 
 
 def is_narrow() -> bool:
     """Whether the figure being drawn is to be narrower than a page."""
-    return (_request().width or np.inf) < 6
+    return (_REQUEST.get().width or np.inf) < 6
 
 
 def is_borrowed() -> bool:
     """Whether the figure being drawn is the caller's, so that only its given axes may change."""
-    return bool(_request().axes)
+    return bool(_REQUEST.get().axes)
 
 
-def grid(
-    count: int, columns: int, size: Sequence[float], **sharing: Any
+def panels(
+    count: int = 1, *, columns: int = 3, size: Sequence[float] = (4.6, 3.6), sharey: bool = False
 ) -> tuple[Figure, list[Axes]]:
-    """Panels of a natural `size`. Those that share no axis move to the rows where they fit."""
-    request = _request()
-    if request.axes and not sharing:
-        if len(request.axes) != count:
+    """`count` panels, each of `size` inches unless the user asks otherwise.
+
+    Those that share no axis move to the rows where they fit, and may be the user's own axes.
+    """
+    width, height, axes = _REQUEST.get()
+    if axes and not sharey:
+        if len(axes) != count:
             wanted = "one panel; give one Axes"
             if count > 1:
                 wanted = f"{count} panels; give a list of {count} Axes"
             raise InputError(f"This figure has {wanted} as ax, or give a size.")
-        return request.axes[0].figure.figure, list(request.axes)
-    columns = min(count, columns)
-    if request.width is not None and not sharing:
-        columns = _reflowed(count, columns, size, request.width, request.height)
-    rows = -(-count // columns)
-    figure = blank_figure(size[0] * columns, size[1] * rows)
-    if request.width is not None and request.height is None:
-        figure.set_figheight(min(figure.get_figheight(), max(_PAGE_HEIGHT, rows * _LOWEST_ROW)))
-    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
-    for spare in axes[count:]:
-        spare.remove()
-    return figure, axes[:count]
+        figure = axes[0].figure.figure
+    else:
+        columns = min(count, columns)
+        if width is not None and not sharey:
+            columns = _columns_that_fit(count, columns, size, width, height)
+        rows = math.ceil(count / columns)
+        figure = blank_figure(size[0] * columns, size[1] * rows)
+        if width is not None and height is None:
+            figure.set_figheight(min(figure.get_figheight(), max(_PAGE_HEIGHT, rows * _LOWEST_ROW)))
+        axes = tuple(figure.subplots(rows, columns, squeeze=False, sharey=sharey).flat)
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    for unused in axes[count:]:
+        unused.remove()
+    return figure, list(axes[:count])
 
 
-def _request() -> _Request:
-    return _REQUEST.get() or _Request()
-
-
-def _reflowed(
+def _columns_that_fit(
     count: int, columns: int, size: Sequence[float], width: float, height: float | None
 ) -> int:
-    def distortion(across: int) -> float:
-        shape = (width / across) / ((height or _PAGE_HEIGHT) / -(-count // across))
-        return abs(np.log(shape * size[1] / size[0]))
-
+    """A given height keeps the panels nearest their shape. Otherwise none shrinks by over half."""
     if height is not None:
-        return min(range(1, count + 1), key=distortion)
-    columns = columns_that_fit(columns, size[0])
+        shapes = {n: (width / n) / (height / math.ceil(count / n)) for n in range(1, count + 1)}
+        return min(shapes, key=lambda n: abs(np.log(shapes[n] * size[1] / size[0])))
+    columns = max(1, min(columns, int(width / (0.48 * size[0]))))
     return 2 if columns == 1 and count > 3 and width >= 3 else columns
-
-
-def _scaled(height: float, factor: float) -> float:
-    """Text shrinks less than the figure, so a narrow figure needs more height for its width."""
-    return height * max(factor, factor**0.6)
 
 
 def _type_of(points: float) -> Any:

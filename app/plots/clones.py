@@ -1,5 +1,6 @@
 """Clone sizes against their fit, a panel for each group and day."""
 
+import math
 from collections.abc import Sequence
 from itertools import zip_longest
 
@@ -11,9 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from cryptfate.calibration.experiments.clones.report import FittedDay
 from cryptfate.calibration.experiments.clones.scoring import EDGES
 from cryptfate.moran.simulation.tally import binomial_interval
-from cryptfate.plots.canvas import is_narrow
-from cryptfate.plots.fitted import group_colour
-from cryptfate.plots.style import OBSERVED, panels, plain
+from cryptfate.plots.canvas import is_narrow, panels
+from cryptfate.plots.style import OBSERVED, group_colour, plain
 
 _MOST_COLUMNS = 6
 _LONGEST_BESIDE_DAY = 7  # letters of a group's name
@@ -25,7 +25,7 @@ def plot_clones(days: Sequence[FittedDay], by_role: bool) -> Figure:
     names = list(dict.fromkeys(day.group for day in days))
     groups = [[day for day in days if day.group == name] for name in names]
     most = max(map(len, groups))
-    columns = -(-most // -(-most // _MOST_COLUMNS))
+    columns = math.ceil(most / math.ceil(most / _MOST_COLUMNS))
     # Each group begins on a row of its own, or in a narrow figure has a column.
     slots = [day for group in groups for day in (*group, *[None] * (-len(group) % columns))]
     if is_narrow():

@@ -9,8 +9,8 @@ from matplotlib.patches import Patch
 
 from cryptfate.display import number
 from cryptfate.moran.simulation.tally import Z_95
-from cryptfate.plots.canvas import is_borrowed, is_narrow
-from cryptfate.plots.style import BLACK, METHOD_COLOURS, panels
+from cryptfate.plots.canvas import is_borrowed, is_narrow, panels
+from cryptfate.plots.style import BLACK, METHOD_COLOURS
 
 _KINDS = {"exact": "exact", "simulate": "simulated, with its 95% interval"}
 

@@ -12,6 +12,7 @@ from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Ellipse, FancyArrowPatch, Rectangle
 from matplotlib.patheffects import withStroke
@@ -97,7 +98,7 @@ def _division_marks(axes: Axes, scale: float) -> tuple[Circle, FancyArrowPatch]:
 
 def add_cell_legend(
     figure: Figure, parameters: Parameters, *, columns: int, **options: Any
-) -> None:
+) -> Legend:
     """A key below the figure, to the four kinds of cell and the mark of the last division."""
     size = rcParams["font.size"]
 
@@ -111,7 +112,7 @@ def add_cell_legend(
     if parameters.rows:
         swap = Line2D([], [], ls="", marker="$↕$", ms=size, color=BLACK, mew=0, label="swap")
         handles.append(swap)
-    figure.legend(
+    return figure.legend(
         handles=handles,
         loc="outside lower center",
         ncols=columns,

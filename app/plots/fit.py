@@ -24,9 +24,8 @@ from cryptfate.calibration.experiments.counts.report import FittedRow
 from cryptfate.calibration.inference.optimise import Floats
 from cryptfate.calibration.inference.solution import FittedValue
 from cryptfate.plots import style
-from cryptfate.plots.canvas import is_narrow
+from cryptfate.plots.canvas import is_narrow, panels
 from cryptfate.plots.facets import from_start
-from cryptfate.plots.fitted import fitted_label, legend_above
 from cryptfate.plots.tracing import traced_drawings
 
 _MAX_LABELLED_ROWS = 30
@@ -46,7 +45,7 @@ def plot_fit(
     drawings += [partial(_draw_ridge, ridge, colour) for ridge in curves.ridges]
     if not (is_narrow() and curves.courses):  # a column has room for the courses alone
         drawings += [partial(_draw_profile, profile, colour) for profile in curves.profiles]
-    figure, axes = style.panels(len(drawings), columns=2 if len(drawings) == 4 else 3)
+    figure, axes = panels(len(drawings), columns=2 if len(drawings) == 4 else 3)
     for draw, panel in zip(drawings, axes, strict=True):
         draw(panel)
     return figure
@@ -67,7 +66,7 @@ def _draw_response(
     panel.plot(solutions, [row.fitted] * len(solutions), label="fit", **_FIT_MARKER)
     panel.set_ylabel("fixation probability")
     _set_axis(panel, "x", axis)
-    legend_above(panel)
+    _legend_above(panel)
 
 
 def _draw_rows(panel: Axes, rows: Sequence[FittedRow], colour: str) -> None:
@@ -92,7 +91,7 @@ def _draw_rows(panel: Axes, rows: Sequence[FittedRow], colour: str) -> None:
     else:
         panel.set_ylabel("row")
     panel.set(xlabel="fixation probability", ylim=(len(rows) + 0.6, 0.4))
-    legend_above(panel)
+    _legend_above(panel)
 
 
 def _in_words(setting: str) -> str:
@@ -112,7 +111,7 @@ def _draw_ridge(ridge: Ridge, colour: str, panel: Axes) -> None:
     keys += panel.plot(*ridge.best, label=name, **_FIT_MARKER)
     _set_axis(panel, "x", ridge.across)
     _set_axis(panel, "y", ridge.up)
-    legend_above(panel, handles=keys, title="others held" if ridge.has_others else None)
+    _legend_above(panel, handles=keys, title="others held" if ridge.has_others else None)
 
 
 def _draw_profile(profile: ProfileCurve, colour: str, panel: Axes) -> None:
@@ -127,7 +126,7 @@ def _draw_profile(profile: ProfileCurve, colour: str, panel: Axes) -> None:
     panel.plot(estimate.value, 0, label="fit", **_FIT_MARKER)
     panel.set(ylabel="fall in log-likelihood", ylim=(-0.08 * limit, 3 * limit))
     _set_axis(panel, "x", axis)
-    legend_above(panel)
+    _legend_above(panel)
 
 
 def _smooth(values: Floats, heights: Floats) -> tuple[Floats, Floats]:
@@ -140,7 +139,7 @@ def _smooth(values: Floats, heights: Floats) -> tuple[Floats, Floats]:
 def _set_axis(panel: Axes, axis: str, drawn: Axis) -> None:
     """A range that spans many typical values is drawn as it is searched: logarithmic above one."""
     label, values, typical = drawn
-    panel.set(**{f"{axis}label": fitted_label(label)})
+    panel.set(**{f"{axis}label": style.fitted_label(label)})
     # Within two decades of its top, such an axis would have a single tick.
     if typical is not None and np.ptp(values) > 10 * typical and values.min() < values.max() / 100:
         getattr(panel, f"set_{axis}scale")("asinh", linear_width=typical / 2)
@@ -152,3 +151,8 @@ def _set_axis(panel: Axes, axis: str, drawn: Axis) -> None:
         panel.minorticks_off()
     else:
         panel.locator_params(axis=axis, nbins=6)  # type: ignore[arg-type]
+
+
+def _legend_above(panel: Axes, **options: Any) -> None:
+    place: Any = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 4, "columnspacing": 1}
+    panel.legend(frameon=False, handlelength=1.2, **place | options)

@@ -3,11 +3,12 @@
 import textwrap
 from typing import TYPE_CHECKING, Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cryptfate.plots import style
-from cryptfate.plots.style import METHOD_COLOURS, OBSERVED, STRUCTURE_LINES, axis_label, panels
-from cryptfate.plots.sweep import add_legend_below, method_key
+from cryptfate.plots.canvas import panels
+from cryptfate.plots.style import METHOD_COLOURS, OBSERVED, STRUCTURE_LINES, axis_label
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,9 +16,9 @@ if TYPE_CHECKING:
 _MOST_PANELS = 12
 
 
-def mark_fits(figure: Figure, marks: dict[str, Any]) -> None:
-    """Add an observation to a figure of one panel, and where each model's curve meets it."""
-    axes, observed = figure.axes[0], marks["observed"]
+def mark_fits(axes: Axes, marks: dict[str, Any]) -> None:
+    """Add an observation to a panel of curves, and where each model's curve meets it."""
+    observed = marks["observed"]
     level = observed["value"]
     axes.axhline(level, color=OBSERVED, linewidth=0.9)
     if observed["low"] is not None and observed["high"] is not None:
@@ -39,18 +40,15 @@ def mark_fits(figure: Figure, marks: dict[str, Any]) -> None:
             ha="right",
             va="bottom",
         )
+        if is_simulated(fit):
+            (share, error), colour = fit["simulated"], METHOD_COLOURS["simulate"]
+            axes.errorbar(value, share, error, fmt="o", color=colour, ms=4, lw=1, zorder=6)
     axes.set_ylim(bottom=bottom)
 
-    checked = [fit for fit in marks["fits"] if fit["simulated"] and None not in fit["simulated"]]
-    for fit in checked:
-        colour = METHOD_COLOURS["simulate"]
-        share, error = fit["simulated"]
-        axes.errorbar(fit["value"], share, error, fmt="o", color=colour, ms=4, lw=1, zorder=6)
-    if checked and figure.legends:
-        legend = figure.legends.pop()
-        labels = (text.get_text() for text in legend.get_texts())
-        entries = dict(zip(labels, legend.legend_handles, strict=True)) | method_key("simulate")
-        add_legend_below(figure, entries)
+
+def is_simulated(fit: dict[str, Any]) -> bool:
+    """Whether the simulator has checked a marked fit, and so has a point on the panel."""
+    return bool(fit["simulated"]) and None not in fit["simulated"]
 
 
 def plot_sensitivity(refits: "pd.DataFrame", assumed: dict[str, float], method: str) -> Figure:

@@ -10,7 +10,7 @@ from PIL import Image
 from cryptfate.crypt.agents.history import History
 from cryptfate.display import wrap
 from cryptfate.moran.runtime.progress import progress
-from cryptfate.plots.crypt import describe_process
+from cryptfate.plots.history import describe_process
 from cryptfate.plots.scene import Scene
 
 _DPI = 100

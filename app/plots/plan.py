@@ -6,19 +6,19 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from cryptfate.plots import style
-from cryptfate.plots.fitted import fitted_label
+from cryptfate.plots.canvas import panels
 
 
 def plot_plan(
     curve: pd.DataFrame, clones: int, power: float, scored: str, sought: tuple[str, float]
 ) -> Figure:
-    figure, (panel,) = style.panels()
+    figure, (panel,) = panels()
     panel.plot(curve["clones"], curve["power"], color=style.BLUE)
     panel.axhline(power, color=style.GREY, lw=1, ls="--")
     panel.plot(clones, power, "D", color=style.VERMILION, label=f"{clones:,} {scored.split()[0]}")
     panel.set(
         xlabel=scored,
-        ylabel=f"chance of detecting\na {fitted_label(sought[0])} of {sought[1]:g}",
+        ylabel=f"chance of detecting\na {style.fitted_label(sought[0])} of {sought[1]:g}",
         xlim=(0, None),
         ylim=(0, 1.02),
     )
@@ -28,7 +28,7 @@ def plot_plan(
 
 
 def plot_designs(names: Sequence[str], totals: Sequence[int], what: str) -> Figure:
-    figure, (panel,) = style.panels(size=(6.4, 1.2 + 0.3 * len(names)))
+    figure, (panel,) = panels(size=(6.4, 1.2 + 0.3 * len(names)))
     bars = panel.barh(range(len(names)), totals, color=style.BLUE, tick_label=names, log=True)
     panel.bar_label(bars, [f"{total:,}" for total in totals], padding=2, fontsize="small")
     panel.set(xlabel=what, xlim=(1, 5 * max(totals)))

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from cryptfate.calibration.inference.posterior import Posterior
 from cryptfate.plots import style
-from cryptfate.plots.fitted import fitted_label
+from cryptfate.plots.canvas import panels
 
 _MOST_VALUES, _MOST_PAIRS = 12, 3
 _TOGETHER = 0.5  # a correlation worth a panel
@@ -28,7 +28,7 @@ def plot_posterior(posterior: Posterior) -> Figure:
     pairs = sorted(strength, key=strength.__getitem__, reverse=True)[:_MOST_PAIRS]
     pairs = [pair for pair in pairs if strength[pair] > _TOGETHER]
     count = len(labels) + len(pairs)
-    figure, axes = style.panels(count, columns=2 if count == 4 else 3, size=(3.6, 3.0))
+    figure, axes = panels(count, columns=2 if count == 4 else 3, size=(3.6, 3.0))
     for panel, label in zip(axes, labels, strict=False):
         _draw_value(panel, posterior, label)
     for panel, (across, up) in zip(axes[len(labels) :], pairs, strict=True):
@@ -45,7 +45,7 @@ def plot_posterior(posterior: Posterior) -> Figure:
 
 def _label(label: str) -> str:
     """The panels are small, so the name goes under its meaning."""
-    return fitted_label(label).replace(" (", "\n(", 1)
+    return style.fitted_label(label).replace(" (", "\n(", 1)
 
 
 def _draw_value(panel: Axes, posterior: Posterior, label: str) -> None:

@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cryptfate.moran.outcome import Outcome
-from cryptfate.plots.style import BLUE, GREY, VERMILION, axis_label, panels
+from cryptfate.plots.canvas import panels
+from cryptfate.plots.style import BLUE, GREY, VERMILION, axis_label
 
 
 def plot_rows(

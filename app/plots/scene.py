@@ -7,8 +7,8 @@ from matplotlib.ticker import MaxNLocator
 from cryptfate.crypt.agents.history import History
 from cryptfate.moran.rule import MUTANT
 from cryptfate.plots.canvas import blank_figure
-from cryptfate.plots.crypt import MAX_POINTS, describe_state, spread_steps, time_label, time_unit
 from cryptfate.plots.cylinder import CylinderDrawing, add_cell_legend
+from cryptfate.plots.history import MAX_POINTS, describe_state, spread_steps, time_label, time_unit
 from cryptfate.plots.style import CELL_COLOURS, shade_injuries
 
 _SLIVER = 0.01  # of the time axis, in which the latest counts show
@@ -43,11 +43,9 @@ class Scene:
         self._axes.legend(
             loc="upper left", ncols=3, frameon=False, fontsize=9, borderaxespad=0.1, columnspacing=1
         )
-        add_cell_legend(self.figure, parameters, columns=3, fontsize=9)
+        legend = add_cell_legend(self.figure, parameters, columns=3, fontsize=9, title=caption)
+        legend.get_title().set(fontsize=8, multialignment="center")
         self._heading = self.figure.suptitle("After", fontsize=12) if caption else None
-        if caption:
-            self.figure.legends[0].set_title(caption)
-            self.figure.legends[0].get_title().set(fontsize=8, multialignment="center")
         self.figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.12)
         # Laid out once: it is quicker, and nothing shifts from frame to frame.
         self.figure.draw_without_rendering()

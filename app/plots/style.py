@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
+from cryptfate.calibration.inference.labels import group_of, name_of
+from cryptfate.calibration.parameters import PARAMETERS, RATE, meaning_of
 from cryptfate.crypt.structures import STRUCTURES, structure_of
 from cryptfate.moran.injury import SHARED_NAMES, Injury
 from cryptfate.moran.parameters import DESCRIPTIONS
-from cryptfate.plots.canvas import grid
 from cryptfate.spelling import readable
 
 BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
@@ -22,6 +22,7 @@ VERMILION, SKY, BLACK, GREY = "#D55E00", "#56B4E9", "#000000", "#777777"
 METHOD_COLOURS = {"exact": BLUE, "analytic": ORANGE, "simulate": GREEN, "agents": PURPLE}
 STRUCTURE_LINES = {name: ("-", "--", ":", "-.")[structure_of(name).look] for name in STRUCTURES}
 OBSERVED = BLACK
+_GROUP_COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 # By [genotype][compartment]: blue is wild type and red is mutant; stem cells are the darker.
 CELL_COLOURS = ((BLUE, "#BFE1F5"), (VERMILION, "#F9C97C"))
 SHARE_COLOURS = {"stem cells": VERMILION, "differentiated cells": ORANGE}  # of mutants
@@ -29,16 +30,6 @@ CELL_NAMES = (
     ("wild-type stem cell", "wild-type differentiated cell"),
     ("mutant stem cell", "mutant differentiated cell"),
 )
-
-
-def panels(
-    count: int = 1, *, columns: int = 3, size: Sequence[float] = (4.6, 3.6), **sharing: Any
-) -> tuple[Figure, list[Axes]]:
-    """A figure of `count` styled panels, each of `size` inches unless the user asks otherwise."""
-    figure, axes = grid(count, columns, size, **sharing)
-    for panel in axes:
-        panel.spines[["top", "right"]].set_visible(False)
-    return figure, axes
 
 
 def plain(text: str) -> str:
@@ -56,11 +47,22 @@ def axis_label(name: str) -> str:
     when = "" if parameter == name else " during the injury"
     if parameter in SHARED_NAMES:  # of both genotypes
         return f"{DESCRIPTIONS[f'{parameter}_mut'].meaning.replace('mutant ', '')}{when} ({name})"
-    return (
-        f"{DESCRIPTIONS[parameter].meaning}{when} ({name})"
-        if parameter in DESCRIPTIONS
-        else plain(name)
-    )
+    if parameter in DESCRIPTIONS:
+        return f"{DESCRIPTIONS[parameter].meaning}{when} ({name})"
+    return plain(name)
+
+
+def fitted_label(label: str) -> str:
+    """The axis of a fitted value, with its group on a second line."""
+    name, group = name_of(label), group_of(label)
+    text = axis_label(name)
+    if name in PARAMETERS and name not in (*DESCRIPTIONS, RATE):
+        text = f"{meaning_of(name)} ({name})"
+    return text + (f"\n{plain(group[:45])}" if group else "")
+
+
+def group_colour(number: int) -> str:
+    return _GROUP_COLOURS[number % len(_GROUP_COLOURS)]
 
 
 def shade_injuries(axes: Axes, during: Sequence[Injury], day: float, **look: Any) -> None:

@@ -18,9 +18,10 @@ from cryptfate.moran.parameters import WHOLE_NUMBERS
 from cryptfate.moran.process import SAMPLED_METHODS
 from cryptfate.moran.theory.phases import PHASES
 from cryptfate.plots import style
-from cryptfate.plots.canvas import is_borrowed
+from cryptfate.plots.canvas import is_borrowed, panels
 from cryptfate.plots.facets import ERRORS, Facet, from_start
-from cryptfate.plots.style import METHOD_COLOURS, axis_label, panels, plain
+from cryptfate.plots.fit_study import is_simulated, mark_fits
+from cryptfate.plots.style import METHOD_COLOURS, axis_label, plain
 
 _METHOD_NAMES = {
     "exact": "exact chain",
@@ -55,37 +56,51 @@ _FEWEST_FOR_A_CURVE = 8
 Legend = dict[str, Any]
 
 
-def plot_sweep(facets: Sequence[Facet]) -> Figure:
-    """One panel for each facet, with one legend below for what they share."""
+def plot_sweep(facets: Sequence[Facet], marks: dict[str, Any] | None = None) -> Figure:
+    """One panel for each facet, and one legend for what they share. `marks` go on the first."""
     columns = 2 if len(facets) == 4 or facets[0].quantity == "invasion" else 3
     size = (5.6, 4.3) if len(facets) == 1 else (4.8, 4.0)
     figure, all_axes = panels(len(facets), columns=columns, size=size)
     shared: Legend = {}
     for axes, facet in zip(all_axes, map(_in_best_unit, facets), strict=True):
-        axes.set_title(_folded(facet.title, 48), loc="left", fontsize="medium")
-        if facet.quantity == "phase":
-            shared |= _phases(axes, facet)
-        elif len(facet.axes) == 2:
-            mesh = _mesh(axes, facet, facet.slices[0].arrays[facet.quantity], cmap="viridis")
-            figure.colorbar(mesh, ax=axes, label=_quantity_label(facet))
-        else:
-            axes.set_ylabel(_quantity_label(facet))
-            if facet.quantity in ERRORS:
-                shared |= _curves(axes, facet) if facet.axes else _bars(axes, facet)
-            else:
-                _boundaries(axes, facet)
-        for axis, which in zip(facet.axes, "xy", strict=False):
-            axes.set(**{f"{which}label": textwrap.fill(axis_label(axis.name), 52)})
-            if axis.log:
-                axes.set(**{f"{which}scale": "log"})
-            elif axis.name in (*WHOLE_NUMBERS, "row"):
-                axes.locator_params(axis=which, integer=True)  # type: ignore[arg-type]
-    if shared:
-        if is_borrowed():
-            _add_legend_inside(all_axes[-1], shared)
-        else:
-            add_legend_below(figure, shared)
+        shared |= _draw_facet(axes, facet)
+        _label_facet(axes, facet)
+    if marks:
+        mark_fits(all_axes[0], marks)
+        if shared and any(map(is_simulated, marks["fits"])):
+            shared |= _method_key("simulate")
+    if shared and is_borrowed():
+        _add_legend_inside(all_axes[-1], shared)
+    elif shared:
+        inches = rcParams["font.size"] * (0.06 + 0.0075 * max(map(len, shared)))  # of a column
+        across = max(1, min(len(shared), int(figure.get_figwidth() / inches)))
+        _legend(figure, shared, loc="outside lower center", ncols=across)
     return figure
+
+
+def _draw_facet(axes: Axes, facet: Facet) -> Legend:
+    """Returns its entries for the shared legend."""
+    if facet.quantity == "phase":
+        return _phases(axes, facet)
+    if len(facet.axes) == 2:
+        mesh = _mesh(axes, facet, facet.slices[0].arrays[facet.quantity], cmap="viridis")
+        axes.figure.colorbar(mesh, ax=axes, label=_quantity_label(facet))
+        return {}
+    axes.set_ylabel(_quantity_label(facet))
+    if facet.quantity in ERRORS:
+        return _curves(axes, facet) if facet.axes else _bars(axes, facet)
+    _boundaries(axes, facet)
+    return {}
+
+
+def _label_facet(axes: Axes, facet: Facet) -> None:
+    axes.set_title(_folded(facet.title, 48), loc="left", fontsize="medium")
+    for axis, which in zip(facet.axes, "xy", strict=False):
+        axes.set(**{f"{which}label": textwrap.fill(axis_label(axis.name), 52)})
+        if axis.log:
+            axes.set(**{f"{which}scale": "log"})
+        elif axis.name in (*WHOLE_NUMBERS, "row"):
+            axes.locator_params(axis=which, integer=True)  # type: ignore[arg-type]
 
 
 def _in_best_unit(facet: Facet) -> Facet:
@@ -97,7 +112,7 @@ def _in_best_unit(facet: Facet) -> Facet:
     return facet._replace(slices=slices, unit=unit)
 
 
-def method_key(method: str) -> Legend:
+def _method_key(method: str) -> Legend:
     """The legend's entry for a method."""
     colour = METHOD_COLOURS[method]
     if method in SAMPLED_METHODS:
@@ -105,16 +120,10 @@ def method_key(method: str) -> Legend:
     return {_METHOD_NAMES[method]: Line2D([], [], color=colour, lw=_WIDTHS[method])}
 
 
-def add_legend_below(figure: Figure, entries: Legend) -> None:
-    inches = rcParams["font.size"] * (0.06 + 0.0075 * max(map(len, entries)))  # of a column
-    across = max(1, min(len(entries), int(figure.get_figwidth() / inches)))
-    _legend(figure, entries, loc="outside lower center", ncols=across)
-
-
 def _add_legend_inside(axes: Axes, entries: Legend) -> None:
-    if own := axes.get_legend():
-        labels = (text.get_text().replace(r"\$", "$") for text in own.get_texts())
-        entries = dict(zip(labels, own.legend_handles, strict=True)) | entries
+    if legend := axes.get_legend():
+        labels = (text.get_text().replace(r"\$", "$") for text in legend.get_texts())
+        entries = dict(zip(labels, legend.legend_handles, strict=True)) | entries
     _legend(axes, entries, handlelength=3.6, fontsize="small")
 
 
@@ -133,7 +142,7 @@ def _curves(axes: Axes, facet: Facet) -> Legend:
     groups = list(dict.fromkeys(piece.group for piece in facet.slices))
     shaded = len(methods) == len(ways) == 1 and len(groups) > 1
     x = sorted(facet.axes[0].values)
-    own: Legend = {}
+    keys: Legend = {}
     for piece in facet.slices:
         method, group = piece.method, groups.index(piece.group)
         colour = _shade(group, len(groups)) if shaded else METHOD_COLOURS[method]
@@ -155,10 +164,10 @@ def _curves(axes: Axes, facet: Facet) -> Legend:
             key.set_marker(_MARKERS[kind])
         if set(methods) <= set(SAMPLED_METHODS):
             key.set_linestyle("none")
-        own[name] = key
-    if len(own) > 1:
-        _legend(axes, own, handlelength=3.6, fontsize="small")
-    return {} if shaded else {k: v for method in methods for k, v in method_key(method).items()}
+        keys[name] = key
+    if len(keys) > 1:
+        _legend(axes, keys, handlelength=3.6, fontsize="small")
+    return {} if shaded else {k: v for method in methods for k, v in _method_key(method).items()}
 
 
 def _dots(values: Any) -> str:
@@ -220,7 +229,7 @@ def _phases(axes: Axes, facet: Facet) -> Legend:
 
 
 def _boundaries(axes: Axes, facet: Facet) -> None:
-    own: Legend = {}
+    keys: Legend = {}
     for group, piece in enumerate(facet.slices):
         colour = _shade(group, len(facet.slices))
         x = sorted(facet.axes[0].values) if facet.axes else [group - 0.3, group + 0.3]
@@ -228,11 +237,11 @@ def _boundaries(axes: Axes, facet: Facet) -> None:
             if name.startswith(facet.quantity):
                 y = np.broadcast_to(piece.arrays[name], len(x))
                 axes.plot(x, y, marker=_dots(y) if facet.axes else "", color=colour)
-        own[piece.group] = Line2D([], [], color=colour)
+        keys[piece.group] = Line2D([], [], color=colour)
     if not facet.axes:
-        _name_groups(axes, list(own))
-    elif len(own) > 1:
-        _legend(axes, own, fontsize="small")
+        _name_groups(axes, list(keys))
+    elif len(keys) > 1:
+        _legend(axes, keys, fontsize="small")
 
 
 def _mesh(axes: Axes, facet: Facet, values: Any, **look: Any) -> Any:

@@ -3,7 +3,8 @@
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from cryptfate.plots.style import METHOD_COLOURS, SHARE_COLOURS, panels
+from cryptfate.plots.canvas import panels
+from cryptfate.plots.style import METHOD_COLOURS, SHARE_COLOURS
 
 
 def plot_replicator(generations: NDArray, sc_share: NDArray, dc_share: NDArray) -> Figure:

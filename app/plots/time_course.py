@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from cryptfate.display import day_unit
 from cryptfate.moran.injury import Injury
-from cryptfate.plots.style import BLUE, PURPLE, SHARE_COLOURS, VERMILION, panels, shade_injuries
+from cryptfate.plots.canvas import panels
+from cryptfate.plots.style import BLUE, PURPLE, SHARE_COLOURS, VERMILION, shade_injuries
 
 _POINTS_DRAWN = 26
 _TRAJECTORIES_DRAWN = 30

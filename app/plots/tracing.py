@@ -12,7 +12,6 @@ from cryptfate.calibration.experiments.counts.likelihood import Data
 from cryptfate.calibration.experiments.counts.report import count_interval
 from cryptfate.plots import style
 from cryptfate.plots.facets import from_start
-from cryptfate.plots.fitted import group_colour
 
 _MOST_IN_LEGEND = 8
 
@@ -21,7 +20,7 @@ def traced_drawings(courses: Sequence[Course]) -> Iterator[Callable[[Axes], None
     """A panel for each measure and each of a few starts."""
     starts = len({course.start for course in courses})
     names = [_name(course, courses, with_start=starts > 3) for course in courses]
-    colours = {name: group_colour(number) for number, name in enumerate(dict.fromkeys(names))}
+    colours = {name: style.group_colour(number) for number, name in enumerate(dict.fromkeys(names))}
     panels: dict[tuple[str, str], list[tuple[str, Course]]] = {}
     for name, course in zip(names, courses, strict=True):
         title = from_start(course.start) * (1 < starts <= 3)

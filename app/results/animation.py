@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from cryptfate.crypt.agents.history import History
 from cryptfate.display import Block, Table
-from cryptfate.plots.crypt import describe_process, describe_state, plot_history, spread_steps
+from cryptfate.plots.history import describe_process, describe_state, plot_history, spread_steps
 from cryptfate.results.base import Result, sized
 
 

@@ -151,7 +151,7 @@ def _drafted(name: str, result: Result) -> Draft:
 
 def _history(scenario: Scenario, asked: schema.History, seed: int) -> Draft:
     from cryptfate.crypt.agents.history import record_history
-    from cryptfate.plots.crypt import plot_history
+    from cryptfate.plots.history import plot_history
 
     rule = asked.structure, asked.update
     process = make_process(scenario.given_parameters(), *rule, **scenario.timing(asked))

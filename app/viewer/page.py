@@ -21,7 +21,7 @@ from solara.util import CancelledError
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.runtime.progress import quiet
-from cryptfate.plots.crypt import describe_state
+from cryptfate.plots.history import describe_state
 from cryptfate.viewer.controls import Question, Settings, opening, read
 from cryptfate.viewer.odds import compared, odds
 from cryptfate.viewer.panel import settings_panel

@@ -48,9 +48,6 @@ class History:
     def fate_at(self, step: int) -> str:
         return self.fate if step == self.steps else "running"
 
-    def day(self, step: int) -> float | None:
-        return None if self._days is None else float(self._days[step])
-
     def times(self, steps: ArrayLike) -> NDArray[np.float64]:
         """When each of `steps` was made: in days if the process has them, else in generations."""
         made = np.asarray(steps)

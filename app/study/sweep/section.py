@@ -5,12 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from matplotlib.figure import Figure
-
 from cryptfate.moran.diagnostics import without
 from cryptfate.moran.theory.analytic import APPROXIMATE_FORMULA
-from cryptfate.plots.facets import Facet
-from cryptfate.plots.fit_study import mark_fits
 from cryptfate.plots.sweep import plot_sweep
 from cryptfate.study.scenario.loading import Scenario
 from cryptfate.study.section import Draft, Drawing, Section
@@ -61,13 +57,7 @@ def figure_of(
     caption = "No estimate is marked, because no model meets the observation at one value."
     if marks["fits"]:
         caption = "A circle marks the estimate of each model that meets the observation."
-    return partial(_plot_marked, facets, marks), caption, marks
-
-
-def _plot_marked(facets: Sequence[Facet], marks: dict[str, Any]) -> Figure:
-    figure = plot_sweep(facets)
-    mark_fits(figure, marks)
-    return figure
+    return partial(plot_sweep, facets, marks), caption, marks
 
 
 def _is_of_fit(surface: Surface, marks: dict[str, Any], scenario: Scenario) -> bool:

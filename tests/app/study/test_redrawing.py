@@ -55,6 +55,18 @@ def test_a_sweep_is_drawn_from_its_table_and_a_fresh_study_from_memory(figures, 
         fresh.plot("histroy")
 
 
+def test_a_fit_is_marked_on_the_axes_that_were_given(figures):
+    fit = {"observed": 0.35, "check": "simulate", "runs": 50}
+    study = cryptfate.run(SMALL | {"sweep": AXIS, "fit": fit}, out="out")
+    figure = Figure()
+    other, given = figure.subplots(1, 2)
+    legend = figure.legend(other.plot([0, 1]), ["the user's"])
+    study.plot("fixation", ax=given)
+    assert (len(other.lines), list(other.texts), figure.legends) == (1, [], [legend])
+    assert "observed: 0.35" in [text.get_text() for text in given.texts]
+    assert "simulator ± s.e." in [text.get_text() for text in given.get_legend().get_texts()]
+
+
 def test_a_study_of_the_first_release_is_drawn():
     study = cryptfate.load(Path(__file__).parent / "format_1" / "finished")
     drawn = {y for line in study.plot("fixation").axes[0].lines for y in line.get_ydata()}

@@ -6,7 +6,7 @@ from cryptfate.crypt.agents import history as history_module
 from cryptfate.crypt.agents.history import record_history
 from cryptfate.crypt.agents.replicates import replicate_seed
 from cryptfate.moran.process import Process
-from cryptfate.plots.crypt import plot_history
+from cryptfate.plots.history import plot_history
 
 SETTINGS = {"n_sc": 4, "n_dc": 6, "r_mut": 0.8, "eta_mut": 0.1}
 PROCESS = Process(Parameters(**SETTINGS), "two-ring")

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from cryptfate.crypt.agents.history import History
-from cryptfate.display import day_unit, parameter_line, timing_line, wrap
+from cryptfate.display import counted, day_unit, parameter_line, timing_line, wrap
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Process
 from cryptfate.moran.rule import DC, SC
@@ -81,13 +81,10 @@ def time_label(parameters: Parameters, unit: str) -> str:
 
 
 def describe_state(history: History, step: int) -> str:
-    day = history.day(step)
-    length, unit = (
-        (history.process.parameters.cells, "generations") if day is None else day_unit(day)
-    )
-    time = _rounded((step if day is None else day) / length)
-    count = f"{step:,} step{'' if step == 1 else 's'}"
-    return _STATES[history.fate_at(step)].format(f"{count} ({time} {unit})")
+    time = float(history.times(step))
+    length, unit = time_unit(history.process, time)
+    elapsed = f"{counted(step, 'step')} ({_rounded(time / length)} {unit})"
+    return _STATES[history.fate_at(step)].format(elapsed)
 
 
 def describe_process(process: Process) -> str:
