@@ -27,7 +27,10 @@ def replacing(path: Path) -> Iterator[Path]:
         with suppress(OSError):  # Windows and some network disks cannot flush a folder
             _flush(target.parent, os.O_RDONLY)
     except OSError as error:
-        raise unwritten(path, error) from None
+        # Of the same kind and number, but it names the file and so needs no traceback.
+        named = type(error)(f"'{path}' cannot be written: {error.strerror or error}.")
+        named.errno = error.errno
+        raise named from None
     finally:
         with suppress(OSError):
             partial.unlink()
@@ -36,13 +39,6 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_bytes(path: Path, data: bytes) -> None:
     with replacing(path) as partial:
         partial.write_bytes(data)
-
-
-def unwritten(path: Path, error: OSError) -> OSError:
-    """An error of the same kind and number, that names the file and needs no traceback."""
-    told = type(error)(f"'{path}' cannot be written: {error.strerror or error}.")
-    told.errno = error.errno
-    return told
 
 
 def _flush(path: Path, mode: int) -> None:

@@ -5,13 +5,13 @@ import errno
 import gc
 import sys
 import warnings
+from collections import Counter
 from importlib import import_module
 from traceback import walk_tb
 from typing import Any, NoReturn
 
 import click
 
-from cryptfate.cli.repeats import refuse_repeats
 from cryptfate.cli.streams import drop_unwritten_output, prepare_streams
 from cryptfate.experiments import EXPERIMENTS
 from cryptfate.moran.checks import suggest
@@ -59,7 +59,7 @@ class _Commands(click.Group):
             ctx.fail(f"No such command {args[0]!r}. {suggest(args[0], _COMMANDS)}")
         name, command, rest = super().resolve_command(ctx, args)
         if command is not None and not ctx.resilient_parsing:
-            refuse_repeats(command, click.Context(command, ctx, name), rest)
+            _refuse_repeats(command, click.Context(command, ctx, name), rest)
         return name, command, rest
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
@@ -82,14 +82,31 @@ class _Commands(click.Group):
             _exit(f"Error: {error}", _FAILED)
         except BrokenPipeError:
             raise  # click ends quietly
-        except (OSError, MemoryError) as error:
-            _exit(_about_failure(error), _FAILED)
-        except (ImportError, RuntimeError) as error:
-            if not _is_for_lack_of_memory(error):
+        except (OSError, MemoryError, ImportError, RuntimeError) as error:
+            if not (isinstance(error, OSError) or _is_for_lack_of_memory(error)):
                 raise
             _exit(_about_failure(error), _FAILED)
         except KeyboardInterrupt as interrupt:
             _exit(f"\nStopped. {interrupt}".rstrip(), _INTERRUPTED)
+
+
+def _refuse_repeats(command: click.Command, context: click.Context, arguments: list[str]) -> None:
+    """click would keep only the last value of a repeated flag, or of a repeated NAME in NAME=…."""
+    try:
+        values, _, flags = command.make_parser(context).parse_args(list(arguments))
+    except click.UsageError:
+        return  # click reports it, with the command's own usage
+    for flag, times in Counter(flags).items():
+        if not isinstance(flag, click.Option) or flag.is_flag:
+            continue
+        if times > 1 and not flag.multiple:
+            context.fail(
+                f"{flag.opts[0]} is given {times} times, but takes one value; give it once."
+            )
+        if flag.multiple and (flag.metavar or "").startswith("NAME="):
+            names = Counter(text.partition("=")[0].strip() for text in values[flag.name])
+            if twice := [name for name in names if names[name] > 1]:
+                context.fail(f"{flag.opts[0]} sets {twice[0]} more than once; give it one value.")
 
 
 def _collect_garbage_seldom() -> None:

@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from cryptfate.cli.figures import figure_option as figure_option
+from cryptfate.cli.output import figure_option as figure_option
 from cryptfate.crypt.structures import PARAMETER_DEFAULTS, STRUCTURES, structures_with
 from cryptfate.moran.checks import read_number, read_rate
 from cryptfate.moran.parameters import DESCRIPTIONS, PARAMETER_NAMES, ROW_NAMES, WHOLE_NUMBERS

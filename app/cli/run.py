@@ -8,7 +8,6 @@ import click
 
 import cryptfate
 from cryptfate.cli import options
-from cryptfate.cli.figures import figure_option
 from cryptfate.cli.output import show
 
 
@@ -18,7 +17,7 @@ from cryptfate.cli.output import show
 @options.workers_option
 @click.option("--scheduler", metavar="ADDRESS", help="Run the sweep on this Dask scheduler.")
 @click.option("--overwrite", is_flag=True, help="Start afresh, in place of any study in DIR.")
-@figure_option
+@options.figure_option
 @options.json_option
 def run(scenario: str, as_json: bool, figure: Path | None, **settings: Any) -> None:
     """Run a scenario into tables, figures and a report.
