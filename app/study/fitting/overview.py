@@ -16,15 +16,15 @@ from cryptfate.results.fits.counts import Fit
 from cryptfate.results.fits.tables import without_empty_columns
 from cryptfate.study.sweep.findings import ENGINE_NAMES
 
-_SYMBOLS = {"eta_mut": "η"}
 _SURPRISE = 3.0  # standard errors
 
 
 @dataclass(frozen=True)
-class Fitted:
-    """A fit, and what other methods say of the crypt that it found."""
+class ModelFit:
+    """A fit by the method and structure `asked`, and what other methods say of its crypt."""
 
     fit: Fit
+    asked: tuple[str, str]
     checks: dict[str, Fixation] = field(default_factory=dict)
 
     @property
@@ -64,33 +64,39 @@ def _is_near(value: float, target: float, runs: int | None) -> bool:
 
 
 def symbol_of(name: str) -> str:
-    return _SYMBOLS.get(name, name)
+    return "η" if name == "eta_mut" else name
 
 
-def shared_decimals(models: Sequence[Fitted]) -> int:
+def shared_decimals(models: Sequence[ModelFit]) -> int:
     """Enough for three digits of the largest estimate, and one of the smallest."""
     powers = [math.floor(math.log10(abs(v))) for m in models for v in m.values.values() if v]
     return max(0, 2 - max(powers, default=-1), -min(powers, default=0))
 
 
 def overview(
-    models: Sequence[Fitted], refusals: Mapping[str, OutOfReachError], observed: float | None
+    models: Sequence[ModelFit], refusals: Mapping[str, OutOfReachError], observed: float | None
 ) -> list[Block]:
     """What does not fit, then the best explanation, then what was asked for."""
     decimals = shared_decimals(models)
     data = "The table" if observed is None else f"A fixation probability of {observed:g}"
-    sentences = [
-        *_misfits(data, models, refusals, observed, decimals),
-        *filter(None, map(_better_explanation, models)),
-    ]
     is_missed = misfits if observed is None else misses
-    if sound := [model for model in models if not is_missed(model.fit)]:
+    missing = [model for model in models if is_missed(model.fit)]
+    sound = [model for model in models if model not in missing]
+    sentences = []
+    if labels := [*refusals, *(model.label for model in missing)]:
+        if observed is None:
+            named = listed([f"the {label} model" for label in labels])
+            sentences.append(f"{data} is not fitted by {named}.")
+        else:
+            nearest = "; ".join(_nearest(missing, refusals, observed, decimals))
+            sentences.append(
+                f"{data} is out of reach{' for some models' * bool(sound)}: {nearest}."
+            )
+    sentences += filter(None, map(_better_explanation, models))
+    if sound:
         again = sentences and observed is not None
         sentences += _estimates("The observation" if again else data, sound, decimals)
-    if [model.label for model in sound] == ["analytic"] and "exact, well-mixed" in (
-        *refusals,
-        *(model.label for model in models),
-    ):
+    if [model.label for model in sound] == ["analytic"] and "exact, well-mixed" in labels:
         sentences.append("Only the approximate formula fits, so do not quote its estimate.")
     if models[0].fit.log_likelihood is None:
         sentences.append("No uncertainty was given, so the estimates have no intervals.")
@@ -101,41 +107,29 @@ def overview(
     return blocks
 
 
-def _misfits(
-    data: str,
-    models: Sequence[Fitted],
+def _nearest(
+    missing: Sequence[ModelFit],
     refusals: Mapping[str, OutOfReachError],
-    observed: float | None,
+    observed: float,
     decimals: int,
 ) -> Iterator[str]:
-    missing = [model for model in models if (misfits if observed is None else misses)(model.fit)]
-    if observed is None:
-        labels = [*refusals, *(model.label for model in missing)]
-        if labels:
-            yield f"{data} is not fitted by {listed([f'the {each} model' for each in labels])}."
-        return
-    nearest = []
+    """How near each model comes to an observation that it cannot meet."""
     for label, refusal in refusals.items():
         low, high = refusal.reachable
         span = f"gives only {number(low)} to {number(high)}"
-        nearest.append(f"the {label} model {'jumps over it' if low < observed < high else span}")
+        yield f"the {label} model {'jumps over it' if low < observed < high else span}"
     for model in missing:
         (row,) = model.fit.rows
         at = listed([f"{symbol_of(n)} = {value:.{decimals}f}" for n, value in model.values.items()])
         inside = row.low is not None and row.high is not None and row.low <= row.fitted <= row.high
-        nearest.append(
-            f"the {model.label} model comes no nearer than {number(row.fitted)}, at {at}"
-            + ", which is within the observation's interval" * inside
-        )
-    if nearest:
-        yield f"{data} is out of reach{' for some models' * (len(missing) < len(models))}:"
-        yield f"{'; '.join(nearest)}."
+        within = ", which is within the observation's interval" * inside
+        yield f"the {model.label} model comes no nearer than {number(row.fitted)}, at {at}{within}"
 
 
-def _better_explanation(model: Fitted) -> str:
+def _better_explanation(model: ModelFit) -> str:
     """A rival that clearly beats the model that was asked for."""
-    own = next((each for each in model.fit.comparison if each.model == MAIN), None)
-    if own is None or own.delta_aic < CLEAR_AIC_GAP:
+    ranked = next((each for each in model.fit.comparison if each.model == MAIN), None)
+    if ranked is None or ranked.delta_aic < CLEAR_AIC_GAP:
         return ""
     best = model.fit.comparison[0]
     if best.p_value_fit is not None and best.p_value_fit < SIGNIFICANT:
@@ -143,34 +137,36 @@ def _better_explanation(model: Fitted) -> str:
     values = ", ".join(f"{name} = {number(value, 3)}" for name, value in best.values.items())
     return (
         f"The best explanation is {best.model}{values and f' ({values})'}: its AIC "
-        f"is {own.delta_aic:.1f} below that of the {model.label} model as it was asked for."
+        f"is {ranked.delta_aic:.1f} below that of the {model.label} model as it was asked for."
     )
 
 
-def _estimates(data: str, models: Sequence[Fitted], decimals: int) -> Iterator[str]:
-    def told(model: Fitted, name: str) -> str:
+def _estimates(data: str, models: Sequence[ModelFit], decimals: int) -> Iterator[str]:
+    def told(model: ModelFit, name: str) -> str:
         estimate = model.fit.estimates[name]
         values = (f"{value:.{decimals}f}" for value in (estimate.value, *estimate.other_values))
         return f"{' or '.join(values)} ({model.label}{', at a bound' * estimate.at_bound})"
 
-    found, vague = [], []
+    determined, vague = [], []
     for name in models[0].values:
         sure = [model for model in models if model.fit.estimates[name].identifiable]
         if sure:
-            found.append(f"{symbol_of(name)} = {listed([told(model, name) for model in sure])}")
+            determined.append(
+                f"{symbol_of(name)} = {listed([told(model, name) for model in sure])}"
+            )
         if others := [model.label for model in models if model not in sure]:
             vague.append(symbol_of(name) + f" ({'; '.join(others)})" * bool(sure))
-    if found:
-        yield f"{data} is fitted by {'; '.join(found)}."
+    if determined:
+        yield f"{data} is fitted by {'; '.join(determined)}."
     if vague:
         yield f"{data} does not determine {listed(vague)}: many values fit."
 
 
-def _row(model: Fitted, decimals: int, with_aic: bool) -> dict[str, str]:
+def _row(model: ModelFit, decimals: int, with_aic: bool) -> dict[str, str]:
     row = {"method": model.fit.method, "structure": str(model.fit.structure)}
     for name, estimate in model.fit.estimates.items():
-        found = (estimate.value, *estimate.other_values)
-        row[name] = " or ".join(f"{value:.{decimals}f}" for value in found)
+        solutions = (estimate.value, *estimate.other_values)
+        row[name] = " or ".join(f"{value:.{decimals}f}" for value in solutions)
         row[f"95% interval of {name}"] = interval(estimate.low, estimate.high, 3)
     row["AIC"] = f"{model.fit.aic:.2f}" if with_aic and model.fit.aic is not None else ""
     for method, check in model.checks.items():
@@ -188,20 +184,15 @@ def doubts_about(fit: Fit, estimates: Collection[FittedValue]) -> str:
     return ", ".join(note for note, holds in doubts.items() if holds)
 
 
-def _verdict(models: Sequence[Fitted], observed: float) -> str:
+def _verdict(models: Sequence[ModelFit], observed: float) -> str:
     """Whether each fitted crypt, run by the other methods, gives what its own model says."""
-
-    def agrees(check: Fixation, target: float) -> bool:
-        if check.fixation_probability is None:
-            return False
-        return _is_near(check.fixation_probability, target, check.runs)
-
     failed = [
         f"{ENGINE_NAMES[method]} at the {model.label} estimate"
         + " (it has no answer)" * (check.fixation_probability is None)
         for model in models
         for method, check in model.checks.items()
-        if not agrees(check, model.fit.rows[0].fitted)
+        if check.fixation_probability is None
+        or not _is_near(check.fixation_probability, model.fit.rows[0].fitted, check.runs)
     ]
     checks = models[0].checks
     checkers = [
@@ -220,22 +211,23 @@ def _verdict(models: Sequence[Fitted], observed: float) -> str:
 
 
 def differences(
-    main: Fitted, models: Sequence[Fitted], exactly: Callable[[dict[str, float]], Fixation]
+    main: ModelFit, models: Sequence[ModelFit], exactly: Callable[[dict[str, float]], Fixation]
 ) -> list[str]:
     """Why each model's estimate of one parameter is not that of the exact model `main`."""
-    ((name, own),) = main.values.items()
+    ((name, main_value),) = main.values.items()
     name, sentences = symbol_of(name), []
     for model in models:
         (value,) = model.values.values()
-        if _is_near(value, own, None) or not (model.is_sound and main.is_sound):
+        if _is_near(value, main_value, None) or not (model.is_sound and main.is_sound):
             continue
         theirs = number(model.fit.rows[0].fitted)
         ours = number(exactly(model.values).fixation_probability)
         if model.fit.method == "analytic" and main.fit.structure == "well-mixed":
+            more = "more" if value > main_value else "less"
             sentences.append(
                 "The analytic formula is only an approximation here: at "
                 f"{name} = {number(value, 3)} it gives {theirs} where the exact chain gives "
-                f"{ours}, so it asks for {'more' if value > own else 'less'} {name} than is needed."
+                f"{ours}, so it asks for {more} {name} than is needed."
             )
         elif model.fit.method == "exact":
             structure = model.fit.structure

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from functools import cache, partial
+from itertools import product
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -11,7 +12,7 @@ from cryptfate.api.fit import fit
 from cryptfate.api.fixation import Fixation, fixation
 from cryptfate.calibration.experiments.counts.reach import OutOfReachError
 from cryptfate.calibration.parameters import BOTH_GENOTYPES
-from cryptfate.display import Answer, Block, values_line
+from cryptfate.display import Answer, Block, values_line, with_error
 from cryptfate.moran.diagnostics import Diagnostic, from_texts, without
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import of_each_genotype
@@ -22,10 +23,9 @@ from cryptfate.moran.runtime.progress import progress
 from cryptfate.plots.fit_study import plot_sensitivity
 from cryptfate.results.base import jsonable
 from cryptfate.results.fits.counts import Fit
-from cryptfate.study.fitting import overview as fit_story
-from cryptfate.study.fitting import sensitivity as refit_story
-from cryptfate.study.fitting.overview import Fitted
-from cryptfate.study.fitting.sensitivity import Refits
+from cryptfate.study.fitting import overview
+from cryptfate.study.fitting.overview import ModelFit
+from cryptfate.study.fitting.sensitivity import Refits, about_refits, sensitivity
 from cryptfate.study.scenario import schema
 from cryptfate.study.scenario.grid import engines
 from cryptfate.study.scenario.loading import Scenario
@@ -34,7 +34,7 @@ from cryptfate.study.section import Draft, Section, posterior_of
 from cryptfate.study.sweep.points import point_seed, runs_for
 from cryptfate.study.workers.background import start_in_background
 
-_OWN_KEYS = ("methods", "structures", "check", "sensitivity", "runs")
+_SCENARIO_KEYS = ("methods", "structures", "check", "sensitivity", "runs")
 _IN_DAYS = ("replacement_rate", "during")
 _EXTRAS = ("versus", "bootstrap", "posterior")
 
@@ -49,7 +49,7 @@ class _Question:
         self, method: str, structure: Any, changes: Mapping[str, float] = {}
     ) -> Fit | OutOfReachError:
         """With `changes` to the held values, only the estimates are wanted."""
-        left_out = (*_OWN_KEYS, *(_EXTRAS if changes else ()))
+        left_out = (*_SCENARIO_KEYS, *(_EXTRAS if changes else ()))
         keywords = {key: value for key, value in self.options.items() if key not in left_out}
         keywords |= self.scenario.given_parameters() | dict(changes)
         if method not in METHODS or len(self.asked.methods) == 1:
@@ -62,24 +62,26 @@ class _Question:
         except OutOfReachError as error:
             return error
 
-    def refit(self, main: Fit, name: str, values: Sequence[float]) -> Refits:
+    def refit(self, main: ModelFit, name: str, values: Sequence[float]) -> Refits:
         """`main` again at each of `values` of the held parameter `name`, and at its own."""
-        if main.method in METHODS and name not in (*main.held, "r_dc_wt", "r_dc_mut"):
+        held = main.fit.held
+        if main.fit.method in METHODS and name not in (*held, "r_dc_wt", "r_dc_mut"):
             raise InputError(f"Every row of the table sets {name}; take it out of sensitivity.")
-        found: Refits = {self.scenario.parameters.value(name): main}
-        for value in set(values) - set(found):
-            found[value] = self.fit(main.method, main.structure, {name: value})
-        return dict(sorted(found.items()))
+        assumed = held[name] if name in held else self.scenario.parameters.value(name)
+        fits = {
+            value: main.fit if value == assumed else self.fit(*main.asked, {name: value})
+            for value in sorted({assumed, *values})
+        }
+        return Refits(name, assumed, fits)
 
-    def answer(
-        self, method: Any, structure: Any, values: dict[str, float], fitted_by: str = ""
-    ) -> Fixation:
-        return self.asking(method, structure, values, fitted_by)()
+    def chance(self, main: ModelFit, values: dict[str, float]) -> Fixation:
+        """What the model of `main` gives at other `values`."""
+        return self.prepare_fixation(*main.asked, values)()
 
-    def asking(
+    def prepare_fixation(
         self, method: Any, structure: Any, values: dict[str, float], fitted_by: str = ""
     ) -> Callable[[], Fixation]:
-        """For the fixation probability of the crypt with the fitted `values`.
+        """A call that gives the fixation probability of the crypt with the fitted `values`.
 
         The seed does not come from those, because their last digits may differ between machines.
         """
@@ -104,96 +106,125 @@ class _Question:
         )
 
 
+class _Fits(NamedTuple):
+    """The others are held against `main`: the first exact model, else the first of all."""
+
+    main: ModelFit
+    models: list[ModelFit]
+    refusals: dict[str, OutOfReachError]
+    refits: list[Refits]
+
+
 def fit_models(
     scenario: Scenario, asked: schema.Fit, options: dict[str, Any], known: Fit | None
 ) -> Draft:
-    """The first exact model, else the first of all, is the one that the others are held against.
-
-    `known` is the fit of a scenario's only model, if that is at hand.
-    """
+    """`known` is the fit of a scenario's only model, if that is at hand."""
     question = _Question(scenario, asked, options)
-    ways = engines(asked.methods, asked.structures, [asked.update])
-    models, refusals, checks = [], {}, []
-    with progress("Fitting and checking", len(ways) * (1 + len(asked.check))) as advance:
-        for method, structure, _ in ways:
-            found = known or question.fit(method, structure)
-            advance(1)
-            if isinstance(found, OutOfReachError):
-                refusals[fit_story.label_of(method, structure)] = found
-                advance(len(asked.check))
-                continue
-            models.append(model := Fitted(found))
-            for checker in asked.check:
-                check = question.asking(checker, structure, model.values, method)
-                checks.append(
-                    (model, checker, start_in_background(check) if checker == "agents" else check)
-                )
-        if not models:
-            raise next(iter(refusals.values()))
-        main = next((model for model in models if model.fit.method == "exact"), models[0])
-        refits = {
-            name: question.refit(main.fit, name, spread(values))
-            for name, values in asked.sensitivity.items()
-        }
-        # The Mesa model comes last, as it may be under way elsewhere.
-        checked = {check: check() for _, checker, check in checks if checker != "agents"}
-        advance(len(checked))
-        for model, checker, check in checks:
-            model.checks[checker] = checked.get(check) or check()
-            advance(check not in checked)
-
+    main, models, refusals, refits = fits = _fit_and_check(question, known)
     # A sweep's curves, and the sentences that compare crypts, know of no injury.
     single = asked.observed is not None and len(main.values) == 1 and "during" not in options
     on_curve = single and main.fit.method in METHODS and set(main.values) <= set(PARAMETER_NAMES)
-    finding: list[Block] = main.fit._blocks()
-    details: list[Block] = []
-    if len(ways) > 1 or asked.check:
-        finding = fit_story.overview(models, refusals, asked.observed)
-        details = [block for model in models for block in model.fit._blocks()]
-        if main.fit.log_likelihood is None and len(main.fit.rows) == 1:
-            details = [f"Held: {values_line(main.fit.held)}"]  # the overview has the rest
-    if on_curve and main.fit.method == "exact":
-        finding += fit_story.differences(
-            main, models, lambda values: question.answer("exact", main.fit.structure, values)
-        )
-    for name, own in refits.items():
-        finding += refit_story.sensitivity(main, name, scenario.parameters.value(name), own)
-    if refits and on_curve and set(main.values) == {"eta_mut"}:
-        at = partial(question.answer, main.fit.method, main.fit.structure)
-        partly = at({"eta_mut": 0}) if scenario.parameters.eta_wt else None
-        baseline = refit_story.baseline(at({"eta_mut": 0, "eta_wt": 0}), partly)
-        place = Section(name="fit", finding=tuple(finding)).answer
-        finding[place] = Answer(f"{finding[place]} {baseline}")
+    finding, details = _findings(question, fits, on_curve)
+    marks = _marks(models, asked) if on_curve and _holds_top_level(main.fit, scenario) else None
 
     rows = [row for model in models for row in _rows(model)]
     draws, figures = posterior_of(main.fit)
     tables, captions = {"fit": pd.DataFrame(rows)} | draws, {}
     # Without a likelihood, a sweep of the free parameter shows all that the fit's figure would.
     swept = list(scenario.document.sweep) == list(main.values)
-    if not (on_curve and swept and main.fit.log_likelihood is None):
-        figures["fit"], captions["fit"] = main.fit.plot, f"The model is {main.label}."
-        captions["fit"] += " It does not fit the data." * fit_story.misfits(main.fit)
+    if not (marks and swept and main.fit.log_likelihood is None):
+        figures["fit"] = main.fit.plot
+        captions["fit"] = f"The model is {main.label}."
+        captions["fit"] += " It does not fit the data." * overview.misfits(main.fit)
     if refits:
         tables["sensitivity"] = table = pd.DataFrame(_refit_rows(main, refits))
-        held = {name: scenario.parameters.value(name) for name in refits}
-        figures["sensitivity"] = partial(plot_sensitivity, table, held, main.fit.method)
-        captions["sensitivity"] = refit_story.about_refits(main, refits)
+        assumed = {each.name: each.assumed for each in refits}
+        figures["sensitivity"] = partial(plot_sensitivity, table, assumed, main.fit.method)
+        captions["sensitivity"] = about_refits(main, refits)
+    no_fits = (f"No fit by {label}: {why}" for label, why in refusals.items())
     section = Section(
         name="fit",
         finding=tuple(finding),
         details=tuple(details),
-        diagnostics=(
-            *from_texts("no_fit", (f"No fit by {label}: {why}" for label, why in refusals.items())),
-            *_diagnostics(models),
-        ),
+        diagnostics=(*from_texts("no_fit", no_fits), *_diagnostics(models)),
         figures=captions,
         estimates=tuple(rows),
-        marks=_marks(models, asked) if on_curve else None,
+        marks=marks,
     )
     return Draft(section, tables, figures)
 
 
-def _rows(model: Fitted) -> list[dict[str, Any]]:
+def _fit_and_check(question: _Question, known: Fit | None) -> _Fits:
+    asked = question.asked
+    ways = engines(asked.methods, asked.structures, [asked.update])
+    models, refusals, checks = [], {}, []
+    with progress("Fitting and checking", len(ways) * (1 + len(asked.check))) as advance:
+        for method, structure, _ in ways:
+            answer = known or question.fit(method, structure)
+            advance(1)
+            if isinstance(answer, OutOfReachError):
+                refusals[overview.label_of(method, structure)] = answer
+                advance(len(asked.check))
+                continue
+            models.append(model := ModelFit(answer, (method, structure)))
+            for checker in asked.check:
+                check = question.prepare_fixation(checker, structure, model.values, method)
+                check = start_in_background(check) if checker == "agents" else check
+                checks.append((model, checker, cache(check)))
+        if not models:
+            raise next(iter(refusals.values()))
+        main = next((model for model in models if model.fit.method == "exact"), models[0])
+        refits = [question.refit(main, n, spread(axis)) for n, axis in asked.sensitivity.items()]
+        # The Mesa model comes last, as it may be under way elsewhere.
+        for _, _, check in sorted(checks, key=lambda each: each[1] == "agents"):
+            check()
+            advance(1)
+    for model, checker, check in checks:
+        model.checks[checker] = check()
+    return _Fits(main, models, refusals, refits)
+
+
+def _findings(question: _Question, fits: _Fits, on_curve: bool) -> tuple[list[Block], list[Block]]:
+    """The blocks that lead, and those for the report's tables."""
+    main, models, refusals, refits = fits
+    finding: list[Block] = main.fit._blocks()
+    details: list[Block] = []
+    if len(models) + len(refusals) > 1 or main.checks:
+        finding = overview.overview(models, refusals, question.asked.observed)
+        details = [block for model in models for block in model.fit._blocks()]
+        if main.fit.log_likelihood is None and len(main.fit.rows) == 1:
+            details = [f"Held: {values_line(main.fit.held)}"]  # the overview has the rest
+    if on_curve and main.fit.method == "exact":
+        finding += overview.differences(main, models, partial(question.chance, main))
+    for each in refits:
+        finding += sensitivity(main, each)
+    if refits and on_curve and set(main.values) == {"eta_mut"}:
+        place = Section(name="fit", finding=tuple(finding)).answer
+        finding[place] = Answer(f"{finding[place]} {_baseline(question, main)}")
+    return finding, details
+
+
+def _baseline(question: _Question, main: ModelFit) -> str:
+    def chance(**values: float) -> str:
+        result = question.chance(main, values)
+        return with_error(result.fixation_probability, result.standard_error)
+
+    sentence = (
+        "With no dedifferentiation at all, the held values already give a fixation probability of "
+        f"{chance(eta_mut=0, eta_wt=0)}."
+    )
+    if question.scenario.parameters.eta_wt:
+        sentence += f" With the wild type's as it is held, and η = 0, it is {chance(eta_mut=0)}."
+    return sentence
+
+
+def _holds_top_level(fit: Fit, scenario: Scenario) -> bool:
+    """A key of [fit], such as `u`, holds values that a sweep's curves do not have."""
+    crypt = scenario.parameters
+    return all(fit.held[name] == crypt.value(name) for name in crypt.names() if name in fit.held)
+
+
+def _rows(model: ModelFit) -> list[dict[str, Any]]:
     which = {"method": model.fit.method, "structure": model.fit.structure}
     checks = {
         f"{method}_{name}": getattr(result, name)
@@ -206,21 +237,19 @@ def _rows(model: Fitted) -> list[dict[str, Any]]:
     ]
 
 
-def _refit_rows(main: Fitted, refits: dict[str, Refits]) -> Iterator[dict[str, Any]]:
+def _refit_rows(main: ModelFit, refits: list[Refits]) -> Iterator[dict[str, Any]]:
     """A value at which nothing fits has rows without an estimate."""
-    for name, own in refits.items():
-        for value, found in own.items():
-            assumed = {"held": name, "held_at": value}
-            for label in main.values:
-                if isinstance(found, Fit):
-                    warnings = tuple(each.text for each in without(found.diagnostics, UNUSED))
-                    answer = jsonable(found.estimates[label]) | {"warnings": warnings}
-                else:
-                    answer = {"value": None, "low": None, "high": None, "warnings": (str(found),)}
-                yield assumed | {"parameter": label} | answer
+    for name, _, fits in refits:
+        for (value, refit), label in product(fits.items(), main.values):
+            if isinstance(refit, Fit):
+                warnings = tuple(each.text for each in without(refit.diagnostics, UNUSED))
+                answer = jsonable(refit.estimates[label]) | {"warnings": warnings}
+            else:
+                answer = {"value": None, "low": None, "high": None, "warnings": (str(refit),)}
+            yield {"held": name, "held_at": value, "parameter": label} | answer
 
 
-def _diagnostics(models: list[Fitted]) -> Iterator[Diagnostic]:
+def _diagnostics(models: list[ModelFit]) -> Iterator[Diagnostic]:
     """Each once, with the models that it is about unless that is plain."""
     owners: dict[Diagnostic, dict[str, None]] = {}
     for model in models:
@@ -234,10 +263,10 @@ def _diagnostics(models: list[Fitted]) -> Iterator[Diagnostic]:
         yield each if plain else replace(each, text=f"For {' and '.join(labels)}: {each.text}")
 
 
-def _marks(models: list[Fitted], asked: schema.Fit) -> dict[str, Any]:
+def _marks(models: list[ModelFit], asked: schema.Fit) -> dict[str, Any]:
     """What a figure of the fixation probability against the free parameter needs."""
     (row,), (free,) = models[0].fit.rows, models[0].values
-    decimals = fit_story.shared_decimals(models)
+    decimals = overview.shared_decimals(models)
     fits = [
         {
             "method": model.fit.method,

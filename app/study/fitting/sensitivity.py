@@ -1,46 +1,53 @@
 """How much a fit rests on the values that are held, in plain words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from cryptfate.api.fixation import Fixation
 from cryptfate.calibration.experiments.counts.reach import OutOfReachError
-from cryptfate.display import Block, Table, number, with_error
+from cryptfate.display import Block, Table, number
 from cryptfate.moran.diagnostics import listed
 from cryptfate.results.fits.counts import Fit
-from cryptfate.study.fitting.overview import Fitted, doubts_about, misfits, symbol_of
+from cryptfate.study.fitting.overview import ModelFit, doubts_about, misfits, symbol_of
 
 _MOST_COLUMNS = 8
 
-# The fit at each value of one held parameter.
-Refits = dict[float, Fit | OutOfReachError]
+
+class Refits(NamedTuple):
+    """The fit at each value of the held parameter `name`, in ascending order."""
+
+    name: str
+    assumed: float
+    fits: dict[float, Fit | OutOfReachError]
 
 
-def sensitivity(main: Fitted, name: str, assumed: float, refits: Refits) -> list[Block]:
-    def cell(found: Fit | OutOfReachError, label: str) -> str:
-        if not isinstance(found, Fit):
-            return "none fits"
-        estimate = found.estimates[label]
-        values = " or ".join(number(value, 3) for value in (estimate.value, *estimate.other_values))
-        notes = doubts_about(found, [estimate])
-        return f"{values} ({notes})" if notes else values
-
-    sound = [found for found in refits.values() if isinstance(found, Fit) and not misfits(found)]
-    tried = f"values tried, from {min(refits):g} to {max(refits):g}"
-    spans = listed([_span(label, sound) for label in main.values]) if sound else ""
+def sensitivity(main: ModelFit, refits: Refits) -> list[Block]:
+    name, assumed, fits = refits
+    sound = [fit for fit in fits.values() if isinstance(fit, Fit) and not misfits(fit)]
+    tried = f"values tried, from {min(fits):g} to {max(fits):g}"
+    spans = listed([_span(label, sound) for label in main.values])
     if not sound:
         told = f"The model ({main.label}) fits at none of the {tried}"
-    elif len(sound) == len(refits):
+    elif len(sound) == len(fits):
         told = f"Over the {tried}, the estimate ({main.label}) of {spans}"
     else:
         told = (
-            f"The model ({main.label}) fits at {len(sound)} of the {len(refits)} {tried}, and "
+            f"The model ({main.label}) fits at {len(sound)} of the {len(fits)} {tried}, and "
             f"there the estimate of {spans}"
         )
     sentence = f"How much rests on {name}. It is assumed to be {assumed:g}, not fitted. {told}"
-    if len(refits) > _MOST_COLUMNS:
+    if len(fits) > _MOST_COLUMNS:
         return [f"{sentence}."]
-    rows = [[label, *(cell(found, label) for found in refits.values())] for label in main.values]
-    return [f"{sentence}:", Table([name, *(f"{value:g}" for value in refits)], rows)]
+    rows = [[label, *(_cell(fit, label) for fit in fits.values())] for label in main.values]
+    return [f"{sentence}:", Table([name, *(f"{value:g}" for value in fits)], rows)]
+
+
+def _cell(fit: Fit | OutOfReachError, label: str) -> str:
+    if not isinstance(fit, Fit):
+        return "none fits"
+    estimate = fit.estimates[label]
+    values = " or ".join(number(value, 3) for value in (estimate.value, *estimate.other_values))
+    notes = doubts_about(fit, [estimate])
+    return f"{values} ({notes})" if notes else values
 
 
 def _span(label: str, fits: Sequence[Fit]) -> str:
@@ -56,29 +63,12 @@ def _span(label: str, fits: Sequence[Fit]) -> str:
     return f"{symbol_of(label)} {span}{' where it is identifiable' * (len(estimates) < len(fits))}"
 
 
-def about_refits(main: Fitted, refits: Mapping[str, Refits]) -> str:
+def about_refits(main: ModelFit, refits: Sequence[Refits]) -> str:
     """The caption of their figure, which draws the estimates of poor fits too."""
     poor = [
         f"{name} = {listed([f'{value:g}' for value in values])}"
-        for name, own in refits.items()
-        if (values := [v for v, found in own.items() if isinstance(found, Fit) and misfits(found)])
+        for name, _, fits in refits
+        if (values := [at for at, fit in fits.items() if isinstance(fit, Fit) and misfits(fit)])
     ]
     caption = f"The fit ({main.label}), repeated at other held values."
     return f"{caption} The model does not fit at {'; '.join(poor)}." if poor else caption
-
-
-def baseline(without_any: Fixation, without_mutants: Fixation | None) -> str:
-    """`without_mutants` keeps the wild type's dedifferentiation, if it has any."""
-
-    def told(result: Fixation) -> str:
-        return with_error(result.fixation_probability, result.standard_error)
-
-    sentence = (
-        "With no dedifferentiation at all, the held values already give a fixation probability of "
-        f"{told(without_any)}."
-    )
-    if without_mutants is None:
-        return sentence
-    return (
-        f"{sentence} With the wild type's as it is held, and η = 0, it is {told(without_mutants)}."
-    )

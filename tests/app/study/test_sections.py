@@ -109,6 +109,23 @@ def test_a_fit_is_not_marked_on_the_curves_of_another_crypt(figures):
     assert not marked([{"r_mut": 2}])
 
 
+@pytest.mark.parametrize(("u", "drawn"), [(0.5, ["fixation"]), (0.3, ["fit", "fixation"])])
+def test_a_fit_is_marked_only_on_curves_that_have_its_held_values(u, drawn, figures):
+    scenario = {"fit": {"observed": 0.15, "u": u}, "sweep": {"eta_mut": [0, 0.5]}}
+    assert list(cryptfate.run(scenario, out="out").figures) == drawn
+    marked = any("observed" in text.get_text() for text in figures["fixation"].axes[0].texts)
+    assert marked == (u == 0.5)
+
+
+def test_the_one_ring_model_is_refitted_around_the_value_that_it_held():
+    asked = {"observed": 0.4, "model": "one-ring", "free": "p_replace"}
+    study = cryptfate.run({"fit": asked | {"sensitivity": {"n_sc": [3]}}}, out="out")
+    fits = [cryptfate.fit(**asked, n_sc=3), cryptfate.fit(**asked)]
+    table = study.to_frame("sensitivity")
+    assert list(table.held_at) == [fit.held["n_sc"] for fit in fits]
+    assert list(table.value) == [fit.estimates["p_replace"].value for fit in fits]
+
+
 def test_a_section_that_does_not_follow_the_series_says_so():
     scenario = {"series": [{"r_mut": 2}, {"r_mut": 3}]}
     scenario["waiting_time"] = {"generations": 10, "mutation_rate": 1e-6}
