@@ -60,8 +60,8 @@ class Study(Result):
         if table is None:
             table = "fixation" if "fixation" in saved else saved[0]
         name = layout.table_file(check_choice("table", table, saved))
-        if fault := layout.faults(self.folder, self._summary, only=name).get(name):
-            raise InputError(_about_faults(self.folder, {name: fault}))
+        if faults := self._summary.faults(self.folder, [name]):
+            raise InputError(_about_faults(self.folder, faults))
         return read_table(self.folder / name)
 
     def plot(
@@ -164,12 +164,11 @@ def load(folder: str | os.PathLike[str]) -> Study:
     Its files are checked. It warns of a damaged one, and `to_frame` refuses a damaged table.
     """
     study = _read(layout.as_folder("folder", folder))
-    faults = {
-        name: fault
-        for name, fault in layout.faults(study.folder, study._summary).items()
-        if name.endswith(".csv") or (study.folder / name).exists()  # a figure may be moved away
-    }
-    notes = [_about_faults(study.folder, faults)] if faults else []
+    folder, summary = study.folder, study._summary
+    # A figure may be moved away.
+    expected = [name for name in summary.files if name.endswith(".csv") or (folder / name).exists()]
+    faults = summary.faults(folder, expected)
+    notes = [_about_faults(folder, faults)] if faults else []
     return announce(replace(study, diagnostics=from_texts("damaged", notes) + study.diagnostics))
 
 
@@ -197,12 +196,10 @@ def _read(folder: Path) -> Study:
             f"The study in '{folder}' {state}; finish it with: {layout.finishing_command(folder)}"
         )
     sections = summary.sections
-    files = [layout.REPORT, layout.RESULTS]
-    files += [name for section in sections for name in layout.section_files(section)]
     return Study(
         title=record["inputs"]["scenario"]["title"],
         folder=folder,
-        files=(*dict.fromkeys(files), layout.PROVENANCE, layout.SUMMARY),
+        files=(*summary.files, layout.PROVENANCE, layout.SUMMARY),
         points=sum(section.points for section in sections),
         failures=sum(section.failures for section in sections),
         estimates=tuple(row for section in sections for row in section.estimates),

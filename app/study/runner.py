@@ -37,8 +37,7 @@ def check_folder(scenario: Scenario, folder: Path, overwrite: bool) -> tuple[dic
     seed = _seed(scenario, saved)
     record = provenance("run", {"scenario": scenario.record(seed)}) | {"seed": seed}
     if not overwrite:
-        layout.check_free(folder, record)
-        layout.check_inputs_free(folder, scenario)
+        layout.check_free(folder, scenario, record)
     return (layout.resumed(saved, record), True) if saved else (record, False)
 
 
@@ -61,7 +60,7 @@ def run_study(
     record, is_resumed = check_folder(scenario, folder, overwrite)
     seed = record["seed"]
     summary = layout.read_summary(folder) if is_resumed else None
-    faults = layout.faults(folder, summary) if summary else {}
+    faults = summary.faults(folder, summary.files) if summary else {}
     if summary and not faults and not any(section.failures for section in summary.sections):
         return None
     check_answerable(scenario)
@@ -77,7 +76,7 @@ def run_study(
         is_ours = is_resumed or overwrite
         journal = stack.enter_context(open_journal(folder / layout.JOURNAL, is_ours))
         if not overwrite:
-            layout.check_free(folder, record)  # another run may have come in the meantime
+            layout.check_free(folder, scenario, record)  # another run may have come in the meantime
         writer = _Writer(scenario, record, folder, journal)
         writer.begin(is_resumed, summary.sections if summary else ())
         repairs = stack.enter_context(kept_aside(folder, faults))
@@ -148,8 +147,9 @@ class _Writer:
 
     def restore_sections(self) -> None:
         """Those that are whole. A sweep's figure shows the fit, so it waits for the fit."""
-        for section in self.journal.sections():
-            if not (section.failures or layout.section_faults(self.folder, section)):
+        saved = layout.Summary(tuple(self.journal.sections()), {})
+        for section in saved.sections:
+            if not (section.failures or saved.faults(self.folder, layout.section_files(section))):
                 self.sections[section.name] = section
         if self.scenario.document.fit and "fit" not in self.sections:
             self.sections.pop("fixation", None)

@@ -19,15 +19,7 @@ def checksums(folder: Path, names: Iterable[str]) -> dict[str, str]:
     return {name: _checksum(folder / name) for name in names}
 
 
-def file_faults(
-    folder: Path, names: Iterable[str], saved: Mapping[str, str], rows: Mapping[str, int | None]
-) -> dict[str, str]:
-    """Of those files that have one, given their `saved` checksums."""
-    faults = {name: _fault_of(folder / name, saved.get(name), rows.get(name)) for name in names}
-    return {name: fault for name, fault in faults.items() if fault}
-
-
-def _fault_of(path: Path, checksum: str | None, rows: int | None) -> str:
+def fault_of(path: Path, checksum: str | None, rows: int | None) -> str:
     """What is wrong with a file, as the rest of a sentence, or "" if nothing is.
 
     The first release kept no checksums. Its files must end properly, and a table must have its

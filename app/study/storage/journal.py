@@ -7,7 +7,7 @@ a checksum, and a damaged journal is made anew from the records that are intact.
 import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,9 @@ _PLAUSIBLE_VERSIONS = 100
 
 # Large pages hold most records in one piece. With an exclusive lock, the write-ahead log needs no
 # shared memory, and works on network disks.
+_LOCK = "PRAGMA locking_mode = EXCLUSIVE"
 _SETUP = f"""
+{_LOCK};
 PRAGMA page_size = 16384;
 BEGIN EXCLUSIVE;
 PRAGMA application_id = {_APPLICATION};
@@ -39,23 +41,22 @@ COMMIT;
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = NORMAL;
 """
+# The last two columns: whether it has tables, and whether they are a journal's.
 _IDENTITY = """
-SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master),
-    (SELECT count(*) FROM sqlite_master WHERE tbl_name NOT IN ('points', 'sections'))
+SELECT application_id, user_version, EXISTS (SELECT * FROM sqlite_master),
+    NOT EXISTS (SELECT * FROM sqlite_master WHERE tbl_name NOT IN ('points', 'sections'))
+    AND (SELECT group_concat(name) FROM pragma_table_info('points')) IS 'grid,point,failed,rows'
 FROM pragma_application_id, pragma_user_version
 """
-_RECORDS = (
-    "SELECT grid || '.' || point, CAST(rows AS BLOB), failed FROM points "
-    "ORDER BY grid {0}, point {0}",
-    "SELECT name, CAST(content AS BLOB), NULL FROM sections",
-)
+_POINTS = "SELECT grid || '.' || point, CAST(rows AS BLOB), failed FROM points"
+_SECTIONS = "SELECT name, CAST(content AS BLOB), NULL FROM sections"
 _NOT_DAMAGE = tuple(f"SQLITE_{name}" for name in ("BUSY", "FULL", "IOERR", "CANTOPEN", "PERM"))
 
 
 class Journal:
     """`was_damaged` tells whether it had to be made anew when it was opened."""
 
-    def __init__(self, database: sqlite3.Connection, was_damaged: bool = False) -> None:
+    def __init__(self, database: sqlite3.Connection, was_damaged: bool) -> None:
         self._database = database
         self.was_damaged = was_damaged
 
@@ -102,12 +103,8 @@ class Journal:
             self._database.execute("REPLACE INTO sections VALUES (?, ?)", record)
 
     def sections(self) -> list[Section]:
-        saved = self._database.execute(_RECORDS[1])
+        saved = self._database.execute(_SECTIONS)
         return [Section.from_dict(json.loads(text_of(content))) for _, content, _ in saved]
-
-
-class _DamageError(Exception):
-    pass
 
 
 @contextmanager
@@ -118,14 +115,15 @@ def open_journal(path: Path, is_ours: bool = False) -> Iterator[Journal]:
     """
     log = _bytes_of(_log_of(path))  # now, for SQLite drops all that follows a damaged part of it
     try:
-        try:
-            database, was_damaged = _open(path), False
-        except _DamageError:
-            if not is_ours:
-                raise _not_a_journal(path) from None
-            _repair(path, log)
-            database, was_damaged = _open(path), True
-        with closing(database):
+        with ExitStack() as stack:
+            database = stack.enter_context(_connect(path))
+            if was_damaged := not _set_up(database, path):
+                database.close()
+                if not is_ours:
+                    raise _not_a_journal(path)
+                _repair(path, log)
+                database = stack.enter_context(_connect(path))
+                database.executescript(_SETUP)
             _restore(database, intact_records(log))
             del log
             yield Journal(database, was_damaged)
@@ -140,44 +138,31 @@ def open_journal(path: Path, is_ours: bool = False) -> Iterator[Journal]:
         raise OSError(f"'{path}' cannot be written: {error}.") from None
 
 
-def _open(path: Path) -> sqlite3.Connection:
-    database = sqlite3.connect(path, timeout=0.2)
+def _connect(path: Path) -> closing[sqlite3.Connection]:
+    return closing(sqlite3.connect(path, timeout=0.2))
+
+
+def _set_up(database: sqlite3.Connection, path: Path) -> bool:
+    """Lock it, and make any tables that it lacks. Returns whether it is undamaged."""
     try:
-        database.execute("PRAGMA locking_mode = EXCLUSIVE")
-        application, version, tables, foreign = database.execute(_IDENTITY).fetchone()
-        if tables and application != _APPLICATION:
-            raise _not_a_journal(path) if foreign or not _has_our_table(database) else _DamageError
+        database.execute(_LOCK)
+        application, version, has_tables, has_ours = database.execute(_IDENTITY).fetchone()
+        if has_tables and application != _APPLICATION:
+            if not has_ours:
+                raise _not_a_journal(path)
+            return False
         if version < _PLAUSIBLE_VERSIONS:
             with located(str(path)):
                 check_version(version, FORMAT_VERSION)
         database.executescript(_SETUP)
-        if not _is_whole(database):
-            raise _DamageError
-    except BaseException as error:
-        database.close()
-        unreadable = isinstance(error, sqlite3.DatabaseError | UnicodeDecodeError)
-        if unreadable and not _name_of(error).startswith(_NOT_DAMAGE):
-            raise _DamageError from None
-        raise
-    return database
-
-
-def _has_our_table(database: sqlite3.Connection) -> bool:
-    try:
-        database.execute("SELECT grid, point, failed, rows FROM points LIMIT 0")
-    except sqlite3.OperationalError:
+        if database.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
+            return False
+        records = (record for query in (_POINTS, _SECTIONS) for record in database.execute(query))
+        return all(_is_as_saved(*record) for record in records)
+    except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
+        if _name_of(error).startswith(_NOT_DAMAGE):
+            raise
         return False
-    return True
-
-
-def _is_whole(database: sqlite3.Connection) -> bool:
-    if database.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
-        return False
-    return all(
-        _is_as_saved(*record)
-        for query in _RECORDS
-        for record in database.execute(query.format("ASC"))
-    )
 
 
 def _is_as_saved(key: object, saved: object, failed: object) -> bool:
@@ -194,8 +179,7 @@ def _is_as_saved(key: object, saved: object, failed: object) -> bool:
 def _repair(path: Path, log: bytes) -> None:
     with replacing(path) as partial:
         partial.unlink(missing_ok=True)
-        with closing(sqlite3.connect(partial)) as database:
-            database.execute("PRAGMA locking_mode = EXCLUSIVE")
+        with _connect(partial) as database:
             database.executescript(_SETUP)
             for records in (intact_records(_bytes_of(path)), intact_records(log), _reachable(path)):
                 _restore(database, records)
@@ -204,10 +188,10 @@ def _repair(path: Path, log: bytes) -> None:
 
 def _reachable(path: Path) -> Iterator[tuple[str, str]]:
     """What SQLite still reads, from either end. Only it can join a record that spans pages."""
-    with closing(sqlite3.connect(path, timeout=0.2)) as database:
-        for query in dict.fromkeys(q.format(way) for q in _RECORDS for way in ("ASC", "DESC")):
+    with _connect(path) as database:
+        for query in (_POINTS, f"{_POINTS} ORDER BY grid DESC, point DESC", _SECTIONS):
             with suppress(sqlite3.DatabaseError, UnicodeDecodeError):
-                database.execute("PRAGMA locking_mode = EXCLUSIVE")
+                database.execute(_LOCK)
                 database.execute("PRAGMA writable_schema = ON")  # lets it open a cut file
                 for _, saved, _ in database.execute(query):
                     yield from intact_records(saved or b"")

@@ -17,7 +17,7 @@ from cryptfate.study.scenario.fit_sections import FILE_KEYS
 from cryptfate.study.scenario.grid import located
 from cryptfate.study.scenario.loading import EMBEDDED, Scenario, embedded_files
 from cryptfate.study.section import HEADINGS, Section
-from cryptfate.study.storage.integrity import checksums, file_faults
+from cryptfate.study.storage.integrity import checksums, fault_of
 
 PROVENANCE = "provenance.json"
 RESULTS = "results.csv"
@@ -69,6 +69,21 @@ class Summary(NamedTuple):
     sections: tuple[Section, ...]
     checksums: dict[str, str]
 
+    @property
+    def files(self) -> list[str]:
+        of_sections = (name for section in self.sections for name in section_files(section))
+        return list(dict.fromkeys([REPORT, RESULTS, *of_sections]))
+
+    def faults(self, folder: Path, names: Sequence[str]) -> dict[str, str]:
+        """What is wrong with each of these files that is faulty."""
+        saved, rows = dict(self.checksums), {}
+        for section in self.sections:
+            saved |= section.checksums
+            count = len(section.estimates) if section.name in FILE_KEYS else section.points or None
+            rows[table_file(section.name)] = count
+        faults = {name: fault_of(folder / name, saved.get(name), rows.get(name)) for name in names}
+        return {name: fault for name, fault in faults.items() if fault}
+
 
 def read_summary(folder: Path) -> Summary | None:
     """None if the study in `folder` is not finished, or its summary is damaged."""
@@ -88,32 +103,16 @@ def read_summary(folder: Path) -> Summary | None:
 
 def write_summary(folder: Path, sections: Sequence[Section]) -> None:
     """Diagnostics stand apart, because earlier releases refuse a section with an unknown key."""
+    common = [REPORT] + [RESULTS] * all(section.name != "fixation" for section in sections)
     saved = [jsonable(section) | {"warnings": section.warnings} for section in sections]
     summary = {
         "format_version": FORMAT_VERSION,
         "sections": saved,
         "diagnostics": {section["name"]: section.pop("diagnostics") for section in saved},
-        "checksums": checksums(folder, _common_files(sections)),
+        "checksums": checksums(folder, common),
     }
     summary |= {checksum: _checksum(summary[key]) for key, checksum in _CHECKSUM_KEYS.items()}
     write_record(folder / SUMMARY, summary)
-
-
-def section_faults(folder: Path, section: Section, only: str | None = None) -> dict[str, str]:
-    """What is wrong with each faulty file of a section, or `only` with one."""
-    count = len(section.estimates) if section.name in FILE_KEYS else section.points or None
-    rows = {table_file(section.name): count}
-    names = (name for name in section_files(section) if only in (None, name))
-    return file_faults(folder, names, section.checksums, rows)
-
-
-def faults(folder: Path, summary: Summary, only: str | None = None) -> dict[str, str]:
-    """The same for a whole study."""
-    names = (name for name in _common_files(summary.sections) if only in (None, name))
-    by_name = file_faults(folder, names, summary.checksums, {})
-    for section in summary.sections:
-        by_name |= section_faults(folder, section, only)
-    return by_name
 
 
 def finishing_command(folder: Path) -> str:
@@ -161,29 +160,28 @@ def check_place(folder: Path, scenario: Scenario) -> None:
             raise InputError(f"'{folder / name}' is the study's own data; choose another folder.")
 
 
-def check_free(folder: Path, record: dict[str, Any]) -> None:
+def check_free(folder: Path, scenario: Scenario, record: dict[str, Any]) -> None:
     """Refuse a folder that holds anything that the study `record` would replace, but itself."""
-    saved = saved_provenance(folder)
-    if saved is None:
-        if has_lost_its_provenance(folder):
-            raise InputError(f"'{folder / PROVENANCE}' is damaged or missing; {_REMEDY}")
-        for name in _files_of(record["inputs"]["scenario"]):
-            if (folder / name).exists():
-                raise InputError(f"'{folder}' already has a {name} of its own; {_REMEDY}")
-    elif _canonical(saved) != _canonical(record):
-        old, new = saved["inputs"]["scenario"], record["inputs"]["scenario"]
+    if has_lost_its_provenance(folder):
+        raise InputError(f"'{folder / PROVENANCE}' is damaged or missing; {_REMEDY}")
+    if saved := saved_provenance(folder):
+        _check_same_study(folder, saved, record)
+    outputs = [] if saved else _files_of(record["inputs"]["scenario"])
+    inputs = set(_changed_inputs(folder, scenario)) - written_inputs(folder)
+    for name in (*outputs, *inputs):
+        if (folder / name).exists():
+            raise InputError(f"'{folder}' already has a {name} of its own; {_REMEDY}")
+
+
+def _check_same_study(folder: Path, saved: dict[str, Any], record: dict[str, Any]) -> None:
+    old, new = saved["inputs"]["scenario"], record["inputs"]["scenario"]
+    if old != new or _order_of_axes(old) != _order_of_axes(new):
         keys = [key for key in old | new if old.get(key) != new.get(key)] or ["the order of axes"]
         changed = ", ".join(keys).replace(EMBEDDED, "its data")
         raise InputError(f"'{folder}' holds a different study (it differs in {changed}); {_REMEDY}")
-    elif (made_by := _made_by(saved)) not in (_made_by(record), *_SAME_POINTS):
+    made_by = saved.get("versions", {}).get("cryptfate")
+    if made_by not in (record["versions"]["cryptfate"], *_SAME_POINTS):
         raise InputError(f"'{folder}' holds this study as cryptfate {made_by} ran it; {_REMEDY}")
-
-
-def check_inputs_free(folder: Path, scenario: Scenario) -> None:
-    """Refuse to replace a scenario file that someone has written or edited."""
-    for name in set(_changed_inputs(folder, scenario)) - written_inputs(folder):
-        if (folder / name).exists():
-            raise InputError(f"'{folder}' already has a {name} of its own; {_REMEDY}")
 
 
 def write_inputs(folder: Path, scenario: Scenario) -> None:
@@ -216,10 +214,6 @@ def write_record(path: Path, record: dict[str, Any]) -> None:
     write_bytes(path, text.encode(errors="backslashreplace"))
 
 
-def _common_files(sections: Sequence[Section]) -> list[str]:
-    return [REPORT] + [RESULTS] * all(section.name != "fixation" for section in sections)
-
-
 def _checksum(content: Any) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
@@ -230,10 +224,6 @@ def _has_content(path: Path, data: bytes) -> bool:
 
 def _changed_inputs(folder: Path, scenario: Scenario) -> list[str]:
     return [name for name, data in scenario.inputs.items() if not _has_content(folder / name, data)]
-
-
-def _made_by(record: dict[str, Any]) -> str | None:
-    return record.get("versions", {}).get("cryptfate")
 
 
 def _files_of(scenario: dict[str, Any]) -> list[str]:
@@ -250,8 +240,6 @@ def _files_of(scenario: dict[str, Any]) -> list[str]:
     return [*names, PROVENANCE]
 
 
-def _canonical(record: dict[str, Any]) -> Any:
-    """Keys may be in any order, except the axes of a sweep, which set the order of the points."""
-    scenario = record["inputs"]["scenario"]
-    parts = (scenario, *scenario.get("panels", ()))
-    return scenario, [list(part.get("sweep", ())) for part in parts]
+def _order_of_axes(scenario: dict[str, Any]) -> list[list[str]]:
+    """It sets the order of the points. Other keys may be in any order."""
+    return [list(part.get("sweep", ())) for part in (scenario, *scenario.get("panels", ()))]
