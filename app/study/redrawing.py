@@ -3,6 +3,7 @@
 import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,7 @@ def drawings_of_sweep(
 ) -> dict[str, Drawing]:
     scenario = load_scenario(record["inputs"]["scenario"])
     collected, grids = Collected(), list(scenario.numbered_grids(name).values())
-    points = _points(name, table, grids)
+    points = _points(table, grids)
     for grid in grids:
         rows = ((index, row) for index in range(grid.size) for row in next(points))
         deque(collected.read(grid, rows), maxlen=0)
@@ -51,23 +52,13 @@ def drawings_of_single(record: dict[str, Any], name: str, folder: Path) -> dict[
     return dict(draft.figures)
 
 
-def _points(section: str, table: pd.DataFrame, grids: Sequence[Grid]) -> Iterator[list[Row]]:
-    """The rows of each point in turn, with what is drawn."""
-    columns = [name for name in ("start", *_DRAWN) if name in table]
+def _points(table: pd.DataFrame, grids: Sequence[Grid]) -> Iterator[list[Row]]:
+    """The rows of each point in turn, with what is drawn. Neighbours differ in what was asked."""
+    swept = {axis.name for grid in grids for axis in grid.axes}
+    asked = ("panel", "series", "method", "structure", "update", *swept)
+    columns = table.columns.intersection([*asked, "start", *_DRAWN])
     rows = (
         {name: cell for name, cell in zip(columns, cells, strict=True) if not pd.isna(cell)}
         for cells in table[columns].itertuples(index=False)
     )
-    if section != "phase_boundary":
-        for grid in grids:
-            yield from ([next(rows) for _ in grid.starts] for _ in range(grid.size))
-        return
-    # A point has its invasion rows and then its takeover rows, or else one row with its error.
-    point: list[Row] = []
-    for row in rows:
-        before, now = point[-1].get("boundary") if point else "", row.get("boundary")
-        if point and (before is None or (before == "takeover" and now != before)):
-            yield point
-            point = []
-        point.append(row)
-    yield point
+    return (list(point) for _, point in groupby(rows, lambda row: [*map(row.get, asked)]))

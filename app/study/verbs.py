@@ -85,7 +85,7 @@ def _renamed(section: Section, names: dict[str, str]) -> Section:
         if isinstance(value, list):
             return list(map(rename, value))
         if isinstance(value, str) and names:
-            return re.sub(rf"(?<![\w/\[])(?:{either})(?!\w)", lambda found: names[found[0]], value)
+            return re.sub(rf"(?<![\w/\[])(?:{either})(?!\w)", lambda match: names[match[0]], value)
         return value
 
     saved = jsonable(section)

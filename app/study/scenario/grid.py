@@ -74,6 +74,11 @@ class Grid:
         return (ROW,) if self.is_by_row else self.asked.starts
 
     @property
+    def vary(self) -> str:
+        """The rate that it solves for, if it asks for phase boundaries."""
+        return getattr(self.asked, "vary", "")
+
+    @property
     def is_by_row(self) -> bool:
         """Whether each point says in which row its mutant starts."""
         return structure_of(self.structure).has_rows and ROW in self.names
@@ -250,8 +255,7 @@ def _check_grid(grid: Grid) -> None:
         raise InputError(
             f"{ROW} is the starting row on a {with_rows}; give [fixation] that structure alone."
         )
-    if isinstance(grid.asked, schema.PhaseBoundary):
-        vary = grid.asked.vary
+    if vary := grid.vary:
         tied = [*factors(grid.settings), *(axis.name for axis in grid.axes)]
         if vary in tied or isinstance(grid.settings.get(vary), Link):
             raise InputError(

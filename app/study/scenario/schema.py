@@ -11,36 +11,9 @@ from cryptfate.moran.checks import check_choice, check_number, check_whole
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import UPDATES, Update, check_replacement_rate
+from cryptfate.study.scenario import values
 from cryptfate.study.scenario.fit_sections import FILE_KEYS, Fit, OtherFits
-from cryptfate.study.scenario.values import (
-    TOP_LEVEL_KEYS,
-    Axes,
-    Count,
-    Label,
-    Methods,
-    Number,
-    OneMethod,
-    OneStructure,
-    OneUpdate,
-    Precision,
-    Runs,
-    Seed,
-    Start,
-    Steps,
-    Structures,
-    Table,
-    Text,
-    Timed,
-    check_factor,
-    check_start_label,
-    check_values,
-    checked,
-    each,
-    flat,
-    misplaced,
-    several,
-    spread,
-)
+from cryptfate.study.scenario.values import Table, Timed, checked
 
 FORMAT_VERSION = 1
 
@@ -48,13 +21,13 @@ FORMAT_VERSION = 1
 class Link(Table):
     """A parameter that is the product of numbers, other parameters and free names."""
 
-    product: Sequence[Annotated[str | float, checked(check_factor)]] = Field(min_length=1)
+    product: Sequence[Annotated[str | float, checked(values.check_factor)]] = Field(min_length=1)
 
 
 def _times(name: str, value: Any) -> float | tuple[float, ...]:
     """One number stands for evenly spaced times up to it, as in Python."""
     if isinstance(value, dict | list):
-        return spread(check_values(name, value))
+        return values.spread(values.check_values(name, value))
     return check_number(name, value)
 
 
@@ -65,8 +38,8 @@ def _setting(name: str, value: Any) -> Link | float:
         return Link.model_validate(value)
     if isinstance(value, list):
         raise InputError(f"{name} = {value} has several values; put it under [sweep].")
-    if isinstance(value, str) and name in TOP_LEVEL_KEYS:
-        raise misplaced(name)
+    if isinstance(value, str) and name in values.TOP_LEVEL_KEYS:
+        raise values.misplaced(name)
     if isinstance(value, str) and re.search(r"[a-z]", value):
         raise InputError(
             f"{name} = {value!r} is not a number; give one, or link it to others, as "
@@ -76,7 +49,7 @@ def _setting(name: str, value: Any) -> Link | float:
     return value
 
 
-Settings = Annotated[dict[str, Any], each(_setting)]
+Settings = Annotated[dict[str, Any], values.each(_setting)]
 Times = Annotated[Any, checked(_times)]
 
 
@@ -84,7 +57,7 @@ class Series(Table):
     """A label, and the parameters that set this curve apart."""
 
     model_config = ConfigDict(extra="allow")
-    label: Label = ""
+    label: values.Label = ""
 
     @model_validator(mode="before")
     @classmethod
@@ -94,18 +67,22 @@ class Series(Table):
         label = {"label": table["label"]} if "label" in table else {}
         if wrong := [key for key in ("name", "title") if isinstance(table.get(key), str)]:
             raise InputError(f"Unknown key {wrong[0]!r}. Did you mean 'label'?")
-        return label | {key: _setting(key, item) for key, item in flat(table) if key != "label"}
+        return label | {
+            key: _setting(key, item) for key, item in values.flat(table) if key != "label"
+        }
 
 
 class Fixation(Timed):
-    methods: Methods = ("exact",)
-    structures: Structures = ("well-mixed",)
-    updates: Annotated[Sequence[Update], checked(several, check_choice, UPDATES)] = (UPDATES[0],)
-    starts: Annotated[Sequence[str], checked(several, check_start_label)] = ("sc",)
-    runs: Runs | None = None
-    precision: Precision | None = None
-    seed: Seed | None = None
-    max_steps: Steps | None = None
+    methods: values.Methods = ("exact",)
+    structures: values.Structures = ("well-mixed",)
+    updates: Annotated[Sequence[Update], checked(values.several, check_choice, UPDATES)] = (
+        UPDATES[0],
+    )
+    starts: Annotated[Sequence[str], checked(values.several, values.check_start_label)] = ("sc",)
+    runs: values.Runs | None = None
+    precision: values.Precision | None = None
+    seed: values.Seed | None = None
+    max_steps: values.Steps | None = None
 
 
 class Phase(Table):
@@ -117,30 +94,30 @@ class PhaseBoundary(Table):
 
 
 class Compare(Timed):
-    structure: OneStructure | None = None
-    update: OneUpdate | None = None
-    start: Start | None = None
-    runs: Count | None = None
-    precision: Precision | None = None
-    seed: Seed | None = None
-    max_steps: Steps | None = None
+    structure: values.OneStructure | None = None
+    update: values.OneUpdate | None = None
+    start: values.Start | None = None
+    runs: values.Count | None = None
+    precision: values.Precision | None = None
+    seed: values.Seed | None = None
+    max_steps: values.Steps | None = None
 
 
 class Replicator(Table):
     generations: Times
-    start: Start | None = None
+    start: values.Start | None = None
 
 
 class TimeCourse(Timed):
     generations: Times = None
     days: Times = None
-    start: Start | None = None
-    method: OneMethod | None = None
-    structure: OneStructure | None = None
-    update: OneUpdate | None = None
+    start: values.Start | None = None
+    method: values.OneMethod | None = None
+    structure: values.OneStructure | None = None
+    update: values.OneUpdate | None = None
     trajectories: Annotated[int, checked(check_whole)] | None = None
-    runs: Count | None = None
-    seed: Seed | None = None
+    runs: values.Count | None = None
+    seed: values.Seed | None = None
 
     @model_validator(mode="after")
     def _has_times(self) -> Self:
@@ -150,26 +127,26 @@ class TimeCourse(Timed):
 
 
 class WaitingTime(Table):
-    mutation_rate: Number
+    mutation_rate: values.Number
     generations: Times
-    method: OneMethod | None = None
-    structure: OneStructure | None = None
-    update: OneUpdate | None = None
+    method: values.OneMethod | None = None
+    structure: values.OneStructure | None = None
+    update: values.OneUpdate | None = None
 
 
 class History(Timed):
-    structure: OneStructure = DEFAULT_SPATIAL
-    update: OneUpdate = "birth-death"
-    start: Start = "sc"
-    seed: Seed | None = None
+    structure: values.OneStructure = DEFAULT_SPATIAL
+    update: values.OneUpdate = "birth-death"
+    start: values.Start = "sc"
+    seed: values.Seed | None = None
 
 
 class Panel(Table):
     """A grid of points, and what to ask at each."""
 
-    title: Label = ""
+    title: values.Label = ""
     parameters: Settings = Field(default_factory=dict)
-    sweep: Axes = Field(default_factory=dict)
+    sweep: values.Axes = Field(default_factory=dict)
     series: Sequence[Series] = ()
     fixation: Fixation | None = None
     phase: Phase | None = None
@@ -184,8 +161,8 @@ class Document(Panel, OtherFits):
     """A whole file."""
 
     format_version: Annotated[int, checked(check_whole, 1)] = FORMAT_VERSION
-    description: Text = ""
-    seed: Seed | None = None
+    description: values.Text = ""
+    seed: values.Seed | None = None
     panels: Sequence[Panel] = ()
     fit: Fit | None = None
     compare: Compare | None = None

@@ -1,14 +1,16 @@
 """One pass over a section's saved points: its CSV, and the few arrays that the rest needs."""
 
 import itertools
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from cryptfate.crypt.structures import structure_of
+from cryptfate.display import counted
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.outcome import DAY_FIELDS
@@ -18,9 +20,11 @@ from cryptfate.study.scenario.grid import Grid
 from cryptfate.study.scenario.links import joined
 from cryptfate.study.section import UNCLASSIFIED
 from cryptfate.study.storage.tables import Row
-from cryptfate.study.sweep.notes import POINT_FAILED, Notes
 from cryptfate.study.sweep.points import ANSWERS, QUESTIONS
 
+_POINT_FAILED = "point_failed"
+_MOST_KINDS = 8
+_NUMBER = re.compile(r"\d+([,.]\d+)*(e[+-]?\d+)?")
 _ROWS_KEPT = 250
 KEPT = ("fixation_probability", "standard_error", "low", "high", *DAY_FIELDS)
 
@@ -62,6 +66,37 @@ class Surface:
 
 
 @dataclass
+class Notes:
+    """The diagnostics of many points, told once for each code and parameter.
+
+    Where the code does not tell the cause, the texts must also be the same but for their numbers.
+    """
+
+    counts: Counter[Diagnostic] = field(default_factory=Counter)
+    _firsts: dict[Diagnostic, tuple[str, str]] = field(default_factory=dict)
+
+    def add(self, diagnostic: Diagnostic, place: Callable[[], str]) -> None:
+        is_vague = diagnostic.code in (_POINT_FAILED, UNCLASSIFIED)
+        kind = replace(diagnostic, text=_NUMBER.sub("#", diagnostic.text) if is_vague else "")
+        self.counts[kind] += 1
+        if kind not in self._firsts:
+            self._firsts[kind] = (diagnostic.text, place())
+
+    def summary(self, total: int, lead: str) -> list[Diagnostic]:
+        """`lead` goes before the count of points, as in "No answer at"."""
+        notes = []
+        for kind, count in self.counts.most_common(_MOST_KINDS):
+            text, place = self._firsts[kind]
+            which = f" ({'the first: ' if count > 1 else ''}{place})" if place else ""
+            share = f"{count:,} of {counted(total, 'point')}"
+            notes.append(replace(kind, text=f"{lead} {share}{which}: {text}"))
+        if (others := len(self.counts) - _MOST_KINDS) > 0:
+            text = f"The table of points has {counted(others, 'more kind')} of message."
+            notes.append(Diagnostic("more_messages", text))
+        return notes
+
+
+@dataclass
 class Collected:
     surfaces: list[Surface] = field(default_factory=list)
     first_rows: list[Row] = field(default_factory=list)
@@ -83,7 +118,7 @@ class Collected:
             for text, (code, parameter) in zip(row.get("warnings", ()), codes, strict=False):
                 self.warnings.add(Diagnostic(code, text, parameter), place)
             if "error" in row:
-                self.errors.add(Diagnostic(POINT_FAILED, row["error"]), place)
+                self.errors.add(Diagnostic(_POINT_FAILED, row["error"]), place)
             self.rows += 1
             if self.rows <= _ROWS_KEPT:
                 self.first_rows.append(row)
@@ -92,7 +127,7 @@ class Collected:
 
 def columns_of(section: str, grids: Sequence[Grid]) -> list[str]:
     labels = [name for name in ("panel", "series") if any(getattr(grid, name) for grid in grids)]
-    named = (name for grid in grids for name in (*grid.settings, *grid.coordinates(0)))
+    named = (name for grid in grids for name in grid.names)
     free = [name for name in dict.fromkeys(named) if name not in ALL_NAMES]
     structures = [structure_of(grid.structure) for grid in grids]
     used = {name for each in structures for name in each.parameters.names()}

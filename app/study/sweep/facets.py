@@ -44,10 +44,8 @@ def _panel_facets(surfaces: list[Surface]) -> Iterator[Facet]:
         groups: dict[str, list[Slice]] = {}
         for surface in surfaces:
             if surface.start in starts:
+                ways = [getattr(surface.grid, name) for name in varied] if len(drawn) > 1 else []
                 for piece in itertools.islice(_slices(surface, drawn), room * (MOST_FACETS + 1)):
-                    ways = (
-                        [getattr(surface.grid, name) for name in varied] if len(drawn) > 1 else []
-                    )
                     groups.setdefault(joined(piece.group, *ways), []).append(piece)
         names = list(groups)
         for first in range(0, len(names), room):
@@ -55,7 +53,7 @@ def _panel_facets(surfaces: list[Surface]) -> Iterator[Facet]:
             title = joined(grid.panel, chosen[0] if drawn and len(chosen) == 1 else "")
             slices = [piece for name in chosen for piece in groups[name]]
             for quantity in _quantities(grid):
-                yield Facet(title, drawn, quantity, slices, vars(grid.asked).get("vary", ""))
+                yield Facet(title, drawn, quantity, slices, grid.vary)
 
 
 def _drawn_axes(grid: Grid) -> tuple[Axis, ...]:

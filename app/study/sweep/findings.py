@@ -195,17 +195,15 @@ def _phase(collected: Collected) -> Iterator[str]:
 def _boundary(collected: Collected) -> Iterator[str]:
     surfaces = collected.surfaces
     answered = " at the points with an answer" if collected.errors.counts else ""
-    for vary in dict.fromkeys(vars(surface.grid.asked)["vary"] for surface in surfaces):
-        chosen = [s for s in surfaces if vars(s.grid.asked)["vary"] == vary]
+    for vary in dict.fromkeys(surface.grid.vary for surface in surfaces):
+        chosen = [s for s in surfaces if s.grid.vary == vary]
         for boundary, whose in (("invasion", "mutant"), ("takeover", "wild type")):
             values = [(s, a) for s in chosen for n, a in s.arrays.items() if n.startswith(boundary)]
             if not (ends := _extremes(values)):
                 yield f"No value of {vary} lets a rare {whose} just hold its own{answered}."
                 continue
             low, high = ends
-            span = low.with_place() + (
-                "" if low.value == high.value else f" to {high.with_place()}"
-            )
+            span = low.with_place() + f" to {high.with_place()}" * (low.value != high.value)
             scope = _scope([s.arrays[boundary] for s in chosen], "where such a value was found")
             yield f"A rare {whose} just holds its own at {vary} = {joined(span, scope)}."
 
@@ -255,7 +253,7 @@ def _constant(grids: Sequence[Grid]) -> str:
         for name in ALL_NAMES
         if len({end.value(name) for end in ends if name in end.names()}) > 1
     ]
-    solved_for = [vars(grid.asked).get("vary", "") for grid in grids]
+    solved_for = [grid.vary for grid in grids]
     rate, *other_rates = {process.replacement_rate for process in processes}
     during, *others = {process.during for process in processes}
     timing = timing_line(ends[0], None if other_rates else rate, () if others else during)

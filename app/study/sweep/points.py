@@ -93,10 +93,8 @@ def _rows(chunk: Chunk, index: int) -> list[Row]:
         values |= {name: process.parameters.value(name) for name in process.parameters.names()}
         if isinstance(grid.asked, schema.Fixation):
             answers = _fixation(process, coordinates, grid.asked, chunk)
-        elif isinstance(grid.asked, schema.PhaseBoundary):
-            answers = _boundaries(process, grid.asked.vary)
         else:
-            answers = _phase(process)
+            answers = _boundaries(process, grid.vary) if grid.vary else _phase(process)
     except (InputError, SolverError) as error:
         return failed(grid, index, str(error))
     except Exception as error:  # whatever goes wrong here, the other points must not be lost
@@ -109,11 +107,10 @@ def _question(grid: Grid, values: dict[str, float], start: str) -> Row:
     if isinstance(grid.asked, schema.Fixation):
         row |= {"method": grid.method, "structure": grid.structure, "update": grid.update}
         row["start"] = start
-    if isinstance(grid.asked, schema.PhaseBoundary):
-        vary = grid.asked.vary
+    if vary := grid.vary:
         row |= {"vary": vary, vary: None}
         follower = vary.replace("r_", "r_dc_", 1)
-        if follower not in {**grid.settings, **grid.coordinates(0)}:
+        if follower not in grid.names:
             row.pop(follower, None)
     return row
 

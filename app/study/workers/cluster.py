@@ -4,13 +4,13 @@ import logging
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
 from typing import Any
 
 from cryptfate.moran.errors import InputError, SolverError
 from cryptfate.study.sweep.points import Answers
-from cryptfate.study.workers.pools import Task
 
 CONNECT_SECONDS = 10
 _SECONDS_BETWEEN_COUNTS = 2
@@ -63,7 +63,7 @@ class Cluster:
             self._workers, self._counted = workers, time.monotonic()
         return 2 * max(1, sum((self._workers or {}).values()))
 
-    def submit(self, task: Task) -> Future[Answers]:
+    def submit(self, task: Callable[[], Answers]) -> Future[Answers]:
         from distributed import KilledWorker
 
         future: Future[Answers] = Future()

@@ -1,7 +1,7 @@
 """Sharing out the points of a study in chunks, and saving each answer as it comes."""
 
 from collections import Counter, deque
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import closing
 from functools import partial
@@ -10,11 +10,11 @@ from typing import NamedTuple
 from cryptfate.moran.errors import SolverError
 from cryptfate.moran.process import SAMPLED_METHODS
 from cryptfate.moran.runtime.progress import progress
+from cryptfate.moran.runtime.workers import Worker
 from cryptfate.study.scenario.grid import Grid
 from cryptfate.study.storage.journal import Journal
 from cryptfate.study.sweep.points import CHUNK_SECONDS, Answers, Chunk, answer, failed
 from cryptfate.study.workers.cluster import Cluster
-from cryptfate.study.workers.pools import LocalPool
 
 # A process takes a second or two to start, so work begins in this one and is timed.
 SECONDS_WORTH_A_PROCESS = 2.0
@@ -22,6 +22,39 @@ _LARGEST_CHUNK = 1000
 _DIED = "The worker ended at this point twice, perhaps for lack of memory; try fewer workers."
 _MOST_DEATHS_IN_A_ROW = 20
 _SHORTEN = "sweep fewer points, or give more --workers"
+
+
+class LocalPool:
+    """It works in this process until it has workers. A dead worker is a `BrokenExecutor`."""
+
+    def __init__(self) -> None:
+        self.workers: dict[Worker, Future[Answers] | None] = {}  # each with its last task
+        self._can_start = True
+
+    def grow_to(self, size: int) -> None:
+        """Where no more processes can be started, it makes do with those that it has."""
+        while self._can_start and len(self.workers) < size:
+            try:
+                self.workers[Worker()] = None
+            except OSError:
+                self._can_start = False
+
+    def capacity(self) -> int:
+        """How many tasks to keep under way."""
+        return max(1, len(self.workers))
+
+    def submit(self, task: Callable[[], Answers]) -> Future[Answers]:
+        for worker, last in self.workers.items():
+            if last is None or last.done():
+                self.workers[worker] = future = worker.submit(task)
+                return future
+        future = Future()
+        future.set_result(task())
+        return future
+
+    def close(self) -> None:
+        for worker in self.workers:
+            worker.close()
 
 
 class _Kind(NamedTuple):

@@ -19,7 +19,7 @@ from cryptfate.crypt.agents import runs as agent_runs
 from cryptfate.moran.runtime.workers import Worker
 from cryptfate.moran.simulation.sampling import choose_workers
 from cryptfate.study.storage.journal import Journal
-from cryptfate.study.workers import background, cluster, dispatch, pools
+from cryptfate.study.workers import background, cluster, dispatch
 
 pytestmark = pytest.mark.usefixtures("figures")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
@@ -90,7 +90,7 @@ def assert_same_as_one_worker(folder):
 
 def test_every_core_is_used_by_default_once_the_work_is_worth_it(write, monkeypatch):
     asked = []
-    monkeypatch.setattr(pools.LocalPool, "grow_to", lambda pool, size: asked.append(size))
+    monkeypatch.setattr(dispatch.LocalPool, "grow_to", lambda pool, size: asked.append(size))
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(5)), raising=False)
     monkeypatch.setattr(dispatch, "SECONDS_WORTH_A_PROCESS", 1e9)
     cryptfate.run(write(SWEEP), out="brief")
@@ -155,7 +155,7 @@ def test_a_background_worker_changes_no_file(killed, monkeypatch, contents):
 
 
 def test_a_point_that_always_ends_its_worker_fails_alone(write, monkeypatch):
-    class Fragile(pools.LocalPool):
+    class Fragile(dispatch.LocalPool):
         def submit(self, task):
             if 3 not in task.args[0].indices:
                 return super().submit(task)
