@@ -51,7 +51,9 @@ def is_simulated(fit: dict[str, Any]) -> bool:
     return bool(fit["simulated"]) and None not in fit["simulated"]
 
 
-def plot_sensitivity(refits: "pd.DataFrame", assumed: dict[str, float], method: str) -> Figure:
+def plot_sensitivity(
+    refits: "pd.DataFrame", assumed: dict[str, float | None], method: str
+) -> Figure:
     """A panel for each estimate against each held parameter, whose own value is in `assumed`."""
     groups = list(refits.groupby(["held", "parameter"], sort=False))[:_MOST_PANELS]
     figure, all_axes = panels(len(groups), size=(5.6, 4.0) if len(groups) == 1 else (4.8, 4.0))
@@ -61,9 +63,8 @@ def plot_sensitivity(refits: "pd.DataFrame", assumed: dict[str, float], method: 
         axes.plot(x, y, "o-", color=colour, markersize=4, label="estimate")
         if rows["low"].notna().any():
             axes.fill_between(x, low, high, color=colour, alpha=0.15, lw=0, label="95% interval")
-        axes.axvline(
-            assumed[held], color=style.GREY, linewidth=0.9, label=f"assumed: {assumed[held]:g}"
-        )
+        if (value := assumed[held]) is not None:
+            axes.axvline(value, color=style.GREY, linewidth=0.9, label=f"assumed: {value:g}")
         if len(misses := x[rows["value"].isna()]):
             on_axis = axes.get_xaxis_transform()
             axes.plot(

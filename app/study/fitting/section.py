@@ -64,13 +64,17 @@ class _Question:
 
     def refit(self, main: ModelFit, name: str, values: Sequence[float]) -> Refits:
         """`main` again at each of `values` of the held parameter `name`, and at its own."""
-        held = main.fit.held
-        if main.fit.method in METHODS and name not in (*held, "r_dc_wt", "r_dc_mut"):
+        held, leader = main.fit.held, name.replace("_dc_", "_")
+        # A differentiated cell's rate that is not given follows that of the stem cell.
+        follows = leader != name and not all(name in row.overrides for row in main.fit.rows)
+        if main.fit.method not in METHODS:
+            held = {name: self.scenario.parameters.value(name)} | held
+        elif name not in held and not follows:
             raise InputError(f"Every row of the table sets {name}; take it out of sensitivity.")
-        assumed = held[name] if name in held else self.scenario.parameters.value(name)
+        assumed = held.get(name, held.get(leader))
         fits = {
             value: main.fit if value == assumed else self.fit(*main.asked, {name: value})
-            for value in sorted({assumed, *values})
+            for value in sorted(values if assumed is None else {assumed, *values})
         }
         return Refits(name, assumed, fits)
 

@@ -13,10 +13,13 @@ _MOST_COLUMNS = 8
 
 
 class Refits(NamedTuple):
-    """The fit at each value of the held parameter `name`, in ascending order."""
+    """The fit at each value of the held parameter `name`, in ascending order.
+
+    None is `assumed` for a rate that follows another, where that one is fitted or set by the rows.
+    """
 
     name: str
-    assumed: float
+    assumed: float | None
     fits: dict[float, Fit | OutOfReachError]
 
 
@@ -34,7 +37,8 @@ def sensitivity(main: ModelFit, refits: Refits) -> list[Block]:
             f"The model ({main.label}) fits at {len(sound)} of the {len(fits)} {tried}, and "
             f"there the estimate of {spans}"
         )
-    sentence = f"How much rests on {name}. It is assumed to be {assumed:g}, not fitted. {told}"
+    value = f"equal to {name.replace('_dc_', '_')}" if assumed is None else f"{assumed:g}"
+    sentence = f"How much rests on {name}. It is assumed to be {value}, not fitted. {told}"
     if len(fits) > _MOST_COLUMNS:
         return [f"{sentence}."]
     rows = [[label, *(_cell(fit, label) for fit in fits.values())] for label in main.values]

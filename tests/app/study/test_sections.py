@@ -117,6 +117,24 @@ def test_a_fit_is_marked_only_on_curves_that_have_its_held_values(u, drawn, figu
     assert marked == (u == 0.5)
 
 
+def test_a_rate_that_follows_a_fitted_one_is_not_said_to_be_held_at_its_default():
+    crypt, asked = {"n_sc": 3, "n_dc": 3, "eta_mut": 0.3}, {"observed": 0.6, "free": "r_mut"}
+    scenario = {"parameters": crypt, "fit": asked | {"sensitivity": {"r_dc_mut": [1, 1.1]}}}
+    study = cryptfate.run(scenario, out="out")
+    assert "It is assumed to be equal to r_mut" in text_of(study)
+    alone = [cryptfate.fit(**crypt, **asked, r_dc_mut=rate) for rate in (1, 1.1)]
+    assert list(study.to_frame("sensitivity").value) == [
+        fit.estimates["r_mut"].value for fit in alone
+    ]
+
+
+@pytest.mark.parametrize("name", ["r_mut", "r_dc_mut"])
+def test_a_value_that_every_row_sets_has_no_sensitivity(name, write):
+    table = write(f"{name},fixed,total\n1.5,30,100\n2,35,100\n", "counts.csv")
+    with pytest.raises(cryptfate.InputError, match=f"Every row of the table sets {name}"):
+        cryptfate.run({"fit": {"table": table, "sensitivity": {name: [3]}}}, out="out")
+
+
 def test_the_one_ring_model_is_refitted_around_the_value_that_it_held():
     asked = {"observed": 0.4, "model": "one-ring", "free": "p_replace"}
     study = cryptfate.run({"fit": asked | {"sensitivity": {"n_sc": [3]}}}, out="out")
