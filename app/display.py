@@ -21,6 +21,12 @@ from cryptfate.spelling import readable, spelled_for
 
 WIDTH = 100
 NOT_APPLICABLE = "–"
+METHOD_NAMES = {
+    "exact": "exact chain",
+    "analytic": "analytic formula",
+    "simulate": "simulator",
+    "agents": "Mesa model",
+}
 _ROWS_SHOWN = 11
 
 

@@ -28,11 +28,9 @@ def draw_gif(history: History, moments: NDArray[np.int64], fps: float) -> bytes:
     # Text and axes are slow to draw, so they are drawn once.
     scene.show(0, last)
     for artist in scene.changing:
-        artist.set_visible(False)
+        artist.set_animated(True)
     canvas.draw()
     background = canvas.copy_from_bbox(scene.figure.bbox)
-    for artist in scene.changing:
-        artist.set_visible(True)
 
     def draw(step: int) -> Image.Image:
         scene.show(step, last)

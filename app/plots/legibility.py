@@ -1,8 +1,9 @@
 """Fitting the text of a finished figure to its size: labels fold, and legends take more rows."""
 
+import math
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import pairwise
 
 from matplotlib.artist import Artist
@@ -96,19 +97,13 @@ def _fit_panels(figure: Figure, room: Callable[[Axes], tuple[float, float]]) -> 
     changed = False
     for axes in figure.axes:
         width, height = room(axes)
-        for text in (axes.xaxis.label, *_titles(axes)):
+        titles = {child for child in axes.get_children() if isinstance(child, Text)} - {*axes.texts}
+        for text in (axes.xaxis.label, *titles):
             changed |= _fold(text, 1.04 * width)
         changed |= _fold(axes.yaxis.label, 1.04 * height)
         if legend := axes.get_legend():
             changed |= _narrow(legend, width)
     return changed
-
-
-def _titles(axes: Axes) -> Iterator[Text]:
-    titles = {axes.get_title(side) for side in ("left", "center", "right")} - {""}  # type: ignore[arg-type]
-    for child in axes.get_children():
-        if isinstance(child, Text) and child not in axes.texts and child.get_text() in titles:
-            yield child
 
 
 def _length(artist: Artist) -> float:
@@ -141,8 +136,8 @@ def _narrow(legend: Legend, room: float) -> bool:
     frame = legend.findobj(VPacker)[-1]
     while len(columns) > 1 and _length(frame) > room:
         del columns[-1]
-        rows = -(-len(entries) // len(columns))
-        del columns[-(-len(entries) // rows) :]
+        rows = math.ceil(len(entries) / len(columns))
+        del columns[math.ceil(len(entries) / rows) :]
         for number, column in enumerate(columns):
             column.get_children()[:] = entries[number * rows : (number + 1) * rows]
         changed = True

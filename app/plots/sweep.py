@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cryptfate.crypt.structures import structure_of
-from cryptfate.display import day_unit
+from cryptfate.display import METHOD_NAMES, day_unit
 from cryptfate.moran.parameters import WHOLE_NUMBERS
 from cryptfate.moran.process import SAMPLED_METHODS
 from cryptfate.moran.theory.phases import PHASES
@@ -23,12 +23,6 @@ from cryptfate.plots.facets import ERRORS, Facet, from_start
 from cryptfate.plots.fit_study import is_simulated, mark_fits
 from cryptfate.plots.style import METHOD_COLOURS, axis_label, plain
 
-_METHOD_NAMES = {
-    "exact": "exact chain",
-    "analytic": "analytic formula",
-    "simulate": "simulator ± s.e.",
-    "agents": "Mesa model ± s.e.",
-}
 _PHASE_COLOURS = {
     "lost": style.BLUE,
     "takes over": style.VERMILION,
@@ -68,7 +62,7 @@ def plot_sweep(facets: Sequence[Facet], marks: dict[str, Any] | None = None) -> 
     if marks:
         mark_fits(all_axes[0], marks)
         if shared and any(map(is_simulated, marks["fits"])):
-            shared |= _method_key("simulate")
+            shared[_method_name("simulate")] = _method_key("simulate")
     if shared and is_borrowed():
         _add_legend_inside(all_axes[-1], shared)
     elif shared:
@@ -112,12 +106,14 @@ def _in_best_unit(facet: Facet) -> Facet:
     return facet._replace(slices=slices, unit=unit)
 
 
-def _method_key(method: str) -> Legend:
-    """The legend's entry for a method."""
-    colour = METHOD_COLOURS[method]
+def _method_name(method: str) -> str:
+    return METHOD_NAMES[method] + " ± s.e." * (method in SAMPLED_METHODS)
+
+
+def _method_key(method: str) -> Line2D:
     if method in SAMPLED_METHODS:
-        return {_METHOD_NAMES[method]: Line2D([], [], color=colour, marker="o", ms=4, ls="none")}
-    return {_METHOD_NAMES[method]: Line2D([], [], color=colour, lw=_WIDTHS[method])}
+        return Line2D([], [], color=METHOD_COLOURS[method], marker="o", ms=4, ls="none")
+    return Line2D([], [], color=METHOD_COLOURS[method], lw=_WIDTHS[method])
 
 
 def _add_legend_inside(axes: Axes, entries: Legend) -> None:
@@ -167,7 +163,7 @@ def _curves(axes: Axes, facet: Facet) -> Legend:
         keys[name] = key
     if len(keys) > 1:
         _legend(axes, keys, handlelength=3.6, fontsize="small")
-    return {} if shaded else {k: v for method in methods for k, v in _method_key(method).items()}
+    return {} if shaded else {_method_name(method): _method_key(method) for method in methods}
 
 
 def _dots(values: Any) -> str:
@@ -203,7 +199,7 @@ def _bars(axes: Axes, facet: Facet) -> Legend:
         if len(facet.slices) <= _MOST_BAR_LABELS:
             upright = 90 * (len(facet.slices) > 6)
             axes.bar_label(bar, fmt="{:#.3g}", padding=3, fontsize="small", rotation=upright)
-        name = ", ".join(filter(None, (_METHOD_NAMES[method], _way_name(piece.way, ways))))
+        name = ", ".join(filter(None, (_method_name(method), _way_name(piece.way, ways))))
         keys[name] = Patch(hatch=hatch, **look)
     _name_groups(axes, groups)
     axes.margins(y=0.15)

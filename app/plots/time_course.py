@@ -1,5 +1,6 @@
 """The figure of a time course."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,7 +35,7 @@ def plot_time_course(
         if errors is None:
             axes.plot(times, curves[name], "-" if len(times) > 1 else "o", **look)
         else:
-            few = slice(None, None, -(-len(times) // _POINTS_DRAWN))
+            few = slice(None, None, math.ceil(len(times) / _POINTS_DRAWN))
             axes.errorbar(times[few], curves[name][few], errors[name][few], fmt="o", ms=3, **look)
 
     if "converted" in curves:

@@ -10,11 +10,10 @@ from cryptfate.calibration.inference.ranking import CLEAR_AIC_GAP, MAIN
 from cryptfate.calibration.inference.solution import FittedValue
 from cryptfate.calibration.inference.statistics import SIGNIFICANT, rejects
 from cryptfate.crypt.structures import structure_of
-from cryptfate.display import Block, interval, number, with_error
+from cryptfate.display import METHOD_NAMES, Block, interval, number, with_error
 from cryptfate.moran.diagnostics import listed
 from cryptfate.results.fits.counts import Fit
 from cryptfate.results.fits.tables import without_empty_columns
-from cryptfate.study.sweep.findings import ENGINE_NAMES
 
 _SURPRISE = 3.0  # standard errors
 
@@ -171,7 +170,7 @@ def _row(model: ModelFit, decimals: int, with_aic: bool) -> dict[str, str]:
     row["AIC"] = f"{model.fit.aic:.2f}" if with_aic and model.fit.aic is not None else ""
     for method, check in model.checks.items():
         gives = with_error(check.fixation_probability, check.standard_error)
-        row[f"{ENGINE_NAMES[method].removeprefix('the ')} gives"] = gives
+        row[f"{METHOD_NAMES[method]} gives"] = gives
     return row | {"note": doubts_about(model.fit, model.fit.estimates.values())}
 
 
@@ -187,7 +186,7 @@ def doubts_about(fit: Fit, estimates: Collection[FittedValue]) -> str:
 def _verdict(models: Sequence[ModelFit], observed: float) -> str:
     """Whether each fitted crypt, run by the other methods, gives what its own model says."""
     failed = [
-        f"{ENGINE_NAMES[method]} at the {model.label} estimate"
+        f"the {METHOD_NAMES[method]} at the {model.label} estimate"
         + " (it has no answer)" * (check.fixation_probability is None)
         for model in models
         for method, check in model.checks.items()
@@ -196,7 +195,7 @@ def _verdict(models: Sequence[ModelFit], observed: float) -> str:
     ]
     checks = models[0].checks
     checkers = [
-        ENGINE_NAMES[method] + (f" ({check.runs:,} runs)" if check.runs else "")
+        f"the {METHOD_NAMES[method]}" + (f" ({check.runs:,} runs)" if check.runs else "")
         for method, check in checks.items()
     ]
     aim = f"{observed:g}"

@@ -10,7 +10,7 @@ from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.moran.checks import check_choice, check_number, check_whole
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import PARAMETER_NAMES
-from cryptfate.moran.process import UPDATES, Update, check_replacement_rate
+from cryptfate.moran.process import check_replacement_rate
 from cryptfate.study.scenario import values
 from cryptfate.study.scenario.fit_sections import FILE_KEYS, Fit, OtherFits
 from cryptfate.study.scenario.values import Table, Timed, checked
@@ -64,20 +64,15 @@ class Series(Table):
     def _settings(cls, table: Any) -> Any:
         if not isinstance(table, dict):
             return table
-        label = {"label": table["label"]} if "label" in table else {}
         if wrong := [key for key in ("name", "title") if isinstance(table.get(key), str)]:
             raise InputError(f"Unknown key {wrong[0]!r}. Did you mean 'label'?")
-        return label | {
-            key: _setting(key, item) for key, item in values.flat(table) if key != "label"
-        }
+        return {k: item if k == "label" else _setting(k, item) for k, item in values.flat(table)}
 
 
 class Fixation(Timed):
     methods: values.Methods = ("exact",)
     structures: values.Structures = ("well-mixed",)
-    updates: Annotated[Sequence[Update], checked(values.several, check_choice, UPDATES)] = (
-        UPDATES[0],
-    )
+    updates: values.Updates = ("birth-death",)
     starts: Annotated[Sequence[str], checked(values.several, values.check_start_label)] = ("sc",)
     runs: values.Runs | None = None
     precision: values.Precision | None = None

@@ -125,6 +125,7 @@ OneStructure = Annotated[Structure, checked(check_choice, STRUCTURES)]
 OneUpdate = Annotated[Update, checked(check_choice, UPDATES)]
 Methods = Annotated[Sequence[Method], checked(several, check_choice, METHODS)]
 Structures = Annotated[Sequence[Structure], checked(several, check_choice, STRUCTURES)]
+Updates = Annotated[Sequence[Update], checked(several, check_choice, UPDATES)]
 Names = Annotated[Sequence[str], checked(several, check_text)]
 
 

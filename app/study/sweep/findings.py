@@ -9,6 +9,7 @@ import numpy as np
 
 from cryptfate.crypt.structures import STRUCTURES, WELL_MIXED
 from cryptfate.display import (
+    METHOD_NAMES,
     NOT_APPLICABLE,
     Block,
     Table,
@@ -28,12 +29,6 @@ from cryptfate.study.scenario.links import joined
 from cryptfate.study.sweep.collect import Collected, Surface
 from cryptfate.study.sweep.points import QUESTIONS
 
-ENGINE_NAMES = {
-    "exact": "the exact chain",
-    "analytic": "the analytic formula",
-    "simulate": "the simulator",
-    "agents": "the Mesa model",
-}
 _PHASE_VERBS = {
     "lost": "is lost",
     "takes over": "takes over",
@@ -124,7 +119,7 @@ def _ranges(method: str, surfaces: Sequence[Surface]) -> Iterator[str]:
             error = low.surface.arrays["standard_error"][low.position]
             span = f"is {with_error(low.value, None if np.isnan(error) else error)}"
         scope = _scope([surface.probability for surface in surfaces], "that it answered")
-        yield f"By {joined(ENGINE_NAMES[method], scope)}, the fixation probability {span}."
+        yield f"By the {joined(METHOD_NAMES[method], scope)}, the fixation probability {span}."
     for what in ("conversion", "fixation"):
         name = f"mean_{what}_days"
         if ends := _extremes([(s, s.arrays[name]) for s in surfaces if name in s.arrays]):
@@ -175,8 +170,8 @@ def _agreement(method: str, pairs: Sequence[_Pair]) -> Iterator[str]:
     if compared:
         rest = f"; {total - compared:,} more cannot be compared" if compared < total else ""
         yield (
-            f"The 95% interval from {ENGINE_NAMES[method]} holds the exact value at {covered:,} of "
-            f"{counted(compared, 'point')}{rest}."
+            f"The 95% interval from the {METHOD_NAMES[method]} holds the exact value at "
+            f"{covered:,} of {counted(compared, 'point')}{rest}."
         )
 
 
