@@ -66,7 +66,7 @@ class _Question:
         """`main` again at each of `values` of the held parameter `name`, and at its own."""
         held, leader = main.fit.held, name.replace("_dc_", "_")
         # A differentiated cell's rate that is not given follows that of the stem cell.
-        follows = leader != name and not all(name in row.overrides for row in main.fit.rows)
+        follows = leader != name and not all(f"{name} =" in row.setting for row in main.fit.rows)
         if main.fit.method not in METHODS:
             held = {name: self.scenario.parameters.value(name)} | held
         elif name not in held and not follows:

@@ -76,7 +76,8 @@ class Fit(_FitKeys):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if self.check and (self.table or not set(self.methods) <= set(METHODS)):
+        is_built_in = set(self.methods) <= set(METHODS) and self.model in (None, "two-compartment")
+        if self.check and (self.table or not is_built_in):
             raise InputError("check is for built-in methods fitted to observed; take it out.")
         for name, axis in self.sensitivity.items():
             if name in (*(self.free or ["eta_mut"]), *(self.prior or ())):

@@ -86,6 +86,7 @@ def test_a_code_page_is_not_guessed():
         ("[fit]\nobserved = 0.99", "out of reach"),
         ("[fit]\nobserved = 0.2\nsensitivity.eta_mut = [0.1]", "eta_mut is fitted"),
         ("[fit]\nobserved = 0.2\nsensitivity.umut = [0.1]", "Did you mean 'u_mut'?"),
+        ("fit = { observed = 0.2, model = 'one-ring', check = 'simulate' }", "check is for"),
         ("[time_course]", "'generations' is missing"),
         ("format_version = 2\n[future]", "newer than this cryptfate"),
     ],
