@@ -155,15 +155,17 @@ def _curves(axes: Axes, facet: Facet) -> Legend:
             layer = 2 if method == "analytic" else 3
             look = _line(kind, _WIDTHS[method])
             axes.plot(x, y, marker=_dots(y), color=colour, zorder=layer, **look)
-        key = Line2D([], [], color=colour if shaded else _KEY_COLOUR, ms=4, **_line(kind, 1.5))
-        if set(methods) & set(SAMPLED_METHODS):
-            key.set_marker(_MARKERS[kind])
-        if set(methods) <= set(SAMPLED_METHODS):
-            key.set_linestyle("none")
-        keys[name] = key
+        keys[name] = _curve_key(kind, colour if shaded else _KEY_COLOUR, methods)
     if len(keys) > 1:
         _legend(axes, keys, handlelength=3.6, fontsize="small")
     return {} if shaded else {_method_name(method): _method_key(method) for method in methods}
+
+
+def _curve_key(kind: int, colour: Any, methods: Sequence[str]) -> Line2D:
+    """It has a marker if any method is simulated, and a line if any is solved."""
+    simulated = [method in SAMPLED_METHODS for method in methods]
+    look: Any = {"linestyle": "none"} if all(simulated) else _line(kind, 1.5)
+    return Line2D([], [], color=colour, marker=_MARKERS[kind] * any(simulated), ms=4, **look)
 
 
 def _dots(values: Any) -> str:

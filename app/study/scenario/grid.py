@@ -48,7 +48,7 @@ from cryptfate.study.scenario.values import (
 Name = TypeVar("Name", bound=str)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Grid:
     """One series of one panel, answered in one way. Its points are numbered, last axis fastest."""
 
@@ -58,9 +58,9 @@ class Grid:
     settings: Settings
     axes: tuple[Axis, ...]
     asked: Table
-    method: Method = "exact"
-    structure: Structure = "well-mixed"
-    update: Update = "birth-death"
+    method: Method
+    structure: Structure
+    update: Update
 
     @property
     def size(self) -> int:
@@ -143,6 +143,7 @@ def grids_of(document: schema.Document) -> tuple[Grid, ...]:
     for title, panel in zip(titles or [""], document.panels or [schema.Panel()], strict=True):
         with located(title):
             for grid in _panel_grids(document, panel, title):
+                _check_grid(grid)
                 grids.append(grid)
                 rows += grid.size * len(grid.starts)
                 _check_size(rows)
@@ -184,20 +185,8 @@ def _panel_grids(document: schema.Document, panel: schema.Panel, title: str) -> 
         if isinstance(asked, schema.Fixation):
             with located("[fixation]"):
                 ways = engines(asked.methods, asked.structures, asked.updates)
-        for (label, settings), (method, structure, update) in itertools.product(curves, ways):
-            grid = Grid(
-                section=section,
-                panel=title,
-                series=label,
-                settings=settings,
-                axes=axes,
-                asked=asked,
-                method=method,
-                structure=structure,
-                update=update,
-            )
-            _check_grid(grid)
-            yield grid
+        for (label, settings), way in itertools.product(curves, ways):
+            yield Grid(section, title, label, settings, axes, asked, *way)
 
 
 def _axis(name: str, given: Values) -> Axis:

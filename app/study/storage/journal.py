@@ -1,11 +1,14 @@
 """The finished work of a study under way. SQLite makes each save whole or absent after a kill.
 
 SQLite does not notice a changed byte, and cannot read past a damaged page. So each record has
-a checksum, and a damaged journal is made anew from the records that are intact.
+a checksum, and a damaged journal is made anew from the records that are intact. A record is its
+text and then `#key#length#checksum#`, and so can be picked out of a damaged file's bytes.
 """
 
 import json
+import re
 import sqlite3
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
@@ -17,12 +20,12 @@ from cryptfate.results.base import jsonable
 from cryptfate.saving import replacing
 from cryptfate.study.scenario.grid import located
 from cryptfate.study.section import Section
-from cryptfate.study.storage.records import as_record, intact_records, is_intact, text_of
 from cryptfate.study.storage.tables import Row
 
 FORMAT_VERSION = 1
 _APPLICATION = int.from_bytes(b"crpt")  # tells a journal from any other database
 _PLAUSIBLE_VERSIONS = 100
+_TRAILER = re.compile(rb"#([\w.]{1,40})#(\d{1,10})#([0-9a-f]{8})#")
 
 # Large pages hold most records in one piece. With an exclusive lock, the write-ahead log needs no
 # shared memory, and works on network disks.
@@ -69,7 +72,7 @@ class Journal:
 
     def save(self, grid: int, first: int, points: Sequence[list[Row]]) -> None:
         records = (
-            (grid, index, _has_failed(rows), as_record(f"{grid}.{index}", _as_text(rows)))
+            (grid, index, _has_failed(rows), _as_record(f"{grid}.{index}", _as_text(rows)))
             for index, rows in enumerate(points, first)
         )
         with self._database:
@@ -94,17 +97,17 @@ class Journal:
         """Each row with the number of its point, in order."""
         query = "SELECT point, CAST(rows AS BLOB) FROM points WHERE grid = ? ORDER BY point"
         for index, rows in self._database.execute(query, (grid,)):
-            for row in json.loads(text_of(rows)):
+            for row in json.loads(_text_of(rows)):
                 yield index, row
 
     def save_section(self, section: Section) -> None:
-        record = section.name, as_record(section.name, json.dumps(jsonable(section)))
+        record = section.name, _as_record(section.name, json.dumps(jsonable(section)))
         with self._database:
             self._database.execute("REPLACE INTO sections VALUES (?, ?)", record)
 
     def sections(self) -> list[Section]:
         saved = self._database.execute(_SECTIONS)
-        return [Section.from_dict(json.loads(text_of(content))) for _, content, _ in saved]
+        return [Section.from_dict(json.loads(_text_of(content))) for _, content, _ in saved]
 
 
 @contextmanager
@@ -124,7 +127,7 @@ def open_journal(path: Path, is_ours: bool = False) -> Iterator[Journal]:
                 _repair(path, log)
                 database = stack.enter_context(_connect(path))
                 database.executescript(_SETUP)
-            _restore(database, intact_records(log))
+            _restore(database, _intact_records(log))
             del log
             yield Journal(database, was_damaged)
     except sqlite3.DatabaseError as error:
@@ -169,7 +172,8 @@ def _is_as_saved(key: object, saved: object, failed: object) -> bool:
     if not (isinstance(key, str) and isinstance(saved, bytes)):
         return False
     if saved.endswith(b"#"):
-        return is_intact(key, saved) and (failed != 0 or b'"error": ' not in saved)
+        is_intact = saved.isascii() and _as_record(key, _text_of(saved).decode()).encode() == saved
+        return is_intact and (failed != 0 or b'"error": ' not in saved)
     try:
         return isinstance(json.loads(saved), list | dict)
     except ValueError:
@@ -181,7 +185,11 @@ def _repair(path: Path, log: bytes) -> None:
         partial.unlink(missing_ok=True)
         with _connect(partial) as database:
             database.executescript(_SETUP)
-            for records in (intact_records(_bytes_of(path)), intact_records(log), _reachable(path)):
+            for records in (
+                _intact_records(_bytes_of(path)),
+                _intact_records(log),
+                _reachable(path),
+            ):
                 _restore(database, records)
         _log_of(path).unlink(missing_ok=True)
 
@@ -194,17 +202,17 @@ def _reachable(path: Path) -> Iterator[tuple[str, str]]:
                 database.execute(_LOCK)
                 database.execute("PRAGMA writable_schema = ON")  # lets it open a cut file
                 for _, saved, _ in database.execute(query):
-                    yield from intact_records(saved or b"")
+                    yield from _intact_records(saved or b"")
 
 
 def _restore(database: sqlite3.Connection, records: Iterable[tuple[str, str]]) -> None:
     with database:
         for key, text in records:
             if "." not in key:
-                values: tuple[Any, ...] = key, as_record(key, text)
+                values: tuple[Any, ...] = key, _as_record(key, text)
                 database.execute("INSERT OR IGNORE INTO sections VALUES (?, ?)", values)
             elif not _has_failed(json.loads(text)):
-                values = *map(int, key.split(".")), as_record(key, text)
+                values = *map(int, key.split(".")), _as_record(key, text)
                 database.execute("INSERT OR IGNORE INTO points VALUES (?, ?, 0, ?)", values)
 
 
@@ -236,3 +244,26 @@ def _has_failed(rows: Sequence[Row]) -> bool:
 
 def _as_text(rows: Sequence[Row]) -> str:
     return json.dumps([{k: v for k, v in row.items() if v is not None and v != ()} for row in rows])
+
+
+def _as_record(key: str, text: str) -> str:
+    """`text` is ASCII, and `key` has only letters, digits, underscores and dots."""
+    return f"{text}#{key}#{len(text)}#{_checksum(key.encode(), text.encode())}#"
+
+
+def _text_of(record: bytes) -> bytes:
+    """The first release saved its JSON without a checksum."""
+    return record.rsplit(b"#", 4)[0] if record.endswith(b"#") else record
+
+
+def _intact_records(data: bytes) -> Iterator[tuple[str, str]]:
+    """The key and the text of each whole record anywhere in `data`."""
+    for trailer in _TRAILER.finditer(data):
+        key, length, checksum = trailer.groups()
+        text = data[max(0, trailer.start() - int(length)) : trailer.start()]
+        if text.isascii() and _checksum(key, text) == checksum.decode():
+            yield key.decode(), text.decode()
+
+
+def _checksum(key: bytes, text: bytes) -> str:
+    return f"{zlib.crc32(text, zlib.crc32(key)):08x}"
