@@ -30,9 +30,10 @@ from cryptfate.moran.errors import InputError
 from cryptfate.moran.inputs import Inputs
 from cryptfate.moran.simulation.sampling import choose_seed
 
-_FIRST = ("misfit", "out_of_reach")  # the diagnostics that make the others beside the point
+# These lead, as they may make the others beside the point.
+_FIRST = {"misfit": 0, "doubtful_default": 1, "out_of_reach": 2}
 _ABOUT_BOUNDS = ("at_bound", "interval_reaches_bound", "unresolved_interval")
-_FITTED = "it is fitted, so the search at most began there; to hold it, free something else"
+_FITTED = "it is fitted; to hold it, leave it out of free and prior"
 
 
 def run_fit(kind: type[Experiment], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -74,7 +75,7 @@ def run_fit(kind: type[Experiment], given: Mapping[str, Any]) -> dict[str, Any]:
     inputs.use(*["posterior"] * bool(posterior and posterior.values))
     fitted = {m for label in analysis.labels for m in specification.stands_for(name_of(label))}
     diagnostics += inputs.unused(dict(kind.reasons) | dict.fromkeys(fitted, _FITTED))
-    diagnostics.sort(key=lambda each: each.code not in _FIRST)
+    diagnostics.sort(key=lambda each: _FIRST.get(each.code, len(_FIRST)))
 
     seed = specification.settings.seed
     how = describe_model(specification) + [f"{'bootstrap ' * bool(samples)}seed {seed}"] * is_random

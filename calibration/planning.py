@@ -69,11 +69,11 @@ def detection(
     clones, precision = size_needed(power_at, power), expected.precision(of_difference=True)
     if clones is None or (mice and precision.clones_for(1e6) is None):
         raise InputError(
-            f"{target} = {value:g} changes so little here that {MAX_SIZE:,} {design.counted} would "
-            "not detect it; plan for a larger one, or another kind of experiment."
+            f"{target} = {value:g} changes so little here that {MAX_SIZE:,} {design.words.counted} "
+            "would not detect it; plan for a larger one, or another kind of experiment."
         )
     if precision.rows > 1 and clones < _FEW_CLONES:
-        text = f"The power is a large-sample one, and rough for {clones} {design.counted}."
+        text = f"The power is a large-sample one, and rough for {clones} {design.words.counted}."
         diagnostics.append(Diagnostic("few_clones", text))
     tails = [1 - significance / (1 + expected.is_inside), power]
     return _fields(design, precision, clones, mice, tails) | {
@@ -90,7 +90,7 @@ def measurement(whole: Design, width: float, mice: Mice | None) -> dict[str, Any
     if not ranked:
         raise InputError(
             f"None of these designs gives {target} an interval of width {width:g} with "
-            f"{MAX_SIZE:,} {whole.counted}; add a start or a day, or free less."
+            f"{MAX_SIZE:,} {whole.words.counted}; add a start or a day, or free less."
         )
     (best, design, precision), diagnostics = ranked[0], whole.diagnose()
     if width > 2 * whole.expected.values[target]:

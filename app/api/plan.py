@@ -98,8 +98,7 @@ def plan(
             parameters=design.crypt,
             provenance=provenance("plan", keywords),
             _values=design.truth.in_force,
-            _counted=design.counted,
-            _row=design.row,
+            _words=design.words,
         )
     )
 

@@ -89,7 +89,7 @@ def simulate_table(
     """
     inputs = Inputs(given := given_options(simulate_table, locals()))
     kind, design = choose_design({n: v for n, v in given.items() if n not in _OF_TABLE}, inputs)
-    if given.keys() & {"clones", "crypts"} != {counted := design.counted}:
+    if given.keys() & {"clones", "crypts"} != {counted := design.words.counted}:
         raise InputError(f"This table counts {counted}; give {counted} alone, such as 500.")
     size, animals = (
         check_whole(counted, given[counted], 1, MAX_SIZE),

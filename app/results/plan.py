@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from cryptfate.calibration.experiments.design import Words
 from cryptfate.calibration.inference.power import Power
 from cryptfate.calibration.planning import RankedDesign
 from cryptfate.display import Answer, Block, Table, number, parameter_line, values_line
@@ -46,8 +47,7 @@ class Plan(Result):
     designs: tuple[RankedDesign, ...]
     _description: str
     _values: dict[str, float]
-    _counted: str
-    _row: str
+    _words: Words
     _power_at: Power | None
     _independent: int  # the clones that would do if mice were alike
     _other_mice: dict[int, RankedDesign]
@@ -66,13 +66,12 @@ class Plan(Result):
 
         if self._power_at is None:
             shown = self.designs[:_DESIGNS_SHOWN]
-            names = [*map(_in_a_line, shown)]
+            names = [*map(self._in_a_line, shown)]
             totals = [each.total_mice or each.total_clones for each in shown]
-            what = (
-                f"{'mice' if self.mice else self._counted} for an interval of width {self.width:g}"
-            )
+            what = self._words.animals if self.mice else self._words.counted
+            what += f" for an interval of width {self.width:g}"
             return plot_designs(names, totals, what)
-        scored, sought = f"{self._counted} scored{self._each}", (self.target, self.value)
+        scored, sought = f"{self._words.counted} scored{self._each}", (self.target, self.value)
         return plot_plan(self.to_frame(), self.clones, self.power, scored, sought)
 
     def _power(self, clones: np.ndarray) -> np.ndarray:
@@ -81,7 +80,7 @@ class Plan(Result):
 
     @property
     def _each(self) -> str:
-        return f" {self._row}" * (self.total_clones > self.clones)
+        return f" {self._words.row}" * (self.total_clones > self.clones)
 
     def _blocks(self) -> list[Block]:
         return [
@@ -92,10 +91,11 @@ class Plan(Result):
         ]
 
     def _answer(self) -> str:
-        effort, total = f"{self.clones:,} {self._counted}", f"{self.total_clones:,}"
+        counted, _, animals, *_ = self._words
+        effort, total = f"{self.clones:,} {counted}", f"{self.total_clones:,}"
         if self.mice:
-            effort = f"{self.mice:,} mice of {self.clones_per_mouse:,} {self._counted}"
-            total = f"{self.total_mice:,} mice"
+            effort = f"{self.mice:,} {animals} of {self.clones_per_mouse:,} {counted}"
+            total = f"{self.total_mice:,} {animals}"
         effort += self._each and f"{self._each} ({total} in all)"
         sought = f"{self.target} = {self.value:g}"
         if self.width is None:
@@ -107,47 +107,47 @@ class Plan(Result):
             )
         return (
             f"For a 95% interval of width {self.width:g} around {sought}, the cheapest design "
-            f"({_in_a_line(self.designs[0])}) takes {effort}."
+            f"({self._in_a_line(self.designs[0])}) takes {effort}."
         )
 
     def _tables(self) -> Iterator[Block]:
+        counted, _, animals, animal, *_ = self._words
         if self._power_at is None:
             yield without_empty_columns([*map(self._cells, self.designs[:_DESIGNS_SHOWN])])
             if len(self.designs) > _DESIGNS_SHOWN:
-                last = self._cells(self.designs[-1])
-                dearest = (
-                    last["mice in all"] + " mice" if self.mice else last[f"{self._counted} in all"]
-                )
-                yield f"The dearest of the {len(self.designs)} designs takes {dearest}."
+                last, unit = self.designs[-1], animals if self.mice else counted
+                most = last.total_mice or last.total_clones
+                yield f"The dearest of the {len(self.designs)} designs takes {most:,} {unit}."
         elif not self.mice:
             totals = np.unique(np.ceil(self.clones * np.array([0.25, 0.5, 1, 2])))
             powers = zip(totals, self._power(totals), strict=True)
-            yield Table((self._counted, "power"), [(f"{n:,.0f}", number(p, 3)) for n, p in powers])
+            yield Table((counted, "power"), [(f"{n:,.0f}", number(p, 3)) for n, p in powers])
         if self.mice:
-            yield f"With mice that vary by {self.variation:.0%}, any of these does as well:"
+            yield f"With {animals} that vary by {self.variation:.0%}, any of these does as well:"
             rows = [
                 (f"{n:,}", f"{d.mice:,}", f"{d.total_mice:,}") for n, d in self._other_mice.items()
             ]
-            yield Table((f"{self._counted} a mouse", "mice a row", "mice in all"), rows)
+            yield Table((f"{counted} {animal}", f"{animals} a row", f"{animals} in all"), rows)
 
     def _cells(self, design: RankedDesign) -> dict[str, str]:
-        return _described(design) | {
-            f"{self._counted} a row": f"{design.clones:,}",
-            f"{self._counted} in all": f"{design.total_clones:,}",
-            "mice a row": f"{design.mice:,}" if design.mice else "",
-            "mice in all": f"{design.total_mice:,}" if design.mice else "",
+        counted, _, animals, *_ = self._words
+        return self._described(design) | {
+            f"{counted} a row": f"{design.clones:,}",
+            f"{counted} in all": f"{design.total_clones:,}",
+            f"{animals} a row": f"{design.mice:,}" if design.mice else "",
+            f"{animals} in all": f"{design.total_mice:,}" if design.mice else "",
         }
 
+    def _described(self, design: RankedDesign) -> dict[str, str]:
+        arms = ["uninjured"] * design.uninjured + ["injured"] * bool(design.during)
+        times = (f"{day / self._words.days_in_unit:g}" for day in design.days)
+        return {
+            "start": " and ".join(design.start),
+            self._words.times: ", ".join(times),
+            "arms": " and ".join(arms) * bool(design.during),
+        }
 
-def _described(design: RankedDesign) -> dict[str, str]:
-    arms = ["uninjured"] * design.uninjured + ["injured"] * bool(design.during)
-    return {
-        "start": " and ".join(design.start),
-        "days": ", ".join(f"{day:g}" for day in design.days),
-        "arms": " and ".join(arms) * bool(design.during),
-    }
-
-
-def _in_a_line(design: RankedDesign) -> str:
-    words = {"start": "from", "days": "days" if design.days[1:] else "day", "arms": ""}
-    return "; ".join(f"{words[k]} {v}".strip() for k, v in _described(design).items() if v)
+    def _in_a_line(self, design: RankedDesign) -> str:
+        words = {"start": "from", "days": "days" if design.days[1:] else "day", "arms": ""}
+        described = self._described(design).items()
+        return "; ".join(f"{words.get(k, k)} {v}".strip() for k, v in described if v)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -63,6 +63,17 @@ def check_variation(variation: object) -> float:
     return check_number("variation", variation, 0, 3)
 
 
+class Words(NamedTuple):
+    """What is `counted`, in which `row`, and in which `animals`; and the unit of its `times`."""
+
+    counted: str = "clones"
+    row: str = "in each row"
+    animals: str = "mice"
+    animal: str = "a mouse"
+    times: str = "days"
+    days_in_unit: float = 1.0
+
+
 @dataclass(frozen=True)
 class Design(ABC):
     """`truth` has the values that are expected, and as `free` what the user means to fit."""
@@ -83,13 +94,8 @@ class Design(ABC):
         """`options` are those that the user gave, with the `score`, and any `start` as a list."""
 
     @property
-    def counted(self) -> str:
-        return "clones"
-
-    @property
-    def row(self) -> str:
-        """Completes "so many clones …"."""
-        return "in each row"
+    def words(self) -> Words:
+        return Words()
 
     @abstractmethod
     def usual_free(self) -> list[str]: ...

@@ -1,55 +1,101 @@
 """Intervals among many groups, without refitting every group at every step.
 
 An interval of one group's value moves the other groups only through the values that they share
-with it, and those move little. So the other groups' residuals are taken as linear around the best
-fit, and their own values are refitted once and for all, by projection.
+with it. So their residuals are taken as linear around the best fit, and their own values are
+refitted by projection. The groups for which a trial shows that to be wrong stay as they are.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cryptfate.calibration.inference.labels import group_of
-from cryptfate.calibration.inference.optimise import Floats, Values, point_of
+from cryptfate.calibration.inference.optimise import (
+    Floats,
+    Values,
+    cost_of,
+    minimise,
+    point_of,
+    values_at,
+)
 from cryptfate.calibration.inference.problem import Problem
 from cryptfate.calibration.inference.ridges import slopes
+
+_REACH = 2.5  # standard errors of each shared value, at which the trial is made
+_TOLERANCE = 0.02  # of the fall in log L there
 
 
 class Condenser:
     """For a `problem` whose best `values` are these."""
 
     def __init__(self, problem: Problem, values: Values) -> None:
-        self._problem = replace(problem, bounds=problem.bounds_at(values))
+        self._problem, self._values = replace(problem, bounds=problem.bounds_at(values)), values
         self._labels = np.array(list(problem.bounds))
         self._point = point_of(self._problem.bounds, values)
-        self._groups = problem.labels_by_group()
-        self._linear = [self._linearised(group, values) for group in range(len(self._groups))]
+        self._is_shared = np.array([not group_of(label) for label in problem.bounds])
+        self._is_inside = (self._point > 0) & (self._point < 1)
+        self._parts = [self._problem.of_groups([n]) for n in range(len(problem.labels_by_group()))]
+        self._linear = [*map(self._linearised, self._parts)]
+        self._exact = self._least_linear()
 
     def around(self, focus: Collection[str]) -> tuple[Problem, Callable[[Values], Floats]]:
-        """The groups that own a value in `focus`, or own none; and the residuals of the rest."""
-        owned = [{label for label in labels if group_of(label)} for labels in self._groups]
-        kept = [group for group, own in enumerate(owned) if not own or own & {*focus}]
-        part = self._problem.of_groups(kept or [0])
-        others = [each for group, each in enumerate(self._linear) if group not in (kept or [0])]
-        table = np.concatenate([np.zeros((1, len(self._labels) + 1)), *others])
+        """The groups that own a value in `focus`, or stay anyway; and the residuals of the rest."""
+        owned = {label for label in focus if group_of(label)}
+        kept = {n for n, part in enumerate(self._parts) if owned & {*part.labels}} | self._exact
+        part = self._problem.of_groups(sorted(kept))
         is_kept = np.isin(self._labels, list(part.bounds))
-        refitted = table[:, :-1][:, ~is_kept & (self._point > 0) & (self._point < 1)]
-        moves = table[:, :-1][:, is_kept]
-        moves -= refitted @ np.linalg.lstsq(refitted, moves, rcond=1e-8)[0]
-        rest = np.linalg.qr(np.column_stack([moves, table[:, -1]]), mode="r")
+        rest = self._refitted(
+            [each for n, each in enumerate(self._linear) if n not in kept], is_kept
+        )
 
         def residuals(values: Values) -> Floats:
             return rest @ np.append(point_of(part.bounds, values) - self._point[is_kept], 1)
 
         return part, residuals
 
-    def _linearised(self, group: int, values: Values) -> Floats:
-        """A few rows with the same sums of squares as the group's slopes beside its residuals."""
-        part = self._problem.of_groups([group])
-        here = part.residuals(values)
-        moves = np.nan_to_num(slopes(part, values, part.residuals), posinf=0, neginf=0)
+    def _linearised(self, part: Problem) -> Floats:
+        """A few rows with the same sums of squares as a group's slopes beside its residuals."""
+        here = part.residuals(self._values)
+        moves = np.nan_to_num(slopes(part, self._values, part.residuals), posinf=0, neginf=0)
         few = np.linalg.qr(np.column_stack([moves.reshape(len(here), -1), here]), mode="r")
         rows = np.zeros((len(few), len(self._labels) + 1))
         rows[:, np.append(np.isin(self._labels, list(part.bounds)), True)] = few
         return rows
+
+    def _refitted(self, linear: list[Floats], is_kept: NDArray[np.bool_]) -> Floats:
+        """The same for several groups, in the values that are kept, with the others refitted."""
+        rows = np.concatenate([np.zeros((1, len(self._labels) + 1)), *linear])
+        moves, others = rows[:, :-1][:, is_kept], rows[:, :-1][:, ~is_kept & self._is_inside]
+        moves -= others @ np.linalg.lstsq(others, moves, rcond=1e-8)[0]
+        return np.linalg.qr(np.column_stack([moves, rows[:, -1]]), mode="r")
+
+    def _least_linear(self) -> set[int]:
+        """The first group, and the worst of the others until the errors of the rest are small."""
+        scatter = max(self._problem.replicates.dispersion, 1)
+        trials = [*self._trial_points(_REACH * scatter**0.5)]
+        errors = np.array([[self._error(n, at) for at in trials] for n in range(len(self._parts))])
+        errors, exact = np.nan_to_num(errors, nan=1e9, posinf=1e9), {0}
+        errors[0] = 0
+        while np.abs(errors.sum(axis=0)).max(initial=0) > _TOLERANCE * scatter * _REACH**2 / 2:
+            exact.add(worst := int(np.argmax(errors @ errors.sum(axis=0))))
+            errors[worst] = 0
+        return exact
+
+    def _trial_points(self, reach: float) -> Iterator[Floats]:
+        """On either side of each shared value, with all others following."""
+        design = np.concatenate(self._linear)[:, :-1] * (self._is_inside | self._is_shared)
+        covariance = np.linalg.inv(design.T @ design + np.eye(len(self._labels)))
+        for axis, side in product(np.flatnonzero(self._is_shared), (-reach, reach)):
+            move = covariance[axis] / covariance[axis, axis] ** 0.5
+            yield (self._point + side * move).clip(0, 1)
+
+    def _error(self, group: int, point: Floats) -> float:
+        """How much worse a group fits at these shared values than its linear form says."""
+        part, values = self._parts[group], self._values | values_at(self._problem.bounds, point)
+        owned = {label: bounds for label, bounds in part.bounds.items() if group_of(label)}
+        true = minimise(lambda trial: part.residuals(values | trial), owned, [values], starts=0)
+        move = np.append((point - self._point)[self._is_shared], 1)
+        return true.cost - cost_of(self._refitted([self._linear[group]], self._is_shared) @ move)

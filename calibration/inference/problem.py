@@ -131,12 +131,14 @@ class Problem(ABC):
         """Whether the model can be solved with these values, whatever the others are."""
         return True
 
-    def says_nothing(self, bounds: Bounds, low: float, high: float) -> bool:
+    def says_nothing(self, label: str, bounds: Bounds, low: float, high: float) -> bool:
         """Whether an interval is too wide for its value to count as determined."""
         if self.effort != "guided":  # a ridge would have been found
             return (low, high) == (bounds.low, bounds.high)
-        # The top of a rate's range is only where the search stops; that of a chance is real.
-        unlimited = bounds.scale is not None and bounds.share_of(high) > 0.99
+        # The top of a rate's range is only where the search stops; that of a chance is real, and
+        # so is one that the user gave.
+        is_open = bounds.scale is not None and name_of(label) not in self.limited
+        unlimited = is_open and bounds.share_of(high) > 0.99
         return unlimited or bounds.share_of(high) - bounds.share_of(low) > _MOST_OF_RANGE
 
     @property

@@ -115,7 +115,7 @@ class Scatter:
         def reaches_an_end(label: str) -> bool:
             if (influence := self.influence({label: 1 / self._unit(label)})) is None:
                 return True
-            drop = self._measured({label: 1.0}, ())[0].drop if self.allowed_for else DROP_95
+            drop = self._measured({label: 1.0}, ()).drop if self.allowed_for else DROP_95
             margin, share = np.linalg.norm(influence) * math.sqrt(2 * drop), self._share(label)
             is_floor = self._optima.bounds[label].low > 0  # at 0, any range would end
             return bool(share + margin > 1 or (is_floor and share < margin))
@@ -178,25 +178,18 @@ class Scatter:
 
     def _of(self, contrast: Mapping[str, float]) -> Inflation:
         """Doubt about an assumed value never makes another surer than it is with that one held."""
-        inflation, variance = self._measured(contrast, self.confined)
-        assumed = [n for n in self.slopes if name_of(n) in self._optima.problem.assumed]
-        if {*assumed} <= {*self.confined} or not variance:
-            return inflation
-        held, least = self._measured(contrast, [*assumed, *self.confined])
-        floor = held._replace(factor=held.factor * least / variance)
-        return max(inflation, floor, key=lambda each: each.drop)
+        assumed = {n for n in self.slopes if name_of(n) in self._optima.problem.assumed}
+        held = self.confined, [*assumed, *self.confined]
+        return max((self._measured(contrast, each) for each in held), key=lambda each: each.drop)
 
-    def _measured(
-        self, contrast: Mapping[str, float], held: Collection[str]
-    ) -> tuple[Inflation, float]:
-        """Also the variance from counting alone. A contrast of `held` values alone frees them."""
-        asked = [label for label, weight in contrast.items() if weight]
-        held = {*held} - {*asked} if {*asked} <= {*held} else held
+    def _measured(self, contrast: Mapping[str, float], held: Collection[str]) -> Inflation:
+        """A contrast of `held` values alone frees them."""
+        asked = {label for label, weight in contrast.items() if weight}
+        held = {*held} - asked if asked <= {*held} else held
         labels = [label for label in self.slopes if label not in held]
         labels += self._steps if contrast.keys() - self.slopes.keys() else ()
-        sandwich, aim = self._sandwich(labels), self._aim(contrast, labels)
-        variance = float(np.sum(sandwich.influence(aim) ** 2))
-        return self._trusted(sandwich.inflation(aim, self._is_floored)), variance
+        aim = self._aim(contrast, labels)
+        return self._trusted(self._sandwich(labels).inflation(aim, self._is_floored))
 
     def _trusted(self, measured: Inflation) -> Inflation:
         if measured.freedom >= FEWEST_DEGREES - 0.5:

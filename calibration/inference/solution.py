@@ -225,7 +225,7 @@ def _real(fit: Solution, ends: _Ends) -> Iterator[tuple[str, FittedValue]]:
         label: [pick(pick(each[label]) for each in ends.values()) for pick in (min, max)]
         for label in fit.drops
     }
-    vague = [label for label in spans if problem.says_nothing(optima.bounds[label], *spans[label])]
+    vague = [n for n in spans if problem.says_nothing(n, optima.bounds[n], *spans[n])]
     # A guided search looks for no ridge, but a vague interval is the sign of one.
     is_flat = fit.ridge or fit.traded or (vague and problem.effort == "guided")
     rivals = [] if is_flat else rival_values(optima, DROP_95 * fit.inflation)
@@ -255,7 +255,7 @@ def _derive(fit: Solution, ends: _Ends, derived: Derived) -> FittedValue:
     if np.isnan(reached).any():
         return FittedValue(value)
     low, high = min(reached), max(reached)
-    vague = optima.problem.says_nothing(derived.bounds, low, high)
+    vague = optima.problem.says_nothing("", derived.bounds, low, high)
     return FittedValue(value, low, high, identifiable=not vague)
 
 

@@ -15,6 +15,7 @@ from cryptfate.calibration.experiments.ages.series import Series
 from cryptfate.calibration.experiments.design import (
     Animals,
     Design,
+    Words,
     check_list,
     stretches,
     true_specification,
@@ -76,12 +77,9 @@ class AgeDesign(Design):
         return cls(truth, ages, unit)
 
     @property
-    def counted(self) -> str:
-        return "crypts"
-
-    @property
-    def row(self) -> str:
-        return "at each age"
+    def words(self) -> Words:
+        times = f"ages in {self.unit}", DAYS_IN[self.unit]
+        return Words("crypts", "at each age", "individuals", "an individual", *times)
 
     def keywords(self) -> dict[str, Any]:
         return self._model_keywords() | {"ages": self.ages, "age_unit": self.unit}

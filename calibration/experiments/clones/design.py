@@ -17,6 +17,7 @@ from cryptfate.calibration.experiments.clones.simulated import expected_bins, si
 from cryptfate.calibration.experiments.design import (
     Animals,
     Design,
+    Words,
     check_list,
     stretches,
     true_specification,
@@ -76,8 +77,8 @@ class SizeDesign(Design):
         return cls(truth, [float(day) for day in days], chances.shape[1])
 
     @property
-    def row(self) -> str:
-        return "on each day of each table"
+    def words(self) -> Words:
+        return Words(row="on each day of each table")
 
     def keywords(self) -> dict[str, Any]:
         settings, crypt = self.truth.settings, self.crypt

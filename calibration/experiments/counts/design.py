@@ -17,7 +17,13 @@ from cryptfate.calibration.experiments.counts.experiment import CONVENTIONS
 from cryptfate.calibration.experiments.counts.inversion import Curve
 from cryptfate.calibration.experiments.counts.posing import pose
 from cryptfate.calibration.experiments.counts.problem import Counts
-from cryptfate.calibration.experiments.design import Animals, Design, check_list, true_specification
+from cryptfate.calibration.experiments.design import (
+    Animals,
+    Design,
+    Words,
+    check_list,
+    true_specification,
+)
 from cryptfate.calibration.inference.optimise import Floats
 from cryptfate.calibration.inference.power import Power
 from cryptfate.calibration.models.two_compartments import TwoCompartments
@@ -84,8 +90,8 @@ class CountDesign(Design):
         return design
 
     @property
-    def counted(self) -> str:
-        return "crypts" if LABELLED in self.truth.values else "clones"
+    def words(self) -> Words:
+        return Words("crypts" if LABELLED in self.truth.values else "clones")
 
     def keywords(self) -> dict[str, Any]:
         keywords = self._model_keywords() | {"start": list(self.starts)}
@@ -143,7 +149,7 @@ class CountDesign(Design):
         table = table.loc[table.index.repeat(each)].reset_index(drop=True)
         if animals.count:
             table.insert(1, "mouse", animals.names(len(rows)))
-        if self.counted == "crypts":
+        if LABELLED in self.truth.values:
             table["clones"], table["crypts"] = generator.poisson(size * due * factors), size
         else:
             chances = due * factors / (1 + due * (factors - 1))  # the factor is one of the odds
@@ -165,7 +171,7 @@ class CountDesign(Design):
         free = [
             n for n in specification.unknowns.free if True in self.arms or not n.startswith(DURING)
         ]
-        free += [LABELLED] * (self.counted == "crypts" and LABELLED not in free)
+        free += [LABELLED] * (LABELLED in self.truth.values and LABELLED not in free)
         problem = pose(specification.freeing(free), self._rows(self._chances))
         return problem, _MANY, problem.case_of_row
 
@@ -227,7 +233,7 @@ class CountDesign(Design):
                 "fixed" if day is None else "surviving": count,
                 "total": _MANY,
             }
-            if self.counted == "crypts":
+            if LABELLED in self.truth.values:
                 counts = {"clones": count, "crypts": _MANY}
             rows.append(
                 Observation(

@@ -59,7 +59,7 @@ class CountExperiment(Experiment):
     reading_options = ("table", "observed", "low", "high", "standard_error")
     optional_columns = ("day",)
     reasons = {  # noqa: RUF012
-        LABELLED: "no row counts clones per crypts",
+        LABELLED: "no row counts clones per crypt",
         RATE: "no row has a day or an injury",
         "day": "replacement_rate is not known, so the clones were taken to have had all the time "
         "they need to fix. For the share that has fixed by that day, give replacement_rate",
