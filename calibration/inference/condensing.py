@@ -39,12 +39,13 @@ class Condenser:
         self._is_inside = (self._point > 0) & (self._point < 1)
         self._parts = [self._problem.of_groups([n]) for n in range(len(problem.labels_by_group()))]
         self._linear = [*map(self._linearised, self._parts)]
-        self._exact = self._least_linear()
+        self._exact = {owned: self._least_linear(owned) for owned in (False, True)}
 
     def around(self, focus: Collection[str]) -> tuple[Problem, Callable[[Values], Floats]]:
         """The groups that own a value in `focus`, or stay anyway; and the residuals of the rest."""
         owned = {label for label in focus if group_of(label)}
-        kept = {n for n, part in enumerate(self._parts) if owned & {*part.labels}} | self._exact
+        kept = {n for n, part in enumerate(self._parts) if owned & {*part.labels}}
+        kept |= self._exact[owned == {*focus}]
         part = self._problem.of_groups(sorted(kept))
         is_kept = np.isin(self._labels, list(part.bounds))
         rest = self._refitted(
@@ -70,12 +71,12 @@ class Condenser:
         rows = np.concatenate([np.zeros((1, len(self._labels) + 1)), *linear])
         moves, others = rows[:, :-1][:, is_kept], rows[:, :-1][:, ~is_kept & self._is_inside]
         moves -= others @ np.linalg.lstsq(others, moves, rcond=1e-8)[0]
-        return np.linalg.qr(np.column_stack([moves, rows[:, -1]]), mode="r")
+        return np.asarray(np.linalg.qr(np.column_stack([moves, rows[:, -1]]), mode="r"))
 
-    def _least_linear(self) -> set[int]:
+    def _least_linear(self, is_owned: bool) -> set[int]:
         """The first group, and the worst of the others until the errors of the rest are small."""
         scatter = max(self._problem.replicates.dispersion, 1)
-        trials = [*self._trial_points(_REACH * scatter**0.5)]
+        trials = [*self._trial_points(_REACH * scatter**0.5, is_owned)]
         errors = np.array([[self._error(n, at) for at in trials] for n in range(len(self._parts))])
         errors, exact = np.nan_to_num(errors, nan=1e9, posinf=1e9), {0}
         errors[0] = 0
@@ -84,13 +85,18 @@ class Condenser:
             errors[worst] = 0
         return exact
 
-    def _trial_points(self, reach: float) -> Iterator[Floats]:
-        """On either side of each shared value, with all others following."""
+    def _trial_points(self, reach: float, is_owned: bool) -> Iterator[Floats]:
+        """On either side of each shared value, with all others following.
+
+        A value that `is_owned` by one group pulls a shared one only as far as the two correlate.
+        """
         design = np.concatenate(self._linear)[:, :-1] * (self._is_inside | self._is_shared)
         covariance = np.linalg.inv(design.T @ design + np.eye(len(self._labels)))
+        errors = np.diag(covariance) ** 0.5
         for axis, side in product(np.flatnonzero(self._is_shared), (-reach, reach)):
-            move = covariance[axis] / covariance[axis, axis] ** 0.5
-            yield (self._point + side * move).clip(0, 1)
+            move = covariance[axis] / errors[axis]
+            pull = np.abs(move / errors)[~self._is_shared].max(initial=0) if is_owned else 1
+            yield (self._point + side * pull * move).clip(0, 1)
 
     def _error(self, group: int, point: Floats) -> float:
         """How much worse a group fits at these shared values than its linear form says."""
