@@ -4,8 +4,6 @@ from dataclasses import dataclass, field
 
 from cryptfate.moran.diagnostics import Diagnostic
 
-_RECENT = 200  # a warning that is not among this many is taken to be new
-
 
 @dataclass(frozen=True)
 class Unused:
@@ -25,10 +23,12 @@ class Account:
     unused: list[Unused] = field(default_factory=list)
     diagnostics: list[Diagnostic] = field(default_factory=list)
     _places: dict[str, str] = field(default_factory=dict, repr=False)  # of the columns
+    _said: set[str] = field(default_factory=set, repr=False)
 
     def warn(self, code: str, text: str, parameter: str | None = None) -> None:
-        if (diagnostic := Diagnostic(code, text, parameter)) not in self.diagnostics[-_RECENT:]:
-            self.diagnostics.append(diagnostic)
+        if text not in self._said:
+            self._said.add(text)
+            self.diagnostics.append(Diagnostic(code, text, parameter))
 
     def add_column(self, place: str, name: str, position: int, role: str | None) -> None:
         """A header that has another role elsewhere is told apart by its place."""
@@ -48,5 +48,4 @@ class Account:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """The warnings' texts, each once."""
-        return tuple(dict.fromkeys(each.text for each in self.diagnostics))
+        return tuple(each.text for each in self.diagnostics)

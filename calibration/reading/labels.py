@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from cryptfate.calibration.reading.headers.names import CONTROL_NAME
 from cryptfate.calibration.reading.headers.roles import NAMING_WORDS
 from cryptfate.calibration.reading.numerals import normalise
 from cryptfate.calibration.reading.sheet import Row, as_text
@@ -11,12 +12,27 @@ from cryptfate.calibration.reading.table import Table, cells_in, first_rows
 from cryptfate.calibration.reading.words import is_missing
 
 
+def one_spelling(labels: Iterable[str | None]) -> dict[str | None, str | None]:
+    """For each label the one that it is read as. WT and wt can only be the same thing."""
+    first: dict[str, str] = {}
+    return {
+        label: first.setdefault(_likeness(label), label)
+        if label and CONTROL_NAME.fullmatch(_likeness(label))
+        else label
+        for label in dict.fromkeys(labels)
+    }
+
+
 def read_labels(rows: Sequence[Row], column: int | None) -> list[str | None]:
     if column is None:
         return [None] * len(rows)
     cells = cells_in(rows, column)
-    label_of = {cell: None if is_missing(cell) else normalise(as_text(cell)) for cell in set(cells)}
-    return [label_of[cell] for cell in cells]
+    label_of = {
+        cell: None if is_missing(cell) else normalise(as_text(cell))
+        for cell in dict.fromkeys(cells)
+    }
+    spelt = one_spelling(label_of.values())
+    return [spelt[label_of[cell]] for cell in cells]
 
 
 def read_animals(table: Table, rows: Sequence[Row]) -> list[str | None]:
@@ -70,16 +86,20 @@ def groups_by_sheet(sheets: Sequence[tuple[str, Sequence[str | None]]]) -> list[
 
 
 def note_lookalikes(table: Table, labels: Iterable[str | None], what: str) -> None:
-    """Apc and APC may be two things, so they stay two, but WT and wt are more likely a slip."""
+    """Apc and APC may be two things, so they stay two, but one of them may be a slip."""
     first: dict[str, str] = {}
     for label in filter(None, dict.fromkeys(labels)):
-        if (other := first.setdefault(label.casefold().rstrip("."), label)) != label:
+        if (other := first.setdefault(_likeness(label), label)) != label:
             table.warn(
                 "similar_labels",
                 f"{table.place}: {other!r} and {label!r} were read as two {what}. If they are "
                 "one, spell them alike.",
                 label,
             )
+
+
+def _likeness(label: str) -> str:
+    return label.casefold().rstrip(".")
 
 
 def varying(rows: Sequence[Row], columns: Iterable[int]) -> list[int]:

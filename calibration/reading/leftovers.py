@@ -15,14 +15,14 @@ from cryptfate.calibration.reading.headers.roles import REMARK_WORDS, SAMPLE_WOR
 from cryptfate.calibration.reading.headers.rows import filled_cells
 from cryptfate.calibration.reading.numerals import is_number
 from cryptfate.calibration.reading.sheet import Cell, Formatted, Row, Unreadable, as_text
-from cryptfate.calibration.reading.table import MADE_UP, Table, cells_in, column_flag, ignore_flag
+from cryptfate.calibration.reading.table import Table, cells_in, column_flag, ignore_flag
 from cryptfate.calibration.reading.treatments import ANY_SETTING
-from cryptfate.calibration.reading.words import heading, is_missing, is_total
+from cryptfate.calibration.reading.words import heading, is_date, is_missing, is_total
 from cryptfate.moran.errors import InputError
 
-_DATE = re.compile(r"\(a date\)$|^\d{4}-\d\d-\d\d|^\d\d?[./]\d\d?[./]\d{2,4}$")
 _TIME_UNIT = re.compile(r"(?i)\b(weeks?|wks?|hours?|hrs?|months?|years?)\b(?![ -]old)")
-_UNIT = re.compile(rf"{_TIME_UNIT.pattern}|^(degrees?|deg|°|%|percent|w|h)$")
+_UNIT = re.compile(rf"{_TIME_UNIT.pattern}|degrees?|deg|°|%|percent|w|h")
+_NUMBER = re.compile(r"[-<>.,]?\d")
 _STATES_SETTING = re.compile(rf"(?i)(?<!\w)({'|'.join(map(re.escape, ANY_SETTING))}) ?[=:] ?\d")
 _FEW = 4  # labels that may all be groups
 _MANY = 20  # rows that can hardly be a group each
@@ -37,17 +37,18 @@ def account_for(table: Table, kind: TableKind) -> None:
         role = column.role if column.used else None
         if role is None and not column.shown and _is_index(table, index):
             continue
-        for each in filter(None, column.blocks or [column]):
-            if each.position != MADE_UP:
-                table.account.add_column(table.place, each.title, each.position, role)
+        for each in column.originals:
+            table.account.add_column(table.place, each.title, each.position, role)
         if role is None and (doubt := _doubt_about_column(table, index, kind)):
-            table.warn("unused_column", f"{table.place}: {doubt}", column.title)
+            table.warn(
+                "unused_column", f"{table.place}: {doubt} {_or_ignore(column.title)}", column.title
+            )
     for row in table.above:
         text = ", ".join(map(as_text, filled_cells(row).values()))[:60]
         table.account.unused.append(Unused(table.place, "row", f"{row.number} ({text})"))
         if doubt := _doubt_about_title(table, row, kind):
-            place = f"{table.where(row)} ({text})"
-            table.warn("unused_row", f"{place} was not used. {doubt}", f"row {row.number}")
+            place, name = f"{table.where(row)} ({text})", f"row {row.number}"
+            table.warn("unused_row", f"{place} was not used. {doubt} {_or_ignore(name)}", name)
 
 
 def refuse_unreadable(table: Table) -> None:
@@ -61,45 +62,42 @@ def refuse_unreadable(table: Table) -> None:
                 raise InputError(f"{table.where(row, index)}: {row.cells[index]}.")
 
 
+def _or_ignore(name: str) -> str:
+    return f"If it does not matter, give {ignore_flag(name)}."
+
+
 def _doubt_about_column(table: Table, index: int, kind: TableKind) -> str | None:
     column, name = table.columns[index], table.headings[index]
     rows = [row for row in table.rows if not is_total(row.cells[index])]
     cells = [cell for cell in cells_in(rows, index) if not is_missing(cell)]
     different = list(dict.fromkeys(cells))
-    ignore = f"If it does not matter, give {ignore_flag(column.title)}."
     unused = f"column {column.title!r} was not used"
-    if column.role == "share" and not column.given:
-        return None  # it repeats the counts
-    if column.given or (cells and (column.role or name.name in ANY_SETTING)):
-        return f"{unused}, because this fit has no use for it beside the other columns. {ignore}"
-    if not cells or name.words & REMARK_WORDS or all(map(_DATE.search, map(as_text, different))):
-        return None
-    if _identifies(table, index, cells):
+    are_numbers = all(isinstance(c, Formatted) or _NUMBER.match(as_text(c)) for c in different)
+    if not column.given and (column.role == "share" or not cells):
+        return None  # it repeats the counts, or is empty
+    if column.role or (name.name in ANY_SETTING and are_numbers and not is_date(cells[0])):
+        return f"{unused}, because this fit has no use for it beside the other columns."
+    is_remark = name.words & REMARK_WORDS or all(map(is_date, different))
+    if is_remark or _identifies(table, index, cells):
         return None
     listed = ", ".join(sorted(map(as_text, different[:_FEW]))) + ", …" * (len(different) > _FEW)
-    tell = f"give {column_flag('group', column.title)}"
-    if not table.having("animal"):
-        tell += f"; if they are animals, {column_flag('animal', column.title)}"
+    if all(_UNIT.fullmatch(as_text(cell)) for cell in different):
+        flag = column_flag("day (weeks)", "NAME")
+        return f"{unused}, but holds units ({listed}). State one as in {flag}."
     splits = _splits_groups(table, rows, index)
-    differing = f"rows that differ in column {column.title!r} ({listed})"
-    pooled = f"{differing} were pooled. If those are groups, {tell}."
-    if all(
-        isinstance(cell, Formatted) or re.match(r"[-<>.,]?\d", as_text(cell)) for cell in different
-    ):
-        is_label = splits and len(different) <= min(_FEW, len(cells) - 1)
+    if are_numbers and not (splits and len(different) <= min(_FEW, len(cells) - 1)):
         nearest = difflib.get_close_matches(name.name, kind.all_roles, n=1, cutoff=0.7)
         flag = column_flag(nearest[0] if nearest else "ROLE", column.title)
-        numbers = (
+        return (
             f"{unused}, but holds numbers ({listed}). If they are data or a parameter, give {flag}."
         )
-        return f"{pooled if is_label else numbers} {ignore}"
-    if all(_UNIT.search(as_text(cell)) and len(as_text(cell).split()) == 1 for cell in different):
-        flag = column_flag("day (weeks)", "NAME")
-        return f"{unused}, but holds units ({listed}). State one as in {flag}. {ignore}"
-    is_prose = len(different) > len(cells) / 2 and any(
-        len(as_text(cell).split()) > _SENTENCE for cell in different
-    )
-    return f"{pooled} {ignore}" if splits and not is_prose else None
+    has_sentence = any(len(as_text(cell).split()) > _SENTENCE for cell in different)
+    if not splits or (has_sentence and len(different) > len(cells) / 2):
+        return None
+    flags = f"If those are groups, give {column_flag('group', column.title)}"
+    if not table.having("animal"):
+        flags += f"; if they are animals, {column_flag('animal', column.title)}"
+    return f"rows that differ in column {column.title!r} ({listed}) were pooled. {flags}."
 
 
 def _identifies(table: Table, index: int, cells: Sequence[Cell]) -> bool:
@@ -137,12 +135,11 @@ def _splits_groups(table: Table, rows: Sequence[Row], index: int) -> bool:
 def _doubt_about_title(table: Table, row: Row, kind: TableKind) -> str | None:
     cells, name = filled_cells(row), f"row {row.number}"
     text = " ".join(map(as_text, cells.values()))
-    ignore = f"If it does not matter, give {ignore_flag(name)}."
     first = heading(next(iter(cells.values()), "")).name
     if _STATES_SETTING.search(text) or (first in ANY_SETTING and len(cells) > 1):
-        return f"If it states a parameter, give that as an option. {ignore}"
+        return "If it states a parameter, give that as an option."
     if (unit := _TIME_UNIT.search(text)) and _has_bare_times(table):
-        return f"It speaks of {unit[0]}, but the times have no unit and were read as days. {ignore}"
+        return f"It speaks of {unit[0]}, but the times have no unit and were read as days."
     values = {c.position for c in table.columns if c.used and c.role in kind.values}
     is_nearest = row is table.above[-1] and max(cells, default=0) <= table.columns[-1].position
     over_values = values & set(cells)
@@ -151,7 +148,7 @@ def _doubt_about_title(table: Table, row: Row, kind: TableKind) -> str | None:
         and len(values) > 1
         and (len(over_values) > 1 or set(cells) <= values - {min(values)})
     ):
-        return f"If it names the groups of the columns, give {column_flag('group', name)}. {ignore}"
+        return f"If it names the groups of the columns, give {column_flag('group', name)}."
     return None
 
 
@@ -170,8 +167,8 @@ def _refuse_merged_values(table: Table, kind: TableKind) -> None:
     used = {
         each.position: column.role
         for column in table.columns
-        for each in filter(None, column.blocks or [column])
-        if column.used and each.position != MADE_UP
+        for each in column.originals
+        if column.used
     }
     positions, numbers = sorted(used), sorted({row.number for row in table.rows})
     cells_of = {row.number: row.cells for row in table.sheet.rows}
@@ -191,7 +188,7 @@ def _note_hidden(table: Table) -> None:
     """A filter may hide rows that are as good as the others, so they are read."""
     sheet = table.sheet
     numbers = sorted({row.number for row in table.rows if row.number in sheet.hidden_rows})
-    columns = [each for c in table.columns if c.used for each in filter(None, c.blocks or [c])]
+    columns = [each for c in table.columns if c.used for each in c.originals]
     names = [f"row {number}" for number in numbers]
     names += [column.title for column in columns if column.position in sheet.hidden_columns]
     if names:

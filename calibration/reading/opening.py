@@ -27,13 +27,15 @@ from cryptfate.calibration.reading.sheet import (
 )
 from cryptfate.calibration.reading.table import NO_HEADER, Table, column_flag, ignore_flag
 from cryptfate.calibration.reading.words import heading
+from cryptfate.crypt.structures import STRUCTURES
 from cryptfate.moran.errors import InputError
+from cryptfate.moran.process import UPDATES
 
 Read = TypeVar("Read")
 
 _UNNAMED_SHEET = re.compile(r"(?i)((sheet|tabelle|feuil|hoja|blad|foglio|data) ?\d*)?")
 _MOST_NAMED = 10
-_OPTIONS = ("structure", "update")
+_OPTIONS = {"structure": STRUCTURES, "update": UPDATES}
 
 
 class Found(NamedTuple, Generic[Read]):
@@ -184,7 +186,9 @@ def _check_shape(table: Table) -> None:
         )
     first = next(column for column in table.columns if column.position >= 0)
     for index, column in enumerate(table.columns):
-        if table.headings[index].name in _OPTIONS and not column.role:
+        if not column.role and table.rows[0].cells[index] in _OPTIONS.get(
+            table.headings[index].name, ()
+        ):
             raise table.error(table.header, index, "cannot differ by row; give it as an option.")
         if column.shown or column.name != "" or column.role or column is first:
             continue

@@ -2,6 +2,7 @@
 
 import math
 import shlex
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -48,6 +49,11 @@ class Column:
         """How a message and `--column` name it."""
         return self.shown or f"column {self.position + 1}"
 
+    @property
+    def originals(self) -> list["Column"]:
+        """The columns of the file that it stands for."""
+        return [each for each in self.blocks or [self] if each and each.position != MADE_UP]
+
 
 def cells_in(rows: Iterable[Row], column: int) -> list[Cell]:
     return [row.cells[column] for row in rows]
@@ -88,9 +94,17 @@ class Table:
         self.header = Row(header_number, [column.name for column in columns])
         self.headings = [heading(column.name) for column in columns]
         self.account = account
+        self._by_role: dict[str | None, set[int]] = defaultdict(set)
+        for index, column in enumerate(columns):
+            self._by_role[column.role].add(index)
 
     def having(self, *roles: str | None) -> list[int]:
-        return [index for index, column in enumerate(self.columns) if column.role in roles]
+        return sorted(index for role in set(roles) for index in self._by_role[role])
+
+    def assign(self, column: int, role: str | None) -> None:
+        self._by_role[self.columns[column].role].remove(column)
+        self._by_role[role].add(column)
+        self.columns[column].role = role
 
     def find(self, role: str, is_like: Callable[[Heading], bool] | None = None) -> int | None:
         """The one column with this role, or else the one without a role whose name `is_like` it."""
@@ -104,11 +118,9 @@ class Table:
         return self.use(found[0], role) if found else None
 
     def use(self, column: int, role: str) -> int:
-        self.columns[column].role, self.columns[column].used = role, True
+        self.assign(column, role)
+        self.columns[column].used = True
         return column
-
-    def rename(self, column: int, name: str) -> None:
-        self.header.cells[column], self.headings[column] = name, heading(name)
 
     def warn(self, code: str, text: str, parameter: str | None = None) -> None:
         self.account.warn(code, text, parameter)
@@ -135,10 +147,10 @@ class Table:
 
     def lacks_columns(self, needed: str, *missing: str) -> InputError:
         """`needed` says what such a table has, and `missing` are the roles that would supply it."""
+        originals = (each for column in self.columns for each in column.originals)
         found = ", ".join(
             f"{column.title} (read as {column.role})" if column.role else column.title
-            for column in self.columns
-            if column.position != MADE_UP
+            for column in sorted(originals, key=lambda column: column.position)
         )
         flags = " ".join(f"--column {role}=NAME" for role in missing)
         return InputError(

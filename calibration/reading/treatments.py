@@ -8,7 +8,7 @@ from cryptfate.calibration.reading.cells.days import LAST_DAY, column_unit, read
 from cryptfate.calibration.reading.cells.spans import has_unit, read_span
 from cryptfate.calibration.reading.numerals import is_number, normalise
 from cryptfate.calibration.reading.sheet import Row, as_text
-from cryptfate.calibration.reading.table import Table, column_flag
+from cryptfate.calibration.reading.table import Table, column_flag, ignore_flag
 from cryptfate.moran.checks import check_number, read_rate
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import INJURY_NAMES, SHARED_NAMES
@@ -127,9 +127,12 @@ def _read_treatment(
                 if not table.is_missing(row, columns[other]):
                     raise InputError(f"{name} sets both genotypes, but {other} is given too.")
         except InputError as error:
-            where = table.where(row, column)
+            where, flag = table.where(row, column), ignore_flag(table.columns[column].title)
             is_placed = str(error).startswith(table.place)
-            raise InputError(str(error) if is_placed else f"{where}: {error}") from None
+            raise InputError(
+                f"{'' if is_placed else f'{where}: '}{error}"
+                + ("" if "--ignore" in str(error) else f" To leave the column out, give {flag}.")
+            ) from None
     start, during = values.pop("start", None), values.pop("during", None)
     return Treatment(start, during, "during" in columns, tuple(values.items()))
 

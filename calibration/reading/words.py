@@ -9,6 +9,7 @@ from cryptfate.calibration.reading.sheet import Cell, as_text
 
 _MISSING = {"", "na", "n/a", "nan", "<na>", "#n/a"}
 _TOTAL = re.compile(r"(?i)\W*(?:(?:grand[ _.])?totals?|sum)\W*(?:\(.*\))?")
+_DATE = re.compile(r"\(a date\)$|^\d{4}-\d\d-\d\d|^\d\d?[./]\d\d?[./]\d{2,4}$")
 _NO_NAME = re.compile(r"(?i)unnamed: \d+(_level_\d+)?|\.\.\.\d+")  # as pandas and R write it
 
 
@@ -27,7 +28,7 @@ class Heading(NamedTuple):
         return self.unit in ("%", "percent", "in %", "in percent")
 
 
-@lru_cache(maxsize=10_000)
+@lru_cache(maxsize=50_000)
 def heading(cell: Cell) -> Heading:
     """
     >>> heading("Fixation probability (%)"), heading("% whole")
@@ -48,6 +49,10 @@ def with_unit(name: Cell, unit: str) -> str:
 
 def is_unnamed(cell: Cell) -> bool:
     return cell == "" or bool(_NO_NAME.fullmatch(as_text(cell)))
+
+
+def is_date(cell: Cell) -> bool:
+    return bool(_DATE.search(as_text(cell)))
 
 
 def is_missing(cell: Cell) -> bool:

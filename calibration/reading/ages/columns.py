@@ -102,11 +102,11 @@ def _settle_extent(table: Table, extent: Extent) -> None:
     if not table.having(extent):
         for column in table.having(f"{extent}_scored"):
             if not table.columns[column].given and table.headings[column].words & {"total", "all"}:
-                table.columns[column].role = extent
+                table.assign(column, extent)
                 break
     shares = [column for column in table.having(extent) if per_in_name(table, column)]
     for column in shares if len(shares) < len(table.having(extent)) else ():
-        table.columns[column].role = "share"
+        table.assign(column, "share")
 
 
 def per_in_name(table: Table, column: int) -> float | None:

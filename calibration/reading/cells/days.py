@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from cryptfate.calibration.reading.numerals import is_number, normalise
 from cryptfate.calibration.reading.sheet import Cell, Row, as_text
@@ -33,6 +34,7 @@ _TIMES_WITHIN = [
     )
 ]
 _JOINT = r"(?:[_.: ]+-?[_.: ]*|(?<!/)-)"  # the last sign of Apc+/- or of Cre- d4 is no hyphen
+_SINCE = re.compile("after|post|since|of|in|point|scored|chase|label+ing|induction|tam(oxifen)?")
 _TIME_WORDS = {"time", "timepoint", "t"}
 
 
@@ -50,6 +52,12 @@ def names_time(heading: Heading) -> bool:
     """Whether it is a name such as day, time (weeks) or days_after_labelling, but not day_4."""
     first = heading.name.split("_")[0]
     return (first in _DAYS_IN or first in _TIME_WORDS) and not re.search(r"\d", heading.name)
+
+
+def is_since_labelling(heading: Heading) -> bool:
+    """Whether a time can hardly be any other, as days on diet may be."""
+    is_plain = all(w in _DAYS_IN or w in _TIME_WORDS or _SINCE.fullmatch(w) for w in heading.words)
+    return is_plain and days_in_unit(heading) is not None
 
 
 def stated_unit(heading: Heading) -> float | None:
@@ -121,6 +129,7 @@ def read_day(table: Table, row: Row, column: int, unit: float = 1.0) -> float:
     return round(day, 9)
 
 
+@lru_cache(maxsize=50_000)
 def split_day(cell: Cell) -> tuple[float, str] | None:
     """The time in a column's name, and the rest of the name.
 

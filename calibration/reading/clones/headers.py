@@ -22,14 +22,25 @@ from cryptfate.calibration.reading.headers.names import (
     name_of_unnamed_group,
     whose,
 )
-from cryptfate.calibration.reading.labels import note_lookalikes
+from cryptfate.calibration.reading.labels import note_lookalikes, one_spelling
 from cryptfate.calibration.reading.numerals import is_number
 from cryptfate.calibration.reading.sheet import as_text
 from cryptfate.calibration.reading.table import Label, Table
 
 _SINCE = re.compile(r"(?i)(?<![^\W_])(post|after)[ _.-]*\w+$")
 _NO_NAME = re.compile(r"(?i)(v|x|col(umn)?[ _.]?)\d+")  # what programs call a column without one
-_MEANINGLESS = {"size", "sizes", "clone", "clones", "count", "counts", "n", "number", "of"}
+_MEANINGLESS = {
+    "size",
+    "sizes",
+    "clone",
+    "clones",
+    "count",
+    "counts",
+    "n",
+    "number",
+    "of",
+    "values",
+}
 
 
 class DayColumn(NamedTuple):
@@ -74,7 +85,8 @@ def read_day_headers(
     columns = _without_shares(table, columns)
     headers = [(column.group, table.columns[column.position].title) for column in columns]
     unnamed = name_of_unnamed_group(table, headers)
-    columns = [column._replace(group=column.group or unnamed) for column in columns]
+    spelt = one_spelling(column.group for column in columns)
+    columns = [column._replace(group=spelt[column.group] or unnamed) for column in columns]
     note_lookalikes(table, (column.group for column in columns), "groups")
     _note_numbered_animal(table, columns)
     return _told_apart(table, columns, dict(zip(positions, names, strict=True)), sure)
@@ -85,7 +97,7 @@ def _without_shares(table: Table, columns: list[DayColumn]) -> list[DayColumn]:
     counted = {(c.day, c.group, c.animal) for c in columns if not any(c.unit)}
     for column in columns:
         if column.unit.whole in (1, 100) and (column.day, column.group, column.animal) in counted:
-            table.columns[column.position].role = "share"
+            table.assign(column.position, "share")
     return [column for column in columns if table.columns[column.position].role != "share"]
 
 

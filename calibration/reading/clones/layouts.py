@@ -135,11 +135,11 @@ def _find_shares(table: Table) -> None:
         shares = [c for c in columns if _is_share(table, c) and not table.columns[c].given]
         is_twin = len(shares) < len(columns) or (columns is counts and table.having("total"))
         for column in shares if has_number and is_twin else ():
-            table.columns[column].role = "share"
+            table.assign(column, "share")
     for extent in EXTENTS:
         shares = [column for column in table.having(extent) if table.headings[column].in_percent]
         for column in shares if len(shares) < len(table.having(extent)) else ():
-            table.columns[column].role = "share"
+            table.assign(column, "share")
 
 
 def _is_share(table: Table, column: int) -> bool:

@@ -120,11 +120,11 @@ def _drop_doubles(table: Table) -> None:
     plain = [c.role if c.given or c.role == _plain_role(c.name) else None for c in table.columns]
     for index in table.having("clones", "crypts"):
         if _has_outcome(plain) and not plain[index]:
-            table.columns[index].role = None
+            table.assign(index, None)
     for role in ("fixed", "surviving"):
         shares = [index for index in table.having(role) if table.headings[index].in_percent]
         for index in shares if len(shares) < len(table.having(role)) else ():
-            table.columns[index].role = "share"
+            table.assign(index, "share")
 
 
 def _check_tracing_names(table: Table, names: set[str | None]) -> None:
@@ -152,6 +152,8 @@ def _check_tracing_names(table: Table, names: set[str | None]) -> None:
 
 def _meant(name: str, kind: TableKind) -> str | None:
     """The role that this name may be a misspelling of."""
+    if name in kind.all_roles:
+        return None  # its cells showed that it means something else
     if name in _LOOKALIKES:
         return _LOOKALIKES[name]
     roles = [role for role in kind.all_roles if role not in _COMMON and "." not in role]

@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from cryptfate.calibration.reading.account import Account
-from cryptfate.calibration.reading.cells.days import days_in_unit, parse_day, read_days
+from cryptfate.calibration.reading.cells.days import is_since_labelling, parse_day, read_days
 from cryptfate.calibration.reading.counts.columns import find_columns, fixation_kind, is_tracing
 from cryptfate.calibration.reading.counts.observation import COUNTS, ESTIMATES, TRACED, Observation
 from cryptfate.calibration.reading.files.sources import Source
@@ -137,7 +137,7 @@ def _without_totals(table: Table, rows: list[Row], columns: dict[str, int]) -> l
 def _days(table: Table, rows: list[Row], is_needed: bool) -> list[float | None]:
     """Beside a fixation, a column that is not plainly of days is left unused."""
     times = table.having("day")
-    is_plain = len(times) == 1 and days_in_unit(table.headings[times[0]]) is not None
+    is_plain = len(times) == 1 and is_since_labelling(table.headings[times[0]])
     cells = {cell for time in times for cell in cells_in(rows, time) if not is_missing(cell)}
     is_plain &= all(parse_day(cell) is not None for cell in cells)
     if not (is_needed or is_plain or any(table.columns[time].given for time in times)):

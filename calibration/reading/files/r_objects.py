@@ -121,7 +121,7 @@ class _Object:
 
         with warnings.catch_warnings(action="ignore"):
             text = convert_char(characters, default_encoding=self._encoding)
-        return text.decode("latin-1") if isinstance(text, bytes) else text
+        return text.decode("cp1252", "backslashreplace") if isinstance(text, bytes) else text
 
 
 def _sheets(value: _Object, file: str, name: str) -> Iterator[Sheet]:

@@ -28,6 +28,7 @@ _MARKS = {
 }
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gbk", "cp950"]
 _WESTERN = ("cp1252", "mac_roman", "cp850")  # of Windows, of Excel on a Mac, and of MS-DOS
+_KEEP_APART = "backslashreplace"  # so that two labels with unknown letters stay two
 _LIKELY = re.compile(r"[°µ±×²–—‘’“”…àáâãäåæçèéêëíîïñóôõöøúüßÄÅÉÖØÜ]")
 _DEGREES = re.compile(r"[\d(\[]°")
 
@@ -100,14 +101,14 @@ def _decode_narrow(data: bytes) -> str:
 
         words = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]*", data)[:1000])
         if guess := from_bytes(words, cp_isolation=_OTHER_SCRIPTS).best():
-            return data.decode(guess.encoding, "replace")
+            return data.decode(guess.encoding, _KEEP_APART)
     return max((text.translate(_code_page(name)) for name in _WESTERN), key=_likelihood)
 
 
 def _code_page(name: str) -> dict[int, str]:
     """`surrogateescape` leaves U+DC00 + b for each byte b that is not UTF-8."""
-    return {0xDC00 + byte: bytes([byte]).decode(name, "replace") for byte in range(128, 256)}
+    return {0xDC00 + byte: bytes([byte]).decode(name, _KEEP_APART) for byte in range(128, 256)}
 
 
 def _likelihood(text: str) -> int:
-    return len(_LIKELY.findall(text)) + len(_DEGREES.findall(text)) - text.count("\ufffd")
+    return len(_LIKELY.findall(text)) + len(_DEGREES.findall(text)) - text.count("\\x")

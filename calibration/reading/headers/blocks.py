@@ -73,8 +73,7 @@ def _parted(table: Table, column: Column, roles: Roles) -> Column:
     """A name such as Whole Kras as a name and a label."""
     text, name = as_text(column.name), heading(column.name)
     if column.given or is_number(column.name):
-        is_one_of_several = sum(each.role == column.role for each in table.columns) > 1
-        if column.given and column.role in roles.kind.values and is_one_of_several:
+        if column.given and column.role in roles.kind.values and table.having(column.role)[1:]:
             labels = column.labels or (Label(with_unit(text, "") if name.in_percent else text),)
             return replace(column, name=column.role + " (%)" * name.in_percent, labels=labels)
         return column
@@ -115,10 +114,12 @@ def _blocks(table: Table, columns: list[Column], roles: Roles) -> _Blocks:
     core = [
         c for c in values if times[names[c]] > 1 or (owners[c].day is not None and not has_days)
     ]
-    named = {owners[c] for c in core}
+    named, in_core = {owners[c] for c in core}, set(core)
     blocks: _Blocks = {owner: {} for owner in dict.fromkeys(owners[c] for c in core)}
     for index, (name, owner) in enumerate(zip(names, owners, strict=True)):
-        is_own = times[name] > 1 or dated[index] or index in core or core[:1] < [index] < core[-1:]
+        is_own = (
+            times[name] > 1 or dated[index] or index in in_core or core[:1] < [index] < core[-1:]
+        )
         is_own |= bool(core) and columns[index].role in roles.kind.counts
         if not is_own or (owner not in named and times[name] <= 1):
             continue

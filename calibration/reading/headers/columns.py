@@ -10,7 +10,7 @@ from cryptfate.calibration.reading.cells.extents import extent_in
 from cryptfate.calibration.reading.headers.choices import Given
 from cryptfate.calibration.reading.headers.names import is_unit, names_one_size
 from cryptfate.calibration.reading.headers.roles import Roles
-from cryptfate.calibration.reading.headers.rows import ROW_ROLES, Grid, filled_cells, spread
+from cryptfate.calibration.reading.headers.rows import ROW_ROLES, Grid, filled_cells, is_run, spread
 from cryptfate.calibration.reading.numerals import is_number
 from cryptfate.calibration.reading.sheet import Cell, Row, Sheet, as_text
 from cryptfate.calibration.reading.table import NO_HEADER, Column, Label, column_flag
@@ -58,12 +58,6 @@ def read_columns(
     return columns
 
 
-def is_run(cells: Collection[Cell]) -> bool:
-    """Whether they are 1, 2, 3 and so on, perhaps several times over."""
-    numbers = [parse_day(cell) if is_number(cell) else None for cell in cells]
-    return len(set(numbers)) > 1 and set(numbers) == set(range(1, len(set(numbers)) + 1))
-
-
 def _with_replicates(row: Row, filled: Collection[int]) -> Row:
     """Prism writes a day above the first of its replicates only, and gives each day as many."""
     days = [c for c, cell in enumerate(row.cells) if not is_number(cell) and split_day(cell)]
@@ -97,7 +91,8 @@ def _row_titles(
             v for c, v in cells.items() if v != title and depths[c] > (roles.of(v) not in ROW_ROLES)
         ]
         role = roles.of(title)
-        if role not in ROW_ROLES or not rest or any(roles.of(cell) in own for cell in rest):
+        names_columns = any(roles.of(cell) in own for cell in cells.values() if cell != title)
+        if role not in ROW_ROLES or not rest or names_columns:
             continue
         has_days = any(not is_number(cell) and split_day(cell) for cell in rest)
         if {"day": all(map(split_day, rest)), "size": is_run(rest)}.get(role, not has_days):
@@ -210,19 +205,23 @@ def _name_and_labels(
     day = _day_among(parts) or next((part for part in free if is_number(part.text)), None)
     vague = () if paired or not day else ("size", "count")
     named = [part for part in free if roles.of(part.text) not in (None, *vague)]
+    roles_of = [roles.of(part.text) for part in free]
+    # Whole above crypts is one name, but Number of clones above total is not.
+    is_one_name = not roles_of or roles_of[0] in (None, "crypts", "clones", "count")
     candidates = [
         *(part for part in parts if part.role == "size"),
-        *[None] * (roles.of(joined) in roles.kind.values),
+        *[None] * (is_one_name and roles.of(joined) in roles.kind.values),
         *(part for part in named if roles.of(part.text) in roles.kind.values),
         *(part for part in free[:1] if part in named or is_total(part.text)),
         *[day] * bool(day),
         *[None] * (roles.of(joined) in (*roles.kind.roles, "animal")),
-        *named[:1] * (len(free) > 1 and roles.of(free[1].text) != "group"),
+        *named[:1] * (len(free) > 1 and roles_of[1] != "group"),
         *free,
         *parts[::-1],
     ]
     own = candidates[0]
     labels = [part for part in parts if part is not own and (own or part.role)]
+    labels = [part for part in labels if part.role or roles.of(part.text) != "day"]
     if own and own.role == "size":
         labels = [part for part in labels if roles.of(part.text) != "size"]
     name = own.text if own else joined

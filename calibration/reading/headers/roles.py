@@ -11,7 +11,7 @@ from cryptfate.calibration.reading.headers.names import names_one_size
 from cryptfate.calibration.reading.numerals import is_number
 from cryptfate.calibration.reading.sheet import Cell, Row, Sheet, as_text
 from cryptfate.calibration.reading.table import Column
-from cryptfate.calibration.reading.words import heading, is_missing, with_unit
+from cryptfate.calibration.reading.words import heading, is_date, is_missing, with_unit
 
 # These name a group even where the whole table has one value, and the others do not.
 NAMING_WORDS = {"genotype", "condition", "group", "treatment", "mutation"}
@@ -29,6 +29,7 @@ PART_OF_GUT = re.compile(
     r"(?i)((prox(imal)?|mid(dle)?|dist(al)?|small|large|ascending|descending|transverse)\W*)?"
     r"(colon|rectum|ca?ecum|sigmoid|duodenum|jejunum|ileum|intestine|bowel|si|li)"
 )
+_ORDINARY_WORDS = ("background", "columns", "labelled", "lag", "start")  # and settings too
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _MOST_GROUPS = 4  # a column with more values, and a doubtful name, is taken for something else
 
@@ -62,10 +63,13 @@ class Roles:
     def __init__(self, kind: TableKind, choices: Choices) -> None:
         self.kind, self.choices = kind, choices
         self._settings = {_letters(name): name for name in kind.settings}
+        self._known: dict[Cell, str | None] = {}
 
     def of(self, cell: Cell) -> str | None:
-        given = self.choices.named(cell)
-        return given.role if given else self._by_name(cell)
+        if cell not in self._known:
+            given = self.choices.named(cell)
+            self._known[cell] = given.role if given else self._by_name(cell)
+        return self._known[cell]
 
     def heads_values(self, cell: Cell) -> bool:
         """Whether observations stand below it, as they do below a day or a size."""
@@ -91,14 +95,13 @@ class Roles:
                 continue
             column.name = self._spaced(column.name)
             column.role = None if (role := self._by_name(column.name)) in taken else role
-            if role not in (None, "group", "partial") or split_day(column.name):
-                continue
-            cells = {cell for cell in {row.cells[index] for row in rows} if not is_missing(cell)}
-            if _holds_parts_of_gut(column, cells):  # such a column may be called Part
-                column.role = "group"
-            elif role == "group" and not _names_groups(column, cells):
-                column.role = None
-                identifiers += [column] * ("id" in heading(column.name).words)
+            if role in (None, "group", "partial", *_ORDINARY_WORDS) and not split_day(column.name):
+                cells = {
+                    cell for cell in {row.cells[index] for row in rows} if not is_missing(cell)
+                }
+                column.role = _role_by_cells(column, cells)
+                is_id = role == "group" and not column.role and "id" in heading(column.name).words
+                identifiers += [column] * is_id
         if "animal" not in taken:
             _choose_animal(columns, identifiers)
 
@@ -128,18 +131,22 @@ def _without_id(cell: Cell) -> set[str]:
     return set(heading(cell).name.removesuffix("id").split("_")) - _ID_WORDS - {""}
 
 
-def _holds_parts_of_gut(column: Column, cells: set[Cell]) -> bool:
-    words = heading(column.name).words
-    is_named = bool(words) and not words & REMARK_WORDS
-    return is_named and len(cells) > 1 and all(PART_OF_GUT.fullmatch(as_text(c)) for c in cells)
-
-
-def _names_groups(column: Column, cells: set[Cell]) -> bool:
-    """By its cells as well as its name: a Tissue Bank ID is no tissue."""
-    words = heading(column.name).words
-    if words <= GROUP_WORDS or words & NAMING_WORDS or len(cells) <= _MOST_GROUPS:
-        return not {"bank", "biobank"} & words
-    return not (words & SAMPLE_WORDS or all(map(is_number, cells)))
+def _role_by_cells(column: Column, cells: set[Cell]) -> str | None:
+    """For a name that leaves a doubt: a Tissue Bank ID is no tissue, and B6 is no background."""
+    words, texts = heading(column.name).words, [as_text(cell) for cell in cells]
+    is_named = words and not words & REMARK_WORDS
+    if is_named and len(texts) > 1 and all(map(PART_OF_GUT.fullmatch, texts)):
+        return "group"
+    if column.role == "start":
+        return None if texts and all(map(is_date, texts)) else "start"
+    if column.role in _ORDINARY_WORDS:
+        return column.role if not texts or any(re.match(r"[-.,]?\d", t) for t in texts) else None
+    if column.role != "group" or words <= GROUP_WORDS or words & NAMING_WORDS:
+        return column.role
+    are_numbers = bool(cells) and all(map(is_number, cells))
+    is_measured = are_numbers and not all(map(str.isdigit, texts))
+    is_code = len(cells) > _MOST_GROUPS and (are_numbers or words & SAMPLE_WORDS)
+    return None if is_measured or is_code or words & {"bank", "biobank"} else "group"
 
 
 def _choose_animal(columns: list[Column], identifiers: list[Column]) -> None:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 
-from cryptfate.calibration.reading.cells.days import split_day
+from cryptfate.calibration.reading.cells.days import parse_day, split_day
 from cryptfate.calibration.reading.files.sources import MAX_TITLE_ROWS, best_header
 from cryptfate.calibration.reading.headers.names import is_unit, names_animal, names_one_size
 from cryptfate.calibration.reading.headers.roles import REMARK_WORDS, Roles
@@ -18,7 +18,7 @@ ROW_ROLES = ("group", "animal", "day", "size")  # those that a whole row of the 
 
 _ENOUGH_ROWS = 20  # to see what a column holds
 _WIDER_THAN_A_TITLE = 3  # cells
-_DATUM = re.compile(r"[-+–−<>≤≥]?[.,]?\d|[-–—]$")
+_DATUM = re.compile(r"[-+–−<>≤≥]?[.,]?\d")
 
 
 def likeliest_row(sheet: Sheet, roles: Roles) -> int:
@@ -50,10 +50,10 @@ def header_rows(sheet: Sheet, best: int, roles: Roles, stated: Collection[int]) 
     while last - first < MAX_TITLE_ROWS:
         header = _Header(rows[first : last + 1], sheet.merges, roles)
         below = rows[last + 1 : last + 1 + _ENOUGH_ROWS]
-        if len(below) > 1 and header.goes_on_in(below[0], below[1:]):
-            last += 1
-        elif first and _lines_up(sheet, first) and header.begins_in(rows[first - 1], below):
+        if first and _lines_up(sheet, first) and header.begins_in(rows[first - 1], below):
             first -= 1
+        elif len(below) > 1 and header.goes_on_in(below[0], below[1:]):
+            last += 1
         else:
             break
     return slice(first, last + 1)
@@ -65,7 +65,15 @@ def _lines_up(sheet: Sheet, index: int) -> bool:
 
 
 def filled_cells(row: Row) -> dict[int, Cell]:
-    return {position: cell for position, cell in enumerate(row.cells) if not is_unnamed(cell)}
+    """A dash stands for no unit, unless it is a label beside a plus."""
+    blank = () if "+" in row.cells else ("-", "–", "—")
+    return {c: cell for c, cell in enumerate(row.cells) if not (is_unnamed(cell) or cell in blank)}
+
+
+def is_run(cells: Collection[Cell]) -> bool:
+    """Whether they are 1, 2, 3 and so on, perhaps several times over."""
+    numbers = {parse_day(cell) if is_number(cell) else None for cell in cells}
+    return len(numbers) > 1 and numbers == set(range(1, len(numbers) + 1))
 
 
 def spread(rows: Sequence[Row], merges: Sequence[Merge]) -> Grid:
@@ -122,36 +130,41 @@ class _Header:
 
     def goes_on_in(self, row: Row, below: Sequence[Row]) -> bool:
         """Whether the next row belongs to the header. If in doubt it is data, and is checked."""
-        cells = {c: v for c, v in filled_cells(row).items() if v not in self.names.get(c, ())[-1:]}
+        cells = {
+            position: cell
+            for position, cell in filled_cells(row).items()
+            if is_number(cell) or cell not in self.names.get(position, ())[-1:]  # merged downwards
+        }
         if not self.names or not cells:
-            return False
+            return not filled_cells(row)
         start = min(self.values or self.names)
+        # It settles a doubt if it names a column that has no name, or the name of another.
         settles = any(c in self.repeated or (c not in self.names and c > start) for c in cells)
         counted = {c for each in below for c, cell in enumerate(each.cells) if is_number(cell)}
         # 1/4 is a name where numbers stand below it, and else the size of a clone.
         data = [v for c, v in cells.items() if not (names_one_size(v) and c in counted)]
-        if not any(map(_is_datum, data)):
-            numeric = {c for each in below for c, v in filled_cells(each).items() if _is_datum(v)}
-            explains = [self._says_something(cell) for cell in cells.values()]
-            is_titled = len(self.rows) > 1 and self._roles_in(min(cells)) <= {*ROW_ROLES}
-            is_beside = self.values and not set(self.values) & set(cells)
-            names_labels = is_beside and (explains[0] or is_titled)
-            return bool(names_labels or (numeric & set(cells) and (settles or all(explains))))
-        stub = min(*self.names, *cells, *filled_cells(below[0]))
-        if stub in self.values:
+        if any(map(_is_datum, data)):
+            return self._are_numbered_labels(cells, settles, min(filled_cells(below[0]), default=0))
+        numeric = {c for each in below for c, v in filled_cells(each).items() if _is_datum(v)}
+        explains = [self._says_something(cell) for cell in cells.values()]
+        if self.values and not set(self.values) & set(cells):  # it may name the columns of labels
+            is_under_titles = len(self.rows) > 1 and self._roles_in(min(cells)) <= {*ROW_ROLES}
+            if explains[0] or is_under_titles:
+                return True
+        return bool(numeric & set(cells)) and (settles or all(explains))
+
+    def _are_numbered_labels(self, cells: dict[int, Cell], settles: bool, data_begin: int) -> bool:
+        """Numbers are labels if they count up from 1, or if their row has a title such as mouse."""
+        first = min(*self.names, *cells, data_begin)
+        if first in self.values:
             return False
-        if stub not in cells:
-            return (
-                settles
-                and stub in filled_cells(below[0])
-                and row.cells[stub] != below[0].cells[stub]
-            )
-        role, above = self.roles.of(cells[stub]), self._roles_in(stub)
-        is_title = role in ROW_ROLES and role not in above and self._says_something(cells[stub])
-        is_plain = any(
-            self._roles_in(c) & {*self.roles.kind.roles} for c in self.names if c != stub
-        )
-        return is_title and len(heading(cells[stub]).name) > 1 and (settles or not is_plain)
+        if first not in cells:
+            return settles and is_run(cells.values())
+        title, role = cells[first], self.roles.of(cells[first])
+        is_title = role in ROW_ROLES and role not in self._roles_in(first)
+        is_title = is_title and self._says_something(title) and len(heading(title).name) > 1
+        named = {role for c in self.names if c != first for role in self._roles_in(c)}
+        return is_title and (settles or named.isdisjoint(self.roles.kind.roles))
 
     def begins_in(self, row: Row, below: Sequence[Row]) -> bool:
         """Whether the row above belongs to the header, and is no title."""
@@ -171,18 +184,16 @@ class _Header:
         is_next = row.number + 1 >= self.rows[0].number
         if not is_next or max(cells) > max(*names, *values) or set(cells) <= {0}:
             return False
-        over_values = [cell for c, cell in cells.items() if c >= values[0]]
         first = min(cells)
+        is_titled = self.roles.of(cells[first]) in ROW_ROLES or cells[first] in names.get(first, ())
+        over_values = [cell for c, cell in cells.items() if c >= values[0]]
         if over_values and all(map(self._says_something, over_values)):
-            return len(cells) > 1 or first >= values[0]
-        if not covers or not self.values:
+            return first >= values[0] or is_titled
+        if not (covers and self.values and values[0] in cells):
             return False
-        if first < values[0]:
-            is_titled = self.roles.of(cells[first]) in ROW_ROLES or cells[first] in names.get(
-                first, ()
-            )
-            return values[0] in cells and (is_titled or len(over_values) < len(values))
-        return first > 0 or len(cells) < len(values)
+        # Labels that are left blank to their right, or that have an empty corner, are no title.
+        has_gaps = all(c + 1 not in cells and c + 1 in values for c in cells if c >= values[0])
+        return has_gaps or (is_titled if first < values[0] else first > 0)
 
     def _roles_in(self, position: int) -> set[str | None]:
         return set(map(self.roles.of, self.names.get(position, ())))

@@ -232,6 +232,36 @@ def test_a_clone_table_keeps_how_each_sample_was_treated(file):
     assert [s.treatment for s in table.samples] == [s.treatment for s in again.samples] == settings
 
 
+def test_a_row_of_data_is_never_taken_for_part_of_the_header(clones):
+    assert clones("size,3,9|partial,3,9|whole,1,5")[0][0][2] == [3, 1]
+    assert clones("size,d3|-,-|1,30|2,10")[0][0][2] == [30, 10]
+    with pytest.raises(InputError, match="row 2, column 'size': an empty cell"):
+        clones("size,d3,d3|,30,28|2,10,12|3,4,5")
+
+
+@pytest.mark.parametrize(
+    ("title", "table"),
+    [
+        ("Scored by,Jo", "3,9,20|60,20,8|9,31,12|0,12,40"),
+        ("Gut, all mice, 2031", "size,3,9,20|1,60,20,8|2,9,31,12"),
+        ("Age,10 weeks", "size,d3,d9|1,60,20|2,9,31"),
+        (",Days after labelling", "size,d3,d9|1,60,20|2,9,31"),
+    ],
+)
+def test_a_title_names_no_group_and_no_day(clones, title, table):
+    assert clones(f"{title}|{table}")[0] == clones(table)[0]
+
+
+@each_table
+@pytest.mark.parametrize(
+    "column", ["background|B6", "start|2031-02-01", "structure|gut", "labelled|yes"]
+)
+def test_an_ordinary_word_need_not_be_a_parameter(file, text, column):
+    name, cell = column.split("|")
+    account = READERS[text](file(beside(text, "|".join([name, *[cell] * 4])))).account
+    assert (account.columns[name], account.notes) == (None, ())
+
+
 def test_rows_can_be_ignored(file):
     source = file("fixed,total|3,50|pilot,7|9,50")
     table = read_fixation_table(source, ignore="row 3")

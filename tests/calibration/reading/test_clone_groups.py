@@ -166,7 +166,7 @@ def test_a_clones_number_is_no_animal_and_unnamed_animals_are_pooled(read):
 
 
 def test_several_columns_name_a_group_together(read):
-    rows = [("WT", "oil"), ("WT", "DSS"), ("p53", "DSS"), ("WT", "ＤＳＳ")]
+    rows = [("WT", "oil"), ("wt", "DSS"), ("p53", "DSS"), ("WT.", "ＤＳＳ")]
     tables = read(text("genotype,treatment,day,eighths", [(*row, 3, 1) for row in rows]))
     assert {t.group: t.counts.sum() for t in tables} == {"WT oil": 1, "WT DSS": 2, "p53 DSS": 1}
 
