@@ -6,7 +6,6 @@ if it could change the answer.
 
 import difflib
 import re
-from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 
 from cryptfate.calibration.reading.account import Unused
@@ -14,11 +13,10 @@ from cryptfate.calibration.reading.cells.days import names_time
 from cryptfate.calibration.reading.headers.roles import REMARK_WORDS, SAMPLE_WORDS, TableKind
 from cryptfate.calibration.reading.headers.rows import filled_cells
 from cryptfate.calibration.reading.numerals import is_number
-from cryptfate.calibration.reading.sheet import Cell, Formatted, Row, Unreadable, as_text
+from cryptfate.calibration.reading.sheet import Cell, Formatted, Row, as_text
 from cryptfate.calibration.reading.table import Table, cells_in, column_flag, ignore_flag
 from cryptfate.calibration.reading.treatments import ANY_SETTING
 from cryptfate.calibration.reading.words import heading, is_date, is_missing, is_total
-from cryptfate.moran.errors import InputError
 
 _TIME_UNIT = re.compile(r"(?i)\b(weeks?|wks?|hours?|hrs?|months?|years?)\b(?![ -]old)")
 _UNIT = re.compile(rf"{_TIME_UNIT.pattern}|degrees?|deg|°|%|percent|w|h")
@@ -31,7 +29,6 @@ _SENTENCE = 3  # words
 
 def account_for(table: Table, kind: TableKind) -> None:
     """Call it when the table has been read."""
-    _refuse_merged_values(table, kind)
     _note_hidden(table)
     for index, column in enumerate(table.columns):
         role = column.role if column.used else None
@@ -49,17 +46,6 @@ def account_for(table: Table, kind: TableKind) -> None:
         if doubt := _doubt_about_title(table, row, kind):
             place, name = f"{table.where(row)} ({text})", f"row {row.number}"
             table.warn("unused_row", f"{place} was not used. {doubt} {_or_ignore(name)}", name)
-
-
-def refuse_unreadable(table: Table) -> None:
-    """In a column that has a role or a day. Call it before the table is read."""
-    for index, column in enumerate(table.columns):
-        rows = [table.header]
-        if column.role or re.search(r"\d", as_text(column.name)):
-            rows += [] if column.role == "total" else table.rows
-        for row in (row for row in rows if isinstance(row.cells[index], Unreadable)):
-            if not any(map(is_total, row.cells)):
-                raise InputError(f"{table.where(row, index)}: {row.cells[index]}.")
 
 
 def _or_ignore(name: str) -> str:
@@ -158,30 +144,6 @@ def _has_bare_times(table: Table) -> bool:
         is_vague = not name.unit and not (names_time(name) and name.name[0] in "dwh")
         return is_vague and is_number(table.rows[0].cells[index])
     return any(column.used and is_number(column.name) for column in table.columns)
-
-
-def _refuse_merged_values(table: Table, kind: TableKind) -> None:
-    """A count that is merged over two rows would count twice. Across, one cell would be empty."""
-    if not table.sheet.merges:
-        return
-    used = {
-        each.position: column.role
-        for column in table.columns
-        for each in column.originals
-        if column.used
-    }
-    positions, numbers = sorted(used), sorted({row.number for row in table.rows})
-    cells_of = {row.number: row.cells for row in table.sheet.rows}
-    for top, left, bottom, right in table.sheet.merges:
-        rows = bisect_right(numbers, bottom) - bisect_left(numbers, top)
-        columns = bisect_right(positions, right) - bisect_left(positions, left)
-        cell = cells_of[top][left] if left < len(cells_of.get(top, ())) else ""
-        is_value = rows and (is_number(cell) or isinstance(cell, Formatted))
-        if is_value and (columns > 1 or (rows > 1 and used.get(left) in kind.counts)):
-            raise table.fault(
-                f"has {as_text(cell)} merged over several cells, from row {top}, column "
-                f"{left + 1}, so it is not clear which of them it counts; give each its own number."
-            )
 
 
 def _note_hidden(table: Table) -> None:

@@ -14,9 +14,13 @@ from cryptfate.calibration.reading.headers.blocks import stacked
 from cryptfate.calibration.reading.headers.choices import Choices, ColumnRoles, Names
 from cryptfate.calibration.reading.headers.columns import read_columns
 from cryptfate.calibration.reading.headers.roles import REMARK_WORDS, Roles, TableKind
-from cryptfate.calibration.reading.headers.rows import header_rows, likeliest_row
-from cryptfate.calibration.reading.leftovers import account_for, refuse_unreadable
-from cryptfate.calibration.reading.numerals import is_number
+from cryptfate.calibration.reading.headers.rows import filled_cells, header_rows, likeliest_row
+from cryptfate.calibration.reading.leftovers import account_for
+from cryptfate.calibration.reading.refusals import (
+    refuse_merged_values,
+    refuse_strays,
+    refuse_unreadable,
+)
 from cryptfate.calibration.reading.selection import choose_sheets
 from cryptfate.calibration.reading.sheet import (
     Row,
@@ -25,17 +29,13 @@ from cryptfate.calibration.reading.sheet import (
     check_cells,
     without_collection,
 )
-from cryptfate.calibration.reading.table import NO_HEADER, Table, column_flag, ignore_flag
-from cryptfate.calibration.reading.words import heading
-from cryptfate.crypt.structures import STRUCTURES
+from cryptfate.calibration.reading.table import NO_HEADER, Table, ignore_flag
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.process import UPDATES
 
 Read = TypeVar("Read")
 
 _UNNAMED_SHEET = re.compile(r"(?i)((sheet|tabelle|feuil|hoja|blad|foglio|data) ?\d*)?")
 _MOST_NAMED = 10
-_OPTIONS = {"structure": STRUCTURES, "update": UPDATES}
 
 
 class Found(NamedTuple, Generic[Read]):
@@ -76,9 +76,10 @@ def read_tables(
     found = []
     for key, names, table, is_alone in opened:
         try:
-            _check_shape(table)
+            refuse_strays(table)
             refuse_unreadable(table)
             found.append(Found(key, names, read(table)))
+            refuse_merged_values(table, kind)
             account_for(table, kind)
         except InputError as error:
             raise InputError(f"{error}{_ways_out(table, str(error), is_alone)}") from None
@@ -149,6 +150,12 @@ def _open(sheet: Sheet, roles: Roles, account: Account) -> Table:
         account.add_column(place, column.title, column.position, None)
     if not (columns := [column for column in columns if column not in left_out]):
         raise InputError(f"ignore leaves {place} without any column; ignore fewer.")
+    written = {position for row in header for position in filled_cells(row)}
+    for column in [
+        c for c in columns if c.shown and c.position not in written and not sheet.merges
+    ][:1]:
+        text = f"column {column.position + 1} has no name, and was taken for another animal of"
+        account.warn("guessed_animal", f"{place}: {text} {column.shown!r}.", column.shown)
     check_cells(place, len(columns) * len(rows))
     rows = _cut(rows, [column.position for column in columns])
     roles.assign(columns, rows, given)
@@ -170,33 +177,3 @@ def _cut(rows: list[Row], positions: list[int]) -> list[Row]:
         for number, cells, _ in rows
     ]
     return [row for row in cut if any(cell != "" for cell in row.cells)] or cut
-
-
-def _check_shape(table: Table) -> None:
-    """Refuse what would be a second table, and numbers under no name. The first column needs none,
-    because it may label the rows."""
-    numeric = [row for row in table.above if sum(map(is_number, row.cells)) > 1]
-    names = {name for name in table.headings if name.name}
-    has_twin = any(len(names & set(map(heading, row.cells))) > 1 for row in table.above)
-    if len(numeric) > 1 or (numeric and has_twin):
-        raise InputError(
-            f"{table.where(numeric[0])} has numbers above the header, which is in row "
-            f"{table.header.number}; keep one table in each file or sheet, or give "
-            f"{ignore_flag(f'rows 1-{table.above[-1].number}')}."
-        )
-    first = next(column for column in table.columns if column.position >= 0)
-    for index, column in enumerate(table.columns):
-        if not column.role and table.rows[0].cells[index] in _OPTIONS.get(
-            table.headings[index].name, ()
-        ):
-            raise table.error(table.header, index, "cannot differ by row; give it as an option.")
-        if column.shown or column.name != "" or column.role or column is first:
-            continue
-        for row in (row for row in table.rows if is_number(row.cells[index])):
-            raise table.error(
-                row,
-                index,
-                f"has no column name above it; give {column_flag('ROLE', column.title)} or "
-                f"{ignore_flag(column.title)}. Where commas separate the cells, write decimals "
-                "with a point.",
-            )

@@ -52,7 +52,9 @@ def _read_sheet(table: Element, file: str, hidden: bool) -> Sheet:
             down, across = (_number_of(cell, f"{each}-spanned") for each in ("rows", "columns"))
             if down * across > 1:
                 top, left = positions.start + 1, columns.start
-                merges.append(Merge(top, left, top + down - 1, left + across - 1))
+                merges.append(
+                    Merge(top, left, top + down - 1, left + min(across, _LAST_COLUMN) - 1)
+                )
         if values:
             size += len(values) * len(positions)
             rows += [(position + 1, values) for position in positions]

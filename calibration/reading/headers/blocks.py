@@ -87,12 +87,13 @@ def _parted(table: Table, column: Column, roles: Roles) -> Column:
             own = text[first.start() : last.end()]
             if (role := roles.of(own)) not in wanted or heading(own).unit or "(" in own:
                 continue
-            rest = f"{text[: first.start()]} {text[last.end() :]}".strip()
+            # The last sign of Apc+/- or of Cre- whole is no hyphen.
+            before = re.sub(r"(?<!/)-$| - $", "", text[: first.start()])
+            rest = f"{before} {re.sub('^-| - ', '', text[last.end() :], count=1)}".strip()
             if role == "size" and is_number(rest.strip("_. ")):
                 return column  # Size 3 is the column of one size
             if not WORD.search(rest) or _DERIVED & set(WORD.findall(rest.casefold())):
                 return column
-            rest = re.sub(r"^- ?| -$|(?<=\w)-$" if "/" not in rest else r"^- | -$", "", rest)
             labels = (*column.labels, Label(rest))
             return replace(column, name=with_unit(own, scale), labels=labels, role=role)
     return column
@@ -117,10 +118,10 @@ def _blocks(table: Table, columns: list[Column], roles: Roles) -> _Blocks:
     named, in_core = {owners[c] for c in core}, set(core)
     blocks: _Blocks = {owner: {} for owner in dict.fromkeys(owners[c] for c in core)}
     for index, (name, owner) in enumerate(zip(names, owners, strict=True)):
-        is_own = (
-            times[name] > 1 or dated[index] or index in in_core or core[:1] < [index] < core[-1:]
-        )
-        is_own |= bool(core) and columns[index].role in roles.kind.counts
+        role = columns[index].role
+        is_own = times[name] > 1 or dated[index] or index in in_core
+        is_own |= bool(core) and (core[0] < index < core[-1] or role in roles.kind.counts)
+        is_own |= role in roles.kind.settings and owner != Whose()
         if not is_own or (owner not in named and times[name] <= 1):
             continue
         if owner not in named or blocks[owner].setdefault(name, index) != index:

@@ -109,6 +109,11 @@ class Choices:
     def row_roles(self, numbers: Sequence[int]) -> dict[int, Given]:
         return {n: each for each in self.given for n in self._rows_named(each.name, numbers)}
 
+    def note_title(self, cell: Cell) -> None:
+        """The user may name a row of the header by its first cell."""
+        if given := self.named(cell):
+            self._found(given.name, True)
+
     def check_all_found(self) -> None:
         for name in self._missing:
             seen = [each for each in self._seen if each]

@@ -1,21 +1,19 @@
 """From the rows of a header to each column's name and labels."""
 
 import re
-from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from itertools import groupby, pairwise
 
 from cryptfate.calibration.reading.cells.days import days_in_unit, parse_day, split_day
-from cryptfate.calibration.reading.cells.extents import extent_in
 from cryptfate.calibration.reading.headers.choices import Given
 from cryptfate.calibration.reading.headers.names import is_unit, names_one_size
 from cryptfate.calibration.reading.headers.roles import Roles
-from cryptfate.calibration.reading.headers.rows import ROW_ROLES, Grid, filled_cells, is_run, spread
+from cryptfate.calibration.reading.headers.rows import Grid, filled_cells, is_run, spread
+from cryptfate.calibration.reading.headers.titles import take_titles
 from cryptfate.calibration.reading.numerals import is_number
 from cryptfate.calibration.reading.sheet import Cell, Row, Sheet, as_text
-from cryptfate.calibration.reading.table import NO_HEADER, Column, Label, column_flag
-from cryptfate.calibration.reading.words import heading, is_total, with_unit
-from cryptfate.moran.errors import InputError
+from cryptfate.calibration.reading.table import NO_HEADER, Column, Label
+from cryptfate.calibration.reading.words import heading, is_total
 
 
 def read_columns(
@@ -32,17 +30,7 @@ def read_columns(
         header = [*header[:-1], _with_replicates(header[-1], filled)]
     is_complete = all(row.number == 0 for row in header)  # as that of a DataFrame is
     grid = [filled_cells(row) for row in header] if is_complete else spread(header, sheet.merges)
-    titles = _row_titles(sheet, header, grid, data, roles) if len(header) > 1 else {}
-    if len(header) == 1 and (given := roles.choices.named(header[0].cells[0])):
-        # Week, 1, 3 above the sizes says what the numbers beside it are.
-        is_time = given.role == "size" and roles.kind.role_of(header[0].cells[0]) == "day"
-        titles = {0: header[0].cells[0]} if is_time else {}
-    for depth, row in enumerate(header):
-        if given := stated.get(row.number):
-            titles[depth] = with_unit(given.role, given.unit)
-            first = min(grid[depth], default=0)
-            if roles.of(grid[depth].get(first, "")) in ("group", "animal", "day"):
-                grid[depth].pop(first)
+    titles = take_titles(sheet, header, grid, data, roles, stated)
     parts = {
         position: _parts([cells.get(position, "") for cells in grid], titles, roles)
         for position in sorted(filled | written)
@@ -69,66 +57,6 @@ def _with_replicates(row: Row, filled: Collection[int]) -> Row:
         if cells[position] == "" and position in filled:
             cells[position] = cells[position - (position - days[0]) % span]
     return Row(row.number, cells)
-
-
-def _row_titles(
-    sheet: Sheet, header: Sequence[Row], grid: Grid, data: Sequence[Row], roles: Roles
-) -> dict[int, Cell]:
-    """By depth, each first cell that says what its row is, as Mouse may, and names no column."""
-    firsts = [min(cells, default=0) for cells in grid]
-    depths = Counter(
-        position
-        for cells in grid
-        for position, cell in cells.items()
-        if roles.of(cell) not in ROW_ROLES
-    )
-    own = set(roles.kind.roles)
-    possible: dict[int, str] = {}
-    beside: dict[int, list[Cell]] = {}
-    for depth, cells in enumerate(grid):
-        title = cells.get(firsts[depth], "")
-        beside[depth] = rest = [
-            v for c, v in cells.items() if v != title and depths[c] > (roles.of(v) not in ROW_ROLES)
-        ]
-        role = roles.of(title)
-        names_columns = any(roles.of(cell) in own for cell in cells.values() if cell != title)
-        if role not in ROW_ROLES or not rest or names_columns:
-            continue
-        has_days = any(not is_number(cell) and split_day(cell) for cell in rest)
-        if {"day": all(map(split_day, rest)), "size": is_run(rest)}.get(role, not has_days):
-            possible[depth] = role
-    titles = {}
-    for depth, role in possible.items():
-        position = firsts[depth]
-        title = grid[depth][position]
-        others = [d for d, cells in enumerate(grid) if cells.get(position, title) != title]
-        names = {roles.of(grid[d][position]) for d in others if possible.get(d, "size") == "size"}
-        below = [row.cells[position] for row in data if position < len(row.cells)]
-        is_sizes = "size" in own and _may_be_sizes(below)
-        if role == "size":
-            is_title = bool(names - {None}) or not is_sizes
-        elif role == "day":
-            is_title = bool(names) or not is_run(beside[depth])
-        elif role == "animal" and is_run(beside[depth]) and is_sizes and not others:
-            row = f"row {header[depth].number}"
-            raise InputError(
-                f"{sheet.place}, {row} could number the animals or the sizes; give "
-                f"{column_flag('animal', row)} or {column_flag('size', row)}."
-            )
-        else:
-            is_title = bool(others) or (is_sizes and not is_run(beside[depth]))
-        if is_title:
-            titles[depth] = title
-    for depth, title in titles.items():
-        grid[depth] = {position: cell for position, cell in grid[depth].items() if cell != title}
-    return titles
-
-
-def _may_be_sizes(cells: Sequence[Cell]) -> bool:
-    first = [cell for cell in cells if cell != "" and not is_total(cell)][:2]
-    return is_run(first) or all(
-        extent_in(c) or re.search(r"\d ?[/%°.,]", as_text(c)) for c in first
-    )
 
 
 def _parts(cells: list[Cell], titles: Mapping[int, Cell], roles: Roles) -> list[Label]:
@@ -194,38 +122,48 @@ def _mark_sizes(parts: dict[int, list[Label]], grid: Grid, roles: Roles) -> None
 def _name_and_labels(
     parts: list[Label], roles: Roles, paired: bool
 ) -> tuple[Cell, tuple[Label, ...]]:
-    """The part that says what the cells are, and the others. Below or above a day, a size or a
-    count names no column of its own, unless the two come `paired`."""
+    """The name that says what the cells are, with any unit, and the labels that say whose."""
     if len(parts) <= 1:
         return (parts[0].text if parts else ""), ()
     units = [part for part in parts if not part.role and is_unit(part.text)]
     parts = [part for part in parts if part not in units] or parts
-    free = [part for part in reversed(parts) if not part.role]
-    joined = " ".join(as_text(text) for text, _ in reversed(free))
-    day = _day_among(parts) or next((part for part in free if is_number(part.text)), None)
-    vague = () if paired or not day else ("size", "count")
-    named = [part for part in free if roles.of(part.text) not in (None, *vague)]
-    roles_of = [roles.of(part.text) for part in free]
-    # Whole above crypts is one name, but Number of clones above total is not.
-    is_one_name = not roles_of or roles_of[0] in (None, "crypts", "clones", "count")
-    candidates = [
-        *(part for part in parts if part.role == "size"),
-        *[None] * (is_one_name and roles.of(joined) in roles.kind.values),
-        *(part for part in named if roles.of(part.text) in roles.kind.values),
-        *(part for part in free[:1] if part in named or is_total(part.text)),
-        *[day] * bool(day),
-        *[None] * (roles.of(joined) in (*roles.kind.roles, "animal")),
-        *named[:1] * (len(free) > 1 and roles_of[1] != "group"),
-        *free,
-        *parts[::-1],
+    joined = " ".join(as_text(text) for text, role in parts if not role)
+    own = _naming_part(parts, roles.of(joined), roles, paired)
+    said = ("day", "size") if own and own.role == "size" else ("day",)
+    labels = [
+        part
+        for part in parts
+        if part is not own and (part.role or (own and roles.of(part.text) not in said))
     ]
-    own = candidates[0]
-    labels = [part for part in parts if part is not own and (own or part.role)]
-    labels = [part for part in labels if part.role or roles.of(part.text) != "day"]
-    if own and own.role == "size":
-        labels = [part for part in labels if roles.of(part.text) != "size"]
     name = own.text if own else joined
     for text, _ in units:
         unit = "%" if re.match(r"(?i)\W*(in )?(%|percent)", str(text)) else str(text).strip("()[]")
         name = f"{as_text(name)}{' days' * is_number(name)} ({unit})"
     return name, tuple(labels)
+
+
+def _naming_part(
+    parts: list[Label], joint_role: str | None, roles: Roles, paired: bool
+) -> Label | None:
+    """None if they make one name together, which has the `joint_role`, as Whole above crypts does.
+
+    Beside a day, a size or a count names no column of its own, unless the two come `paired`.
+    """
+    if size := next((part for part in parts if part.role == "size"), None):
+        return size
+    upwards = [part for part in reversed(parts) if not part.role]
+    if not upwards:
+        return parts[-1]
+    lowest, values = upwards[0], roles.kind.values
+    if joint_role in values and roles.of(lowest.text) in (None, "crypts", "clones", "count"):
+        return None
+    day = _day_among(parts) or next((part for part in upwards if is_number(part.text)), None)
+    vague = ("size", "count") if day and not paired else ()
+    named = [part for part in upwards if roles.of(part.text) not in (None, *vague)]
+    if value := next((part for part in named if roles.of(part.text) in values), None):
+        return value
+    if lowest in named or is_total(lowest.text):
+        return lowest
+    if day or joint_role in (*roles.kind.roles, "animal"):
+        return day
+    return next((part for part in named if roles.of(part.text) != "group"), lowest)

@@ -30,7 +30,10 @@ PART_OF_GUT = re.compile(
     r"(colon|rectum|ca?ecum|sigmoid|duodenum|jejunum|ileum|intestine|bowel|si|li)"
 )
 _ORDINARY_WORDS = ("background", "columns", "labelled", "lag", "start")  # and settings too
-_CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
+_JOINTS = (
+    re.compile(r"[a-z](?=[A-Z])|[A-Z](?=[A-Z][a-z]{2})"),
+    re.compile(r"(?i)^(num|n)(?=\w{3})"),
+)
 _MOST_GROUPS = 4  # a column with more values, and a doubtful name, is taken for something else
 
 
@@ -100,7 +103,11 @@ class Roles:
                     cell for cell in {row.cells[index] for row in rows} if not is_missing(cell)
                 }
                 column.role = _role_by_cells(column, cells)
-                is_id = role == "group" and not column.role and "id" in heading(column.name).words
+                is_id = (
+                    role == "group"
+                    and not column.role
+                    and bool(heading(column.name).words & _ID_WORDS)
+                )
                 identifiers += [column] * is_id
         if "animal" not in taken:
             _choose_animal(columns, identifiers)
@@ -117,10 +124,11 @@ class Roles:
         return "group" if is_group and split_day(cell) is None else None
 
     def _spaced(self, cell: Cell) -> Cell:
-        """NPartials as N Partials, where that gives it a role."""
-        spaced = _CAMEL_HUMP.sub(" ", cell) if isinstance(cell, str) else cell
-        helps = spaced != cell and self._by_name(spaced) and not self._by_name(cell)
-        return spaced if helps else cell
+        """NPartials as N Partials and ncrypts as n crypts, where that gives them a role."""
+        if not isinstance(cell, str) or self._by_name(cell):
+            return cell
+        tried = (joint.sub(r"\g<0> ", cell) for joint in _JOINTS)
+        return next((name for name in tried if name != cell and self._by_name(name)), cell)
 
 
 def _letters(cell: Cell) -> str:
@@ -145,7 +153,9 @@ def _role_by_cells(column: Column, cells: set[Cell]) -> str | None:
         return column.role
     are_numbers = bool(cells) and all(map(is_number, cells))
     is_measured = are_numbers and not all(map(str.isdigit, texts))
-    is_code = len(cells) > _MOST_GROUPS and (are_numbers or words & SAMPLE_WORDS)
+    is_code = len(cells) > _MOST_GROUPS and (
+        all(re.search(r"\d", text) for text in texts) or words & SAMPLE_WORDS
+    )
     return None if is_measured or is_code or words & {"bank", "biobank"} else "group"
 
 

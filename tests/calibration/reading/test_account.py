@@ -114,7 +114,11 @@ def test_a_table_in_another_language_needs_no_editing(clones):
 
 @pytest.mark.parametrize(
     "header",
-    ["WPC total,PPC total,Total crypts", "numWholeCrypts,nPartial,NCrypts", "nWPC,nPPC,crypts"],
+    [
+        "WPC total,PPC total,Total crypts",
+        "numWholeCrypts,nPartial,NCrypts",
+        "nwhole,nPPC,numcrypts",
+    ],
 )
 def test_names_as_programs_and_people_write_them(file, header):
     (row,) = read_age_table(file(f"age (y),{header}|50,6,2,900")).rows
@@ -129,6 +133,7 @@ def test_names_as_programs_and_people_write_them(file, header):
         ("control,,,,Apc|day,size,n,,day,size,n|3,1,30,,3,1,20|3,2,5,,3,2,9", {}),
         ("day,size,control,Apc|3,1,30,20|3,2,5,9", {"column": {"count": ["control", "Apc"]}}),
         ("Line,control,Apc|size,d3,3 days|1,30,20|2,5,9", {"column": {"group": "row 1"}}),
+        ("Line,control,Apc|size,d3,d3|1,30,20|2,5,9", {"column": {"group": "Line"}}),
     ],
 )
 def test_groups_side_by_side(clones, text, options):
@@ -183,6 +188,7 @@ def test_a_unit_in_another_row_of_the_header(clones, text, options):
         ("lag = 2|size,d1,d3|1,30,12|2,10,18", "unused_row"),
         ("Line,WT,Apc|size,d1,d3|1,30,12|2,10,18", "unused_row"),
         ("time,1,2|1,30,10|3,12,18", "doubtful_unit"),
+        ("size,d1,,d3,|1,30,28,0,|2,10,9,0,", "guessed_animal"),
         ("week,1,2,during|1,30,10,1:2|3,12,18,", "doubtful_unit"),
         ("size,Apc d3,APC d3|1,30,12|2,10,18", "similar_labels"),
         ("mouse,day,1,2|a,3,30,10|A,3,12,18", "similar_labels"),

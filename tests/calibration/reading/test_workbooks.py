@@ -93,6 +93,12 @@ def test_a_formula_without_a_value_is_refused_where_it_is_used(name, column):
     assert read_fixation_table(name, ignore=column)[0].fixed == 4
 
 
+def test_a_parameter_under_one_group_holds_for_that_group_only():
+    rows = [["oil", "", "DSS"], ["fixed", "total", "fixed", "total", "r_mut"], [4, 50, 9, 50, 2]]
+    table = read_fixation_table(write("book.xlsx", Page("S", rows, [(0, 0, 0, 1), (0, 2, 0, 4)])))
+    assert [(row.condition, row.overrides) for row in table] == [("oil", {}), ("DSS", {"r_mut": 2})]
+
+
 def test_an_old_workbook_cannot_show_whether_a_formula_was_calculated():
     name = write("book.xls", Page("S", [["fixed", "total", "r_mut"], [4, 50, "=3/2"]]))
     assert "cell C2 may hold a formula" in read_fixation_table(name).account.notes[0]
