@@ -7,6 +7,7 @@ if it could change the answer.
 import difflib
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from cryptfate.calibration.reading.account import Unused
 from cryptfate.calibration.reading.cells.days import names_time
@@ -102,9 +103,10 @@ def _identifies(table: Table, index: int, cells: Sequence[Cell]) -> bool:
 
 
 def _is_index(table: Table, index: int) -> bool:
-    """Row numbers as R and pandas write them, which stay when rows are sorted or removed."""
-    texts = {row.number: as_text(row.cells[index]) for row in table.rows}.values()
-    return len(set(texts)) == len(texts) and all(map(str.isdigit, texts))
+    """Row numbers as R and pandas write them, which stay when rows are sorted, removed or joined.
+    The number of an animal would stand in several rows together."""
+    texts = [*{row.number: as_text(row.cells[index]) for row in table.rows}.values()]
+    return all(map(str.isdigit, texts)) and all(a != b for a, b in pairwise(texts))
 
 
 def _numbers_rows(cells: Sequence[Cell]) -> bool:

@@ -96,6 +96,8 @@ def test_groups_of_clones_with_rates_and_sizes_of_their_own():
     found = fit_clones(SIZES.assign(replacement_rate=0.12, n_sc=4), mutant=slow, lag=0)
     alike = fit_clones(SIZES, mutant=SIZES, replacement_rate=0.12, n_sc=4, lag=0)
     assert values(found)["p_replace"] == pytest.approx(values(alike)["p_replace"], abs=1e-4)
+    found = fit_clones(SIZES.assign(replacement_rate=0.12), mutant=SIZES, n_sc=4, lag=0)
+    assert (values(found)["replacement_rate"], "replacement_rate[mutant]" in found.estimates) == (0.12, True)
     with pytest.raises(InputError, match="Only some rows give n_sc"):
         fit_clones(SIZES, mutant=slow, lag=0)
 
@@ -149,6 +151,11 @@ def test_a_column_that_was_read_but_had_no_effect_is_named(verb, table, name):
     found = verb(table)
     assert (about_columns(found), found.columns[name]) == ([name], None)
     assert about_columns(verb(table, ignore=name)) == []
+
+
+def test_a_flag_that_a_column_replaces_is_named():
+    found = fit(TRACED.assign(replacement_rate=0.1), free="r_mut", **CRYPT)
+    assert "replacement_rate = 0.2 was not used, because a column" in " ".join(found.warnings)
 
 
 def test_the_flags_are_listed_saved_and_repeated():

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from cryptfate.calibration.experiments.clones.checks import check_cohort
-from cryptfate.calibration.experiments.clones.problem import TISSUE, Clones, Group, clones_of
+from cryptfate.calibration.experiments.clones.problem import TIMING, TISSUE, Clones, Group, clones_of
 from cryptfate.calibration.experiments.clones.scoring import (
     MEASUREMENT,
     for_fitting,
@@ -35,6 +35,9 @@ def pose_joint(
     unknowns, held = specification.unknowns, control.values if hold else {}
     apart = [*unknowns.separate]
     apart += filter(specification.is_mutants, unknowns.free) if mutants[1:] else ()
+    # What a table gives for the control alone, the mutants have for themselves.
+    known = {*control.problem.labels, *specification.values}
+    apart += [name for name in TIMING if name not in known]
     groups = [] if hold else list(clones_of(control).groups)
     groups += [each for t in mutants for each in _groups(specification, t, True, apart, held)]
     return replace(_pose(specification, groups, held), basis=control)
