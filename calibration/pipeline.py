@@ -33,6 +33,7 @@ from cryptfate.moran.simulation.sampling import choose_seed
 # These lead, as they may make the others beside the point.
 _FIRST = {"misfit": 0, "doubtful_default": 1, "out_of_reach": 2}
 _ABOUT_BOUNDS = ("at_bound", "interval_reaches_bound", "unresolved_interval")
+_IN_TABLE = "a column of the table takes its place"
 _FITTED = "it is fitted; to hold it, leave it out of free and prior"
 
 
@@ -69,12 +70,11 @@ def run_fit(kind: type[Experiment], given: Mapping[str, Any]) -> dict[str, Any]:
     is_random = bool(is_simulated or samples or wants_posterior)
     account = _account(experiment, [specification, *rivals.values()])
     diagnostics = [*account.diagnostics, *diagnostics]
-    inputs.use(
-        "column", "ignore", "versus", "bootstrap", *["seed"] * is_random, *SAMPLING * is_simulated
-    )
+    inputs.use(*choices, "versus", "bootstrap", *["seed"] * is_random, *SAMPLING * is_simulated)
     inputs.use(*["posterior"] * bool(posterior and posterior.values))
     fitted = {m for label in analysis.labels for m in specification.stands_for(name_of(label))}
-    diagnostics += inputs.unused(dict(kind.reasons) | dict.fromkeys(fitted, _FITTED))
+    replaced = dict.fromkeys(filter(None, account.columns.values()), _IN_TABLE)
+    diagnostics += inputs.unused(dict(kind.reasons) | dict.fromkeys(fitted, _FITTED) | replaced)
     diagnostics.sort(key=lambda each: _FIRST.get(each.code, len(_FIRST)))
 
     seed = specification.settings.seed

@@ -97,7 +97,10 @@ def test_groups_of_clones_with_rates_and_sizes_of_their_own():
     alike = fit_clones(SIZES, mutant=SIZES, replacement_rate=0.12, n_sc=4, lag=0)
     assert values(found)["p_replace"] == pytest.approx(values(alike)["p_replace"], abs=1e-4)
     found = fit_clones(SIZES.assign(replacement_rate=0.12), mutant=SIZES, n_sc=4, lag=0)
-    assert (values(found)["replacement_rate"], "replacement_rate[mutant]" in found.estimates) == (0.12, True)
+    assert (values(found)["replacement_rate"], "replacement_rate[mutant]" in found.estimates) == (
+        0.12,
+        True,
+    )
     with pytest.raises(InputError, match="Only some rows give n_sc"):
         fit_clones(SIZES, mutant=slow, lag=0)
 

@@ -4,7 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from cryptfate.calibration.experiments.clones.checks import check_cohort
-from cryptfate.calibration.experiments.clones.problem import TIMING, TISSUE, Clones, Group, clones_of
+from cryptfate.calibration.experiments.clones.problem import (
+    TIMING,
+    TISSUE,
+    Clones,
+    Group,
+    clones_of,
+)
 from cryptfate.calibration.experiments.clones.scoring import (
     MEASUREMENT,
     for_fitting,

@@ -202,7 +202,7 @@ def _tell(table: Table, columns: list[DayColumn], size: int | None, options: Opt
                     "is not a count; give 0 if there were none, or --layout clones if each cell "
                     "is the size of one clone.",
                 )
-    if size is None and len(series) == len(columns):
+    if size is None and all(len(each.values) == len(table.rows) for each in series):
         refuse_row_of_sums(table, table.rows, np.transpose([s.values for s in series]).tolist())
     raise table.fault(
         "does not show whether its cells count the clones of each size, or are the sizes of "

@@ -278,6 +278,7 @@ def test_simulated_tables_are_never_taken_for_the_other_layout(read):
         ("Day 3,Day 8\n40,95\n62,200\n35,340\n51,120\n", {}, "--layout"),
         ("Day 3,Day 8\n9,5\n4,6\n1,7\n,8\n", {}, "row 5, column 'Day 3': an empty cell is not a"),
         ("Day 3,Day 8\n0.7,0.4\n0.2,0.35\n0.1,0.25\n", {}, "--layout"),
+        ("Day 3,Day 8\n90,26\n9,19\n-,33\n", {}, "--layout"),
         ("Day 3,Day 8\n40.5,95\n62,-1\n", {}, "give --unit"),
         ("30.5,60.1\n44.2,170\n-1,350\n", {"unit": "degrees"}, "give the days with --days"),
         ("40,20\n9,30\n", {"days": DAYS}, "has 2 columns of data, but --days gives 3"),
