@@ -24,10 +24,10 @@ from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.parameters import SWAP_RATES
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.rule import WILD_TYPE
-from cryptfate.moran.runtime.compiling import is_stopped, kernel
+from cryptfate.moran.simulation import kernels
 from cryptfate.moran.simulation.batches import DONE, Monitor, run_batches
+from cryptfate.moran.simulation.kernels import draw, is_stopped, new_stream
 from cryptfate.moran.simulation.sampling import Sampling
-from cryptfate.moran.simulation.streams import draw, new_stream
 
 _MOST_SOLVED_CELLS = 12  # up to here the chain is as quick
 _CLONES = 62_500  # from each row, which keeps a standard error within about 0.002
@@ -116,7 +116,7 @@ def _other_lines(belt: BeltParameters, times: int, workers: int) -> Floats:
     return np.sum(list(run_batches(work, sampling, -(-runs // _BATCHES))), axis=0) / runs
 
 
-@kernel
+@kernels.compiled
 def _count_lines(
     columns: int,
     sides: NDArray[np.int64],
@@ -161,7 +161,7 @@ def _count_lines(
     return totals
 
 
-@kernel(forceinline=True, _nrt=False)
+@kernels.inlined
 def _first_above(sums: Floats, value: float) -> int:
     """By halving, with no branch to guess."""
     first, count = 0, len(sums)
@@ -172,7 +172,7 @@ def _first_above(sums: Floats, value: float) -> int:
     return first
 
 
-@kernel(forceinline=True, _nrt=False)
+@kernels.inlined
 def _undo_division(lines: NDArray[np.int8], height: int, row: int, column: int, source: int) -> int:
     """The copy's line joins its parent's, and those above sink. Returns 1 if two lines merged."""
     copy = lines[column, row]
@@ -184,7 +184,7 @@ def _undo_division(lines: NDArray[np.int8], height: int, row: int, column: int, 
     return int(min(parent, copy) > 0)
 
 
-@kernel(forceinline=True, _nrt=False)
+@kernels.inlined
 def _add_counted(
     lines: NDArray[np.int8], height: int, totals: NDArray[np.int64], time: int
 ) -> None:
@@ -193,7 +193,7 @@ def _add_counted(
             totals[time, row] += lines[column, row] == _COUNTED
 
 
-@kernel(forceinline=True, _nrt=False)
+@kernels.inlined
 def _is_empty(lines: NDArray[np.int8], row: int) -> bool:
     held = 0
     for column in range(len(lines)):

@@ -16,9 +16,9 @@ from cryptfate.crypt.belt.control_variate import Guess
 from cryptfate.crypt.belt.rule import ENTERS, RISES, SINKS, STAYS, WORD
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.fate import FIXED, LOST, OPEN
-from cryptfate.moran.runtime.compiling import is_stopped, kernel
+from cryptfate.moran.simulation import kernels
 from cryptfate.moran.simulation.batches import DONE, Monitor
-from cryptfate.moran.simulation.streams import draw, new_stream, scramble
+from cryptfate.moran.simulation.kernels import draw, is_stopped, new_stream, scramble
 
 Words = NDArray[np.uint64]
 Integers = NDArray[np.int64]
@@ -34,8 +34,6 @@ _ONE, _TOP, _HALF = np.uint64(1), np.uint64(WORD - 1), np.uint64(WORD // 2)
 DRAWS = 1 << WORD // 2  # cuts and limits are out of this many
 _LOWER_HALF = np.uint64(DRAWS - 1)
 _TICKS_AT_ONCE = 256  # a product of this many uniform numbers does not underflow
-
-_inlined = kernel(forceinline=True, _nrt=False)
 
 
 class Belt(NamedTuple):
@@ -75,12 +73,12 @@ class Run(NamedTuple):
     idle: Integers  # [genotype]
 
 
-@_inlined
+@kernels.inlined
 def _holds(wild: int, mutant: int, wild_stem: int) -> int:
     return _WILD * (wild != 0) + _MUTANT * (mutant != 0) + _WILD_STEM * (wild_stem != 0)
 
 
-@_inlined
+@kernels.inlined
 def _note(belt: Belt, run: Run, column: int, holds: int, busy: int) -> int:
     """Note what a busy column now holds, and return how many columns are busy."""
     for flag in (_WILD, _MUTANT, _WILD_STEM):
@@ -97,7 +95,7 @@ def _note(belt: Belt, run: Run, column: int, holds: int, busy: int) -> int:
     return busy
 
 
-@_inlined
+@kernels.inlined
 def _shift(run: Run, column: int, busy: int, is_busy: bool) -> int:
     """Move a column across the border between the busy and the idle."""
     border = busy if is_busy else busy - 1
@@ -108,7 +106,7 @@ def _shift(run: Run, column: int, busy: int, is_busy: bool) -> int:
     return border + is_busy
 
 
-@_inlined
+@kernels.inlined
 def _begin(belt: Belt, run: Run, uniform: float, busy: int) -> int:
     """Place the mutants. `busy` is 0, or −1 if no column is ever to count as idle."""
     columns, words = len(run.holds), len(belt.whole)
@@ -136,7 +134,7 @@ def _begin(belt: Belt, run: Run, uniform: float, busy: int) -> int:
     return busy
 
 
-@_inlined
+@kernels.inlined
 def _change(belt: Belt, run: Run, column: int, change: int, genotype: int, acts: int) -> int:
     """Make a change if `acts`, and return what the column then holds. Both are all 0s or all 1s."""
     below = wild = mutant = wild_stem = np.uint64(0)
@@ -154,7 +152,7 @@ def _change(belt: Belt, run: Run, column: int, change: int, genotype: int, acts:
     return _holds(wild, mutant, wild_stem)
 
 
-@_inlined
+@kernels.inlined
 def _count(run: Run, mask: Words | tuple[np.uint64, ...]) -> int:
     count = 0
     for column in range(len(run.holds)):
@@ -166,7 +164,7 @@ def _count(run: Run, mask: Words | tuple[np.uint64, ...]) -> int:
     return count
 
 
-@_inlined
+@kernels.inlined
 def _tick(
     belt: Belt, cuts: Integers, outcomes: NDArray[np.void], run: Run, among: int, bits: int
 ) -> tuple[int, int, int, int]:
@@ -184,7 +182,7 @@ def _tick(
     return column, holds, before ^ run.cells[column, 0], np.int64(acts)  # type: ignore[return-value]
 
 
-@_inlined
+@kernels.inlined
 def _drift(belt: Belt, guess: Guess, run: Run, rates: int, among: int) -> float:
     """The rate at which the guess of `control_variate` is expected to change."""
     worth, drift = run.idle[1] * guess.worth[guess.window], 0.0
@@ -197,7 +195,7 @@ def _drift(belt: Belt, guess: Guess, run: Run, rates: int, among: int) -> float:
     return drift * math.exp(-worth)
 
 
-@kernel(_nrt=False)
+@kernels.bare
 def run_belt(
     belt: Belt,
     proposals: Proposals,

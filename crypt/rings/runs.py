@@ -15,17 +15,20 @@ from cryptfate.crypt.rings.isolation import NO_GROUP
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.fate import DOOMED, FIXED, LOST, OPEN, PERSISTS, SAFE, ending
 from cryptfate.moran.rule import DC, MUTANT, SC, WILD_TYPE, replacement_weight, step_weight
-from cryptfate.moran.runtime.compiling import is_stopped, kernel
+from cryptfate.moran.simulation import kernels
 from cryptfate.moran.simulation.batches import DONE, Monitor
 from cryptfate.moran.simulation.days import RunRecords, Timing
-from cryptfate.moran.simulation.streams import draw, new_stream, pass_time, steps_until_change
-from cryptfate.moran.simulation.tally import add_run
+from cryptfate.moran.simulation.kernels import (
+    add_run,
+    draw,
+    is_stopped,
+    new_stream,
+    pass_time,
+    steps_until_change,
+)
 
 Integers = NDArray[np.int64]
 
-# The kernels allocate nothing, and counting references to their many arrays would double the cost.
-_kernel = kernel(_nrt=False)
-_inlined = kernel(_nrt=False, forceinline=True)
 _ONE = np.uint64(1)
 
 
@@ -64,7 +67,7 @@ class Run(NamedTuple):
     control: Floats  # one number
 
 
-@_inlined
+@kernels.inlined
 def _flip(rings: Rings, run: Run, place: np.uint64) -> None:
     """Change the genotype of one place."""
     rates, tree = rings.rates, run.tree
@@ -99,7 +102,7 @@ def _flip(rings: Rings, run: Run, place: np.uint64) -> None:
         tree[1] = total
 
 
-@_inlined
+@kernels.inlined
 def _pick(tree: Floats, uniform: float) -> np.uint64:
     """A place in proportion to its weight. Rounding cannot lead to one that has none."""
     leaves = np.uint64(len(tree) // 2)
@@ -113,7 +116,7 @@ def _pick(tree: Floats, uniform: float) -> np.uint64:
     return node - leaves
 
 
-@_inlined
+@kernels.inlined
 def _change(rings: Rings, run: Run, uniform: float) -> None:
     """Make the next change, and add the guess's change less its expectation to the control."""
     f, flows = rings.guess, run.flows
@@ -131,12 +134,12 @@ def _change(rings: Rings, run: Run, uniform: float) -> None:
         run.control[0] += _guess_now(rings, run)
 
 
-@_inlined
+@kernels.inlined
 def _guess_now(rings: Rings, run: Run) -> float:
     return rings.guess[np.uint64(run.mutants[SC] + 1), np.uint64(run.mutants[DC] + 1)]
 
 
-@_inlined
+@kernels.inlined
 def _step_weight(rings: Rings, run: Run) -> float:
     rates, cells = rings.division_rates, len(run.genotypes)
     sc, dc = run.mutants[SC], run.mutants[DC]
@@ -146,7 +149,7 @@ def _step_weight(rings: Rings, run: Run) -> float:
     return step_weight(rings.death_birth, division, cells)
 
 
-@_kernel
+@kernels.bare
 def _begin(rings: Rings, run: Run, stream: np.uint64) -> np.uint64:
     if run.mutants[SC] + run.mutants[DC]:  # a lost mutant leaves only zeros behind
         run.mutants[SC] = run.mutants[DC] = 0
@@ -167,7 +170,7 @@ def _begin(rings: Rings, run: Run, stream: np.uint64) -> np.uint64:
     return stream
 
 
-@_kernel
+@kernels.bare
 def _advance(
     rings: Rings,
     run: Run,
@@ -198,7 +201,7 @@ def _advance(
     return stream, clock, changes
 
 
-@_kernel
+@kernels.bare
 def _is_safe(rings: Rings, run: Run, genotype: int) -> bool:
     """Whether the genotype fills one of its isolated groups."""
     labels, cells = rings.groups, len(run.genotypes)
@@ -215,13 +218,13 @@ def _is_safe(rings: Rings, run: Run, genotype: int) -> bool:
     return unentered > 0
 
 
-@_inlined
+@kernels.inlined
 def _between_looks(run: Run) -> int:
     """A fate that is certain stays so, and looking costs as much as a change in 20 cells does."""
     return 64 + len(run.genotypes) // 4
 
 
-@_kernel
+@kernels.bare
 def _row(rings: Rings, run: Run, replicate: int, is_overdue: bool, untimed: Integers) -> int:
     """The run's row in the tally if it ends now, or else OPEN."""
     mutants = run.mutants[SC] + run.mutants[DC]
@@ -240,7 +243,7 @@ def _row(rings: Rings, run: Run, replicate: int, is_overdue: bool, untimed: Inte
     return OPEN
 
 
-@_kernel
+@kernels.bare
 def tally_runs(
     rings: Rings,
     run: Run,
@@ -272,7 +275,7 @@ def tally_runs(
         monitor[DONE] += 1
 
 
-@_kernel
+@kernels.bare
 def record_runs(
     rings: Rings,
     run: Run,
@@ -295,7 +298,7 @@ def record_runs(
         monitor[DONE] += 1
 
 
-@_kernel
+@kernels.bare
 def _adopt(rings: Rings, run: Run, rates: Floats, division_rates: Floats) -> None:
     """Put other rates in force."""
     differs = False
@@ -308,7 +311,7 @@ def _adopt(rings: Rings, run: Run, rates: Floats, division_rates: Floats) -> Non
             _flip(rings, run, np.uint64(place))
 
 
-@_kernel
+@kernels.bare
 def run_in_days(
     rings: Rings,
     run: Run,

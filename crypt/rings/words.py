@@ -17,15 +17,12 @@ from numpy.typing import NDArray
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.fate import OPEN, certain_fate, ending
 from cryptfate.moran.rule import CountRule, total_division_rate
-from cryptfate.moran.runtime.compiling import is_stopped, kernel
+from cryptfate.moran.simulation import kernels
 from cryptfate.moran.simulation.batches import DONE, Monitor
-from cryptfate.moran.simulation.streams import draw, new_stream
-from cryptfate.moran.simulation.tally import add_run
+from cryptfate.moran.simulation.kernels import add_run, draw, is_stopped, new_stream
 
 RING_SIZES = range(3, 65)  # in a smaller ring, a cell's two neighbours are one cell
 
-_kernel = kernel(_nrt=False)
-_inlined = kernel(_nrt=False, forceinline=True)
 _ZERO, _ONE = np.uint64(0), np.uint64(1)
 _BETWEEN_LOOKS = 512
 
@@ -68,12 +65,12 @@ def _count_off(word: Any, rank: Any) -> Any:
     return word & (_ZERO - word)
 
 
-@_inlined
+@kernels.inlined
 def _mask(condition: bool) -> Any:
     return _ZERO - uint64(condition)
 
 
-@_kernel
+@kernels.bare
 def _advance(
     words: Words, stem: Any, upper: Any, stream: Any, clock: float, drift: float, allowed: int
 ) -> tuple[Any, Any, Any, float, float, int]:
@@ -129,7 +126,7 @@ def _advance(
     return stem, upper, stream, clock, drift, allowed
 
 
-@_kernel
+@kernels.bare
 def tally_words(
     words: Words,
     seed: int,
@@ -165,6 +162,6 @@ def tally_words(
         monitor[DONE] += 1
 
 
-@_inlined
+@kernels.inlined
 def _lowest(bits: float) -> Any:
     return ~_ZERO >> uint64(64 - bits) if bits else _ZERO

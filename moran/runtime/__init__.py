@@ -1,1 +1,1 @@
-"""Compiling kernels and showing progress."""
+"""Compiling kernels, showing progress and starting worker processes."""

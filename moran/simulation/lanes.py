@@ -14,11 +14,18 @@ from numpy.typing import NDArray
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.fate import FIXED, LOST, OPEN, certain_fate, count_fate, ending
 from cryptfate.moran.rule import TINY, CountRule, count_changes
-from cryptfate.moran.runtime.compiling import is_stopped, kernel
+from cryptfate.moran.simulation import kernels
 from cryptfate.moran.simulation.batches import DONE, Monitor
 from cryptfate.moran.simulation.days import RunRecords, Timing
-from cryptfate.moran.simulation.streams import draw, new_stream, pass_time, steps_until_change
-from cryptfate.moran.simulation.tally import RUNS, SQUARED_STEPS, STEPS, TALLY_SHAPE, add_run
+from cryptfate.moran.simulation.kernels import (
+    add_run,
+    draw,
+    is_stopped,
+    new_stream,
+    pass_time,
+    steps_until_change,
+)
+from cryptfate.moran.simulation.tally import RUNS, SQUARED_STEPS, STEPS, TALLY_SHAPE
 
 LANES = 1024  # their state fits the first-level cache
 _VECTOR = 16
@@ -41,7 +48,7 @@ class Setting(NamedTuple):
 Lanes = tuple[Floats, Floats, Floats, NDArray[np.uint64]]
 
 
-@kernel(forceinline=True)
+@kernels.compiled(forceinline=True)
 def _begin(setting: Setting, replicate: int) -> tuple[float, float, Any]:
     sc, dc, chance_of_dc = setting.origin
     stream, uniform = draw(new_stream(setting.seed, replicate))
@@ -49,7 +56,7 @@ def _begin(setting: Setting, replicate: int) -> tuple[float, float, Any]:
     return sc - moved, dc + moved, stream
 
 
-@kernel(forceinline=True)
+@kernels.compiled(forceinline=True)
 def _change(
     death_birth: bool, rule: CountRule, sc: float, dc: float, uniform: float
 ) -> tuple[float, float, float]:
@@ -70,7 +77,7 @@ def _change(
     return sc, dc, whole / (total + TINY) if total > 0 else 0.0
 
 
-@kernel(forceinline=True)
+@kernels.compiled(forceinline=True)
 def _advance(death_birth: bool, rule: CountRule, lanes: Lanes, live: int) -> None:
     """One change in each of the first `live` lanes. Keep this loop free of branches."""
     sc, dc, steps, streams = lanes
@@ -80,7 +87,7 @@ def _advance(death_birth: bool, rule: CountRule, lanes: Lanes, live: int) -> Non
         steps[lane] += wait
 
 
-@kernel
+@kernels.compiled
 def run_lanes(setting: Setting, limit: int, first: int, count: int, monitor: Monitor) -> Floats:
     """Tally replicates `first` onwards, each cut off after `limit` changes."""
     tally = np.zeros(TALLY_SHAPE)
@@ -115,7 +122,7 @@ def run_lanes(setting: Setting, limit: int, first: int, count: int, monitor: Mon
     return tally
 
 
-@kernel(forceinline=True)
+@kernels.compiled(forceinline=True)
 def _retire_absorbed(tally: Floats, cells: float, lanes: Lanes, live: int) -> int:
     """Tally the lanes that are fixed or lost, and pack the others to the front, branch-free."""
     (sc, dc, steps, streams), kept = lanes, 0
@@ -139,7 +146,7 @@ def _retire_absorbed(tally: Floats, cells: float, lanes: Lanes, live: int) -> in
     return kept
 
 
-@kernel
+@kernels.compiled
 def _retire_decided(
     tally: Floats, setting: Setting, lanes: Lanes, live: int, begin: int, is_overdue: bool
 ) -> int:
@@ -157,7 +164,7 @@ def _retire_decided(
     return kept
 
 
-@kernel(forceinline=True)
+@kernels.compiled(forceinline=True)
 def _next_change(
     setting: Setting, sc: float, dc: float, stream: Any
 ) -> tuple[float, float, float, Any]:
@@ -168,7 +175,7 @@ def _next_change(
     return sc, dc, steps_until_change(1 / mean_wait, uniform) if mean_wait else np.inf, stream
 
 
-@kernel
+@kernels.compiled
 def run_clocked(
     setting: Setting, max_steps: int, first: int, count: int, monitor: Monitor
 ) -> Floats:
@@ -188,7 +195,7 @@ def run_clocked(
     return tally
 
 
-@kernel
+@kernels.compiled
 def record_counts(
     setting: Setting, snapshots: NDArray[np.int64], first: int, count: int, monitor: Monitor
 ) -> NDArray[np.int32]:
@@ -208,7 +215,7 @@ def record_counts(
     return counts
 
 
-@kernel
+@kernels.compiled
 def run_in_days(
     setting: Setting,
     weights: Any,

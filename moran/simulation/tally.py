@@ -41,17 +41,6 @@ def new_untimed() -> NDArray[np.int64]:
     return np.full(CONVERTED, np.iinfo(np.int64).max)
 
 
-def add_run(tally: Floats, row: int, steps: float, changes: int, control: float) -> None:
-    """For kernels: count a run that was timed in steps."""
-    tally[row, RUNS] += 1
-    tally[row, STEPS] += steps
-    tally[row, SQUARED_STEPS] += steps * steps
-    tally[row, CHANGES] += changes
-    side = LOST if row in (LOST, DOOMED) else FIXED
-    tally[side, CONTROL] += control
-    tally[side, SQUARED_CONTROL] += control * control
-
-
 def fates(tally: Floats) -> tuple[Floats, Floats]:
     """The sums over the runs that count as fixed, and over those that count as lost."""
     return tally[FIXED] + tally[PERSISTS] + tally[SAFE], tally[LOST] + tally[DOOMED]
