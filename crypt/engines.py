@@ -16,7 +16,7 @@ from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Method, Process, Start
 from cryptfate.moran.simulation.batches import run_batches
-from cryptfate.moran.simulation.days import record_days, simulate_days
+from cryptfate.moran.simulation.driver import record_days, simulate_days
 from cryptfate.moran.simulation.sampling import Sampling
 from cryptfate.moran.theory.analytic import solve_analytic
 

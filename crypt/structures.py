@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from cryptfate.moran.exact.chain import Chain, Floats, Mix
     from cryptfate.moran.exact.days import Solver
     from cryptfate.moran.simulation.batches import Recorder, Steps
-    from cryptfate.moran.simulation.days import Engine
+    from cryptfate.moran.simulation.driver import Engine
 
 
 class SurvivalTable(NamedTuple):

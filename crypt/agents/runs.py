@@ -32,9 +32,8 @@ from cryptfate.moran.process import Process, Start
 from cryptfate.moran.runtime.progress import quiet
 from cryptfate.moran.runtime.workers import Worker
 from cryptfate.moran.simulation.batches import DONE, STOP, Monitor, Recorder, run_batches
-from cryptfate.moran.simulation.precision import runs_wanted, with_shortfall
 from cryptfate.moran.simulation.sampling import Sampling, choose_workers
-from cryptfate.moran.simulation.tally import TALLY_SHAPE, tally_endings, tally_outcome
+from cryptfate.moran.simulation.tally import TALLY_SHAPE, runs_wanted, tally_endings, tally_outcome
 
 # The work is timed in this process first. Another is worth starting, which takes a second or two,
 # if it would have this much to do.
@@ -73,8 +72,8 @@ def simulate_agents(
         if sampling.precision is not None:
             needed = runs_wanted(tally.astype(float), sampling.precision)
             wanted = min(needed, max(4 * done, needed // 2))  # early guesses are rough
-    outcome = tally_outcome(tally.astype(float), in_days=process.replacement_rate is not None)
-    return with_shortfall(outcome, sampling)
+    in_days = process.replacement_rate is not None
+    return tally_outcome(tally.astype(float), sampling, in_days=in_days)
 
 
 def record_agents(

@@ -18,8 +18,7 @@ from cryptfate.moran.fate import FIXED
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.simulation.batches import Monitor, Recorder, Steps
-from cryptfate.moran.simulation.days import Runner, RunRecords, Timing
-from cryptfate.moran.simulation.precision import simulate
+from cryptfate.moran.simulation.driver import Runner, RunRecords, Timing, simulate
 from cryptfate.moran.simulation.sampling import Sampling
 
 MAX_ROWS = 2_000  # the masks grow with the square of the rows

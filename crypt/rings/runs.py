@@ -17,7 +17,7 @@ from cryptfate.moran.fate import DOOMED, FIXED, LOST, OPEN, PERSISTS, SAFE, endi
 from cryptfate.moran.rule import DC, MUTANT, SC, WILD_TYPE, replacement_weight, step_weight
 from cryptfate.moran.simulation import kernels
 from cryptfate.moran.simulation.batches import DONE, Monitor
-from cryptfate.moran.simulation.days import RunRecords, Timing
+from cryptfate.moran.simulation.driver import RunRecords, Timing
 from cryptfate.moran.simulation.kernels import (
     add_run,
     draw,

@@ -1,7 +1,7 @@
 """The compiled simulator of `two-ring`, for crypts of any size. Memory does not grow with runs."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,28 +13,31 @@ from cryptfate.crypt.rings.isolation import IsolatedGroups
 from cryptfate.crypt.rings.runs import Rings, Run, record_runs, run_in_days, tally_runs
 from cryptfate.crypt.rings.words import RING_SIZES, Words, tally_words
 from cryptfate.moran.days import Stretch
-from cryptfate.moran.exact.chain import Floats
+from cryptfate.moran.exact.absorption import count_chain_fits, never_lost
+from cryptfate.moran.exact.chain import Floats, count_chain
+from cryptfate.moran.exact.elimination import Elimination
+from cryptfate.moran.fate import can_take_over, is_doomed
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import Parameters
-from cryptfate.moran.process import Process, Start
+from cryptfate.moran.process import Process, Start, start_counts
 from cryptfate.moran.rule import (
     COMPARTMENTS,
     GENOTYPES,
     CountRule,
     Weights,
+    count_rule,
     division_rate,
     offspring_rates,
 )
 from cryptfate.moran.simulation.batches import Monitor, Recorder, Steps
-from cryptfate.moran.simulation.control_variate import NO_GUESS, guess
 from cryptfate.moran.simulation.counts import count_origin
-from cryptfate.moran.simulation.days import Runner, RunRecords, Timing
-from cryptfate.moran.simulation.precision import Work, simulate
+from cryptfate.moran.simulation.driver import Runner, RunRecords, Timing, Work, simulate
 from cryptfate.moran.simulation.sampling import Sampling, patience
 from cryptfate.moran.simulation.tally import TALLY_SHAPE, new_untimed
 
 # The control keeps running sums of weights, whose rounding must stay far below the least weight.
 _WIDEST_RATES_FOR_CONTROL = 1e8
+_NO_CONTROL = np.zeros((0, 0)), 0.0
 
 
 def simulate_rings(process: Process, start: Start, sampling: Sampling) -> Outcome:
@@ -109,12 +112,33 @@ def _untimed(can_persist: bool) -> Callable[[], NDArray[np.int64]]:
 
 
 def _control(processes: Sequence[Process], start: Start, is_wanted: bool) -> tuple[Floats, float]:
-    """The guess, for runs that pass through these processes and stay in the last."""
-    rates = np.array([offspring_rates(process.parameters) for process in processes])
+    """The guess f and its mean at the start, for runs that end up in the last of these processes.
+
+    f(mutant SCs, mutant DCs) is the exact fixation probability of a crypt without places. Along a
+    run, add up each change of f less its expectation given the arrangement. That sum has mean 0
+    whatever f is, and as f nearly solves the rings too, it follows the run's fate closely.
+    """
+    last, rates = processes[-1], np.array([offspring_rates(each.parameters) for each in processes])
     is_narrow = (rates[rates > 0] >= rates.max() / _WIDEST_RATES_FOR_CONTROL).all()
-    if is_wanted and is_narrow and _counts_decide(processes[-1]):
-        return guess(processes[-1], start)
-    return NO_GUESS, 0.0
+    if not (is_wanted and is_narrow and _counts_decide(last) and count_chain_fits(last.parameters)):
+        return _NO_CONTROL
+    guess = _guess(Process(last.parameters, update=last.update))
+    mix = start_counts(start, last.parameters).items()
+    return guess, sum(chance * float(guess[sc + 1, dc + 1]) for (sc, dc), chance in mix)
+
+
+@lru_cache(maxsize=1)  # a comparison asks from each start
+def _guess(process: Process) -> Floats:
+    """f at [mutant SCs + 1, mutant DCs + 1], inside a margin of 0."""
+    chain, rule = count_chain(process), count_rule(process)
+    sc, dc, n_sc, n_dc = chain.mutant_sc, chain.mutant_dc, rule.n_sc, rule.n_dc
+    chances = np.nan_to_num(never_lost(chain, Elimination(chain, logs=False), logs=False))
+    # Without rounding here, a run adds nothing once its fate is certain, whenever it is ended.
+    chances[~can_take_over(rule.wild, n_sc - sc, n_dc - dc, n_sc, n_dc)] = 1
+    chances[is_doomed(rule, sc, dc)] = 0
+    values = np.zeros((int(n_sc) + 3, int(n_dc) + 3))
+    values[sc + 1, dc + 1] = chances.clip(0, 1)
+    return values
 
 
 def _counts_decide(process: Process) -> bool:
@@ -155,9 +179,7 @@ def _rates(parameters: Parameters) -> tuple[Floats, Floats]:
     return offspring_rates(parameters) / _units(parameters), np.array(division, float)
 
 
-def _rings(
-    process: Process, start: Start, control: tuple[Floats, float] = (NO_GUESS, 0.0)
-) -> Rings:
+def _rings(process: Process, start: Start, control: tuple[Floats, float] = _NO_CONTROL) -> Rings:
     parameters = process.parameters
     n_sc, n_dc = parameters.n_sc, parameters.n_dc
     shares = (placement_matrix(n_sc, n_dc, TWO_RINGS) * _units(parameters)).rint()

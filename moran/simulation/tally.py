@@ -11,6 +11,7 @@ from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.fate import DOOMED, FIXED, LOST, OPEN, PERSISTS, SAFE
 from cryptfate.moran.outcome import COMPARTMENTS_CUT, Outcome, digits_apart
+from cryptfate.moran.simulation.sampling import Sampling
 
 # A tally has a row for each fate, where OPEN means cut off. Runs in days are counted again if they
 # converted, or were cut off before that was decided.
@@ -25,13 +26,16 @@ ENDING = ("row", "steps", "day", "day of conversion")
 
 FEW_RUNS = 10
 # The runs of each fate that it takes for a controlled estimate to be normal, with a known error.
-ENOUGH_FOR_CONTROL = 100
+_ENOUGH_FOR_CONTROL = 100
 # The error allows for one run, of a kind too rare to be seen, in which the control is this far off.
 _UNSEEN_MISS = 0.1
+# Added to each count, so that even with no run fixed the 95% interval ends within two errors.
+_UNSEEN_RUNS = 3.6
+_RUNS_TO_GIVE_UP = 100
 Z_95 = 1.959964
 
 
-class Share(NamedTuple):
+class _Share(NamedTuple):
     value: float
     error: float
 
@@ -41,12 +45,12 @@ def new_untimed() -> NDArray[np.int64]:
     return np.full(CONVERTED, np.iinfo(np.int64).max)
 
 
-def fates(tally: Floats) -> tuple[Floats, Floats]:
+def _fates(tally: Floats) -> tuple[Floats, Floats]:
     """The sums over the runs that count as fixed, and over those that count as lost."""
     return tally[FIXED] + tally[PERSISTS] + tally[SAFE], tally[LOST] + tally[DOOMED]
 
 
-def controlled_share(hits: Floats, misses: Floats) -> Share | None:
+def _controlled_share(hits: Floats, misses: Floats) -> _Share | None:
     """The share of hits, less what a regression on the control explains. None without a control."""
     runs, total, squares = (float(hits[k] + misses[k]) for k in (RUNS, CONTROL, SQUARED_CONTROL))
     if runs < 3 or (spread := squares - total**2 / runs) <= 1e-9 * squares:
@@ -56,7 +60,23 @@ def controlled_share(hits: Floats, misses: Floats) -> Share | None:
     slope = together / spread
     unexplained = max(0.0, runs * share * (1 - share) - slope * together) + _UNSEEN_MISS**2
     value = min(1.0, max(0.0, share - slope * total / runs))
-    return Share(value, math.sqrt(unexplained / (runs - 2) / runs))
+    return _Share(value, math.sqrt(unexplained / (runs - 2) / runs))
+
+
+def runs_wanted(tally: Floats, precision: float) -> int:
+    """The runs in all that `precision` needs, judging by those in the tally."""
+    fixed, lost = (float(sums[RUNS]) for sums in _fates(tally))
+    finished, unfinished = fixed + lost, float(tally[OPEN, RUNS])
+    runs = finished + unfinished
+    if unfinished > finished:  # more runs would not narrow the interval
+        return _RUNS_TO_GIVE_UP
+    variance = (fixed + _UNSEEN_RUNS) * (lost + _UNSEEN_RUNS) / finished**3
+    wanted = runs * variance / precision**2
+    if not unfinished and (controlled := _controlled_share(*_fates(tally))):
+        # Fewer than 1 / precision runs could miss a rare kind of run that matters.
+        least = max(runs * _ENOUGH_FOR_CONTROL / max(1, min(fixed, lost)), 1 / precision)
+        wanted = min(wanted, max(least, runs * (controlled.error / precision) ** 2))
+    return math.ceil(wanted)
 
 
 def binomial_interval(successes: int, trials: int) -> tuple[float, float]:
@@ -87,11 +107,11 @@ def tally_endings(endings: Floats, controls: Floats | None = None) -> Floats:
     return tally
 
 
-def tally_outcome(tally: Floats, *, in_days: bool = False) -> Outcome:
+def tally_outcome(tally: Floats, sampling: Sampling, *, in_days: bool) -> Outcome:
     counts = [int(runs) for runs in tally[:CONVERTED, RUNS]]
     runs, unfinished = sum(counts), counts[OPEN]
-    fixed, lost = (int(sums[RUNS]) for sums in fates(tally))
-    (share, error), is_controlled = _best_share(*fates(tally), may_control=not unfinished)
+    fixed, lost = (int(sums[RUNS]) for sums in _fates(tally))
+    (share, error), is_controlled = _best_share(*_fates(tally), may_control=not unfinished)
     low, high = binomial_interval(fixed, runs)[0], binomial_interval(fixed + unfinished, runs)[1]
     if is_controlled and share is not None and error is not None:
         low, high = max(0.0, share - Z_95 * error), min(1.0, share + Z_95 * error)
@@ -112,15 +132,22 @@ def tally_outcome(tally: Floats, *, in_days: bool = False) -> Outcome:
         fixed_runs=fixed,
         lost_runs=lost,
         unfinished_runs=unfinished,
-        diagnostics=tuple(_diagnostics(tally, low, high, in_days)),
+        diagnostics=(*_diagnostics(tally, low, high, in_days), *_shortfall(error, runs, sampling)),
         **times,
     )
+
+
+def _shortfall(error: float | None, runs: int, sampling: Sampling) -> Iterator[Diagnostic]:
+    if sampling.precision is not None and (error is None or error > sampling.precision):
+        cause = "most were cut off" if runs != sampling.runs else "no more were allowed"
+        text = f"Precision {sampling.precision:g} was not reached in {runs:,} runs, as {cause}."
+        yield Diagnostic("precision_not_reached", text, "precision")
 
 
 def _diagnostics(tally: Floats, low: float, high: float, in_days: bool) -> Iterator[Diagnostic]:
     counts = [int(runs) for runs in tally[:, RUNS]]
     runs, unfinished = sum(counts[:CONVERTED]), counts[OPEN]
-    fixed, lost = (int(sums[RUNS]) for sums in fates(tally))
+    fixed, lost = (int(sums[RUNS]) for sums in _fates(tally))
     digits = digits_apart(low, high, 3)
     span = f"{low:.{digits}g} to {high:.{digits}g}"
     if unfinished:
@@ -162,14 +189,14 @@ def _diagnostics(tally: Floats, low: float, high: float, in_days: bool) -> Itera
 
 def _best_share(
     hits: Floats, misses: Floats, *, may_control: bool
-) -> tuple[Share | tuple[None, None], bool]:
+) -> tuple[_Share | tuple[None, None], bool]:
     """The estimate with its standard error, and whether it uses the control."""
     hit, missed = float(hits[RUNS]), float(misses[RUNS])
     if not (runs := hit + missed):
         return (None, None), False
-    plain = Share(hit / runs, math.sqrt(hit * missed / runs**3))
-    if may_control and min(hit, missed) >= ENOUGH_FOR_CONTROL:
-        controlled = controlled_share(hits, misses)
+    plain = _Share(hit / runs, math.sqrt(hit * missed / runs**3))
+    if may_control and min(hit, missed) >= _ENOUGH_FOR_CONTROL:
+        controlled = _controlled_share(hits, misses)
         if controlled and controlled.error < plain.error:
             return controlled, True
     return plain, False

@@ -14,10 +14,10 @@ from cryptfate.moran.runtime.compiling import kernel
 COUNT_COMPILATIONS = """
 import cryptfate
 from cryptfate.moran.exact import elimination
-from cryptfate.moran.simulation import lanes
+from cryptfate.moran.simulation import counts
 cryptfate.fixation()
 cryptfate.fixation(method="simulate", runs=1000)
-print(*(len(kernel.stats.cache_misses) for kernel in (elimination._eliminate, lanes.run_lanes)))
+print(*(len(kernel.stats.cache_misses) for kernel in (elimination._eliminate, counts._run_lanes)))
 """
 
 

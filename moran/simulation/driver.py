@@ -1,7 +1,11 @@
-"""Simulated runs in days. A structure's engine records its runs, and the rest is done here."""
+"""What is done with the runs of any structure's kernels: tallying them, or keeping their counts.
+
+The batches are judged in order, so the workers do not change where a precision is reached.
+"""
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,10 +15,17 @@ from cryptfate.moran.days import Stretch, pace, stretches
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Start
-from cryptfate.moran.simulation.batches import Monitor, Recorder
-from cryptfate.moran.simulation.precision import simulate
+from cryptfate.moran.simulation.batches import Monitor, Recorder, run_batches
 from cryptfate.moran.simulation.sampling import Sampling
-from cryptfate.moran.simulation.tally import ENDING, tally_endings
+from cryptfate.moran.simulation.tally import (
+    CONVERTED,
+    ENDING,
+    RUNS,
+    TALLY_SHAPE,
+    runs_wanted,
+    tally_endings,
+    tally_outcome,
+)
 
 
 class Timing(NamedTuple):
@@ -41,10 +52,24 @@ class RunRecords(NamedTuple):
         return tally_endings(self.endings, self.controls)
 
 
-# Given (first replicate, count, monitor), the records of those runs.
+# Given (first replicate, count, monitor), the records of those runs. It must release the GIL.
 Runner = Callable[[int, int, Monitor], RunRecords]
+Work = Callable[[int, int, Monitor], Floats]  # the same, for their tally
 # Makes a runner from the stretches, the timing, the start and the seed.
 Engine = Callable[[Sequence[Stretch], Timing, Start, int], Runner]
+
+
+def simulate(work: Work, sampling: Sampling, batch_size: int, *, in_days: bool = False) -> Outcome:
+    """Make a given number of runs, or as many as reach a given standard error."""
+    tally, wanted = np.zeros(TALLY_SHAPE), sampling.runs
+    with closing(run_batches(work, sampling, batch_size, lambda: wanted)) as batches:
+        for batch in batches:
+            tally += batch
+            if sampling.precision is not None:
+                wanted = min(sampling.runs, runs_wanted(tally, sampling.precision))
+                if tally[:CONVERTED, RUNS].sum() >= wanted:
+                    break
+    return tally_outcome(tally, sampling, in_days=in_days)
 
 
 def simulate_days(engine: Engine, process: Process, start: Start, sampling: Sampling) -> Outcome:
