@@ -122,12 +122,6 @@ def survival(process: Process, start: Start, days: Sequence[float]) -> Floats:
     return np.minimum(distribution(process, start, days)[1][:, 1:].sum(axis=1), 1.0)
 
 
-def is_tabulated(process: Process, start: Start) -> bool:
-    """Whether `quick_survival` interpolates. It then takes seconds near each new value at first."""
-    table = structure_of(process.structure).survival_table
-    return table is not None and table.serves(process, start)
-
-
 def quick_survival(process: Process, start: Start, days: Sequence[float], workers: int) -> Floats:
     """`survival`, or the structure's smooth estimate of it. Pass `survival_caveats` on with it."""
     table = structure_of(process.structure).survival_table
@@ -205,11 +199,9 @@ def _solve_exactly(process: Process, starts: Sequence[Start]) -> list[Outcome]:
     structure = structure_of(process.structure)
     if not exact_fits(process) and (closed := structure.closed_form(process, starts)):
         return closed
-    if process.replacement_rate is None:
-        return structure.solve_chain(structure.chain(process), starts)
-    from cryptfate.moran.exact.days import solve_in_days
+    from cryptfate.moran.exact.days import solve_exactly
 
-    return solve_in_days(process, starts, structure.chain, structure.solve_chain)
+    return solve_exactly(process, starts, structure.chain, structure.solve_chain)
 
 
 def _simulate(

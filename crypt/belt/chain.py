@@ -10,21 +10,16 @@ from numpy.typing import NDArray
 
 from cryptfate.crypt.belt.parameters import as_belt
 from cryptfate.crypt.belt.rule import ENTERS, RISES, SINKS, STAYS, change_masks, events
-from cryptfate.crypt.geometry import start_places
+from cryptfate.crypt.rings.orbits import Integers, Orbits, find_orbits
 from cryptfate.moran.days import step_weights
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.exact.chain import Chain, Floats
-from cryptfate.moran.fate import FIXED, LOST, OPEN
 from cryptfate.moran.parameters import Parameters
-from cryptfate.moran.process import Process, Start
+from cryptfate.moran.process import Process
 from cryptfate.moran.runtime.compiling import kernel
-from cryptfate.moran.runtime.progress import progress
-
-Integers = NDArray[np.int32]
 
 MAX_STATES = 1_500_000
 _MAX_CELLS = 24
-_STATES_PER_CALL = 2**16  # between returns to Python, which is where Ctrl-C is noticed
 
 
 def belt_chain_fits(parameters: Parameters) -> bool:
@@ -44,51 +39,25 @@ def belt_chain(process: Process) -> Chain:
             "it gives only the fixation probability, if no cell swaps or if the mutant has the "
             "wild type's r, r_dc and swap."
         )
-    patterns, state_of = _orbits(rows, columns)
-    place = np.arange(belt.cells)
-    bits = 1 << (place % columns * rows + place // columns)
-    sc = np.bitwise_count(patterns & bits[: belt.n_sc].sum()).astype(np.int32)
-    dc = np.bitwise_count(patterns).astype(np.int32) - sc
-
+    orbits, state_of = _orbits(rows, columns)
     # A column can become at most rows + 1 others by a division, and rows − 1 by a swap.
-    targets = np.empty((len(patterns), 2 * belt.cells), np.int32)
+    targets = np.empty((len(orbits.patterns), 2 * belt.cells), np.int32)
     chances = np.zeros(targets.shape)
     rule = (columns, *events(belt), change_masks(rows)[:, 0].astype(np.int64))
-    with progress("Listing the moves", len(patterns)) as advance:
-        for begin in range(0, len(patterns), _STATES_PER_CALL):
-            part = slice(begin, begin + _STATES_PER_CALL)
-            _fill_moves(*rule, state_of, patterns[part], targets[part], chances[part])
-            advance(len(patterns[part]))
-    chances /= step_weights(process, sc, dc)[:, None]
-
-    def start_states(start: Start) -> tuple[NDArray[np.intp], Floats]:
-        places, one_is_drawn = start_places(start, belt)
-        arrangements = bits[places] if one_is_drawn else bits[places].sum(keepdims=True)
-        states, counts = np.unique(state_of[arrangements], return_counts=True)
-        return states.astype(np.intp), counts / len(arrangements)
-
+    for part in orbits.in_parts():
+        _fill_moves(*rule, state_of, orbits.patterns[part], targets[part], chances[part])
     # Stem cells divide, so whichever genotype is in the base can take every cell: none persists.
-    fates = np.full(len(patterns), OPEN, np.int8)
-    fates[0], fates[-1] = LOST, FIXED
-    return Chain(targets, chances, fates, sc, dc, start_states)
+    chain = orbits.chain(belt, targets, chances)
+    chances /= step_weights(process, chain.mutant_sc, chain.mutant_dc)[:, None]
+    return chain
 
 
 @lru_cache(maxsize=1)
-def _orbits(rows: int, columns: int) -> tuple[Integers, Integers]:
-    """The smallest pattern of each state, in order of their mutants, and each pattern's state."""
-    cells = rows * columns
-    every = np.arange(1 << cells, dtype=np.int32)
-    mirrored, smallest = np.zeros_like(every), every.copy()
-    for column in range(columns):
-        mirrored = mirrored << rows | (every >> column * rows) & ((1 << rows) - 1)
-    for image in (every, mirrored):
-        for shift in range(0, cells, rows):
-            turned = image >> shift | (image & ((1 << shift) - 1)) << (cells - shift)
-            np.minimum(smallest, turned, out=smallest)
-    patterns = every[smallest == every]
-    patterns = patterns[np.argsort(np.bitwise_count(patterns), kind="stable")]
-    every[patterns] = np.arange(len(patterns))
-    return patterns, every[smallest]
+def _orbits(rows: int, columns: int) -> tuple[Orbits, Integers]:
+    """Under the turns and reflections of the cylinder."""
+    row, column = divmod(np.arange(rows * columns), columns)
+    turned = (column + np.arange(columns)[:, None]) % columns
+    return find_orbits(np.vstack([turned, -turned % columns]) * rows + row)
 
 
 @kernel

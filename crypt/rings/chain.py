@@ -1,5 +1,6 @@
 """The finite chain of `two-ring`, whose states are arrangements merged by symmetry."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -10,19 +11,17 @@ from cryptfate.crypt.geometry import (
     compartments,
     placement_matrix,
     ring_states,
-    start_places,
 )
 from cryptfate.crypt.rings.isolation import IsolatedGroups
-from cryptfate.crypt.rings.orbits import find_orbits, half_patterns
+from cryptfate.crypt.rings.orbits import Integers, Orbits, find_orbits, half_patterns
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.exact.chain import Chain, Floats
-from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
+from cryptfate.moran.fate import PERSISTS
 from cryptfate.moran.parameters import CHANCES, DIVISION_RATES, PARAMETER_NAMES, Parameters
-from cryptfate.moran.process import Process, Start
+from cryptfate.moran.process import Process
 from cryptfate.moran.rule import (
     COMPARTMENTS,
     MUTANT,
-    WILD_TYPE,
     offspring_rates,
     replacement_weight,
     step_weight,
@@ -34,9 +33,6 @@ _BYTES_PER_MOVE = 12
 _BYTES_PER_STATE = 170  # mostly the solver's vectors
 _MAX_CELLS = 31  # a pattern is an int32
 _MAX_CACHED_BYTES = 1e8  # of the whole solve, of which the orbits are a fifth
-_STATES_PER_CALL = 2**20  # between returns to Python, which is where Ctrl-C is noticed
-
-_cached_orbits = lru_cache(maxsize=8)(find_orbits)
 
 
 def ring_chain_fits(parameters: Parameters) -> bool:
@@ -53,27 +49,32 @@ def ring_chain(process: Process) -> Chain:
             "cells, a few more symmetric ones such as 13+13, and for probabilities any crypt in "
             "which no cell dedifferentiates); use method 'simulate'."
         )
-    is_small = _bytes_to_solve(parameters) <= _MAX_CACHED_BYTES
-    orbits = (_cached_orbits if is_small else find_orbits)(parameters.n_sc, parameters.n_dc)
-    patterns = orbits.patterns
-    sc = np.bitwise_count(patterns & ((1 << parameters.n_sc) - 1)).astype(np.int32)
-    dc = np.bitwise_count(patterns >> parameters.n_sc).astype(np.int32)
+    find = _cached_orbits if _bytes_to_solve(parameters) <= _MAX_CACHED_BYTES else ring_orbits
+    orbits, targets = find(parameters.n_sc, parameters.n_dc)
+    chain = orbits.chain(parameters, targets, np.empty(targets.shape))
+    rule = (process.update == "death-birth", *_inflows(parameters))
+    for part in orbits.in_parts():
+        mutants = chain.mutant_sc[part] + chain.mutant_dc[part]
+        _fill_chances(*rule, orbits.patterns[part], mutants, chain.chances[part])
+    chain.fates[_persisting(process, orbits.patterns)] = PERSISTS
+    return chain
 
-    chances = np.empty(orbits.targets.shape)
-    inflows = _inflows(parameters)
-    death_birth = process.update == "death-birth"
-    for begin in range(0, len(patterns), _STATES_PER_CALL):
-        part = slice(begin, begin + _STATES_PER_CALL)
-        _fill_chances(death_birth, *inflows, patterns[part], sc[part] + dc[part], chances[part])
 
-    def start_states(start: Start) -> tuple[NDArray[np.intp], Floats]:
-        places, one_is_drawn = start_places(start, parameters)
-        arrangements = places[:, None] if one_is_drawn else places[None, :]
-        states, counts = np.unique([orbits.find(held) for held in arrangements], return_counts=True)
-        return states, counts / len(arrangements)
+def ring_orbits(n_sc: int, n_dc: int) -> tuple[Orbits, Integers]:
+    """Under the turns and reflections that both rings share; and where each move takes them."""
+    shared = math.gcd(n_sc, n_dc)
+    turns = np.arange(shared)[:, None]
+    stem, upper = ((np.arange(n) + turns * (n // shared)) % n for n in (n_sc, n_dc))
+    symmetries = np.block([[stem, n_sc + upper], [stem[:, ::-1], n_sc + upper[:, ::-1]]])
+    orbits, orbit_of = find_orbits(symmetries)
+    targets = np.empty((len(orbits.patterns), n_sc + n_dc), np.int32)
+    for part in orbits.in_parts():
+        patterns = orbits.patterns[part]
+        _fill_targets(patterns, np.bitwise_count(patterns), orbit_of, targets[part])
+    return orbits, targets
 
-    fates = _cached_fates(*_outline(parameters)) if is_small else _fates(process, patterns)
-    return Chain(orbits.targets, chances, fates, sc, dc, start_states)
+
+_cached_orbits = lru_cache(maxsize=8)(ring_orbits)
 
 
 def _bytes_to_solve(parameters: Parameters) -> float:
@@ -95,35 +96,41 @@ def _shares(n_sc: int, n_dc: int) -> Floats:
     return (halves * in_compartment[:, None, None]) @ placement.toarray()
 
 
-@lru_cache(maxsize=32)
-def _cached_fates(*outline: float) -> NDArray[np.int8]:
-    parameters = Parameters.from_dict(dict(zip(PARAMETER_NAMES, outline, strict=True)))
-    patterns = _cached_orbits(parameters.n_sc, parameters.n_dc).patterns
-    return _fates(Process(parameters, TWO_RINGS), patterns)
+def _persisting(process: Process, patterns: Integers) -> NDArray[np.bool_]:
+    """The arrangements in which each genotype fills one of its isolated groups."""
+    groups = _groups(_outline(process.parameters))
+    both_safe = np.full(len(patterns), groups.can_persist)
+    for genotype, labels in enumerate(groups.labels if groups.can_persist else ()):
+        held = patterns if genotype == MUTANT else ~patterns
+        bits = (int((1 << np.flatnonzero(labels == k)).sum()) for k in range(labels.max() + 1))
+        both_safe &= np.any([(held & group) == group for group in bits], axis=0)
+    return both_safe
 
 
 def _outline(parameters: Parameters) -> tuple[float, ...]:
-    """The same values for all parameters that make the same weights 0, and so the same fates."""
+    """The same values for all parameters that make the same weights 0, and so the same groups."""
     rates = (float(parameters.value(name) > 0) for name in DIVISION_RATES)
     chances = (0.5 if 0 < chance < 1 else chance for chance in map(parameters.value, CHANCES))
     return parameters.n_sc, parameters.n_dc, *rates, *chances
 
 
-def _fates(process: Process, patterns: NDArray[np.int32]) -> NDArray[np.int8]:
-    fates = np.full(len(patterns), OPEN, np.int8)
-    groups = IsolatedGroups(process)
-    if groups.can_persist:
-        both_safe = np.ones(len(patterns), bool)
-        for genotype, held in ((WILD_TYPE, ~patterns), (MUTANT, patterns)):
-            labels = groups.labels[genotype]
-            safe = np.zeros(len(patterns), bool)
-            for label in range(labels.max() + 1):
-                group = int((1 << np.flatnonzero(labels == label)).sum())
-                safe |= (held & group) == group
-            both_safe &= safe
-        fates[both_safe] = PERSISTS
-    fates[0], fates[-1] = LOST, FIXED
-    return fates
+@lru_cache(maxsize=32)  # a fit asks at every evaluation
+def _groups(outline: tuple[float, ...]) -> IsolatedGroups:
+    parameters = Parameters.from_dict(dict(zip(PARAMETER_NAMES, outline, strict=True)))
+    return IsolatedGroups(Process(parameters, TWO_RINGS))
+
+
+@kernel
+def _fill_targets(
+    patterns: Integers, mutants: NDArray[np.uint8], orbit_of: Integers, targets: Integers
+) -> None:
+    for state, pattern in enumerate(patterns):
+        losses = 0
+        for place in range(targets.shape[1]):
+            is_mutant = (pattern >> place) & 1
+            move = losses if is_mutant else mutants[state] + place - losses
+            targets[state, move] = orbit_of[pattern ^ (1 << place)]
+            losses += is_mutant
 
 
 @kernel
@@ -131,8 +138,8 @@ def _fill_chances(
     death_birth: bool,
     wild_inflows: Floats,
     mutant_inflows: Floats,
-    patterns: NDArray[np.int32],
-    mutants: NDArray[np.int32],
+    patterns: Integers,
+    mutants: Integers,
     chances: Floats,
 ) -> None:
     cells = chances.shape[1]

@@ -8,15 +8,13 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cryptfate.crypt.rings.iteration import Iteration
-from cryptfate.crypt.rings.renewal import Renewal
+from cryptfate.crypt.rings.iteration import Iteration, Renewal
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import SolverError
 from cryptfate.moran.exact.absorption import Solution, outcome_at, solve_by_elimination
 from cryptfate.moran.exact.chain import Chain, Floats, Mix
-from cryptfate.moran.fate import FIXED, OPEN, PERSISTS
+from cryptfate.moran.fate import OPEN
 from cryptfate.moran.outcome import COMPARTMENTS_CUT, Outcome, with_diagnostic
 from cryptfate.moran.process import Start
 from cryptfate.moran.runtime.progress import progress
@@ -55,9 +53,7 @@ def arrangements_chance(chain: Chain, start: Start | Mix) -> float:
     """The fixation probability without the mean times, which are more than half of the work."""
     if len(chain.fates) > _FASTER_ELIMINATED:
         with progress("Passes over the arrangements", None) as advance:
-            values, error = Iteration(chain, chain.fates == OPEN, advance).arrival(
-                _successes(chain)
-            )
+            values, error = Iteration(chain, chain.fates == OPEN, advance).arrival(chain.is_safe)
         if error <= TOLERANCE:
             states, weights = chain.mix(start)
             return min(1.0, float(values[states] @ weights))
@@ -68,14 +64,12 @@ def arrangements_chance(chain: Chain, start: Start | Mix) -> float:
 
 def solve_by_iteration(chain: Chain) -> Solution:
     """Each of the solution's three parts is within `TOLERANCE` in every state, or is all NaN."""
-    is_open = chain.fates == OPEN
     with progress("Passes over the arrangements", None) as advance:
-        solution = _certified(chain, Iteration(chain, is_open, advance))
+        solution = _certified(chain, Iteration(chain, chain.fates == OPEN, advance))
         if _is_whole(solution):
             return solution
-        parts = vars(solution).values()
-        retried = vars(_certified(chain, _through_hubs(chain, advance))).values()
-    return Solution(*map(np.fmax, parts, retried))  # which prefers a number to NaN
+        retried = _certified(chain, _through_hubs(chain, advance))
+    return Solution(*map(np.fmax, solution, retried))  # which prefers a number to NaN
 
 
 def _through_hubs(chain: Chain, advance: Callable[[float], None]) -> Iteration | Renewal:
@@ -95,7 +89,7 @@ def _certified(chain: Chain, solver: Iteration | Renewal) -> Solution:
         with np.errstate(divide="ignore"):
             return np.log(values) if error <= TOLERANCE else unknown
 
-    probability = solver.arrival(_successes(chain))
+    probability = solver.arrival(chain.is_safe)
     if probability.error > TOLERANCE:
         return Solution(unknown, unknown, unknown)
     absorption = logarithm(*solver.expect(np.broadcast_to(1.0, len(chain.fates))))
@@ -105,12 +99,8 @@ def _certified(chain: Chain, solver: Iteration | Renewal) -> Solution:
     return Solution(logarithm(*probability), absorption, weighted)
 
 
-def _successes(chain: Chain) -> NDArray[np.bool_]:
-    return (chain.fates == FIXED) | (chain.fates == PERSISTS)
-
-
 def _is_whole(solution: Solution) -> bool:
-    return not any(math.isnan(part[0]) for part in vars(solution).values())
+    return not any(math.isnan(part[0]) for part in solution)
 
 
 def _explain_gaps(outcome: Outcome) -> Outcome:

@@ -1,35 +1,63 @@
-"""Arrangements of cells, merged by the rotations and reflections that both rings share.
+"""Arrangements of cells, merged by the symmetries of a structure, as the states of a chain.
 
-An arrangement is a pattern of bits, in which bit k is set if place k holds a mutant. Its orbit is
-all that the symmetries make of it. None of this depends on the rates.
+An arrangement is a pattern of bits, with a bit set for each place that holds a mutant. Its orbit
+is all that the symmetries make of it. None of this depends on the rates.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cryptfate.crypt.geometry import start_places
+from cryptfate.moran.exact.chain import Chain, Floats
+from cryptfate.moran.fate import FIXED, LOST, OPEN
+from cryptfate.moran.parameters import Parameters
+from cryptfate.moran.process import Start
 from cryptfate.moran.runtime.compiling import kernel
 from cryptfate.moran.runtime.progress import progress
 
 Integers = NDArray[np.int32]
+
+_STATES_PER_CALL = 2**16  # between returns to Python, which is where Ctrl-C is noticed
 
 
 @dataclass(frozen=True)
 class Orbits:
     """The orbits in order of their number of mutants, then of their smallest pattern.
 
-    Row k of `targets` has the orbits that `patterns[k]` goes to when one place changes genotype:
-    first for each of its mutant places in order, then for each of the others.
+    `symmetries[k, place]` is the bit to which symmetry k takes a place. The first moves nothing.
     """
 
     symmetries: NDArray[np.int64]
     patterns: Integers
     level_starts: NDArray[np.int64]
-    targets: Integers
 
-    def find(self, places: NDArray[np.int64]) -> int:
+    def chain(self, parameters: Parameters, targets: Integers, chances: Floats) -> Chain:
+        """The chain with these moves, which ends only when one genotype is gone."""
+        stem = int((1 << self.symmetries[0, : parameters.n_sc]).sum())
+        sc, dc = (np.bitwise_count(self.patterns & bits).astype(np.int32) for bits in (stem, ~stem))
+        fates = np.full(len(self.patterns), OPEN, np.int8)
+        fates[0], fates[-1] = LOST, FIXED
+
+        def start_states(start: Start) -> tuple[NDArray[np.intp], Floats]:
+            places, one_is_drawn = start_places(start, parameters)
+            arrangements = places[:, None] if one_is_drawn else places[None, :]
+            states, counts = np.unique(list(map(self._find, arrangements)), return_counts=True)
+            return states, counts / len(arrangements)
+
+        return Chain(targets, chances, fates, sc, dc, start_states)
+
+    def in_parts(self) -> Iterator[slice]:
+        """The states, as many at a time as a kernel should be given."""
+        with progress("Listing the moves", len(self.patterns)) as advance:
+            for begin in range(0, len(self.patterns), _STATES_PER_CALL):
+                yield slice(begin, begin + _STATES_PER_CALL)
+                advance(_STATES_PER_CALL)
+
+    def _find(self, places: NDArray[np.int64]) -> int:
         """The orbit of the arrangement that has its mutants on `places`."""
         smallest = np.int32((1 << self.symmetries[:, places]).sum(axis=1).min())
         begin, end = self.level_starts[len(places) : len(places) + 2]
@@ -37,7 +65,7 @@ class Orbits:
 
 
 def half_patterns(cells: int) -> NDArray[np.int64]:
-    """[half, value, place]: the bits that each value of a pattern's lower or upper half sets.
+    """[half, value, bit]: the bits that each value of a pattern's lower or upper half sets.
 
     A sum over a pattern's places then takes two look-ups, in tables that stay small.
     """
@@ -46,34 +74,20 @@ def half_patterns(cells: int) -> NDArray[np.int64]:
     return (np.array([values, values << width])[..., None] >> np.arange(cells)) & 1
 
 
-def find_orbits(n_sc: int, n_dc: int) -> Orbits:
-    cells = n_sc + n_dc
-    symmetries = _symmetries(n_sc, n_dc)
-    images = half_patterns(cells) @ (1 << symmetries.T)
+def find_orbits(symmetries: NDArray[np.int64]) -> tuple[Orbits, Integers]:
+    """The orbits, and the orbit of every pattern."""
+    cells = symmetries.shape[1]
+    images = half_patterns(cells)[..., symmetries[0]] @ (1 << symmetries.T)
     orbit_of = np.full(1 << cells, -1, np.int32)
     levels, starts = [], [0]
-    with progress("Merging arrangements", 2 << cells) as advance:
+    with progress("Merging arrangements", 1 << cells) as advance:
         for mutants in range(cells + 1):
             room = np.empty(math.comb(cells, mutants), np.int32)
             count = _number_level(images, mutants, starts[-1], orbit_of, room)
             levels.append(room[:count].copy())
             starts.append(starts[-1] + count)
             advance(len(room))
-        targets = np.empty((starts[-1], cells), np.int32)
-        for mutants, level in enumerate(levels):
-            _link_level(level, mutants, orbit_of, targets[starts[mutants] :])
-            advance(math.comb(cells, mutants))
-    return Orbits(symmetries, np.concatenate(levels), np.array(starts), targets)
-
-
-def _symmetries(n_sc: int, n_dc: int) -> NDArray[np.int64]:
-    """[symmetry, place]: where each place goes."""
-    shared = math.gcd(n_sc, n_dc)
-    turns = np.arange(shared)[:, None]
-    stem, differentiated = ((np.arange(n) + turns * (n // shared)) % n for n in (n_sc, n_dc))
-    return np.block(
-        [[stem, n_sc + differentiated], [stem[:, ::-1], n_sc + differentiated[:, ::-1]]]
-    )
+    return Orbits(symmetries, np.concatenate(levels), np.array(starts)), orbit_of
 
 
 @kernel
@@ -96,14 +110,3 @@ def _number_level(
             carried = pattern + lowest
             pattern = carried | ((pattern ^ carried) >> 2) // lowest
     return count
-
-
-@kernel
-def _link_level(patterns: Integers, mutants: int, orbit_of: Integers, targets: Integers) -> None:
-    for orbit, pattern in enumerate(patterns):
-        losses = 0
-        for place in range(targets.shape[1]):
-            is_mutant = (pattern >> place) & 1
-            move = losses if is_mutant else mutants + place - losses
-            targets[orbit, move] = orbit_of[pattern ^ (1 << place)]
-            losses += is_mutant

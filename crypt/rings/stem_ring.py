@@ -29,12 +29,9 @@ def closed_form(process: Process, starts: Sequence[Start]) -> list[Outcome] | No
     if not starts:
         return []
     from cryptfate.moran.exact.absorption import solve_by_elimination
-    from cryptfate.moran.exact.days import solve_in_days
+    from cryptfate.moran.exact.days import solve_exactly
 
-    if process.replacement_rate is None:
-        solved = solve_by_elimination(arc_chain(process), starts)
-    else:
-        solved = solve_in_days(process, starts, arc_chain, solve_by_elimination)
+    solved = solve_exactly(process, starts, arc_chain, solve_by_elimination)
     return list(map(_of_whole_crypt, solved))
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.exact.chain import Chain, Floats, Mix, count_chain
 from cryptfate.moran.exact.elimination import Elimination
-from cryptfate.moran.fate import FIXED, OPEN, PERSISTS
+from cryptfate.moran.fate import PERSISTS
 from cryptfate.moran.outcome import COMPARTMENTS_CUT, Outcome
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Process, Start
@@ -28,8 +28,7 @@ _LOG_LONG = math.log(1e4)  # times the cells² steps that drift takes
 _CHEAP_IN_LOGS = 2e8
 
 
-@dataclass(frozen=True)
-class Solution:
+class Solution(NamedTuple):
     """For every state, the natural logarithms of three expectations.
 
     They are the chance of never being lost, the steps to absorption, and the steps to fixation
@@ -39,6 +38,10 @@ class Solution:
     probability: Floats
     absorption_steps: Floats
     weighted_fixation_steps: Floats
+
+    def at(self, mix: Mix) -> list[float]:
+        """The three logarithms for a run that starts from these states."""
+        return [_log_mean(logs[mix.states], mix.chances) for logs in self]
 
 
 def count_chain_fits(parameters: Parameters) -> bool:
@@ -61,20 +64,21 @@ def checked_count_chain(process: Process) -> Chain:
 def solve_by_elimination(chain: Chain, starts: Sequence[Start | Mix]) -> list[Outcome]:
     """Solve in floats, and again in logarithms if their range was too narrow for a start."""
     solution, work = _eliminate(chain, logs=False)
-    floors = [_underflow_floor(chain, solution, start) for start in starts]
+    mixes = list(map(chain.mix, starts))
+    floors = [_underflow_floor(chain, solution, mix) for mix in mixes]
     if any(
         floor is not None and (work < _CHEAP_IN_LOGS or floor > _LOG_NEGLIGIBLE) for floor in floors
     ):
         solution, floors = _eliminate(chain, logs=True)[0], [None] * len(starts)
     return [
-        outcome_at(chain, solution, start) if floor is None else _negligible(chain, solution, start)
-        for start, floor in zip(starts, floors, strict=True)
+        outcome_at(chain, solution, mix) if floor is None else _negligible(solution, mix)
+        for mix, floor in zip(mixes, floors, strict=True)
     ]
 
 
 def outcome_at(chain: Chain, solution: Solution, start: Start | Mix) -> Outcome:
-    states, weights = chain.mix(start)
-    log_probability = _log_mean(solution.probability[states], weights)
+    mix = chain.mix(start)
+    log_probability, log_absorption, log_weighted = solution.at(mix)
     probability = min(1.0, math.exp(log_probability))
     diagnostics = []
     if -math.inf < log_probability < -_LOG_LARGEST:
@@ -84,13 +88,12 @@ def outcome_at(chain: Chain, solution: Solution, start: Start | Mix) -> Outcome:
             "floating-point number and is given as 0."
         )
         diagnostics.append(Diagnostic("underflow", text))
-    if (chain.fates == PERSISTS).any() and _reachable(chain, states)[PERSISTS]:
+    if leads_to(chain, chain.fates == PERSISTS)[mix.states].any():
         return Outcome(
             fixation_probability=probability, diagnostics=(*diagnostics, COMPARTMENTS_CUT)
         )
 
-    log_absorption = _log_mean(solution.absorption_steps[states], weights)
-    log_fixation = _log_mean(solution.weighted_fixation_steps[states], weights) - log_probability
+    log_fixation = log_weighted - log_probability
     cells = int(chain.mutant_sc[-1] + chain.mutant_dc[-1])
     return Outcome(
         fixation_probability=probability,
@@ -119,7 +122,7 @@ def _about_slowness(absorption: float, fixation: float, cells: float) -> Iterato
 
 def never_lost(chain: Chain, elimination: Elimination, *, logs: bool) -> Floats:
     """Each state's chance that the mutant is never lost, or its logarithm."""
-    is_safe = (chain.fates == FIXED) | (chain.fates == PERSISTS)
+    is_safe = chain.is_safe
     into_safety = (chain.chances * is_safe[chain.targets]).sum(axis=1)
     with np.errstate(divide="ignore"):
         probability = elimination.expect(np.log(into_safety) if logs else into_safety)
@@ -136,26 +139,22 @@ def _eliminate(chain: Chain, *, logs: bool) -> tuple[Solution, float]:
         return Solution(*(values if logs else map(np.log, values))), elimination.work
 
 
-def _underflow_floor(chain: Chain, solution: Solution, start: Start | Mix) -> float | None:
+def _underflow_floor(chain: Chain, solution: Solution, mix: Mix) -> float | None:
     """None if floats sufficed for this start, else the log of a bound on its probability."""
-    states, weights = chain.mix(start)
-    log_steps = _log_mean(solution.absorption_steps[states], weights)
-    log_weighted = _log_mean(solution.weighted_fixation_steps[states], weights)
+    log_probability, log_steps, log_weighted = solution.at(mix)
     if not (log_steps < _LOG_LARGEST and log_weighted < _LOG_LARGEST):  # true of NaN too
         return 0.0
     floor = log_steps + _LOG_TRUSTED_PER_STEP
-    if _log_mean(solution.probability[states], weights) >= floor:
-        return None
-    reachable = _reachable(chain, states)
-    return floor if reachable[FIXED] or reachable[PERSISTS] else None
+    is_too_small = log_probability < floor or math.isnan(log_probability)
+    return floor if is_too_small and leads_to(chain, chain.is_safe)[mix.states].any() else None
 
 
-def _negligible(chain: Chain, solution: Solution, start: Start | Mix) -> Outcome:
-    states, weights = chain.mix(start)
+def _negligible(solution: Solution, mix: Mix) -> Outcome:
+    _, log_steps, _ = solution.at(mix)
     text = "The fixation probability is below 1e-200 and is given as 0, with no fixation time."
     return Outcome(
         fixation_probability=0.0,
-        mean_absorption_steps=math.exp(_log_mean(solution.absorption_steps[states], weights)),
+        mean_absorption_steps=math.exp(log_steps),
         diagnostics=(Diagnostic("underflow", text),),
     )
 
@@ -177,29 +176,21 @@ def _power_of_ten(logarithm: float) -> str:
     return f"{10**fraction:.2f}e{exponent:+.0f}"
 
 
-def _reachable(chain: Chain, starts: NDArray[np.intp]) -> NDArray[np.bool_]:
-    return _reachable_fates(chain.targets, chain.chances, chain.fates, starts)
+def leads_to(chain: Chain, ends: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The states from which one of `ends` can be reached."""
+    leads = ends.copy()
+    while ends.any() and _spread(chain.targets, chain.chances, leads):
+        pass
+    return leads
 
 
 @kernel
-def _reachable_fates(
-    targets: NDArray[np.int32], chances: Floats, fates: NDArray[np.int8], starts: NDArray[np.intp]
-) -> NDArray[np.bool_]:
-    """For each fate, whether some state that has it can be reached from `starts`."""
-    is_reached, seen = np.zeros(4, np.bool_), np.zeros(len(fates), np.bool_)
-    pending = np.empty(len(fates) + len(starts), np.intp)
-    waiting = len(starts)
-    for position in range(waiting):  # a loop compiles far quicker than slices do
-        pending[position], seen[starts[position]] = starts[position], True
-    while waiting:
-        waiting -= 1
-        state = pending[waiting]
-        is_reached[fates[state]] = True
-        if fates[state] == OPEN:
-            for move in range(targets.shape[1]):
-                target = targets[state, move]
-                if chances[state, move] > 0 and not seen[target]:
-                    seen[target] = True
-                    pending[waiting] = target
-                    waiting += 1
-    return is_reached
+def _spread(targets: NDArray[np.int32], chances: Floats, marked: NDArray[np.bool_]) -> bool:
+    """Mark the states that move to a marked one, in a sweep down and one up. False if none do."""
+    states, has_spread = len(marked), False
+    for visit in range(2 * states):
+        state = states - 1 - visit if visit < states else visit - states
+        for move in range(0 if marked[state] else targets.shape[1]):
+            if chances[state, move] > 0 and marked[targets[state, move]]:
+                marked[state] = has_spread = True
+    return has_spread

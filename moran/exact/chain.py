@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.moran.fate import count_fate
+from cryptfate.moran.fate import FIXED, PERSISTS, count_fate
 from cryptfate.moran.process import Process, Start, start_counts
 from cryptfate.moran.rule import count_changes, count_rule
 
@@ -41,6 +41,11 @@ class Chain:
     mutant_sc: NDArray[np.int32]
     mutant_dc: NDArray[np.int32]
     start_states: Callable[[Start], tuple[NDArray[np.intp], Floats]]
+
+    @property
+    def is_safe(self) -> NDArray[np.bool_]:
+        """The states in which a run has ended without the loss of the mutant."""
+        return (self.fates == FIXED) | (self.fates == PERSISTS)
 
     def mix(self, start: Start | Mix) -> Mix:
         return start if isinstance(start, Mix) else Mix(*self.start_states(start))

@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.moran.diagnostics import Diagnostic
+from cryptfate.moran.exact.absorption import leads_to
 from cryptfate.moran.exact.chain import Chain, Floats, Mix
 from cryptfate.moran.exact.flow import Chains, periods, propagate, step_rates
 from cryptfate.moran.fate import FIXED, LOST, OPEN
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Start
-from cryptfate.moran.runtime.compiling import kernel
 
 Solver = Callable[[Chain, Sequence[Start | Mix]], list[Outcome]]
 
@@ -35,9 +35,12 @@ class _Onset(NamedTuple):
     elapsed: Floats | None = None
 
 
-def solve_in_days(
+def solve_exactly(
     process: Process, starts: Sequence[Start], chains: Chains, solver: Solver
 ) -> list[Outcome]:
+    """With the times in days too, if the process has them."""
+    if process.replacement_rate is None:
+        return solver(chains(process), starts)
     in_steps, in_days, to_conversion = _onsets(process, starts, chains)
     chain = chains(process.in_steps())
     outcomes = _solve(chain, solver, in_steps, 1.0)
@@ -107,21 +110,5 @@ def _solve(chain: Chain, solver: Solver, onsets: list[_Onset], unit: float) -> l
 
 def _conversion_fates(chain: Chain) -> NDArray[np.int8]:
     """FIXED where every SC is mutant, and LOST where that can no longer happen."""
-    fates = np.where(chain.mutant_sc == chain.mutant_sc[-1], FIXED, LOST).astype(np.int8)
-    while _open_what_leads_on(chain.targets, chain.chances, fates):
-        pass
-    return fates
-
-
-@kernel
-def _open_what_leads_on(
-    targets: NDArray[np.int32], chances: Floats, fates: NDArray[np.int8]
-) -> int:
-    opened = 0
-    for state in range(len(fates) - 1, -1, -1):
-        for move in range(targets.shape[1]):
-            leads_on = chances[state, move] > 0 and fates[targets[state, move]] != LOST
-            if leads_on and fates[state] == LOST:
-                fates[state] = OPEN
-                opened += 1
-    return opened
+    converted = chain.mutant_sc == chain.mutant_sc[-1]
+    return np.select([converted, leads_to(chain, converted)], [FIXED, OPEN], LOST).astype(np.int8)

@@ -273,7 +273,6 @@ def test_a_belt_has_no_stand_in_for_the_chances_that_it_lacks():
 )
 def test_interpolated_survival_comes_with_its_caveat_and_any_other_is_exact(values, is_tabulated):
     process = make_process({"n_sc": 3, "columns": 3} | values, "belt", replacement_rate=0.3)
-    assert engines.is_tabulated(process, "sc") == is_tabulated
     codes = [each.code for each in engines.survival_caveats(process, "sc")]
     assert codes == ["survival_interpolated"] * is_tabulated
     quick, exact = (

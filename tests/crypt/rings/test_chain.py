@@ -6,8 +6,7 @@ from hypothesis import strategies as st
 from reference import any_parameters
 
 from cryptfate.crypt.engines import exact_course
-from cryptfate.crypt.rings.chain import ring_chain, ring_chain_fits
-from cryptfate.crypt.rings.orbits import find_orbits
+from cryptfate.crypt.rings.chain import ring_chain, ring_chain_fits, ring_orbits
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import UPDATES, Process
@@ -17,7 +16,7 @@ from cryptfate.moran.process import UPDATES, Process
     ("n", "bracelets"), [(1, 4), (2, 10), (3, 20), (4, 55), (6, 430), (8, 4435)]
 )
 def test_equal_rings_have_as_many_orbits_as_there_are_bracelets_in_four_colours(n, bracelets):
-    assert len(find_orbits(n, n).patterns) == bracelets
+    assert len(ring_orbits(n, n)[0].patterns) == bracelets
 
 
 @settings(max_examples=60)
