@@ -73,7 +73,8 @@ def compare(
     rows = tuple(_row(solved, each, name) for each in starts for name in solved)
     effect, verdict = selection(process, solved)
     keywords = process.keywords() | {"start": None if given is None else start_label(given)}
-    keywords |= {name: value for name, value in sampling.keywords().items() if inputs.is_used(name)}
+    if inputs.is_used("runs"):
+        keywords |= {n: v if inputs.is_used(n) else None for n, v in sampling.keywords().items()}
     inputs.use("replacement_rate", "during")
     caveats = about_inputs(inputs, process.parameters, precision="the probabilities are exact")
     return announce(

@@ -3,8 +3,11 @@
 import inspect
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
 from types import UnionType
 from typing import Any, Literal, NamedTuple, Union, get_args, get_origin
+
+_signature = cache(inspect.signature)  # a small exact answer would notice its cost
 
 
 class Option(NamedTuple):
@@ -33,7 +36,7 @@ def options_of(verb: Callable[..., Any]) -> Iterator[Option]:
 def given_options(verb: Callable[..., Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Those of a call's `arguments` that say more than leaving them out would."""
     given: dict[str, Any] = {}
-    for name, parameter in inspect.signature(verb).parameters.items():
+    for name, parameter in _signature(verb).parameters.items():
         value = arguments.get(name)
         if parameter.kind is parameter.VAR_KEYWORD:
             given |= value or {}

@@ -88,7 +88,7 @@ def outcome_at(chain: Chain, solution: Solution, start: Start | Mix) -> Outcome:
             "floating-point number and is given as 0."
         )
         diagnostics.append(Diagnostic("underflow", text))
-    if leads_to(chain, chain.fates == PERSISTS)[mix.states].any():
+    if (persists := chain.fates == PERSISTS).any() and leads_to(chain, persists)[mix.states].any():
         return Outcome(
             fixation_probability=probability, diagnostics=(*diagnostics, COMPARTMENTS_CUT)
         )
@@ -179,7 +179,7 @@ def _power_of_ten(logarithm: float) -> str:
 def leads_to(chain: Chain, ends: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """The states from which one of `ends` can be reached."""
     leads = ends.copy()
-    while ends.any() and _spread(chain.targets, chain.chances, leads):
+    while _spread(chain.targets, chain.chances, leads):
         pass
     return leads
 
