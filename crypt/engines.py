@@ -21,7 +21,7 @@ from cryptfate.moran.simulation.sampling import Sampling
 from cryptfate.moran.theory.analytic import solve_analytic
 
 if TYPE_CHECKING:
-    from cryptfate.crypt.agents.replicates import Agents
+    from cryptfate.crypt.agents.runs import Agents
 
 _MOST_SHARED_STATES = 20_000
 

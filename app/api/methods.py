@@ -13,7 +13,7 @@ from cryptfate.moran.parameters import SIZES, Parameters
 from cryptfate.moran.process import METHODS, Method, Process, Start, start_label
 
 if TYPE_CHECKING:
-    from cryptfate.crypt.agents.replicates import Agents
+    from cryptfate.crypt.agents.runs import Agents
 
 _REASONS = {
     "replacement_rate": "this answer has no times; method 'simulate' gives them",

@@ -31,7 +31,7 @@ from cryptfate.moran.simulation.sampling import Sampling
 
 if TYPE_CHECKING:
     from cryptfate.crypt.agents.model import CryptModel
-    from cryptfate.crypt.agents.replicates import Agents
+    from cryptfate.crypt.agents.runs import Agents
 
 # A parameter that declares no limits goes up to this many times its default, or this if larger.
 _REACH = 100
@@ -105,7 +105,7 @@ class OwnAgents(Engine):
 
     def agents(self, values: Mapping[str, float]) -> "Agents":
         """A whole number stays one, if its default is."""
-        from cryptfate.crypt.agents.replicates import Agents
+        from cryptfate.crypt.agents.runs import Agents
 
         own = {name: values[name] for name in self.parameters}
         for name, (default, _, _) in self.parameters.items():

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cryptfate.crypt.agents.mechanics import Division, Swap
-from cryptfate.crypt.agents.model import check_agents_fit
-from cryptfate.crypt.agents.replicates import STEPS_BETWEEN_CHECKS, replicate, step_limit
+from cryptfate.crypt.agents.runs import STEPS_BETWEEN_CHECKS, replicate, step_limit
 from cryptfate.moran.checks import check_whole
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.runtime.progress import progress
@@ -103,9 +102,8 @@ def record_history(
     With `until_fixed` it is the first replicate of `seed` whose mutant can no longer be lost by
     then. If the search finds none it is the first replicate of all, and not `selected`.
     """
-    cells = check_agents_fit(process.parameters).cells
     if max_steps is None:
-        max_steps = min(step_limit(cells), MAX_HISTORY_STEPS)
+        max_steps = min(step_limit(process.parameters.cells), MAX_HISTORY_STEPS)
     limit = check_whole("max_steps", max_steps, 1, MAX_HISTORY_STEPS)
 
     with progress("Simulating steps", None) as advance:

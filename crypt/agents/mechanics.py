@@ -12,12 +12,16 @@ from typing import NamedTuple
 
 from scipy import sparse
 
-from cryptfate.crypt.agents.cell import Crypt, CryptCell
+from cryptfate.crypt.agents.cell import Crypt, CryptCell, lift, settle
+from cryptfate.crypt.belt.parameters import as_belt
+from cryptfate.crypt.belt.rule import SIDE_CHANCES, SIDES, chance_of_swapping_up
 from cryptfate.crypt.geometry import TWO_RINGS, placement_matrix
 from cryptfate.crypt.rings.isolation import IsolatedGroups
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.process import Process, Structure
 from cryptfate.moran.rule import DC, SC
+
+_SIDE_SUMS = tuple(accumulate(SIDE_CHANCES))
 
 
 class Division(NamedTuple):
@@ -65,7 +69,7 @@ class Replacement(Mechanics):
     def summed_weights(self, cells: Sequence[CryptCell]) -> Sequence[float]:
         if not self._birth_first:
             return range(1, len(cells) + 1)
-        return list(accumulate(checked_rates(cells[0], [c.division_rate() for c in cells])))
+        return list(accumulate(_checked_rates(cells[0], [c.division_rate() for c in cells])))
 
     def step(self, model: Crypt, sums: Sequence[float]) -> Division | None:
         division = self._birth_death(model, sums) if self._birth_first else self._death_birth(model)
@@ -76,11 +80,11 @@ class Replacement(Mechanics):
     def _birth_death(self, model: Crypt, sums: Sequence[float]) -> Division | None:
         """Draw a pair in proportion to w, one factor of w at a time."""
         random = model.random
-        if (parent := draw(random, sums)) is None:
+        if (parent := _draw(random, sums)) is None:
             return None
         compartment = SC if random.random() < _destinations(model.cells[parent])[SC] else DC
         reach = self._targets[parent][compartment]
-        return Division(parent, reach.places[draw(random, reach.sums) or 0])
+        return Division(parent, reach.places[_draw(random, reach.sums) or 0])
 
     def _death_birth(self, model: Crypt) -> Division | None:
         cells = model.cells
@@ -91,8 +95,75 @@ class Replacement(Mechanics):
             cells[place].division_rate() * _destinations(cells[place])[into] * k
             for place, k in zip(places, chances, strict=True)
         ]
-        chosen = draw(model.random, list(accumulate(checked_rates(dying, weights))))
+        chosen = _draw(model.random, list(accumulate(_checked_rates(dying, weights))))
         return None if chosen is None else Division(places[chosen], dying.place)
+
+
+class Conveyor(Mechanics):
+    """The belt, on which cells are born, move up, swap and are shed."""
+
+    asks = ("division_rate", "swap_rate", "inherit")
+
+    def __init__(self, process: Process) -> None:
+        belt = as_belt(process.parameters)
+        self._rows, self._columns = belt.rows, belt.columns
+        self.sizes, places = (belt.columns,) * belt.rows, range(belt.cells)
+        self.touching = [
+            [self._beside(place, side) for side in (-1, 1)]
+            + [near for near in (place - belt.columns, place + belt.columns) if near in places]
+            for place in places
+        ]
+
+    def summed_weights(self, cells: Sequence[CryptCell]) -> Sequence[float]:
+        """Every cell's division, then every cell's swap."""
+        dividing = _checked_rates(cells[0], [cell.division_rate() for cell in cells])
+        swapping = _checked_rates(cells[0], [cell.swap_rate() for cell in cells], "swap_rate")
+        return list(accumulate(dividing + swapping))
+
+    def step(self, model: Crypt, sums: Sequence[float]) -> Division | Swap | None:
+        if (drawn := _draw(model.random, sums)) is None:
+            return None
+        swaps, place = divmod(drawn, len(model.cells))
+        return self._swap(model, place) if swaps else self._divide(model, model.cells[place])
+
+    def _swap(self, model: Crypt, place: int) -> Swap:
+        up = model.random.random() < chance_of_swapping_up(place // self._columns, self._rows)
+        other = place + (self._columns if up else -self._columns)
+        first, second = model.cells[place], model.cells[other]
+        homes = first.cell, second.cell
+        lift(first)
+        lift(second)
+        settle(first, homes[1], other)
+        settle(second, homes[0], place)
+        model.cells[other], model.cells[place] = first, second
+        model.recount([first, second])
+        return Swap(place, other)
+
+    def _divide(self, model: Crypt, parent: CryptCell) -> Division:
+        cells, origin = model.cells, parent.place
+        entry = self._beside(origin, SIDES[_draw(model.random, _SIDE_SUMS) or 0])
+        places = range(entry, len(cells), self._columns)
+        *pushed, shed = column = [cells[place] for place in places]
+        homes = [cell.cell for cell in column]
+        for cell in column:
+            lift(cell)
+        for cell, home, place in zip(pushed, homes[1:], places[1:], strict=True):
+            settle(cell, home, place)
+            cells[place] = cell
+        cells[entry] = copy = model.agent_class(model, homes[0], entry)
+        copy.genotype = parent.genotype  # also where `inherit` sees only to other traits
+        copy.inherit(parent)
+        shed.remove()
+        model.recount([copy, *pushed])
+        return Division(origin, entry)
+
+    def _beside(self, place: int, side: int) -> int:
+        return place - place % self._columns + (place + side) % self._columns
+
+
+@lru_cache(maxsize=4)
+def mechanics_of(process: Process) -> Mechanics:
+    return Conveyor(process) if process.parameters.rows else Replacement(process)
 
 
 def uniform(random: Random, count: int) -> int:
@@ -100,12 +171,12 @@ def uniform(random: Random, count: int) -> int:
     return int(random.random() * count)
 
 
-def draw(random: Random, sums: Sequence[float]) -> int | None:
+def _draw(random: Random, sums: Sequence[float]) -> int | None:
     """An index in proportion to its weight, from their running sums. None if all are 0."""
     return bisect(sums, random.random() * sums[-1], hi=len(sums) - 1) if sums[-1] else None
 
 
-def checked_rates(
+def _checked_rates(
     cell: CryptCell, rates: list[float], method: str = "division_rate"
 ) -> list[float]:
     if not (min(rates) >= 0 and sum(rates) < math.inf):

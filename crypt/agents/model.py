@@ -5,8 +5,7 @@ model as it stands, the exact solvers and the compiled simulators are far quicke
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from types import MappingProxyType
 from typing import Any, Unpack
@@ -17,19 +16,23 @@ from numpy.typing import NDArray
 
 from cryptfate.crypt.agents.cell import CryptCell, rates_of
 from cryptfate.crypt.agents.collector import collector
-from cryptfate.crypt.agents.conveyor import Conveyor
-from cryptfate.crypt.agents.mechanics import Division, Mechanics, Replacement, Swap, uniform
+from cryptfate.crypt.agents.mechanics import (
+    Division,
+    Swap,
+    mechanics_of,
+    uniform,
+)
 from cryptfate.crypt.agents.space import Cylinder
 from cryptfate.crypt.geometry import start_places
 from cryptfate.crypt.rings.isolation import IsolatedGroups
-from cryptfate.crypt.structures import BELT, make_process
+from cryptfate.crypt.structures import make_process
 from cryptfate.moran.checks import check_number
 from cryptfate.moran.days import pace, stretches
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
 from cryptfate.moran.injury import During
 from cryptfate.moran.parameters import CryptValues, Parameters
-from cryptfate.moran.process import MORAN_STRUCTURES, Process, Start, Structure, Update, check_start
+from cryptfate.moran.process import Start, Structure, Update, check_start
 from cryptfate.moran.rule import MUTANT
 from cryptfate.moran.simulation.sampling import MAX_SEED, choose_seed
 
@@ -37,10 +40,6 @@ MAX_AGENTS = 1_000  # a step asks every agent for its rate, and a run takes abou
 FATES = {"open": OPEN, "lost": LOST, "fixed": FIXED, "persists": PERSISTS}
 _FATE_NAMES = {fate: name for name, fate in FATES.items()}
 
-_MECHANICS: dict[Structure, Callable[[Process], Mechanics]] = {
-    **dict.fromkeys(MORAN_STRUCTURES, Replacement),
-    BELT.name: Conveyor,
-}
 _REPORTED = ("steps", "mutant_sc", "mutant_dc", "fate")
 _BEHAVIOUR = ("division_rate", "crossing_chance", "swap_rate", "inherit")
 # What an instance holds besides that which its class does.
@@ -129,7 +128,7 @@ class CryptModel(mesa.Model):
         places, draw_one = start_places(self.start, self.parameters)
         self._genotypes[places[uniform(self.random, len(places))] if draw_one else places] = MUTANT
         self._stretches = stretches(self.process)  # those that are not over
-        self._mechanics = _mechanics(self._stretches[-1].process)
+        self._mechanics = mechanics_of(self._stretches[-1].process)
         self._follows_parameters = not self._overridden_methods()
         self._sums: Sequence[float] = ()
         self._removed: CryptCell | None = None
@@ -304,11 +303,6 @@ def check_agents_fit(parameters: Parameters) -> Parameters:
             "method 'simulate'."
         )
     return parameters
-
-
-@lru_cache(maxsize=4)
-def _mechanics(process: Process) -> Mechanics:
-    return _MECHANICS[process.structure](process)
 
 
 def _one_seed(seed: object, rng: Any) -> int:

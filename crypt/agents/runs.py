@@ -7,25 +7,20 @@ import math
 import threading
 import time
 from bisect import bisect_left
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import wait
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
-from typing import Any, TypeVar
+from itertools import chain
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.crypt.agents.model import FATES, CryptModel, check_agents_fit
-from cryptfate.crypt.agents.replicates import (
-    PLAIN,
-    STEPS_BETWEEN_CHECKS,
-    Agents,
-    replicate,
-    step_limit,
-)
+from cryptfate.crypt.agents.model import FATES, CryptModel
+from cryptfate.moran.errors import InputError
 from cryptfate.moran.fate import OPEN, SAFE
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Start
@@ -41,11 +36,19 @@ _TRIAL_SECONDS = 1.0
 _SECONDS_WORTH_A_PROCESS = 4.0
 _SECONDS_BETWEEN_REPORTS = 0.25  # from a worker
 _FIRST_RUNS = 100  # from which the runs that a precision needs are first judged
+STEPS_BETWEEN_CHECKS = 200  # few enough to notice a stop at once, even in the largest crypt
 
 # What each finished run has to tell, or None as a sign of life from a long run.
 _Reports = Generator[Any, None, None]
 _Summary = TypeVar("_Summary")
 _exactly = np.frompyfunc(lambda value: Fraction(value) if value else 0, 1, 1)
+
+
+class Agents(NamedTuple):
+    """A user's class of model, with the values of its own parameters."""
+
+    model: type[CryptModel]
+    values: Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ class _Job:
     process: Process
     start: Start
     sampling: Sampling
-    agents: Agents
+    agents: Agents | None
     indices: range = range(0)
     moments: tuple[float, ...] = ()
 
@@ -63,8 +66,7 @@ class _Job:
 def simulate_agents(
     process: Process, start: Start, sampling: Sampling, agents: Agents | None = None
 ) -> Outcome:
-    check_agents_fit(process.parameters)
-    job, tally = _Job(process, start, sampling, agents or PLAIN), np.zeros(TALLY_SHAPE, object)
+    job, tally = _Job(process, start, sampling, agents), np.zeros(TALLY_SHAPE, object)
     done, wanted = 0, sampling.runs if sampling.precision is None else _FIRST_RUNS
     while done < (wanted := min(wanted, sampling.runs)):
         tally += sum(_share(replace(job, indices=range(done, wanted)), _tally))
@@ -84,18 +86,65 @@ def record_agents(
     agents: Agents | None = None,
 ) -> Recorder:
     """A recorder of the mutant counts at ascending `times`, in steps or days."""
-    check_agents_fit(process.parameters)
-    job = _Job(process, start, sampling, agents or PLAIN, moments=tuple(times.tolist()))
+    job = _Job(process, start, sampling, agents, moments=tuple(times.tolist()))
     one_at_a_time = threading.Lock()  # each batch is shared among all the workers
 
     def record(first: int, count: int, monitor: Monitor) -> NDArray[np.int32]:
         with one_at_a_time, quiet():
             parts = _share(replace(job, indices=range(first, first + count)), list, monitor)
-        return np.array([run for part in parts for run in part], np.int32).reshape(
-            -1, len(times), 2
-        )
+        return np.array([*chain(*parts)], np.int32).reshape(-1, len(times), 2)
 
     return record
+
+
+def replicate_seed(seed: int, index: int) -> int:
+    """Replicate 0 is the run that `CryptModel(seed=seed)` makes."""
+    if index == 0:
+        return seed
+    sequence = np.random.SeedSequence(seed, spawn_key=(index,))
+    return int(sequence.generate_state(1, np.uint64)[0]) >> 11  # within MAX_SEED
+
+
+def replicate(
+    process: Process, start: Start, seed: int, index: int, agents: Agents | None = None
+) -> CryptModel:
+    keywords: dict[str, Any] = process.keywords()
+    keywords |= {"start": start, "seed": replicate_seed(seed, index)}
+    if agents is None:
+        model = CryptModel(**keywords, collect=False)
+        model.steady_rates = True
+        return model
+    name = agents.model.__name__
+    keywords |= agents.values
+    try:
+        model = agents.model(**keywords, collect=False)
+    except TypeError as error:
+        raise InputError(
+            f"{name} could not be made ({error}). Its __init__ must take **kwargs and pass them "
+            "on; to set one of them, assign to kwargs first."
+        ) from error
+    for key, asked in _outline(process, start, keywords["seed"]).items():
+        if (made := _outline(model.process, model.start, model.seed)[key]) != asked:
+            raise InputError(
+                f"{name} was given {key} = {asked} and took {made}, so its runs would not answer "
+                "the question. Pass **kwargs on to CryptModel, and give the setting in the call."
+            )
+    return model
+
+
+def _outline(process: Process, start: Start, seed: int) -> dict[str, object]:
+    """What a subclass must leave as it is. Its rates are its own affair."""
+    rule = {"structure": process.structure, "update": process.update, "start": start, "seed": seed}
+    sizes = {"n_sc": process.parameters.n_sc, "n_dc": process.parameters.n_dc}
+    return rule | sizes | {"replacement_rate": process.replacement_rate, "during": process.during}
+
+
+def step_limit(cells: int) -> int:
+    """Without `max_steps`, the steps after which a run is cut off.
+
+    Drift on a ring, the slowest kind, decides a run within a small part of cells³ steps.
+    """
+    return max(100_000, cells**3)
 
 
 def _tally(endings: Iterator[Any]) -> NDArray[np.object_]:
@@ -152,7 +201,7 @@ def _ending(model: CryptModel, job: _Job) -> _Reports:
         if model.steps % STEPS_BETWEEN_CHECKS == 0:
             yield None
     fate = FATES[model.fate]
-    if fate == OPEN and not max_steps and job.agents.are_plain and model.is_safe:
+    if fate == OPEN and not max_steps and job.agents is None and model.is_safe:
         fate = SAFE
     conversion = math.nan if model.may_convert else model.conversion_day
     yield fate, model.steps, model.day or 0.0, math.inf if conversion is None else conversion

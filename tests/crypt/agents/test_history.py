@@ -4,7 +4,7 @@ import pytest
 from cryptfate import CryptModel, InputError, Parameters
 from cryptfate.crypt.agents import history as history_module
 from cryptfate.crypt.agents.history import record_history
-from cryptfate.crypt.agents.replicates import replicate_seed
+from cryptfate.crypt.agents.runs import replicate_seed
 from cryptfate.moran.process import Process
 from cryptfate.plots.history import plot_history
 

@@ -13,8 +13,7 @@ from reference import ROWS
 
 from cryptfate import CryptModel, InputError, Parameters, fixation
 from cryptfate.crypt.agents import runs as agent_runs
-from cryptfate.crypt.agents.replicates import replicate_seed
-from cryptfate.crypt.agents.runs import simulate_agents
+from cryptfate.crypt.agents.runs import replicate_seed, simulate_agents
 from cryptfate.crypt.engines import exact_course, sampled_course, solve, trajectories
 from cryptfate.moran.outcome import COMPARTMENTS_CUT
 from cryptfate.moran.process import MORAN_STRUCTURES, UPDATES, Process
