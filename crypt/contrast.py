@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from cryptfate.moran.injury import Injury
 from cryptfate.moran.inputs import Inputs
 from cryptfate.moran.outcome import TIMES_PAST_LIMIT, Outcome
 from cryptfate.moran.parameters import CHANCES, DIVISION_RATES
-from cryptfate.moran.process import MORAN_STRUCTURES, Method, Process, Start, Structure, start_row
+from cryptfate.moran.process import MORAN_STRUCTURES, Process, Start, Structure, start_row
 from cryptfate.moran.runtime.progress import followed_by
 from cryptfate.moran.simulation.sampling import Sampling
 
@@ -25,16 +25,11 @@ ACCURACY = 1e-7
 # Where only the times have to be simulated: the runs that fix, and the runs in all.
 _FEWEST_FIXED, _WANTED_FIXED, _MOST_RUNS_FOR_TIMES = 50, 500, 200_000
 
-
-class Solved(NamedTuple):
-    """`method` gave the probabilities. A time that has an error was simulated in any case."""
-
-    method: Method
-    outcomes: dict[Start, Outcome]
+# By structure and start. A time that has an error was simulated, even if its probability was not.
+Solved = dict[Structure, dict[Start, Outcome]]
 
 
-@dataclass(frozen=True)
-class Difference:
+class Difference(NamedTuple):
     """One value minus another, with a 95% interval if either was simulated."""
 
     value: float | None
@@ -71,14 +66,19 @@ def twin_start(process: Process, start: Start) -> Start:
     return "sc" if row < process.parameters.stem_rows else "dc"
 
 
-def times_compare(process: Process) -> bool:
-    """A step is another thing outside the Moran process, so there only days compare."""
-    return process.structure in MORAN_STRUCTURES or process.replacement_rate is not None
+def compared_times(process: Process) -> dict[str, str]:
+    """What is timed, and the name of that time in an outcome's fields.
+
+    A step is another thing outside the Moran process, so there only days compare.
+    """
+    if process.replacement_rate is not None:
+        return {"conversion": "conversion_days", "fixation": "fixation_days"}
+    return {"fixation": "fixation_steps"} if process.structure in MORAN_STRUCTURES else {}
 
 
 def solve_structures(
     process: Process, starts: Sequence[Start], sampling: Sampling, inputs: Inputs
-) -> dict[Structure, Solved]:
+) -> Solved:
     """The well-mixed twin first, and the process itself last. `inputs` learns what was used."""
     crypts = [well_mixed_twin(process), process]
     if process.structure in MORAN_STRUCTURES:
@@ -88,8 +88,8 @@ def solve_structures(
         asked = [start if crypt is process else twin_start(process, start) for start in starts]
         # Seeds differ, because the interval of a difference assumes independent runs.
         reseeded = replace(sampling, seed=sampling.seed + position)
-        method, outcomes = _solve(crypt, asked, reseeded, inputs)
-        solved[crypt.structure] = Solved(method, dict(zip(starts, outcomes, strict=True)))
+        outcomes = _solve(crypt, asked, reseeded, inputs)
+        solved[crypt.structure] = dict(zip(starts, outcomes, strict=True))
     return solved
 
 
@@ -111,19 +111,19 @@ def difference(first: Outcome, second: Outcome) -> Difference:
 
 def _solve(
     process: Process, starts: Sequence[Start], sampling: Sampling, inputs: Inputs
-) -> tuple[Method, list[Outcome]]:
+) -> list[Outcome]:
     if is_solvable(process):
         with suppress(SolverError):
             outcomes = solve(process, starts, "exact")
-            if not exact_fits(process) and times_compare(process):
+            if not exact_fits(process) and compared_times(process):
                 outcomes = _with_times(process, starts, outcomes, sampling, inputs)
-            return "exact", outcomes
+            return outcomes
     inputs.use("runs", "precision", "seed", "workers", "max_steps")
     simulated = []
     for done, start in enumerate(starts, 1):
         with followed_by(len(starts) - done):
             simulated += solve(process, [start], "simulate", sampling)
-    return "simulate", simulated
+    return simulated
 
 
 def _with_times(

@@ -9,9 +9,9 @@ from cryptfate.api.provenance import provenance
 from cryptfate.crypt.contrast import (
     Difference,
     Solved,
+    compared_times,
     difference,
     solve_structures,
-    times_compare,
     well_mixed_twin,
 )
 from cryptfate.crypt.structures import DEFAULT_SPATIAL, SPATIAL_STRUCTURES, WELL_MIXED, make_process
@@ -88,36 +88,34 @@ def compare(
             update=update,
             start=start_label(starts[0]),
             **process.timing(),
-            _is_timed=times_compare(process),
+            _timed=compared_times(process),
             diagnostics=_diagnostics(solved, wants_precision=precision is not None) + caveats,
             provenance=provenance("compare", keywords),
         )
     )
 
 
-def _row(solved: dict[Structure, Solved], start: Start, structure: Structure) -> ComparisonRow:
-    method, outcomes = solved[structure]
-    gap = difference(outcomes[start], solved[WELL_MIXED.name].outcomes[start])
+def _row(solved: Solved, start: Start, structure: Structure) -> ComparisonRow:
+    outcome = solved[structure][start]
+    gap = difference(outcome, solved[WELL_MIXED.name][start])
     if structure == WELL_MIXED.name:
         gap = Difference(None if gap.value is None else 0.0)
     names = {field.name for field in fields(ComparisonRow)}
     return ComparisonRow(
         start=start_label(start),
         structure=structure,
-        method=method,
+        method="exact" if outcome.runs is None else "simulate",
         difference=gap.value,
         difference_low=gap.low,
         difference_high=gap.high,
-        **{name: value for name, value in vars(outcomes[start]).items() if name in names},
+        **{name: value for name, value in vars(outcome).items() if name in names},
     )
 
 
-def _diagnostics(
-    solved: dict[Structure, Solved], *, wants_precision: bool
-) -> tuple[Diagnostic, ...]:
+def _diagnostics(solved: Solved, *, wants_precision: bool) -> tuple[Diagnostic, ...]:
     """Each kind once, with the rows that it is about. Its figures are those of the first row."""
     kinds: dict[tuple[str, str | None], tuple[Diagnostic, list[str]]] = {}
-    for structure, (_, outcomes) in solved.items():
+    for structure, outcomes in solved.items():
         for start, outcome in outcomes.items():
             for each in outcome.diagnostics:
                 if wants_precision or each.code != "precision_not_reached":

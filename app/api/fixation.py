@@ -29,8 +29,7 @@ from cryptfate.moran.process import (
 from cryptfate.moran.simulation.sampling import Sampling
 from cryptfate.moran.theory.analytic import APPROXIMATE_FORMULA
 from cryptfate.results.base import announce
-from cryptfate.results.fixation import Fixation
-from cryptfate.results.rows import RowFixation
+from cryptfate.results.fixation import Fixation, RowFixation
 
 _QUICK_WORK = 2e9  # a little over 200+200, which takes about a second
 

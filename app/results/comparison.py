@@ -76,7 +76,7 @@ class Comparison(Result):
     start: str
     replacement_rate: float | None = None
     during: tuple[str, ...] = ()
-    _is_timed: bool
+    _timed: dict[str, str]  # as `compared_times` gives them
 
     def _table(self) -> Any:
         hidden = () if self.replacement_rate else DAY_FIELDS
@@ -96,11 +96,8 @@ class Comparison(Result):
 
     def _times(self) -> dict[tuple[str, str], list[tuple[float | None, float | None]]]:
         """Each row's mean time and its error, by what is timed and its unit."""
-        fields = {"conversion": "conversion_days", "fixation": "fixation_days"}
-        if self.replacement_rate is None:
-            fields = {"fixation": "fixation_steps"} if self._is_timed else {}
         columns = {}
-        for what, name in fields.items():
+        for what, name in self._timed.items():
             times = [(getattr(r, f"mean_{name}"), getattr(r, f"{name}_error")) for r in self.rows]
             if longest := max(time or 0 for time, _ in times):
                 in_steps = self.parameters.cells, "generations"

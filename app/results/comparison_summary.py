@@ -1,26 +1,27 @@
 """A comparison in words: what a spatial crypt does to a mutant, and to selection."""
 
 import math
-from collections.abc import Callable
+from functools import partial
 from typing import Literal, NamedTuple
 
 from cryptfate.crypt.contrast import (
     ACCURACY,
     Difference,
     Solved,
+    compared_times,
     difference,
-    times_compare,
     well_mixed_twin,
 )
 from cryptfate.crypt.structures import structure_of
 from cryptfate.display import duration, interval, number, start_in_words, with_error
 from cryptfate.moran.fate import can_take_over
 from cryptfate.moran.outcome import Outcome
-from cryptfate.moran.process import Process, Start, Structure
+from cryptfate.moran.process import Process, Start
 from cryptfate.moran.rule import count_rule
 from cryptfate.moran.simulation.tally import Z_95
 
 Effect = Literal["amplifies", "suppresses", "reverses", "none", "unresolved"]
+_Time = tuple[float, float | None]  # a mean and its standard error
 
 _PLURALS = {
     "amplifies": "amplify",
@@ -39,40 +40,32 @@ class _Change(NamedTuple):
     clause: str
 
 
-def largest_first(process: Process, solved: dict[Structure, Solved], start: Start) -> str:
-    mixed, *_, spatial = (each.outcomes[start] for each in solved.values())
+def largest_first(process: Process, solved: Solved, start: Start) -> str:
+    mixed, *_, spatial = (each[start] for each in solved.values())
     changes, missing = [_chance(spatial, mixed)], []
-    for what, name, show in _times(process):
+    for what, name in compared_times(process).items():
         in_space, if_mixed = (
             (getattr(each, f"mean_{name}"), getattr(each, f"{name}_error"))
             for each in (spatial, mixed)
         )
         if in_space[0] and if_mixed[0]:
-            changes.append(_time(what, in_space, if_mixed, show))
+            changes.append(_time(process, what, in_space, if_mixed))
         elif in_space[0] is None and if_mixed[0] and spatial.fixation_probability:
             missing.append(what)
     first, *others = (each.clause for each in sorted(changes, key=lambda each: -each.size))
     place = structure_of(process.structure).called
     lead = f"For {start_in_words(start)} on {place}, against a well-mixed crypt, {first}."
     unknown = [f"The time to {' or '.join(missing)} could not be found there."] * bool(missing)
-    if not times_compare(process):
+    if not compared_times(process):
         unknown.append("With replacement_rate, their times are compared too.")
     return " ".join([lead, *(f"{each[0].upper()}{each[1:]}." for each in others), *unknown])
 
 
-def _times(process: Process) -> list[tuple[str, str, Callable[[float, float | None], str]]]:
-    """What is timed, the name of its fields, and how a value with its error is shown."""
+def _shown(process: Process, time: float, error: float | None) -> str:
     if process.replacement_rate is not None:
-        return [
-            (what, f"{what}_days", lambda days, error: duration(days, error, 3))
-            for what in ("conversion", "fixation")
-        ]
-
-    def generations(steps: float, error: float | None) -> str:
-        cells = process.parameters.cells
-        return f"{with_error(steps / cells, error and error / cells, 3)} generations"
-
-    return [("fixation", "fixation_steps", generations)] if times_compare(process) else []
+        return duration(time, error, 3)
+    cells = process.parameters.cells
+    return f"{with_error(time / cells, error and error / cells, 3)} generations"
 
 
 def _probability(outcome: Outcome) -> str:
@@ -98,12 +91,8 @@ def _chance(spatial: Outcome, mixed: Outcome) -> _Change:
     return _Change(size, f"{what} is {change}: {both}")
 
 
-def _time(
-    what: str,
-    in_space: tuple[float, float | None],
-    if_mixed: tuple[float, float | None],
-    show: Callable[[float, float | None], str],
-) -> _Change:
+def _time(process: Process, what: str, in_space: _Time, if_mixed: _Time) -> _Change:
+    show = partial(_shown, process)
     value, margin = in_space[0] - if_mixed[0], Z_95 * math.hypot(in_space[1] or 0, if_mixed[1] or 0)
     both = f"{show(*in_space)} against {show(*if_mixed)}"
     if not margin and math.isclose(in_space[0], if_mixed[0], rel_tol=ACCURACY):
@@ -128,9 +117,9 @@ def _in_words(ratio: float, more: str, less: str, times: str) -> str:
     return f"{100 * abs(ratio - 1):.2g}% {more if ratio > 1 else less}"
 
 
-def selection(process: Process, solved: dict[Structure, Solved]) -> tuple[Effect, str]:
+def selection(process: Process, solved: Solved) -> tuple[Effect, str]:
     """Judged on a mutant at a random place: a neutral one has the chance 1/N in every structure."""
-    mixed, *controls, spatial = (each.outcomes["random"] for each in solved.values())
+    mixed, *controls, spatial = (each["random"] for each in solved.values())
     total, place = difference(spatial, mixed), structure_of(process.structure).called
     if total.value is None or not total.is_resolved:
         span = "" if total.value is None else f" ({interval(total.low, total.high, 2)})"
