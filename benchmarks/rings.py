@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+import numba
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import bicgstab
@@ -12,11 +13,12 @@ import cryptfate
 from benchmarks.measuring import Measurement, best_seconds, seconds_and_gigabytes
 from cryptfate.crypt.geometry import weight_matrix
 from cryptfate.crypt.rings.chain import _cached_orbits
-from cryptfate.crypt.rings.simulation import ring_work
+from cryptfate.crypt.rings.runs import _advance, _begin
+from cryptfate.crypt.rings.simulation import _empty_run, _rings, simulate_rings
 from cryptfate.moran.process import Process
 from cryptfate.moran.rule import MUTANT, WILD_TYPE
+from cryptfate.moran.simulation.kernels import new_stream
 from cryptfate.moran.simulation.sampling import Sampling
-from cryptfate.moran.simulation.tally import CHANGES
 
 RATES: dict[str, Any] = {"r_mut": 1.1, "eta_mut": 0.1}
 SOLVE = "cryptfate.fixation(structure='two-ring', n_sc={0}, n_dc={0}, r_mut=1.1, eta_mut=0.1)"
@@ -69,13 +71,21 @@ def against_rebop(size: int, runs: int = 5_000) -> float:
     return float(ours / theirs)
 
 
+@numba.njit
+def count_changes(shared, run, runs, seed):
+    """The changes of genotype in the runs that the simulator makes from this seed."""
+    changes, monitor = 0, np.zeros(16, np.int64)
+    for replicate in range(runs):
+        stream = _begin(shared, run, new_stream(seed, replicate))
+        changes += _advance(shared, run, stream, 0.0, np.inf, np.int64(2**62), monitor)[2]
+    return changes
+
+
 def seconds_a_change(size: int, runs: int) -> float:
-    work = ring_work(rings(size, size + 1), "sc", Sampling(runs=runs, seed=1))
-
-    def tally() -> np.ndarray:
-        return work(0, runs, np.zeros(16, np.int64))
-
-    return best_seconds(tally) / tally()[:, CHANGES].sum()
+    process = rings(size, size + 1)
+    seconds = best_seconds(lambda: simulate_rings(process, "sc", Sampling(runs=runs, seed=1)))
+    empty = _empty_run(process.parameters.cells)
+    return seconds / count_changes(_rings(process, "sc"), empty, runs, 1)
 
 
 def solve_from_scratch() -> float:

@@ -106,9 +106,7 @@ class Parameters:
         """Like the constructor, but an unknown name is an `InputError` that offers the nearest."""
         names = cls.names()
         for name in values:
-            if name not in ALL_NAMES:
-                raise InputError(_about_unknown(name, names))
-            if name not in names:
+            if check_parameter_name(name, names) not in names:
                 raise InputError(cls._about_unused(name))
         return cls(**values)
 
@@ -149,13 +147,9 @@ class Parameters:
         return self.r_wt * (1 - self.u_wt)
 
 
-def _about_unknown(name: str, valid: tuple[str, ...]) -> str:
-    return f"Unknown parameter {name!r}. {suggest(str(name), valid)}"
-
-
-def check_parameter_name(name: str) -> str:
+def check_parameter_name(name: str, offered: tuple[str, ...] = ALL_NAMES) -> str:
     if name not in ALL_NAMES:
-        raise InputError(_about_unknown(name, ALL_NAMES))
+        raise InputError(f"Unknown parameter {name!r}. {suggest(str(name), offered)}")
     return name
 
 

@@ -70,7 +70,10 @@ def time_course(
     sampling = Sampling.choose(chosen.engine, runs=runs, seed=seed, workers=workers)
     _check_size(crypt, len(moments))
 
-    course = _solved(process, start, moments, method) if method in (None, "exact") else None
+    course = None
+    if method in (None, "exact"):
+        with suppress(InputError) if method is None else nullcontext():  # past the exact limit
+            course = engines.exact_course(process, start, moments)
     method = method or ("simulate" if course is None else "exact")
     runs, paths = sampling.runs if course is None else None, None
     follow = partial(engines.trajectories, process, start, moments, chosen.engine)
@@ -114,13 +117,6 @@ def _moments(process: Process, generations: object, days: object) -> NDArray[Any
         raise InputError("replacement_rate puts time in days; give days in place of generations.")
     steps = np.rint(check_times("generations", generations) * process.parameters.cells)
     return np.unique(steps.astype(np.int64))
-
-
-def _solved(process: Process, start: Start, times: NDArray, method: str | None) -> Floats | None:
-    """None if the exact method was not asked for, and the crypt or the time is past its limit."""
-    with suppress(InputError) if method is None else nullcontext():
-        return engines.exact_course(process, start, times)
-    return None
 
 
 def _check_size(parameters: Parameters, times: int) -> None:

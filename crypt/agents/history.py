@@ -1,8 +1,8 @@
 """One run of the Mesa model, kept step by step so that it can be drawn."""
 
 from array import array
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,7 +11,7 @@ from cryptfate.crypt.agents.mechanics import Division, Swap
 from cryptfate.crypt.agents.runs import STEPS_BETWEEN_CHECKS, replicate, step_limit
 from cryptfate.moran.checks import check_whole
 from cryptfate.moran.process import Process, Start
-from cryptfate.moran.runtime.progress import progress
+from cryptfate.moran.runtime.progress import Advance, progress
 
 MAX_HISTORY_STEPS = 2_000_000
 # The search for a run that fixes ends at whichever of these it meets first.
@@ -107,24 +107,18 @@ def record_history(
     limit = check_whole("max_steps", max_steps, 1, MAX_HISTORY_STEPS)
 
     with progress("Simulating steps", None) as advance:
-        first, lasts = _record(process, start, seed, 0, limit, advance)
-        if not until_fixed:
-            return first
-        history, tries, spent = first, 1, first.steps
-        while not lasts and tries < MAX_TRIES and spent < _MAX_SEARCH_STEPS:
-            history, lasts = _record(process, start, seed, tries, limit, advance)
+        record = partial(_record, process, start, seed, limit, advance)
+        history, lasts = record(0)
+        first, tries, spent = history, 1, history.steps
+        while until_fixed and not lasts and tries < MAX_TRIES and spent < _MAX_SEARCH_STEPS:
+            history, lasts = record(tries)
             tries += 1
             spent += history.steps
-    return replace(history if lasts else first, selected=lasts, tries=tries)
+    return replace(history if lasts else first, selected=until_fixed and lasts, tries=tries)
 
 
 def _record(
-    process: Process,
-    start: Start,
-    seed: int,
-    index: int,
-    limit: int,
-    advance: Callable[[float], None],
+    process: Process, start: Start, seed: int, limit: int, advance: Advance, index: int
 ) -> tuple[History, bool]:
     """One replicate, and whether its mutant is sure to last."""
     moves, changes, days = array("h"), array("i"), array("d", [0])

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.crypt.geometry import start_places
-from cryptfate.moran.exact.chain import Chain, Floats
+from cryptfate.moran.exact.chain import Chain, Floats, Mix
 from cryptfate.moran.fate import FIXED, LOST, OPEN
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Start
@@ -42,11 +42,11 @@ class Orbits:
         fates = np.full(len(self.patterns), OPEN, np.int8)
         fates[0], fates[-1] = LOST, FIXED
 
-        def start_states(start: Start) -> tuple[NDArray[np.intp], Floats]:
+        def start_states(start: Start) -> Mix:
             places, one_is_drawn = start_places(start, parameters)
             arrangements = places[:, None] if one_is_drawn else places[None, :]
             states, counts = np.unique(list(map(self._find, arrangements)), return_counts=True)
-            return states, counts / len(arrangements)
+            return Mix(states, counts / len(arrangements))
 
         return Chain(targets, chances, fates, sc, dc, start_states)
 

@@ -271,7 +271,7 @@ def tally_runs(
             row = _row(rings, run, replicate, changes >= patience, untimed)
         if row == PERSISTS:  # which leaves no mean times either
             untimed[SAFE] = min(untimed[SAFE], replicate)
-        add_run(tally, row, clock, changes, run.control[0])
+        add_run(tally, row, clock, run.control[0])
         monitor[DONE] += 1
 
 

@@ -13,8 +13,8 @@ from cryptfate.crypt.rings.isolation import IsolatedGroups
 from cryptfate.crypt.rings.runs import Rings, Run, record_runs, run_in_days, tally_runs
 from cryptfate.crypt.rings.words import RING_SIZES, Words, tally_words
 from cryptfate.moran.days import Stretch
-from cryptfate.moran.exact.absorption import count_chain_fits, never_lost
-from cryptfate.moran.exact.chain import Floats, count_chain
+from cryptfate.moran.exact.absorption import never_lost
+from cryptfate.moran.exact.chain import Floats, count_chain, count_chain_fits
 from cryptfate.moran.exact.elimination import Elimination
 from cryptfate.moran.fate import can_take_over, is_doomed
 from cryptfate.moran.outcome import Outcome
@@ -31,7 +31,7 @@ from cryptfate.moran.rule import (
 )
 from cryptfate.moran.simulation.batches import Monitor, Recorder, Steps
 from cryptfate.moran.simulation.counts import count_origin
-from cryptfate.moran.simulation.driver import Runner, RunRecords, Timing, Work, simulate
+from cryptfate.moran.simulation.driver import Runner, RunRecords, Timing, simulate
 from cryptfate.moran.simulation.sampling import Sampling, patience
 from cryptfate.moran.simulation.tally import TALLY_SHAPE, new_untimed
 
@@ -41,12 +41,7 @@ _NO_CONTROL = np.zeros((0, 0)), 0.0
 
 
 def simulate_rings(process: Process, start: Start, sampling: Sampling) -> Outcome:
-    batch_size = sampling.batch_size(2**22 // process.parameters.cells**2 + 16)
-    return simulate(ring_work(process, start, sampling), sampling, batch_size)
-
-
-def ring_work(process: Process, start: Start, sampling: Sampling) -> Work:
-    """Tallies batches of runs with the fastest kernel that serves."""
+    """With the fastest kernel that serves."""
     cells = process.parameters.cells
     max_steps, max_changes = sampling.limits(cells)
     control = _control([process], start, is_wanted=sampling.precision is not None)
@@ -68,7 +63,7 @@ def ring_work(process: Process, start: Start, sampling: Sampling) -> Work:
         fill(sampling.seed, first, count, untimed(), tally, monitor)
         return tally
 
-    return work
+    return simulate(work, sampling, sampling.batch_size(2**22 // cells**2 + 16))
 
 
 def record_rings(process: Process, start: Start, steps: Steps, seed: int) -> Recorder:

@@ -6,16 +6,17 @@ length is a chain of n_sc + 1 states. The mutant lasts if, and only if, that arc
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.moran.days import step_weights, stretches
 from cryptfate.moran.diagnostics import without
-from cryptfate.moran.exact.chain import Chain, Floats
+from cryptfate.moran.exact.chain import Chain, Floats, counted_start
 from cryptfate.moran.fate import FIXED, LOST, OPEN, PERSISTS
 from cryptfate.moran.outcome import SLOW_CODES, TIMES_PAST_LIMIT, Outcome
-from cryptfate.moran.process import Process, Start, start_counts
+from cryptfate.moran.process import Process, Start
 from cryptfate.moran.rule import DC, GENOTYPES, SC, WILD_TYPE, offspring_rate, replacement_weight
 
 
@@ -50,18 +51,14 @@ def arc_chain(process: Process) -> Chain:
     weights = np.array([shrinking(arcs, mutant, wild), shrinking(size - arcs, wild, mutant)])
     fates = np.full(size + 1, OPEN if wild or mutant else PERSISTS, np.int8)
     fates[0], fates[size] = LOST, FIXED
-
-    def start_states(start: Start) -> tuple[NDArray[np.intp], Floats]:
-        mix = start_counts(start, process.parameters)
-        return np.array([sc for sc, _ in mix], np.intp), np.array(list(mix.values()))
-
+    state_of = np.broadcast_to(arcs[:, None], (size + 1, process.parameters.n_dc + 1))
     return Chain(
         np.column_stack([arcs - 1, arcs + 1]).clip(0, size),
         np.ascontiguousarray((weights / step_weights(process, arcs, 0)).T),
         fates,
         arcs,
         np.zeros_like(arcs),
-        start_states,
+        partial(counted_start, process.parameters, state_of),
     )
 
 

@@ -158,7 +158,7 @@ def tally_words(
         if len(words.guess):
             at_end = words.guess[_count(stem) + 1, _count(upper) + 1]
             control = at_end - words.guess_at_start - drift
-        add_run(tally, row, clock, changes, control)
+        add_run(tally, row, clock, control)
         monitor[DONE] += 1
 
 

@@ -8,16 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.moran.diagnostics import Diagnostic
-from cryptfate.moran.errors import InputError
-from cryptfate.moran.exact.chain import Chain, Floats, Mix, count_chain
+from cryptfate.moran.exact.chain import Chain, Floats, Mix
 from cryptfate.moran.exact.elimination import Elimination
 from cryptfate.moran.fate import PERSISTS
 from cryptfate.moran.outcome import COMPARTMENTS_CUT, Outcome
-from cryptfate.moran.parameters import Parameters
-from cryptfate.moran.process import Process, Start
+from cryptfate.moran.process import Start
 from cryptfate.moran.runtime.compiling import kernel
-
-MAX_BYTES = 1.6e9
 
 # Underflow adds an absolute error of about 1e-308 in each step. A probability is trusted while it
 # is far above that times the expected number of steps.
@@ -42,23 +38,6 @@ class Solution(NamedTuple):
     def at(self, mix: Mix) -> list[float]:
         """The three logarithms for a run that starts from these states."""
         return [_log_mean(logs[mix.states], mix.chances) for logs in self]
-
-
-def count_chain_fits(parameters: Parameters) -> bool:
-    short, long = sorted((parameters.n_sc + 1, parameters.n_dc + 1))
-    envelope = 2 * short**2 * (long - short / 3)
-    return 8 * envelope + 250 * short * long <= MAX_BYTES
-
-
-def checked_count_chain(process: Process) -> Chain:
-    parameters = process.parameters
-    if not count_chain_fits(parameters):
-        raise InputError(
-            f"n_sc = {parameters.n_sc:,} with n_dc = {parameters.n_dc:,} is past the limit of the "
-            f"exact method, which is {MAX_BYTES / 1e9:g} GB (about 500+500, 100+8,000 or "
-            "10+300,000 cells); use method 'simulate'."
-        )
-    return count_chain(process)
 
 
 def solve_by_elimination(chain: Chain, starts: Sequence[Start | Mix]) -> list[Outcome]:

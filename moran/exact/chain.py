@@ -2,17 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cryptfate.moran.errors import InputError
 from cryptfate.moran.fate import FIXED, PERSISTS, count_fate
+from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Process, Start, start_counts
 from cryptfate.moran.rule import count_changes, count_rule
 
 Floats = NDArray[np.float64]
+
+MAX_BYTES = 1.6e9
 
 
 class Mix(NamedTuple):
@@ -40,7 +44,7 @@ class Chain:
     fates: NDArray[np.int8]
     mutant_sc: NDArray[np.int32]
     mutant_dc: NDArray[np.int32]
-    start_states: Callable[[Start], tuple[NDArray[np.intp], Floats]]
+    start_states: Callable[[Start], Mix]
 
     @property
     def is_safe(self) -> NDArray[np.bool_]:
@@ -48,26 +52,41 @@ class Chain:
         return (self.fates == FIXED) | (self.fates == PERSISTS)
 
     def mix(self, start: Start | Mix) -> Mix:
-        return start if isinstance(start, Mix) else Mix(*self.start_states(start))
+        return start if isinstance(start, Mix) else self.start_states(start)
 
     def start_mass(self, start: Start) -> Floats:
         """The chance of every state at time 0."""
         return np.bincount(*self.start_states(start), len(self.fates)).astype(float)
 
 
+def count_chain_fits(parameters: Parameters) -> bool:
+    short, long = sorted((parameters.n_sc + 1, parameters.n_dc + 1))
+    envelope = 2 * short**2 * (long - short / 3)
+    return 8 * envelope + 250 * short * long <= MAX_BYTES
+
+
 def count_chain(process: Process) -> Chain:
     """The chain of `well-mixed` or `complete`, over (mutant SCs, mutant DCs)."""
     parameters = process.parameters
+    if not count_chain_fits(parameters):
+        raise InputError(
+            f"n_sc = {parameters.n_sc:,} with n_dc = {parameters.n_dc:,} is past the limit of the "
+            f"exact method, which is {MAX_BYTES / 1e9:g} GB (about 500+500, 100+8,000 or "
+            "10+300,000 cells); use method 'simulate'."
+        )
     sc, dc, index, targets = _count_grid(parameters.n_sc, parameters.n_dc)
     rule = count_rule(process)
     *changes, whole = count_changes(process.update == "death-birth", rule, sc * 1.0, dc * 1.0)
 
-    def start_states(start: Start) -> tuple[NDArray[np.intp], Floats]:
-        mix = start_counts(start, parameters)
-        return np.array([index[counts] for counts in mix], np.intp), np.array(list(mix.values()))
-
     chances = np.ascontiguousarray((np.array(changes) / whole).T)
-    return Chain(targets, chances, count_fate(rule, sc, dc).astype(np.int8), sc, dc, start_states)
+    fates = count_fate(rule, sc, dc).astype(np.int8)
+    return Chain(targets, chances, fates, sc, dc, partial(counted_start, parameters, index))
+
+
+def counted_start(parameters: Parameters, state_of: NDArray[np.int32], start: Start) -> Mix:
+    """In a chain whose state is `state_of[mutant SCs, mutant DCs]`."""
+    mix = start_counts(start, parameters)
+    return Mix(np.array([state_of[counts] for counts in mix], np.intp), np.array([*mix.values()]))
 
 
 @lru_cache(maxsize=2)

@@ -21,9 +21,10 @@ from cryptfate.moran.simulation.sampling import Sampling
 STOP, DONE = range(2)
 Monitor = NDArray[np.int64]
 Steps = NDArray[np.int64]
-# Given (first replicate, count, monitor), an array [replicate, time, (mutant SCs, mutant DCs)].
-Recorder = Callable[[int, int, Monitor], NDArray[np.int32]]
 Sums = TypeVar("Sums")
+# Makes the runs from (first replicate, count, monitor). It must release the GIL.
+Work = Callable[[int, int, Monitor], Sums]
+Recorder = Work[NDArray[np.int32]]  # the mutants, by [replicate, time, compartment]
 
 
 class _Batch(NamedTuple):
@@ -34,16 +35,13 @@ class _Batch(NamedTuple):
 
 
 def run_batches(
-    work: Callable[[int, int, Monitor], Sums],
-    sampling: Sampling,
-    batch_size: int,
-    forecast: Callable[[], int] | None = None,
+    work: Work[Sums], sampling: Sampling, batch_size: int, forecast: Callable[[], int] | None = None
 ) -> Generator[Sums, None, None]:
     """Yield `work(first_replicate, count, monitor)` for each batch, in order.
 
-    `work` must release the GIL. As long as `batch_size` does not depend on the workers, neither
-    does the rounding of sums taken over the batches. A caller that will stop early gives its
-    `forecast` of the runs in all, for the progress bar.
+    As long as `batch_size` does not depend on the workers, neither does the rounding of sums taken
+    over the batches. A caller that will stop early gives its `forecast` of the runs in all, for the
+    progress bar.
     """
     batches = _batches(sampling, batch_size)
     pending: deque[_Batch] = deque()
@@ -84,7 +82,7 @@ def run_batches(
             thread.join()
 
 
-def _serve(work: Callable[[int, int, Monitor], object], waiting: SimpleQueue[Any]) -> None:
+def _serve(work: Work[Any], waiting: SimpleQueue[Any]) -> None:
     for first, runs, monitor, answer in iter(waiting.get, None):
         try:
             if not monitor[STOP]:

@@ -241,7 +241,7 @@ def _run_clocked(
             if steps > max_steps:
                 break
             fate = count_fate(setting.rule, sc, dc)
-        add_run(tally, fate, steps, 0, 0.0)
+        add_run(tally, fate, steps, 0.0)
         monitor[DONE] += 1
     return tally
 

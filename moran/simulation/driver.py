@@ -15,7 +15,7 @@ from cryptfate.moran.days import Stretch, pace, stretches
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Start
-from cryptfate.moran.simulation.batches import Monitor, Recorder, run_batches
+from cryptfate.moran.simulation.batches import Recorder, Work, run_batches
 from cryptfate.moran.simulation.sampling import Sampling
 from cryptfate.moran.simulation.tally import (
     CONVERTED,
@@ -52,14 +52,14 @@ class RunRecords(NamedTuple):
         return tally_endings(self.endings, self.controls)
 
 
-# Given (first replicate, count, monitor), the records of those runs. It must release the GIL.
-Runner = Callable[[int, int, Monitor], RunRecords]
-Work = Callable[[int, int, Monitor], Floats]  # the same, for their tally
+Runner = Work[RunRecords]
 # Makes a runner from the stretches, the timing, the start and the seed.
 Engine = Callable[[Sequence[Stretch], Timing, Start, int], Runner]
 
 
-def simulate(work: Work, sampling: Sampling, batch_size: int, *, in_days: bool = False) -> Outcome:
+def simulate(
+    work: Work[Floats], sampling: Sampling, batch_size: int, *, in_days: bool = False
+) -> Outcome:
     """Make a given number of runs, or as many as reach a given standard error."""
     tally, wanted = np.zeros(TALLY_SHAPE), sampling.runs
     with closing(run_batches(work, sampling, batch_size, lambda: wanted)) as batches:

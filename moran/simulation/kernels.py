@@ -19,7 +19,6 @@ from cryptfate.moran.runtime import compiling
 from cryptfate.moran.runtime.compiling import shared
 from cryptfate.moran.simulation import batches, tally
 from cryptfate.moran.simulation.tally import (
-    CHANGES,
     CONTROL,
     RUNS,
     SQUARED_CONTROL,
@@ -86,12 +85,11 @@ def steps_until_change(chance: float, uniform: float) -> float:
 
 
 @shared
-def add_run(sums: Floats, row: int, steps: float, changes: int, control: float) -> None:
+def add_run(sums: Floats, row: int, steps: float, control: float) -> None:
     """Count a run that was timed in steps."""
     sums[row, RUNS] += 1
     sums[row, STEPS] += steps
     sums[row, SQUARED_STEPS] += steps * steps
-    sums[row, CHANGES] += changes
     side = fate.LOST if row in (fate.LOST, fate.DOOMED) else fate.FIXED
     sums[side, CONTROL] += control
     sums[side, SQUARED_CONTROL] += control * control

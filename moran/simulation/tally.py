@@ -19,8 +19,8 @@ CONVERTED, UNDECIDED = 6, 7
 # The columns are sums over a row's runs. A control is any number of a run whose mean is known to
 # be 0. The closer it follows the run's fate, the fewer runs reach a given precision. It goes in
 # the row FIXED or LOST, even where the run ended early, so that its sums are always rounded alike.
-RUNS, STEPS, SQUARED_STEPS, CHANGES, DAYS, SQUARED_DAYS, CONTROL, SQUARED_CONTROL = range(8)
-TALLY_SHAPE = (8, 8)
+RUNS, STEPS, SQUARED_STEPS, DAYS, SQUARED_DAYS, CONTROL, SQUARED_CONTROL = range(7)
+TALLY_SHAPE = (8, 7)
 # How a run in days ended. Its day of conversion is infinite for never, and NaN for undecided.
 ENDING = ("row", "steps", "day", "day of conversion")
 

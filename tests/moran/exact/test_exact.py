@@ -9,7 +9,7 @@ from reference import COUNT_ROWS, any_parameters
 from solvers import solve_counts
 
 from cryptfate import InputError, Parameters
-from cryptfate.moran.exact.absorption import count_chain_fits
+from cryptfate.moran.exact.chain import count_chain_fits
 from cryptfate.moran.outcome import COMPARTMENTS_CUT
 from cryptfate.moran.process import UPDATES, Process
 
