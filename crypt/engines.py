@@ -16,7 +16,7 @@ from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Method, Process, Start
 from cryptfate.moran.simulation.batches import run_batches
-from cryptfate.moran.simulation.driver import record_days, simulate_days
+from cryptfate.moran.simulation.driver import record_days, simulate_records
 from cryptfate.moran.simulation.sampling import Sampling
 from cryptfate.moran.theory.analytic import solve_analytic
 
@@ -214,4 +214,4 @@ def _simulate(
         return simulate_agents(process, start, sampling, agents)
     if process.replacement_rate is None:
         return structure.simulate(process, start, sampling)
-    return simulate_days(structure.run_in_days, process, start, sampling)
+    return simulate_records(structure.run_in_days, process, start, sampling)

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cryptfate.crypt.belt.parameters import BeltParameters, as_belt
-from cryptfate.crypt.belt.rule import events
+from cryptfate.crypt.belt.rule import SIDES, events
 from cryptfate.crypt.geometry import start_places
 from cryptfate.moran.days import pace, stretches
 from cryptfate.moran.errors import InputError
@@ -108,9 +108,10 @@ def closed_form_by_row(process: Process) -> list[float]:
 
 def _walk(belt: BeltParameters, genotype: int) -> tuple[Floats, Floats]:
     """The rates at which a line of descent goes back from row k to k + 1, and from k + 1 to k."""
-    column = events(belt)
-    swaps = column.swaps[:, genotype]
-    return swaps, swaps + column.divisions[:-1, genotype].cumsum()
+    rates = events(belt).rates
+    divisions = rates[:, : len(SIDES)].sum(axis=1)[:, genotype]
+    swaps = rates[:-1, -2, genotype] + rates[1:, -1, genotype]  # up from below, and down from above
+    return swaps, swaps + divisions[:-1].cumsum()
 
 
 def _row_values(process: Process) -> Floats:

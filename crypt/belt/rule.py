@@ -42,16 +42,6 @@ class Events(NamedTuple):
     change: NDArray[np.int64]
     rates: Floats  # [row, kind, genotype]
 
-    @property
-    def divisions(self) -> Floats:
-        """[row, genotype]: how often a copy enters at that row."""
-        return self.rates[:, : len(SIDES)].sum(axis=1)
-
-    @property
-    def swaps(self) -> Floats:
-        """[k, genotype]: how often rows k and k + 1 swap."""
-        return self.rates[:-1, -2] + self.rates[1:, -1]
-
 
 def events(belt: BeltParameters) -> Events:
     rows, row = belt.rows, np.arange(belt.rows)

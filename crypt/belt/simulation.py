@@ -18,7 +18,7 @@ from cryptfate.moran.fate import FIXED
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.simulation.batches import Monitor, Recorder, Steps
-from cryptfate.moran.simulation.driver import Runner, RunRecords, Timing, simulate
+from cryptfate.moran.simulation.driver import Runner, RunRecords, Timing, simulate_records
 from cryptfate.moran.simulation.sampling import Sampling
 
 MAX_ROWS = 2_000  # the masks grow with the square of the rows
@@ -27,11 +27,8 @@ _MOST_TICKS_A_CHANGE = 1_000
 
 
 def simulate_belt(process: Process, start: Start, sampling: Sampling) -> Outcome:
-    cells = process.parameters.cells
-    timing = Timing(np.array([math.inf]), 1.0, *sampling.limits(cells), bool(sampling.precision))
-    run = belt_runner([Stretch(math.inf, process)], timing, start, sampling.seed)
-    batch_size = sampling.batch_size(2**24 // cells**2 + 64)
-    return simulate(lambda *batch: run(*batch).tally(), sampling, batch_size)
+    affordable = 2**24 // process.parameters.cells**2 + 64
+    return simulate_records(belt_runner, process, start, sampling, affordable)
 
 
 def record_belt(process: Process, start: Start, steps: Steps, seed: int) -> Recorder:

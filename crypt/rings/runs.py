@@ -52,7 +52,6 @@ class Rings(NamedTuple):
     one_is_drawn: bool
     guess: Floats  # the control variate's guess at the fixation probability, or empty
     guess_at_start: float
-    patience: int
 
 
 class Run(NamedTuple):
@@ -247,8 +246,7 @@ def _row(rings: Rings, run: Run, replicate: int, is_overdue: bool, untimed: Inte
 def tally_runs(
     rings: Rings,
     run: Run,
-    max_steps: float,
-    max_changes: int,
+    timing: Timing,
     seed: int,
     first: int,
     count: int,
@@ -257,7 +255,7 @@ def tally_runs(
     monitor: Monitor,
 ) -> None:
     """Add replicates `first` onwards to `tally`."""
-    patience = min(rings.patience, max_changes) if max_steps == np.inf else 2**62
+    max_steps, max_changes, patience = timing.max_steps, timing.max_changes, timing.patience
     for replicate in range(first, first + count):
         stream = _begin(rings, run, new_stream(seed, replicate))
         row, clock, changes, cut_off = OPEN, 0.0, 0, False
@@ -324,8 +322,7 @@ def run_in_days(
     monitor: Monitor,
 ) -> None:
     """Runs in days. `rates` has the two arrays of `rings` for each stretch, and overwrites them."""
-    cells, between_looks = len(run.genotypes), _between_looks(run)
-    patience = min(rings.patience, timing.max_changes) if timing.max_steps == np.inf else 2**62
+    cells, between_looks, patience = len(run.genotypes), _between_looks(run), timing.patience
     has_no_way_back = rates[0][-1, MUTANT, DC, SC] == 0
     for index in range(len(records.endings)):
         stream = _begin(rings, run, new_stream(seed, first + index))

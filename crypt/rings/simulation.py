@@ -32,7 +32,7 @@ from cryptfate.moran.rule import (
 from cryptfate.moran.simulation.batches import Monitor, Recorder, Steps
 from cryptfate.moran.simulation.counts import count_origin
 from cryptfate.moran.simulation.driver import Runner, RunRecords, Timing, simulate
-from cryptfate.moran.simulation.sampling import Sampling, patience
+from cryptfate.moran.simulation.sampling import Sampling
 from cryptfate.moran.simulation.tally import TALLY_SHAPE, new_untimed
 
 # The control keeps running sums of weights, whose rounding must stay far below the least weight.
@@ -42,11 +42,10 @@ _NO_CONTROL = np.zeros((0, 0)), 0.0
 
 def simulate_rings(process: Process, start: Start, sampling: Sampling) -> Outcome:
     """With the fastest kernel that serves."""
-    cells = process.parameters.cells
-    max_steps, max_changes = sampling.limits(cells)
-    control = _control([process], start, is_wanted=sampling.precision is not None)
+    cells, timing = process.parameters.cells, Timing.to_the_end(process, sampling)
+    control = _control([process], start, is_wanted=timing.controlled)
     if sampling.max_steps is None and _fits_words(process):
-        words = _words(process, start, control, max_changes)
+        words = _words(process, start, control)
         can_persist = not (words.rule.wild.sc_to_dc and words.rule.mutant.sc_to_dc)
         fill: Callable[..., None] = partial(tally_words, words)
     else:
@@ -54,13 +53,13 @@ def simulate_rings(process: Process, start: Start, sampling: Sampling) -> Outcom
         can_persist = rings.can_persist
 
         def fill(*batch: Any) -> None:
-            tally_runs(rings, _empty_run(cells), max_steps, max_changes, *batch)
+            tally_runs(rings, _empty_run(cells), *batch)
 
     untimed = _untimed(can_persist)
 
     def work(first: int, count: int, monitor: Monitor) -> Floats:
         tally = np.zeros(TALLY_SHAPE)
-        fill(sampling.seed, first, count, untimed(), tally, monitor)
+        fill(timing, sampling.seed, first, count, untimed(), tally, monitor)
         return tally
 
     return simulate(work, sampling, sampling.batch_size(2**22 // cells**2 + 16))
@@ -147,7 +146,7 @@ def _fits_words(process: Process) -> bool:
     return is_equal and process.update == "birth-death" and _counts_decide(process)
 
 
-def _words(process: Process, start: Start, control: tuple[Floats, float], limit: int) -> Words:
+def _words(process: Process, start: Start, control: tuple[Floats, float]) -> Words:
     parameters, size = process.parameters, process.parameters.n_sc
     # K from the first SC and the first DC, to the next place round and to the place across.
     placement = placement_matrix(size, size, TWO_RINGS)
@@ -155,13 +154,8 @@ def _words(process: Process, start: Start, control: tuple[Floats, float], limit:
     between = offspring_rates(parameters) * [[along, across], [across, along]]
     divisions = _rates(parameters)[1]
     wild, mutant = (Weights(*[*between[g].flat, 0.0, 0.0, *divisions[g]]) for g in GENOTYPES)
-    return Words(
-        CountRule(float(size), float(size), wild, mutant),
-        count_origin(start, parameters),
-        *control,
-        min(patience(size, parameters.cells), limit),
-        limit,
-    )
+    rule = CountRule(float(size), float(size), wild, mutant)
+    return Words(rule, count_origin(start, parameters), *control)
 
 
 def _units(parameters: Parameters) -> int:
@@ -195,7 +189,6 @@ def _rings(process: Process, start: Start, control: tuple[Floats, float] = _NO_C
         groups.can_persist,
         *start_places(start, parameters),
         *control,
-        patience(n_sc, parameters.cells),
     )
 
 

@@ -19,6 +19,7 @@ from cryptfate.moran.fate import OPEN, certain_fate, ending
 from cryptfate.moran.rule import CountRule, total_division_rate
 from cryptfate.moran.simulation import kernels
 from cryptfate.moran.simulation.batches import DONE, Monitor
+from cryptfate.moran.simulation.driver import Timing
 from cryptfate.moran.simulation.kernels import add_run, draw, is_stopped, new_stream
 
 RING_SIZES = range(3, 65)  # in a smaller ring, a cell's two neighbours are one cell
@@ -34,8 +35,6 @@ class Words(NamedTuple):
     origin: tuple[float, float, float]  # see `count_origin`
     guess: Floats
     guess_at_start: float
-    patience: int
-    max_changes: int
 
 
 @intrinsic
@@ -129,6 +128,7 @@ def _advance(
 @kernels.bare
 def tally_words(
     words: Words,
+    timing: Timing,
     seed: int,
     first: int,
     count: int,
@@ -144,16 +144,16 @@ def tally_words(
         moved = uniform < chance_of_dc
         stem, upper = _lowest(start_sc - moved), _lowest(start_dc + moved)
         row, clock, drift, changes = OPEN, 0.0, 0.0, 0
-        while row == OPEN and changes < words.max_changes:
+        while row == OPEN and changes < timing.max_changes:
             if is_stopped(monitor):
                 return
-            allowed = min(_BETWEEN_LOOKS, words.max_changes - changes)
+            allowed = min(_BETWEEN_LOOKS, timing.max_changes - changes)
             stem, upper, stream, clock, drift, made = _advance(
                 words, stem, upper, stream, clock, drift, allowed
             )
             changes += made
             fate = certain_fate(words.rule, _count(stem), _count(upper))
-            row = ending(fate, replicate, changes >= words.patience, untimed)
+            row = ending(fate, replicate, changes >= timing.patience, untimed)
         control = 0.0
         if len(words.guess):
             at_end = words.guess[_count(stem) + 1, _count(upper) + 1]

@@ -31,7 +31,7 @@ from cryptfate.moran.simulation.kernels import (
     pass_time,
     steps_until_change,
 )
-from cryptfate.moran.simulation.sampling import Sampling, change_limit, patience
+from cryptfate.moran.simulation.sampling import Sampling
 from cryptfate.moran.simulation.tally import RUNS, SQUARED_STEPS, STEPS, TALLY_SHAPE, new_untimed
 
 LANES = 1024  # their state fits the first-level cache
@@ -41,13 +41,12 @@ _LONGEST_ROUND = 24
 
 class Setting(NamedTuple):
     """What all runs share. `origin` has the mutant SCs and DCs at time 0, and the chance that one
-    mutant SC is a DC instead. `patience` and `untimed` are for `fate.ending`."""
+    mutant SC is a DC instead. `untimed` is for `fate.ending`."""
 
     death_birth: bool
     rule: CountRule
     origin: tuple[float, float, float]
     seed: int
-    patience: int
     untimed: NDArray[np.int64]
 
 
@@ -57,11 +56,9 @@ Lanes = tuple[Floats, Floats, Floats, NDArray[np.uint64]]
 
 def simulate_counts(process: Process, start: Start, sampling: Sampling) -> Outcome:
     cells = process.parameters.cells
+    run = _run_lanes if sampling.max_steps is None else _run_clocked
     setting = _setting(process, start, sampling.seed)
-    if sampling.max_steps is None:
-        work = partial(_run_lanes, setting, change_limit(cells))
-    else:
-        work = partial(_run_clocked, setting, sampling.max_steps)
+    work = partial(run, setting, Timing.to_the_end(process, sampling))
     batch_size = LANES * min(64, max(1, min(1280 // cells, sampling.runs // (8 * LANES))))
     return simulate(work, sampling, batch_size)
 
@@ -94,9 +91,8 @@ def count_origin(start: Start, parameters: Parameters) -> tuple[float, float, fl
 
 def _setting(process: Process, start: Start, seed: int) -> Setting:
     origin = count_origin(start, process.parameters)
-    overdue = patience(process.parameters.n_sc, process.parameters.cells)
     death_birth = process.update == "death-birth"
-    return Setting(death_birth, count_rule(process), origin, seed, overdue, new_untimed())
+    return Setting(death_birth, count_rule(process), origin, seed, new_untimed())
 
 
 @kernels.compiled(forceinline=True)
@@ -139,12 +135,14 @@ def _advance(death_birth: bool, rule: CountRule, lanes: Lanes, live: int) -> Non
 
 
 @kernels.compiled
-def _run_lanes(setting: Setting, limit: int, first: int, count: int, monitor: Monitor) -> Floats:
-    """Tally replicates `first` onwards, each cut off after `limit` changes."""
+def _run_lanes(
+    setting: Setting, timing: Timing, first: int, count: int, monitor: Monitor
+) -> Floats:
+    """Tally replicates `first` onwards, each cut off after its `max_changes`."""
     tally = np.zeros(TALLY_SHAPE)
     lanes = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES), np.zeros(LANES, np.uint64)
     (sc, dc, steps, streams), rule = lanes, setting.rule
-    cells = rule.n_sc + rule.n_dc
+    cells, limit = rule.n_sc + rule.n_dc, timing.max_changes
     for begin in range(first, first + count, LANES):
         live = min(LANES, first + count - begin)
         for lane in range(live):
@@ -163,7 +161,7 @@ def _run_lanes(setting: Setting, limit: int, first: int, count: int, monitor: Mo
             changes += length
 
             before, live = live, _retire_absorbed(tally, cells, lanes, live)
-            is_overdue = changes >= min(setting.patience, limit)
+            is_overdue = changes >= timing.patience
             if changes >= next_review or is_overdue:
                 next_review = changes + changes // 4
                 live = _retire_decided(tally, setting, lanes, live, begin, is_overdue)
@@ -228,9 +226,9 @@ def _next_change(
 
 @kernels.compiled
 def _run_clocked(
-    setting: Setting, max_steps: int, first: int, count: int, monitor: Monitor
+    setting: Setting, timing: Timing, first: int, count: int, monitor: Monitor
 ) -> Floats:
-    """Tally replicates `first` onwards, each cut off after `max_steps` steps."""
+    """Tally replicates `first` onwards, each cut off after its `max_steps`."""
     tally = np.zeros(TALLY_SHAPE)
     for replicate in range(first, first + count):
         sc, dc, stream = _begin(setting, replicate)
@@ -238,7 +236,7 @@ def _run_clocked(
         while fate == OPEN and not is_stopped(monitor):
             sc, dc, wait, stream = _next_change(setting, sc, dc, stream)
             steps += wait
-            if steps > max_steps:
+            if steps > timing.max_steps:
                 break
             fate = count_fate(setting.rule, sc, dc)
         add_run(tally, fate, steps, 0.0)
@@ -277,8 +275,7 @@ def _run_in_days(
 ) -> None:
     """`weights[stretch, genotype]` are records with the fields of `Weights`."""
     death_birth, healthy, untimed = setting.death_birth, setting.rule, setting.untimed
-    n_sc, n_dc = healthy.n_sc, healthy.n_dc
-    patience = min(setting.patience, timing.max_changes) if timing.max_steps == np.inf else 2**62
+    n_sc, n_dc, patience = healthy.n_sc, healthy.n_dc, timing.patience
     for run in range(len(records.endings)):
         sc, dc, stream = _begin(setting, first + run)
         day, steps, changes, conversion = 0.0, 0.0, 0, 0.0 if sc == n_sc else np.inf

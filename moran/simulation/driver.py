@@ -16,7 +16,7 @@ from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.simulation.batches import Recorder, Work, run_batches
-from cryptfate.moran.simulation.sampling import Sampling
+from cryptfate.moran.simulation.sampling import UNLIMITED, Sampling
 from cryptfate.moran.simulation.tally import (
     CONVERTED,
     ENDING,
@@ -29,13 +29,20 @@ from cryptfate.moran.simulation.tally import (
 
 
 class Timing(NamedTuple):
-    """The day on which each stretch ends, and the limits at which a run is cut off."""
+    """The day on which each stretch ends, and the limits of a run, as in `Sampling.limits`."""
 
     ends: Floats
     pace: float
     max_steps: float = math.inf
-    max_changes: int = 2**62
+    max_changes: int = UNLIMITED
+    patience: int = UNLIMITED  # for `fate.ending`
     controlled: bool = False  # whether each run's control variate is wanted
+
+    @classmethod
+    def to_the_end(cls, process: Process, sampling: Sampling) -> Self:
+        ends = np.array([cut.end for cut in stretches(process)], float)
+        speed = pace(process) if process.replacement_rate else 1.0
+        return cls(ends, speed, *sampling.limits(process.parameters), bool(sampling.precision))
 
 
 class RunRecords(NamedTuple):
@@ -72,13 +79,14 @@ def simulate(
     return tally_outcome(tally, sampling, in_days=in_days)
 
 
-def simulate_days(engine: Engine, process: Process, start: Start, sampling: Sampling) -> Outcome:
-    cells, cuts = process.parameters.cells, stretches(process)
-    ends, controlled = np.array([cut.end for cut in cuts], float), sampling.precision is not None
-    timing = Timing(ends, pace(process), *sampling.limits(cells), controlled)
-    run = engine(cuts, timing, start, sampling.seed)
-    batch_size = sampling.batch_size(2**22 // cells**2 + 16)
-    return simulate(lambda *batch: run(*batch).tally(), sampling, batch_size, in_days=True)
+def simulate_records(
+    engine: Engine, process: Process, start: Start, sampling: Sampling, affordable: int = 0
+) -> Outcome:
+    """The same for an engine that records each run, in batches of at most `affordable`."""
+    run = engine(stretches(process), Timing.to_the_end(process, sampling), start, sampling.seed)
+    batch_size = sampling.batch_size(affordable or 2**22 // process.parameters.cells**2 + 16)
+    in_days = process.replacement_rate is not None
+    return simulate(lambda *batch: run(*batch).tally(), sampling, batch_size, in_days=in_days)
 
 
 def record_days(

@@ -8,6 +8,7 @@ from typing import Self
 
 from cryptfate.moran.checks import check_number, check_whole
 from cryptfate.moran.errors import InputError
+from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import SAMPLED_METHODS, Method
 
 DEFAULT_RUNS = 100_000
@@ -15,6 +16,7 @@ DEFAULT_AGENT_RUNS = 1_000
 MAX_RUNS = 10**12
 MAX_SEED = 2**53  # JSON readers keep whole numbers exact up to here
 MAX_STEPS = 10**15
+UNLIMITED = 2**62  # changes
 MAX_WORKERS = 1024
 PRECISIONS = (1e-9, 0.5)
 
@@ -64,11 +66,15 @@ class Sampling:
             precision=precision,
         )
 
-    def limits(self, cells: int) -> tuple[float, int]:
-        """The steps, and the genotype changes, after which a run is cut off."""
-        if self.max_steps is None:
-            return math.inf, change_limit(cells)
-        return float(self.max_steps), self.max_steps + 1
+    def limits(self, parameters: Parameters) -> tuple[float, int, int]:
+        """The steps and the changes after which a run is cut off, and those that make it overdue.
+
+        The stem cells settle its fate within a few times n_sc generations, or n_sc × cells changes.
+        """
+        if self.max_steps is not None:
+            return float(self.max_steps), self.max_steps + 1, UNLIMITED
+        limit = change_limit(parameters.cells)
+        return math.inf, limit, min(limit, max(10**5, 25 * parameters.n_sc * parameters.cells))
 
     def batch_size(self, affordable: int) -> int:
         """At most `affordable` runs, and few enough to share out."""
@@ -103,11 +109,3 @@ def change_limit(cells: int) -> int:
     Drift decides a run within a few times cells² changes, so only lasting coexistence gets here.
     """
     return max(10**6, 25 * cells**2)
-
-
-def patience(n_sc: int, cells: int) -> int:
-    """The genotype changes after which a run whose fate is certain is overdue.
-
-    The stem cells settle that fate within a few times n_sc generations, or n_sc × cells changes.
-    """
-    return max(10**5, 25 * n_sc * cells)
