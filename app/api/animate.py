@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 from typing import Any, Unpack
 
-from cryptfate.api.methods import about_inputs
 from cryptfate.api.options import given_options
 from cryptfate.api.provenance import provenance
+from cryptfate.api.questions import about_inputs
 from cryptfate.crypt.agents.history import record_history
 from cryptfate.crypt.structures import DEFAULT_SPATIAL, make_process
 from cryptfate.moran.checks import check_number, check_whole
@@ -81,7 +81,11 @@ def animate(
     inputs.use(*keywords, "overwrite", "during")
     diagnostics = about_inputs(inputs, process.parameters)
     if until_fixed and not history.selected:
-        diagnostics += (_never_fixed(history.tries),)
+        text = (
+            f"The mutant fixed in none of {history.tries:,} tries, so the first run is shown. "
+            "Start with more mutants, or raise max_steps if the runs were cut off."
+        )
+        diagnostics += (Diagnostic("never_fixed", text, "until_fixed"),)
     return announce(
         Animation(
             path=file,
@@ -96,14 +100,6 @@ def animate(
             provenance=provenance("animate", keywords),
         )
     )
-
-
-def _never_fixed(tries: int) -> Diagnostic:
-    text = (
-        f"The mutant fixed in none of {tries:,} tries, so the first run is shown. "
-        "Start with more mutants, or raise max_steps if the runs were cut off."
-    )
-    return Diagnostic("never_fixed", text, "until_fixed")
 
 
 def _check_path(path: object, overwrite: bool) -> Path:

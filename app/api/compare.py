@@ -3,9 +3,9 @@
 from dataclasses import fields, replace
 from typing import Unpack
 
-from cryptfate.api.methods import about_inputs
 from cryptfate.api.options import given_options
 from cryptfate.api.provenance import provenance
+from cryptfate.api.questions import about_inputs
 from cryptfate.crypt.contrast import (
     Difference,
     Solved,

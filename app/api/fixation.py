@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
-from cryptfate.api.methods import about_inputs, choose_method
 from cryptfate.api.options import given_options
+from cryptfate.api.questions import about_inputs, choose_method
 from cryptfate.crypt.engines import exact_fits, solve
 from cryptfate.crypt.structures import make_process, structure_of
 from cryptfate.display import number

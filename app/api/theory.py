@@ -5,10 +5,9 @@ from typing import Literal, Unpack
 
 import numpy as np
 
-from cryptfate.api.methods import about_inputs
 from cryptfate.api.options import given_options
 from cryptfate.api.provenance import provenance
-from cryptfate.api.times import Times, check_times
+from cryptfate.api.questions import Times, about_inputs, check_times
 from cryptfate.crypt.engines import solve
 from cryptfate.moran.checks import check_choice, check_number
 from cryptfate.moran.diagnostics import Diagnostic

@@ -9,9 +9,8 @@ from typing import Any, Literal, Unpack, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.api.methods import about_inputs, choose_method
 from cryptfate.api.options import given_options
-from cryptfate.api.times import Times, check_times
+from cryptfate.api.questions import Times, about_inputs, check_times, choose_method
 from cryptfate.crypt import engines
 from cryptfate.crypt.structures import make_process
 from cryptfate.display import interval

@@ -1,7 +1,11 @@
-"""What the verbs about one crypt share: the meaning of `method`, and the check of their inputs."""
+"""What the verbs about one crypt share: their `method`, their times and their unused inputs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from cryptfate.api.provenance import provenance
 from cryptfate.moran.checks import check_choice, check_number
@@ -15,6 +19,11 @@ from cryptfate.moran.process import METHODS, Method, Process, Start, start_label
 if TYPE_CHECKING:
     from cryptfate.crypt.agents.runs import Agents
 
+Times = float | Sequence[float]
+
+MAX_GENERATIONS = 1e12
+MAX_TIMES = 10_000
+_TIMES_IN_A_SPAN = 101
 _REASONS = {
     "replacement_rate": "this answer has no times; method 'simulate' gives them",
     "during": "it comes after the last day",
@@ -71,3 +80,14 @@ def choose_method(
     }
     crypt = {name: value for name, value in values.items() if name not in own_values}
     return ChosenMethod("agents", crypt, plugin.model.agents(own_values), plugin.origin)
+
+
+def check_times(name: str, given: object, latest: float = MAX_GENERATIONS) -> NDArray[np.float64]:
+    """Ascending, distinct times. One number stands for evenly spaced times from 0 up to it."""
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return np.unique(np.linspace(0, check_number(name, given, 0, latest), _TIMES_IN_A_SPAN))
+    times = list(islice(given, MAX_TIMES + 1))
+    if not 0 < len(times) <= MAX_TIMES:
+        count = "no" if not times else "too many"
+        raise InputError(f"{name} has {count} times; give from 1 to {MAX_TIMES:,}.")
+    return np.unique([check_number(name, time, 0, latest) for time in times])
