@@ -85,7 +85,7 @@ def seconds_a_change(size: int, runs: int) -> float:
     process = rings(size, size + 1)
     seconds = best_seconds(lambda: simulate_rings(process, "sc", Sampling(runs=runs, seed=1)))
     empty = _empty_run(process.parameters.cells)
-    return seconds / count_changes(_rings(process, "sc"), empty, runs, 1)
+    return seconds / count_changes(_rings(process, "sc", (np.zeros((0, 0)), 0.0)), empty, runs, 1)
 
 
 def solve_from_scratch() -> float:

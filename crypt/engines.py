@@ -16,7 +16,7 @@ from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Method, Process, Start
 from cryptfate.moran.simulation.batches import run_batches
-from cryptfate.moran.simulation.driver import record_days, simulate_records
+from cryptfate.moran.simulation.driver import recorder, simulate_records
 from cryptfate.moran.simulation.sampling import Sampling
 from cryptfate.moran.theory.analytic import solve_analytic
 
@@ -56,15 +56,13 @@ def trajectories(
 ) -> Iterator[NDArray[np.int32]]:
     """Batches of [run, time, compartment]: the mutants at the ascending `times`, which are days
     if the process has them, and otherwise steps."""
-    structure, seed = structure_of(process.structure), sampling.seed
     if method == "agents":
         from cryptfate.crypt.agents.runs import record_agents
 
         record = record_agents(process, start, times, sampling, agents)
-    elif process.replacement_rate is None:
-        record = structure.record(process, start, times, seed)
     else:
-        record = record_days(structure.run_in_days, process, start, times, seed)
+        runner = structure_of(process.structure).runner
+        record = recorder(runner, process, start, times, sampling.seed)
     return run_batches(record, sampling, max(1, min(batch_size, 2**20 // len(times))))
 
 
@@ -214,4 +212,4 @@ def _simulate(
         return simulate_agents(process, start, sampling, agents)
     if process.replacement_rate is None:
         return structure.simulate(process, start, sampling)
-    return simulate_records(structure.run_in_days, process, start, sampling)
+    return simulate_records(structure.runner, process, start, sampling)

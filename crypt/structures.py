@@ -22,7 +22,6 @@ from cryptfate.moran.simulation.sampling import Sampling
 if TYPE_CHECKING:
     from cryptfate.moran.exact.chain import Chain, Floats, Mix
     from cryptfate.moran.exact.days import Solver
-    from cryptfate.moran.simulation.batches import Recorder, Steps
     from cryptfate.moran.simulation.driver import Engine
 
 
@@ -66,9 +65,8 @@ class CryptStructure:
     survival_table: SurvivalTable | None = None
     model: str = "exact"  # the registered model that fits it best
 
-    simulate: Callable[[Process, Start, Sampling], Outcome]
-    record: Callable[[Process, Start, "Steps", int], "Recorder"]
-    run_in_days: "Engine"
+    simulate: Callable[[Process, Start, Sampling], Outcome]  # in steps
+    runner: "Engine"  # records its runs one by one, as days and trajectories need
 
     @property
     def has_rows(self) -> bool:
@@ -104,8 +102,7 @@ WELL_MIXED = CryptStructure(
     chain=_later("moran.exact.chain:count_chain"),
     solve_chain=_later("moran.exact.absorption:solve_by_elimination"),
     simulate=_later("moran.simulation.counts:simulate_counts"),
-    record=_later("moran.simulation.counts:record_counts"),
-    run_in_days=_later("moran.simulation.counts:count_runner"),
+    runner=_later("moran.simulation.counts:count_runner"),
 )
 COMPLETE = replace(
     WELL_MIXED, name="complete", rule="an offspring cannot replace its own parent", look=2
@@ -121,8 +118,7 @@ TWO_RING = CryptStructure(
     chain=_later("crypt.rings.chain:ring_chain"),
     solve_chain=_later("crypt.rings.exact:solve_arrangements"),
     simulate=_later("crypt.rings.simulation:simulate_rings"),
-    record=_later("crypt.rings.simulation:record_rings"),
-    run_in_days=_later("crypt.rings.simulation:ring_runner"),
+    runner=_later("crypt.rings.simulation:ring_runner"),
     chance=_later("crypt.rings.exact:arrangements_chance"),
     closed_form=_later("crypt.rings.stem_ring:closed_form"),
     called="the rings",
@@ -137,8 +133,7 @@ BELT = CryptStructure(
     chain=_later("crypt.belt.chain:belt_chain"),
     solve_chain=_later("crypt.rings.exact:solve_arrangements"),
     simulate=_later("crypt.belt.simulation:simulate_belt"),
-    record=_later("crypt.belt.simulation:record_belt"),
-    run_in_days=_later("crypt.belt.simulation:belt_runner"),
+    runner=_later("crypt.belt.simulation:belt_runner"),
     closed_form=_later("crypt.belt.neutral:closed_form"),
     chance=_later("crypt.rings.exact:arrangements_chance"),
     returns_by="swap",

@@ -17,7 +17,7 @@ from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.fate import FIXED
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Start
-from cryptfate.moran.simulation.batches import Monitor, Recorder, Steps
+from cryptfate.moran.simulation.batches import Monitor
 from cryptfate.moran.simulation.driver import Runner, RunRecords, Timing, simulate_records
 from cryptfate.moran.simulation.sampling import Sampling
 
@@ -31,47 +31,18 @@ def simulate_belt(process: Process, start: Start, sampling: Sampling) -> Outcome
     return simulate_records(belt_runner, process, start, sampling, affordable)
 
 
-def record_belt(process: Process, start: Start, steps: Steps, seed: int) -> Recorder:
-    """A recorder of trajectories: the counts of mutants after each of the ascending `steps`."""
-    never = np.full(len(steps), math.inf)
-    schedule = Schedule(np.zeros(len(steps), np.int64), never, np.array(steps, float), math.inf)
-    run = _runner([as_belt(process.parameters)], 1.0, schedule, start, seed, is_counted=True)
-    return lambda *batch: run(*batch).counts
-
-
 def belt_runner(stretches: Sequence[Stretch], timing: Timing, start: Start, seed: int) -> Runner:
     in_force = [as_belt(stretch.process.parameters) for stretch in stretches]
     belts = list(dict.fromkeys(reversed(in_force)))[::-1]
-    max_ticks = math.inf
-    if timing.max_steps == math.inf and timing.ends[-1] == math.inf:
-        max_ticks = timing.max_changes * _ticks_a_change(in_force[-1])
-    sets = np.array([belts.index(each) for each in in_force], np.int64)
-    schedule = Schedule(sets, timing.ends, np.full(len(sets), float(timing.max_steps)), max_ticks)
-    is_counted = timing.ends[-1] < math.inf  # as only trajectories end on a day
-    return _runner(belts, timing.pace, schedule, start, seed, is_counted, timing.controlled)
-
-
-def _ticks_a_change(belt: BeltParameters) -> float:
-    """Divisions in the base decide a run, and faster events must not use up its allowance."""
-    fastest = events(belt).rates.max(axis=2).sum() / belt.rows
-    return float(np.clip(fastest / min(belt.r_wt, belt.r_mut), 1, _MOST_TICKS_A_CHANGE))
-
-
-def _runner(
-    belts: Sequence[BeltParameters],
-    pace: float,
-    schedule: Schedule,
-    start: Start,
-    seed: int,
-    is_counted: bool,
-    controlled: bool = False,
-) -> Runner:
     rows, columns, stem_rows = belts[0].rows, belts[0].columns, belts[0].stem_rows
     if rows > MAX_ROWS:
         raise InputError(
             f"A belt of {rows:,} rows is past the simulator's limit of {MAX_ROWS:,}; give fewer "
             "cells or more columns."
         )
+    schedule = _schedule([belts.index(each) for each in in_force], timing, belts[-1])
+    pace = timing.pace or 1.0  # in steps, any will do
+    is_counted = timing.ends[-1] < math.inf  # as only trajectories have a last time
     around = np.add.outer(np.arange(columns), [-1, 0, 1]) % columns
     kind = tuple if rows <= _MOST_UNROLLED_ROWS else np.array
     whole, stem = (kind(words((1 << count) - 1, rows)) for count in (rows, stem_rows))
@@ -80,7 +51,7 @@ def _runner(
     )
     each = zip(*(_proposals(one, pace) for one in belts), strict=True)
     proposals = Proposals(*map(np.array, each))
-    tables, first_guess = guess(belts, pace, start) if controlled else (NO_GUESS, 0.0)
+    tables, first_guess = guess(belts, pace, start) if timing.controlled else (NO_GUESS, 0.0)
 
     def run(first: int, count: int, monitor: Monitor) -> RunRecords:
         state = Run(
@@ -93,14 +64,24 @@ def _runner(
         )
         records = RunRecords.empty(count, len(schedule.sets) if is_counted else 0)
         run_belt(belt, proposals, schedule, tables, state, seed, first, *records, monitor)
-        if controlled:  # the kernel has left each run's summed drift there
+        if timing.controlled:  # the kernel has left each run's summed drift there
             records.controls[:] = (records.endings[:, 0] == FIXED) - first_guess - records.controls
         return records
 
     return run
 
 
-def _proposals(belt: BeltParameters, pace: float) -> tuple[Steps, NDArray[np.void], float, Floats]:
+def _schedule(sets: Sequence[int], timing: Timing, last: BeltParameters) -> Schedule:
+    never, max_ticks = np.full(len(sets), math.inf), math.inf
+    days, steps = (timing.ends, never) if timing.pace else (never, timing.ends)
+    if timing.max_steps == timing.ends[-1] == math.inf:
+        # Divisions in the base decide a run, and faster events must not use up its allowance.
+        ticks = events(last).rates.max(axis=2).sum() / last.rows / min(last.r_wt, last.r_mut)
+        max_ticks = timing.max_changes * float(np.clip(ticks, 1, _MOST_TICKS_A_CHANGE))
+    return Schedule(np.array(sets, np.int64), days, np.minimum(steps, timing.max_steps), max_ticks)
+
+
+def _proposals(belt: BeltParameters, pace: float) -> tuple[NDArray, NDArray, float, Floats]:
     column = events(belt)
     rates = pace * column.rates.reshape(-1, 2)
     fastest = rates.max(axis=1)

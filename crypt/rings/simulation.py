@@ -29,7 +29,7 @@ from cryptfate.moran.rule import (
     division_rate,
     offspring_rates,
 )
-from cryptfate.moran.simulation.batches import Monitor, Recorder, Steps
+from cryptfate.moran.simulation.batches import Monitor
 from cryptfate.moran.simulation.counts import count_origin
 from cryptfate.moran.simulation.driver import Runner, RunRecords, Timing, simulate
 from cryptfate.moran.simulation.sampling import Sampling
@@ -37,7 +37,6 @@ from cryptfate.moran.simulation.tally import TALLY_SHAPE, new_untimed
 
 # The control keeps running sums of weights, whose rounding must stay far below the least weight.
 _WIDEST_RATES_FOR_CONTROL = 1e8
-_NO_CONTROL = np.zeros((0, 0)), 0.0
 
 
 def simulate_rings(process: Process, start: Start, sampling: Sampling) -> Outcome:
@@ -65,31 +64,19 @@ def simulate_rings(process: Process, start: Start, sampling: Sampling) -> Outcom
     return simulate(work, sampling, sampling.batch_size(2**22 // cells**2 + 16))
 
 
-def record_rings(process: Process, start: Start, steps: Steps, seed: int) -> Recorder:
-    """A recorder of trajectories: the counts of mutants after each of the ascending `steps`."""
-    rings, times = _rings(process, start), np.array(steps, float)
-
-    def record(first: int, count: int, monitor: Monitor) -> NDArray[np.int32]:
-        counts = np.zeros((count, len(times), len(COMPARTMENTS)), np.int32)
-        run = _empty_run(process.parameters.cells)
-        record_runs(rings, run, seed, first, times, counts, monitor)
-        return counts
-
-    return record
-
-
 def ring_runner(stretches: Sequence[Stretch], timing: Timing, start: Start, seed: int) -> Runner:
-    control = _control([each.process for each in stretches], start, is_wanted=timing.controlled)
-    rings = _rings(stretches[-1].process, start, control)
+    processes = [each.process for each in (stretches if timing.pace else stretches[-1:])]
+    rings = _rings(processes[-1], start, _control(processes, start, is_wanted=timing.controlled))
     untimed = _untimed(rings.can_persist)
-    each = [_rates(process.parameters) for _, process in stretches]
-    rates = tuple(map(np.array, zip(*each, strict=True)))
+    rates = tuple(map(np.array, zip(*(_rates(each.parameters) for each in processes), strict=True)))
 
     def run(first: int, count: int, monitor: Monitor) -> RunRecords:
-        # The kernel overwrites the rates, so each batch has its own.
-        copy = rings._replace(rates=rings.rates.copy(), division_rates=rings.division_rates.copy())
         state, records = _empty_run(len(rings.all_shares)), RunRecords.empty(count, len(stretches))
-        run_in_days(copy, state, seed, rates, timing, first, records, untimed(), monitor)
+        if timing.pace:  # that kernel overwrites the rates, so each batch has its own
+            own = rings._replace(rates=rates[0][-1].copy(), division_rates=rates[1][-1].copy())
+            run_in_days(own, state, seed, rates, timing, first, records, untimed(), monitor)
+        else:
+            record_runs(rings, state, seed, first, timing.ends, records.counts, monitor)
         return records
 
     return run
@@ -115,7 +102,7 @@ def _control(processes: Sequence[Process], start: Start, is_wanted: bool) -> tup
     last, rates = processes[-1], np.array([offspring_rates(each.parameters) for each in processes])
     is_narrow = (rates[rates > 0] >= rates.max() / _WIDEST_RATES_FOR_CONTROL).all()
     if not (is_wanted and is_narrow and _counts_decide(last) and count_chain_fits(last.parameters)):
-        return _NO_CONTROL
+        return np.zeros((0, 0)), 0.0
     guess = _guess(Process(last.parameters, update=last.update))
     mix = start_counts(start, last.parameters).items()
     return guess, sum(chance * float(guess[sc + 1, dc + 1]) for (sc, dc), chance in mix)
@@ -168,7 +155,7 @@ def _rates(parameters: Parameters) -> tuple[Floats, Floats]:
     return offspring_rates(parameters) / _units(parameters), np.array(division, float)
 
 
-def _rings(process: Process, start: Start, control: tuple[Floats, float] = _NO_CONTROL) -> Rings:
+def _rings(process: Process, start: Start, control: tuple[Floats, float]) -> Rings:
     parameters = process.parameters
     n_sc, n_dc = parameters.n_sc, parameters.n_dc
     shares = (placement_matrix(n_sc, n_dc, TWO_RINGS) * _units(parameters)).rint()

@@ -20,7 +20,6 @@ from cryptfate.moran.simulation.sampling import Sampling
 # A kernel returns soon after monitor[STOP] is set, and counts its finished runs in monitor[DONE].
 STOP, DONE = range(2)
 Monitor = NDArray[np.int64]
-Steps = NDArray[np.int64]
 Sums = TypeVar("Sums")
 # Makes the runs from (first replicate, count, monitor). It must release the GIL.
 Work = Callable[[int, int, Monitor], Sums]

@@ -21,7 +21,7 @@ from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Process, Start, start_counts
 from cryptfate.moran.rule import TINY, CountRule, Weights, count_changes, count_rule
 from cryptfate.moran.simulation import kernels
-from cryptfate.moran.simulation.batches import DONE, Monitor, Recorder, Steps
+from cryptfate.moran.simulation.batches import DONE, Monitor
 from cryptfate.moran.simulation.driver import Runner, RunRecords, Timing, simulate
 from cryptfate.moran.simulation.kernels import (
     add_run,
@@ -63,20 +63,16 @@ def simulate_counts(process: Process, start: Start, sampling: Sampling) -> Outco
     return simulate(work, sampling, batch_size)
 
 
-def record_counts(process: Process, start: Start, steps: Steps, seed: int) -> Recorder:
-    """A recorder of trajectories: the counts of mutants after each of the ascending `steps`."""
-    return partial(_record, _setting(process, start, seed), steps)
-
-
 def count_runner(stretches: Sequence[Stretch], timing: Timing, start: Start, seed: int) -> Runner:
-    rules = [count_rule(process) for _, process in stretches]
+    setting = _setting(stretches[-1].process, start, seed)
+    rules = [count_rule(process) for _, process in stretches if timing.pace]
     record = [(name, float) for name in Weights._fields]
     weights = np.array([[rule.wild, rule.mutant] for rule in rules], record)
-    setting = _setting(stretches[-1].process, start, seed)
+    fill = partial(_run_in_days, weights) if timing.pace else _record
 
     def run(first: int, count: int, monitor: Monitor) -> RunRecords:
         records = RunRecords.empty(count, len(stretches))
-        _run_in_days(setting, weights, timing, first, records, monitor)
+        fill(setting, timing, first, records, monitor)
         return records
 
     return run
@@ -246,11 +242,11 @@ def _run_clocked(
 
 @kernels.compiled
 def _record(
-    setting: Setting, snapshots: NDArray[np.int64], first: int, count: int, monitor: Monitor
-) -> NDArray[np.int32]:
-    """The counts [replicate, snapshot, compartment] after each of the ascending `snapshots`."""
-    counts = np.zeros((count, len(snapshots), 2), np.int32)
-    for run in range(count):
+    setting: Setting, timing: Timing, first: int, records: RunRecords, monitor: Monitor
+) -> None:
+    """Fill in the counts after each number of steps in `timing.ends`."""
+    snapshots, counts = timing.ends, records.counts
+    for run in range(len(counts)):
         sc, dc, stream = _begin(setting, first + run)
         snapshot, steps = 0, 0.0
         while snapshot < len(snapshots) and not is_stopped(monitor):
@@ -261,13 +257,12 @@ def _record(
                 snapshot += 1
             sc, dc = next_sc, next_dc
         monitor[DONE] += 1
-    return counts
 
 
 @kernels.compiled
 def _run_in_days(
-    setting: Setting,
     weights: Any,
+    setting: Setting,
     timing: Timing,
     first: int,
     records: RunRecords,

@@ -6,7 +6,7 @@ The batches are judged in order, so the workers do not change where a precision 
 import math
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,20 +29,24 @@ from cryptfate.moran.simulation.tally import (
 
 
 class Timing(NamedTuple):
-    """The day on which each stretch ends, and the limits of a run, as in `Sampling.limits`."""
+    """When each stretch ends, and the limits of a run, as in `Sampling.limits`."""
 
     ends: Floats
-    pace: float
+    pace: float  # 0 if the process has no days; `ends` are then steps
     max_steps: float = math.inf
     max_changes: int = UNLIMITED
     patience: int = UNLIMITED  # for `fate.ending`
     controlled: bool = False  # whether each run's control variate is wanted
 
     @classmethod
+    def of(cls, process: Process, cuts: Sequence[Stretch], *limits: Any) -> Self:
+        ends = np.array([cut.end for cut in cuts], float)
+        return cls(ends, pace(process) if process.replacement_rate else 0.0, *limits)
+
+    @classmethod
     def to_the_end(cls, process: Process, sampling: Sampling) -> Self:
-        ends = np.array([cut.end for cut in stretches(process)], float)
-        speed = pace(process) if process.replacement_rate else 1.0
-        return cls(ends, speed, *sampling.limits(process.parameters), bool(sampling.precision))
+        limits = sampling.limits(process.parameters)
+        return cls.of(process, stretches(process), *limits, bool(sampling.precision))
 
 
 class RunRecords(NamedTuple):
@@ -65,7 +69,7 @@ Engine = Callable[[Sequence[Stretch], Timing, Start, int], Runner]
 
 
 def simulate(
-    work: Work[Floats], sampling: Sampling, batch_size: int, *, in_days: bool = False
+    work: Work[Floats], sampling: Sampling, batch_size: int, in_days: bool = False
 ) -> Outcome:
     """Make a given number of runs, or as many as reach a given standard error."""
     tally, wanted = np.zeros(TALLY_SHAPE), sampling.runs
@@ -83,17 +87,15 @@ def simulate_records(
     engine: Engine, process: Process, start: Start, sampling: Sampling, affordable: int = 0
 ) -> Outcome:
     """The same for an engine that records each run, in batches of at most `affordable`."""
-    run = engine(stretches(process), Timing.to_the_end(process, sampling), start, sampling.seed)
+    timing = Timing.to_the_end(process, sampling)
+    run = engine(stretches(process), timing, start, sampling.seed)
     batch_size = sampling.batch_size(affordable or 2**22 // process.parameters.cells**2 + 16)
-    in_days = process.replacement_rate is not None
-    return simulate(lambda *batch: run(*batch).tally(), sampling, batch_size, in_days=in_days)
+    return simulate(lambda *batch: run(*batch).tally(), sampling, batch_size, timing.pace > 0)
 
 
-def record_days(
-    engine: Engine, process: Process, start: Start, days: Floats, seed: int
-) -> Recorder:
-    """A recorder of trajectories: the counts of mutants on each of the ascending `days`."""
-    cuts = stretches(process, days.tolist())
-    ends = np.array([cut.end for cut in cuts], float)
-    run = engine(cuts, Timing(ends, pace(process)), start, seed)
-    return lambda *batch: run(*batch).counts[:, ends.searchsorted(days)]
+def recorder(engine: Engine, process: Process, start: Start, times: NDArray, seed: int) -> Recorder:
+    """Of trajectories: the counts of mutants at each of the ascending `times`, in days or steps."""
+    cuts = stretches(process, times.tolist())
+    run = engine(cuts, timing := Timing.of(process, cuts), start, seed)
+    wanted = slice(None) if np.array_equal(timing.ends, times) else timing.ends.searchsorted(times)
+    return lambda *batch: run(*batch).counts[:, wanted]

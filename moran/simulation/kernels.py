@@ -18,13 +18,6 @@ from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.runtime import compiling
 from cryptfate.moran.runtime.compiling import shared
 from cryptfate.moran.simulation import batches, tally
-from cryptfate.moran.simulation.tally import (
-    CONTROL,
-    RUNS,
-    SQUARED_CONTROL,
-    SQUARED_STEPS,
-    STEPS,
-)
 
 for _each in (fate.can_take_over, fate.count_fate, fate.is_doomed, fate.certain_fate, fate.ending):
     shared(_each)
@@ -87,12 +80,12 @@ def steps_until_change(chance: float, uniform: float) -> float:
 @shared
 def add_run(sums: Floats, row: int, steps: float, control: float) -> None:
     """Count a run that was timed in steps."""
-    sums[row, RUNS] += 1
-    sums[row, STEPS] += steps
-    sums[row, SQUARED_STEPS] += steps * steps
+    sums[row, tally.RUNS] += 1
+    sums[row, tally.STEPS] += steps
+    sums[row, tally.SQUARED_STEPS] += steps * steps
     side = fate.LOST if row in (fate.LOST, fate.DOOMED) else fate.FIXED
-    sums[side, CONTROL] += control
-    sums[side, SQUARED_CONTROL] += control * control
+    sums[side, tally.CONTROL] += control
+    sums[side, tally.SQUARED_CONTROL] += control * control
 
 
 @intrinsic

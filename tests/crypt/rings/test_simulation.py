@@ -11,12 +11,13 @@ from solvers import solve_counts, solve_rings
 
 from cryptfate.crypt.engines import exact_course, sampled_course, trajectories
 from cryptfate.crypt.rings import words
-from cryptfate.crypt.rings.simulation import record_rings, simulate_rings
+from cryptfate.crypt.rings.simulation import ring_runner, simulate_rings
 from cryptfate.moran.outcome import COMPARTMENTS_CUT
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import UPDATES, Process
 from cryptfate.moran.simulation import sampling
 from cryptfate.moran.simulation.batches import DONE, STOP
+from cryptfate.moran.simulation.driver import recorder
 from cryptfate.moran.simulation.sampling import Sampling
 
 UNEQUAL = {"n_sc": 4, "n_dc": 6, "r_mut": 1.3, "r_dc_wt": 0.7, "eta_wt": 0.05, "eta_mut": 0.2}
@@ -185,7 +186,7 @@ def test_the_seed_decides_the_result_and_the_workers_do_not(values):
 
 
 def test_an_endless_run_stops_when_told():
-    record = record_rings(rings(**COEXISTING), (0, 10), np.array([10**15]), 14)
+    record = recorder(ring_runner, rings(**COEXISTING), (0, 10), np.array([10**15]), 14)
     monitor = np.zeros(16, np.int64)
     threading.Timer(0.1, monitor.__setitem__, (STOP, 1)).start()
     record(0, 1, monitor)
