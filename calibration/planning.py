@@ -65,7 +65,7 @@ def detection(
             f"{target} = {value:g} leaves nothing to detect; give the value that you expect, or "
             "name another parameter in free."
         )
-    power_at, diagnostics = design.power(significance), design.diagnose()
+    power_at, diagnostics = design.power(significance), _diagnose(design, mice)
     clones, precision = size_needed(power_at, power), expected.precision(of_difference=True)
     if clones is None or (mice and precision.clones_for(1e6) is None):
         raise InputError(
@@ -92,7 +92,7 @@ def measurement(whole: Design, width: float, mice: Mice | None) -> dict[str, Any
             f"None of these designs gives {target} an interval of width {width:g} with "
             f"{MAX_SIZE:,} {whole.words.counted}; add a start or a day, or free less."
         )
-    (best, design, precision), diagnostics = ranked[0], whole.diagnose()
+    (best, design, precision), diagnostics = ranked[0], _diagnose(whole, mice)
     if width > 2 * whole.expected.values[target]:
         text = (
             f"An interval that wide would reach {target} = 0, where these large-sample numbers are "
@@ -111,6 +111,16 @@ def measurement(whole: Design, width: float, mice: Mice | None) -> dict[str, Any
         "diagnostics": diagnostics,
         "_power_at": None,
     }
+
+
+def _diagnose(design: Design, mice: Mice | None) -> list[Diagnostic]:
+    text = (
+        "The plan takes all individuals to be alike, and so asks for too few. They usually differ "
+        f"by about {design.usual_variation:.0%}; give variation = {design.usual_variation:g}, and "
+        "the crypts that one gives as clones_per_mouse."
+    )
+    is_doubtful = mice is None and design.usual_variation > 0
+    return design.diagnose() + [Diagnostic("doubtful_default", text, "variation")] * is_doubtful
 
 
 def _fields(

@@ -9,6 +9,7 @@ from cryptfate.calibration.inference.optimise import Bounds
 from cryptfate.calibration.inference.problem import Problem
 from cryptfate.calibration.parameters import DURING, RATE, WILD_TYPE_OF
 from cryptfate.calibration.specification import Specification
+from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import MAX_RATE, SWAP_RATES
 
@@ -16,7 +17,7 @@ MAX_JOINT_VALUES = 410  # four for each of 100 groups, and those that they share
 MAX_JOINT_WHOLES = 20
 MAX_WHOLES = 100  # in the range of each
 
-_FASTEST_SWAP = 10
+_FASTEST_SWAP, _SLOWEST = 10, 0.001  # times the wild type's division rate
 _MOST_DIFFERENTIATION = 0.99  # at 1 no stem cell replaces another, and days lose their meaning
 
 
@@ -91,7 +92,8 @@ def _usual_range(specification: Specification, name: str, fastest: float, in_day
     if bare in SWAP_RATES:
         return Bounds(0, _FASTEST_SWAP * rate, rate / 10)
     rate = max(rate, values.get(WILD_TYPE_OF.get(name, ""), 0))
-    return Bounds(0, min(fastest * rate, MAX_RATE), rate)
+    is_positive = name in structure_of(specification.settings.structure).never_zero
+    return Bounds(_SLOWEST * rate * is_positive, min(fastest * rate, MAX_RATE), rate)
 
 
 def _chosen_range(specification: Specification, name: str, usual: Bounds) -> Bounds:

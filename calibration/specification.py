@@ -17,6 +17,7 @@ from cryptfate.calibration.parameters import (
     BOTH_GENOTYPES,
     DURING,
     OF_ANY_CRYPT,
+    P_REPLACE,
     PARAMETERS,
     WILD_TYPE_OF,
     Parameter,
@@ -298,6 +299,8 @@ class Specification:
             return
         if name in OF_ANY_CRYPT and not self.model.has_compartments:
             raise needs_compartments(option, value)
+        if name == P_REPLACE:
+            raise InputError(f"{name} needs model 'one-ring'; give that, or leave {name} out.")
         if name in OF_ANY_CRYPT:
             bare = of_each_genotype(name)[0].removeprefix(DURING)
             structure_of(self.settings.structure).check_names([bare])

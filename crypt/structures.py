@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from cryptfate.crypt.belt.parameters import BeltParameters, check_keeps_moving
+from cryptfate.crypt.belt.parameters import STEM_CELL_RATES, BeltParameters, check_keeps_moving
 from cryptfate.moran.checks import check_choice
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import InputError
@@ -45,6 +45,7 @@ class CryptStructure:
 
     parameters: type[Parameters] = Parameters  # its `names()` and `updates` are those in use
     check: Callable[[Parameters], None] = lambda _: None  # of the values outside any injury
+    never_zero: tuple[str, ...] = ()  # the rates that `check` refuses at 0, so that no fit tries it
     returns_by: str = "eta"  # the shared name of that by which a DC's line becomes an SC again
     # The parameters of the well-mixed crypt that it is compared with, if they are not its own.
     matching_parameters: Callable[[Parameters], Parameters] | None = None
@@ -141,6 +142,7 @@ BELT = CryptStructure(
     model="belt",
     parameters=BeltParameters,
     check=check_keeps_moving,
+    never_zero=STEM_CELL_RATES,
     matching_parameters=_later("crypt.belt.neutral:matching_crypt"),
     summaries={
         "effective_stem_cells": _later("crypt.belt.neutral:effective_stem_cells"),

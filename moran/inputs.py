@@ -21,7 +21,7 @@ class Inputs:
     """The options that a user gave, and which of them have had an effect."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        self.given = {n: v for n, v in given.items() if v is not None and v is not False}
+        self.given = dict(given)
         self._parts: dict[str, Sequence[str]] = {}
         self._used: set[tuple[str, str | None]] = set()
 

@@ -82,6 +82,7 @@ class Design(ABC):
 
     # What it can record of a clone or a crypt.
     scores: ClassVar[tuple[str, ...]]
+    usual_variation: ClassVar[float] = 0  # between animals, if it usually outweighs counting error
 
     @classmethod
     @abstractmethod

@@ -6,6 +6,8 @@ from typing import Any, ClassVar
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import SIZES, Parameters
 
+STEM_CELL_RATES = ("r_wt", "r_mut")
+
 
 @dataclass(frozen=True, kw_only=True)
 class BeltParameters(Parameters):
@@ -59,7 +61,7 @@ def as_belt(parameters: Parameters) -> BeltParameters:
 
 
 def check_keeps_moving(parameters: Parameters) -> None:
-    for name in ("r_wt", "r_mut"):
+    for name in STEM_CELL_RATES:
         if parameters.value(name) == 0:
             raise InputError(
                 f"{name} = 0 could stop the belt for good; give a rate above 0. Stem cells may "

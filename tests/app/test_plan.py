@@ -54,6 +54,36 @@ def test_the_clones_needed_are_near_the_textbook_number_and_keep_the_power():
     assert powers[0] < 0.9 <= powers[1:].min()
 
 
+@pytest.mark.parametrize(
+    ("name", "value", "wild_type", "crypt"),
+    [
+        ("r_mut", 1.1, 1, {}),
+        ("u_mut", 0.3, 0.4, {"u_wt": 0.4}),
+        (
+            "swap_mut",
+            1,
+            0.2,
+            {"swap_wt": 0.2, "structure": "belt", "columns": 2, "n_sc": 2, "n_dc": 4},
+        ),
+    ],
+)
+def test_a_mutants_value_is_tested_against_the_wild_types(name, value, wild_type, crypt):
+    planned = plan(free=name, **crypt | {name: value})
+    null, true = (rho(**crypt | {name: each}) for each in (wild_type, value))
+
+    def power(clones):
+        fixed = np.arange(clones + 1)
+        best, held = (stats.binom.logpmf(fixed, clones, p) for p in (fixed / clones, null))
+        return stats.binom.pmf(fixed, clones, true)[
+            stats.chi2.sf(2 * (best - held), 1) < 0.05
+        ].sum()
+
+    assert planned.against == wild_type
+    assert power(planned.clones - 1) < 0.8 <= power(planned.clones)
+    with pytest.raises(InputError, match="nothing to detect"):
+        plan(free=name, **crypt | {name: wild_type})
+
+
 def test_one_fixed_differentiated_clone_proves_dedifferentiation():
     miss = 1 - rho(eta_mut=0.12, start="dc", **P53)
     assert plan(eta_mut=0.12, start="dc", **P53).clones == math.ceil(math.log(0.2, miss))

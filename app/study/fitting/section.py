@@ -11,11 +11,11 @@ import pandas as pd
 from cryptfate.api.fit import fit
 from cryptfate.api.fixation import Fixation, fixation
 from cryptfate.calibration.experiments.counts.reach import OutOfReachError
-from cryptfate.calibration.parameters import BOTH_GENOTYPES
+from cryptfate.calibration.parameters import BOTH_GENOTYPES, DURING, RATE
 from cryptfate.display import Answer, Block, values_line, with_error
 from cryptfate.moran.diagnostics import Diagnostic, from_texts, without
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.injury import of_each_genotype
+from cryptfate.moran.injury import check_during, of_each_genotype
 from cryptfate.moran.inputs import UNUSED
 from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import METHODS, Process
@@ -35,7 +35,6 @@ from cryptfate.study.sweep.points import point_seed, runs_for
 from cryptfate.study.workers.background import start_in_background
 
 _SCENARIO_KEYS = ("methods", "structures", "check", "sensitivity", "runs")
-_IN_DAYS = ("replacement_rate", "during")
 _EXTRAS = ("versus", "bootstrap", "posterior")
 
 
@@ -93,6 +92,12 @@ class _Question:
         shared = {name: self.options[name] for name in BOTH_GENOTYPES if name in self.options}
         for name, value in (shared | values).items():
             changes |= dict.fromkeys(of_each_genotype(name), value)
+        rate = changes.pop(RATE, self.options.get(RATE))
+        hurt = {n.removeprefix(DURING): changes.pop(n) for n in [*changes] if n.startswith(DURING)}
+        during = [
+            replace(each, changes=tuple((dict(each.changes) | hurt).items()))
+            for each in check_during(self.options.get("during"), bare=True)
+        ]
         parameters = self.scenario.parameters.replace(**changes)
         process = Process(self.scenario.parameters, structure, asked.update)
         return partial(
@@ -105,7 +110,8 @@ class _Question:
             seed=point_seed(self.options["seed"], process, method, fitted_by),
             workers=self.options["workers"],
             max_steps=asked.max_steps,
-            **{key: self.options[key] for key in _IN_DAYS if key in self.options},
+            replacement_rate=rate,
+            during=during or None,
             **parameters.to_dict(),
         )
 

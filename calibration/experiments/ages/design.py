@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cryptfate.calibration.experiments.ages.experiment import CONVENTIONS
 from cryptfate.calibration.experiments.ages.marking import Marking, marked_shares, with_background
 from cryptfate.calibration.experiments.ages.posing import TISSUE, USUAL, pose
-from cryptfate.calibration.experiments.ages.series import Series
+from cryptfate.calibration.experiments.ages.series import USUAL_VARIATION, Series
 from cryptfate.calibration.experiments.design import (
     Animals,
     Design,
@@ -45,6 +45,7 @@ class AgeDesign(Design):
     unit: str
 
     scores = ("marked",)
+    usual_variation = USUAL_VARIATION
 
     @classmethod
     def usual_score(cls, options: Mapping[str, Any], is_ranking: bool) -> str | None:

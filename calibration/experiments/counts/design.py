@@ -160,8 +160,9 @@ class CountDesign(Design):
     def usual_free(self) -> list[str]:
         """With an injury that changes it, the plan is about the value during that."""
         truth, injuries = self.truth, self.truth.settings.during
-        if not truth.model.has_compartments:
-            return list(truth.model.own)
+        own = [name for name in self.differing() if name in truth.model.own]
+        if own or not truth.model.has_compartments:
+            return own or list(truth.model.own)
         bare = replace(truth.settings, during=(Injury(0, 1),) * bool(injuries))
         name, *during = usual_free(replace(truth, settings=bare), self._rows())
         changed = {DURING + each for injury in injuries for each, _ in injury.changes}

@@ -92,6 +92,13 @@ def test_a_target_out_of_reach_is_not_called_fitted(figures):
     assert "No estimate is marked" in Path("out/report.html").read_text(encoding="utf-8")
 
 
+def test_a_check_has_the_values_that_were_fitted_to_the_injury():
+    timing = {"replacement_rate": 0.1, "during": "0:9"}
+    observed = rho(replacement_rate=0.1, during="0:9 eta_mut=0.3")
+    fit = timing | {"observed": observed, "free": "during.eta_mut", "check": ["exact"]}
+    assert "Every check gives back" in said(parameters=HELD, fit=fit)
+
+
 def test_a_model_without_a_fit_comes_before_those_with_one():
     parameters = {"r_mut": 0.96, "u_mut": 0.25, "eta_wt": 0.1}
     told = said(parameters=parameters, fit=BOTH | {"observed": 0.25})
