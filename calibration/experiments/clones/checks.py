@@ -53,9 +53,13 @@ def check_injured(specification: Specification, tables: Sequence[CloneTable]) ->
 
 def check_cohort(specification: Specification, cohort: Cohort, usual: Mapping[str, Bounds]) -> None:
     """Of what a table may have said. `usual` are the ranges that the days allow."""
+    check_number(RATE, cohort.held.get(RATE, 0), 0, usual[RATE].high)
+    check_start(specification, cohort)
+
+
+def check_start(specification: Specification, cohort: Cohort) -> None:
     settings = cohort.settings
     check_choice("start", start_label(settings.start), NAMED_STARTS)
-    check_number(RATE, cohort.held.get(RATE, 0), 0, usual[RATE].high)
     named = [name for each in settings.during for name, value in each.changes if value]
     named += [*cohort.free, *(name for name, value in cohort.held.items() if value)]
     returning = {"eta_wt", *["eta_mut"] * cohort.is_mutant}

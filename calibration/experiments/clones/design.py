@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cryptfate.calibration.cohort import Cohort
-from cryptfate.calibration.experiments.clones.checks import check_specification
+from cryptfate.calibration.experiments.clones.checks import check_specification, check_start
 from cryptfate.calibration.experiments.clones.experiment import CONVENTIONS
 from cryptfate.calibration.experiments.clones.posing import pose_control, pose_joint
 from cryptfate.calibration.experiments.clones.problem import TIMING, Clones
@@ -73,7 +73,8 @@ class SizeDesign(Design):
         truth = true_specification(CONVENTIONS, {LAG: 0.0, "start": start} | options, inputs)
         check_specification(truth)
         inputs.use("days", "bins")
-        chances = cls(truth, days, bins)._chances(truth.cohort({}, is_mutant=False), days)
+        check_start(truth, control := truth.cohort({}, is_mutant=False))
+        chances = cls(truth, days, bins)._chances(control, days)
         return cls(truth, [float(day) for day in days], chances.shape[1])
 
     @property
