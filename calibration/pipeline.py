@@ -34,7 +34,6 @@ from cryptfate.moran.simulation.sampling import choose_seed
 _FIRST = {"misfit": 0, "doubtful_default": 1, "out_of_reach": 2}
 _ABOUT_BOUNDS = ("at_bound", "interval_reaches_bound", "unresolved_interval")
 _IN_TABLE = "a column of the table takes its place"
-_FITTED = "it is fitted; to hold it, leave it out of free and prior"
 
 
 def run_fit(kind: type[Experiment], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -72,9 +71,7 @@ def run_fit(kind: type[Experiment], given: Mapping[str, Any]) -> dict[str, Any]:
     diagnostics = [*account.diagnostics, *diagnostics]
     inputs.use(*choices, "versus", "bootstrap", *["seed"] * is_random, *SAMPLING * is_simulated)
     inputs.use(*["posterior"] * bool(posterior and posterior.values))
-    fitted = {m for label in analysis.labels for m in specification.stands_for(name_of(label))}
-    replaced = dict.fromkeys(filter(None, account.columns.values()), _IN_TABLE)
-    diagnostics += inputs.unused(dict(kind.reasons) | dict.fromkeys(fitted, _FITTED) | replaced)
+    diagnostics += specification.idle([*rivals.values()], experiment.reasons)
     diagnostics.sort(key=lambda each: _FIRST.get(each.code, len(_FIRST)))
 
     seed = specification.settings.seed

@@ -11,7 +11,6 @@ from cryptfate.moran.errors import InputError
 from cryptfate.moran.runtime.progress import progress
 
 _FEW_CLONES = 30
-_CLONES_PER_MOUSE = 100
 
 
 @dataclass(frozen=True)
@@ -37,14 +36,14 @@ class Mice:
     clones: int
 
     @classmethod
-    def choose(cls, variation: object, clones: object) -> "Mice | None":
+    def choose(cls, variation: object, clones: object, usual: int) -> "Mice | None":
         if variation is None:
             if clones is not None:
                 raise InputError(
                     "clones_per_mouse needs the variation between mice; give it, or 0."
                 )
             return None
-        clones = _CLONES_PER_MOUSE if clones is None else clones
+        clones = usual if clones is None else clones
         return cls(check_variation(variation), check_whole("clones_per_mouse", clones, 1, MAX_SIZE))
 
 
@@ -70,7 +69,8 @@ def detection(
     if clones is None or (mice and precision.clones_for(1e6) is None):
         raise InputError(
             f"{target} = {value:g} changes so little here that {MAX_SIZE:,} {design.words.counted} "
-            "would not detect it; plan for a larger one, or another kind of experiment."
+            "would not detect it; plan for a larger one, or another kind of experiment. "
+            f"{design.scoring()}."
         )
     if precision.rows > 1 and clones < _FEW_CLONES:
         text = f"The power is a large-sample one, and rough for {clones} {design.words.counted}."

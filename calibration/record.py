@@ -26,7 +26,8 @@ def keywords_of(
     if specification.conventions.counts_stem_cells:
         keywords |= {n: specification.value_of(n) for n in options if n in specification.parameters}
     else:
-        keywords |= {name: each.default for name, each in model.parameters.items()}
+        fitted = {each for n in specification.unknowns.fitted for each in specification.members(n)}
+        keywords |= {n: None if n in fitted else p.default for n, p in model.parameters.items()}
         is_engine = isinstance(model, TwoCompartments)
         keywords |= specification.values
         keywords |= {"method": model.method if is_engine else options.get("method", "exact")}

@@ -4,6 +4,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from cryptfate.calibration.parameters import RATE
+from cryptfate.moran.checks import read_rate
 from cryptfate.moran.errors import InputError
 
 UNKNOWNS = ("free", "separate", "bounds", "prior")
@@ -99,7 +101,7 @@ def _ranges(option: str, given: object) -> dict[str, Any]:
             raise InputError(
                 f"{option} of {name} = {ends!r} is not a pair; give (lowest, highest)."
             )
-        ranges[name] = list(ends)
+        ranges[name] = [read_rate(name, end) if name == RATE else end for end in ends]
     return ranges
 
 

@@ -79,7 +79,7 @@ def suggest(unknown: str, valid: Collection[str]) -> str:
     """Sentences that offer the nearest valid name, and list them all."""
     nearest = difflib.get_close_matches(unknown.lower(), list(valid), n=1)
     hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
-    return f"{hint}Choose from: {', '.join(valid)}."
+    return f"{hint}Choose from: {', '.join(valid)}." if any(valid) else "There is none to choose."
 
 
 def _span(low: float, high: float) -> str:

@@ -32,6 +32,10 @@ class Inputs:
     def use(self, *options: str, part: str | None = None) -> None:
         self._used.update((option, part) for option in options)
 
+    def take_back(self, *options: str) -> None:
+        """For those that were handed on to code that turned out not to read them."""
+        self._used -= {(option, None) for option in options}
+
     def is_used(self, option: str, part: str | None = None) -> bool:
         """A name for both genotypes is used if either's value is."""
         return any((name, part) in self._used for name in (option, *of_each_genotype(option)))

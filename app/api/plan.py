@@ -67,7 +67,7 @@ def plan(
             among the starts (by default both), days and arms. Days then count surviving clones.
         free: what will be fitted, as in `fit`. The plan is about the first.
         variation: that between mice, as a share of the mean, such as 0.3.
-        clones_per_mouse: those that one mouse gives; by default 100.
+        clones_per_mouse: those that one mouse gives; by default 100, or 100,000 crypts with `ages`.
 
     >>> plan(eta_mut=0.12, r_mut=0.96, u_mut=0.25).clones
     888
@@ -77,7 +77,7 @@ def plan(
     power = check_number("power", power, 0.5, 0.9999)
     options = {name: value for name, value in given.items() if name not in _OF_PLAN}
     _, design = choose_design(options, inputs, is_ranking=width is not None)
-    mice = Mice.choose(variation, clones_per_mouse)
+    mice = Mice.choose(variation, clones_per_mouse, design.per_animal)
     if width is None:
         fields = detection(design, power, significance, mice)
     else:
@@ -89,7 +89,7 @@ def plan(
     if isinstance(starts := keywords.get("start"), list) and len(starts) == 1:
         (keywords["start"],) = starts
     best = fields["designs"][0]
-    fields["diagnostics"] = (*fields["diagnostics"], *inputs.unused(REASONS))
+    fields["diagnostics"] = (*fields["diagnostics"], *design.truth.idle(reasons=REASONS))
     return announce(
         Plan(
             **fields,
@@ -97,7 +97,7 @@ def plan(
             **asked,
             parameters=design.crypt,
             provenance=provenance("plan", keywords),
-            _values=design.truth.in_force,
+            _values=design.stated_values(),
             _words=design.words,
         )
     )

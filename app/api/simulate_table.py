@@ -97,7 +97,7 @@ def simulate_table(
     )
     table = design.simulate(size, animals, seed := choose_seed(seed))
     inputs.use(*_OF_TABLE)
-    diagnostics = [*design.diagnose(), *inputs.unused(REASONS)]
+    diagnostics = [*design.diagnose(), *design.truth.idle(reasons=REASONS)]
     scored: dict[str, Any] = {counted: size}
     scored |= {"mice": animals.count, "variation": animals.variation} if animals.count else {}
     control = _said(design.control_keywords())

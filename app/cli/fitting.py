@@ -34,7 +34,10 @@ def _read_bounds(context: click.Context, option: click.Parameter, texts: tuple[s
         name, ends = options.read_pair(text, "NAME=LOW:HIGH")
         if ends.count(":") != 1:
             raise click.BadParameter(f"{text!r} is not of the form NAME=LOW:HIGH.")
-        bounds[name] = [options.read_float(end, text) for end in ends.split(":")]
+        has_unit = name == "replacement_rate" and "/" in ends
+        bounds[name] = [
+            end if has_unit else options.read_float(end, text) for end in ends.split(":")
+        ]
     return bounds
 
 

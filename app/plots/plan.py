@@ -18,7 +18,7 @@ def plot_plan(
     panel.plot(clones, power, "D", color=style.VERMILION, label=f"{clones:,} {scored.split()[0]}")
     panel.set(
         xlabel=scored,
-        ylabel=f"chance of detecting\na {style.fitted_label(sought[0])} of {sought[1]:g}",
+        ylabel=f"chance of detecting\n{sought[0]} = {sought[1]:g}",
         xlim=(0, None),
         ylim=(0, 1.02),
     )

@@ -10,7 +10,7 @@ import pandas as pd
 from cryptfate.calibration.experiments.design import Words
 from cryptfate.calibration.inference.power import Power
 from cryptfate.calibration.planning import RankedDesign
-from cryptfate.display import Answer, Block, Table, number, parameter_line, values_line
+from cryptfate.display import Answer, Block, Table, number, values_line
 from cryptfate.moran.parameters import Parameters
 from cryptfate.results.base import Result, sized
 from cryptfate.results.fits.tables import without_empty_columns
@@ -87,7 +87,7 @@ class Plan(Result):
             Answer(self._answer()),
             *self._tables(),
             self._description,
-            parameter_line(self.parameters) if self.parameters else values_line(self._values),
+            values_line(self._values),
         ]
 
     def _answer(self) -> str:

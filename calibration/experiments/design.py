@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from cryptfate.calibration.cohort import Cohort
 from cryptfate.calibration.inference.labels import name_of
-from cryptfate.calibration.inference.optimise import Floats
+from cryptfate.calibration.inference.optimise import Floats, Values
 from cryptfate.calibration.inference.power import Expected, Power
 from cryptfate.calibration.inference.problem import Problem
 from cryptfate.calibration.models.one_ring import ONE_RING
@@ -82,6 +82,7 @@ class Design(ABC):
 
     # What it can record of a clone or a crypt.
     scores: ClassVar[tuple[str, ...]]
+    per_animal: ClassVar[int] = 100  # the clones, or crypts, that one usually gives
     usual_variation: ClassVar[float] = 0  # between animals, if it usually outweighs counting error
 
     @classmethod
@@ -179,6 +180,13 @@ class Design(ABC):
             f"one of them can mimic or hide {expected.target}."
         )
 
+    def stated_values(self) -> Values:
+        """Those that the model reads, less the ones that follow from others."""
+        model, values = self.truth.model, self.truth.in_force
+        if self.crypt:
+            values = self.crypt.to_dict() | {name: values[name] for name in model.own}
+        return {n: v for n, v in values.items() if v is not None and n not in model.unread()}
+
     def true_value(self, name: str) -> float:
         values, member = self.cohort.values({}), self.truth.members(name)[-1].removeprefix(DURING)
         injuries = self.cohort.question({}).settings.during if name.startswith(DURING) else ()
@@ -195,8 +203,8 @@ class Design(ABC):
         """What a table can best show: dedifferentiation if there is any, and its change in an
         injury; or else what sets the mutant apart."""
         differing, name = self.differing(), self._returns_by
-        if not self.truth.model.has_compartments:
-            return differing
+        if (own := [n for n in differing if n in self.truth.model.own]) or not self.crypt:
+            return own
         changes = dict(each for injury in self.truth.settings.during for each in injury.changes)
         wild, mutant = (changes.get(f"{name}_{genotype}") for genotype in ("wt", "mut"))
         during = [] if mutant is None else [DURING + name + "_mut" * (wild != mutant)]

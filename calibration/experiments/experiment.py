@@ -4,6 +4,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
 import pandas as pd
@@ -46,7 +47,7 @@ class Experiment(ABC):
     # The keywords that `read` takes, beside `column` and `ignore`.
     reading_options: ClassVar[tuple[str, ...]]
     # Why an option or a column may have had no effect, to complete "…, because".
-    reasons: ClassVar[Mapping[str, str]] = {}
+    reasons: Mapping[str, str] = MappingProxyType({})
     # The roles of columns, beside the parameters, that count as unused until a fit uses them.
     optional_columns: ClassVar[tuple[str, ...]] = ()
     # The names that commonly end on a bound, and are of no interest there.

@@ -83,6 +83,10 @@ class Model(ABC):
     def conversion(self, question: Question) -> float:
         """The mean time that a clone takes to fill its crypt, in units of 1 / replacement rate."""
 
+    def unread(self) -> set[str]:
+        """The parameters that it is known not to have looked at so far."""
+        return set()
+
     def can_grow(self, question: Question) -> bool:
         """Whether `growth` is within its limit."""
         return True

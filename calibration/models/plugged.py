@@ -1,6 +1,6 @@
 """A user's model. From its clone sizes alone follow survival, marked crypts and conversion."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -35,6 +35,7 @@ class Plugged(Model):
             self.parameters[name] = Parameter(
                 "", "", (low, high), Bounds(low, high, scale), default
             )
+        self._read: set[str] = set()
         self._growth = lru_cache(64)(lambda values: _Sizes(plugin, dict(values)))
 
     def fixation(self, question: Question) -> Outcome:
@@ -42,14 +43,18 @@ class Plugged(Model):
         if not self.has_compartments:  # it is promised every parameter of the crypt
             crypt = Parameters(n_sc=int(values["n_sc"]), n_dc=int(values["n_sc"]))
             values = {name: crypt.value(name) for name in PARAMETER_NAMES} | values
-        return self._plugin.outcome(values, question.settings, question.fitted)
+        return self._plugin.outcome(
+            _Watched(values, self._read), question.settings, question.fitted
+        )
 
     def survival(self, question: Question, days: Sequence[float]) -> Floats:
         plugin, settings = self._plugin, question.settings
         is_plain = settings.start == "sc" and not settings.during and settings.replacement_rate
         if plugin.has("clone_sizes") and not plugin.has("survival") and is_plain:
             return super().survival(question, days)
-        return plugin.survival(question.values, settings, days, question.fitted)
+        return plugin.survival(
+            _Watched(question.values, self._read), settings, days, question.fitted
+        )
 
     def fixed_by(self, question: Question, days: Sequence[float]) -> Floats:
         plugin, settings = self._plugin, question.settings
@@ -60,12 +65,19 @@ class Plugged(Model):
             raise no_share_fixed(f"The model {self.name!r}")
         return super().fixed_by(question, days)
 
+    def unread(self) -> set[str]:
+        if not self.has_compartments or isinstance(self._plugin.model, Engine):
+            return set()
+        followed = {name.replace("_dc_", "_") for name in self._read}
+        return self.parameters.keys() - self._read - followed
+
     def survival_caveats(self, question: Question) -> tuple[Diagnostic, ...]:
         if isinstance(engine := self._plugin.model, Engine):
             return engine.survival_caveats(question.values, question.settings)
         return ()
 
     def growth(self, question: Question) -> "_Sizes":
+        self._read |= {"n_sc", *self.own}
         return self._growth(tuple((name, question.values[name]) for name in ("n_sc", *self.own)))
 
     def marking(self, question: Question, chance: float) -> Growth:
@@ -78,6 +90,23 @@ class Plugged(Model):
         if sum(partial) >= 1e-6 * whole:
             return np.nan
         return float(_TIMES[-1] - growth.integral(_TIMES[-1])[-1] / whole)
+
+
+class _Watched(dict[str, float]):
+    """Values that add each name to `read` when it is looked up, or copied."""
+
+    get, items, values = Mapping.get, Mapping.items, Mapping.values  # type: ignore[assignment]
+
+    def __init__(self, values: Values, read: set[str]) -> None:
+        super().__init__(values)
+        self._read = read
+
+    def __getitem__(self, name: str) -> float:
+        self._read.add(name)
+        return super().__getitem__(name)
+
+    def __iter__(self) -> Iterator[str]:  # or else a copy would pass by `__getitem__`
+        return super().__iter__()
 
 
 class _Sizes(SteadyGrowth):

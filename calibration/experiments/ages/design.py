@@ -45,7 +45,7 @@ class AgeDesign(Design):
     unit: str
 
     scores = ("marked",)
-    usual_variation = USUAL_VARIATION
+    per_animal, usual_variation = 100_000, USUAL_VARIATION
 
     @classmethod
     def usual_score(cls, options: Mapping[str, Any], is_ranking: bool) -> str | None:

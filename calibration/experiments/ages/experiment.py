@@ -94,6 +94,8 @@ class AgeExperiment(Experiment):
             raise InputError(f"too little is known to fit that model. {needed}.")
         if not specification.changes:
             self._lacking = needed
+            names = [*specification.options, *specification.parameters] * bool(needed)
+            self.reasons = dict.fromkeys(names, "too little is known to fit a model") | self.reasons
         return specification
 
     def solve(self, specification: Specification) -> list[Solution]:

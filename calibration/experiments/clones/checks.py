@@ -20,9 +20,12 @@ from cryptfate.moran.process import NAMED_STARTS, start_label
 def with_usual_free(specification: Specification) -> Specification:
     """The tissue's values come first, and each kind in the order of the model's parameters."""
     model, free = specification.model, specification.unknowns.free
-    if "free" not in specification.options:
+    names_no_more = free and {*free} <= {*TISSUE, *MEASUREMENT}  # than is fitted anyway
+    if "free" not in specification.options or (
+        names_no_more and "free" not in specification.changes
+    ):
         usual = [name for name in model.own if name not in specification.values]
-        free = ["eta_mut"] if model.has_compartments else usual
+        free = [*free, *(["eta_mut"] if model.has_compartments else usual)]
     order = sorted(specification.parameters, key=specification.is_mutants)
     return specification.freeing(name for name in order if name in free)
 

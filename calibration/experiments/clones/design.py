@@ -28,6 +28,7 @@ from cryptfate.calibration.parameters import LAG, RATE
 from cryptfate.calibration.reading.clones.sizes import DEFAULT_BINS
 from cryptfate.calibration.reading.clones.table import CloneTable
 from cryptfate.calibration.specification import Specification
+from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.inputs import Inputs
 from cryptfate.moran.process import UPDATES
@@ -104,6 +105,9 @@ class SizeDesign(Design):
         keywords = {n: v for n, v in self.held_beside([]).items() if not truth.is_mutants(n)}
         scoring = {"score": "sizes", "days": self.days, "bins": self.bins}
         return keywords | {"model": truth.model.name, "start": truth.settings.start} | scoring
+
+    def diagnose(self) -> list[Diagnostic]:
+        return [*self.truth.late_injuries(max(self.days))]
 
     def summary(self) -> dict[str, Any]:
         settings = self.truth.settings

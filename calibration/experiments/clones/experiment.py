@@ -149,6 +149,9 @@ class CloneExperiment(Experiment):
         if (test := control.goodness) and rejects(test):
             yield Diagnostic("misfit", self.about_misfit(control, test))
         yield from diagnostics.about_analysis(analysis, self._if_rounded(specification, control))
+        yield from specification.late_injuries(
+            max(t.days.max() for t in (self.control, *self.mutants))
+        )
         asked, _ = self.explanations(specification)
         yield from diagnostics.about_explanations(asked, analysis.comparison)
 

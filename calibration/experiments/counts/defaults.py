@@ -38,6 +38,8 @@ def usual_free(specification: Specification, rows: Sequence[Observation]) -> lis
 
 
 def about_defaults(specification: Specification, problem: Counts) -> Iterator[Diagnostic]:
+    days = [math.inf if row.day is None else row.day for row in problem.observations]
+    yield from specification.late_injuries(max(days))
     yield from _about_free(specification, problem)
     given = {*specification.values}
     given |= {member for n in specification.unknowns.prior for member in specification.members(n)}

@@ -70,8 +70,9 @@ class CountDesign(Design):
         starts = options.pop("start", None)
         uninjured = check_flag("uninjured", options.pop("uninjured", True))
         for name in options.keys() & {"lag", "bins", *[RATE] * (not (days or during))}:
+            need = "score 'sizes'" if days else "days too"
             raise InputError(
-                f"{name} = {options[name]} applies to clone sizes only; give days too, or drop it."
+                f"{name} = {options[name]} applies to clone sizes only; give {need}, or drop it."
             )
         if LABELLED in options and not days:
             raise InputError("labelled is for clones that are traced; give days too.")

@@ -1,5 +1,7 @@
 """A model that can predict an observation can be fitted to it, and can plan and simulate it."""
 
+import copy
+import json
 from typing import ClassVar
 
 import numpy as np
@@ -66,6 +68,25 @@ def test_a_plugin_is_planned_as_the_same_model_built_in_is(design):
     ours = cryptfate.plan(p_replace=0.55, **tissue, **design)
     theirs = cryptfate.plan(model="ring", wins=0.55, **tissue, **design)
     assert (theirs.clones, theirs.against) == (pytest.approx(ours.clones, rel=0.01), 0.5)
+
+
+@pytest.mark.parametrize(
+    ("look", "unread"),
+    [
+        (lambda values: values["n_sc"], ["r_mut", "u"]),
+        (lambda values: (values.get("n_sc"), values["u_mut"], values["r_dc_mut"]), []),
+        *((look, []) for look in (dict, copy.copy, json.dumps, lambda values: values | {})),
+    ],
+)
+def test_values_that_a_plugin_never_reads_are_named(look, unread):
+    class Looks(Ring):
+        def fixation_probability(self, values, settings):
+            look(values)
+            return values["wins"]
+
+    cryptfate.register_model("looks", Looks)
+    result = cryptfate.fit(observed=0.3, model="looks", free="wins", n_sc=4, r_mut=2, u=0.2)
+    assert sorted(each.parameter for each in result.diagnostics) == unread
 
 
 def test_a_rate_is_fitted_on_a_belt_which_cannot_run_at_zero():

@@ -63,6 +63,44 @@ def test_an_option_that_a_column_overrides_is_named_and_not_quoted(columns, opti
     assert value not in str(result).split("\n\n")[0].split()
 
 
+def test_a_value_that_is_fitted_is_named_even_at_its_default():
+    result = cryptfate.fit(FIXED, free="r_mut", r_mut=1, **SMALL)
+    assert named(result, "unused_option") == ["r_mut"]
+    repeated = cryptfate.fit(**cryptfate.fit(FIXED, **SMALL).provenance["inputs"])
+    assert named(repeated, "unused_option") == []
+
+
+@pytest.mark.parametrize("score", ["surviving", "sizes"])
+def test_an_injury_after_the_last_day_is_named(score):
+    crypt = {"n_sc": 3, "replacement_rate": 0.2, "during": "30:40 u=0.9", "eta": 0.1}
+    design = {"days": [5, 20], "score": score, "clones": 100, "seed": 1}
+    table = cryptfate.simulate_table(**crypt, **design)
+    assert "during" in [each["parameter"] for each in table.attrs["diagnostics"]]
+    if score == "sizes":
+        result = cryptfate.fit_clones(table, model="two-compartment", **crypt)
+    else:
+        result = cryptfate.fit(table, free="u_mut", n_dc=3, **crypt)
+    assert named(result, "unused_option") == ["during"]
+
+
+@pytest.mark.parametrize("model", ["one-ring", "two-compartment"])
+def test_freeing_what_is_fitted_anyway_leaves_the_mutant_free(model):
+    tables = {"control": shipped("clones-control"), "mutant": shipped("clones-mutant")}
+    options = {"model": model, "n_sc": 3, "replacement_rate": 0.04}
+    plain, freed = (cryptfate.fit_clones(free=f, **tables, **options) for f in (None, "lag"))
+    assert freed.estimates == plain.estimates
+
+
+def test_a_range_of_rates_may_be_per_year():
+    options = {"n_sc": 7, "mutation_rate": 6e-6}
+    ranges = ("1/year", "2/year"), (1 / 365.25, 2 / 365.25)
+    first, second = (
+        cryptfate.fit_ages(shipped("ages"), prior={"replacement_rate": ends}, **options)
+        for ends in ranges
+    )
+    assert (first.estimates, str(first)) == (second.estimates, str(second))
+
+
 def test_bounds_of_a_mutant_are_named_without_one():
     result = cryptfate.fit_clones(shipped("clones-control"), bounds={"p_replace": (0.2, 0.8)})
     assert named(result, "unused_option") == ["bounds"]
