@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import cache
 from typing import Any, ClassVar, NamedTuple, Self, TypedDict
 
 from cryptfate.moran.checks import check_number, check_whole, suggest
@@ -98,6 +99,7 @@ class Parameters:
                 object.__setattr__(self, name, check_parameter(name, value))
 
     @classmethod
+    @cache
     def names(cls) -> tuple[str, ...]:
         return tuple(field.name for field in fields(cls))
 

@@ -1,6 +1,7 @@
 """lmfit's minimisers, on the unit cube. Every estimate that is printed comes from one of them."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -97,18 +98,24 @@ def _marquardt(
         return start, True
 
     def placed(shifted: Floats) -> Floats:
+        inside = np.minimum(np.maximum(shifted - 1, 0), 1)
+        if count == len(start):
+            return inside
         point = start.copy()
-        point[moving] = np.minimum(np.maximum(shifted - 1, 0), 1)
+        point[moving] = inside
         return point
 
-    spare = np.zeros(count)  # it refuses fewer residuals than values
+    def padded(shifted: Floats) -> Floats:  # it refuses fewer residuals than values
+        found = _finite(residuals(placed(shifted)))
+        return found if len(found) >= count else np.append(found, np.zeros(count))
+
     end, converged = _run(
-        lambda shifted: np.concatenate([_finite(residuals(placed(shifted))), spare]),
+        padded,
         start[moving] + 1,  # its steps are in proportion to each value
         method="leastsq",
         epsfcn=(SMOOTH / 2) ** 2,
         ftol=_REFITTED * min(1, max(1, (cost / 50) ** 2) / (cost or 1)),
-        xtol=1e-12,
+        xtol=SMOOTH / 10,
         factor=0.2,
         diag=np.ones(count),
         max_nfev=_MOST_STEPS * (count + 1),
@@ -140,7 +147,8 @@ class _Axes(lmfit.Parameters):
         return np.array([parameter.value for parameter in self.values()])
 
 
-_idle: list[_Axes] = []  # making one starts an interpreter for constraints, so they are used again
+# By their number and limits. Making them takes longer than a step, so they are used again.
+_idle: defaultdict[tuple[float, ...], list[_Axes]] = defaultdict(list)
 
 
 def _run(
@@ -150,13 +158,14 @@ def _run(
     **options: Any,
 ) -> tuple[Floats, bool]:
     """The end point, and whether the minimiser converged."""
+    idle = _idle[len(start), *limits]
     try:
-        axes = _idle.pop()
+        axes = idle.pop()
     except IndexError:
         axes = _Axes()
-    axes.clear()
-    for number, value in enumerate(start.tolist()):
-        axes.add(f"x{number}", value, min=limits[0], max=limits[1])
+        axes.add_many(*((f"x{number}", 1, True, *limits) for number in range(len(start))))
+    for axis, value in zip(axes.values(), start.tolist(), strict=True):
+        axis.value = value
     with np.errstate(all="ignore"):  # lmfit's covariance, which is not used, may be singular
         found = lmfit.minimize(
             lambda trial: function(trial.point()),
@@ -166,5 +175,5 @@ def _run(
             **options,
         )
     end = axes.point()
-    _idle.append(axes)
+    idle.append(axes)
     return end, bool(found.success)

@@ -73,13 +73,23 @@ class Group:
         """Its flat chances and residuals. Most steps of a search change only one group."""
         return self._compared(*[values[label] for label in self.cohort.labels])
 
+    def with_counts_of(self, table: CloneTable) -> Self:
+        """Its chances are the same, and each repeat of a bootstrap begins with the same ones."""
+        other = replace(self, table=table)
+        vars(other)["_chances"] = self._chances
+        return other
+
+    @cached_property
+    def _chances(self) -> Callable[..., Floats]:
+        labels = self.cohort.labels
+        return lru_cache(256)(lambda *values: self.chances(dict(zip(labels, values, strict=True))))
+
     @cached_property
     def _compared(self) -> Callable[..., tuple[Floats, Floats]]:
         seen, clones = self.table.counts, self.table.counts.sum(axis=1, keepdims=True)
 
         def compare(*values: float) -> tuple[Floats, Floats]:
-            chances = self.chances(dict(zip(self.cohort.labels, values, strict=True)))
-            due = chances * clones
+            due = (chances := self._chances(*values)) * clones
             roots = np.copysign(np.sqrt(2 * np.maximum(kl_div(seen, due), 0)), seen - due)
             return chances.ravel(), roots.ravel()
 
@@ -136,9 +146,9 @@ class Clones(Problem):
     def redrawn(self, values: Values, generator: np.random.Generator, by_animal: bool) -> Self:
         def drawn(group: Group) -> Group:
             if by_animal and group.table.animals:
-                return replace(group, table=replicates.reweighted(group.table, generator))
+                return group.with_counts_of(replicates.reweighted(group.table, generator))
             counts = generator.multinomial(group.table.counts.sum(axis=1), group.chances(values))
-            return replace(group, table=replace(group.table, counts=counts))
+            return group.with_counts_of(replace(group.table, counts=counts))
 
         return replace(self, groups=tuple(map(drawn, self.groups)))
 
