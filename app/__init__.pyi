@@ -15,6 +15,7 @@ from .calibration.models.plugins import ModelSettings as ModelSettings
 from .calibration.models.plugins import models as models
 from .calibration.models.plugins import register_model as register_model
 from .crypt.agents.model import CryptModel as CryptModel
+from .moran.diagnostics import Diagnostic as Diagnostic
 from .moran.errors import CryptfateWarning as CryptfateWarning
 from .moran.errors import InputError as InputError
 from .moran.errors import SolverError as SolverError

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
 
-_FIRST_RELEASE = "a6a5634"
+_RELEASES = {"0.1.0": "a6a5634", "0.2.0": "3e5dfa8"}
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,12 @@ def coverage(
 
 
 @contextmanager
-def first_release() -> Iterator[dict[str, str]]:
-    """An environment in which this Python imports release 0.1.0, taken from git's history."""
+def release(version: str) -> Iterator[dict[str, str]]:
+    """An environment in which this Python imports that release, taken from git's history."""
     with tempfile.TemporaryDirectory() as folder:
         package = Path(folder, "cryptfate")
         for part in ("app", "calibration", "crypt", "moran", "scenarios"):
-            archive = ["git", "archive", "--format=zip", f"{_FIRST_RELEASE}:{part}"]
+            archive = ["git", "archive", "--format=zip", f"{_RELEASES[version]}:{part}"]
             packed = subprocess.check_output(archive, cwd=Path(__file__).parents[1])
             ZipFile(io.BytesIO(packed)).extractall(package if part == "app" else package / part)
         yield os.environ | {"PYTHONPATH": folder}

@@ -9,7 +9,7 @@ import pandas as pd
 
 import cryptfate
 from benchmarks.experiments import KINDS, factor, scattered, scored_clones
-from benchmarks.measuring import Measurement, coverage, cpu_seconds, first_release
+from benchmarks.measuring import Measurement, coverage, cpu_seconds, release
 from cryptfate.calibration.reading.clones.table import read_clone_groups
 
 TRIALS = 400
@@ -94,7 +94,7 @@ def _pair_in_first_release(tables: list[pd.DataFrame]) -> float:
         "    cryptfate.fit_clones(control, mutant=mutant)\n"
         "    print(time.process_time() - began)"
     )
-    with first_release() as environment:
+    with release("0.1.0") as environment:
         command = [sys.executable, "-P", "-W", "ignore", "-c", program]
         printed = subprocess.run(command, env=environment, capture_output=True, check=True).stdout
     return min(map(float, printed.split()))

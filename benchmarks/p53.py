@@ -11,13 +11,13 @@ import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from benchmarks.measuring import Measurement, first_release
+from benchmarks.measuring import Measurement, release
 
 _PAIRS = 5
 
 
 def measure() -> Iterator[Measurement]:
-    with first_release() as released, tempfile.TemporaryDirectory() as folder:
+    with release("0.1.0") as released, tempfile.TemporaryDirectory() as folder:
         sides = [(os.environ, Path(folder, "now")), (released, Path(folder, "release"))]
         # In turn, so that a slow spell of the machine falls on both. The first pair compiles.
         _, *pairs = [[_run(*side) for side in sides] for _ in range(1 + _PAIRS)]

@@ -7,7 +7,7 @@ from itertools import product
 from typing import Any
 
 import cryptfate
-from benchmarks.measuring import Measurement, best_seconds, first_release
+from benchmarks.measuring import Measurement, best_seconds, release
 
 RATES = (0.8, 0.96, 1.1, 1.5, 3)
 KINDS: tuple[dict[str, Any], ...] = (
@@ -61,7 +61,7 @@ def against_release() -> float:
         command = [sys.executable, "-P", "-c", COST.format(amount)]
         return float(subprocess.check_output(command, env=environment))
 
-    with first_release() as released:
+    with release("0.1.0") as released:
         return cost("runs=100_000", released) / cost("precision=1e-4")
 
 

@@ -115,7 +115,7 @@ def _marquardt(
         method="leastsq",
         epsfcn=(SMOOTH / 2) ** 2,
         ftol=_REFITTED * min(1, max(1, (cost / 50) ** 2) / (cost or 1)),
-        xtol=SMOOTH / 10,
+        xtol=1e-5 if len(residuals(start)) == 1 else 1e-8,  # towards a root, each step is far finer
         factor=0.2,
         diag=np.ones(count),
         max_nfev=_MOST_STEPS * (count + 1),
