@@ -5,22 +5,28 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from cryptfate.calibration.reading.headers.names import CONTROL_NAME
-from cryptfate.calibration.reading.headers.roles import NAMING_WORDS
+from cryptfate.calibration.reading.headers.roles import NAMING_WORDS, SURE_GROUP_WORDS
 from cryptfate.calibration.reading.numerals import normalise
 from cryptfate.calibration.reading.sheet import Row, as_text
 from cryptfate.calibration.reading.table import Table, cells_in, first_rows
 from cryptfate.calibration.reading.words import is_missing
 
 
-def one_spelling(labels: Iterable[str | None]) -> dict[str | None, str | None]:
-    """For each label the one that it is read as. WT and wt can only be the same thing."""
+def as_spelt(table: Table, labels: Sequence[str | None], what: str) -> list[str | None]:
+    """Apc and APC may be two things, so they stay two, but one of them may be a slip. Only the
+    groups WT and wt can hardly be two."""
     first: dict[str, str] = {}
-    return {
-        label: first.setdefault(_likeness(label), label)
-        if label and CONTROL_NAME.fullmatch(_likeness(label))
-        else label
-        for label in dict.fromkeys(labels)
-    }
+    merged: dict[str | None, str] = {}
+    for label in filter(None, dict.fromkeys(labels)):
+        likeness = label.casefold().rstrip(".")
+        if (other := first.setdefault(likeness, label)) == label:
+            continue
+        read = f"two {what}s. If they are one, spell them alike"
+        if what == "group" and CONTROL_NAME.fullmatch(likeness):
+            merged[label], read = other, "one group. If they are two, rename one"
+        text = f"{table.place}: {other!r} and {label!r} were read as {read}."
+        table.warn("similar_labels", text, label)
+    return [merged.get(label, label) for label in labels]
 
 
 def read_labels(rows: Sequence[Row], column: int | None) -> list[str | None]:
@@ -31,14 +37,11 @@ def read_labels(rows: Sequence[Row], column: int | None) -> list[str | None]:
         cell: None if is_missing(cell) else normalise(as_text(cell))
         for cell in dict.fromkeys(cells)
     }
-    spelt = one_spelling(label_of.values())
-    return [spelt[label_of[cell]] for cell in cells]
+    return [label_of[cell] for cell in cells]
 
 
 def read_animals(table: Table, rows: Sequence[Row]) -> list[str | None]:
-    animals = read_labels(rows, table.find("animal"))
-    note_lookalikes(table, animals, "animals")
-    return animals
+    return as_spelt(table, read_labels(rows, table.find("animal")), "animal")
 
 
 def read_groups(
@@ -48,14 +51,8 @@ def read_groups(
     all the table's columns of groups."""
     grouping = [table.use(column, "group") for column in table.having("group")]
     columns = grouping if columns is None else columns
-    if differing := varying(rows, columns):
-        for column in differing:
-            for cell, row in first_rows(rows, column).items():
-                if is_missing(cell):
-                    raise table.error(row, column, "names no group; fill it in.")
-        labels = [read_labels(rows, column) for column in differing]
-        for each in labels:
-            note_lookalikes(table, each, "groups")
+    if differing := [c for c in varying(rows, columns) if _names_every_row(table, rows, c)]:
+        labels = [as_spelt(table, read_labels(rows, column), "group") for column in differing]
         parts = list(zip(*labels, strict=True))
         names = joined_names(parts)
         return [names[part] for part in parts]
@@ -64,6 +61,17 @@ def read_groups(
         if names_one and not table.is_missing(rows[0], column):
             return [as_text(rows[0].cells[column])] * len(rows)
     return [None] * len(rows)
+
+
+def _names_every_row(table: Table, rows: Sequence[Row], column: int) -> bool:
+    """A mark or a gene that only some rows have may be a remark, and is left over."""
+    for cell, row in first_rows(rows, column).items():
+        if is_missing(cell):
+            if table.columns[column].given or table.headings[column].words & SURE_GROUP_WORDS:
+                raise table.error(row, column, "names no group; fill it in.")
+            table.assign(column, None)
+            return False
+    return True
 
 
 def joined_names(parts: Iterable[tuple[str | None, ...]]) -> dict[tuple[str | None, ...], str]:
@@ -83,23 +91,6 @@ def groups_by_sheet(sheets: Sequence[tuple[str, Sequence[str | None]]]) -> list[
         parts += [(name, group if is_divided else None) for group in groups]
     names = joined_names(parts)
     return [names[part] for part in parts]
-
-
-def note_lookalikes(table: Table, labels: Iterable[str | None], what: str) -> None:
-    """Apc and APC may be two things, so they stay two, but one of them may be a slip."""
-    first: dict[str, str] = {}
-    for label in filter(None, dict.fromkeys(labels)):
-        if (other := first.setdefault(_likeness(label), label)) != label:
-            table.warn(
-                "similar_labels",
-                f"{table.place}: {other!r} and {label!r} were read as two {what}. If they are "
-                "one, spell them alike.",
-                label,
-            )
-
-
-def _likeness(label: str) -> str:
-    return label.casefold().rstrip(".")
 
 
 def varying(rows: Sequence[Row], columns: Iterable[int]) -> list[int]:

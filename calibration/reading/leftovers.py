@@ -7,36 +7,50 @@ if it could change the answer.
 import difflib
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, permutations
+
+import numpy as np
 
 from cryptfate.calibration.reading.account import Unused
 from cryptfate.calibration.reading.cells.days import names_time
 from cryptfate.calibration.reading.headers.roles import REMARK_WORDS, SAMPLE_WORDS, TableKind
 from cryptfate.calibration.reading.headers.rows import filled_cells
 from cryptfate.calibration.reading.numerals import is_number
-from cryptfate.calibration.reading.sheet import Cell, Formatted, Row, as_text
+from cryptfate.calibration.reading.sheet import Cell, Formatted, Row, Sheet, as_text
 from cryptfate.calibration.reading.table import Table, cells_in, column_flag, ignore_flag
 from cryptfate.calibration.reading.treatments import ANY_SETTING
 from cryptfate.calibration.reading.words import heading, is_date, is_missing, is_total
+from cryptfate.moran.errors import InputError
 
 _TIME_UNIT = re.compile(r"(?i)\b(weeks?|wks?|hours?|hrs?|months?|years?)\b(?![ -]old)")
 _UNIT = re.compile(rf"{_TIME_UNIT.pattern}|degrees?|deg|°|%|percent|w|h")
 _NUMBER = re.compile(r"[-<>.,]?\d")
 _STATES_SETTING = re.compile(rf"(?i)(?<!\w)({'|'.join(map(re.escape, ANY_SETTING))}) ?[=:] ?\d")
+_SCALE = re.compile(r"thousand|million|^k$|ppm|‰|\blog|[x×*] ?1[0e]|10 ?[\^−-]|1,?000|1e[-+]?\d")
+_PER = re.compile(r"\bper\b|/")
+_TIMED = ("replacement_rate", "lag", "during")  # the settings whose readers apply a unit
+_NOTES = 100  # rows that are enough to judge by
 _FEW = 4  # labels that may all be groups
 _MANY = 20  # rows that can hardly be a group each
 _SENTENCE = 3  # words
 
 
-def account_for(table: Table, kind: TableKind) -> None:
-    """Call it when the table has been read."""
+def is_comment(row: Row) -> bool:
+    return len(row.cells) == 1 and as_text(row.cells[0]).startswith("# ")
+
+
+def account_for(table: Table, kind: TableKind, beside: Sequence[Sheet]) -> None:
+    """Call it when the table has been read. `beside` are its file's other, unused sheets."""
     _note_hidden(table)
+    _note_stated_elsewhere(table, beside)
     for index, column in enumerate(table.columns):
         role = column.role if column.used else None
         if role is None and not column.shown and _is_index(table, index):
             continue
         for each in column.originals:
             table.account.add_column(table.place, each.title, each.position, role)
+        if role and (doubt := _doubt_about_use(table, index, kind)):
+            table.warn("doubtful_unit", f"{table.place}: {doubt}", column.title)
         if role is None and (doubt := _doubt_about_column(table, index, kind)):
             table.warn(
                 "unused_column", f"{table.place}: {doubt} {_or_ignore(column.title)}", column.title
@@ -53,6 +67,40 @@ def _or_ignore(name: str) -> str:
     return f"If it does not matter, give {ignore_flag(name)}."
 
 
+def _note_stated_elsewhere(table: Table, beside: Sequence[Sheet]) -> None:
+    """A unit or a parameter may stand in a footnote, in the corner or on a sheet of notes."""
+    places = [(table.where(row), row.cells) for row in table.sheet.rows if is_comment(row)]
+    first = table.columns[0]
+    if first.role == "size" and first.used:
+        places.append((f"{table.place}, column {first.title!r}", [first.name]))
+    for sheet in beside:
+        if sum(any(map(is_number, row.cells)) for row in sheet.rows[:_NOTES]) <= _FEW:
+            places += [(sheet.place, row.cells) for row in sheet.rows[:_NOTES]]
+    for place, cells in places:
+        if doubt := _doubt_about_text(table, [cell for cell in cells if cell != ""]):
+            table.warn("unused_row", f"{place} says more than was read. {doubt}")
+    for text, _ in (label for column in table.columns for label in column.labels):
+        if heading(text).name in ANY_SETTING:
+            fault = f"the header's row {text!r} was read as labels, and sets no parameter"
+            table.warn("unused_row", f"{table.place}: {fault}; give that as a column or an option.")
+
+
+def _doubt_about_use(table: Table, index: int, kind: TableKind) -> str | None:
+    """About a scale or a unit that a column states, and that its reader does not apply."""
+    column, cell = table.columns[index], table.rows[0].cells[index]
+    stated = table.headings[index].unit
+    if isinstance(cell, Formatted):
+        stated = stated or cell.replace(as_text(cell.number), "").strip()
+    is_plain_setting = column.role in kind.settings and column.role not in _TIMED
+    is_frequency = "per" in kind.roles and column.role in kind.counts and _PER.search(stated)
+    is_amount = column.role in (*kind.values, "total") and column.role != "size"
+    if (is_plain_setting or is_amount) and not is_frequency and _SCALE.search(stated):
+        return f"column {column.title!r} states a scale ({stated}), but was read as it stands."
+    if is_plain_setting and re.search(rf"{_TIME_UNIT.pattern}|\bday\b", stated):
+        return f"column {column.title!r} has a unit of time, which {column.role} has not."
+    return None
+
+
 def _doubt_about_column(table: Table, index: int, kind: TableKind) -> str | None:
     column, name = table.columns[index], table.headings[index]
     rows = [row for row in table.rows if not is_total(row.cells[index])]
@@ -65,11 +113,11 @@ def _doubt_about_column(table: Table, index: int, kind: TableKind) -> str | None
     if column.role or (name.name in ANY_SETTING and are_numbers and not is_date(cells[0])):
         return f"{unused}, because this fit has no use for it beside the other columns."
     is_remark = name.words & REMARK_WORDS or all(map(is_date, different))
-    if is_remark or _identifies(table, index, cells):
+    if is_remark or _identifies(table, index, cells) or _is_derived(table, index, kind):
         return None
     listed = ", ".join(sorted(map(as_text, different[:_FEW]))) + ", …" * (len(different) > _FEW)
     if all(_UNIT.fullmatch(as_text(cell)) for cell in different):
-        flag = column_flag("day (weeks)", "NAME")
+        flag = column_flag("age (weeks)" if "age" in kind.roles else "day (weeks)", "NAME")
         return f"{unused}, but holds units ({listed}). State one as in {flag}."
     splits = _splits_groups(table, rows, index)
     if are_numbers and not (splits and len(different) <= min(_FEW, len(cells) - 1)):
@@ -102,6 +150,23 @@ def _identifies(table: Table, index: int, cells: Sequence[Cell]) -> bool:
     return is_unique and len(cells) > (_FEW if has_animals else _MANY)
 
 
+def _is_derived(table: Table, index: int, kind: TableKind) -> bool:
+    """Whether it is a sum, a difference or a ratio of the counts that were read."""
+    used = [c for c in table.having(*kind.values) if table.columns[c].used][:_FEW]
+    rows = table.rows[:_NOTES]
+    try:
+        own, *counts = (np.array([table.number(r, c) for r in rows]) for c in (index, *used))
+    except InputError:
+        return False
+    counts += [counts[0] + counts[1]] if counts[1:] else []
+    for a, b in permutations(counts, 2) if len(set(own)) > 1 else ():
+        ratio = a / np.where(b, b, np.nan)
+        is_share = any(np.allclose(own, ratio * whole, rtol=0.02) for whole in (1, 100))
+        if (is_share and len(rows) > 2) or (own == a + b).all() or (own == a - b).all():
+            return True
+    return False
+
+
 def _is_index(table: Table, index: int) -> bool:
     """Row numbers as R and pandas write them, which stay when rows are sorted, removed or joined.
     The number of an animal would stand in several rows together."""
@@ -120,14 +185,19 @@ def _splits_groups(table: Table, rows: Sequence[Row], index: int) -> bool:
     return len(set(zip(groups, cells_in(rows, index), strict=True))) > len(set(groups))
 
 
-def _doubt_about_title(table: Table, row: Row, kind: TableKind) -> str | None:
-    cells, name = filled_cells(row), f"row {row.number}"
-    text = " ".join(map(as_text, cells.values()))
-    first = heading(next(iter(cells.values()), "")).name
-    if _STATES_SETTING.search(text) or (first in ANY_SETTING and len(cells) > 1):
+def _doubt_about_text(table: Table, cells: Sequence[Cell]) -> str | None:
+    text, first = " ".join(map(as_text, cells)), heading(cells[0] if cells else "").name
+    if _STATES_SETTING.search(text) or (first in ANY_SETTING and _has_number(cells[1:])):
         return "If it states a parameter, give that as an option."
     if (unit := _TIME_UNIT.search(text)) and _has_bare_times(table):
         return f"It speaks of {unit[0]}, but the times have no unit and were read as days."
+    return None
+
+
+def _doubt_about_title(table: Table, row: Row, kind: TableKind) -> str | None:
+    cells, name = filled_cells(row), f"row {row.number}"
+    if doubt := _doubt_about_text(table, list(cells.values())):
+        return doubt
     values = {c.position for c in table.columns if c.used and c.role in kind.values}
     is_nearest = row is table.above[-1] and max(cells, default=0) <= table.columns[-1].position
     over_values = values & set(cells)
@@ -138,6 +208,10 @@ def _doubt_about_title(table: Table, row: Row, kind: TableKind) -> str | None:
     ):
         return f"If it names the groups of the columns, give {column_flag('group', name)}."
     return None
+
+
+def _has_number(cells: Sequence[Cell]) -> bool:
+    return any(_NUMBER.match(as_text(cell)) for cell in cells)
 
 
 def _has_bare_times(table: Table) -> bool:

@@ -15,7 +15,7 @@ from cryptfate.calibration.reading.headers.choices import Choices, ColumnRoles, 
 from cryptfate.calibration.reading.headers.columns import read_columns
 from cryptfate.calibration.reading.headers.roles import REMARK_WORDS, Roles, TableKind
 from cryptfate.calibration.reading.headers.rows import filled_cells, header_rows, likeliest_row
-from cryptfate.calibration.reading.leftovers import account_for
+from cryptfate.calibration.reading.leftovers import account_for, is_comment
 from cryptfate.calibration.reading.refusals import (
     refuse_merged_values,
     refuse_strays,
@@ -29,6 +29,7 @@ from cryptfate.calibration.reading.sheet import (
     check_cells,
     without_collection,
 )
+from cryptfate.calibration.reading.summaries import drop_means
 from cryptfate.calibration.reading.table import NO_HEADER, Table, ignore_flag
 from cryptfate.moran.errors import InputError
 
@@ -68,19 +69,18 @@ def read_tables(
             opened.append((key, names, _open(sheet, roles, account), is_alone))
     roles.choices.check_all_found()
     used = {table.place for _, _, table, _ in opened}
-    account.unused += dict.fromkeys(
-        Unused(sheet.file, sheet.called, sheet.name)
-        for sheet in sheets_unused
-        if sheet.place not in used
-    )
+    unused = [sheet for sheet in sheets_unused if sheet.place not in used]
+    account.unused += dict.fromkeys(Unused(each.file, each.called, each.name) for each in unused)
+    beside = [sheet for sheet in unused if not roles.choices.is_ignored(sheet.name)]
     found = []
     for key, names, table, is_alone in opened:
         try:
+            drop_means(table)
             refuse_strays(table)
             refuse_unreadable(table)
             found.append(Found(key, names, read(table)))
             refuse_merged_values(table, kind)
-            account_for(table, kind)
+            account_for(table, kind, [sheet for sheet in beside if sheet.file == table.sheet.file])
         except InputError as error:
             raise InputError(f"{error}{_ways_out(table, str(error), is_alone)}") from None
     return found, account
@@ -141,8 +141,8 @@ def _open(sheet: Sheet, roles: Roles, account: Account) -> Table:
     is_made_up = sheet.rows[best].number == NO_HEADER
     span = slice(best, best + 1) if is_made_up else header_rows(sheet, best, roles, stated)
     header, rows = sheet.rows[span], sheet.rows[span.stop :]
-    account.unused += [Unused(place, "row", str(row.number)) for row in rows if _is_comment(row)]
-    if not (rows := [row for row in rows if not _is_comment(row)]):
+    account.unused += [Unused(place, "row", str(row.number)) for row in rows if is_comment(row)]
+    if not (rows := [row for row in rows if not is_comment(row)]):
         raise InputError(f"{place} has no rows below its header; add the data.")
     columns = read_columns(sheet, header, rows, roles, stated)
     given, left_out = choices.for_columns(columns)
@@ -161,10 +161,6 @@ def _open(sheet: Sheet, roles: Roles, account: Account) -> Table:
     roles.assign(columns, rows, given)
     table = Table(sheet, sheet.rows[best].number, columns, rows, sheet.rows[: span.start], account)
     return stacked(table, roles)
-
-
-def _is_comment(row: Row) -> bool:
-    return len(row.cells) == 1 and as_text(row.cells[0]).startswith("# ")
 
 
 def _cut(rows: list[Row], positions: list[int]) -> list[Row]:

@@ -67,13 +67,15 @@ def refuse_merged_values(table: Table, kind: TableKind) -> None:
         if column.used
     }
     positions, numbers = sorted(used), sorted({row.number for row in table.rows})
+    # Where nothing counts the clones, each size is one.
+    counts = kind.counts if {*kind.counts, "share"} & set(used.values()) else ("size",)
     cells_of = {row.number: row.cells for row in table.sheet.rows}
     for top, left, bottom, right in table.sheet.merges:
         rows = bisect_right(numbers, bottom) - bisect_left(numbers, top)
         columns = bisect_right(positions, right) - bisect_left(positions, left)
         cell = cells_of[top][left] if left < len(cells_of.get(top, ())) else ""
         is_value = rows and (is_number(cell) or isinstance(cell, Formatted))
-        if is_value and (columns > 1 or (rows > 1 and used.get(left) in kind.counts)):
+        if is_value and (columns > 1 or (rows > 1 and used.get(left) in counts)):
             raise table.fault(
                 f"has {as_text(cell)} merged over several cells, from row {top}, column "
                 f"{left + 1}, so it is not clear which of them it counts; give each its own number."

@@ -10,6 +10,8 @@ from cryptfate.calibration.reading.table import ignore_flag
 from cryptfate.moran.checks import suggest
 from cryptfate.moran.errors import InputError
 
+_TITLES = 5  # rows, among which a list of the animals has its header
+
 
 def choose_sheets(
     sheets: list[Sheet], part: str | None, roles: Roles, account: Account
@@ -35,7 +37,7 @@ def choose_sheets(
         chosen = [sheet for sheet in likely if not sheet.hidden] or likely
         read = {sheet.name for sheet in chosen}
         for sheet in own:
-            if doubt := _doubt(sheet, sheet.name in read):
+            if doubt := _doubt(sheet, sheet.name in read, roles):
                 account.warn("hidden_sheet" if sheet.hidden else "unused_sheet", doubt, sheet.name)
     for sheet in chosen if trusts_names else ():
         check_purpose(sheet.place, top_rows(sheet), command)
@@ -53,7 +55,7 @@ def _named(sheets: list[Sheet], part: str) -> Sheet:
     return same[0]
 
 
-def _doubt(sheet: Sheet, is_read: bool) -> str | None:
+def _doubt(sheet: Sheet, is_read: bool, roles: Roles) -> str | None:
     if is_read:
         return f"{sheet.place} is hidden, but no other sheet has data." if sheet.hidden else None
     has_numbers = sum(is_number(cell) for row in sheet.rows[:100] for cell in row.cells) > 1
@@ -62,7 +64,16 @@ def _doubt(sheet: Sheet, is_read: bool) -> str | None:
             f"{sheet.place} is a hidden sheet, and was left out. To read it, name it after the "
             f"file as here; to say that it does not matter, give {ignore_flag(sheet.name)}."
         )
-    if has_numbers and sum(any(map(is_number, row.cells)) for row in sheet.rows[:100]) > 1:
+    for row in sheet.rows[:_TITLES]:
+        named = {roles.of(cell): cell for cell in row.cells}
+        if {"animal", "group"} <= named.keys() and row is not sheet.rows[-1]:
+            return (
+                f"{sheet.place} was not used, but gives each animal's {named['group']}. If that "
+                f"matters, add it to the data as a column; if not, give {ignore_flag(sheet.name)}."
+            )
+    if any(sum(map(is_number, row.cells)) > 2 for row in sheet.rows[:100]) or (
+        sum(any(map(is_number, row.cells)) for row in sheet.rows[:100]) > 1
+    ):
         return (
             f"{sheet.place} was not used: it has numbers, but no header that is known. Name its "
             f"columns with --column ROLE=NAME, or give {ignore_flag(sheet.name)}."

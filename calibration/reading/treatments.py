@@ -8,7 +8,7 @@ from cryptfate.calibration.reading.cells.days import LAST_DAY, column_unit, read
 from cryptfate.calibration.reading.cells.spans import has_unit, read_span
 from cryptfate.calibration.reading.numerals import is_number, normalise
 from cryptfate.calibration.reading.sheet import Row, as_text
-from cryptfate.calibration.reading.table import Table, column_flag, ignore_flag
+from cryptfate.calibration.reading.table import Table, column_flag, first_rows, ignore_flag
 from cryptfate.moran.checks import check_number, read_rate
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import INJURY_NAMES, SHARED_NAMES
@@ -70,8 +70,11 @@ def read_treatments(
     for key, row, day in zip(keys, rows, days, strict=True):
         if key not in read:
             read[key] = _read_treatment(table, row, columns, day)
-    if any(treatment.during for treatment in read.values()):
-        _note_injury_unit(table, rows, columns["during"])
+    for name, column in columns.items():
+        if name in ("lag", "replacement_rate") or (
+            name == "during" and any(treatment.during for treatment in read.values())
+        ):
+            _note_unit(table, rows, name, column)
     return [read[key] for key in keys]
 
 
@@ -153,18 +156,19 @@ def _read_parameter(table: Table, row: Row, column: int, name: str) -> object:
     return read_rate(name, f"{table.number(row, column)!r}/{time}")
 
 
-def _note_injury_unit(table: Table, rows: Sequence[Row], during: int) -> None:
-    """Beside times in weeks, 1:2 may be weeks too."""
-    texts = [as_text(row.cells[time]) for time in table.having("day") for row in rows[:1]]
+def _note_unit(table: Table, rows: Sequence[Row], role: str, index: int) -> None:
+    """Beside times in weeks, an injury, a lag or a rate may be in weeks too."""
+    texts = [as_text(cell) for time in table.having("day") for cell in first_rows(rows, time)]
     texts += [column.shown for column in table.columns if column.role in ("day", None, "count")]
     other = re.search(r"(?i)(?<![a-z])(?:(w|wks?|weeks?)|h|hrs?|hours?)(?![a-z])", " ".join(texts))
     is_other = other or any(column_unit(table, time) != 1 for time in table.having("day"))
-    if is_other and not has_unit(table, rows, during):
-        name, unit = table.columns[during].title, "hours" if other and not other[1] else "weeks"
+    if is_other and not has_unit(table, rows, index):
+        name, unit = table.columns[index].title, "hours" if other and not other[1] else "weeks"
+        unit, usual = (f"per {unit[:-1]}", "per day") if "rate" in role else (unit, "days")
         table.warn(
             "doubtful_unit",
-            f"{table.place} gives its times in {unit}, but column {name!r} has no unit and was "
-            f"read as days. If it is in {unit} too, give {column_flag(f'during ({unit})', name)}; "
-            f"if not, {column_flag('during (days)', name)}.",
+            f"{table.place} does not give its times in days, but column {name!r} has no unit and "
+            f"was read as {usual}. For {unit}, give {column_flag(f'{role} ({unit})', name)}; "
+            f"otherwise {column_flag(f'{role} ({usual})', name)}.",
             name,
         )

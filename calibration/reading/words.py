@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 from cryptfate.calibration.reading.sheet import Cell, as_text
 
+COUNTING_WORDS = {"n", "no", "num", "nr", "number", "of", "count", "counts"}
+
 _MISSING = {"", "na", "n/a", "nan", "<na>", "#n/a"}
 _TOTAL = re.compile(r"(?i)\W*(?:(?:grand[ _.])?totals?|sum)\W*(?:\(.*\))?")
-_DATE = re.compile(r"\(a date\)$|^\d{4}-\d\d-\d\d|^\d\d?[./]\d\d?[./]\d{2,4}$")
+_DATE = re.compile(r"\(a date\)$|^\d{4}-\d\d-\d\d|^\d\d?[./]\d\d?[./]\d{2,4}$|^(\d\d?\.){2}$")
 _NO_NAME = re.compile(r"(?i)unnamed: \d+(_level_\d+)?|\.\.\.\d+")  # as pandas and R write it
 
 

@@ -18,9 +18,8 @@ from cryptfate.calibration.reading.numerals import is_number
 from cryptfate.calibration.reading.sheet import Cell, Row, as_text
 from cryptfate.calibration.reading.table import Table, column_flag
 from cryptfate.calibration.reading.treatments import CRYPT
-from cryptfate.calibration.reading.words import Heading, heading
+from cryptfate.calibration.reading.words import COUNTING_WORDS, Heading, heading
 
-_FILLERS = {"n", "no", "num", "nr", "number", "of", "count", "counts"}
 _SCORED_WORDS = {"total", "scored", "counted", "analysed", "analyzed", "examined", "all"}
 _VALUE_WORDS = {"clone", "clones", "marked", "frequency", "freq", "value", "fraction", "percent"}
 _NAMED_NUMBERS = {"hundred": 1e2, "thousand": 1e3, "million": 1e6}
@@ -43,9 +42,9 @@ def _role_of(cell: Cell) -> str | None:
         return "age"
     if name.name == "per":
         return "per"
-    words = name.words - _FILLERS
+    words = name.words - COUNTING_WORDS
     rest = words - _SCORED_WORDS - {"crypt", "crypts", "for"}
-    if words and not rest:
+    if words and not rest and (words & _SCORED_WORDS or not extent_named(cell)):
         return "crypts"
     scored = extent_named("_".join(rest)) if words & _SCORED_WORDS else None
     return extent_named(cell) or (scored and f"{scored}_scored")
@@ -70,6 +69,10 @@ AGES = TableKind(
 
 
 def find_columns(table: Table, rows: list[Row]) -> AgeColumns:
+    for index in table.having("age"):
+        is_class = table.headings[index].words & {"group", "class", "band", "range", "category"}
+        if is_class and table.having("age")[1:]:
+            table.assign(index, None)
     age = table.find("age", names_duration)
     values: dict[Extent | None, int] = {}
     for extent in EXTENTS:
@@ -150,14 +153,17 @@ def _kind_column(table: Table, rows: list[Row]) -> int | None:
 
 def _names_value(name: Heading) -> bool:
     words = set(re.split("(?:^|_)per_", name.name)[0].split("_")) - {""}
-    return bool(name.name) and words - {"crypts" * ("marked" in words)} <= _FILLERS | _VALUE_WORDS
+    return (
+        bool(name.name)
+        and words - {"crypts" * ("marked" in words)} <= COUNTING_WORDS | _VALUE_WORDS
+    )
 
 
 def _crypt_columns(
     table: Table, rows: list[Row], values: dict[Extent | None, int]
 ) -> dict[Extent | None, int]:
     for column in table.having("crypts"):
-        is_vague = table.headings[column].words - _FILLERS == {"total"}
+        is_vague = table.headings[column].words - COUNTING_WORDS == {"total"}
         if is_vague and not table.columns[column].given and _adds_up(table, rows, column, values):
             table.use(column, "total")
     roles: dict[Extent | None, str] = {None: "crypts"}

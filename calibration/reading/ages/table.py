@@ -23,6 +23,7 @@ from cryptfate.calibration.reading.labels import (
 )
 from cryptfate.calibration.reading.opening import read_tables
 from cryptfate.calibration.reading.sheet import Row, as_text
+from cryptfate.calibration.reading.summaries import note_left_out, without_sums
 from cryptfate.calibration.reading.table import Table
 from cryptfate.calibration.reading.treatments import read_treatments
 from cryptfate.calibration.reading.words import heading, is_total
@@ -124,12 +125,14 @@ def _read_table(
         rows = [row for row in rows if row.number != last.number]
         table.account.unused.append(Unused(table.place, "row", f"{last.number} (totals)"))
     columns = find_columns(table, rows)
+    if not per and not any(per_in_name(table, column) for column in columns.values.values()):
+        rows = without_sums(table, rows, list(columns.values.values()))
     filled = [r for r in rows if not all(table.is_missing(r, c) for c in columns.values.values())]
     if not filled:
         raise table.fault("has no counts below its header; add the data.")
-    if left_out := len(rows) - len(filled):
-        text = f"{table.place}: rows without any count were left out, {left_out:,} in all."
-        table.warn("unused_row", text)
+    if len(filled) < len(rows):
+        kept = set(map(id, filled))
+        note_left_out(table, [row for row in rows if id(row) not in kept], table.place, "any count")
     ages, unit = read_ages(table, filled, columns.age, age_unit)
     groups = read_groups(table, filled, varying(filled, table.having("group")))
     individuals = _individuals(table, filled, groups, ages)

@@ -7,7 +7,7 @@ from functools import lru_cache
 from cryptfate.calibration.reading.numerals import is_number, normalise
 from cryptfate.calibration.reading.sheet import Cell, Row, as_text
 from cryptfate.calibration.reading.table import Table, column_flag, first_rows
-from cryptfate.calibration.reading.words import Heading
+from cryptfate.calibration.reading.words import Heading, is_date
 
 LAST_DAY = 100_000
 # R counts dates in days from 1970, and spreadsheets from 1900.
@@ -43,7 +43,7 @@ def parse_day(cell: Cell, unit: float = 1.0) -> float | None:
     if not isinstance(cell, str):
         return cell * unit
     found = _TIME.fullmatch(normalise(cell).casefold())
-    if found is None or (found[1] and found[3]):
+    if found is None or (found[1] and found[3]) or is_date(cell):
         return None
     return float(found[2].replace(",", ".")) * _DAYS_IN.get(found[1] or found[3], unit)
 
@@ -145,9 +145,10 @@ def split_day(cell: Cell) -> tuple[float, str] | None:
             before, after = text[: found[0].start()], text[found[0].end() :]
             if re.match(r" ?[-–] ?\d", after):
                 return None  # a span of days
-            return day, f"{re.sub(_JOINT + '$', '', before)} {after.lstrip('_.-: ')}".strip()
+            after = re.sub(r"^(?:[_.: ]*-+[_.: ]+|-+|[_.: ]+)", "", after)  # but d4 -DSS has a sign
+            return day, f"{re.sub(_JOINT + '$', '', before)} {after}".strip()
     return None
 
 
 def names_age(heading: Heading) -> bool:
-    return "age" in heading.name.split("_")
+    return "age" in heading.words

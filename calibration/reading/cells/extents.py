@@ -4,7 +4,7 @@ import re
 from typing import Literal
 
 from cryptfate.calibration.reading.sheet import Cell, as_text
-from cryptfate.calibration.reading.words import Heading, heading
+from cryptfate.calibration.reading.words import COUNTING_WORDS, Heading, heading
 
 Extent = Literal["partial", "whole"]
 EXTENTS: tuple[Extent, ...] = ("partial", "whole")
@@ -12,19 +12,7 @@ EXTENTS: tuple[Extent, ...] = ("partial", "whole")
 _PARTIAL = r"part|partials?|partially|partly|n?ppcs?|mosaic|mixed|polyclonal|unfixed"
 _WHOLE = r"wholes?|wholly|fulls?|fully|fixed|n?wpcs?|complete|completely|monoclonals?"
 _FILLERS = {"clone", "clones", "crypt", "crypts", "populated", "labelled", "labeled", "marked"}
-_FILLERS |= {
-    "n",
-    "no",
-    "num",
-    "nr",
-    "number",
-    "of",
-    "count",
-    "counts",
-    "frequency",
-    "freq",
-    "converted",
-}
+_FILLERS |= COUNTING_WORDS | {"frequency", "freq", "converted"}
 _KIND_WORDS = {"kind", "type", "class", "category", "status", "state", "score", "extent"}
 
 
@@ -33,8 +21,9 @@ def extent_named(cell: Cell) -> Extent | None:
     >>> extent_named("Wholly populated crypts"), extent_named("PPC"), extent_named("whole gut")
     ('whole', 'partial', None)
     """
-    name = re.split("_per_", heading(cell).name)[0]
-    words = "_".join(word for word in name.split("_") if word not in _FILLERS)
+    name, unit = heading(cell)
+    words = "_".join(w for w in name.split("_per_")[0].split("_") if w not in _FILLERS)
+    words = words or unit * bool(name)  # as in Clones (whole)
     if re.fullmatch(_PARTIAL, words):
         return "partial"
     return "whole" if re.fullmatch(_WHOLE, words) else None

@@ -17,10 +17,11 @@ _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::00)?(?: ?([ap])m)?(?: \
 
 
 def has_unit(table: Table, rows: Sequence[Row], column: int) -> bool:
-    """Whether the column's name states one, or else each of its injuries does."""
+    """Whether the column's name states one, or else each of its values does."""
     texts = {as_text(row.cells[column]).casefold() for row in rows}
-    bare = [text for text in texts if re.search(r"\d", text) and not re.search(r"[dwh]", text)]
-    return stated_unit(table.headings[column]) is not None or not bare
+    bare = [text for text in texts if re.search(r"\d", text) and not re.search(r"[dwhy]", text)]
+    name = table.headings[column]
+    return bool(name.unit) or stated_unit(name) is not None or not bare
 
 
 def read_span(table: Table, row: Row, column: int, day: float | None) -> tuple[float, float] | None:

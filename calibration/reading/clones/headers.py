@@ -22,25 +22,16 @@ from cryptfate.calibration.reading.headers.names import (
     name_of_unnamed_group,
     whose,
 )
-from cryptfate.calibration.reading.labels import note_lookalikes, one_spelling
+from cryptfate.calibration.reading.labels import as_spelt
 from cryptfate.calibration.reading.numerals import is_number
 from cryptfate.calibration.reading.sheet import as_text
 from cryptfate.calibration.reading.table import Label, Table
 
 _SINCE = re.compile(r"(?i)(?<![^\W_])(post|after)[ _.-]*\w+$")
 _NO_NAME = re.compile(r"(?i)(v|x|col(umn)?[ _.]?)\d+")  # what programs call a column without one
-_MEANINGLESS = {
-    "size",
-    "sizes",
-    "clone",
-    "clones",
-    "count",
-    "counts",
-    "n",
-    "number",
-    "of",
-    "values",
-}
+_MEANINGLESS = {"size", "sizes", "clone", "clones", "count", "counts", "n", "number", "of"}
+_MEANINGLESS |= {"values"}
+_AMOUNT = re.compile(r"(?i)\bn ?= ?\d+|(?<!\w)[\d.,]+%|\d ?% ?(?=dss)")  # 2% DSS states no unit
 
 
 class DayColumn(NamedTuple):
@@ -85,9 +76,8 @@ def read_day_headers(
     columns = _without_shares(table, columns)
     headers = [(column.group, table.columns[column.position].title) for column in columns]
     unnamed = name_of_unnamed_group(table, headers)
-    spelt = one_spelling(column.group for column in columns)
-    columns = [column._replace(group=spelt[column.group] or unnamed) for column in columns]
-    note_lookalikes(table, (column.group for column in columns), "groups")
+    groups = as_spelt(table, [column.group or unnamed for column in columns], "group")
+    columns = [column._replace(group=group) for column, group in zip(columns, groups, strict=True)]
     _note_numbered_animal(table, columns)
     return _told_apart(table, columns, dict(zip(positions, names, strict=True)), sure)
 
@@ -121,7 +111,7 @@ def _told_apart(
     names = [first_names[column.position] for column in columns]
     renamed = [new for new, old in zip(written, names, strict=True) if new != old]
     doubtful = all(map(is_number, written)) and (not sure or len(renamed) == 1)
-    _refuse_slips(table, columns, keys, names, doubtful)
+    _check_repeats(table, columns, keys, names, doubtful)
     if renamed:
         table.warn(
             "guessed_animal",
@@ -157,7 +147,7 @@ def _column(table: Table, position: int, day: float, rest: str) -> DayColumn:
     unit, labels = Unit(), []
     for cell, role in (*table.columns[position].labels, Label(rest)):
         text = as_text(cell)
-        for word in [] if role else WORD.findall(re.sub(r"(?i)\bn ?= ?\d+", "", text)):
+        for word in [] if role else WORD.findall(_AMOUNT.sub("", text)):
             if word.casefold() in SUMMARIES:
                 raise table.error(table.header, position, "is a summary, and no count or clone.")
             if extent_named(word):
@@ -171,7 +161,7 @@ def _column(table: Table, position: int, day: float, rest: str) -> DayColumn:
     return DayColumn(position, day, group, animal, unit)
 
 
-def _refuse_slips(
+def _check_repeats(
     table: Table, columns: list[DayColumn], keys: Sequence[object], names: list[str], doubtful: bool
 ) -> None:
     """One day in two spellings, or one animal twice, is more likely a slip than two animals."""
@@ -189,3 +179,7 @@ def _refuse_slips(
                 f"repeats the day of column {table.columns[other.position].position + 1}; correct "
                 "it, or name each animal, as in Day 4 mouse 2.",
             )
+        one, two = (table.columns[each.position] for each in (other, column))
+        if column.group and (spelt, one.labels) != (name, two.labels):
+            text = f"{one.shown!r} and {two.shown!r} were read as two animals of one group"
+            table.warn("similar_labels", f"{table.place}: {text}.", two.shown)

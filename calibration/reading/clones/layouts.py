@@ -72,7 +72,7 @@ def _role_of(cell: Cell) -> str | None:
         return "day"
     if names_size(name):
         return "size"
-    if name.name in _COUNT_NAMES:
+    if name.name in _COUNT_NAMES and not extent_named(cell):
         return "count"
     return "total" if is_total(cell) else extent_named(cell)
 

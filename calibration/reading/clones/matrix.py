@@ -30,6 +30,7 @@ from cryptfate.calibration.reading.clones.sizes import (
 from cryptfate.calibration.reading.headers.roles import REMARK_WORDS
 from cryptfate.calibration.reading.numerals import is_number, parse_number
 from cryptfate.calibration.reading.sheet import Cell, Row
+from cryptfate.calibration.reading.summaries import without_sums
 from cryptfate.calibration.reading.table import MADE_UP, Table, cells_in
 from cryptfate.calibration.reading.words import is_total, with_unit
 from cryptfate.moran.errors import InputError
@@ -90,7 +91,7 @@ def read_days_by_sizes(table: Table, time: int, options: Options) -> Reading:
     columns, sizes = _sizes_across(table, columns, options)
     is_in_header = table.columns[time].position == MADE_UP
     rows, totals = _split_totals(table, None if is_in_header else time)
-    sums = _total_columns(table)
+    rows, sums = without_sums(table, rows, columns), _total_columns(table)
     has_shares = count_across(table, rows, sums, columns)
     for column in columns:
         if table.headings[column].in_percent and not has_shares:

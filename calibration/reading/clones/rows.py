@@ -22,6 +22,7 @@ from cryptfate.calibration.reading.clones.sizes import read_size_column
 from cryptfate.calibration.reading.headers.names import names_animal
 from cryptfate.calibration.reading.numerals import is_number
 from cryptfate.calibration.reading.sheet import Cell, Row, as_text
+from cryptfate.calibration.reading.summaries import note_left_out
 from cryptfate.calibration.reading.table import Table, cells_in, column_flag, first_rows
 from cryptfate.calibration.reading.words import is_total
 
@@ -123,10 +124,7 @@ def _surviving(table: Table, rows: list[Row], size: int, count: int | None) -> l
     if lost := clones(zeros := [row for row in rows if row.cells[size] in zero]):
         note_zeros(table, (zeros[0], size), lost, clones(kept), lost)
     if blanks := [row for row in rows if row.cells[size] in blank]:
-        where = table.where(blanks[0], size)
-        table.warn(
-            "unused_row", f"{where}: rows without a size were left out, {len(blanks):,} in all."
-        )
+        note_left_out(table, blanks, table.where(blanks[0], size), "a size")
     return kept
 
 

@@ -28,8 +28,7 @@ def count_down(table: Table, rows: list[Row], totals: list[Row], columns: Sequen
         stated = [(row, column) for row in totals if not table.is_missing(row, column)]
         in_name = _IN_NAME.search(table.source(rows[0], column).shown)
         places = [(row, column) for row in rows]
-        named = int(in_name[1]) if in_name and not _may_be_counts(table, places) else None
-        cases.append((places, _total(table, stated) or named))
+        cases.append((places, _total(table, stated) or (int(in_name[1]) if in_name else None)))
     return _count(table, cases)
 
 

@@ -52,14 +52,16 @@ def read_clone_groups(
     extra_parameters: Collection[str] = (),
     column: ColumnRoles = None,
     ignore: Names = None,
+    coarse: bool = False,
 ) -> CloneGroups:
     """One experiment's groups, by the roles of their sources: paths, "FILE:NAME" or DataFrames.
 
     No two groups have the same name. A table that shows only the sizes that were seen takes its
     number of bins from the others. The options say what a file does not, and may not contradict it.
+    With `coarse`, rows that differ only in a site, a mark or the like are pooled, with a warning.
     """
     options = _check_options(bins, layout, days, unit)
-    kind = clone_kind(options.days, extra_parameters)
+    kind = replace(clone_kind(options.days, extra_parameters), coarse=coarse)
     read = partial(_read_groups, options=options._replace(settings=kind.settings))
     roles = {f"the {role} table": role for role in sources}
     found, account = read_tables(

@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import partial
-from itertools import groupby
 from typing import Any
 
 from cryptfate.calibration.reading.account import Account
@@ -14,8 +13,8 @@ from cryptfate.calibration.reading.files.sources import Source
 from cryptfate.calibration.reading.headers.choices import ColumnRoles, Names
 from cryptfate.calibration.reading.headers.roles import TableKind
 from cryptfate.calibration.reading.labels import (
+    as_spelt,
     groups_by_sheet,
-    note_lookalikes,
     read_animals,
     read_groups,
     read_labels,
@@ -25,9 +24,10 @@ from cryptfate.calibration.reading.numerals import is_number
 from cryptfate.calibration.reading.opening import read_tables
 from cryptfate.calibration.reading.shares import count_of, is_percentage
 from cryptfate.calibration.reading.sheet import Row
-from cryptfate.calibration.reading.table import Table, cells_in, ignore_flag
+from cryptfate.calibration.reading.summaries import without_sums
+from cryptfate.calibration.reading.table import Table, cells_in
 from cryptfate.calibration.reading.treatments import Treatment, read_treatments
-from cryptfate.calibration.reading.words import is_missing, is_total
+from cryptfate.calibration.reading.words import is_missing
 
 __all__ = ["FixationTable", "Observation", "read_fixation_table"]
 
@@ -70,8 +70,9 @@ def _read_table(table: Table, kind: TableKind) -> list[Observation]:
             f"has {len(table.rows):,} rows, above the limit of {MAX_OBSERVATIONS:,}; add up the "
             "counts of each condition."
         )
-    blocks = groupby(table.rows, key=lambda row: row.block)
-    rows = [row for _, block in blocks for row in _without_totals(table, list(block), columns)]
+    counts = [column for name, column in columns.items() if name in COUNTS + TRACED]
+    counts = [column for column in counts if not is_percentage(table, table.rows[0], column)]
+    rows = without_sums(table, table.rows, counts)
     days = _days(table, rows, is_tracing(columns))
     treatments = read_treatments(table, rows, kind.settings, days)
     each = zip(
@@ -108,30 +109,13 @@ def _conditions(table: Table, rows: list[Row]) -> list[str | None]:
     for row in rows:
         if table.is_missing(row, column):
             raise table.error(row, column, "names no condition; fill it in.")
-    names = read_labels(rows, column)
-    note_lookalikes(table, names, "groups")
+    names = as_spelt(table, read_labels(rows, column), "group")
     splitting = [
         other
         for other in varying(rows, grouping)
         if len(set(zip(names, read_labels(rows, other), strict=True))) > len(set(names))
     ]
     return read_groups(table, rows, [column, *splitting]) if splitting else names
-
-
-def _without_totals(table: Table, rows: list[Row], columns: dict[str, int]) -> list[Row]:
-    """A last row of totals would count every clone twice."""
-    *others, last = rows
-    if not others or not any(map(is_total, last.cells)):
-        return rows
-    for column in (columns[name] for name in COUNTS + TRACED if name in columns):
-        filled = [row for row in others if not table.is_missing(row, column)]
-        if not filled or is_percentage(table, filled[0], column):
-            continue
-        if table.count(last, column) != sum(table.count(row, column) for row in filled):
-            flag = ignore_flag(f"row {last.number}")
-            fault = f"is not the sum of the rows above; correct it, or give {flag}."
-            raise table.error(last, column, fault)
-    return others
 
 
 def _days(table: Table, rows: list[Row], is_needed: bool) -> list[float | None]:

@@ -77,6 +77,8 @@ def _parted(table: Table, column: Column, roles: Roles) -> Column:
             labels = column.labels or (Label(with_unit(text, "") if name.in_percent else text),)
             return replace(column, name=column.role + " (%)" * name.in_percent, labels=labels)
         return column
+    if column.role in roles.kind.values and roles.of(name.unit) in (column.role, "total"):
+        return column  # as Crypts (whole) is
     scale = name.unit if name.in_percent or "per " in name.unit else ""
     text = with_unit(text, "") if scale else text
     words = list(re.finditer(r"[^\W_]+", text))[:_LONGEST_NAME]

@@ -18,6 +18,7 @@ _ANIMAL_WORD = r"(?:mouse|animal|rat|replicate|rep|patient|donor)"
 # Prism calls its replicates Y1, Y2 and so on.
 _ANIMAL = re.compile(
     rf"(?i){EDGE}(?:{_ANIMAL_WORD}(?:[ _.#-]*\d+[a-z]?|[ _.#-]+[a-z])|m\d+|(?<![^ :])Y\d+$"
+    r"|(?<![^ :_])(?-i:R)[1-9]$"
     r"|(?<![^ _])(?<!group.)(?<!line.)(?<!dose.)(?<!cohort.)\d{1,2}$)(?![^\W_])"
 )
 _ONLY_ANIMAL = re.compile(rf"(?i){_ANIMAL_WORD}[ _.#-]+[^ _]*\d[^ _]*|#\d+")

@@ -16,7 +16,8 @@ from cryptfate.calibration.reading.words import heading, is_date, is_missing, wi
 # These name a group even where the whole table has one value, and the others do not.
 NAMING_WORDS = {"genotype", "condition", "group", "treatment", "mutation"}
 TISSUE_WORDS = {"tissue", "site", "region", "segment"}
-GROUP_WORDS = NAMING_WORDS | TISSUE_WORDS | {"strain", "mark", "marker", "gene", "reporter"}
+SURE_GROUP_WORDS = NAMING_WORDS | {"tissue", "strain"}
+GROUP_WORDS = SURE_GROUP_WORDS | TISSUE_WORDS | {"mark", "marker", "gene", "reporter"}
 SAMPLE_WORDS = {"slide", "section", "block", "sample", "biopsy", "id"}
 REMARK_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks"}
 
@@ -24,7 +25,7 @@ _ANIMAL_WORDS = {"mouse", "mice", "animal", "rat", "individual", "patient", "sub
 _ANIMAL_WORDS |= {"ear", "eartag", "earmark"}
 _REPLICATE_WORDS = {"replicate", "rep"}
 _ID_WORDS = {"id", "no", "nr", "num", "number", "name", "tag", "code", "label", "biological"}
-_ID_WORDS |= {"notch"}  # as in ear notch; alone it is the gene
+_EAR_WORDS = {"notch", "mark", "punch", "clip"}  # alone, the first two name a group
 PART_OF_GUT = re.compile(
     r"(?i)((prox(imal)?|mid(dle)?|dist(al)?|small|large|ascending|descending|transverse)\W*)?"
     r"(colon|rectum|ca?ecum|sigmoid|duodenum|jejunum|ileum|intestine|bowel|si|li)"
@@ -43,7 +44,8 @@ class TableKind:
 
     `role_of` knows the kind's own `roles` by name. Of those, `values` hold the observations, and
     among them `counts` are the clones or crypts that were found. `settings` say how a row was
-    treated. `header_at` may correct where the header is, or make one up.
+    treated. `header_at` may correct where the header is, or make one up. If it is `coarse`, a
+    site, a mark or the like makes no groups unless the user says so.
     """
 
     command: str
@@ -54,6 +56,7 @@ class TableKind:
     role_of: Callable[[Cell], str | None]
     score: HeaderScore
     header_at: Callable[[Sheet, int], tuple[Sheet, int]] = field(default=lambda *same: same)
+    coarse: bool = False
 
     @property
     def all_roles(self) -> tuple[str, ...]:
@@ -103,12 +106,11 @@ class Roles:
                     cell for cell in {row.cells[index] for row in rows} if not is_missing(cell)
                 }
                 column.role = _role_by_cells(column, cells)
-                is_id = (
-                    role == "group"
-                    and not column.role
-                    and bool(heading(column.name).words & _ID_WORDS)
-                )
+                name = heading(column.name)
+                is_id = role == "group" and not column.role and bool(name.words & _ID_WORDS)
                 identifiers += [column] * is_id
+                is_fine = column.role == "group" and not name.words & SURE_GROUP_WORDS
+                column.role = None if is_fine and self.kind.coarse else column.role
         if "animal" not in taken:
             _choose_animal(columns, identifiers)
 
@@ -136,7 +138,7 @@ def _letters(cell: Cell) -> str:
 
 
 def _without_id(cell: Cell) -> set[str]:
-    return set(heading(cell).name.removesuffix("id").split("_")) - _ID_WORDS - {""}
+    return set(heading(cell).name.removesuffix("id").split("_")) - _ID_WORDS - _EAR_WORDS - {""}
 
 
 def _role_by_cells(column: Column, cells: set[Cell]) -> str | None:

@@ -18,6 +18,7 @@ ROW_ROLES = ("group", "animal", "day", "size")  # those that a whole row of the 
 
 _ENOUGH_ROWS = 20  # to see what a column holds
 _WIDER_THAN_A_TITLE = 3  # cells
+_BARE_UNIT = re.compile(r"(?i)(day|week|month|year|yr|count)s?|n|number")
 _DATUM = re.compile(r"[-+–−<>≤≥]?[.,]?\d")
 
 
@@ -171,7 +172,8 @@ class _Header:
         cells, names = filled_cells(row), self.names
         numeric = {c for each in below for c, cell in enumerate(each.cells) if is_number(cell)}
         roleless = {c for c in numeric if not self._roles_in(c) - {None}}
-        values = self.values or sorted(roleless - set(names) or roleless)
+        sizes = [c for c in self.repeated if "size" in self._roles_in(c)]
+        values = self.values or sorted(sizes) or sorted(roleless - set(names) or roleless)
         if not values or not cells or not names:
             return False
         upper = spread([row, *self.rows], self.merges)[0]
@@ -206,7 +208,8 @@ class _Header:
         if role == "group":
             return len(heading(cell).words) == 1
         is_label = names_animal(cell) or names_one_size(cell) or (day and not day[1])
-        return bool(role or is_unit(cell) or is_label)
+        is_bare_unit = "age" in self.roles.kind.roles and _BARE_UNIT.fullmatch(as_text(cell))
+        return bool(role or is_unit(cell) or is_label or is_bare_unit)
 
 
 def _is_datum(cell: Cell) -> bool:

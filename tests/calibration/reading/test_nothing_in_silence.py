@@ -1,0 +1,166 @@
+"""Rows that summarise, units that are stated in passing, and labels that nearly agree."""
+
+import openpyxl
+import pytest
+
+from cryptfate import InputError
+from cryptfate.calibration.reading.ages.table import read_age_table
+from cryptfate.calibration.reading.clones.table import read_clone_groups
+from cryptfate.calibration.reading.counts.table import read_fixation_table
+
+COUNTS = "|1,60,25|2,40,75"
+
+
+def clones(source, **options):
+    return read_clone_groups({"control": source}, **options)
+
+
+def by_group(groups):
+    return {table.group: table.counts.tolist() for table in groups["control"]}
+
+
+def said(read):
+    return " ".join(read.account.notes)
+
+
+@pytest.fixture
+def file(saved_as):
+    """From rows that are joined by |."""
+    return lambda text: saved_as(text.replace("|", "\n"))
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    def save(merged=None, **sheets):
+        book = openpyxl.Workbook()
+        book.remove(book.active)
+        for name, text in sheets.items():
+            sheet = book.create_sheet(name)
+            for row in text.split("|"):
+                sheet.append([int(c) if c.isdigit() else c or None for c in row.split(",")])
+        if merged:
+            book.worksheets[0].merge_cells(merged)
+        book.save(tmp_path / "book.xlsx")
+        return tmp_path / "book.xlsx"
+
+    return save
+
+
+@pytest.mark.parametrize(
+    "summary", ["Mean,6,50", "Mean,6,50|SD,4,0", "All,12,100", "Subtotal,12,100", "Total,12,100"]
+)
+def test_a_summary_among_the_rows_is_no_animal(file, summary):
+    rows = f"a,3,50|b,9,50|{summary}|c,4,50"
+    fixation = read_fixation_table(file(f"mouse,fixed,total|{rows}"))
+    assert [row.animal for row in fixation] == ["a", "b", "c"]
+    assert fixation.account.unused[0].name.startswith("4 (")
+    ages = read_age_table(file(f"mouse,whole,crypts,age (y)|{rows.replace('|', ',1|')},1"))
+    assert [row.individual for row in ages.rows] == ["a", "b", "c"]
+    matrix = clones(
+        file(f"mouse,partial,whole,day|{rows.replace('|', ',4|')},4".replace("T", "Subt"))
+    )
+    assert by_group(matrix) == {"data": [[16, 150]]}
+
+
+def test_a_label_that_only_sounds_like_a_summary_is_kept(file):
+    table = read_fixation_table(file("treatment,fixed,total|SD,3,50|combined,3,50|all-trans,9,50"))
+    assert len(table) == 3
+    graded = clones(file("quality,day,size|good,4,1|average,4,2"))
+    assert by_group(graded) == {"data": [[1, 1]]}
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "named"),
+    [
+        (clones, "genotype,day,size|WT,4,1|wt,4,8|Kras,4,8", "'WT' and 'wt' were read as one"),
+        (clones, f"size,WT d4,wt d7{COUNTS}", "'WT' and 'wt' were read as one"),
+        (clones, "mouse,day,size|WT,4,1|wt,4,8", "two animals"),
+        (clones, f"size,d4 KO.,d4 KO{COUNTS}", "'d4 KO.' and 'd4 KO'"),
+        (clones, f"size / week,1,3{COUNTS}", "speaks of week"),
+        (clones, f"size,1,3{COUNTS}|# times are in weeks", "speaks of weeks"),
+        (clones, f"during,2:9,none|size,d14,d14{COUNTS}", "row 'during'"),
+        (clones, "week,size,lag|1,1,1|3,8,1", "'lag (weeks)=lag'"),
+        (clones, "week,size,replacement_rate|1,1,1|3,8,1", "replacement_rate (per week)="),
+        (clones, "day,size,during|4 d,1,1:2|3 weeks,8,1:2", "during (weeks)="),
+        (clones, "day,size|4,1|Kras|4,8", "('Kras')"),
+        (clones, "day,size,mark|4,1,x|4,8,|4,8,x", "--column group=mark"),
+        (read_fixation_table, "gene,fixed,total|,3,50|Kras,9,50", "--column group=gene"),
+        (read_fixation_table, "day,clones,crypts (thousands)|5,3,50", "scale (thousands)"),
+        (read_age_table, "age (y),whole (ppm),crypts|30,3,900", "scale (ppm)"),
+        (read_age_table, "age (y),whole,crypts,mutation_rate (x10^-5)|30,3,900,0.4", "scale"),
+        (read_age_table, "age (y),whole,crypts,mutation_rate (per year)|30,3,900,0.1", "time"),
+        (read_age_table, "age (y),whole,crypts|Colon|30,3,900|Ileum|30,9,900", "'Ileum'"),
+        (read_age_table, "age,unit,whole,crypts|130,weeks,3,900", "'age (weeks)=NAME'"),
+    ],
+)
+def test_what_may_change_the_answer_is_named(file, read, text, named):
+    assert named in said(read(file(text)))
+
+
+@pytest.mark.parametrize(
+    ("notes", "named"),
+    [
+        ("Scored blind|Times are in weeks", "speaks of weeks"),
+        ("eta,1", "states a parameter"),
+        ("mouse,genotype|a,WT|b,KO", "each animal's genotype"),
+        ("Scored blind", ""),
+    ],
+)
+def test_a_sheet_of_notes_is_named_if_it_says_how_to_read_the_data(workbook, notes, named):
+    book = workbook(Notes=notes, Data="eighths,1,3" + COUNTS)
+    warnings = said(clones(book))
+    assert named in warnings
+    assert bool(warnings) == bool(named)
+    assert not said(clones(book, ignore="Notes"))
+
+
+@pytest.mark.parametrize(
+    ("read", "text"),
+    [
+        (read_fixation_table, "group,fixed,lost,total|a,3,47,50|b,9,41,50"),
+        (clones, "day,partial,whole,fraction fixed|4,30,20,0.4|7,5,15,0.75|9,2,8,0.8"),
+        (read_age_table, "age (y),WPC,PPC,crypts,Unmarked|30,3,4,1000,993|40,9,5,500,486"),
+        (read_age_table, "age (y),Crypts (whole),Clones (partial),Crypts (total)|30,3,4,900"),
+        (read_age_table, "Age,WPC,PPC,Crypts|years,n,n,n|30,3,4,1000|40,9,5,500"),
+        (read_age_table, "Age (y),Age group,whole,crypts|30,young,3,900"),
+        (clones, "day,eighths,ear mark|4,1,L|4,8,R"),
+    ],
+)
+def test_an_ordinary_table_is_read_without_a_warning(file, read, text):
+    assert not said(read(file(text)))
+
+
+@pytest.mark.parametrize(("one", "other"), [("DSS", "-DSS"), ("DSS 1%", "DSS 2%")])
+def test_a_sign_or_a_dose_tells_groups_apart(file, one, other):
+    groups = clones(file(f"size,d4 {one},d4 {other}{COUNTS}"))
+    assert by_group(groups) == {one: [[60, 40]], other: [[25, 75]]}
+
+
+def test_r1_and_r2_are_replicates(file):
+    (table,) = clones(file(f"size,Day 4 R1,Day 4 R2{COUNTS}"))["control"]
+    assert table.animals == ("R1", "R2")
+
+
+def test_whole_percentages_are_of_the_n_in_the_header(file):
+    groups = clones(file(f"size,Day 4 (n=50),Day 7 (n=200){COUNTS}"))
+    assert by_group(groups) == {"data": [[30, 20], [50, 150]]}
+
+
+def test_lists_of_clones_may_stand_side_by_side(file):
+    groups = clones(file("WT,,,Kras|day,size,,day,size|4,1,,4,2|4,2,,4,2"))
+    assert by_group(groups) == {"WT": [[1, 1]], "Kras": [[0, 2]]}
+
+
+def test_a_coarse_reading_pools_the_sites_and_says_so(file):
+    name = file("genotype,region,day,size|WT,prox,4,1|WT,dist,4,2|KO,prox,4,2")
+    assert len(by_group(clones(name))) == 3
+    pooled = clones(name, coarse=True)
+    assert by_group(pooled) == {"WT": [[1, 1]], "KO": [[0, 1]]}
+    assert "--column group=region" in said(pooled)
+
+
+def test_a_merged_clone_or_a_date_without_its_year_is_refused(file, workbook):
+    with pytest.raises(InputError, match="merged"):
+        clones(workbook("B2:B3", Data="day,size|4,1|4,|9,8"))
+    with pytest.raises(InputError, match=r"4\.1\."):
+        clones(file(f"size,4.1.,9.1.{COUNTS}"))
