@@ -71,7 +71,8 @@ def run_fit(kind: type[Experiment], given: Mapping[str, Any]) -> dict[str, Any]:
     diagnostics = [*account.diagnostics, *diagnostics]
     inputs.use(*choices, "versus", "bootstrap", *["seed"] * is_random, *SAMPLING * is_simulated)
     inputs.use(*["posterior"] * bool(posterior and posterior.values))
-    diagnostics += specification.idle([*rivals.values()], experiment.reasons)
+    replaced = dict.fromkeys(filter(None, account.columns.values()), _IN_TABLE)
+    diagnostics += specification.idle([*rivals.values()], {**experiment.reasons, **replaced})
     diagnostics.sort(key=lambda each: _FIRST.get(each.code, len(_FIRST)))
 
     seed = specification.settings.seed

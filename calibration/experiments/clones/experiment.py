@@ -84,8 +84,16 @@ class CloneExperiment(Experiment):
         sources = _sources(options.pop("control", None), options.pop("mutant", None))
         reference = options.pop("reference", None)
         own = [name for each in specifications for name in each.model.own]
-        groups = read_clone_groups(sources, extra_parameters=own, **options)
-        control, mutants = control_and_mutants(groups, reference)
+        try:
+            groups = read_clone_groups(sources, extra_parameters=own, **options)
+            control, mutants = control_and_mutants(groups, reference)
+        except InputError as refusal:
+            # Sites or marks among which none is the control are pooled, with a warning.
+            try:
+                groups = read_clone_groups(sources, extra_parameters=own, coarse=True, **options)
+                control, mutants = control_and_mutants(groups, reference)
+            except InputError:
+                raise refusal from None
         is_pair = len(mutants) < len(sources) <= 2
         are_named = not is_pair or bool(reference or specifications[0].unknowns.separate)
         return cls(control, mutants, hold, sources, are_named, groups.account)

@@ -91,6 +91,14 @@ def test_freeing_what_is_fitted_anyway_leaves_the_mutant_free(model):
     assert freed.estimates == plain.estimates
 
 
+def test_regions_without_a_control_among_them_are_pooled_and_named():
+    table = pd.read_csv(shipped("clones-control"))
+    both = pd.concat(table.assign(region=name) for name in ("proximal", "distal"))
+    pooled, once = (cryptfate.fit_clones(each, n_sc=5) for each in (both, table))
+    assert named(pooled, "unused_column") == ["region"]
+    assert pooled.log_likelihood == pytest.approx(2 * once.log_likelihood)
+
+
 def test_a_range_of_rates_may_be_per_year():
     options = {"n_sc": 7, "mutation_rate": 6e-6}
     ranges = ("1/year", "2/year"), (1 / 365.25, 2 / 365.25)
