@@ -21,9 +21,10 @@ from cryptfate.calibration.inference.statistics import rejects
 from cryptfate.calibration.inference.variation import variation_of
 from cryptfate.calibration.reading.account import Account
 from cryptfate.calibration.reading.headers.choices import check_column, check_names
-from cryptfate.calibration.record import describe_model, keywords_of, track
+from cryptfate.calibration.record import describe_model, keywords_of
 from cryptfate.calibration.specification import COLUMNS, SAMPLING, Specification
 from cryptfate.calibration.unknowns import read_rivals
+from cryptfate.calibration.unused import track, unused_options
 from cryptfate.moran.checks import check_flag
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import InputError
@@ -72,7 +73,9 @@ def run_fit(kind: type[Experiment], given: Mapping[str, Any]) -> dict[str, Any]:
     inputs.use(*choices, "versus", "bootstrap", *["seed"] * is_random, *SAMPLING * is_simulated)
     inputs.use(*["posterior"] * bool(posterior and posterior.values))
     replaced = dict.fromkeys(filter(None, account.columns.values()), _IN_TABLE)
-    diagnostics += specification.idle([*rivals.values()], {**experiment.reasons, **replaced})
+    diagnostics += unused_options(
+        specification, {**experiment.reasons, **replaced}, [*rivals.values()]
+    )
     diagnostics.sort(key=lambda each: _FIRST.get(each.code, len(_FIRST)))
 
     seed = specification.settings.seed

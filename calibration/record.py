@@ -7,15 +7,6 @@ from cryptfate.calibration.specification import Specification, injury_days
 from cryptfate.moran.process import UPDATES, start_label
 
 
-def track(specification: Specification) -> None:
-    """Have each name in a list, and each part of an injury, accounted for by itself."""
-    inputs, injuries = specification.inputs, specification.settings.during
-    for option, names in vars(specification.unknowns).items():
-        inputs.split(option, list(names))
-    changed = dict.fromkeys(name for injury in injuries for name, _ in injury.changes)
-    inputs.split("during", [*map(injury_days, injuries), *changed])
-
-
 def keywords_of(
     specification: Specification, is_simulated: bool = False, has_rivals: bool = False
 ) -> dict[str, Any]:

@@ -25,7 +25,6 @@ from cryptfate.calibration.parameters import (
 from cryptfate.calibration.unknowns import UNKNOWNS, Unknowns
 from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.checks import check_choice, suggest
-from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import (
     INJURY_NAMES,
@@ -34,14 +33,13 @@ from cryptfate.moran.injury import (
     check_during,
     of_each_genotype,
 )
-from cryptfate.moran.inputs import UNUSED, Inputs
+from cryptfate.moran.inputs import Inputs
 from cryptfate.moran.parameters import SIZES
 from cryptfate.moran.process import UPDATES, Start, Structure, read_start
 from cryptfate.moran.simulation.sampling import Sampling
 
 COLUMNS = "columns of the table"  # as an input, whose parts are their roles
 SAMPLING = ("runs", "seed", "workers", "max_steps")
-_FITTED = "it is fitted. To hold it, name other values in free, and give it no prior"
 _OF_COMPARTMENTS = ("structure", "update", "start", "during")
 
 
@@ -250,26 +248,6 @@ class Specification:
         other = {wild: mutant for mutant, wild in WILD_TYPE_OF.items()} | WILD_TYPE_OF
         source = cohort.source(other[name]) if name in other else None
         return None if source == cohort.free.get(name) else source
-
-    def idle(
-        self, others: Sequence[Self] = (), reasons: Mapping[str, str] = {}
-    ) -> list[Diagnostic]:
-        """A diagnostic for each option that neither it nor the `others` have used."""
-        fitted = {each for name in self.unknowns.fitted for each in self.stands_for(name)}
-        unread = set.intersection(*(each.model.unread() for each in (self, *others)))
-        self.inputs.take_back(*unread)
-        for name, value in self.values.items():  # a default says no more than leaving it out
-            if value == self.parameters[name].default and name not in fitted:
-                self.inputs.use(name)
-        said = dict.fromkeys(unread, f"the model {self.model.name!r} never reads it")
-        return [*self.inputs.unused(dict(reasons) | said | dict.fromkeys(fitted, _FITTED))]
-
-    def late_injuries(self, last_day: float) -> Iterator[Diagnostic]:
-        for days in (injury_days(e) for e in self.settings.during if e.begin >= last_day):
-            text = (
-                f"In during, {days} was not used, because nothing is scored after day {last_day:g}."
-            )
-            yield Diagnostic(UNUSED, text, "during")
 
     def _followers(self, stated: Collection[str]) -> Iterator[tuple[str, str]]:
         """Each name that takes the value of another, in the order in which they can be filled."""

@@ -7,6 +7,7 @@ from cryptfate.api.options import given_options
 from cryptfate.api.provenance import provenance
 from cryptfate.calibration.experiments.design import Design
 from cryptfate.calibration.planning import Mice, detection, measurement
+from cryptfate.calibration.unused import unused_options
 from cryptfate.experiments import EXPERIMENTS, Kind
 from cryptfate.moran.checks import check_choice, check_number
 from cryptfate.moran.injury import During
@@ -89,7 +90,7 @@ def plan(
     if isinstance(starts := keywords.get("start"), list) and len(starts) == 1:
         (keywords["start"],) = starts
     best = fields["designs"][0]
-    fields["diagnostics"] = (*fields["diagnostics"], *design.truth.idle(reasons=REASONS))
+    fields["diagnostics"] = (*fields["diagnostics"], *unused_options(design.truth, REASONS))
     return announce(
         Plan(
             **fields,

@@ -13,6 +13,7 @@ from cryptfate.api.plan import REASONS, Starts, choose_design
 from cryptfate.api.provenance import provenance
 from cryptfate.calibration.experiments.design import Animals
 from cryptfate.calibration.inference.power import MAX_SIZE
+from cryptfate.calibration.unused import unused_options
 from cryptfate.moran.checks import check_whole
 from cryptfate.moran.errors import CryptfateWarning, InputError
 from cryptfate.moran.injury import During
@@ -97,7 +98,7 @@ def simulate_table(
     )
     table = design.simulate(size, animals, seed := choose_seed(seed))
     inputs.use(*_OF_TABLE)
-    diagnostics = [*design.diagnose(), *design.truth.idle(reasons=REASONS)]
+    diagnostics = [*design.diagnose(), *unused_options(design.truth, REASONS)]
     scored: dict[str, Any] = {counted: size}
     scored |= {"mice": animals.count, "variation": animals.variation} if animals.count else {}
     control = _said(design.control_keywords())

@@ -20,8 +20,9 @@ from cryptfate.calibration.inference.problem import Problem
 from cryptfate.calibration.models.one_ring import ONE_RING
 from cryptfate.calibration.models.two_compartments import TWO_COMPARTMENT
 from cryptfate.calibration.parameters import DURING, P_REPLACE
-from cryptfate.calibration.record import keywords_of, track
+from cryptfate.calibration.record import keywords_of
 from cryptfate.calibration.specification import Conventions, Specification
+from cryptfate.calibration.unused import track
 from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.checks import check_number, check_whole
 from cryptfate.moran.diagnostics import Diagnostic, listed

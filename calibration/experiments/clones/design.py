@@ -28,6 +28,7 @@ from cryptfate.calibration.parameters import LAG, RATE
 from cryptfate.calibration.reading.clones.sizes import DEFAULT_BINS
 from cryptfate.calibration.reading.clones.table import CloneTable
 from cryptfate.calibration.specification import Specification
+from cryptfate.calibration.unused import late_injuries
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.inputs import Inputs
@@ -107,7 +108,7 @@ class SizeDesign(Design):
         return keywords | {"model": truth.model.name, "start": truth.settings.start} | scoring
 
     def diagnose(self) -> list[Diagnostic]:
-        return [*self.truth.late_injuries(max(self.days))]
+        return [*late_injuries(self.truth, max(self.days))]
 
     def summary(self) -> dict[str, Any]:
         settings = self.truth.settings

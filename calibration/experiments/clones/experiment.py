@@ -30,6 +30,7 @@ from cryptfate.calibration.ranges import check_limit
 from cryptfate.calibration.reading.account import Account
 from cryptfate.calibration.reading.clones.table import CloneTable, as_rows, read_clone_groups
 from cryptfate.calibration.specification import Specification
+from cryptfate.calibration.unused import late_injuries
 from cryptfate.moran.checks import check_flag
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import InputError
@@ -157,8 +158,8 @@ class CloneExperiment(Experiment):
         if (test := control.goodness) and rejects(test):
             yield Diagnostic("misfit", self.about_misfit(control, test))
         yield from diagnostics.about_analysis(analysis, self._if_rounded(specification, control))
-        yield from specification.late_injuries(
-            max(t.days.max() for t in (self.control, *self.mutants))
+        yield from late_injuries(
+            specification, max(t.days.max() for t in (self.control, *self.mutants))
         )
         asked, _ = self.explanations(specification)
         yield from diagnostics.about_explanations(asked, analysis.comparison)

@@ -10,6 +10,7 @@ from cryptfate.calibration.inference.optimise import Values
 from cryptfate.calibration.parameters import DURING, RATE, WILD_TYPE_OF
 from cryptfate.calibration.reading.counts.observation import Observation
 from cryptfate.calibration.specification import Specification
+from cryptfate.calibration.unused import late_injuries
 from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.defaults import doubtful_defaults
 from cryptfate.moran.diagnostics import Diagnostic, listed
@@ -39,7 +40,7 @@ def usual_free(specification: Specification, rows: Sequence[Observation]) -> lis
 
 def about_defaults(specification: Specification, problem: Counts) -> Iterator[Diagnostic]:
     days = [math.inf if row.day is None else row.day for row in problem.observations]
-    yield from specification.late_injuries(max(days))
+    yield from late_injuries(specification, max(days))
     yield from _about_free(specification, problem)
     given = {*specification.values}
     given |= {member for n in specification.unknowns.prior for member in specification.members(n)}

@@ -92,9 +92,7 @@ def test_freeing_what_is_fitted_anyway_leaves_the_mutant_free(model):
 
 
 def test_regions_without_a_control_among_them_are_pooled_and_named():
-    table = cryptfate.simulate_table(
-        clones=100, mice=1, days=[4, 14], n_sc=5, replacement_rate=0.1, seed=1
-    ).drop(columns="mouse")
+    table = pd.DataFrame({"day": [4] * 5 + [14] * 5, "eighths": [1, 1, 2, 2, 3, 2, 3, 5, 8, 8]})
     both = pd.concat(table.assign(region=name) for name in ("proximal", "distal"))
     pooled, once = (cryptfate.fit_clones(each, n_sc=5) for each in (both, table))
     assert named(pooled, "unused_column") == ["region"]
