@@ -9,7 +9,7 @@ from click.testing import CliRunner
 import cryptfate
 from cryptfate.cli.main import main
 
-DATA = Path(__file__).parents[3] / "shared" / "data" / "vermeulen2013"
+DATA = Path(__file__).parents[4] / "shared" / "data" / "vermeulen2013"
 pytestmark = pytest.mark.skipif(
     not DATA.is_dir(), reason="the public Vermeulen tables are not in ../shared/data"
 )

@@ -16,7 +16,7 @@ from cryptfate.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::cryptfate.CryptfateWarning")
 
-REFERENCE = pd.read_csv(Path(__file__).parents[1] / "support" / "ages.csv")
+REFERENCE = pd.read_csv(Path(__file__).parents[2] / "support" / "ages.csv")
 HUMAN = {"n_sc": 7, "replacement_rate": "1.3/year"}
 YEARS = np.linspace(25, 80, 12)
 AGE = "age (years)"

@@ -17,7 +17,7 @@ from scipy.linalg import expm
 from cryptfate import InputError, fit, fit_clones, fixation, plan, simulate_table
 from cryptfate.cli.main import main
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 SMALL = {"n_sc": 3, "n_dc": 3}
 TWO_SIDED = {"r_dc_mut": 8, "u_wt": 0.1, "u_mut": 0.1, "eta_wt": 0.1}
 SIZES = {"days": [4, 14], "n_sc": 4, "replacement_rate": 0.1, "lag": 1, "bins": 4}
