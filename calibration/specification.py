@@ -11,7 +11,7 @@ from typing import Any, Self
 from cryptfate.calibration.cohort import Cohort
 from cryptfate.calibration.inference.optimise import Values
 from cryptfate.calibration.models.choice import choose_model
-from cryptfate.calibration.models.model import Model, needs_compartments
+from cryptfate.calibration.models.model import Model, needs, needs_compartments
 from cryptfate.calibration.models.protocol import ModelSettings
 from cryptfate.calibration.parameters import (
     BOTH_GENOTYPES,
@@ -299,7 +299,7 @@ class Specification:
         if name in OF_ANY_CRYPT and not self.model.has_compartments:
             raise needs_compartments(option, value)
         if name == P_REPLACE:
-            raise InputError(f"{name} needs model 'one-ring'; give that, or leave {name} out.")
+            raise needs("model 'one-ring'", option, value)
         if name in OF_ANY_CRYPT:
             bare = of_each_genotype(name)[0].removeprefix(DURING)
             structure_of(self.settings.structure).check_names([bare])

@@ -33,8 +33,8 @@ class Inputs:
         self._used.update((option, part) for option in options)
 
     def take_back(self, *options: str) -> None:
-        """For those that were handed on to code that turned out not to read them."""
-        self._used -= {(option, None) for option in options}
+        """For those that were handed on, but turned out to make no difference."""
+        self._used = {each for each in self._used if each[0] not in options}
 
     def is_used(self, option: str, part: str | None = None) -> bool:
         """A name for both genotypes is used if either's value is."""

@@ -103,7 +103,10 @@ class Model(ABC):
         return self.simulated or is_large
 
 
+def needs(what: str, name: str, value: object) -> InputError:
+    shown = ", ".join(map(repr, value if isinstance(value, list | tuple) else [value]))
+    return InputError(f"{name} = {shown} needs {what}; give that, or leave {name} out.")
+
+
 def needs_compartments(name: str, value: object) -> InputError:
-    return InputError(
-        f"{name} = {value!r} needs model 'two-compartment'; give that, or leave {name} out."
-    )
+    return needs("model 'two-compartment'", name, value)

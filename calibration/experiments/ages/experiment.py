@@ -136,6 +136,8 @@ class AgeExperiment(Experiment):
         )
 
     def diagnose(self, analysis: Analysis) -> Iterator[Diagnostic]:
+        if self._lacking:
+            analysis.specification.inputs.take_back("model")
         yield from about_reach(analysis.whole, self._trend)
         yield from about_fit(analysis.whole)
 

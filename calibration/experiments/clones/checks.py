@@ -9,6 +9,7 @@ from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT, SCORIN
 from cryptfate.calibration.experiments.stem_cells import refuse_too_large
 from cryptfate.calibration.inference.optimise import Bounds
 from cryptfate.calibration.inference.search import Optima
+from cryptfate.calibration.models.model import needs
 from cryptfate.calibration.parameters import DURING, LAG, RATE
 from cryptfate.calibration.reading.clones.table import CloneTable
 from cryptfate.calibration.specification import Specification
@@ -88,7 +89,7 @@ def check_needs_no_mutant(specification: Specification, hold_control: bool) -> N
         needing |= {"separate": options["separate"]} if unknowns.separate else {}
         needing |= {"hold_control": True} if hold_control else {}
     for name, value in needing.items():
-        raise InputError(f"{name} = {value!r} needs a mutant; give that, or leave {name} out.")
+        raise needs("a mutant", name, value)
 
 
 def refuse_impossible(specification: Specification, optima: Optima) -> NoReturn:

@@ -63,6 +63,7 @@ class CountExperiment(Experiment):
         RATE: "no row has a day or an injury",
         "day": "replacement_rate is not known, so the clones were taken to have had all the time "
         "they need to fix. For the share that has fixed by that day, give replacement_rate",
+        "separate": "the table has only one condition",
         "start": "each row of the table gives its own",
         "during": "the table, or what is fitted, takes its place",
     }
@@ -130,6 +131,8 @@ class CountExperiment(Experiment):
         )
 
     def diagnose(self, analysis: Analysis) -> Iterator[Diagnostic]:
+        if len({row.condition for row in self.rows}) == 1:
+            analysis.specification.inputs.take_back("separate")
         yield from diagnostics.about_analysis(analysis)
         yield from about_defaults(analysis.specification, counts_of(analysis.whole))
 

@@ -99,6 +99,13 @@ def test_regions_without_a_control_among_them_are_pooled_and_named():
     assert pooled.log_likelihood == pytest.approx(2 * once.log_likelihood)
 
 
+def test_what_too_few_data_leave_idle_is_named():
+    alone = cryptfate.fit([FIXED[0] | {"condition": "a"}], separate="eta_mut", **SMALL)
+    assert named(alone, "unused_option") == ["separate"]
+    trend = cryptfate.fit_ages(shipped("ages"), model="two-compartment", n_sc=7)
+    assert sorted(named(trend, "unused_option")) == ["model", "n_sc"]
+
+
 def test_a_range_of_rates_may_be_per_year():
     options = {"n_sc": 7, "mutation_rate": 6e-6}
     ranges = ("1/year", "2/year"), (1 / 365.25, 2 / 365.25)
