@@ -8,6 +8,7 @@ from collections import Counter
 from dataclasses import replace
 
 from cryptfate.calibration.reading.cells.days import split_day
+from cryptfate.calibration.reading.cells.sizes import Unit, unit_named
 from cryptfate.calibration.reading.headers.names import (
     SUMMARIES,
     WORD,
@@ -18,8 +19,14 @@ from cryptfate.calibration.reading.headers.names import (
 from cryptfate.calibration.reading.headers.roles import REMARK_WORDS, Roles
 from cryptfate.calibration.reading.numerals import is_number
 from cryptfate.calibration.reading.sheet import Cell, Row, as_text, check_cells
-from cryptfate.calibration.reading.table import MADE_UP, Column, Label, Table
-from cryptfate.calibration.reading.words import Heading, heading, is_missing, with_unit
+from cryptfate.calibration.reading.table import MADE_UP, Column, Label, Table, ignore_flag
+from cryptfate.calibration.reading.words import (
+    COUNTING_WORDS,
+    Heading,
+    heading,
+    is_missing,
+    with_unit,
+)
 
 # With one of these words, a column is derived from the counts, and is no other group's.
 _DERIVED = SUMMARIES - {"total"} | REMARK_WORDS | {"%", "percent", "pct", "fraction", "frac"}
@@ -37,6 +44,7 @@ def stacked(table: Table, roles: Roles) -> Table:
     columns = [_parted(table, column, roles) for column in table.columns]
     blocks = _blocks(table, columns, roles)
     if not blocks:
+        _note_unlike_owners(table, columns, roles)
         return table
     members = {index for block in blocks.values() for index in block.values()}
     shared = [index for index in range(len(columns)) if index not in members]
@@ -67,6 +75,30 @@ def stacked(table: Table, roles: Roles) -> Table:
         joined.append(replace(next(filter(None, each)), labels=(), blocks=each))
     columns = [*made, *(replace(table.columns[c], labels=()) for c in shared), *joined]
     return Table(table.sheet, table.header.number, columns, rows, table.above, table.account)
+
+
+def _note_unlike_owners(table: Table, columns: list[Column], roles: Roles) -> None:
+    """The values in a row are read as one sample's, which whole (colon) and partial (ileum) are
+    not."""
+    titles: dict[str, str] = {}
+    for written, column in zip(table.columns, columns, strict=True):
+        if written.role not in roles.kind.values or table.having(written.role)[1:]:
+            continue
+        texts = [as_text(text) for text, _ in column.labels] or [heading(column.name).unit]
+        said = " ".join(texts).casefold().strip("()[] ")
+        words = set(WORD.findall(said)) - COUNTING_WORDS - {"clones", "crypts", "scored", "all"}
+        is_gloss = roles.of(said) in roles.kind.roles or unit_named(said) != Unit()
+        if re.search(r"[^\W\d]", "".join(words)) and not (is_gloss or words & _DERIVED):
+            titles.setdefault(said, column.title)
+    if len(titles) > 1:
+        first, second, *_ = titles.values()
+        table.warn(
+            "similar_labels",
+            f"{table.place}: columns {first!r} and {second!r} have different labels, but each row "
+            "was read as one sample. If they are of different samples, read one at a time, as "
+            f"with {ignore_flag(second)}.",
+            second,
+        )
 
 
 def _parted(table: Table, column: Column, roles: Roles) -> Column:

@@ -164,3 +164,17 @@ def test_a_merged_clone_or_a_date_without_its_year_is_refused(file, workbook):
         clones(workbook("B2:B3", Data="day,size|4,1|4,|9,8"))
     with pytest.raises(InputError, match=r"4\.1\."):
         clones(file(f"size,4.1.,9.1.{COUNTS}"))
+
+
+@pytest.mark.parametrize(
+    ("names", "is_named"),
+    [
+        ("whole (colon),partial (ileum)", True),
+        ("whole [WT],partial [Kras]", True),
+        ("whole (colon),partial (colon)", False),
+        ("whole (WPC),partial (PPC)", False),
+    ],
+)
+def test_counts_of_different_samples_in_one_row_are_named(file, names, is_named):
+    warnings = said(read_age_table(file(f"age (y),{names},crypts|30,3,4,900")))
+    assert ("--ignore 'partial" in warnings) == bool(warnings) == is_named
