@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cryptfate.calibration.reading.account import Unused
 from cryptfate.calibration.reading.headers.roles import SAMPLE_WORDS
@@ -68,6 +69,19 @@ def without_sums(table: Table, rows: list[Row], counts: Sequence[int]) -> list[R
         for key in keys:
             by_label[key] += own
     return kept
+
+
+def chance_of_summary(above: NDArray[np.float64], last: float) -> float | None:
+    """How easily a value like those `above` would be as near to their mean, median or sum as `last`
+    is. None if it is none of these, to the digits that it shows."""
+    if len(above) < 2:
+        return None
+    step = 10.0 ** -min(len(f"{last:.10f}".rstrip("0").partition(".")[2]), 6)
+    summaries = np.array([above.mean(), np.median(above), above.sum()])
+    if np.abs(summaries - last).min() > 0.501 * step:
+        return None
+    alike = float((np.abs(above - last) <= step).mean())
+    return min(1.0, max(alike, 2 * step / max(float(np.ptp(above)), step)))
 
 
 def note_left_out(table: Table, rows: Sequence[Row], place: str, lacking: str) -> None:

@@ -1,5 +1,6 @@
 """Clone tables with a column for each day or animal, which holds counts or single clones."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -31,10 +32,20 @@ from cryptfate.calibration.reading.clones.shares import names_total
 from cryptfate.calibration.reading.clones.sizes import read_sizes
 from cryptfate.calibration.reading.numerals import is_number
 from cryptfate.calibration.reading.sheet import Cell, Row, as_text
-from cryptfate.calibration.reading.table import NO_HEADER, Table, cells_in, column_flag, first_rows
+from cryptfate.calibration.reading.summaries import chance_of_summary
+from cryptfate.calibration.reading.table import (
+    NO_HEADER,
+    Table,
+    cells_in,
+    column_flag,
+    first_rows,
+    ignore_flag,
+)
 from cryptfate.moran.errors import InputError
 
 _GIVE_DAYS = "If the table has no header, give --days."
+_MOST_SUMMARIES = 4  # rows, such as the mean, SD, SEM and n
+_UNLIKELY, _BEYOND_CHANCE = 1e-3, 1e-6
 
 
 class _Strip(NamedTuple):
@@ -220,6 +231,40 @@ def _refuse_other_days(table: Table, series: list[Series]) -> None:
         )
 
 
+def _without_summaries(table: Table, strips: list[_Strip]) -> list[_Strip]:
+    """A mean at the foot of every column would pass for a clone, as would an SD below it."""
+    filled = [
+        strip._replace(rows=[r for r in strip.rows if not is_padding(r.cells[strip.position])])
+        for strip in strips
+    ]
+    if not all(is_number(cell) for s in filled for cell in set(cells_in(s.rows, s.position))):
+        return strips
+    series = _series(table, filled)
+    for depth in range(min(_MOST_SUMMARIES, *(len(s.rows) - 2 for s in filled)), 0, -1):
+        chances = [chance_of_summary(s.values[:-depth], s.values[-depth]) for s in series]
+        if None in chances:
+            continue
+        chance = math.prod(filter(None, chances))
+        numbers = sorted({row.number for strip in filled for row in strip.rows[-depth:]})
+        is_apart = len(numbers) == depth and any(
+            strip.rows[-depth].number > strip.rows[-depth - 1].number + 1 for strip in filled
+        )
+        name = f"rows {numbers[0]}-{numbers[-1]}" if numbers[1:] else f"row {numbers[0]}"
+        text = f"{table.place}: the foot of each column ({name}) looks like a summary of the rest"
+        flag = ignore_flag(name)
+        if len(strips) > 1 and chance < (_UNLIKELY if is_apart else _BEYOND_CHANCE):
+            table.warn("unused_row", f"{text}, such as its mean, and was left out.", name)
+            return [
+                strip._replace(rows=[r for r in strip.rows if r.number < own.rows[-depth].number])
+                for strip, own in zip(strips, filled, strict=True)
+            ]
+        if is_apart or chance < _UNLIKELY:
+            remedy = f" If it is one, give {flag}." * (len(numbers) == depth)
+            table.warn("doubtful_file", f"{text}, but was read as clones.{remedy}", name)
+            break
+    return strips
+
+
 def _read_clones(table: Table, columns: list[DayColumn], options: Options) -> Reading:
     units = {column.unit for column in columns if any(column.unit)}
     if len(units | ({options.unit} if any(options.unit) else set())) > 1:
@@ -229,7 +274,7 @@ def _read_clones(table: Table, columns: list[DayColumn], options: Options) -> Re
     places: dict[Cell, tuple[Row, int]] = {}
     zeros: list[tuple[Row, int]] = []
     stray = 0  # zeros at the foot of a column are padding, however many
-    for owner, position, rows in _strips(table, columns, options):
+    for owner, position, rows in _without_summaries(table, _strips(table, columns, options)):
         first = first_rows(rows, table.use(position, "size"))
         zero = set(filter(is_zero, first))
         unsized = zero | set(filter(is_padding, first))

@@ -178,3 +178,20 @@ def test_a_merged_clone_or_a_date_without_its_year_is_refused(file, workbook):
 def test_counts_of_different_samples_in_one_row_are_named(file, names, is_named):
     warnings = said(read_age_table(file(f"age (y),{names},crypts|30,3,4,900")))
     assert ("--ignore 'partial" in warnings) == bool(warnings) == is_named
+
+
+@pytest.mark.parametrize(
+    "foot",
+    ["91,360|,77|54.83,164.25", "91,360|,77||54.83,164.25|31.5,131.7", "91,360|54.8333,77|,164.25"],
+)
+def test_unlabelled_means_are_no_clones(file, foot):
+    groups = clones(file(f"Day 4,Day 9|40.5,100|33,120|{foot}"), unit="degrees")
+    assert groups["control"][0].counts.sum(axis=1).tolist() == [3, 4]
+    assert "left out" in said(groups)
+
+
+def test_a_last_row_that_may_be_means_or_clones_is_named(file):
+    groups = clones(file("Day 4,Day 9|1,2|3,8|,5|2,5"), layout="clones")
+    assert by_group(groups)["data"][0][:3] == [1, 1, 1]
+    assert "--ignore 'row 5'" in said(groups)
+    assert not said(clones(file("Day 4,Day 9|1,2|3,8|2,5"), layout="clones"))
