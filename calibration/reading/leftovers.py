@@ -42,6 +42,7 @@ def is_comment(row: Row) -> bool:
 def account_for(table: Table, kind: TableKind, beside: Sequence[Sheet]) -> None:
     """Call it when the table has been read. `beside` are its file's other, unused sheets."""
     _note_hidden(table)
+    _note_struck(table)
     _note_stated_elsewhere(table, beside)
     for index, column in enumerate(table.columns):
         role = column.role if column.used else None
@@ -229,11 +230,29 @@ def _note_hidden(table: Table) -> None:
     columns = [each for c in table.columns if c.used for each in c.originals]
     names = [f"row {number}" for number in numbers]
     names += [column.title for column in columns if column.position in sheet.hidden_columns]
+    _note_read_too(table, names, "hides", "hidden")
+
+
+def _note_struck(table: Table) -> None:
+    """A line through a cell may mean that it is wrong, or only that it has been dealt with."""
+    if not (struck := table.sheet.struck):
+        return
+    numbers = {row.number for row in table.rows}
+    used = {each.position: each.title for c in table.columns if c.used for each in c.originals}
+    whole = {c: title for c, title in used.items() if (table.header.number, c) in struck}
+    rows = sorted(
+        {number for number, c in struck if number in numbers and c in used and c not in whole}
+    )
+    names = [*(f"row {number}" for number in rows), *whole.values()]
+    _note_read_too(table, names, "strikes through cells of", "struck through")
+
+
+def _note_read_too(table: Table, names: Sequence[str], does: str, done: str) -> None:
     if names:
         listed = ", ".join(map(repr, names[:_MANY])) + ", …" * (len(names) > _MANY)
         table.warn(
             "hidden_cells",
-            f"{table.place} hides {listed}, but what is hidden there was read too. To leave it "
-            f"out, give {ignore_flag(names[0])}.",
+            f"{table.place} {does} {listed}, but what is {done} there was read too. To "
+            f"leave it out, give {ignore_flag(names[0])}.",
             names[0],
         )

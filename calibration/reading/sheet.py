@@ -69,6 +69,7 @@ class Sheet:
     hidden: bool = False
     hidden_rows: Collection[int] = ()
     hidden_columns: Collection[int] = ()
+    struck: Collection[tuple[int, int]] = ()  # cells, by row number and column position
     doubts: Sequence[str] = ()
     shows_gaps: bool = True  # text that is separated by spaces cannot show an empty cell
     file: str = ""

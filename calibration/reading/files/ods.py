@@ -30,16 +30,29 @@ def read_ods(data: bytes, file: str) -> list[Sheet]:
         for style in root.iter(f"{_STYLE}style")
         if any(each.get(f"{_TABLE}display") == "false" for each in style)
     }
+    striking = {
+        style.get(f"{_STYLE}name", "")
+        for style in root.iter(f"{_STYLE}style")
+        if any(each.get(f"{_STYLE}text-line-through-style", "none") != "none" for each in style)
+    }
     sheets, cells = [], 0
     for table in root.iterfind(f".//{_OFFICE}spreadsheet/{_TABLE}table"):
-        sheets.append(_read_sheet(table, file, table.get(f"{_TABLE}style-name", "") in hiding))
+        hidden = table.get(f"{_TABLE}style-name", "") in hiding
+        sheets.append(_read_sheet(table, file, hidden, striking))
         # A few bytes can repeat a cell without end, so the limit is on the whole file.
         cells += sum(len(row.cells) for row in sheets[-1].rows)
         check_cells(file, cells)
     return sheets
 
 
-def _read_sheet(table: Element, file: str, hidden: bool) -> Sheet:
+def _read_sheet(table: Element, file: str, hidden: bool, striking: set[str]) -> Sheet:
+    """`striking` are the styles that strike their text through."""
+    struck: set[tuple[int, int]] = set()
+    usual = {
+        position: column.get(f"{_TABLE}default-cell-style-name")
+        for column, positions in _repeated(table.iter(f"{_TABLE}table-column"), "columns")
+        for position in range(positions.start, min(positions.stop, _LAST_COLUMN) if striking else 0)
+    }
     rows: list[tuple[int, list[object]]] = []
     merges, hidden_rows, size = [], set[int](), 0
     for row, positions in _repeated(table.iter(f"{_TABLE}table-row"), "rows"):
@@ -49,6 +62,10 @@ def _read_sheet(table: Element, file: str, hidden: bool) -> Sheet:
                 continue
             check_cells(file, size + columns.stop * len(positions))
             values += [""] * (columns.start - len(values)) + [value] * len(columns)
+            for position in columns if striking else ():
+                styles = {span.get(f"{_TEXT}style-name") for span in cell.iter(f"{_TEXT}span")}
+                if striking & {cell.get(f"{_TABLE}style-name", usual.get(position)), *styles}:
+                    struck.update((each + 1, position) for each in positions)
             down, across = (_number_of(cell, f"{each}-spanned") for each in ("rows", "columns"))
             if down * across > 1:
                 top, left = positions.start + 1, columns.start
@@ -70,6 +87,7 @@ def _read_sheet(table: Element, file: str, hidden: bool) -> Sheet:
         rows,
         table.get(f"{_TABLE}name", ""),
         merges=merges,
+        struck=struck,
         hidden=hidden,
         hidden_rows=hidden_rows,
         hidden_columns=hidden_columns,

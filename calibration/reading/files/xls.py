@@ -31,6 +31,8 @@ def _read_sheet(book: Any, sheet: Any, file: str) -> Sheet:
         for column, cell in enumerate(sheet.row(row))
         if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value
     ]
+    fonts = {font.font_index for font in book.font_list if font.struck_out}
+    striking = {style.xf_index for style in book.xf_list if style.font_index in fonts}
     return Sheet.from_rows(
         file,
         ((row + 1, [_value(book, cell) for cell in sheet.row(row)]) for row in range(sheet.nrows)),
@@ -39,6 +41,12 @@ def _read_sheet(book: Any, sheet: Any, file: str) -> Sheet:
         hidden=bool(sheet.visibility),
         hidden_rows={row + 1 for row, info in sheet.rowinfo_map.items() if info.hidden},
         hidden_columns={column for column, info in sheet.colinfo_map.items() if info.hidden},
+        struck={
+            (row + 1, column)
+            for row in range(sheet.nrows if striking else 0)
+            for column, cell in enumerate(sheet.row(row))
+            if cell.xf_index in striking and cell.value != ""
+        },
         doubts=doubts[:1],
     )
 

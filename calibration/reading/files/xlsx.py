@@ -40,11 +40,13 @@ def _read_sheet(sheet: Any, file: str, is_stale: bool) -> Sheet:
     ranges = (range_boundaries(each.get("ref")) for each in root.iterfind(".//{*}mergeCell"))
     hidden = [each for each in root.iterfind(".//{*}col") if each.get("hidden") in _TRUE]
     spans = {(int(each.attrib["min"]), int(each.attrib["max"])) for each in hidden}
+    struck: set[tuple[int, int]] = set()
     return Sheet.from_rows(
         file,
-        _rows(sheet, _uncalculated(root, is_stale)),
+        _rows(sheet, _uncalculated(root, is_stale), struck),
         sheet.title,
         merges=[Merge(top, left - 1, bottom, right - 1) for left, top, right, bottom in ranges],
+        struck=struck,
         hidden=sheet.sheet_state != "visible",
         hidden_rows={number for number, row in _numbered(root) if row.get("hidden") in _TRUE},
         hidden_columns={c for low, high in spans for c in range(low - 1, min(high, _LAST_COLUMN))},
@@ -75,13 +77,20 @@ def _uncalculated(root: ElementTree.Element, is_stale: bool) -> _Formulas:
     return formulas
 
 
-def _rows(sheet: Any, formulas: _Formulas) -> Iterator[tuple[int, list[object]]]:
+def _rows(
+    sheet: Any, formulas: _Formulas, struck: set[tuple[int, int]]
+) -> Iterator[tuple[int, list[object]]]:
+    """The cells that are struck through are added to `struck`."""
+    may_be_struck = any(font.strike for font in sheet.parent._fonts)
     sheet.reset_dimensions()  # some programs record them wrongly
     for number, cells in enumerate(sheet.iter_rows(), 1):
         values = [
             uncalculated(formulas[number, column]) if (number, column) in formulas else _value(cell)
             for column, cell in enumerate(cells)
         ]
+        if may_be_struck:
+            filled = ((c, cell) for c, cell in enumerate(cells) if cell.value is not None)
+            struck.update((number, column) for column, cell in filled if cell.font.strike)
         yield number, values
 
 

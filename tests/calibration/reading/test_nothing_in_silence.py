@@ -195,3 +195,12 @@ def test_a_last_row_that_may_be_means_or_clones_is_named(file):
     assert by_group(groups)["data"][0][:3] == [1, 1, 1]
     assert "--ignore 'row 5'" in said(groups)
     assert not said(clones(file("Day 4,Day 9|1,2|3,8|2,5"), layout="clones"))
+
+
+def test_a_row_that_is_struck_through_is_named(workbook):
+    path = workbook(Data="mouse,fixed,total|a,3,50|b,9,50")
+    book = openpyxl.load_workbook(path)
+    book.active["B3"].font = openpyxl.styles.Font(strike=True)
+    book.save(path)
+    assert "--ignore 'row 3'" in said(read_fixation_table(path))
+    assert not said(read_fixation_table(path, ignore="row 3"))
