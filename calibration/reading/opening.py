@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
@@ -13,8 +14,10 @@ from cryptfate.calibration.reading.files.sources import Source, read_sheets
 from cryptfate.calibration.reading.headers.blocks import stacked
 from cryptfate.calibration.reading.headers.choices import Choices, ColumnRoles, Names
 from cryptfate.calibration.reading.headers.columns import read_columns
+from cryptfate.calibration.reading.headers.names import Whose
 from cryptfate.calibration.reading.headers.roles import REMARK_WORDS, Roles, TableKind
 from cryptfate.calibration.reading.headers.rows import filled_cells, header_rows, likeliest_row
+from cryptfate.calibration.reading.joining import Joined, by_group
 from cryptfate.calibration.reading.leftovers import account_for, is_comment
 from cryptfate.calibration.reading.refusals import (
     refuse_merged_values,
@@ -63,27 +66,42 @@ def read_tables(
         sheets, part = read_sheets(source, roles.score, key)
         chosen = choose_sheets(sheets, part, roles, account)
         sheets_unused += [sheet for sheet in sheets if sheet.rows or sheet.called != "sheet"]
-        for sheet in chosen:
-            is_alone = len(chosen) == 1
-            names = _names(sheet, is_alone and not part) if sheet.file != key else ()
-            opened.append((key, names, _open(sheet, roles, account), is_alone))
+        opened.append((key, bool(part), [_open(sheet, roles, account) for sheet in chosen]))
     roles.choices.check_all_found()
-    used = {table.place for _, _, table, _ in opened}
+    used = {table.place for _, _, tables in opened for table in tables}
     unused = [sheet for sheet in sheets_unused if sheet.place not in used]
     account.unused += dict.fromkeys(Unused(each.file, each.called, each.name) for each in unused)
     beside = [sheet for sheet in unused if not roles.choices.is_ignored(sheet.name)]
     found = []
-    for key, names, table, is_alone in opened:
-        try:
-            drop_means(table)
-            refuse_strays(table)
-            refuse_unreadable(table)
-            found.append(Found(key, names, read(table)))
-            refuse_merged_values(table, kind)
-            account_for(table, kind, [sheet for sheet in beside if sheet.file == table.sheet.file])
-        except InputError as error:
-            raise InputError(f"{error}{_ways_out(table, str(error), is_alone)}") from None
+    for key, is_picked, tables in opened:
+        for table in tables:
+            with _refusing(table, len(tables) == 1):
+                drop_means(table)
+                refuse_strays(table)
+                refuse_unreadable(table)
+        groups = by_group(tables, kind)
+        for parts in groups:
+            first, owner = next(iter(parts.items()))
+            whole = Joined(parts) if owner != Whose() else first
+            sheet = first.sheet if whole is first else replace(first.sheet, name=owner.group or "")
+            names = _names(sheet, len(groups) == 1 and not is_picked) if sheet.file != key else ()
+            with _refusing(whole, len(tables) == 1 or whole is not first):
+                found.append(Found(key, names, read(whole)))
+            if isinstance(whole, Joined):
+                whole.hand_back()
+            for table in parts:
+                with _refusing(table, len(tables) == 1):
+                    refuse_merged_values(table, kind)
+                    account_for(table, kind, [each for each in beside if each.file == sheet.file])
     return found, account
+
+
+@contextmanager
+def _refusing(table: Table, is_alone: bool) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{error}{_ways_out(table, str(error), is_alone)}") from None
 
 
 def _ways_out(table: Table, refusal: str, is_alone: bool) -> str:

@@ -1,6 +1,9 @@
 """Which of a file's sheets or R objects are read."""
 
+import re
+
 from cryptfate.calibration.reading.account import Account
+from cryptfate.calibration.reading.cells.days import split_day
 from cryptfate.calibration.reading.files.sources import best_header, top_rows
 from cryptfate.calibration.reading.headers.roles import Roles
 from cryptfate.calibration.reading.numerals import is_number
@@ -11,6 +14,12 @@ from cryptfate.moran.checks import suggest
 from cryptfate.moran.errors import InputError
 
 _TITLES = 5  # rows, among which a list of the animals has its header
+_SUMMARY = re.compile(
+    r"(?i)(data )?(summary|overview|(grand )?totals?|sums?|means?|averages?)( data| table)?"
+)
+_PERHAPS_SUMMARY = re.compile(
+    rf"(?i)(.*[ _-])?({_SUMMARY.pattern[4:]}|all|pooled|combined|merged)([ _].*)?"
+)
 
 
 def choose_sheets(
@@ -33,15 +42,36 @@ def choose_sheets(
             if not is_for_another(top_rows(sheet), command)
             or any(roles.choices.named(cell) for row in top_rows(sheet) for cell in row.cells)
         ]
-        likely = [sheet for sheet in own if best_header(sheet, roles.score)[0] > 0] or own or filled
+        likely = [sheet for sheet in own if best_header(sheet, roles.score)[0] > 0]
+        dated = [sheet for sheet in own if split_day(sheet.name) and not is_number(sheet.name)]
+        is_sure = bool(likely or dated[1:])
+        likely = likely or (dated if is_sure else own) or filled
         chosen = [sheet for sheet in likely if not sheet.hidden] or likely
         read = {sheet.name for sheet in chosen}
+        chosen = _without_summaries(chosen, account) if is_sure else chosen
         for sheet in own:
             if doubt := _doubt(sheet, sheet.name in read, roles):
                 account.warn("hidden_sheet" if sheet.hidden else "unused_sheet", doubt, sheet.name)
     for sheet in chosen if trusts_names else ():
         check_purpose(sheet.place, top_rows(sheet), command)
     return chosen
+
+
+def _without_summaries(sheets: list[Sheet], account: Account) -> list[Sheet]:
+    """A summary of the other sheets would pass for a group. But Combined may be a treatment."""
+    kept = [sheet for sheet in sheets if not _SUMMARY.fullmatch(sheet.name)] or sheets
+    for sheet in sheets:
+        flag = ignore_flag(sheet.name)
+        if all(sheet is not each for each in kept):
+            text = (
+                "was left out as a summary of the others. To read it, name it after the file as "
+                f"here; to say that it does not matter, give {flag}."
+            )
+            account.warn("unused_sheet", f"{sheet.place} {text}", sheet.name)
+        elif kept[1:] and _PERHAPS_SUMMARY.fullmatch(sheet.name):
+            text = f"was read as a group of its own. If it repeats the others, give {flag}."
+            account.warn("doubtful_file", f"{sheet.place} {text}", sheet.name)
+    return kept
 
 
 def _named(sheets: list[Sheet], part: str) -> Sheet:

@@ -163,8 +163,12 @@ class Table:
         blocks = self.columns[column].blocks
         return (blocks[row.block] if blocks else None) or self.columns[column]
 
+    def place_of(self, row: Row) -> str:
+        """The file or sheet from which it came."""
+        return self.place
+
     def where(self, row: Row, column: int | None = None) -> str:
-        place = f"{self.place}, row {row.number}" if row.number > 0 else f"{self.place}, header"
+        place = self.place_of(row) + (f", row {row.number}" if row.number > 0 else ", header")
         if column is None:
             return place
         source = self.source(row, column)

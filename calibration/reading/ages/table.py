@@ -122,7 +122,7 @@ def _read_table(
         raise table.fault(f"has {len(table.rows):,} rows, above the limit of {MAX_ROWS:,}.")
     rows, last = table.rows, table.rows[-1]
     if last.number > rows[0].number and _is_sum(table, last):
-        rows = [row for row in rows if row.number != last.number]
+        rows = [row for row in rows if table.where(row) != table.where(last)]
         table.account.unused.append(Unused(table.place, "row", f"{last.number} (totals)"))
     columns = find_columns(table, rows)
     if not per and not any(per_in_name(table, column) for column in columns.values.values()):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -110,7 +110,9 @@ def _numbers_rows(table: Table, column: int) -> bool:
 
 
 def _counts_up(table: Table, column: int, start: int) -> bool:
-    return all(as_text(row.cells[column]) == str(n) for n, row in enumerate(table.rows, start))
+    sheets = (rows for _, rows in groupby(table.rows, table.place_of))
+    numbered = (each for rows in sheets for each in enumerate(rows, start))
+    return all(as_text(row.cells[column]) == str(n) for n, row in numbered)
 
 
 def _check_bare_days(

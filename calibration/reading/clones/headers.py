@@ -73,13 +73,29 @@ def read_day_headers(
     if len({found[0] for _, rest in parts if (found := _SINCE.search(rest))}) == 1:
         parts = [(day, _SINCE.sub("", rest)) for day, rest in parts]
     columns = [_column(table, p, *part) for p, part in zip(positions, parts, strict=True)]
-    columns = _without_shares(table, columns)
+    columns = _without_letters(table, _without_shares(table, columns))
     headers = [(column.group, table.columns[column.position].title) for column in columns]
     unnamed = name_of_unnamed_group(table, headers)
     groups = as_spelt(table, [column.group or unnamed for column in columns], "group")
     columns = [column._replace(group=group) for column, group in zip(columns, groups, strict=True)]
     _note_numbered_animal(table, columns)
     return _told_apart(table, columns, dict(zip(positions, names, strict=True)), sure)
+
+
+def _without_letters(table: Table, columns: list[DayColumn]) -> list[DayColumn]:
+    """The A of Prism's A:1 only counts its columns, unless it tells apart those of one day."""
+    plain, lettered = [], set()
+    for column in columns:
+        found = re.search(r"(?<!\S)([A-Z]):Y?\d+$", table.columns[column.position].shown)
+        *words, letter = (column.group or "").split(" ")
+        if not found or letter != found[1]:
+            return columns
+        plain.append(column._replace(group=" ".join(words) or None, animal=found[0]))
+        lettered.add((plain[-1].group, column.day, letter))
+    is_one_to_one = (
+        len({each[:2] for each in lettered}) == len({each[2] for each in lettered}) == len(lettered)
+    )
+    return plain if is_one_to_one else columns
 
 
 def _without_shares(table: Table, columns: list[DayColumn]) -> list[DayColumn]:

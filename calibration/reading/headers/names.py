@@ -15,10 +15,10 @@ SUMMARIES = {"mean", "average", "median", "sd", "se", "sem", "error", "total", "
 WORD = re.compile(r"[^\W_]+|[%°]")
 
 _ANIMAL_WORD = r"(?:mouse|animal|rat|replicate|rep|patient|donor)"
-# Prism calls its replicates Y1, Y2 and so on.
+# Prism calls its replicates Y1, Y2 and so on, or A:1, A:2.
 _ANIMAL = re.compile(
     rf"(?i){EDGE}(?:{_ANIMAL_WORD}(?:[ _.#-]*\d+[a-z]?|[ _.#-]+[a-z])|m\d+|(?<![^ :])Y\d+$"
-    r"|(?<![^ :_])(?-i:R)[1-9]$"
+    r"|(?<![^ :_])(?-i:R)[1-9]$|(?<=[^\d ]:)\d{1,2}$"
     r"|(?<![^ _])(?<!group.)(?<!line.)(?<!dose.)(?<!cohort.)\d{1,2}$)(?![^\W_])"
 )
 _ONLY_ANIMAL = re.compile(rf"(?i){_ANIMAL_WORD}[ _.#-]+[^ _]*\d[^ _]*|#\d+")

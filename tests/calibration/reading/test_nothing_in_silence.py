@@ -204,3 +204,43 @@ def test_a_row_that_is_struck_through_is_named(workbook):
     book.save(path)
     assert "--ignore 'row 3'" in said(read_fixation_table(path))
     assert not said(read_fixation_table(path, ignore="row 3"))
+
+
+def test_sheets_of_mice_are_animals_and_a_summary_is_left_out(workbook):
+    matrix = "size,Day 4,Day 7" + COUNTS
+    sheets = {"Mouse 1": matrix, "Mouse 2": "size,Day 7|1,1|2,1", "Summary": matrix}
+    groups = clones(workbook(**sheets))
+    assert by_group(groups) == {"book": [[60, 40], [26, 76]]}
+    assert len(groups["control"][0].samples) == 3
+    assert "--ignore Summary" in said(groups)
+    assert "--ignore Pooled" in said(clones(workbook(WT=matrix, KO=matrix, Pooled=matrix)))
+    names = ("WT mouse 1", "WT mouse 2", "KO mouse 1")
+    rows = read_fixation_table(workbook(**dict.fromkeys(names, "fixed,total|3,50")))
+    assert [row.condition for row in rows] == ["WT", "WT", "KO"]
+    assert [row.animal for row in rows] == ["mouse 1", "mouse 2", "mouse 1"]
+
+
+def test_each_day_may_have_a_sheet(workbook):
+    sheets = {
+        "Notes": "Scored blind",
+        "Day 4": "size,count|1,5|2,3",
+        "Week 1": "count,size|2,1|8,2",
+    }
+    (table,) = clones(workbook(**sheets))["control"]
+    assert (table.days.tolist(), table.counts.tolist()) == ([4, 7], [[5, 3], [2, 8]])
+    with pytest.raises(InputError, match="Week 1, row 2, column 'count'"):
+        clones(workbook(**sheets | {"Week 1": "count,size|x,1|8,2"}))
+
+
+@pytest.mark.parametrize(
+    ("header", "groups"),
+    [
+        (",Day 4,,Day 7,|size,A:1,A:2,B:1,B:2", ["data"]),
+        (",Day 4,,,|size,A:1,A:2,B:1,B:2", ["A", "B"]),
+        ("size,d4 WT:1,d4 WT:2,d4 KO:1,d4 KO:2", ["WT", "KO"]),
+    ],
+)
+def test_prisms_numbered_subcolumns_are_animals(file, header, groups):
+    tables = clones(file(f"{header}|1,50,30,4,5|2,20,30,6,7"))["control"]
+    assert [table.group for table in tables] == groups
+    assert sum(len(table.animals) for table in tables) == 4
