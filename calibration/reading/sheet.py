@@ -105,8 +105,8 @@ class Sheet:
         header: list[list[object]] = []
         for level, title in enumerate(frame.columns.names):
             names = list(frame.columns.get_level_values(level))
-            if title:  # a pivot by week has the columns 1 and 3 under the title week
-                header.append([title if each != "" else "" for each in names])
+            if title:  # a pivot by week has the columns 1 and 3 under the title week; All is none
+                header.append([title if each not in ("", "All") else "" for each in names])
             header.append(names)
         rows = frame.astype(object).to_numpy().tolist()
         if any(frame.index.names) or not frame.index.equals(pd.RangeIndex(len(frame))):

@@ -61,5 +61,10 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.casefold() in _MISSING
 
 
+def is_margin(cell: Cell) -> bool:
+    """A total, or what pandas calls one. In place of a size or a day, All can be nothing else."""
+    return is_total(cell) or cell in ("All", "(all)")
+
+
 def is_total(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(_TOTAL.fullmatch(cell))

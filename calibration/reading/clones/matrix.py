@@ -32,7 +32,7 @@ from cryptfate.calibration.reading.numerals import is_number, parse_number
 from cryptfate.calibration.reading.sheet import Cell, Row
 from cryptfate.calibration.reading.summaries import without_sums
 from cryptfate.calibration.reading.table import MADE_UP, Table, cells_in
-from cryptfate.calibration.reading.words import is_total, with_unit
+from cryptfate.calibration.reading.words import is_margin, is_total, with_unit
 from cryptfate.moran.errors import InputError
 
 LABEL_IT = "add a first column called size, and a header such as size, Day 4, Day 7."
@@ -225,7 +225,8 @@ def _split_totals(table: Table, labels: int | None) -> tuple[list[Row], list[Row
     def sums_up(row: Row) -> bool:
         if labels is not None and parse_day(row.cells[labels]) is not None:
             return any(is_total(row.cells[column]) for column in names)
-        return any(map(is_total, row.cells)) or (
+        is_unlabelled = labels is not None and row.cells[labels] == ""
+        return any(map(is_margin if is_unlabelled else is_total, row.cells)) or (
             labels is not None and names_total(row.cells[labels])
         )
 

@@ -7,7 +7,7 @@ from cryptfate.calibration.reading.numerals import is_number
 from cryptfate.calibration.reading.shares import Place, is_percentage, split_total
 from cryptfate.calibration.reading.sheet import Cell, Row, as_text
 from cryptfate.calibration.reading.table import Table
-from cryptfate.calibration.reading.words import heading, is_total
+from cryptfate.calibration.reading.words import heading, is_margin
 
 _HOW_MANY = {"n", "total", "number", "no", "clones", "crypts", "count"}
 _FILLERS = {"of", "counted", "scored", "all", "analysed", "analyzed"}
@@ -18,7 +18,7 @@ _IN_NAME = re.compile(r"(?i)\bn ?= ?(\d+)(?! ?(mice|mouse|animals?|\d))")
 def names_total(cell: Cell) -> bool:
     """Such as Total, n, or Clones counted."""
     words = set() if is_number(cell) else heading(cell).words - _FILLERS
-    return is_total(cell) or (bool(words) and words <= _HOW_MANY)
+    return is_margin(cell) or (bool(words) and words <= _HOW_MANY)
 
 
 def count_down(table: Table, rows: list[Row], totals: list[Row], columns: Sequence[int]) -> bool:
@@ -57,7 +57,7 @@ def _total(table: Table, stated: list[Place]) -> int | None:
     numbers = [(table.number(*place, whole=True), place) for place in counts]
     for number, (row, _) in numbers:
         is_sum = any(abs(number - whole) <= whole / 50 for whole in (1, 100))
-        is_called_sum = any(map(is_total, row.cells)) or len(numbers) > 1
+        is_called_sum = any(map(is_margin, row.cells)) or len(numbers) > 1
         if number.is_integer() and number > 0 and not (is_sum and is_called_sum):
             return int(number)
     return 100 if len(numbers) > 1 and all(number == 100 for number, _ in numbers) else None

@@ -96,6 +96,10 @@ def _counted(cell: Cell) -> str | None:
     words = set(name.split("_")) - _COUNTING_WORDS
     if words == {"crypts"}:
         return "crypts"
+    if words - {"clones"} in ({"fixed"}, {"surviving"}):
+        return (words - {"clones"}).pop()
+    if not words and "total" in name.split("_"):
+        return "total"
     if "clones" in words and all(map(_LABEL.fullmatch, words - {"clones"})):
         return "clones"
     return None
@@ -118,9 +122,16 @@ def _drop_doubles(table: Table) -> None:
     """A longer name counts only where the plain ones make no table, and a percentage only where
     there is no count."""
     plain = [c.role if c.given or c.role == _plain_role(c.name) else None for c in table.columns]
-    for index in table.having("clones", "crypts"):
-        if _has_outcome(plain) and not plain[index]:
+    is_traced = table.having("clones") and table.having("crypts")
+    for index in table.having("clones", "crypts", "fixed", "surviving", "total"):
+        role = table.columns[index].role
+        is_spare = role not in ("clones", "crypts") and (role in plain or is_traced)
+        if not plain[index] and (_has_outcome(plain) or is_spare):
             table.assign(index, None)
+    if table.having("fixed", "surviving") and not table.having("total", "crypts"):
+        for index in table.having("clones"):
+            if "total" in table.headings[index].words:
+                table.assign(index, "total")
     for role in ("fixed", "surviving"):
         shares = [index for index in table.having(role) if table.headings[index].in_percent]
         for index in shares if len(shares) < len(table.having(role)) else ():

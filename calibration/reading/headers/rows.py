@@ -152,7 +152,11 @@ class _Header:
             is_under_titles = len(self.rows) > 1 and self._roles_in(min(cells)) <= {*ROW_ROLES}
             if explains[0] or is_under_titles:
                 return True
-        return bool(numeric & set(cells)) and (settles or all(explains))
+        dated = {c for c, name in self.names.items() if any(map(split_day, name))}
+        # Words in every column, even that of the sizes, are labels such as a diet.
+        are_labels = set(cells) == numeric and min(cells) not in dated
+        are_labels = are_labels and len({cells.get(c) for c in dated}) > 1
+        return bool(numeric & set(cells)) and (settles or all(explains) or are_labels)
 
     def _are_numbered_labels(self, cells: dict[int, Cell], settles: bool, data_begin: int) -> bool:
         """Numbers are labels if they count up from 1, or if their row has a title such as mouse."""

@@ -1,6 +1,7 @@
 """Rows that summarise, units that are stated in passing, and labels that nearly agree."""
 
 import openpyxl
+import pandas as pd
 import pytest
 
 from cryptfate import InputError
@@ -244,3 +245,45 @@ def test_prisms_numbered_subcolumns_are_animals(file, header, groups):
     tables = clones(file(f"{header}|1,50,30,4,5|2,20,30,6,7"))["control"]
     assert [table.group for table in tables] == groups
     assert sum(len(table.animals) for table in tables) == 4
+
+
+def test_the_last_row_of_a_header_may_hold_unknown_labels(file):
+    text = "mouse,m1,m2,m3,m4|week,1,3,1,3|diet,chow,chow,fat,fat|1,60,2,30,4|2,9,80,7,60"
+    assert by_group(clones(file(text), layout="counts")) == {
+        "chow": [[60, 9], [2, 80]],
+        "fat": [[30, 7], [4, 60]],
+    }
+    groups = clones(file(f"size,Day 4,Day 7|diet,chow,fat{COUNTS}"))
+    assert by_group(groups) == {"chow": [[60, 40]], "fat": [[25, 75]]}
+
+
+@pytest.mark.parametrize(
+    "names", ["n_fixed,n_total", "Fixed clones,Total clones", "Number of fixed clones,total"]
+)
+def test_fixed_and_total_may_have_longer_names(file, names):
+    table = read_fixation_table(file(f"group,{names}|a,3,50"))
+    assert [(row.fixed, row.total) for row in table] == [(3, 50)]
+    assert not said(table)
+
+
+@pytest.mark.parametrize("as_file", [False, True])
+@pytest.mark.parametrize(
+    ("index", "columns"),
+    [
+        ("size", ["week", "genotype"]),
+        ("size", ["genotype", "week"]),
+        (["genotype", "week"], "size"),
+        (["week", "genotype"], "size"),
+        (["genotype", "size"], "week"),
+        ("size", "week"),
+        ("week", "size"),
+    ],
+)
+def test_the_margins_of_a_pivot_change_nothing(file, index, columns, as_file):
+    rows = {"genotype": ["WT", "WT", "KO", "KO"] * 2, "week": [1] * 4 + [3] * 4, "size": [1, 2] * 4}
+    frame = pd.DataFrame(rows | {"count": range(11, 19)})
+    pivots = [frame.pivot_table("count", index, columns, "sum", margins=m) for m in (False, True)]
+    plain, summed = (clones(file(each.to_csv()) if as_file else each) for each in pivots)
+    assert by_group(summed) == by_group(plain)
+    assert summed["control"][0].days.tolist() == plain["control"][0].days.tolist()
+    assert said(summed) == said(plain)
