@@ -1,32 +1,100 @@
 """Sheets that are named for an animal or a day, put one below the other. They are no groups."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from cryptfate.calibration.reading.cells.days import split_day
-from cryptfate.calibration.reading.headers.names import Whose, whose
-from cryptfate.calibration.reading.headers.roles import TableKind
+from cryptfate.calibration.reading.cells.days import days_in_unit, parse_day, split_day
+from cryptfate.calibration.reading.headers.blocks import stacked
+from cryptfate.calibration.reading.headers.names import SUMMARIES, Whose, whose
+from cryptfate.calibration.reading.headers.roles import Roles, TableKind
+from cryptfate.calibration.reading.headers.rows import is_run
 from cryptfate.calibration.reading.numerals import is_number
 from cryptfate.calibration.reading.sheet import Cell, Row, check_cells
 from cryptfate.calibration.reading.table import MADE_UP, Column, Label, Table, cells_in
+from cryptfate.calibration.reading.words import is_total
 
 
-def by_group(tables: Sequence[Table], kind: TableKind) -> list[dict[Table, Whose]]:
+def by_group(tables: Sequence[Table], roles: Roles) -> list[dict[Table, Whose]]:
     """Those of one file that belong together, each with what its name adds to it."""
-    owners = {table: _owner(table, kind) for table in tables}
+    if len({day[0] for table in tables if (day := split_day(table.sheet.name))}) > 1:
+        tables = [_with_counts(table, roles) for table in tables]
+    owners = {table: _owner(table, roles.kind) for table in tables}
     has_days = len({owner.day for owner in owners.values()} - {None}) > 1
     groups: dict[object, dict[Table, Whose]] = {}
     for table, owner in owners.items():
         is_part = len(tables) > 1 and (has_days if owner.day is not None else owner.animal)
         key = (owner.group, bool(owner.animal), owner.day is None) if is_part else table
         groups.setdefault(key, {})[table] = owner if is_part else Whose()
-    return list(groups.values())
+    return [each for parts in groups.values() for each in _if_alike(parts)]
+
+
+def _with_counts(table: Table, roles: Roles) -> Table:
+    """In one day's matrix, the columns beside the sizes 1, 2, 3 are groups or animals."""
+    sizes, is_dated = table.having("size"), any(map(split_day, table.header.cells))
+    if (
+        len(sizes) != 1
+        or is_dated
+        or table.having("day", "count")
+        or not split_day(table.sheet.name)
+    ):
+        return table
+    cells = [cell for cell in cells_in(table.rows, sizes[0]) if not is_total(cell)]
+    counts = [
+        c
+        for c in table.having(None)
+        if table.columns[c].shown and any(map(is_number, cells_in(table.rows, c)))
+    ]
+    if len(counts) < 2 or not is_run(cells) or len(set(cells)) < len(cells):
+        return table
+    names = [table.headings[c] for c in counts]
+    if any(name.unit or name.words & {*SUMMARIES, "percent", "fraction"} for name in names):
+        return table  # they may be no counts
+    columns = [
+        replace(c, name="count", labels=(*c.labels, Label(c.name)), role="count")
+        if n in counts
+        else c
+        for n, c in enumerate(table.columns)
+    ]
+    named = Table(table.sheet, table.header.number, columns, table.rows, table.above, table.account)
+    long = stacked(named, roles)
+    return table if long is named else long
+
+
+def _if_alike(parts: dict[Table, Whose]) -> list[dict[Table, Whose]]:
+    """Under other headers, the same role may have another unit."""
+    first, owner = next(iter(parts.items()))
+    if len(parts) == 1 and first.having("day") and not owner.animal:
+        return [{first: Whose()}]  # its name adds nothing, and so stays whole
+    named = {
+        frozenset(
+            name
+            for name, c in zip(t.headings, t.columns, strict=True)
+            if c.role not in (None, "animal")
+        )
+        for t in parts
+    }
+    if len(named) > 1:
+        text = "and the sheets like it differ in their headers, so each was read as a group"
+        first.warn(
+            "similar_labels",
+            f"{first.place} {text}; --ignore SHEET leaves one out.",
+            first.sheet.name,
+        )
+        return [
+            {table: Whose(table.sheet.name, day=each.day) if each.day is not None else Whose()}
+            for table, each in parts.items()
+        ]
+    if owner.animal and re.fullmatch(r"(?i)[a-z]\d+", owner.animal):
+        text = "and the sheets like it were taken for animals. If they are groups, give each as"
+        first.warn("guessed_animal", f"{first.place} {text} FILE:SHEET.", first.sheet.name)
+    return [parts]
 
 
 def _owner(table: Table, kind: TableKind) -> Whose:
     name = table.sheet.name
-    owner = whose([Label(name)], has_day=not _lacks_day(table, kind))
+    owner = whose([Label(name)], has_day=not _is_of_one_day(table, kind))
     if owner.animal and owner.animal.isdigit():  # Sheet 1 and Kras 2 need be no animals
         group = " ".join(filter(None, (owner.group, owner.animal)))
         return Whose(group, None, owner.day)
@@ -37,10 +105,17 @@ def _owner(table: Table, kind: TableKind) -> Whose:
     return owner
 
 
-def _lacks_day(table: Table, kind: TableKind) -> bool:
-    """Whether a column of days is all that it lacks."""
-    if "day" not in kind.roles or table.having("day") or any(map(split_day, table.header.cells)):
+def _is_of_one_day(table: Table, kind: TableKind) -> bool:
+    """Whether a column of days is all that it lacks, or only repeats the sheet's name."""
+    named = split_day(table.sheet.name)
+    if not named or "day" not in kind.roles or any(map(split_day, table.header.cells)):
         return False
+    for column in table.having("day"):
+        unit = days_in_unit(table.headings[column])
+        if not unit or {parse_day(c, unit) for c in set(cells_in(table.rows, column))} != {
+            named[0]
+        }:
+            return False
     if table.having("size") and not table.having("count"):
         # Numbers beside a size may be its counts, and then the rows are no single clones.
         others = (

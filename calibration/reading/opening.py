@@ -79,7 +79,7 @@ def read_tables(
                 drop_means(table)
                 refuse_strays(table)
                 refuse_unreadable(table)
-        groups = by_group(tables, kind)
+        groups = by_group(tables, roles)
         for parts in groups:
             first, owner = next(iter(parts.items()))
             whole = Joined(parts) if owner != Whose() else first

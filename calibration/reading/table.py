@@ -147,10 +147,10 @@ class Table:
 
     def lacks_columns(self, needed: str, *missing: str) -> InputError:
         """`needed` says what such a table has, and `missing` are the roles that would supply it."""
-        originals = (each for column in self.columns for each in column.originals)
+        originals = {(c.position, c.title): c for column in self.columns for c in column.originals}
         found = ", ".join(
             f"{column.title} (read as {column.role})" if column.role else column.title
-            for column in sorted(originals, key=lambda column: column.position)
+            for column in sorted(originals.values(), key=lambda column: column.position)
         )
         flags = " ".join(f"--column {role}=NAME" for role in missing)
         return InputError(

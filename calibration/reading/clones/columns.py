@@ -239,9 +239,10 @@ def _without_summaries(table: Table, strips: list[_Strip]) -> list[_Strip]:
         strip._replace(rows=[r for r in strip.rows if not is_padding(r.cells[strip.position])])
         for strip in strips
     ]
-    if not all(is_number(cell) for s in filled for cell in set(cells_in(s.rows, s.position))):
+    try:
+        series = _series(table, filled)
+    except InputError:  # sizes such as 3/8 or whole have no mean
         return strips
-    series = _series(table, filled)
     for depth in range(min(_MOST_SUMMARIES, *(len(s.rows) - 2 for s in filled)), 0, -1):
         chances = [chance_of_summary(s.values[:-depth], s.values[-depth]) for s in series]
         if None in chances:

@@ -25,6 +25,7 @@ _DATUM = re.compile(r"[-+–−<>≤≥]?[.,]?\d")
 def likeliest_row(sheet: Sheet, roles: Roles) -> int:
     """Bare numbers may be days, but not below a row that names the observations or every column."""
     points, _, best = best_header(sheet, roles.score)
+    is_dated = not is_number(sheet.name) and split_day(sheet.name) is not None
 
     def names_values(cell: Cell) -> bool:
         words = [cell, *heading(cell).words]
@@ -32,6 +33,8 @@ def likeliest_row(sheet: Sheet, roles: Roles) -> int:
 
     for index, row in enumerate(sheet.rows[:best] if points <= 1 else ()):
         is_wide = len(filled_cells(row)) == len(sheet.rows[best].cells) > _WIDER_THAN_A_TITLE
+        # The header of a sheet called Day 4 need name no day.
+        is_wide |= len(filled_cells(row)) == len(sheet.rows[best].cells) and is_dated
         if sum(names_values(cell) or names_one_size(cell) for cell in row.cells) + is_wide > 1:
             return index
     if points <= 1 and best:

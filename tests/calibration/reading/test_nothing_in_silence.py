@@ -287,3 +287,21 @@ def test_the_margins_of_a_pivot_change_nothing(file, index, columns, as_file):
     assert by_group(summed) == by_group(plain)
     assert summed["control"][0].days.tolist() == plain["control"][0].days.tolist()
     assert said(summed) == said(plain)
+
+
+@pytest.mark.parametrize("text", ["mouse,size|1,1|1,1|2,8", "day,size|{0},1|{0},1|{0},8"])
+def test_a_sheet_may_name_a_group_and_a_day(workbook, text):
+    sheets = {f"{group} d{day}": text.format(day) for group in ("WT", "KO") for day in (4, 7)}
+    tables = clones(workbook(**sheets))["control"]
+    assert {t.group: t.days.tolist() for t in tables} == {"WT": [4, 7], "KO": [4, 7]}
+    assert [t.counts.sum() for t in tables] == [6, 6]
+
+
+def test_sheets_of_mice_that_cannot_be_joined_are_named(workbook):
+    sheets = {"Mouse 1": "day,size|4,1|7,8", "Mouse 2": "week,size|1,1|2,8"}
+    assert "each was read as a group" in said(clones(workbook(**sheets)))
+
+
+def test_the_sheet_of_a_day_may_have_a_column_for_each_group(workbook):
+    sheets = {"Day 4": "size,WT,KO|1,5,1|2,6,2", "Day 7": "size,KO,WT|1,5,9|2,1,8"}
+    assert by_group(clones(workbook(**sheets))) == {"WT": [[5, 6], [9, 8]], "KO": [[1, 2], [5, 1]]}
