@@ -14,7 +14,7 @@ TRACED = pd.DataFrame({"day": [2, 6, 20], "surviving": [300, 215, 140], "total":
 
 
 def shipped(name):
-    return str(files("cryptfate") / "scenarios" / f"simulated-{name}.csv")
+    return str(files("cryptfate.scenarios") / f"simulated-{name}.csv")
 
 
 def named(result, code):
