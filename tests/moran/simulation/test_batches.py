@@ -1,3 +1,4 @@
+import gc
 import itertools
 import sys
 import threading
@@ -40,7 +41,9 @@ def interrupted_at(moment, reached, abandon):
         pass
 
 
-def test_ctrl_c_ends_the_work_wherever_it_lands():
+def test_ctrl_c_ends_the_work_wherever_it_lands(request):
+    gc.disable()  # Python would swallow a press in the finaliser of another test's object
+    request.addfinalizer(gc.enable)
     waited_for_the_endless_batch, abandon = 0, threading.Event()
     for moment in itertools.count():
         reached = []
