@@ -19,6 +19,7 @@ _COLUMNS = {
     "converted": "converted",
     "fixed": "fixed",
     "lost": "lost",
+    "in_niche": "in the niche",
     "mean_mutant_sc": "mean mutant SCs",
     "mean_mutant_dc": "mean mutant DCs",
 }
@@ -32,6 +33,7 @@ class TimeCourse(MutantResult):
         distribution: [time, i, j] is the chance of i mutant SCs and j mutant DCs.
         fixed, lost: the chance that by then the mutant holds every cell, or none.
         converted: with `days`, the chance that every stem cell is then mutant.
+        in_niche: the chance that any stem cell is then mutant.
         standard_errors: for those chances and the two means, if they were simulated.
         trajectories: [run, time, compartment] mutant counts of single simulated runs.
     """
@@ -41,6 +43,7 @@ class TimeCourse(MutantResult):
     converted: Floats | None = None
     fixed: Floats
     lost: Floats
+    in_niche: Floats
     mean_mutant_sc: Floats
     mean_mutant_dc: Floats
     standard_errors: dict[str, Floats] | None

@@ -9,8 +9,10 @@ from typing import Any, ClassVar, Self
 
 import pandas as pd
 
+from cryptfate.calibration.cohort import Cohort
 from cryptfate.calibration.inference.differences import Difference
 from cryptfate.calibration.inference.optimise import Values
+from cryptfate.calibration.inference.problem import Problem
 from cryptfate.calibration.inference.ranking import MAIN, RankedModel
 from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
@@ -81,6 +83,14 @@ class Experiment(ABC):
 
         Data that are impossible are refused, unless the specification is a rival's.
         """
+
+    @abstractmethod
+    def pose(self, specification: Specification) -> Problem:
+        """All its data as one problem, for a joint fit."""
+
+    def cohorts(self, problem: Problem) -> Iterable[tuple[str, Cohort]]:
+        """Those of a problem of its own that describe a crypt, each with its group's name."""
+        return ()
 
     def whole(self, parts: Sequence[Solution]) -> Solution:
         return parts[-1]

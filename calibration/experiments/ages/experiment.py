@@ -1,10 +1,11 @@
 """Marked crypts against age, as the pipeline sees them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
 
+from cryptfate.calibration.cohort import Cohort
 from cryptfate.calibration.deferred import Deferred
 from cryptfate.calibration.experiments.ages.diagnostics import about_fit, about_reach
 from cryptfate.calibration.experiments.ages.marking import Marking
@@ -29,6 +30,7 @@ from cryptfate.calibration.experiments.stem_cells import (
 )
 from cryptfate.calibration.inference.differences import Difference, between_groups
 from cryptfate.calibration.inference.optimise import Values
+from cryptfate.calibration.inference.problem import Problem
 from cryptfate.calibration.inference.search import Optima, search
 from cryptfate.calibration.inference.solution import Solution, solve
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
@@ -101,15 +103,23 @@ class AgeExperiment(Experiment):
     def solve(self, specification: Specification) -> list[Solution]:
         if specification.changes:
             return [solve(search(pose(specification, self.series)), ())]
-        optima = _possible(search(self._posed(specification)))
+        optima = _possible(search(self.pose(specification)))
         used = optima.problem.estimated
         if self.variation is None and len(self.series.share) - used >= _FEWEST_SPARE:
             measured = self.series.measured_variation(ages_of(optima).due(optima.values), used)
             self.series, self.is_measured = replace(self.series, variation=measured), True
-            optima = search(self._posed(specification), near=optima)
+            optima = search(self.pose(specification), near=optima)
         if isinstance(problem := optima.problem, Marking):
             return [solve(optima, derived=dict(problem.derived()))]
         return [self._trend]
+
+    def pose(self, specification: Specification) -> Ages:
+        return trend_of(self.series) if self._lacking else pose(specification, self.series)
+
+    def cohorts(self, problem: Problem) -> Iterable[tuple[str, Cohort]]:
+        if not isinstance(problem, Marking):
+            return ()
+        return zip(problem.series.groups, problem.cohorts, strict=True)
 
     def differences(self, analysis: Analysis) -> Iterator[Difference]:
         """Each mark against a neutral one, and the groups against each other."""
@@ -184,9 +194,6 @@ class AgeExperiment(Experiment):
     @cached_property
     def _trend(self) -> Solution:
         return solve_trend(self.series)
-
-    def _posed(self, specification: Specification) -> Ages:
-        return trend_of(self.series) if self._lacking else pose(specification, self.series)
 
 
 def _possible(optima: Optima) -> Optima:

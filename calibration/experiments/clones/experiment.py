@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from cryptfate.calibration.cohort import Cohort
 from cryptfate.calibration.experiments.clones import diagnostics
 from cryptfate.calibration.experiments.clones.checks import (
     check_injured,
@@ -13,7 +14,7 @@ from cryptfate.calibration.experiments.clones.checks import (
     with_usual_free,
 )
 from cryptfate.calibration.experiments.clones.posing import pose_control, pose_joint, usual_ranges
-from cryptfate.calibration.experiments.clones.problem import TIMING, clones_of
+from cryptfate.calibration.experiments.clones.problem import TIMING, Clones, clones_of
 from cryptfate.calibration.experiments.clones.report import report
 from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT
 from cryptfate.calibration.experiments.clones.solving import differences, solve_clones
@@ -22,6 +23,7 @@ from cryptfate.calibration.experiments.reference import control_and_mutants
 from cryptfate.calibration.experiments.stem_cells import growth_conventions, held_values
 from cryptfate.calibration.inference.differences import Difference
 from cryptfate.calibration.inference.optimise import Values
+from cryptfate.calibration.inference.problem import Problem
 from cryptfate.calibration.inference.ranking import MAIN
 from cryptfate.calibration.inference.search import Optima, search
 from cryptfate.calibration.inference.solution import Solution
@@ -146,6 +148,16 @@ class CloneExperiment(Experiment):
             joint = pose_joint(specification, control, self.mutants, self.hold_control)
             fits.append(self._solved(specification, search(joint)))
         return fits
+
+    def pose(self, specification: Specification) -> Problem:
+        control = pose_control(specification, self.control)
+        if not self.mutants:
+            return control
+        return pose_joint(specification, Optima(control, {}), self.mutants, hold=False)
+
+    def cohorts(self, problem: Problem) -> Iterator[tuple[str, Cohort]]:
+        assert isinstance(problem, Clones)
+        return ((group.name, group.cohort) for group in problem.groups)
 
     def differences(self, analysis: Analysis) -> Iterator[Difference]:
         return differences(analysis)

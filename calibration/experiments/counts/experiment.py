@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
 
+from cryptfate.calibration.cohort import Cohort
 from cryptfate.calibration.deferred import Deferred
 from cryptfate.calibration.experiments.counts import diagnostics
 from cryptfate.calibration.experiments.counts.curves import curves_of
@@ -14,12 +15,13 @@ from cryptfate.calibration.experiments.counts.defaults import about_defaults, us
 from cryptfate.calibration.experiments.counts.differences import differences
 from cryptfate.calibration.experiments.counts.likelihood import Data
 from cryptfate.calibration.experiments.counts.posing import pose
-from cryptfate.calibration.experiments.counts.problem import counts_of
+from cryptfate.calibration.experiments.counts.problem import Counts, counts_of
 from cryptfate.calibration.experiments.counts.report import describe_reading, fitted_rows
 from cryptfate.calibration.experiments.counts.solving import joined, solve_parts
 from cryptfate.calibration.experiments.experiment import Analysis, Experiment, as_source, path_of
 from cryptfate.calibration.inference.differences import Difference
 from cryptfate.calibration.inference.optimise import Values
+from cryptfate.calibration.inference.problem import Problem
 from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
 from cryptfate.calibration.models.plugins import BUILT_IN
@@ -116,6 +118,14 @@ class CountExperiment(Experiment):
 
     def solve(self, specification: Specification) -> list[Solution]:
         return solve_parts(pose(specification, self.rows), is_rival=bool(specification.changes))
+
+    def pose(self, specification: Specification) -> Problem:
+        return pose(specification, self.rows)
+
+    def cohorts(self, problem: Problem) -> Iterator[tuple[str, Cohort]]:
+        assert isinstance(problem, Counts)
+        for number, row in enumerate(problem.observations):
+            yield row.condition or "", problem.case(number).cohort
 
     def whole(self, parts: Sequence[Solution]) -> Solution:
         return joined(counts_of(parts[0]).table, parts)
