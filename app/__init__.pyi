@@ -35,6 +35,7 @@ from .results.time_course import TimeCourse as TimeCourse
 from .study.fits import fit as fit
 from .study.fits import fit_ages as fit_ages
 from .study.fits import fit_clones as fit_clones
+from .study.loading import load_fit as load_fit
 from .study.run import Study as Study
 from .study.run import load as load
 from .study.run import run as run

@@ -3,10 +3,12 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from cryptfate.calibration.deferred import Deferred
 from cryptfate.calibration.evaluations import showing_evaluations
 from cryptfate.calibration.experiments.experiment import Analysis, Experiment
 from cryptfate.calibration.inference.bootstrap import check_samples, with_bootstrap
@@ -19,6 +21,7 @@ from cryptfate.calibration.inference.ranking import ranked
 from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.statistics import rejects
 from cryptfate.calibration.inference.variation import variation_of
+from cryptfate.calibration.predicting import fitted_crypts
 from cryptfate.calibration.reading.account import Account
 from cryptfate.calibration.reading.headers.choices import check_column, check_names
 from cryptfate.calibration.record import describe_model, keywords_of
@@ -86,7 +89,10 @@ def run_fit(kind: type[Experiment], given: Mapping[str, Any]) -> dict[str, Any]:
     keywords |= {"posterior": wants_posterior} | ({"seed": seed} if is_random else {})
     models = {each.model.method: each.model.origin for each in (specification, *rivals.values())}
     return fields | {
-        "diagnostics": tuple(dict.fromkeys(diagnostics)),
+        "diagnostics": (said := tuple(dict.fromkeys(diagnostics))),
+        "_crypts": Deferred(
+            partial(fitted_crypts, analysis.parts, experiment.cohorts, posterior, said)
+        ),
         "provenance": {"inputs": keywords, "data": data, "models": models} | choices,
         "columns": account.columns,
         "unused": tuple(account.unused),

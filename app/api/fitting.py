@@ -37,8 +37,10 @@ def fit_experiment(verb: Callable[..., Any], arguments: Mapping[str, Any]) -> An
     from cryptfate.api.provenance import provenance
     from cryptfate.calibration.pipeline import run_fit
     from cryptfate.results.base import announce
+    from cryptfate.results.fits.call import Call
 
     kind = EXPERIMENTS[verb.__name__]
-    fields = run_fit(kind.experiment, given_options(verb, arguments))
+    call = Call.of(given := given_options(verb, arguments), kind.tables)
+    fields = run_fit(kind.experiment, given)
     record = provenance(kind.verb, fields["provenance"].pop("inputs")) | fields.pop("provenance")
-    return announce(kind.result(**fields, provenance=record))
+    return announce(kind.result(**fields, provenance=record, _call=call))

@@ -4,17 +4,19 @@ import functools
 import inspect
 import os
 from collections.abc import Callable
-from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
+from typing import TYPE_CHECKING, Any, ParamSpec, Protocol, TypeVar, cast, overload
 
 from cryptfate.api.fit import fit as _fit
 from cryptfate.api.fit_ages import fit_ages as _fit_ages
 from cryptfate.api.fit_clones import fit_clones as _fit_clones
 from cryptfate.api.fitting import ABOUT_SHARED
 from cryptfate.moran.errors import InputError
-from cryptfate.results.base import Result
+
+if TYPE_CHECKING:
+    from cryptfate.results.fits.fitted import Fitted
 
 Arguments = ParamSpec("Arguments")
-Answer = TypeVar("Answer", bound=Result, covariant=True)
+Answer = TypeVar("Answer", bound="Fitted", covariant=True)
 Folder = str | os.PathLike[str] | None
 
 _KEYWORDS = (
@@ -44,7 +46,7 @@ def reported(verb: Callable[Arguments, Answer]) -> Reported[Arguments, Answer]:
     signature = inspect.signature(verb)
 
     @functools.wraps(verb)
-    def public(*args: Any, out: Folder = None, overwrite: bool = False, **kwargs: Any) -> Result:
+    def public(*args: Any, out: Folder = None, overwrite: bool = False, **kwargs: Any) -> "Fitted":
         if out is None:
             if overwrite:
                 raise InputError("overwrite needs a folder; give out, or leave overwrite out.")

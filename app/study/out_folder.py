@@ -28,7 +28,9 @@ from cryptfate.moran.errors import CryptfateWarning, InputError
 from cryptfate.moran.inputs import UNUSED
 from cryptfate.moran.parameters import ALL_NAMES
 from cryptfate.moran.simulation.sampling import choose_seed, choose_workers
-from cryptfate.results.base import Result, announce, jsonable
+from cryptfate.results.base import announce, jsonable
+from cryptfate.results.fits.call import file_state
+from cryptfate.results.fits.fitted import Fitted
 from cryptfate.study.runner import check_folder, run_study
 from cryptfate.study.scenario import schema
 from cryptfate.study.scenario.fit_sections import FILE_KEYS
@@ -41,12 +43,43 @@ _LONGEST_NAMES = 40
 
 
 def fit_into(
-    out: object, overwrite: bool, verb: Callable[..., Result], call: inspect.BoundArguments
-) -> Result:
+    out: object, overwrite: bool, verb: Callable[..., Fitted], call: inspect.BoundArguments
+) -> Fitted:
     """All that can be refused is refused before the fit."""
-    folder, section = layout.as_folder("out", out), verb.__name__
-    held = None if overwrite else layout.saved_provenance(folder)
     keywords = given_options(verb, call.arguments)
+
+    def fit(seed: int) -> Fitted:
+        with warnings.catch_warnings(action="ignore", category=CryptfateWarning):
+            result = verb(**keywords | {"seed": seed})
+        if "seed" in keywords:
+            return result
+        # The seed is the folder's, and not the user's.
+        kept = (d for d in result.diagnostics if (d.code, d.parameter) != (UNUSED, "seed"))
+        return replace(result, diagnostics=tuple(kept))
+
+    return announce(_write(layout.as_folder("out", out), overwrite, verb.__name__, keywords, fit))
+
+
+def save_fit(fit: Fitted, folder: object, overwrite: bool) -> None:
+    """With copies of its files if they are as it read them, and otherwise with the rows read."""
+    record = fit.provenance
+    keywords = {n: v for n, v in record["inputs"].items() if v is not None and v != [] and v != {}}
+    if fit._call and all(file_state(path) == state for path, state in fit._call.files.items()):
+        keywords = fit._call.keywords | ({} if record["seed"] is None else {"seed": record["seed"]})
+    _write(
+        layout.as_folder("folder", folder), overwrite, record["command"], keywords, lambda _: fit
+    )
+
+
+def _write(
+    folder: Path,
+    overwrite: bool,
+    section: str,
+    keywords: dict[str, Any],
+    fit: Callable[[int], Fitted],
+) -> Fitted:
+    """`fit` takes the folder's seed."""
+    held = None if overwrite else layout.saved_provenance(folder)
     seed = choose_seed(keywords.get("seed", held and held.get("seed")))
     tables = [keywords[name] for name in FILE_KEYS[section] if name in keywords]
     _refuse_rows_of_frames(tables, keywords)
@@ -57,16 +90,10 @@ def fit_into(
     scenario = replace(scenario, inputs=inputs, sources=tuple(data.sources))
     check_folder(scenario, folder, overwrite)
 
-    with warnings.catch_warnings(action="ignore", category=CryptfateWarning):
-        result = verb(**keywords | {"seed": seed})
-    if "seed" not in keywords:  # it is the folder's, and not the user's
-        kept = (
-            each for each in result.diagnostics if (each.code, each.parameter) != (UNUSED, "seed")
-        )
-        result = replace(result, diagnostics=tuple(kept))
+    result = fit(seed)
     answered = {section: Answered(result, data.names)}
     run_study(scenario, folder, choose_workers(keywords.get("workers")), None, True, answered)
-    return announce(result)
+    return result
 
 
 def _each_table(tables: Sequence[Any]) -> Iterator[Any]:

@@ -1,8 +1,9 @@
-"""A figure of a finished study: a sweep's from its table, and any other by asking again."""
+"""A figure of a finished study: a sweep's and a fit's from what was saved, and any other anew."""
 
 import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,14 @@ from typing import Any
 import pandas as pd
 
 from cryptfate.api.provenance import provenance
+from cryptfate.api.saved import read_fit
 from cryptfate.moran.errors import CryptfateWarning, SolverError
 from cryptfate.moran.simulation.sampling import choose_workers
+from cryptfate.plots.fit_study import plot_sensitivity
+from cryptfate.study.fitting.sensitivity import assumed_value
 from cryptfate.study.scenario.grid import Grid
 from cryptfate.study.scenario.loading import load_scenario
-from cryptfate.study.section import Drawing, Section
+from cryptfate.study.section import Drawing, Section, figures_of
 from cryptfate.study.storage import layout
 from cryptfate.study.storage.tables import Row
 from cryptfate.study.sweep.collect import KEPT, Collected
@@ -34,6 +38,15 @@ def drawings_of_sweep(
         rows = ((index, row) for index in range(grid.size) for row in next(points))
         deque(collected.read(grid, rows), maxlen=0)
     return {name: figure_of(scenario, name, collected.surfaces, fit)[0]}
+
+
+def drawings_of_fit(file: Path, refits: pd.DataFrame | None) -> dict[str, Drawing]:
+    """`refits` is the table of its sensitivity, if that figure is wanted."""
+    fit = read_fit(file)
+    if refits is None:
+        return figures_of(fit)
+    assumed = {name: assumed_value(fit, name) for name in refits["held"]}
+    return {"sensitivity": partial(plot_sensitivity, refits, assumed, fit.method)}  # type: ignore[attr-defined]
 
 
 def drawings_of_single(record: dict[str, Any], name: str, folder: Path) -> dict[str, Drawing]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cryptfate.api.saved import fit_file
 from cryptfate.display import Block, Table
 from cryptfate.moran.checks import check_choice
 from cryptfate.moran.diagnostics import from_texts
@@ -61,7 +62,7 @@ class Study(Result):
             table = "fixation" if "fixation" in saved else saved[0]
         name = layout.table_file(check_choice("table", table, saved))
         if faults := self._summary.faults(self.folder, [name]):
-            raise InputError(_about_faults(self.folder, faults))
+            raise InputError(about_faults(self.folder, faults))
         return read_table(self.folder / name)
 
     def plot(
@@ -73,7 +74,8 @@ class Study(Result):
     ) -> "Figure":
         """One of `figures`, drawn anew; by default the main one.
 
-        After `load`, a sweep is drawn from its table, and any other section is computed again.
+        After `load`, a sweep is drawn from its table and a fit from its saved result. Any other
+        section is computed again.
 
         Args:
             size: "one-column", "one-and-a-half-column", "two-column", a width in inches or such as
@@ -94,6 +96,9 @@ class Study(Result):
 
         sections = {section.name: section for section in self._sections}
         name = next(name for name, section in sections.items() if figure in section.figures)
+        if (file := fit_file(name)) in sections[name].checksums:
+            refits = self.to_frame("sensitivity") if figure == "sensitivity" else None
+            return redrawing.drawings_of_fit(self.folder / file, refits)
         if not sections[name].points:
             return redrawing.drawings_of_single(self.provenance, name, self.folder)
         table = self.to_frame(name)
@@ -168,11 +173,11 @@ def load(folder: str | os.PathLike[str]) -> Study:
     # A figure may be moved away.
     expected = [name for name in summary.files if name.endswith(".csv") or (folder / name).exists()]
     faults = summary.faults(folder, expected)
-    notes = [_about_faults(folder, faults)] if faults else []
+    notes = [about_faults(folder, faults)] if faults else []
     return announce(replace(study, diagnostics=from_texts("damaged", notes) + study.diagnostics))
 
 
-def _about_faults(folder: Path, faults: dict[str, str]) -> str:
+def about_faults(folder: Path, faults: dict[str, str]) -> str:
     listed = "; ".join(f"{name} {fault}" for name, fault in faults.items())
     them = "them" if len(faults) > 1 else "it"
     return f"In '{folder}', {listed}. Make {them} again with: {layout.finishing_command(folder)}"

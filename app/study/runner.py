@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cryptfate.api.provenance import provenance
+from cryptfate.api.saved import encode_fit, fit_file
 from cryptfate.display import counted
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.simulation.sampling import choose_seed
@@ -155,7 +156,7 @@ class _Writer:
             self.sections.pop("fixation", None)
 
     def add(self, draft: Draft) -> None:
-        section, tables, drawings = draft
+        section, tables, drawings, fit, renamed = draft
         for name, frame in tables.items():
             write_frame(self.folder / layout.table_file(name), frame)
         for name, drawing in drawings.items():
@@ -165,7 +166,11 @@ class _Writer:
                 figure.set_layout_engine("none")  # laid out once
         captions = dict.fromkeys(drawings, "") | section.figures
         section = replace(section, tables=(*section.tables, *tables), figures=captions)
-        section = replace(section, checksums=checksums(self.folder, layout.section_files(section)))
+        files = layout.section_files(section)
+        if fit is not None:
+            files.append(fit_file(section.name))
+            write_bytes(self.folder / files[-1], encode_fit(fit, renamed))
+        section = replace(section, checksums=checksums(self.folder, files))
         self.journal.save_section(section)
         self.sections[section.name] = section
         self.drawings |= drawings

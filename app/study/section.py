@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from cryptfate.results.fits.fitted import Fitted
+
 Drawing = Callable[[], "Figure"]
 UNCLASSIFIED = "unclassified"  # the code of a warning that was saved before there were codes
 
@@ -38,7 +40,7 @@ class Section(Diagnosed):
     `tables` names its CSV files, and `figures` its figures, each with a caption. `estimates` has a
     row for each fitted value, and `failures` counts the answers that are missing. `marks` is what
     a fit adds to the figure of a sweep. `answer` is the place in `finding` of the paragraph that
-    answers the question, and `checksums` are those of its files.
+    answers the question, and `checksums` are those of its files, a saved fit among them.
     """
 
     name: str
@@ -74,11 +76,16 @@ class Section(Diagnosed):
 
 
 class Draft(NamedTuple):
-    """A section with those of its tables and figures that are not saved yet, by name."""
+    """A section with those of its tables and figures that are not saved yet, by name.
+
+    A `fit` is saved whole, under the scenario's names for its files once it is `renamed`.
+    """
 
     section: Section
     tables: Mapping[str, "pd.DataFrame"] = {}
     figures: Mapping[str, Drawing] = {}
+    fit: "Fitted | None" = None
+    renamed: Callable[[Any], Any] = lambda content: content
 
 
 def captions_of(sections: Iterable[Section]) -> dict[str, str]:
@@ -87,8 +94,10 @@ def captions_of(sections: Iterable[Section]) -> dict[str, str]:
     return {name: captions[name] for name in HEADINGS if name in captions}
 
 
-def posterior_of(result: Any) -> tuple[dict[str, "pd.DataFrame"], dict[str, Drawing]]:
-    """The table and the figure of a fit's posterior, if it has one."""
-    if getattr(result, "posterior", None) is None:
-        return {}, {}
-    return {"posterior": result.draws()}, {"posterior": result.plot_posterior}
+def figures_of(fit: "Fitted") -> dict[str, Drawing]:
+    figures: dict[str, Drawing] = {fit.provenance["command"]: fit.plot}  # type: ignore[attr-defined]
+    return figures | ({"posterior": fit.plot_posterior} if fit.posterior is not None else {})
+
+
+def draws_table(fit: "Fitted") -> dict[str, "pd.DataFrame"]:
+    return {"posterior": fit.draws()} if fit.posterior is not None else {}

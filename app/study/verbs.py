@@ -4,7 +4,7 @@ import inspect
 import re
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -21,13 +21,14 @@ from cryptfate.moran.errors import CryptfateWarning, SolverError
 from cryptfate.moran.inputs import UNUSED
 from cryptfate.moran.process import check_start
 from cryptfate.results.base import Result, jsonable
+from cryptfate.results.fits.fitted import Fitted
 from cryptfate.study.scenario import schema
 from cryptfate.study.scenario.fit_sections import FILE_KEYS
 from cryptfate.study.scenario.grid import located
 from cryptfate.study.scenario.links import describe, factors
 from cryptfate.study.scenario.loading import Scenario, map_files, split_sheet
 from cryptfate.study.scenario.values import Table
-from cryptfate.study.section import Draft, Section, posterior_of
+from cryptfate.study.section import Draft, Section, draws_table, figures_of
 
 _VERBS: dict[str, Any] = {
     verb.__name__: verb for verb in (compare, time_course, replicator, waiting_time)
@@ -61,9 +62,16 @@ def ask(
     section = draft.section
     unswept = from_texts("not_swept", _about_unswept(scenario, section))
     shared = _of_whole_study(scenario, name)
-    kept = (d for d in section.diagnostics if not (d.code == UNUSED and d.parameter in shared))
-    section = replace(section, diagnostics=(*unswept, *kept))
-    return draft._replace(section=_renamed(section, known.names if known else names))
+
+    def kept(diagnostics: Sequence[Diagnostic]) -> tuple[Diagnostic, ...]:
+        return tuple(d for d in diagnostics if not (d.code == UNUSED and d.parameter in shared))
+
+    section = replace(section, diagnostics=(*unswept, *kept(section.diagnostics)))
+    draft = draft._replace(section=_with_names(section, known.names if known else names))
+    if draft.fit is None or known:
+        return draft
+    fit = replace(draft.fit, diagnostics=kept(draft.fit.diagnostics))
+    return draft._replace(fit=fit, renamed=partial(_renamed, names))
 
 
 def _of_whole_study(scenario: Scenario, name: str) -> set[str]:
@@ -75,23 +83,23 @@ def _of_whole_study(scenario: Scenario, name: str) -> set[str]:
     return shared - getattr(document, name).given().keys()
 
 
-def _renamed(section: Section, names: dict[str, str]) -> Section:
+def _with_names(section: Section, names: dict[str, str]) -> Section:
     """A report is for sharing, so it names a data file as the scenario does, not by its place."""
-    either = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
-
-    def rename(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: rename(item) for key, item in value.items()}
-        if isinstance(value, list):
-            return list(map(rename, value))
-        if isinstance(value, str) and names:
-            return re.sub(rf"(?<![\w/\[])(?:{either})(?!\w)", lambda match: names[match[0]], value)
-        return value
-
     saved = jsonable(section)
-    told = {key: rename(saved[key]) for key in ("finding", "details")}
-    told["diagnostics"] = [each | {"text": rename(each["text"])} for each in saved["diagnostics"]]
+    told = {key: _renamed(names, saved[key]) for key in ("finding", "details")}
+    told["diagnostics"] = [d | {"text": _renamed(names, d["text"])} for d in saved["diagnostics"]]
     return Section.from_dict(saved | told)
+
+
+def _renamed(names: dict[str, str], value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _renamed(names, item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_renamed(names, item) for item in value]
+    if not (isinstance(value, str) and any(name in value for name in names)):
+        return value
+    either = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    return re.sub(rf"(?<![\w/\[])(?:{either})(?!\w)", lambda match: names[match[0]], value)
 
 
 def _answer(scenario: Scenario, name: str, options: dict[str, Any], known: Any) -> Draft:
@@ -144,9 +152,10 @@ def _drafted(name: str, result: Result) -> Draft:
         diagnostics=result.diagnostics,
         estimates=tuple(estimates),
     )
-    figure = result.plot  # type: ignore[attr-defined]
-    tables, figures = posterior_of(result)
-    return Draft(section, {name: result.to_frame()} | tables, {name: figure} | figures)
+    tables = {name: result.to_frame()}
+    if isinstance(result, Fitted):
+        return Draft(section, tables | draws_table(result), figures_of(result), result)
+    return Draft(section, tables, {name: result.plot})  # type: ignore[attr-defined]
 
 
 def _history(scenario: Scenario, asked: schema.History, seed: int) -> Draft:

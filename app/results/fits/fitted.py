@@ -1,11 +1,14 @@
 """What the results of all fits share, and the sentences that say it."""
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from cryptfate.calibration.deferred import Deferred
+from cryptfate.calibration.fitted_crypt import FittedCrypt
 from cryptfate.calibration.inference.differences import HEALTHY, Difference
 from cryptfate.calibration.inference.labels import name_of
 from cryptfate.calibration.inference.posterior import Posterior, PosteriorValue
@@ -18,7 +21,9 @@ from cryptfate.display import Answer, Block, interval, number, values_line
 from cryptfate.moran.diagnostics import listed
 from cryptfate.moran.errors import InputError
 from cryptfate.results.base import Result, sized
+from cryptfate.results.fits.call import Call
 from cryptfate.results.fits.tables import differences_table, models_table, posterior_table
+from cryptfate.results.plain import NOT_SAVED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,6 +57,14 @@ class Fitted(Result):
     unused: tuple[Unused, ...] = ()
     _posterior: Posterior | None = None
     _assumed: frozenset[str] = frozenset()
+    _crypts: Deferred[tuple[FittedCrypt, ...]]
+    _call: Call | None = field(default=None, metadata=NOT_SAVED)
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the folder that `out` would, for `load_fit` and for `fit=` in a prediction."""
+        from cryptfate.study.out_folder import save_fit
+
+        save_fit(self, folder, overwrite)
 
     def draws(self) -> pd.DataFrame:
         """Draws from the posterior, with a column for each value."""

@@ -25,12 +25,12 @@ from cryptfate.results.base import jsonable
 from cryptfate.results.fits.counts import Fit
 from cryptfate.study.fitting import overview
 from cryptfate.study.fitting.overview import ModelFit
-from cryptfate.study.fitting.sensitivity import Refits, about_refits, sensitivity
+from cryptfate.study.fitting.sensitivity import Refits, about_refits, assumed_value, sensitivity
 from cryptfate.study.scenario import schema
 from cryptfate.study.scenario.grid import engines
 from cryptfate.study.scenario.loading import Scenario
 from cryptfate.study.scenario.values import Timed, spread
-from cryptfate.study.section import Draft, Section, posterior_of
+from cryptfate.study.section import Draft, Section, draws_table, figures_of
 from cryptfate.study.sweep.points import point_seed, runs_for
 from cryptfate.study.workers.background import start_in_background
 
@@ -63,14 +63,10 @@ class _Question:
 
     def refit(self, main: ModelFit, name: str, values: Sequence[float]) -> Refits:
         """`main` again at each of `values` of the held parameter `name`, and at its own."""
-        held, leader = main.fit.held, name.replace("_dc_", "_")
-        # A differentiated cell's rate that is not given follows that of the stem cell.
-        follows = leader != name and not all(f"{name} =" in row.setting for row in main.fit.rows)
-        if main.fit.method not in METHODS:
-            held = {name: self.scenario.parameters.value(name)} | held
-        elif name not in held and not follows:
+        is_follower = "_dc_" in name and not all(f"{name} =" in r.setting for r in main.fit.rows)
+        if main.fit.method in METHODS and name not in main.fit.held and not is_follower:
             raise InputError(f"Every row of the table sets {name}; take it out of sensitivity.")
-        assumed = held.get(name, held.get(leader))
+        assumed = assumed_value(main.fit, name)
         fits = {
             value: main.fit if value == assumed else self.fit(*main.asked, {name: value})
             for value in sorted(values if assumed is None else {assumed, *values})
@@ -138,12 +134,13 @@ def fit_models(
     marks = _marks(models, asked) if on_curve and _holds_top_level(main.fit, scenario) else None
 
     rows = [row for model in models for row in _rows(model)]
-    draws, figures = posterior_of(main.fit)
-    tables, captions = {"fit": pd.DataFrame(rows)} | draws, {}
+    tables, captions = {"fit": pd.DataFrame(rows)} | draws_table(main.fit), {}
+    figures = figures_of(main.fit)
     # Without a likelihood, a sweep of the free parameter shows all that the fit's figure would.
     swept = list(scenario.document.sweep) == list(main.values)
-    if not (marks and swept and main.fit.log_likelihood is None):
-        figures["fit"] = main.fit.plot
+    if marks and swept and main.fit.log_likelihood is None:
+        del figures["fit"]
+    else:
         captions["fit"] = f"The model is {main.label}."
         captions["fit"] += " It does not fit the data." * overview.misfits(main.fit)
     if refits:
@@ -161,7 +158,7 @@ def fit_models(
         estimates=tuple(rows),
         marks=marks,
     )
-    return Draft(section, tables, figures)
+    return Draft(section, tables, figures, main.fit)
 
 
 def _fit_and_check(question: _Question, known: Fit | None) -> _Fits:

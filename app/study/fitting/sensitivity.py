@@ -7,6 +7,7 @@ from cryptfate.calibration.experiments.counts.reach import OutOfReachError
 from cryptfate.display import Block, Table, number
 from cryptfate.moran.diagnostics import listed
 from cryptfate.results.fits.counts import Fit
+from cryptfate.results.fits.fitted import Fitted
 from cryptfate.study.fitting.overview import ModelFit, doubts_about, misfits, symbol_of
 
 _MOST_COLUMNS = 8
@@ -21,6 +22,12 @@ class Refits(NamedTuple):
     name: str
     assumed: float | None
     fits: dict[float, Fit | OutOfReachError]
+
+
+def assumed_value(fit: Fitted, name: str) -> float | None:
+    """A differentiated cell's rate that is not given follows that of the stem cell."""
+    held = fit.provenance["inputs"] | fit.held  # a plugin's fit lists no default as held
+    return held.get(name) if held.get(name) is not None else held.get(name.replace("_dc_", "_"))
 
 
 def sensitivity(main: ModelFit, refits: Refits) -> list[Block]:

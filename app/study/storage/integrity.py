@@ -10,7 +10,7 @@ from pathlib import Path
 from cryptfate.display import counted
 from cryptfate.moran.diagnostics import Diagnostic
 
-_TEXT = (".csv", ".html")
+_TEXT = (".csv", ".html", ".json", ".txt")
 _ENDINGS = {".png": b"IEND\xaeB`\x82", ".pdf": b"%%EOF", ".html": b"</html>"}
 _BLOCK = 1 << 20
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cryptfate.api.provenance import FORMAT_VERSION, check_version
+from cryptfate.api.saved import fit_file
 from cryptfate.display import command_line
 from cryptfate.moran.errors import InputError
 from cryptfate.results.base import jsonable
@@ -48,7 +49,7 @@ def figure_files(name: str) -> tuple[str, str]:
 
 def section_files(section: Section) -> list[str]:
     figures = (file for name in section.figures for file in figure_files(name))
-    return [*map(table_file, section.tables), *figures]
+    return list(dict.fromkeys([*map(table_file, section.tables), *figures, *section.checksums]))
 
 
 def read_record(path: Path) -> dict[str, Any] | None:
@@ -147,7 +148,7 @@ def written_inputs(folder: Path) -> set[str]:
 def check_place(folder: Path, scenario: Scenario) -> None:
     """Refuse a folder that cannot be written, or where an output would replace an input."""
     input_folders = ((folder / name).parent for name in scenario.inputs)
-    for place in (folder, folder / "tables", folder / "figures", *input_folders):
+    for place in (folder, folder / "tables", folder / "figures", folder / "fits", *input_folders):
         nearest = next(path for path in (place, *place.absolute().parents) if path.exists())
         if not nearest.is_dir():
             raise InputError(f"out = '{folder}', but '{nearest}' is a file; give a folder.")
@@ -236,7 +237,11 @@ def _files_of(scenario: dict[str, Any]) -> list[str]:
     names = [SUMMARY, REPORT]
     for name in HEADINGS:
         if name in named:
-            names += [table_file(name), *figure_files(name)]
+            names += [
+                table_file(name),
+                *figure_files(name),
+                *[fit_file(name)] * (name in FILE_KEYS),
+            ]
     return [*names, PROVENANCE]
 
 

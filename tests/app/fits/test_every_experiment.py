@@ -8,13 +8,16 @@ from functools import cache
 from types import SimpleNamespace
 
 import lmfit
+import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 import cryptfate
+from cryptfate.api.saved import fitted_crypt
 from cryptfate.cli.main import main
 from cryptfate.experiments import EXPERIMENTS
+from cryptfate.results.plain import to_plain
 
 
 @dataclass(frozen=True)
@@ -177,20 +180,32 @@ def test_the_bootstrap_and_the_posterior_agree_with_the_profile(case, plain):
         assert ends == pytest.approx((plain.low, plain.high), abs=0.25 * (plain.high - plain.low))
 
 
-def test_a_result_survives_pickling(case):
-    result = case.fit(posterior=True, versus=[{"n_sc": 5}], seed=1)
-    copy = pickle.loads(pickle.dumps(result))
-    assert (copy.to_dict(), str(copy)) == (result.to_dict(), str(result))
-    drawn = ([len(ax.lines) for ax in each.plot().axes] for each in (result, copy))
-    assert next(drawn) == next(drawn)
-
-
-def test_a_folder_has_the_same_estimate_and_verdict(case, plain, tmp_path):
-    result = case.fit(out=tmp_path / "out")
-    table = pd.read_csv(tmp_path / "out" / "tables" / f"{case.verb}.csv").set_index("parameter")
+def test_a_saved_fit_is_the_same_without_a_refit(case, plain, tmp_path, monkeypatch):
+    result, folder = case.fit(posterior=True, versus=[{"n_sc": 5}], seed=1), tmp_path / "out"
+    result.save(folder)
+    table = pd.read_csv(folder / "tables" / f"{case.verb}.csv").set_index("parameter")
     assert table.loc[case.target, "value"] == pytest.approx(plain.value)
-    report = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    report = (folder / "report.html").read_text(encoding="utf-8")
     assert ("does not fit" in report) == ("misfit" in codes(result))
+
+    monkeypatch.setattr(lmfit, "minimize", None)
+    for copy in (cryptfate.load_fit(folder), pickle.loads(pickle.dumps(result))):
+        assert (copy.to_dict(), str(copy)) == (result.to_dict(), str(result))
+        assert copy.draws().equals(result.draws())
+        assert to_plain(copy) == to_plain(result)
+    assert lines_of(cryptfate.load(folder).plot()) == lines_of(result.plot())
+
+
+def lines_of(figure):
+    return [repr(line.get_xydata().tolist()) for axes in figure.axes for line in axes.lines]
+
+
+def test_the_draws_for_predictions_span_the_interval(case, plain):
+    crypt = fitted_crypt(case.fit())
+    draws = next(crypt.draws[name] for name in crypt.fitted if name.startswith(case.target))
+    assert np.quantile(draws, [0.025, 0.975]) == pytest.approx(
+        (plain.low, plain.high), abs=0.1 * (plain.high - plain.low)
+    )
 
 
 def test_a_planned_experiment_gives_the_width_that_was_asked_for(case):

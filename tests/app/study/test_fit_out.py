@@ -47,7 +47,11 @@ def test_the_folder_is_the_one_that_its_scenario_gives(write, contents, fits):
     first = contents("moved")
     assert first.pop(Path("data/counts.csv")).decode() == COUNTS
     assert first.pop(Path("scenario.toml"))
-    assert first == contents("again")
+    second = contents("again")
+    for naming_the_original in ("fits/fit.json", "study.json"):  # which has the other's checksum
+        assert first.pop(Path(naming_the_original)) != second.pop(Path(naming_the_original))
+    assert first == second
+    assert cryptfate.load_fit("again").estimates == result.estimates
 
 
 def test_a_data_frame_is_saved_with_every_digit_and_its_text_as_text():

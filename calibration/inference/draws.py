@@ -1,0 +1,125 @@
+"""Equally likely sets of all fitted values, on which a prediction can be evaluated.
+
+Each setting of the whole numbers gets its share of the likelihood. Around its best fit the real
+values are normal, with each side of each axis stretched to follow the likelihood (Geweke,
+Econometrica 57:1317, 1989). That takes a few evaluations, and agrees with the profile intervals.
+A ridge, a prior or a second solution has no such shape, and takes draws from the posterior.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from cryptfate.calibration.inference.optimise import (
+    Floats,
+    Values,
+    cost_of,
+    even_points,
+    point_of,
+    values_at,
+)
+from cryptfate.calibration.inference.posterior import Posterior, posterior_of
+from cryptfate.calibration.inference.problem import MANY_VALUES, Setting
+from cryptfate.calibration.inference.profile import Z_95
+from cryptfate.calibration.inference.ridges import slopes
+from cryptfate.calibration.inference.scatter import Tempering
+from cryptfate.calibration.inference.solution import Solution
+
+DRAWS = 2000
+_MOST_SAMPLED = 10  # real values, beyond which the sampler does not converge
+_WIDEST = 0.5  # standard deviation, as a share of a range
+_MOST_STRETCH = 5.0
+
+
+def draws_of(
+    fit: Solution, generator: np.random.Generator, known: Posterior | None = None
+) -> dict[str, Floats]:
+    """By label; none without a likelihood. A posterior that is `known` is not sampled again."""
+    labels = fit.optima.problem.free_labels
+    if fit.scatter is None or not labels:
+        return {}
+    if _needs_sampling(fit):
+        if known is None or not {*labels} <= known.draws.keys():
+            known = posterior_of([fit], generator)
+        return {label: known.draws[label][:DRAWS] for label in labels}
+    settings, weights = zip(*fit.weights.items(), strict=True)
+    counts = np.diff(np.rint(np.cumsum([0, *weights]) * DRAWS)).astype(int)
+    tempering, rows = fit.scatter.tempering(), list[Values]()
+    for setting, count in zip(settings, counts.tolist(), strict=True):
+        rows += _Neighbourhood(fit, setting, tempering).draw(count) if count else ()
+    order = generator.permutation(DRAWS)
+    return {label: np.array([row[label] for row in rows])[order] for label in labels}
+
+
+def _needs_sampling(fit: Solution) -> bool:
+    problem = fit.optima.problem
+    real = [estimate for label, estimate in fit.estimates.items() if label in problem.bounds]
+    is_irregular = any(each.other_values or not each.identifiable for each in real)
+    is_affordable = not problem.noisy and len(problem.bounds) <= _MOST_SAMPLED
+    return is_affordable and bool(is_irregular or fit.ridge or problem.assumed)
+
+
+class _Neighbourhood:
+    """The real values near the best fit at one setting, as shares of their ranges."""
+
+    def __init__(self, fit: Solution, setting: Setting, tempering: Tempering) -> None:
+        self._problem, self._tempering = fit.optima.problem, tempering
+        self._best, self._cost = fit.optima.values_at(setting), fit.optima.cost_at(setting)
+        self._bounds = self._problem.bounds_at(self._problem.named(setting))
+        self._centre = point_of(self._bounds, self._best)
+
+    def draw(self, count: int) -> list[Values]:
+        if not self._bounds:
+            return [self._best] * count
+        strengths, directions = np.linalg.eigh(self._precision())
+        axes = directions / np.sqrt(np.maximum(strengths, _WIDEST**-2))
+        normal = ndtri(even_points(count, len(axes)))
+        if len(axes) <= MANY_VALUES:
+            below, above = (
+                [self._stretch(side * axis, axes) for axis in axes.T] for side in (-1, 1)
+            )
+            normal *= np.where(normal < 0, below, above)
+        covariance = axes @ axes.T
+        points = (_within_ranges(self._centre + move, covariance) for move in normal @ axes.T)
+        return [self._best | values_at(self._bounds, point) for point in points]
+
+    def _precision(self) -> Floats:
+        tempering = self._tempering
+        moves = tempering.scatter.standardised(slopes(self._problem, self._best))
+        along = moves.T @ tempering.axes
+        across = moves.T @ moves - along @ along.T
+        return np.asarray(along / tempering.factors @ along.T + across / tempering.span[1])
+
+    def _stretch(self, axis: Floats, axes: Floats) -> float:
+        """How many times further than a normal one the 95% support reaches along `axis`."""
+        stretch = 1.0
+        for _ in range(2):
+            point = _within_ranges(self._centre + Z_95 * stretch * axis, axes @ axes.T)
+            distance = float(np.linalg.norm(np.linalg.solve(axes, point - self._centre)))
+            if distance < 0.5 * stretch:  # a bound is in the way
+                break
+            stretch = distance / math.sqrt(2 * max(self._fall(point), 1e-9))
+            stretch = min(max(stretch, 1 / _MOST_STRETCH), _MOST_STRETCH)
+        return stretch
+
+    def _fall(self, point: Floats) -> float:
+        """In log L, as it counts where animals differ."""
+        problem, values = self._problem, self._best | values_at(self._bounds, point)
+        if (cost := cost_of(problem.residuals(values))) == math.inf:
+            return 4 * Z_95**2
+        tempering = replace(self._tempering, predicted=problem.predictions(self._best))
+        return (cost - self._cost) / tempering.at(problem.predictions(values))
+
+
+def _within_ranges(point: Floats, covariance: Floats) -> Floats:
+    """A value that lies beyond an end stops there, and the others follow it, as in a refit."""
+    stopped, moved = np.zeros(len(point), bool), point
+    while (beyond := ~stopped & ((moved < 0) | (moved > 1))).any():
+        stopped |= beyond
+        gap = moved.clip(0, 1)[stopped] - point[stopped]
+        moved = point + covariance[:, stopped] @ np.linalg.solve(
+            covariance[np.ix_(stopped, stopped)], gap
+        )
+    return moved.clip(0, 1)
