@@ -2,6 +2,7 @@
 question does not wait for numba or Mesa needlessly."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.days import with_lifespan_warning
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.exact.chain import Chain, Floats, Mix
-from cryptfate.moran.outcome import Outcome
+from cryptfate.moran.outcome import Outcome, with_diagnostic
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Method, Process, Start
 from cryptfate.moran.simulation.batches import run_batches
@@ -24,6 +25,12 @@ if TYPE_CHECKING:
     from cryptfate.crypt.agents.runs import Agents
 
 _MOST_SHARED_STATES = 20_000
+_MEDIAN_WITHHELD = Diagnostic(
+    "median_withheld",
+    "The median time to conversion is past the exact method's limit for this crypt at these rates; "
+    "method 'simulate' estimates it.",
+    "median_conversion_days",
+)
 
 
 def solve(
@@ -43,6 +50,19 @@ def solve(
         assert sampling is not None
         outcomes = [_simulate(process, start, method, sampling, agents) for start in starts]
     return [with_lifespan_warning(each, process.parameters.cells) for each in outcomes]
+
+
+def with_median(process: Process, start: Start, outcome: Outcome) -> Outcome:
+    """An exact outcome with its median time to conversion. A simulated one has it already."""
+    chance, mean = outcome.conversion_probability, outcome.mean_conversion_days
+    if outcome.runs is not None or not chance or mean is None:
+        return outcome
+    from cryptfate.moran.exact.median import median_conversion
+
+    chains = structure_of(process.structure).stem_chains(process) or _shared_chain
+    if (median := median_conversion(process, chains, start, chance, mean)) is None:
+        return with_diagnostic(outcome, _MEDIAN_WITHHELD)
+    return replace(outcome, median_conversion_days=median)
 
 
 def trajectories(

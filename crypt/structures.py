@@ -22,6 +22,7 @@ from cryptfate.moran.simulation.sampling import Sampling
 if TYPE_CHECKING:
     from cryptfate.moran.exact.chain import Chain, Floats, Mix
     from cryptfate.moran.exact.days import Solver
+    from cryptfate.moran.exact.flow import Chains
     from cryptfate.moran.simulation.driver import Engine
 
 
@@ -60,6 +61,8 @@ class CryptStructure:
     chance: Callable[["Chain", "Start | Mix"], float] | None = None
     # What is known exactly of a crypt of any size, or None if the process has no closed form.
     closed_form: Callable[[Process, Sequence[Start]], list[Outcome] | None] = lambda *_: None
+    # What makes a far smaller chain, of the SCs alone, if in this process they run on their own.
+    stem_chains: Callable[[Process], "Chains | None"] = lambda _: None
     # If it has rows, the fixation probability of one cell in each: a label's, and the mutant's.
     neutral_by_row: Callable[[Parameters], Sequence[float]] = lambda _: ()
     closed_form_by_row: Callable[[Process], Sequence[float]] = lambda _: ()
@@ -122,6 +125,7 @@ TWO_RING = CryptStructure(
     runner=_later("crypt.rings.simulation:ring_runner"),
     chance=_later("crypt.rings.exact:arrangements_chance"),
     closed_form=_later("crypt.rings.stem_ring:closed_form"),
+    stem_chains=_later("crypt.rings.stem_ring:stem_chains"),
     called="the rings",
 )
 BELT = CryptStructure(

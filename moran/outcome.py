@@ -47,6 +47,8 @@ class Outcome(Diagnosed):
     conversion_error: float | None = None
     mean_conversion_days: float | None = None
     conversion_days_error: float | None = None
+    median_conversion_days: float | None = None
+    median_conversion_days_error: float | None = None
     runs: int | None = None
     fixed_runs: int | None = None
     lost_runs: int | None = None
@@ -56,6 +58,8 @@ class Outcome(Diagnosed):
 
 # The fields that need a replacement rate.
 DAY_FIELDS = tuple(f.name for f in fields(Outcome) if "days" in f.name or "conversion" in f.name)
+# An exact median is a solve of its own, so only `engines.with_median` adds it.
+MEDIAN_FIELDS = tuple(name for name in DAY_FIELDS if name.startswith("median"))
 
 
 def with_diagnostic(outcome: Outcome, diagnostic: Diagnostic) -> Outcome:

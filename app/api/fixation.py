@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 from cryptfate.api.options import given_options
 from cryptfate.api.questions import about_inputs, choose_method
-from cryptfate.crypt.engines import exact_fits, solve
+from cryptfate.crypt.engines import exact_fits, solve, with_median
 from cryptfate.crypt.structures import make_process, structure_of
 from cryptfate.display import number
 from cryptfate.moran.diagnostics import without
@@ -87,6 +87,7 @@ def fixation(
         fields = _by_row(process, start, engine, sampling)
     else:
         (outcome,) = solve(process, [start], engine, sampling, chosen.agents)
+        outcome = with_median(process, start, outcome)
         fields = dict(vars(_with_formula_error(outcome, process, start)))
 
     keywords = sampling.keywords() if engine in SAMPLED_METHODS else {}
@@ -108,7 +109,7 @@ def _by_row(process: Process, start: Start, method: Method, sampling: Sampling) 
     if method == "exact" and not solves_rows:
         by_row = structure.closed_form_by_row(process)
     return {
-        **vars(outcome),
+        **vars(with_median(process, start, outcome)),
         **structure.summarise(crypt),
         "fate_by_row": tuple(by_row) or None,
         "neutral_by_row": tuple(structure.neutral_by_row(crypt)),

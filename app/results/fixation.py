@@ -60,7 +60,7 @@ class Fixation(MutantResult, Outcome):
     95%, whatever the unfinished runs would have done.
 
     With `replacement_rate` the times come in days too, and so does conversion: the first moment
-    at which every stem cell is mutant. Its mean time is over the runs in which it happens.
+    at which every stem cell is mutant. Its times are over the runs in which it happens.
     """
 
     __eq__ = object.__eq__
@@ -99,6 +99,9 @@ class Fixation(MutantResult, Outcome):
         if self.conversion_probability is not None:
             chance = with_error(self.conversion_probability, self.conversion_error, 5)
             yield "conversion probability", f"{chance} (every stem cell is mutant)"
+        if self.median_conversion_days is not None:
+            median = duration(self.median_conversion_days, self.median_conversion_days_error)
+            yield "median time to conversion", median
         for what, days, error in (
             ("conversion", self.mean_conversion_days, self.conversion_days_error),
             ("fixation", self.mean_fixation_days, self.fixation_days_error),

@@ -28,7 +28,13 @@ from cryptfate.moran.runtime.progress import quiet
 from cryptfate.moran.runtime.workers import Worker
 from cryptfate.moran.simulation.batches import DONE, STOP, Monitor, Recorder, run_batches
 from cryptfate.moran.simulation.sampling import Sampling, choose_workers
-from cryptfate.moran.simulation.tally import TALLY_SHAPE, runs_wanted, tally_endings, tally_outcome
+from cryptfate.moran.simulation.tally import (
+    TALLY_SHAPE,
+    runs_wanted,
+    tally_endings,
+    tally_outcome,
+    with_sampled_median,
+)
 
 # The work is timed in this process first. Another is worth starting, which takes a second or two,
 # if it would have this much to do.
@@ -68,14 +74,18 @@ def simulate_agents(
 ) -> Outcome:
     job, tally = _Job(process, start, sampling, agents), np.zeros(TALLY_SHAPE, object)
     done, wanted = 0, sampling.runs if sampling.precision is None else _FIRST_RUNS
+    conversions: list[float] = []
     while done < (wanted := min(wanted, sampling.runs)):
-        tally += sum(_share(replace(job, indices=range(done, wanted)), _tally))
+        for sums, days in _share(replace(job, indices=range(done, wanted)), _tally):
+            tally += sums
+            conversions += days
         done = wanted
         if sampling.precision is not None:
             needed = runs_wanted(tally.astype(float), sampling.precision)
             wanted = min(needed, max(4 * done, needed // 2))  # early guesses are rough
     in_days = process.replacement_rate is not None
-    return tally_outcome(tally.astype(float), sampling, in_days=in_days)
+    outcome = tally_outcome(tally.astype(float), sampling, in_days=in_days)
+    return with_sampled_median(outcome, np.array(conversions, float))
 
 
 def record_agents(
@@ -147,10 +157,12 @@ def step_limit(cells: int) -> int:
     return max(100_000, cells**3)
 
 
-def _tally(endings: Iterator[Any]) -> NDArray[np.object_]:
-    """In exact fractions, whose sums do not depend on how the runs were shared out."""
-    tallies = (_exactly(tally_endings(np.array([ending], float))) for ending in endings)
-    return sum(tallies, np.zeros(TALLY_SHAPE, object))
+def _tally(endings: Iterator[Any]) -> tuple[NDArray[np.object_], list[float]]:
+    """In exact fractions, whose sums do not depend on how the runs were shared out; and each run's
+    day of conversion."""
+    runs = list(endings)
+    tallies = (_exactly(tally_endings(np.array([ending], float))) for ending in runs)
+    return sum(tallies, np.zeros(TALLY_SHAPE, object)), [ending[-1] for ending in runs]
 
 
 def _share(

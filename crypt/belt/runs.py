@@ -62,6 +62,7 @@ class Schedule(NamedTuple):
     last_days: Floats
     last_steps: Floats
     max_ticks: float
+    is_in_days: bool
 
 
 class Run(NamedTuple):
@@ -227,8 +228,9 @@ def run_belt(
                 among = len(run.holds) if busy < 0 else busy
                 tick_rate = among * proposals.tick_rates[rates]
                 # Waits are logarithms of uniform numbers, so one logarithm serves their product.
-                # Where no day is to be met, each counts at its mean.
-                is_timed, product = last_day < np.inf, 1.0
+                # With no day to meet, and no conversion to date, each counts at its mean.
+                is_timed = last_day < np.inf or (schedule.is_in_days and conversion == np.inf)
+                product = 1.0
                 least = math.exp((day - last_day) * tick_rate) if is_timed else 0.0
                 watched = _WILD | _MUTANT | _WILD_STEM * (conversion == np.inf)
                 drift = _drift(belt, guess, run, rates, among) if guess.window else 0.0

@@ -341,7 +341,9 @@ def run_in_days(
                     next_look = changes + between_looks
                     if _row(rings, run, first + index, changes >= patience, untimed) != OPEN:
                         break
-                comes, day, steps, stream = pass_time(timing, end, total, whole, day, steps, stream)
+                comes, day, steps, stream = pass_time(
+                    timing, end, total, whole, day, steps, stream, not is_settled
+                )
                 cut_off = steps > timing.max_steps or changes == timing.max_changes
                 comes &= not (cut_off or is_stopped(monitor))
                 if comes:

@@ -4,7 +4,7 @@ No DC then ever replaces an SC, so the SCs run on their own. Their mutants stay 
 length is a chain of n_sc + 1 states. The mutant lasts if, and only if, that arc closes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -20,10 +20,18 @@ from cryptfate.moran.process import Process, Start
 from cryptfate.moran.rule import DC, GENOTYPES, SC, WILD_TYPE, offspring_rate, replacement_weight
 
 
+def stem_chains(process: Process) -> Callable[[Process], Chain] | None:
+    """What makes the chain of the SCs alone, or None if a DC can ever replace one."""
+    crypts = [each.process.parameters for each in stretches(process)]
+    returns = (
+        offspring_rate(crypt, genotype, DC, SC) for crypt in crypts for genotype in GENOTYPES
+    )
+    return None if any(returns) else arc_chain
+
+
 def closed_form(process: Process, starts: Sequence[Start]) -> list[Outcome] | None:
     """The probabilities and the days to conversion, or None unless the SCs decide alone."""
-    crypts = [each.process.parameters for each in stretches(process)]
-    if any(offspring_rate(crypt, genotype, DC, SC) for crypt in crypts for genotype in GENOTYPES):
+    if stem_chains(process) is None:
         return None
     if not offspring_rate(process.parameters, WILD_TYPE, SC, DC):  # mutant DCs could last for ever
         return None

@@ -40,7 +40,9 @@ class Period(NamedTuple):
     end: float
 
 
-def periods(process: Process, chains: Chains, days: Sequence[float]) -> Iterator[Period]:
+def periods(
+    process: Process, chains: Chains, days: Sequence[float], most_work: float = MAX_EXACT_WORK
+) -> Iterator[Period]:
     """From day 0 to the last of `days`, with a halt at each of them."""
     now, current, cuts = 0.0, None, stretches(process, days)
     with progress("Solving the master equation", max(days)) as advance:
@@ -48,7 +50,7 @@ def periods(process: Process, chains: Chains, days: Sequence[float]) -> Iterator
             if stretch != current:
                 current, chain = stretch, chains(stretch)
                 rates = step_rates(process, stretch, chain)
-                if not now and _work(process, chain, cuts) > MAX_EXACT_WORK:
+                if not now and _work(process, chain, cuts) > most_work:
                     raise InputError(
                         f"Day {max(days):g} is past the exact method's limit for this crypt at "
                         "these rates; give fewer days, or use method 'simulate'."

@@ -289,7 +289,9 @@ def _run_in_days(
                     fate = certain_fate(healthy, sc, dc)
                     if ending(fate, first + run, changes >= patience, untimed) != OPEN:
                         break
-                comes, day, steps, stream = pass_time(timing, end, total, whole, day, steps, stream)
+                comes, day, steps, stream = pass_time(
+                    timing, end, total, whole, day, steps, stream, not is_settled
+                )
                 cut_off = steps > timing.max_steps or changes == timing.max_changes
                 comes &= not (cut_off or is_stopped(monitor))
                 if comes:

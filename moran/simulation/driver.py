@@ -15,16 +15,18 @@ from cryptfate.moran.days import Stretch, pace, stretches
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Start
-from cryptfate.moran.simulation.batches import Recorder, Work, run_batches
+from cryptfate.moran.simulation.batches import Monitor, Recorder, Work, run_batches
 from cryptfate.moran.simulation.sampling import UNLIMITED, Sampling
 from cryptfate.moran.simulation.tally import (
     CONVERTED,
     ENDING,
     RUNS,
+    RUNS_FOR_MEDIAN,
     TALLY_SHAPE,
     runs_wanted,
     tally_endings,
     tally_outcome,
+    with_sampled_median,
 )
 
 
@@ -90,7 +92,19 @@ def simulate_records(
     timing = Timing.to_the_end(process, sampling)
     run = engine(stretches(process), timing, start, sampling.seed)
     batch_size = sampling.batch_size(affordable or 2**22 // process.parameters.cells**2 + 16)
-    return simulate(lambda *batch: run(*batch).tally(), sampling, batch_size, timing.pace > 0)
+    conversions: dict[int, Floats] = {}  # by the first run of each batch
+
+    def work(first: int, count: int, monitor: Monitor) -> Floats:
+        records = run(first, count, monitor)
+        if timing.pace and first < RUNS_FOR_MEDIAN:
+            days = records.endings[:, -1]
+            conversions[first] = days[np.isfinite(days)]
+        return records.tally()
+
+    outcome = simulate(work, sampling, batch_size, timing.pace > 0)
+    # Workers may have begun batches beyond those that reached the precision.
+    tallied = [days for first, days in list(conversions.items()) if first < (outcome.runs or 0)]
+    return with_sampled_median(outcome, np.concatenate([[], *tallied]))
 
 
 def recorder(engine: Engine, process: Process, start: Start, times: NDArray, seed: int) -> Recorder:

@@ -51,16 +51,23 @@ def draw(stream: Any) -> tuple[Any, float]:
 
 @shared
 def pass_time(
-    timing: Any, end: float, changing: float, whole: float, day: float, steps: float, stream: Any
+    timing: Any,
+    end: float,
+    changing: float,
+    whole: float,
+    day: float,
+    steps: float,
+    stream: Any,
+    may_convert: bool,
 ) -> tuple[bool, float, float, Any]:
     """Wait for the next change, whose weight is `changing` out of `whole`, or for the day `end`.
 
     Returns whether the change comes, with the day, the steps and the stream by then. The steps in
-    which nothing changes count at their mean number. Where there is no limit to meet, so does the
-    wait. Both leave mean times unbiased.
+    which nothing changes count at their mean number. So does the wait, unless there is a limit to
+    meet or the run `may_convert`, whose median needs real days. Both leave mean times unbiased.
     """
     wait = 1.0
-    if min(end, timing.max_steps) < np.inf:
+    if may_convert or min(end, timing.max_steps) < np.inf:
         stream, uniform = draw(stream)
         wait = -math.log1p(-uniform)
     wait = wait / (timing.pace * changing) if changing > 0 else np.inf

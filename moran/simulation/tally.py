@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ _UNSEEN_MISS = 0.1
 _UNSEEN_RUNS = 3.6
 _RUNS_TO_GIVE_UP = 100
 Z_95 = 1.959964
+RUNS_FOR_MEDIAN = 10**7  # a median needs each run's day, so it is that of the first ones
 
 
 class _Share(NamedTuple):
@@ -135,6 +137,17 @@ def tally_outcome(tally: Floats, sampling: Sampling, *, in_days: bool) -> Outcom
         diagnostics=(*_diagnostics(tally, low, high, in_days), *_shortfall(error, runs, sampling)),
         **times,
     )
+
+
+def with_sampled_median(outcome: Outcome, conversions: Floats) -> Outcome:
+    """From the runs' days of conversion. The error is that of the order statistics around it."""
+    days = conversions[np.isfinite(conversions)]
+    if outcome.mean_conversion_days is None or not len(days):
+        return outcome
+    margin = min(0.5, Z_95 / 2 / math.sqrt(len(days)))
+    low, median, high = np.quantile(days, [0.5 - margin, 0.5, 0.5 + margin]).tolist()
+    error = (high - low) / (4 * margin * math.sqrt(len(days))) if len(days) > 1 else None
+    return replace(outcome, median_conversion_days=median, median_conversion_days_error=error)
 
 
 def _shortfall(error: float | None, runs: int, sampling: Sampling) -> Iterator[Diagnostic]:

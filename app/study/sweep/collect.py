@@ -13,7 +13,7 @@ from cryptfate.crypt.structures import structure_of
 from cryptfate.display import counted
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.exact.chain import Floats
-from cryptfate.moran.outcome import DAY_FIELDS
+from cryptfate.moran.outcome import DAY_FIELDS, MEDIAN_FIELDS
 from cryptfate.moran.parameters import ALL_NAMES
 from cryptfate.moran.theory.phases import PHASES
 from cryptfate.study.scenario.grid import Grid
@@ -136,5 +136,5 @@ def columns_of(section: str, grids: Sequence[Grid]) -> list[str]:
     answers += tuple(dict.fromkeys(name for each in structures for name in each.summaries))
     if any(grid.is_in_days for grid in grids):
         asked += [name for name in ("replacement_rate", "during") if name not in free]
-        answers += DAY_FIELDS
+        answers += tuple(name for name in DAY_FIELDS if name not in MEDIAN_FIELDS)
     return [*asked, *answers, "warnings", "error"]
