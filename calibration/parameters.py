@@ -21,6 +21,7 @@ RATE, LAG, P_REPLACE, LABELLED = "replacement_rate", "lag", "p_replace", "labell
 MUTATION, BACKGROUND = "mutation_rate", "background"
 EVENNESS, ANGLE_ERROR = "cell_evenness", "angle_error"
 FIXATION, CONVERSION, DRIFT = "fixation_probability", "mean_conversion_days", "drift_rate"
+MATCHING_ETA, EFFECTIVE = "matching_eta", "effective_stem_cells"
 SLOPE, PLATEAU, RATIO = "slope", "plateau", "ratio"
 
 # Each of these names the values of both genotypes. r is left out: it is the unit of the rates.
@@ -92,6 +93,8 @@ PARAMETERS = {
     FIXATION: Parameter("fixation probability", "of one mutant stem cell"),
     CONVERSION: Parameter("days from one cell to a whole crypt"),
     DRIFT: Parameter("λ/N²", "per day"),
+    MATCHING_ETA: Parameter("η that matches the swaps", "in two compartments with u = ½", (0, 1)),
+    EFFECTIVE: Parameter("cells that share the lasting lineage"),
     SLOPE: Parameter("share of crypts that turns whole", "in a year"),
     PLATEAU: Parameter("share of crypts that is partial"),
     RATIO: Parameter("slope over plateau", "per year"),

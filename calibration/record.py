@@ -43,6 +43,7 @@ def describe_model(specification: Specification) -> list[str]:
         words += [f"start {start_label(settings.start)}"] * (
             inputs.is_used("start") and "start" in specification.conventions.options
         )
+    words += ["scored in the niche"] * (settings.scored == "niche" and inputs.is_used("scored"))
     if "method" in specification.conventions.options and model.method != model.name:
         words.append(f"method {model.method}")
     for injury in settings.during:

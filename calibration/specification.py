@@ -35,7 +35,7 @@ from cryptfate.moran.injury import (
 )
 from cryptfate.moran.inputs import Inputs
 from cryptfate.moran.parameters import SIZES
-from cryptfate.moran.process import UPDATES, Start, Structure, read_start
+from cryptfate.moran.process import SCORED, UPDATES, Start, Structure, read_start
 from cryptfate.moran.simulation.sampling import Sampling
 
 COLUMNS = "columns of the table"  # as an input, whose parts are their roles
@@ -336,5 +336,6 @@ def _settings(conventions: Conventions, options: Mapping[str, Any], model: Model
         update=check_choice("update", options.get("update", UPDATES[0]), UPDATES),
         start=read_start(options.get("start", "sc")),  # a row may set its own sizes
         during=check_during(options.get("during"), bare=True),
+        scored=check_choice("scored", options.get("scored", SCORED[0]), SCORED),
         **{name: getattr(sampling, name) for name in SAMPLING},
     )

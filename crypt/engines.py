@@ -15,7 +15,8 @@ from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.exact.chain import Chain, Floats, Mix
 from cryptfate.moran.outcome import Outcome, with_diagnostic
 from cryptfate.moran.parameters import Parameters
-from cryptfate.moran.process import Method, Process, Start
+from cryptfate.moran.process import Method, Process, Scored, Start
+from cryptfate.moran.rule import DC, SC
 from cryptfate.moran.simulation.batches import run_batches
 from cryptfate.moran.simulation.driver import recorder, simulate_records
 from cryptfate.moran.simulation.sampling import Sampling
@@ -135,17 +136,36 @@ def distribution(process: Process, start: Start, days: Sequence[float]) -> tuple
     return by_day[0][0], np.array([mass for _, mass in by_day])[order]
 
 
-def survival(process: Process, start: Start, days: Sequence[float]) -> Floats:
-    """The exact chance that the mutant still has a cell on each of `days`."""
-    return np.minimum(distribution(process, start, days)[1][:, 1:].sum(axis=1), 1.0)
+def survival(
+    process: Process, start: Start, days: Sequence[float], scored: Scored = "any"
+) -> Floats:
+    """The exact chance that the mutant has a cell, or one in the niche, on each of `days`."""
+    chain, masses = distribution(process, start, days)
+    counts = chain.mutant_sc > 0 if scored == "niche" else slice(1, None)
+    return np.minimum(masses[:, counts].sum(axis=1), 1.0)
 
 
-def quick_survival(process: Process, start: Start, days: Sequence[float], workers: int) -> Floats:
+def quick_survival(
+    process: Process, start: Start, days: Sequence[float], workers: int, scored: Scored = "any"
+) -> Floats:
     """`survival`, or the structure's smooth estimate of it. Pass `survival_caveats` on with it."""
     table = structure_of(process.structure).survival_table
     if table and table.serves(process, start):
-        return table.survival(process, start, days, workers)
-    return survival(process, start, days)
+        return table.survival(process, start, days, scored, workers)
+    return survival(process, start, days, scored)
+
+
+def survival_errors(
+    process: Process, start: Start, days: Sequence[float], workers: int, scored: Scored = "any"
+) -> Floats | None:
+    """[batch, day]: the Monte Carlo errors of `quick_survival`, or None where it is exact.
+
+    All questions share the batches. Summed over those, products of errors are covariances.
+    """
+    table = structure_of(process.structure).survival_table
+    if table and table.serves(process, start):
+        return table.errors(process, start, days, scored, workers)
+    return None
 
 
 def survival_caveats(process: Process, start: Start) -> tuple[Diagnostic, ...]:
@@ -160,11 +180,13 @@ def sampled_survival(
     method: Method,
     sampling: Sampling,
     agents: "Agents | None" = None,
+    scored: Scored = "any",
 ) -> Floats:
-    """The share of simulated runs in which the mutant still has a cell on each of `days`."""
+    """`survival`, as a share of simulated runs."""
     distinct, order = np.unique(np.asarray(days, float), return_inverse=True)
     batches = trajectories(process, start, distinct, method, sampling, agents)
-    alive = sum(counts.any(axis=2).sum(axis=0) for counts in batches)
+    compartments = [SC] if scored == "niche" else [SC, DC]
+    alive = sum(counts[..., compartments].any(axis=2).sum(axis=0) for counts in batches)
     return np.asarray(alive)[order] / sampling.runs
 
 

@@ -16,7 +16,7 @@ from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import During, check_during
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import Parameters
-from cryptfate.moran.process import Process, Start, Structure, Update
+from cryptfate.moran.process import Process, Scored, Start, Structure, Update
 from cryptfate.moran.simulation.sampling import Sampling
 
 if TYPE_CHECKING:
@@ -30,7 +30,8 @@ class SurvivalTable(NamedTuple):
     """A clone's survival, interpolated between simulated crypts where the chain is too slow."""
 
     serves: Callable[[Process, Start], bool]
-    survival: Callable[[Process, Start, Sequence[float], int], "Floats"]  # by days, on workers
+    survival: Callable[[Process, Start, Sequence[float], Scored, int], "Floats"]  # on workers
+    errors: Callable[[Process, Start, Sequence[float], Scored, int], "Floats"]  # [batch, day]
     caveat: Callable[[Process], Diagnostic]
 
 
@@ -157,6 +158,7 @@ BELT = CryptStructure(
     survival_table=SurvivalTable(
         _later("crypt.belt.lineages:is_interpolated"),
         _later("crypt.belt.lineages:interpolated_survival"),
+        _later("crypt.belt.lineages:interpolation_errors"),
         _later("crypt.belt.lineages:interpolation_caveat"),
     ),
 )

@@ -12,6 +12,8 @@ from cryptfate.moran.parameters import Parameters
 Structure = str  # a name; `crypt.structures` describes each
 Update = Literal["birth-death", "death-birth"]
 Method = Literal["exact", "analytic", "simulate", "agents"]
+# A traced clone counts while it has any cell, or while it has a stem cell.
+Scored = Literal["any", "niche"]
 NamedStart = Literal["sc", "dc", "random"]
 RowStart = NewType("RowStart", str)  # "row:K", where the cells lie in rows
 Start = NamedStart | RowStart | tuple[int, int]
@@ -20,6 +22,7 @@ Start = NamedStart | RowStart | tuple[int, int]
 MORAN_STRUCTURES = Parameters.structures
 UPDATES: tuple[Update, ...] = get_args(Update)
 METHODS: tuple[Method, ...] = get_args(Method)
+SCORED: tuple[Scored, ...] = get_args(Scored)
 SAMPLED_METHODS: tuple[Method, ...] = ("simulate", "agents")
 NAMED_STARTS: tuple[NamedStart, ...] = get_args(NamedStart)
 PUBLISHED = ("well-mixed", "birth-death")

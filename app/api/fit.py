@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from cryptfate.api.fitting import Columns, Names, Ranges, Rivals, Table, fit_experiment
 from cryptfate.moran.injury import During
-from cryptfate.moran.process import Start, Structure, Update
+from cryptfate.moran.process import Scored, Start, Structure, Update
 
 if TYPE_CHECKING:
     from cryptfate.results.fits.counts import Fit
@@ -21,6 +21,8 @@ Examples:
   cryptfate fit --observed 0.343 --r-mut 0.96 --u-mut 0.25
   cryptfate fit counts.xlsx --separate eta_mut --versus free=r_mut
   cryptfate fit traced.csv --n-sc 5 --n-dc 5 --replacement-rate 0.1 --posterior
+  cryptfate fit imaged.csv --structure belt --n-sc 20 --n-dc 80 --scored niche \\
+      --free swap,replacement_rate
 """
 
 
@@ -43,6 +45,7 @@ def fit(
     structure: Structure = "well-mixed",
     update: Update = "birth-death",
     start: Start | str | None = None,
+    scored: Scored = "any",
     replacement_rate: float | str | None = None,
     during: During = None,
     eta: float | None = None,
@@ -76,6 +79,8 @@ def fit(
         separate: the free parameters that each condition has for itself.
         model: by default two-compartment; or else one-ring, or the name of a plugin.
         method: the engine of the two-compartment model, by default exact; or the name of a plugin.
+        scored: when a traced clone counts: by default while it has any cell, or with niche while
+            it has a stem cell, as in live imaging.
         p_replace: in the one-ring model, the mutant's chance to win a contest.
         labelled: the cells labelled in a crypt, for clones per crypts. By default it is fitted.
 

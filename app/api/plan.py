@@ -12,7 +12,7 @@ from cryptfate.experiments import EXPERIMENTS, Kind
 from cryptfate.moran.checks import check_choice, check_number
 from cryptfate.moran.injury import During
 from cryptfate.moran.inputs import Inputs
-from cryptfate.moran.process import Start, Structure, Update
+from cryptfate.moran.process import Scored, Start, Structure, Update
 from cryptfate.results.base import announce
 from cryptfate.results.plan import Plan
 
@@ -33,6 +33,7 @@ def plan(
     variation: float | None = None,
     clones_per_mouse: int | None = None,
     score: str | None = None,
+    scored: Scored = "any",
     days: Sequence[float] | None = None,
     start: Starts = None,
     during: During = None,

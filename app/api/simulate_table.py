@@ -18,7 +18,7 @@ from cryptfate.moran.checks import check_whole
 from cryptfate.moran.errors import CryptfateWarning, InputError
 from cryptfate.moran.injury import During
 from cryptfate.moran.inputs import Inputs
-from cryptfate.moran.process import Structure, Update
+from cryptfate.moran.process import Scored, Structure, Update
 from cryptfate.moran.simulation.sampling import MAX_SEED, choose_seed
 
 _OF_TABLE = ("clones", "crypts", "mice", "variation", "seed")
@@ -31,6 +31,7 @@ def simulate_table(
     mice: int | None = None,
     variation: float | None = None,
     score: str | None = None,
+    scored: Scored = "any",
     days: Sequence[float] | None = None,
     start: Starts = None,
     during: During = None,
@@ -67,7 +68,8 @@ def simulate_table(
         variation: that between them as a share of the mean: in a clone's odds, in the number of
             clones or marked crypts, or for sizes in the replacement rate.
         score: "fixed", "surviving", "sizes" or, with `ages`, "marked". With `days` the default is
-            sizes, unless there is another start than "sc", an injury, or `labelled`.
+            sizes, unless there is another start than "sc", an injury, `labelled` or `scored`.
+        scored: when a clone counts as surviving: while it has "any" cell, or one in the "niche".
         days: when clones are scored. They need `replacement_rate`, and sizes need `n_sc`. For
             sizes, `n_dc` is `n_sc` and the mutant is like the wild type, unless given.
         start: as for `fixation`, or a list of starts for a row each; by default "sc".
@@ -99,17 +101,17 @@ def simulate_table(
     table = design.simulate(size, animals, seed := choose_seed(seed))
     inputs.use(*_OF_TABLE)
     diagnostics = [*design.diagnose(), *unused_options(design.truth, REASONS)]
-    scored: dict[str, Any] = {counted: size}
-    scored |= {"mice": animals.count, "variation": animals.variation} if animals.count else {}
+    sizes: dict[str, Any] = {counted: size}
+    sizes |= {"mice": animals.count, "variation": animals.variation} if animals.count else {}
     control = _said(design.control_keywords())
     table.attrs = {
         "warnings": [each.text for each in diagnostics],
         "diagnostics": [*map(asdict, diagnostics)],
-        "provenance": provenance("simulate_table", design.keywords() | scored | {"seed": seed}),
+        "provenance": provenance("simulate_table", design.keywords() | sizes | {"seed": seed}),
         "fit": {
             "verb": kind.verb,
             "keywords": _said(design.fit_keywords(), kind.function),
-            "control": control and control | scored | {"seed": (seed + 1) % MAX_SEED},
+            "control": control and control | sizes | {"seed": (seed + 1) % MAX_SEED},
         },
     }
     for each in diagnostics:

@@ -9,7 +9,8 @@ from cryptfate.moran.parameters import DESCRIPTIONS
 from cryptfate.moran.process import METHODS
 
 AGE_UNITS = click.Choice(["days", "weeks", "months", "years"])
-_TEXT_CHANGES = ("free", "separate", "method", "model", "structure", "update", "start", "scoring")
+_TEXT_CHANGES = {"free", "separate", "method", "model", "structure", "update", "start"}
+_TEXT_CHANGES |= {"scoring", "scored"}
 
 _DEFAULTS = {
     "n_sc": "fitted",

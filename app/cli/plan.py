@@ -13,6 +13,7 @@ from cryptfate.cli.output import show
 from cryptfate.crypt.structures import DEFAULT_SPATIAL, STRUCTURES
 from cryptfate.experiments import EXPERIMENTS
 from cryptfate.moran.errors import InputError
+from cryptfate.moran.process import SCORED
 from cryptfate.saving import write_bytes
 
 _experiment_options = options.combine(
@@ -20,7 +21,13 @@ _experiment_options = options.combine(
         "--score",
         type=click.Choice(["fixed", "surviving", "sizes", "marked"]),
         help="What is recorded of a clone.  [default: fixed; with --days, sizes, or surviving if "
-        "there is another start than sc, an injury, --labelled or --width; with --ages, marked]",
+        "there is another start than sc, an injury, --labelled, --scored niche or --width; with "
+        "--ages, marked]",
+    ),
+    click.option(
+        "--scored",
+        type=click.Choice(SCORED),
+        help="A clone survives while it has any cell, or one in the niche.  [default: any]",
     ),
     click.option(
         "--days",

@@ -13,32 +13,42 @@ from cryptfate.calibration.experiments.counts.report import count_interval
 from cryptfate.plots import style
 from cryptfate.plots.facets import from_start
 
-_MOST_IN_LEGEND = 8
+_MOST_IN_LEGEND, _MOST_PANELS = 8, 3
 
 
 def traced_drawings(courses: Sequence[Course]) -> Iterator[Callable[[Axes], None]]:
-    """A panel for each measure and each of a few starts."""
+    """A panel for each measure, and for each of a few starts or else for each condition."""
     starts = len({course.start for course in courses})
-    names = [_name(course, courses, with_start=starts > 3) for course in courses]
-    colours = {name: style.group_colour(number) for number, name in enumerate(dict.fromkeys(names))}
+    conditions = len({course.rows[0].condition for course in courses})
+    by_condition = starts > _MOST_PANELS and 1 < conditions <= _MOST_PANELS
+    titles = [
+        _condition(course)
+        if by_condition
+        else from_start(course.start) * (1 < starts <= _MOST_PANELS)
+        for course in courses
+    ]
     panels: dict[tuple[str, str], list[tuple[str, Course]]] = {}
-    for name, course in zip(names, courses, strict=True):
-        title = from_start(course.start) * (1 < starts <= 3)
+    colours: dict[str, str] = {}
+    for title, course in zip(titles, courses, strict=True):
+        others = [c for c in courses if not by_condition or _condition(c) == title]
+        name = _name(course, others, with_start=starts > _MOST_PANELS)
+        colours.setdefault(name, style.group_colour(len(colours)))
         panels.setdefault((course.measure, title), []).append((name, course))
     for (measure, title), named in panels.items():
         yield partial(_draw, named=named, colours=colours, measure=measure, title=title)
 
 
+def _condition(course: Course) -> str:
+    return style.plain(course.rows[0].condition or "")[:24]
+
+
 def _name(course: Course, every: Sequence[Course], with_start: bool) -> str:
     """What sets it apart from the others."""
-    row = course.rows[0]
-    words = [style.plain(row.condition or "")[:24]] * (
-        len({c.rows[0].condition for c in every}) > 1
-    )
+    words = [_condition(course)] * (len({each.rows[0].condition for each in every}) > 1)
     if not words and len({each.injuries for each in every}) > 1:
         spans = [f"{each.begin:g}–{each.end:g}" for each in course.injuries]
         words.append(f"injured on days {', '.join(spans)}" if spans else "uninjured")
-    words += [f"{name} = {value:g}" for name, value in row.overrides.items()]
+    words += [f"{name} = {value:g}" for name, value in course.rows[0].overrides.items()]
     return ", ".join([*words, *[from_start(course.start)] * with_start])
 
 

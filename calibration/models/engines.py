@@ -15,6 +15,7 @@ from cryptfate.crypt.engines import (
     solve,
     survival,
     survival_caveats,
+    survival_errors,
 )
 from cryptfate.crypt.structures import PARAMETER_DEFAULTS, STRUCTURES, make_process, structure_of
 from cryptfate.moran.diagnostics import Diagnostic
@@ -38,7 +39,7 @@ _REACH = 100
 
 
 class Engine(ForwardModel):
-    follows_injuries = True
+    follows_injuries = scores_niche = True
 
     def __init__(self, method: Method, description: str, structure: str | None = None) -> None:
         """One that serves a single `structure` also uses that structure's table of survival."""
@@ -62,12 +63,20 @@ class Engine(ForwardModel):
         process, agents = self._question(values, settings)
         if self.method == "analytic":
             raise InputError("the formula knows nothing of days; use method 'exact'.")
+        asked, scored = (process, settings.start, days), settings.scored
         if self._structure:
-            return quick_survival(process, settings.start, days, settings.workers)
+            return quick_survival(*asked, settings.workers, scored)
         if self.method == "exact":
-            return survival(process, settings.start, days)
-        sampling = _sampling(settings)
-        return sampled_survival(process, settings.start, days, self.method, sampling, agents)
+            return survival(*asked, scored)
+        return sampled_survival(*asked, self.method, _sampling(settings), agents, scored)
+
+    def survival_errors(
+        self, values: Mapping[str, float], settings: ModelSettings, days: Sequence[float]
+    ) -> Floats | None:
+        if not self._structure:
+            return None
+        process = process_of(values, settings)
+        return survival_errors(process, settings.start, days, settings.workers, settings.scored)
 
     def fixed_by(
         self, values: Mapping[str, float], settings: ModelSettings, days: Sequence[float]

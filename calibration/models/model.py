@@ -58,7 +58,8 @@ class Model(ABC):
         return self.fixation(question).fixation_probability or 0.0
 
     def survival(self, question: Question, days: Sequence[float]) -> Floats:
-        """The chance that the clone has any cell on each day."""
+        """The chance that the clone counts on each day, as it is `scored`. If a model has only
+        stem cells, all of them are in the niche."""
         rate = question.settings.replacement_rate or 0
         sizes = self.growth(question).sizes_on(np.array(days, float), rate, 0)
         return np.asarray(sizes[:, 1:].sum(axis=1).clip(0, 1))
@@ -67,6 +68,10 @@ class Model(ABC):
         """The chance that the clone has taken its whole crypt by each day."""
         rate = question.settings.replacement_rate or 0
         return self.growth(question).sizes_on(np.array(days, float), rate, 0)[:, -1].clip(0, 1)
+
+    def survival_errors(self, question: Question, days: Sequence[float]) -> Floats | None:
+        """[batch, day]: the Monte Carlo errors of a survival that is tabulated."""
+        return None
 
     def survival_caveats(self, question: Question) -> tuple[Diagnostic, ...]:
         return ()

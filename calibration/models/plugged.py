@@ -50,7 +50,8 @@ class Plugged(Model):
     def survival(self, question: Question, days: Sequence[float]) -> Floats:
         plugin, settings = self._plugin, question.settings
         is_plain = settings.start == "sc" and not settings.during and settings.replacement_rate
-        if plugin.has("clone_sizes") and not plugin.has("survival") and is_plain:
+        answers = plugin.has("survival") and plugin.covers(settings.scored)
+        if plugin.has("clone_sizes") and is_plain and not answers:
             return super().survival(question, days)
         return plugin.survival(
             _Watched(question.values, self._read), settings, days, question.fitted

@@ -27,6 +27,7 @@ from cryptfate.moran.errors import CryptfateWarning, InputError, SolverError
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import PARAMETER_NAMES
+from cryptfate.moran.process import Scored
 
 ENTRY_POINT_GROUP = "cryptfate.models"
 BUILT_IN = "built in"
@@ -37,7 +38,7 @@ _RESERVED = (
     *("table", "observed", "low", "high", "standard_error", "fixed", "total", "condition"),
     *("free", "separate", "bounds", "bootstrap", "versus", "fixation_probability"),
     *("column", "ignore"),
-    *("method", "structure", "update", "start", "runs", "seed", "workers", "max_steps"),
+    *("method", "structure", "update", "start", "scored", "runs", "seed", "workers", "max_steps"),
 )
 
 
@@ -57,6 +58,9 @@ class Plugin:
 
     def has(self, method: str) -> bool:
         return callable(getattr(self.model, method, None))
+
+    def covers(self, scored: Scored) -> bool:
+        return scored == "any" or bool(getattr(self.model, "scores_niche", False))
 
     def outcome(
         self, values: Mapping[str, float], settings: ModelSettings, fitted: Sequence[str]
@@ -88,11 +92,17 @@ class Plugin:
         days: Sequence[float],
         fitted: Sequence[str],
     ) -> Floats:
-        """The chance that the clone has any cell on each of `days`, in their order, checked."""
+        """The chance that the clone counts on each of `days`, in their order, checked."""
         if not self.has("survival"):
             raise InputError(
                 f"The model {self.name!r} ({self.origin}) cannot say whether a clone survives to a "
                 "day; give it a method survival(values, settings, days), or use method 'exact'."
+            )
+        if not self.covers(settings.scored):
+            raise InputError(
+                f"The model {self.name!r} ({self.origin}) knows nothing of scored = "
+                f"{settings.scored!r}. If its survival allows for settings.scored, give it "
+                "scores_niche = True."
             )
         self._check_injuries(settings)
         if settings.replacement_rate is None:

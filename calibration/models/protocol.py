@@ -8,6 +8,7 @@ from typing import Protocol
 from cryptfate.moran.injury import Injury
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import (
+    Scored,
     Start,
     Structure,
     Update,
@@ -19,8 +20,8 @@ class ModelSettings:
     """All that a model is asked with but the parameters. A simulator needs `runs` to `max_steps`.
 
     `start` is "sc", "dc", "random" (mutant SCs, mutant DCs) or on a belt "row:K". Each of `during`
-    has the days `begin` and `end`, and its `changes`. A model that does not cover a setting should
-    raise `InputError`.
+    has the days `begin` and `end`, and its `changes`. `scored` is "niche" if a traced clone counts
+    only while it has a stem cell. A model that does not cover a setting should raise `InputError`.
     """
 
     structure: Structure
@@ -32,6 +33,7 @@ class ModelSettings:
     max_steps: int | None
     replacement_rate: float | None = None
     during: tuple[Injury, ...] = ()
+    scored: Scored = "any"
 
 
 class ForwardModel(Protocol):
@@ -48,11 +50,14 @@ class ForwardModel(Protocol):
             traced. It returns the chance that the clone has any cell on each day. Optional.
         follows_injuries: whether its answers allow for `settings.during`. Otherwise it is never
             asked about an injury. Optional.
+        scores_niche: whether `survival` allows for `settings.scored`. Otherwise it is never asked
+            about clones that are scored in the niche. Optional.
     """
 
     parameters: Mapping[str, tuple[float, float, float]] = MappingProxyType({})
     simulated: bool = False
     follows_injuries: bool = False
+    scores_niche: bool = False
 
     def fixation_probability(
         self, values: Mapping[str, float], settings: ModelSettings

@@ -57,6 +57,9 @@ class TwoCompartments(Model):
     def fixed_by(self, question: Question, days: Sequence[float]) -> Floats:
         return self._engine.fixed_by(question.values, question.settings, days)
 
+    def survival_errors(self, question: Question, days: Sequence[float]) -> Floats | None:
+        return self._engine.survival_errors(question.values, question.settings, days)
+
     def survival_caveats(self, question: Question) -> tuple[Diagnostic, ...]:
         return self._engine.survival_caveats(question.values, question.settings)
 

@@ -1,20 +1,22 @@
-"""How many neutral clones on a large belt still have a cell on a given day, quickly and smoothly.
+"""How many neutral clones on a large belt are still scored on a given day, quickly and smoothly.
 
-This has no closed form. A clone survives if some cell descends from it, so every cell's line is
-followed back in time, and one run serves all rows and all days. One line, drawn from π, is left out
-of the count and its exact chance put in, so late days meet the closed form. Runs are made from
-fixed seeds on a grid of swap rates and times, and interpolated. A fit then sees a smooth function.
+This has no closed form. A clone counts if a cell that is scored descends from it: any cell, or one
+in the niche. So the line of each such cell is followed back in time, and one run serves all rows
+and all days. Once all have merged, the last line's walk is solved, so late days meet the closed
+form. Runs are made from a fixed seed on a grid of swap rates and times, and interpolated. A fit
+then sees a smooth function. Its Monte Carlo error shows in the scatter between batches of runs.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import expm
 
-from cryptfate.crypt.belt.neutral import effective_stem_cells, is_neutral, row_shares
+from cryptfate.crypt.belt.neutral import effective_stem_cells, is_neutral, row_shares, walk_rates
 from cryptfate.crypt.belt.parameters import BeltParameters, as_belt
 from cryptfate.crypt.belt.rule import events
 from cryptfate.crypt.geometry import start_places
@@ -22,19 +24,19 @@ from cryptfate.moran.days import pace
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.parameters import SWAP_RATES
-from cryptfate.moran.process import Process, Start
+from cryptfate.moran.process import Process, Scored, Start
 from cryptfate.moran.rule import WILD_TYPE
 from cryptfate.moran.simulation import kernels
 from cryptfate.moran.simulation.batches import DONE, Monitor, run_batches
 from cryptfate.moran.simulation.kernels import draw, is_stopped, new_stream
 from cryptfate.moran.simulation.sampling import Sampling
 
+SEED = 0
 _MOST_SOLVED_CELLS = 12  # up to here the chain is as quick
 _CLONES = 62_500  # from each row, which keeps a standard error within about 0.002
 _FEWEST_CLONES = 2_500
 _EVENTS_A_DIVISION = 1.5e6  # fast swaps make runs long, so fewer are made
-_BATCHES = 16
-_COUNTED, _LEFT_OUT = 1, 2
+_BATCHES = 32
 
 
 class _Grid(NamedTuple):
@@ -53,9 +55,18 @@ class _Grid(NamedTuple):
         return {n: math.prod((x - m) / (n - m) for m in nodes if m != n) for n in nodes}
 
 
+class _Table(NamedTuple):
+    lines: Floats  # [batch, time, row]: their mean number
+    merged: Floats  # [batch, time]: the share of runs in which one line is left
+
+
+_shares = lru_cache(maxsize=64)(row_shares)
 # Both are in units of the SCs' division rate.
 _SWAPS, _TIMES = _Grid(0.1, 1.5), _Grid(0.01, 4)
 _TIMES_AT_ONCE = 4  # a longer table begins as a shorter one does, but is made anew
+# The niche is imaged for about two divisions. Those runs are short, and the fit is flat enough to
+# need more of them.
+_EARLY, _EARLY_REPEATS = 32, 4
 
 
 def is_interpolated(process: Process, start: Start) -> bool:
@@ -65,18 +76,21 @@ def is_interpolated(process: Process, start: Start) -> bool:
 
 
 def interpolated_survival(
-    process: Process, start: Start, days: Sequence[float], workers: int
+    process: Process, start: Start, days: Sequence[float], scored: Scored, workers: int
 ) -> Floats:
-    belt = as_belt(process.parameters)
-    times = [_TIMES.cubic(day * pace(process) * belt.r_wt) for day in days]
-    count = _TIMES_AT_ONCE * (max(max(each) for each in times) // _TIMES_AT_ONCE + 1)
-    others = np.sum(
-        [weight * _other_lines(node, count, workers) for node, weight in _nodes(belt).items()], 0
-    )
-    by_time = [sum(weight * others[node] for node, weight in each.items()) for each in times]
-    by_row = (np.maximum(by_time, 0) + row_shares(belt)) / belt.columns
-    chances = by_row[:, start_places(start, belt)[0] // belt.columns].mean(axis=1)
-    return np.where(np.array(days) > 0, np.minimum(chances, 1), 1.0)
+    chances = _by_batch(process, start, days, scored, workers).mean(axis=0)
+    # What no run showed is rare, not impossible. Only the closed form of late days can be rarer.
+    belt, rare = as_belt(process.parameters), 0.5 / _CLONES
+    lasting = _shares(belt)[_start_rows(start, belt)].mean() / belt.columns
+    return np.where(np.array(days) > 0, chances.clip(min(rare, lasting), 1 - rare), chances)
+
+
+def interpolation_errors(
+    process: Process, start: Start, days: Sequence[float], scored: Scored, workers: int
+) -> Floats:
+    """[batch, day]. Summed over the batches, their products are the Monte Carlo covariances."""
+    chances = _by_batch(process, start, days, scored, workers)
+    return np.asarray((chances - chances.mean(axis=0)) / math.sqrt(_BATCHES * (_BATCHES - 1)))
 
 
 def interpolation_caveat(process: Process) -> Diagnostic:
@@ -90,6 +104,48 @@ def interpolation_caveat(process: Process) -> Diagnostic:
     )
 
 
+def _start_rows(start: Start, belt: BeltParameters) -> NDArray[np.int64]:
+    return start_places(start, belt)[0] // belt.columns
+
+
+def _by_batch(
+    process: Process, start: Start, days: Sequence[float], scored: Scored, workers: int
+) -> Floats:
+    """[batch, day]: the chance as each batch of runs has it."""
+    by_row = _by_row(process, tuple(days), scored, SEED, workers)
+    return np.asarray(by_row[..., _start_rows(start, as_belt(process.parameters))].mean(axis=2))
+
+
+@lru_cache(maxsize=16)  # a fit asks for each start in turn
+def _by_row(
+    process: Process, days: tuple[float, ...], scored: Scored, seed: int, workers: int
+) -> Floats:
+    """[batch, day, row]"""
+    belt = as_belt(process.parameters)
+    height = belt.stem_rows if scored == "niche" else belt.rows
+    lines = np.zeros((_BATCHES, len(days), belt.rows))
+    times = [day * pace(process) * belt.r_wt for day in days]
+    for of_times, repeats in _time_weights(times, _EARLY * (scored == "niche")):
+        for node, weight in _nodes(belt).items():
+            table = _table(node, height, of_times.shape[1], repeats * _runs(node), seed, workers)
+            merged = (table.merged @ of_times.T)[..., None]
+            lines += weight * (of_times @ table.lines + merged * (_shares(belt) - _shares(node)))
+    return lines / belt.columns
+
+
+def _time_weights(times: Sequence[float], early: int) -> Iterator[tuple[Floats, int]]:
+    """[time, node]: the weights of the `early` nodes and of the rest, with the factor of runs."""
+    cubics = [_TIMES.cubic(time) for time in times]
+    count = _TIMES_AT_ONCE * (max(max(each) for each in cubics) // _TIMES_AT_ONCE + 1)
+    weights = np.zeros((len(times), max(count, early)))
+    for row, cubic in zip(weights, cubics, strict=True):
+        row[list(cubic)] = list(cubic.values())
+    if weights[:, :early].any():
+        yield weights[:, :early], _EARLY_REPEATS
+    if count > early:
+        yield weights * (np.arange(count) >= early), 1
+
+
 def _nodes(belt: BeltParameters) -> dict[BeltParameters, float]:
     ratio = float(f"{belt.value('r_dc_wt') / belt.r_wt:.12g}")
     unit = belt.replace(r_wt=1, r_mut=1, r_dc_wt=ratio, r_dc_mut=ratio)
@@ -99,50 +155,74 @@ def _nodes(belt: BeltParameters) -> dict[BeltParameters, float]:
 
 def _runs(belt: BeltParameters) -> int:
     affordable = _EVENTS_A_DIVISION / (2 * effective_stem_cells(belt) * (1 + belt.swap_wt))
-    return math.ceil(np.clip(affordable * belt.columns, _FEWEST_CLONES, _CLONES) / belt.columns)
+    clones = np.clip(affordable * belt.columns, _FEWEST_CLONES, _CLONES)
+    return _BATCHES * math.ceil(clones / belt.columns / _BATCHES)
 
 
 @lru_cache(maxsize=128)
-def _other_lines(belt: BeltParameters, times: int, workers: int) -> Floats:
-    """[time, row]: the mean number of lines, without the one that is left out."""
-    column, runs = events(belt), _runs(belt)
+def _table(
+    belt: BeltParameters, height: int, times: int, runs: int, seed: int, workers: int
+) -> _Table:
+    """For the lines of the cells in the lowest `height` rows."""
+    column = events(belt)
     rule = column.side, column.change, column.rates[..., WILD_TYPE].cumsum()
-    moments, shares = np.array(list(map(_TIMES.at, range(times)))), row_shares(belt).cumsum()
+    moments = np.array(list(map(_TIMES.at, range(times))))
 
-    def work(first: int, count: int, monitor: Monitor) -> NDArray[np.int64]:
-        return _count_lines(belt.columns, *rule, shares, moments, first, count, monitor)
+    asked = belt.columns, height, *rule, moments, seed
 
-    sampling = Sampling(runs=runs, seed=0, workers=workers)
-    return np.sum(list(run_batches(work, sampling, -(-runs // _BATCHES))), axis=0) / runs
+    def work(first: int, count: int, monitor: Monitor) -> Floats:
+        return _count_lines(*asked, first, count, monitor) / count
+
+    batches = run_batches(work, Sampling(runs=runs, seed=seed, workers=workers), runs // _BATCHES)
+    several, single = np.stack(list(batches), axis=1)
+    up, down = walk_rates(belt, WILD_TYPE)
+    walk = np.diag(up, 1) + np.diag(down, -1)
+    walk -= np.diag(walk.sum(axis=1))
+    for time, wait in enumerate(np.diff(moments)):
+        if single[:, time].any():
+            single[:, time + 1] += single[:, time] @ _after(walk * wait)
+    return _Table(several + single, single.sum(axis=2))
+
+
+def _after(rates: Floats) -> Floats:
+    """The chances of a walk's moves. Rounding would let them drift from 1 over a long wait."""
+    chances = expm(rates).clip(0)
+    return np.asarray(chances / chances.sum(axis=1, keepdims=True))
 
 
 @kernels.compiled
 def _count_lines(
     columns: int,
+    scored_rows: int,
     sides: NDArray[np.int64],
     changes: NDArray[np.int64],
     summed_rates: Floats,
-    summed_shares: Floats,
     times: Floats,
+    seed: int,
     first: int,
     count: int,
     monitor: Monitor,
 ) -> NDArray[np.int64]:
+    """[whether it is the last, time, row]: the lines. A run ends when its last line is counted."""
     rows, kinds = sides.shape
-    totals, lines = np.zeros((len(times), rows), np.int64), np.empty((columns, rows), np.int8)
+    totals, lines = np.zeros((2, len(times), rows), np.int64), np.empty((columns, rows), np.int8)
+    in_row = np.empty(rows, np.int64)
     for replicate in range(first, first + count):
-        lines.fill(_COUNTED)
-        stream, uniform = draw(new_stream(0, replicate))
-        lines[0, _first_above(summed_shares, uniform)] = _LEFT_OUT
-        left, height, now, time = rows * columns, rows, 0.0, 0
-        while left > 1 and time < len(times) and not is_stopped(monitor):
+        lines.fill(0)
+        lines[:, :scored_rows] = 1
+        stream = new_stream(seed, replicate)
+        left, height, now, time = scored_rows * columns, scored_rows, 0.0, 0
+        while time < len(times) and not is_stopped(monitor):
             # Only cells up to the row above the highest line can move one.
             reach = summed_rates[min(height + 1, rows) * kinds - 1]
             stream, uniform = draw(stream)
             now -= math.log(1 - uniform) / (reach * columns)
+            if times[time] <= now:
+                _count_by_row(lines, height, in_row)
             while time < len(times) and times[time] <= now:
-                _add_counted(lines, height, totals, time)
-                time += 1
+                for row in range(height):
+                    totals[int(left == 1), time, row] += in_row[row]
+                time = len(times) if left == 1 else time + 1
             stream, uniform = draw(stream)
             column = int(uniform * columns)
             event = _first_above(summed_rates, (uniform * columns - column) * reach)
@@ -185,12 +265,12 @@ def _undo_division(lines: NDArray[np.int8], height: int, row: int, column: int, 
 
 
 @kernels.inlined
-def _add_counted(
-    lines: NDArray[np.int8], height: int, totals: NDArray[np.int64], time: int
-) -> None:
-    for column in range(len(lines)):
-        for row in range(height):
-            totals[time, row] += lines[column, row] == _COUNTED
+def _count_by_row(lines: NDArray[np.int8], height: int, in_row: NDArray[np.int64]) -> None:
+    for row in range(height):
+        held = 0
+        for column in range(len(lines)):
+            held += lines[column, row]
+        in_row[row] = held
 
 
 @kernels.inlined

@@ -38,7 +38,7 @@ def is_neutral(process: Process) -> bool:
 
 def row_shares(belt: BeltParameters, genotype: int = WILD_TYPE) -> Floats:
     """π: the chance that the lasting lineage is in each row, were every cell of this genotype."""
-    up, down = _walk(belt, genotype)
+    up, down = walk_rates(belt, genotype)
     weights = np.cumprod([1.0, *(up / down)])
     return weights / weights.sum()
 
@@ -106,7 +106,7 @@ def closed_form_by_row(process: Process) -> list[float]:
     return [_ring(belt, 1)] + [0.0] * (belt.rows - 1)
 
 
-def _walk(belt: BeltParameters, genotype: int) -> tuple[Floats, Floats]:
+def walk_rates(belt: BeltParameters, genotype: int) -> tuple[Floats, Floats]:
     """The rates at which a line of descent goes back from row k to k + 1, and from k + 1 to k."""
     rates = events(belt).rates
     divisions = rates[:, : len(SIDES)].sum(axis=1)[:, genotype]
@@ -127,7 +127,7 @@ def _row_values(process: Process) -> Floats:
     cuts, paces = stretches(process, [process.during[-1].end]), np.full(belt.rows, pace(process))
     lengths = np.diff([0, *(cut.end for cut in cuts)])
     for cut, days in reversed(list(zip(cuts, lengths, strict=True))):
-        up, down = _walk(as_belt(cut.process.parameters), WILD_TYPE)
+        up, down = walk_rates(as_belt(cut.process.parameters), WILD_TYPE)
         rates = np.column_stack([np.append(up, 0), np.append(0, down)])
         if rates.size * rates.max() * pace(process) * days > MAX_EXACT_WORK:
             raise InputError(

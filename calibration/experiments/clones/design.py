@@ -49,9 +49,8 @@ class SizeDesign(Design):
     @classmethod
     def usual_score(cls, options: Mapping[str, Any], is_ranking: bool) -> str | None:
         """Days are those of clone sizes, unless anything else is given that only tracing has."""
-        is_traced = options.keys() & {"during", "labelled"} or options.get("start", ["sc"]) != [
-            "sc"
-        ]
+        of_tracing = options.keys() & {"during", "labelled", "scored"}
+        is_traced = of_tracing or options.get("start", ["sc"]) != ["sc"]
         is_sized = options.keys() & {LAG, "bins"} or not (is_traced or is_ranking)
         return "sizes" if "days" in options and is_sized else None
 
@@ -59,6 +58,8 @@ class SizeDesign(Design):
     def choose(cls, options: dict[str, Any], inputs: Inputs, is_ranking: bool) -> Self:
         if "days" not in options:
             raise InputError("score = 'sizes' needs days.")
+        if "scored" in options:
+            raise InputError("scored is for counts of clones; drop it, or give score 'surviving'.")
         days, bins = check_list("days", options.pop("days")), options.pop("bins", DEFAULT_BINS)
         update, (start, *others) = options.pop("update", UPDATES[0]), options.pop("start", ["sc"])
         if update != UPDATES[0] or others or options.keys() & {"labelled", "uninjured"}:

@@ -31,10 +31,11 @@ class Case:
 
     @property
     def measure(self) -> str:
+        is_niche = self.cohort.settings.scored == "niche"
         if self.labelled is not None:
-            return "clones per crypt"
+            return "clones in the niche per crypt" if is_niche else "clones per crypt"
         if self.is_traced:
-            return "share surviving"
+            return "share in the niche" if is_niche else "share surviving"
         return "share fixed" if self.days else "fixation probability"
 
     def scale(self, fitted: Mapping[str, float]) -> float:

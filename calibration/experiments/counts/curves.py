@@ -77,7 +77,8 @@ class Curves(NamedTuple):
 
 def curves_of(parts: Sequence[Solution]) -> Curves:
     table = counts_of(parts[0]).table
-    is_single = len(table.observations) == len(parts[0].estimates) == 1 and not table.cases[0].days
+    fitted = len(parts[0].estimates) - len(parts[0].derived)
+    is_single = len(table.observations) == fitted == 1 and not table.cases[0].days
     ridges = [fit for fit in parts if len(_ridge_pair(fit)) == 2]
     profiled = [(fit, n) for fit in parts for n in fit.profiles if name_of(n) != LABELLED]
     with showing_evaluations("Drawing"):
@@ -106,7 +107,7 @@ def _courses(fit: Solution) -> Iterator[Course]:
 
 
 def _response(fit: Solution) -> Response:
-    ((label, estimate),), problem = fit.estimates.items(), counts_of(fit)
+    (label, estimate), problem = next(iter(fit.estimates.items())), counts_of(fit)
     axis = _axis(fit, label, (81, 9), [estimate.value, *estimate.other_values])
     points = [{label: value} for value in axis.values]
     errors = np.array([Z_95 * problem.forward.noise(problem.cases[0], at) for at in points])
@@ -146,7 +147,7 @@ def _ridge(fit: Solution) -> Ridge:
         case = np.ptp(surface, axis=(0, 1)).argmax()
         level = surface[..., case] - best[case]
     point, limit = (values[across], values[up]), DROP_95 * fit.inflation
-    return Ridge(fine[0], fine[1], falls, limit, level, point, len(fit.estimates) > 2)
+    return Ridge(fine[0], fine[1], falls, limit, level, point, len(problem.labels) > 2)
 
 
 def _ridge_pair(fit: Solution) -> list[str]:

@@ -74,13 +74,13 @@ class CountDesign(Design):
             raise InputError(
                 f"{name} = {options[name]} applies to clone sizes only; give {need}, or drop it."
             )
-        if LABELLED in options and not days:
-            raise InputError("labelled is for clones that are traced; give days too.")
+        for name in () if days else options.keys() & {LABELLED, "scored"}:
+            raise InputError(f"{name} is for clones that are traced; give days too.")
         if (days or during) and RATE not in options:
             raise InputError("Days and injuries need replacement_rate; give it, such as 0.1 a day.")
         truth = true_specification(CONVENTIONS, options, inputs)
         starts = starts or ["sc", *["dc"] * (is_ranking and truth.model.has_compartments)]
-        inputs.use("days", "start", *["uninjured"] * bool(during))
+        inputs.use("days", "start", "scored", *["uninjured"] * bool(during))
         design = cls(
             truth,
             tuple(start_label(read_start(start)) for start in starts),
@@ -108,7 +108,7 @@ class CountDesign(Design):
         keywords = self.held_beside(telling or usual_free(self.truth, self._rows()))
         if keywords["during"] == [injury_days(each) for each in self.truth.settings.during[:1]]:
             del keywords["during"]  # which the table has
-        return keywords
+        return keywords | {"scored": self.truth.settings.scored}
 
     def diagnose(self) -> list[Diagnostic]:
         problem = self._problem
@@ -201,6 +201,7 @@ class CountDesign(Design):
         if self.days:
             text += f" are counted on day{'s' * bool(self.days[1:])} "
             text += listed([f"{day:g}" for day in self.days])
+            text += " if they have a cell in the niche" * (settings.scored == "niche")
         elif self._is_one_count and isinstance(expected.null, float):
             (without,) = expected.problem.predictions({expected.target: expected.null})
             text += f" fix with probability {self._chances[0]:.4g}, against {without:.4g} at "

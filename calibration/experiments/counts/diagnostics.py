@@ -12,6 +12,7 @@ from cryptfate.calibration.experiments.counts.differences import MOST_CONDITIONS
 from cryptfate.calibration.experiments.counts.likelihood import FEW_EXPECTED
 from cryptfate.calibration.experiments.counts.problem import Counts, counts_of, numbered
 from cryptfate.calibration.experiments.counts.reach import describe_reach, reach
+from cryptfate.calibration.experiments.counts.summaries import about_matching_eta
 from cryptfate.calibration.experiments.experiment import Analysis
 from cryptfate.calibration.inference.labels import name_of
 from cryptfate.calibration.inference.optimise import Values
@@ -38,7 +39,8 @@ def about_analysis(analysis: Analysis) -> Iterator[Diagnostic]:
     yield from about_variation(variation) if variation else ()
     for fit in analysis.parts:
         yield from _about_reach(counts_of(fit), fit, rejects(analysis.whole.goodness))
-        yield from _about_simulation(counts_of(fit), fit) if problem.noisy else ()
+        yield from _about_simulation(counts_of(fit), fit)
+        yield from about_matching_eta(fit)
     yield from _about_design(problem, values)
     yield from _about_tracing(problem, values, bool(variation and variation.allowed_for))
     if not problem.data.bare:
@@ -79,7 +81,8 @@ def about_model(problem: Counts, values: Values) -> Iterator[Diagnostic]:
 def _about_reach(problem: Counts, fit: Solution, poor: bool) -> Iterator[Diagnostic]:
     if problem.effort == "guided":  # it would take every value in range
         return
-    own = [each for label, each in fit.estimates.items() if name_of(label) not in problem.assumed]
+    asked = [label for label in problem.labels if name_of(label) not in problem.assumed]
+    own = [fit.estimates[label] for label in asked if label in fit.estimates]
     stuck = any(estimate.at_bound for estimate in own) and not any(c.day for c in problem.cases)
     if not (stuck or poor or problem.data.bare or len(problem.observations) <= len(own)):
         return
@@ -107,15 +110,13 @@ def _about_simulation(problem: Counts, fit: Solution) -> Iterator[Diagnostic]:
         ends = [end for end in (estimate.low, estimate.high) if end is not None]
         spread = (ends[1] - ends[0]) / (2 * Z_95) if ends else abs(estimate.value) / 10
         if (noise := estimate.monte_carlo_error or 0) > spread / 4:
-            effect = ", which widens its interval" * bool(ends)
-            yield Diagnostic(
-                "monte_carlo_error",
-                f"{label} has a Monte Carlo error of {noise:.2g}{effect}. Four times the runs "
-                "halve it.",
-                label,
-            )
+            effect = ", which widens its interval" * bool(ends) + ". Four times the runs halve it"
+            if not problem.noisy:  # the table of survival has its own number of runs
+                effect = ", which is too large to be left out of its interval. Quote both"
+            text = f"{label} has a Monte Carlo error of {noise:.2g}{effect}."
+            yield Diagnostic("monte_carlo_error", text, label)
         # The engine's warnings are for the fitted values, but an interval rests on its ends.
-        for end in ends:
+        for end in ends if problem.noisy else ():
             values = fit.optima.values | fit.profiles[label].at(end).values
             if any(problem.forward.outcome(case, values).unfinished_runs for case in problem.cases):
                 yield Diagnostic(

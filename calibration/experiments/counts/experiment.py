@@ -34,7 +34,7 @@ from cryptfate.calibration.specification import Conventions, Specification
 from cryptfate.moran.checks import check_number
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import InputError
-from cryptfate.moran.process import REPLACEMENT_RATES, start_label
+from cryptfate.moran.process import REPLACEMENT_RATES, start_label, start_row
 
 CONVENTIONS = Conventions(
     model=TWO_COMPARTMENT,
@@ -44,8 +44,9 @@ CONVENTIONS = Conventions(
         RATE: PARAMETERS[RATE].within(*REPLACEMENT_RATES),
         LABELLED: PARAMETERS[LABELLED],
     },
-    options=("method", "structure", "update", "start", "during"),
+    options=("method", "structure", "update", "start", "during", "scored"),
 )
+_TABULATED = "the table of survival is simulated with its own seed and runs"
 
 
 @dataclass
@@ -65,6 +66,7 @@ class CountExperiment(Experiment):
         RATE: "no row has a day or an injury",
         "day": "replacement_rate is not known, so the clones were taken to have had all the time "
         "they need to fix. For the share that has fixed by that day, give replacement_rate",
+        "scored": "no row counts the clones that are left on a day",
         "separate": "the table has only one condition",
         "start": "each row of the table gives its own",
         "during": "the table, or what is fitted, takes its place",
@@ -134,16 +136,29 @@ class CountExperiment(Experiment):
         return differences(analysis)
 
     def about_misfit(self, fit: Solution, test: GoodnessOfFit) -> str:
+        may_be_imaged = any(
+            case.is_traced
+            and case.cohort.settings.scored == "any"
+            and start_row(case.cohort.settings.start) is not None
+            for case in counts_of(fit).cases
+        )
+        advice = " If a clone counted only while it had a cell in the niche, give --scored niche."
         return (
             f"The model does not fit the data (deviance {test.deviance:.3g} on "
             f"{test.degrees_of_freedom} d.f., p = {test.p_value:.2g}). The estimates, intervals "
-            "and tests all assume that it does, so do not quote them."
+            "and tests all assume that it does, so do not quote them." + advice * may_be_imaged
         )
 
     def diagnose(self, analysis: Analysis) -> Iterator[Diagnostic]:
         if len({row.condition for row in self.rows}) == 1:
             analysis.specification.inputs.take_back("separate")
-        yield from diagnostics.about_analysis(analysis)
+        if not analysis.specification.model.has_compartments:
+            self.reasons = self.reasons | {"scored": "every cell of this model is in the niche"}
+        about_fit = [*diagnostics.about_analysis(analysis)]
+        if any(each.code == "survival_interpolated" for each in about_fit):
+            analysis.specification.inputs.use("workers")
+            self.reasons = self.reasons | dict.fromkeys(("seed", "runs", "max_steps"), _TABULATED)
+        yield from about_fit
         yield from about_defaults(analysis.specification, counts_of(analysis.whole))
 
     def diagnose_rival(self, rival: Solution) -> Iterator[Diagnostic]:

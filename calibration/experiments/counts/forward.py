@@ -8,6 +8,7 @@ from typing import Any
 from cryptfate.calibration.cohort import Cohort
 from cryptfate.calibration.evaluations import count_evaluation
 from cryptfate.calibration.experiments.counts.cases import Case
+from cryptfate.calibration.inference.optimise import Floats
 from cryptfate.calibration.models.model import Model, Question
 from cryptfate.calibration.models.plugins import BUILT_IN, describe_values
 from cryptfate.calibration.parameters import RATE
@@ -61,6 +62,13 @@ class Forward:
         runs, chance = self.runs, self.chance(case, fitted)
         error = self.outcome(case, fitted).standard_error or math.sqrt(chance * (1 - chance) / runs)
         return max(1 / runs, error) * case.scale(fitted)
+
+    def table_errors(self, case: Case, fitted: _Fitted) -> Floats | None:
+        """The error of the prediction in each batch of runs, if it comes from a table of them."""
+        if not case.is_traced:
+            return None
+        errors = self.model.survival_errors(self._question(case.cohort, fitted), case.days)
+        return None if errors is None else errors[:, case.days.index(case.day)] * case.scale(fitted)
 
     def is_costly(self, case: Case, fitted: _Fitted) -> bool:
         return self.model.is_costly(case.cohort.question(fitted), case.is_in_days)

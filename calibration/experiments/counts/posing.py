@@ -84,6 +84,9 @@ def _cases(specification: Specification, rows: Sequence[Observation]) -> list[Ca
                 f"separate = {separate[0]!r} needs conditions, but {row.place} has none; give a "
                 "table with a condition column."
             )
+        specification.inputs.use(
+            *["scored"] * (row.is_traced and specification.model.has_compartments)
+        )
         is_dated = _day(specification, row) is not None
         if (said := (row.condition, row.treatment, is_dated)) not in made:
             with about_place(row.place):

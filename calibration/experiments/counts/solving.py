@@ -1,19 +1,26 @@
 """Fitting counts, and matching values that come without an uncertainty."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from cryptfate.calibration.experiments.counts.inversion import Curve
-from cryptfate.calibration.experiments.counts.problem import Counts, counts_of
+from cryptfate.calibration.experiments.counts.monte_carlo import with_monte_carlo_errors
+from cryptfate.calibration.experiments.counts.problem import Counts
 from cryptfate.calibration.experiments.counts.reach import OutOfReachError, out_of_reach, reach
+from cryptfate.calibration.experiments.counts.summaries import solve_with_summaries, summaries_of
+from cryptfate.calibration.inference.labels import name_of
 from cryptfate.calibration.inference.optimise import Values
-from cryptfate.calibration.inference.ridges import confounded, slopes
+from cryptfate.calibration.inference.ridges import confounded
 from cryptfate.calibration.inference.scatter import Scatter
 from cryptfate.calibration.inference.search import Optima, search
-from cryptfate.calibration.inference.solution import FittedValue, Solution, rival_values, solve
+from cryptfate.calibration.inference.solution import (
+    FittedValue,
+    Solution,
+    rival_values,
+    solve,
+)
 from cryptfate.moran.errors import InputError
 
 
@@ -22,13 +29,12 @@ def solve_parts(problem: Counts, is_rival: bool = False) -> list[Solution]:
     problem.check_model()
     if is_rival:
         return [solve(search(part), ()) for part in problem.parts()]
-    fits = []
-    for part in problem.parts():
-        fits.append(fit := _match(part) if part.data.bare else solve(_search(part), whole=problem))
-        if problem.noisy and fit.estimates and not (fit.ridge or fit.traded):
-            for label, error in _monte_carlo_errors(fit).items():
-                fit.estimates[label] = replace(fit.estimates[label], monte_carlo_error=error)
-    return fits
+    summaries = summaries_of(problem)
+    fits = (
+        _match(part) if part.data.bare else solve_with_summaries(_search(part), summaries, problem)
+        for part in problem.parts()
+    )
+    return [*map(with_monte_carlo_errors, fits)]
 
 
 def joined(problem: Counts, parts: Sequence[Solution]) -> Solution:
@@ -37,9 +43,12 @@ def joined(problem: Counts, parts: Sequence[Solution]) -> Solution:
         return parts[0]
     optima = Optima.at(problem, {n: v for part in parts for n, v in part.optima.values.items()})
     estimates = {label: each for part in parts for label, each in part.estimates.items()}
+    derived = {label: each for part in parts for label, each in part.derived.items()}
+    labels = [*problem.labels, *sorted(derived, key=name_of)]
     return Solution(
         optima,
-        {label: estimates[label] for label in problem.labels if label in estimates},
+        {label: estimates[label] for label in labels if label in estimates},
+        derived=derived,
         ridge=[label for part in parts for label in part.ridge],
         rank=sum(part.rank for part in parts),
         scatter=None
@@ -132,19 +141,3 @@ def _invert(problem: Counts) -> Solution:
     return Solution(
         Optima.at(problem, {label: value}), {label: estimate}, [label] * flat, int(not flat)
     )
-
-
-def _monte_carlo_errors(fit: Solution) -> Values:
-    """The standard deviation of each estimate between seeds, by the delta method."""
-    problem, values = counts_of(fit), fit.optima.values
-    variances = problem.data.variances(problem.predict(values))
-    weights = np.sqrt(np.bincount(problem.case_of_row, 1 / variances))
-    noise = np.array([problem.forward.noise(case, values) for case in problem.cases])
-    weighted = np.nan_to_num(slopes(problem, values)) * weights[:, None]
-    confined = fit.scatter.confined if fit.scatter else []
-    weighted[:, np.isin(list(problem.bounds), confined)] = 0
-    spreads = np.linalg.norm(np.linalg.pinv(weighted) * (weights * noise), axis=1)
-    return {
-        label: float(bounds.slope_at(values[label]) * spread)
-        for (label, bounds), spread in zip(problem.bounds.items(), spreads, strict=True)
-    }

@@ -70,6 +70,7 @@ CHANGES = {
     **{"scoring": "nearest", "per": 1000, "age_unit": "months", "ages": [30, 60]},
     **{"power": 0.9, "significance": 0.01, "width": 0.1, "clones_per_mouse": 30},
     **{"score": "surviving", "uninjured": False, "clones": 500, "crypts": 500, "mice": 2},
+    "scored": "niche",
 }
 
 SIMULATED = CRYPT | {"observed": 0.33, "method": "simulate", "runs": 99, "seed": 1}

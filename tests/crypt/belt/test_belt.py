@@ -193,11 +193,26 @@ def test_the_effective_stem_cells_run_from_the_base_to_every_cell():
     assert belt(**sizes, swap_wt=1e9, swap_mut=1e9).effective_stem_cells == pytest.approx(100)
 
 
-def test_interpolated_survival_is_that_of_the_chain():
+@pytest.mark.parametrize("scored", ["any", "niche"])
+def test_interpolated_survival_is_that_of_the_chain(scored):
     process, days = make_process(LABEL, "belt", replacement_rate=0.3), [5, 0, 0.4, 1.7, 300]
     for start in ("row:0", "row:2", "dc"):
-        found = lineages.interpolated_survival(process, start, days, 1)
-        assert found == pytest.approx(engines.survival(process, start, days), abs=0.006)
+        found = lineages.interpolated_survival(process, start, days, scored, 1)
+        exact = engines.survival(process, start, days, scored)
+        assert found == pytest.approx(exact, abs=0.006)
+        assert found[[1, -1]] == pytest.approx(exact[[1, -1]], rel=1e-6)
+
+
+def test_the_errors_of_interpolated_survival_are_its_spread_between_seeds(monkeypatch):
+    process = make_process(LABEL, "belt", replacement_rate=0.3)
+    monkeypatch.setattr(lineages, "_CLONES", 1_000)
+    found, errors = [], []
+    for seed in range(1, 41):
+        monkeypatch.setattr(lineages, "SEED", seed)
+        found.append(lineages.interpolated_survival(process, "row:1", [1], "niche", 1))
+        errors.append(lineages.interpolation_errors(process, "row:1", [1], "niche", 1))
+    stated = np.linalg.norm(errors, axis=1).mean()
+    assert np.std(found, ddof=1) == pytest.approx(stated, rel=0.35)
 
 
 def test_the_belt_model_gives_survival_at_real_size():
@@ -222,11 +237,11 @@ def test_a_fit_of_survival_by_row_finds_the_swap_rate_from_few_tables():
         for start in ("row:0", "row:1", "row:2")
         for day, chance in zip((7, 21), engines.survival(process, start, (7, 21)), strict=True)
     ]
-    lineages._other_lines.cache_clear()
+    lineages._table.cache_clear()
     found = fit(pd.DataFrame(rows), structure="belt", **sizes, **timing)
     assert found.estimates["swap"].value == pytest.approx(0.4, abs=0.03)
     assert "interpolated" in " ".join(found.warnings)
-    assert lineages._other_lines.cache_info().misses <= 14
+    assert lineages._table.cache_info().misses <= 14
 
 
 @pytest.mark.parametrize(
