@@ -45,6 +45,24 @@ class Answer(str):
 Block = str | Table  # a str is a paragraph
 
 
+class Printout(str):
+    """Text that shows itself as laid out, at a prompt and in a notebook."""
+
+    html: str
+
+    @classmethod
+    def of(cls, blocks: Sequence[Block]) -> "Printout":
+        printout = cls(as_text(blocks))
+        printout.html = as_html(blocks)
+        return printout
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self.html
+
+
 def as_text(blocks: Iterable[Block]) -> str:
     """It has no letter that standard output cannot encode."""
     spelled = partial(spelled_for, sys.stdout)

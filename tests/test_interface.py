@@ -25,7 +25,7 @@ RELEASES = [
 
 VERBS = {name for name in cryptfate.__all__ if inspect.isfunction(getattr(cryptfate, name))}
 # These say where the output goes, and `--set` carries the parameters of a plugin.
-EXEMPT_FLAGS = {"as_json", "figure", "figure_size", "out", "overwrite", "own"}
+EXEMPT_FLAGS = {"as_json", "details", "figure", "figure_size", "out", "overwrite", "own"}
 # A study sets these for all of its sections.
 STUDY_KEYWORDS = {*ALL_NAMES, "workers", "out", "overwrite"}
 # A scenario can list several where a verb takes one, and can ask more of a fit.

@@ -11,14 +11,19 @@ import click
 import cryptfate
 from cryptfate.api.options import Option, options_of
 from cryptfate.cli import fitting, options
+from cryptfate.cli.headings import HeadedCommand
 from cryptfate.cli.output import show
 from cryptfate.experiments import Kind
 from cryptfate.moran.diagnostics import from_texts
 
 
 def fit_command(kind: Kind) -> click.Command:
-    def run(*, as_json: bool, figure: Path | None, own: dict[str, Any], **settings: Any) -> None:
-        show(options.ask(getattr(cryptfate, kind.verb), own, settings), as_json, figure)
+    def run(
+        *, as_json: bool, details: bool, figure: Path | None, own: dict[str, Any], **settings: Any
+    ) -> None:
+        result = options.ask(getattr(cryptfate, kind.verb), own, settings)
+        more = result._detail_blocks() if details else ["--details has all further numbers."]
+        show(result, as_json, figure, more)
         if settings["out"] is not None:
             click.echo(f"\nThe report is {Path(settings['out'], 'report.html')}", err=True)
 
@@ -30,7 +35,7 @@ def fit_command(kind: Kind) -> click.Command:
         options.own_option,
         fitting.output_options,
     )
-    command = click.command(kind.command, help=kind.module.USAGE)(flags(run))
+    command = click.command(kind.command, cls=HeadedCommand, help=kind.module.USAGE)(flags(run))
     return fitting.like_wild_type(command) if kind.like_wild_type else command
 
 

@@ -124,6 +124,9 @@ output_options = options.combine(
         help="Write a report there, with the data and the scenario that repeats the fit.",
     ),
     click.option("--overwrite", is_flag=True, help="Replace a different study in DIR."),
+    click.option(
+        "--details", is_flag=True, help="Also print all further numbers. --json always has them."
+    ),
     options.json_option,
 )
 

@@ -1,7 +1,7 @@
 """Showing a result: the answer on standard output, all else on standard error, and `--figure`."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,18 +10,22 @@ import click
 from cryptfate.moran.errors import InputError
 
 if TYPE_CHECKING:
+    from cryptfate.display import Block
     from cryptfate.results.base import Result
 
 _SIZE = "cryptfate.figure_size"
 
 
-def show(result: "Result", as_json: bool, figure: Path | None = None) -> None:
+def show(
+    result: "Result", as_json: bool, figure: Path | None = None, more: Sequence["Block"] = ()
+) -> None:
+    """`more` is printed after the result's own text."""
     from cryptfate.display import as_text, wrap
 
     if as_json:
         click.echo(json.dumps(result.to_dict(), indent=2, allow_nan=False))
     else:
-        click.echo(as_text(result._blocks()))
+        click.echo(as_text([*result._blocks(), *more]))
     for warning in result.warnings:
         click.secho("\n" + wrap(f"Warning: {warning}"), fg="yellow", err=True)
     if figure is not None:

@@ -1,23 +1,26 @@
 """What `fit_ages` returns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from cryptfate.calibration.deferred import Deferred
 from cryptfate.calibration.experiments.ages.report import Curve, FittedCount
-from cryptfate.calibration.inference.labels import group_of, name_of
+from cryptfate.calibration.inference.labels import label_of
 from cryptfate.calibration.inference.solution import FittedValue
-from cryptfate.calibration.models.two_compartments import TWO_COMPARTMENT
-from cryptfate.calibration.parameters import BACKGROUND, CONVERSION, FIXATION, MUTATION, RATE
-from cryptfate.display import Answer, Block, interval, number
-from cryptfate.moran.days import YEAR
+from cryptfate.calibration.parameters import FIXATION, P_REPLACE, PARAMETERS, WILD_TYPE_OF
+from cryptfate.calibration.reading.cells.ages import DAYS_IN
+from cryptfate.display import Block, number
+from cryptfate.moran.diagnostics import listed
 from cryptfate.results.base import sized
+from cryptfate.results.fits.basis import amount
 from cryptfate.results.fits.fitted import Fitted
 from cryptfate.results.fits.tables import estimates_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_KINDS = {"whole": "wholly", "partial": "partly"}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -39,6 +42,9 @@ class AgeFit(Fitted):
     age_unit: str
     _curves: Deferred[list[Curve]]
 
+    _ANIMAL, _COUNTED, _MUTANT = "individual", "crypt", "marked"
+    _TEST_OF_FIT = "by whether the young, the middle-aged or the old lay to one side of the curve"
+
     @sized
     def plot(self) -> "Figure":
         """Whole and partial crypts against age, with the fit and its 95% band."""
@@ -46,54 +52,61 @@ class AgeFit(Fitted):
 
         return plot_ages(self.rows, self._curves.get(), self.age_unit)
 
-    def _blocks(self) -> list[Block]:
-        return [self._title, *filter(None, self._summary())]
-
-    def _summary(self) -> Iterator[Block]:
+    def _opening(self) -> Iterator[str]:
+        yield from (each.text for each in self.diagnostics if each.code == "out_of_reach")
         if self.lacking:
-            yield Answer(
+            yield (
                 "The counts give a slope and a plateau, which are too little to fit the stem "
                 f"cells. {self.lacking}."
             )
-        else:
-            fitted = [label for label, each in self.estimates.items() if each.low is not None]
-            said = [n for n in fitted if name_of(n) not in (BACKGROUND, CONVERSION, FIXATION)]
-            if len(said) > 4:
-                said = [label for label in said if name_of(label) != MUTATION]
-            beyond = [each.text for each in self.diagnostics if each.code == "out_of_reach"]
-            yield Answer(" ".join([*beyond, self._verdict(said), *self._in_years()]).strip())
-            unfitted = [n for n in self.estimates if n not in fitted]
-            held = [n for n in unfitted if name_of(n) not in (CONVERSION, FIXATION)]
-            yield estimates_table(self.estimates, held)
-            yield "Without any mechanism, as a straight line and a level:"
-        yield estimates_table(self.trend)
+        yield from super()._opening()
+
+    def _about_basis(self) -> Iterator[str]:
+        if test := self.goodness_of_fit:
+            yield f"Test of fit: p = {number(test.p_value, 2)}."
         how = "scatter" if self.scatter_is_measured else "are taken to scatter"
-        text = f"Individuals {how} by {self.scatter:.0%} around the fit, beyond counting error."
+        yield f"Individuals {how} by {self.scatter:.0%} around the fit, beyond counting error."
         if self.variation and self.variation.allowed_for:
-            text += " The intervals and tests allow for how they vary."
-        test = self.goodness_of_fit
-        yield text + (f" Test of fit: p = {number(test.p_value, 2)}." if test else "")
-        yield from self._inferred_blocks()
-        yield from self._closing_blocks(n_dc_follows=self.model == TWO_COMPARTMENT)
+            yield "The intervals and tests allow for how they vary."
 
-    def _in_years(self) -> Iterator[str]:
-        """People are thought of in years."""
-        if self.age_unit != "years":
-            return
-        rate = self.estimates.get(RATE)
-        if rate and rate.low is not None and rate.identifiable:
-            yield f"A stem cell is replaced {_scaled(rate, YEAR)} times a year."
-        for label, days in self.estimates.items():
-            if name_of(label) == CONVERSION and days.identifiable:
-                mark = group_of(label)
-                yield (
-                    f"A clone{f' of {mark}' * bool(mark)} that takes its crypt needs "
-                    f"{_scaled(days, 1 / YEAR)} years on average."
-                )
+    def _own_details(self) -> Iterator[Block]:
+        if not self.lacking:
+            yield "Without any mechanism, as a straight line and a level:"
+            yield estimates_table(self.trend)
 
+    def _about_data(self) -> str:
+        seen, groups = amount(self._sizes(), self._ANIMAL), len(self._sizes())
+        ages = [row.age / DAYS_IN[self.age_unit] for row in self.rows]
+        kinds = listed([_KINDS[kind] for kind in dict.fromkeys(row.kind for row in self.rows)])
+        how = "measured from the data" if self.scatter_is_measured else "assumed"
+        return (
+            f"The data were {kinds} marked crypts against age ({seen}, aged {min(ages):.3g} to "
+            f"{max(ages):.3g} {self.age_unit}{f'; {groups} groups' * (groups > 1)}). Counts were "
+            f"weighed as negative binomial, with a scatter between individuals of "
+            f"{self.scatter:.0%} of the mean, which was {how}."
+        )
 
-def _scaled(estimate: FittedValue, factor: float) -> str:
-    text = number(estimate.value * factor, 3)
-    if estimate.low is None or estimate.high is None:
-        return text
-    return f"{text} ({interval(estimate.low * factor, estimate.high * factor, 3)})"
+    def _about_model(self) -> str:
+        if self.lacking:
+            return (
+                "No mechanism was assumed: wholly marked crypts were fitted by a straight line, "
+                "and partly marked ones by a constant."
+            )
+        return f"{super()._about_model()} Marks arise at a constant rate throughout life."
+
+    def _values(self) -> dict[str, FittedValue]:
+        return self.estimates | self.trend
+
+    def _source(self, label: str) -> str:
+        return "a straight line and a level" * (label not in self.estimates)
+
+    def _groups_with(self, label: str) -> Sequence[str]:
+        """Only a mark that may be other than neutral has a fixation probability."""
+        groups = super()._groups_with(label)
+        if label in PARAMETERS and label not in (P_REPLACE, *WILD_TYPE_OF):
+            return groups
+        return [group for group in groups if label_of(FIXATION, group) in self.estimates] or groups
+
+    @property
+    def _last_day(self) -> float:
+        return max(row.age for row in self.rows)

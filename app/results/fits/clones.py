@@ -1,19 +1,23 @@
 """What `fit_clones` returns."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from cryptfate.calibration.experiments.clones.report import FittedDay, ReadGroup, Support
-from cryptfate.calibration.inference.labels import name_of
+from cryptfate.calibration.experiments.group_size import GroupSize
+from cryptfate.calibration.inference.labels import label_of, name_of
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
-from cryptfate.calibration.parameters import ANGLE_ERROR, EVENNESS, FIXATION, LAG, RATE
+from cryptfate.calibration.parameters import EVENNESS, FIXATION
 from cryptfate.display import Block, Table, number
+from cryptfate.moran.diagnostics import listed
 from cryptfate.moran.process import Structure
 from cryptfate.results.base import sized
-from cryptfate.results.fits.fitted import Fitted, about_fit
-from cryptfate.results.fits.tables import estimates_table, finite, without_empty_columns
+from cryptfate.results.fits.basis import about_fit, about_groups, amount
+from cryptfate.results.fits.entries import ALL_GROUPS, Entry, main_entries
+from cryptfate.results.fits.fitted import Fitted
+from cryptfate.results.fits.tables import finite, without_empty_columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,6 +30,8 @@ _SCALES = {
 }
 _WEIGHT_SHOWN = 0.001
 _MOST_SIZES_SHOWN = 12
+_MOST_DAYS = 8
+_MOST_TREATED = 4
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -50,6 +56,7 @@ class CloneFit(Fitted):
     structure: Structure | None
     hold_control: bool
     _control_labels: tuple[str, ...]
+    _from_control: tuple[str, ...]  # the labels whose estimates are from its clones alone
     _by_role: bool  # whether the groups have no better names than control and mutant
 
     @sized
@@ -59,29 +66,141 @@ class CloneFit(Fitted):
 
         return plot_clones(self.days, self._by_role)
 
-    def _blocks(self) -> list[Block]:
-        return list(_summary(self))
+    def _about_reading(self) -> Iterator[str]:
+        sizes = self._sizes()
+        yield about_groups(sizes, self._ANIMAL) if sizes[1:] else f"There are {_amount(self)}."
+        yield f"Sizes are {_scales(self)}, on {_days(self)}."
+        treated = [f"{g.name} ({'; '.join(g.treatments)})" for g in self.groups if g.treatments]
+        if treated:
+            more = [f"{len(treated) - _MOST_TREATED} more"] * (len(treated) > _MOST_TREATED)
+            yield f"The table also sets values for {listed([*treated[:_MOST_TREATED], *more])}."
+
+    def _about_basis(self) -> Iterator[str]:
+        yield from self._about_sources()
+        if neutrals := {entry.neutral for entry in self._entries() if entry.name == FIXATION}:
+            only = neutrals.pop() if len(neutrals) == 1 else None
+            text = f" (1/{1 / only:.0f} is neutral{self._whose_n})" if only else ""
+            yield f"A fixation probability{text} is extrapolated by the model."
+        yield from super()._about_basis()
+
+    def _about_sources(self) -> Iterator[str]:
+        if not self.groups[1:]:
+            return
+        control = self.groups[0].name
+        own = [e.meaning for e in main_entries(self._entries()) if self._is_from_control(e.label)]
+        if self.hold_control:
+            yield (
+                f"The values of {control} are from its clones alone. They are then held, so the "
+                "mutants' intervals leave out their uncertainty."
+            )
+        elif own:
+            what = "values" if own[1:] and not self._is_joint else listed(own)
+            yield (
+                f"The {what} of {control} {'are' if own[1:] else 'is'} from its clones alone, and "
+                f"the rest{' and the posterior' * bool(self.posterior)} from all groups together."
+            )
+        else:
+            yield "The values are from all groups together."
+
+    def _own_details(self) -> Iterator[Block]:
+        yield without_empty_columns([*map(_group_row, self.groups)])
+        quality = _quality(self, self.control_log_likelihood, self.control_goodness_of_fit)
+        alone = f"For {self.groups[0].name} alone, " * bool(self.groups[1:])
+        if len(self.support) > 1:
+            yield f"{alone}{quality} The best fit to those clones at each number of stem cells:"
+            yield _support_table(self)
+        else:
+            yield alone + quality
+        if self.groups[1:]:
+            yield from _about_mutants(self)
+
+    def _about_data(self) -> str:
+        control, *mutants = self.groups
+        groups = f" in {len(self.groups)} groups, with {control.name} as the control"
+        text = (
+            f"The data were the sizes of {_amount(self)}{groups * bool(mutants)}. Sizes were "
+            f"{_scales(self)}, on {_days(self)} after labelling, and each day's were taken as "
+            "multinomial, given that the clone had survived."
+        )
+        if self.provenance["inputs"].get("scoring") == "nearest":
+            return f"{text} A size was taken as rounded to the nearest bin."
+        is_scored = any(group.scale == "scored" for group in self.groups)
+        return text + " Each number of cells was given an equal stretch of the bins." * is_scored
+
+    def _about_model(self) -> str:
+        is_stated = self.provenance["inputs"].get("start") or "start" in self.columns.values()
+        return super()._about_model() + " A clone began as one stem cell." * (not is_stated)
+
+    def _about_inference(self) -> Iterator[str]:
+        yield from self._about_sources()
+        if self.groups[1:] and not self.hold_control:
+            yield "The mutants' intervals thus carry the control's uncertainty."
+        is_uneven = EVENNESS in self.estimates and not self._is_held(EVENNESS)
+        if is_uneven and not self._is_held("n_sc"):
+            yield "The interval of the number of stem cells was made with two degrees of freedom."
+
+    def _sizes(self) -> list[GroupSize]:
+        return [GroupSize(group.name, group.animals, group.clones) for group in self.groups]
+
+    def _groups_with(self, label: str) -> Sequence[str]:
+        names = [group.name for group in self.groups]
+        if label not in self._control_labels:
+            return names[1:]
+        return names[:1] if self._is_from_control(label) else names
+
+    def _is_asked(self, entry: Entry) -> bool:
+        """Beside mutants, the control's values matter only where they are compared."""
+        is_compared = any(each.parameter == entry.name for each in self.differences)
+        is_mutants = entry.label not in self._control_labels
+        return super()._is_asked(entry) and (is_mutants or is_compared or not self.groups[1:])
+
+    def _source(self, label: str) -> str:
+        if not self.groups[1:] or self._is_held(label):
+            return ""
+        if self._is_from_control(label):
+            return f"{self.groups[0].name} alone"
+        return "the mutants alone" if self.hold_control else ALL_GROUPS
+
+    def _is_from_control(self, label: str) -> bool:
+        return label in self._from_control and not self._is_held(label)
+
+    def _stem_cells(self, group: str) -> float:
+        """That of the fit which gave the mutants' values."""
+        own = self.estimates.get(label_of("n_sc", group))
+        return own.value if own else self.shared["n_sc"]
+
+    @property
+    def _whose_n(self) -> str:
+        is_other = self.shared["n_sc"] != self.estimates["n_sc"].value
+        return f", as all groups together give {self.shared['n_sc']} stem cells" * is_other
+
+    @property
+    def _is_joint(self) -> bool:
+        """Whether the control's values were estimated again beside the mutants."""
+        return "n_sc" not in self._from_control
+
+    @property
+    def _last_day(self) -> float:
+        return max(max(group.days) for group in self.groups)
 
 
-def _summary(fit: CloneFit) -> Iterator[Block]:
-    yield fit._title
-    yield without_empty_columns([*map(_group_row, fit.groups)])
-    controls = {n: each for n, each in fit.estimates.items() if n in fit._control_labels}
-    mutants = {n: each for n, each in fit.estimates.items() if n not in controls}
-    said = [label for label in mutants if name_of(label) != FIXATION]
-    said = said or [name for name in controls if name not in (LAG, EVENNESS, ANGLE_ERROR)]
-    if verdict := fit._verdict([n for n in said if fit.estimates[n].low is not None]):
-        yield verdict
-    yield estimates_table(controls, [n for n in ("n_sc", RATE, LAG) if controls[n].low is None])
-    quality = _quality(fit, fit.control_log_likelihood, fit.control_goodness_of_fit)
-    yield f"For {fit.groups[0].name} alone, {quality}" if mutants else quality
-    if len(fit.support) > 1:
-        yield _support_table(fit)
-    if mutants:
-        yield estimates_table(mutants)
-        yield from _about_mutants(fit)
-    yield from fit._shared_blocks()
-    yield from fit._closing_blocks(n_dc_follows=bool(fit.structure))
+def _amount(fit: CloneFit) -> str:
+    return amount(fit._sizes(), fit._ANIMAL)
+
+
+def _scales(fit: CloneFit) -> str:
+    scales = (
+        "in " * ("{}" in _SCALES[group.scale]) + _SCALES[group.scale].format(group.bins)
+        for group in fit.groups
+    )
+    return " or ".join(dict.fromkeys(scales))
+
+
+def _days(fit: CloneFit) -> str:
+    days = [f"{day:g}" for day in sorted({day for group in fit.groups for day in group.days})]
+    if len(days) > _MOST_DAYS:
+        return f"{len(days)} days from {days[0]} to {days[-1]}"
+    return f"day{'s' * bool(days[1:])} {listed(days)}"
 
 
 def _group_row(group: ReadGroup) -> dict[str, str]:
@@ -98,14 +217,14 @@ def _group_row(group: ReadGroup) -> dict[str, str]:
 
 def _about_mutants(fit: CloneFit) -> Iterator[str]:
     basis = (
-        "The control is held at its best values, so these intervals leave out its uncertainty. "
-        "Without the control,"
+        "The control is held at its best values, so the mutants' intervals leave out its "
+        "uncertainty. Without the control,"
     )
     if not fit.hold_control:
         shared = ", ".join(f"{name} = {value:.4g}" for name, value in fit.shared.items())
         basis = (
-            "These intervals carry the control's uncertainty: the groups are fitted together, "
-            f"which gives it {shared} and"
+            "The mutants' intervals carry the control's uncertainty: the groups are fitted "
+            f"together, which gives it {shared} and"
         )
     yield f"{basis} {_quality(fit, fit.log_likelihood, fit.goodness_of_fit)}"
     if "p_replace" in map(name_of, fit.estimates):

@@ -7,21 +7,34 @@ from typing import TYPE_CHECKING
 from cryptfate.calibration.deferred import Deferred
 from cryptfate.calibration.experiments.counts.curves import Curves
 from cryptfate.calibration.experiments.counts.report import FittedRow
-from cryptfate.calibration.inference.labels import name_of
-from cryptfate.calibration.parameters import LABELLED
-from cryptfate.display import Block, interval, number
+from cryptfate.calibration.inference.statistics import rejects
+from cryptfate.calibration.parameters import FIXATION
+from cryptfate.display import Block, counted, interval, number
+from cryptfate.moran.diagnostics import listed
 from cryptfate.moran.process import Structure, Update
 from cryptfate.results.base import sized
-from cryptfate.results.fits.fitted import Fitted, about_fit
-from cryptfate.results.fits.tables import (
-    estimates_table,
-    without_empty_columns,
-)
+from cryptfate.results.fits.basis import about_fit, amount
+from cryptfate.results.fits.fitted import Fitted
+from cryptfate.results.fits.tables import without_empty_columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ROWS_SHOWN = 20
+_MEASURES = {
+    "fixation probability": "the share of clones that took their crypt",
+    "share fixed": "the share of clones that had taken their crypt by a given day",
+    "share surviving": "the share of labelled clones that survived to a given day",
+    "share in the niche": "the share of labelled clones with a cell in the niche on a given day",
+    "clones in the niche per crypt": "the clones per crypt with a cell in the niche on a given day",
+    "clones per crypt": "the number of clones per crypt on a given day",
+}
+# By the key that a row of such data has.
+_LIKELIHOODS = {
+    "total": "binomial for clones out of a total",
+    "crypts": "Poisson for clones per crypt",
+}
+_NORMAL = "normal for a share with a stated uncertainty"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -47,16 +60,46 @@ class Fit(Fitted):
 
         return plot_fit(self.rows, self.estimates, self._curves.get(), self.method)
 
-    def _blocks(self) -> list[Block]:
-        asked = [label for label in self.estimates if name_of(label) != LABELLED]
-        blocks: list[Block] = [self._title, self._verdict(asked)]
-        blocks = [*filter(None, blocks), estimates_table(self.estimates), *self._rows_blocks()]
-        if self.log_likelihood is None:
-            blocks.append("No uncertainty was given with the data, so there is no interval.")
-        else:
+    def _opening(self) -> Iterator[str]:
+        yield from super()._opening()
+        is_beyond = any(each.code == "out_of_reach" for each in self.diagnostics)
+        if is_beyond and not rejects(self.goodness_of_fit):
+            yield "The model cannot reach all that was observed, so this is only the nearest fit."
+
+    def _own_details(self) -> Iterator[Block]:
+        yield from self._rows_blocks()
+        if self.log_likelihood is not None:
             verdict = about_fit(self.goodness_of_fit, "on {} d.f." + self._allowance)
-            blocks.append(f"log L = {self.log_likelihood:.2f}, AIC = {self.aic:.2f}. {verdict}")
-        return [*blocks, *self._shared_blocks(), *self._closing_blocks()]
+            yield f"log L = {self.log_likelihood:.2f}, AIC = {self.aic:.2f}. {verdict}"
+
+    def _about_data(self) -> str:
+        measures = listed([*dict.fromkeys(_MEASURES.get(r.measure, r.measure) for r in self.rows)])
+        seen, groups = amount(self._sizes(), self._ANIMAL), len(self._sizes())
+        parts = [counted(len(self.rows), "observation"), seen]
+        parts += [counted(groups, "condition")] * (groups > 1)
+        text = f"The data were {measures} ({'; '.join(filter(None, parts))})."
+        if self.log_likelihood is None:
+            return text
+        inputs = self.provenance["inputs"]
+        kinds = (
+            next((kind for key, kind in _LIKELIHOODS.items() if key in row), _NORMAL)
+            for row in inputs.get("table") or [inputs]
+        )
+        return f"{text} The likelihood was {listed([*dict.fromkeys(kinds)])}."
+
+    def _about_inference(self) -> Iterator[str]:
+        if any(each.parameter.startswith((FIXATION, "survival")) for each in self.differences):
+            yield "The observed shares were compared in the same way, without a model of the crypt."
+
+    def _is_held(self, label: str) -> bool:
+        return False
+
+    def _ties(self) -> list[str]:
+        return []
+
+    @property
+    def _last_day(self) -> float:
+        return max(row.day or 0 for row in self.rows)
 
     def _rows_blocks(self) -> Iterator[Block]:
         """Animals that were observed alike share a row."""

@@ -1,35 +1,43 @@
-"""What the results of all fits share, and the sentences that say it."""
+"""What the results of all fits share, and how it is laid out."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
 from cryptfate.calibration.deferred import Deferred
+from cryptfate.calibration.experiments.group_size import GroupSize
 from cryptfate.calibration.fitted_crypt import FittedCrypt
-from cryptfate.calibration.inference.differences import HEALTHY, Difference
-from cryptfate.calibration.inference.labels import name_of
+from cryptfate.calibration.inference.differences import Difference
+from cryptfate.calibration.inference.labels import label_of, name_of
 from cryptfate.calibration.inference.posterior import Posterior, PosteriorValue
-from cryptfate.calibration.inference.ranking import CLEAR_AIC_GAP, RankedModel
+from cryptfate.calibration.inference.ranking import RankedModel
 from cryptfate.calibration.inference.solution import FittedValue
-from cryptfate.calibration.inference.statistics import SIGNIFICANT, GoodnessOfFit, rejects
+from cryptfate.calibration.inference.statistics import GoodnessOfFit, rejects
 from cryptfate.calibration.inference.variation import Variation
+from cryptfate.calibration.models.one_ring import ONE_RING
+from cryptfate.calibration.models.two_compartments import TWO_COMPARTMENT
+from cryptfate.calibration.parameters import BACKGROUND, FIXATION, LAG, MUTATION, P_REPLACE, RATE
 from cryptfate.calibration.reading.account import Unused
-from cryptfate.display import Answer, Block, interval, number, values_line
-from cryptfate.moran.diagnostics import listed
+from cryptfate.display import Answer, Block, Printout, number
+from cryptfate.moran.days import YEAR
 from cryptfate.moran.errors import InputError
 from cryptfate.results.base import Result, sized
+from cryptfate.results.fits import basis, tables
+from cryptfate.results.fits.answer import doubts, findings
 from cryptfate.results.fits.call import Call
-from cryptfate.results.fits.tables import differences_table, models_table, posterior_table
+from cryptfate.results.fits.entries import Entry, entries_of, main_entries
+from cryptfate.results.fits.methods import about_model, methods_of
+from cryptfate.results.fits.supplement import panels_of, supplement_of
 from cryptfate.results.plain import NOT_SAVED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_LISTED = 30  # unused parts of one kind
-_MOST_SAID = 4  # estimates or differences in the leading sentences
+_LONGEST_IN_DAYS = 4 * YEAR  # which no mouse lives
+_OFTEN_HELD = ("n_sc", RATE, LAG, P_REPLACE, MUTATION, BACKGROUND)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -57,6 +65,14 @@ class Fitted(Result):
     unused: tuple[Unused, ...] = ()
     _posterior: Posterior | None = None
     _assumed: frozenset[str] = frozenset()
+    _group_sizes: tuple[GroupSize, ...] = ()
+    _runs: int | None = None  # for each prediction, if the model is simulated
+
+    # The words for whom the data are from, for what is counted, and for a cell that is followed.
+    _ANIMAL: ClassVar[str] = "animal"
+    _COUNTED: ClassVar[str] = "clone"
+    _MUTANT: ClassVar[str] = "mutant"
+    _TEST_OF_FIT: ClassVar[str] = "by its deviance"
     _crypts: Deferred[tuple[FittedCrypt, ...]]
     _call: Call | None = field(default=None, metadata=NOT_SAVED)
 
@@ -86,67 +102,90 @@ class Fitted(Result):
         """A row for each estimate."""
         return pd.DataFrame({"parameter": n} | asdict(e) for n, e in self.estimates.items())
 
-    def _verdict(self, labels: Sequence[str]) -> str:
-        """A misfit comes first, then the best explanation, and then what was asked."""
-        sentences = []
-        if (test := self.goodness_of_fit) and rejects(test):
-            sentences.append(
-                f"The model does not fit these data (p = {test.p_value:.2g}), so what follows may "
-                "mislead."
-            )
-        if self.comparison:
-            sentences.append(_best_explanation(self.comparison))
-        labels = [label for label in labels if name_of(label) not in self._assumed]
-        vague = [label for label in labels if not self.estimates[label].identifiable]
-        if len(labels) <= _MOST_SAID:
-            if known := [self._phrase(label) for label in labels if label not in vague]:
-                sentences.append(f"This fit gives {listed(known)}.")
-            if vague:
-                sentences.append(f"The data leave {listed(vague)} open.")
-        return Answer(" ".join([*sentences, *_about_differences(self.differences)]))
+    def details(self) -> Printout:
+        """What `--details` prints: the short form, all further numbers, and the warnings."""
+        return Printout.of(self._printed(self._detail_blocks()))
 
-    def _phrase(self, label: str) -> str:
-        each = self.estimates[label]
-        digits = 1 if isinstance(each.value, int) else 3
-        values = " or ".join(number(value, digits) for value in (each.value, *each.other_values))
-        ends = "" if each.low is None else f" ({interval(each.low, each.high, digits)})"
-        return f"{label} = {values}{ends}"
+    def supplement(self) -> pd.DataFrame:
+        """A table for a paper: a row for each group and value, and for each further difference."""
+        return supplement_of(self)
 
-    def _inferred_blocks(self) -> Iterator[Block]:
+    def methods(self) -> str:
+        """A paragraph for a paper on how this fit was made, followed by its references."""
+        return methods_of(self)
+
+    @sized
+    def plot_groups(self) -> "Figure":
+        """All groups side by side, with 95% intervals and the neutral value."""
+        from cryptfate.plots.groups import plot_groups
+
+        return plot_groups(panels_of(self))
+
+    def _blocks(self) -> list[Block]:
+        entries = self._entries()
+        shown = main_entries(entries)
+        read = [self._title, *self._about_reading()]
+        rests = [
+            basis.about_tests(shown, self.differences),
+            *self._about_basis(),
+            *self._about_held(),
+        ]
+        blocks: list[Block] = [
+            Answer(" ".join([*self._opening(), *findings(self)]) or "Nothing was left to fit."),
+            *([tables.main_table(shown, self.differences)] if shown else []),
+            " ".join(filter(None, [*read, *basis.about_unused(self.unused)])),
+            " ".join(filter(None, rests)),
+        ]
+        return [*filter(None, blocks)]
+
+    def _blocks_and_warnings(self) -> list[Block]:
+        return self._printed([".details() has all further numbers."])
+
+    def _printed(self, more: Sequence[Block]) -> list[Block]:
+        return [*self._blocks(), *more, *(f"Warning: {warning}" for warning in self.warnings)]
+
+    def _detail_blocks(self) -> list[Block]:
+        """All that the short form leaves out."""
+        blocks: list[Block] = []
+        if self.estimates:
+            held = [label for label in self.estimates if self._is_held(label)]
+            blocks += [
+                "All values, by the names and in the units of the options:",
+                tables.estimates_table(self.estimates, held, self._source),
+            ]
+        blocks += self._own_details()
         if self.differences:
-            yield differences_table(self.differences)
-        if self.priors:
-            told = [f"{n} from {low:g} to {high:g}" for n, (low, high) in self.priors.items()]
-            yield (
-                f"Uniform prior{'s' * bool(told[1:])}: {listed(told)}. The intervals of the "
-                "estimates allow for any value there."
-            )
+            blocks.append(tables.differences_table(self.differences))
         if self._posterior is not None and self.posterior:
             fewest = min(each.effective_draws for each in self.posterior.values())
             text = f"The posterior, from draws that are worth {fewest:,} independent ones"
-            yield text + ", allowing for the animals" * self._posterior.is_tempered + ":"
-            yield posterior_table(self.posterior)
+            blocks.append(text + ", allowing for the animals" * self._posterior.is_tempered + ":")
+            blocks.append(tables.posterior_table(self.posterior))
+        if self.variation:
+            blocks += basis.about_spread(self.variation, self._ANIMAL, self._COUNTED)
+        if self.comparison:
+            blocks += [
+                "The models compared, each fitted to all data:",
+                tables.models_table(self.comparison),
+            ]
+        return blocks
 
-    def _shared_blocks(self, counted: str = "clones") -> Iterator[Block]:
-        yield from self._inferred_blocks()
-        if (variation := self.variation) is None:
-            return
-        if not variation.allowed_for:
-            reason = (
-                "The animals are too few to compare"
-                if variation.animals
-                else "No animals are named"
+    def _entries(self) -> list[Entry]:
+        return entries_of(self)
+
+    def _about_held(self) -> Iterator[str]:
+        if held := [*self._ties(), *basis.held_values(self._entries())]:
+            yield f"The estimates rest on these held values: {', '.join(held)}."
+        if self.priors:
+            yield (
+                f"Uniform prior{'s' * (len(self.priors) > 1)}: {basis.ranges(self.priors)}. The "
+                "intervals of the estimates allow for any value there."
             )
-            yield f"{reason}, so the intervals take {counted} as independent."
-            return
-        widths = [*variation.widening.values()] or [1.0]
-        span = " to ".join(dict.fromkeys(f"{pick(widths):.1f}" for pick in (min, max)))
-        yield (
-            f"The intervals and tests allow for the variation between {variation.animals:,} "
-            f"animals. Beyond chance, their standard deviation is {variation.spread:.2f} in the "
-            f"logarithm of {variation.of}. The intervals are about {span} times as "
-            f"wide as if all {counted} were independent."
-        )
+
+    @property
+    def _misfits(self) -> bool:
+        """Whether the model fails on the data, or on a part of them."""
+        return any(each.code in ("misfit", "compromise") for each in self.diagnostics)
 
     @property
     def _allowance(self) -> str:
@@ -154,72 +193,93 @@ class Fitted(Result):
         varied = self.variation and self.variation.allowed_for and rejects(self.variation.agreement)
         return " before allowing for the animals" * bool(varied)
 
-    def _closing_blocks(self, n_dc_follows: bool = False) -> Iterator[Block]:
-        if self.comparison:
-            yield models_table(self.comparison)
-        fitted = {name_of(label) for label, each in self.estimates.items() if each.low is not None}
-        if held := {name: value for name, value in self.held.items() if name not in fitted}:
-            sizes = "n_dc = n_sc, " * (n_dc_follows and "n_dc" not in self.held)
-            yield f"The estimates rest on these held values: {sizes}{values_line(held)}"
-        yield from _about_unused(self.unused)
+    # A kind of fit overrides those of the following that do not suit it.
 
+    def _about_data(self) -> str:
+        """For the methods: what was observed, and its likelihood."""
+        seen = basis.amount(self._sizes(), self._ANIMAL)
+        return f"The data were {seen}." * bool(seen)
 
-def _about_unused(unused: Sequence[Unused]) -> Iterator[str]:
-    names: dict[str, dict[str, list[str]]] = {}
-    for each in dict.fromkeys(unused):
-        name = each.name if each.part == "row" else repr(each.name)
-        names.setdefault(each.place, {}).setdefault(each.part, []).append(name)
-    for place, by_part in names.items():
-        parts = []
-        for part, called in by_part.items():
-            more = [f"{len(called) - _MOST_LISTED:,} more"] * (len(called) > _MOST_LISTED)
-            parts.append(
-                f"{part}{'s' * bool(called[1:])} {listed([*called[:_MOST_LISTED], *more])}"
-            )
-        yield f"Not used in {place}: {'; '.join(parts)}."
+    def _about_model(self) -> str:
+        """For the methods. A source that it cites as in `methods.REFERENCES` is listed."""
+        return about_model(self)
 
+    def _about_inference(self) -> Iterable[str]:
+        """For the methods: what its intervals and tests have beyond those of every fit."""
+        return ()
 
-def about_fit(test: GoodnessOfFit | None, freedom: str = "on {} d.f.") -> str:
-    if test is None:
-        return "There is no test of fit: the free parameters use up all the data."
-    return (
-        f"Test of fit: deviance {number(test.deviance, 3)} "
-        f"{freedom.format(test.degrees_of_freedom)}, p = {number(test.p_value, 2)}."
-    )
+    def _opening(self) -> Iterable[str]:
+        """The sentences that come before any number."""
+        return doubts(self)
 
+    def _about_reading(self) -> Iterable[str]:
+        """What follows the `_title`."""
+        return [basis.about_groups(sizes, self._ANIMAL)] if (sizes := self._sizes())[1:] else []
 
-def _best_explanation(models: Sequence[RankedModel]) -> str:
-    best = [each for each in models if each.delta_aic < CLEAR_AIC_GAP]
-    names = listed([f"'{each.model}'" for each in best])
-    if all((1 if each.p_value_fit is None else each.p_value_fit) < SIGNIFICANT for each in best):
-        return f"Even the best of the models compared, {names}, fail{'s' * (not best[1:])} to fit."
-    if best[1:]:
-        return f"The data cannot choose between {names}, the best of the models compared."
-    return f"Of the models compared, {names} explains the data best."
+    def _about_basis(self) -> Iterator[str]:
+        """How far the numbers can be trusted."""
+        if self.variation is None:
+            yield "No uncertainty was given with the data, so there is no interval."
+            return
+        if test := self.goodness_of_fit:
+            yield f"Test of fit: p = {number(test.p_value, 2)}."
+        else:
+            yield basis.about_fit(None)
+        yield basis.about_animals(self.variation, self._ANIMAL, self._COUNTED)
 
+    def _own_details(self) -> Iterable[Block]:
+        return ()
 
-def _about_differences(differences: Sequence[Difference]) -> Iterator[str]:
-    for each in [each for each in differences if each.reference == HEALTHY][:_MOST_SAID]:
-        yield _about_injury(each)
-    differences = [each for each in differences if each.reference != HEALTHY]
-    if len(differences) > _MOST_SAID:
-        shown = sum(each.adjusted_p_value < SIGNIFICANT for each in differences)
-        yield f"Of the {len(differences)} differences below, {shown} stand after adjusting p."
-        return
-    for each in differences:
-        verb = "differs" if each.adjusted_p_value < SIGNIFICANT else "is not shown to differ"
-        kind = "p" if each.p_value == each.adjusted_p_value else "adjusted p"
-        yield (
-            f"In {each.parameter}, {each.group} {verb} from {each.reference} "
-            f"({kind} = {each.adjusted_p_value:.2g})."
+    def _sizes(self) -> Sequence[GroupSize]:
+        return self._group_sizes
+
+    def _values(self) -> Mapping[str, FittedValue]:
+        """All that is reported, by label."""
+        return self.estimates
+
+    def _groups_with(self, label: str) -> Sequence[str]:
+        """The groups to which a label without a group can apply."""
+        return [size.name for size in self._sizes()]
+
+    def _is_held(self, label: str) -> bool:
+        """Values that follow from others, or from bare observations, have no interval either."""
+        name = name_of(label)
+        can_be = (
+            name in (*_OFTEN_HELD, *self.held) or self.provenance["inputs"].get(name) is not None
         )
+        return can_be and self.variation is not None and self._values()[label].low is None
 
+    def _is_asked(self, entry: Entry) -> bool:
+        """Whether the answer is about it, or it is left to the table."""
+        return entry.name not in self._assumed
 
-def _about_injury(change: Difference) -> str:
-    verb = "raised" if change.value > 0 else "lowered"
-    verb = verb if change.adjusted_p_value < SIGNIFICANT else "is not shown to change"
-    return (
-        f"{change.group[0].upper()}{change.group[1:]} {verb} {change.parameter} (difference "
-        f"{number(change.value, 3)}, {interval(change.low, change.high, 3)}; "
-        f"p = {change.adjusted_p_value:.2g})."
-    )
+    def _source(self, label: str) -> str:
+        """From which data a value is, unless every value is from all of them."""
+        return ""
+
+    def _neutral(self, entry: Entry) -> float | None:
+        """Beyond a wild type's value that is held, which need not be given here."""
+        if entry.name != FIXATION:
+            return entry.wording.neutral
+        # With dedifferentiation, a neutral stem cell shares the crypt's future with other cells.
+        is_closed = self.model == ONE_RING or self.held.get("eta_wt") == 0
+        n_sc = self._stem_cells(entry.group)
+        return 1 / n_sc if is_closed and n_sc else None
+
+    def _stem_cells(self, group: str) -> float | None:
+        found = self.estimates.get(label_of("n_sc", group)) or self.estimates.get("n_sc")
+        return found.value if found else self.held.get("n_sc")
+
+    def _ties(self) -> list[str]:
+        """The held values that equal a fitted one."""
+        is_tied = self.model == TWO_COMPARTMENT and "n_sc" in self.estimates
+        return ["n_dc = n_sc"] * (is_tied and "n_dc" not in self.held)
+
+    @property
+    def _is_in_years(self) -> bool:
+        """People are thought of in years."""
+        return self._last_day > _LONGEST_IN_DAYS
+
+    @property
+    def _last_day(self) -> float:
+        return 0

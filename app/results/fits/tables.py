@@ -1,7 +1,8 @@
 """The tables that all fits print."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+import textwrap
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from cryptfate.calibration.inference.differences import Difference
 from cryptfate.calibration.inference.labels import name_of
@@ -9,10 +10,77 @@ from cryptfate.calibration.inference.posterior import PosteriorValue
 from cryptfate.calibration.inference.ranking import RankedModel
 from cryptfate.calibration.inference.solution import FittedValue
 from cryptfate.calibration.parameters import meaning_of
-from cryptfate.display import NOT_APPLICABLE, Table, interval, number
+from cryptfate.display import NOT_APPLICABLE, WIDTH, Table, interval, number
+from cryptfate.results.fits.entries import Entry, is_adjusted
+
+_NARROWEST = 16  # to which a column of words is folded
 
 
-def estimates_table(estimates: Mapping[str, FittedValue], held: Collection[str] = ()) -> Table:
+def main_table(entries: Sequence[Entry], differences: Sequence[Difference]) -> Table:
+    """The one table of the short form, in the tissue's units."""
+    tests = [entry.difference for entry in entries if entry.difference]
+    p_header = "adjusted p" if any(is_adjusted(each, differences) for each in tests) else "p"
+    references_differ = len({each.reference for each in tests}) > 1
+    rows, last = [], ""
+    for entry in entries:
+        each, test, drawn = entry.estimate, entry.difference, entry.posterior
+        p_of_zero = None if test and test.p_value == each.p_value_zero else each.p_value_zero
+        rows.append(
+            {
+                "value": entry.heading * (entry.name != last),
+                "group": entry.group,
+                "estimate": " or ".join(_cell(entry, v) for v in (each.value, *each.other_values)),
+                "95% interval": _cell(entry, each.low, each.high),
+                "by bootstrap": _cell(entry, each.bootstrap_low, each.bootstrap_high),
+                "posterior": f"{_cell(entry, drawn.median)} ({_cell(entry, drawn.low, drawn.high)})"
+                if drawn
+                else "",
+                "Monte Carlo error": number(entry.scaled(each.monte_carlo_error), 2),
+                p_header: number(test.adjusted_p_value, 2) if test else "",
+                "against": test.reference if test and references_differ else "",
+                "p of η = 0": "" if p_of_zero is None else number(p_of_zero, 2),
+                "note": entry.doubt,
+            }
+        )
+        last = entry.name
+    return _folded(without_empty_columns(rows), ("value", "group", "against", "posterior"))
+
+
+def _cell(entry: Entry, *values: float | None) -> str:
+    """A value, or the two ends of an interval."""
+    digits = 1 if isinstance(entry.estimate.value, int) else 3
+    first, *second = map(entry.scaled, values)
+    if second and (first != second[0] or first is None):
+        return interval(first, second[0], digits)
+    return number(first, digits) + " only" * bool(second)
+
+
+def _folded(table: Table, foldable: Collection[str]) -> Table:
+    """The widest of the `foldable` columns gives way, until the table fits the screen."""
+    columns = [*zip(*table.rows, strict=True)]
+    least = [len(name) + 2 for name in table.header]  # as the table is laid out
+    widths = [max(low, *map(len, cells)) for low, cells in zip(least, columns, strict=True)]
+    places = [place for place, name in enumerate(table.header) if name in foldable]
+    while sum(widths) + 2 * len(widths) > WIDTH:
+        if widths[widest := max(places, key=widths.__getitem__)] <= _NARROWEST:
+            break
+        widths[widest] -= 1
+    rows = [
+        [
+            textwrap.fill(cell, width, break_on_hyphens=False)
+            for cell, width in zip(row, widths, strict=True)
+        ]
+        for row in table.rows
+    ]
+    return Table(table.header, rows)
+
+
+def estimates_table(
+    estimates: Mapping[str, FittedValue],
+    held: Collection[str] = (),
+    source: Callable[[str], str] = lambda label: "",
+) -> Table:
+    """By label, and as fitted. `source` says from which data a value is."""
     rows = []
     for label, each in estimates.items():
         digits = 1 if isinstance(each.value, int) else 4
@@ -25,6 +93,7 @@ def estimates_table(estimates: Mapping[str, FittedValue], held: Collection[str] 
                 "95% by bootstrap": interval(each.bootstrap_low, each.bootstrap_high, digits),
                 "Monte Carlo error": number(each.monte_carlo_error, 2),
                 "p of η = 0": number(each.p_value_zero, 2),
+                "from": source(label),
                 "meaning": meaning_of(name_of(label)) + " (held)" * (label in held),
                 "note": "at a bound" * each.at_bound if each.identifiable else "not identifiable",
             }
@@ -33,7 +102,7 @@ def estimates_table(estimates: Mapping[str, FittedValue], held: Collection[str] 
 
 
 def differences_table(differences: Sequence[Difference]) -> Table:
-    is_adjusted = any(each.p_value != each.adjusted_p_value for each in differences)
+    any_adjusted = any(is_adjusted(each, differences) for each in differences)
     rows = []
     for each in differences:
         digits = 1 if isinstance(each.value, int) else 3
@@ -44,7 +113,7 @@ def differences_table(differences: Sequence[Difference]) -> Table:
                 "estimate": number(each.value, digits),
                 "95% interval": interval(each.low, each.high, digits),
                 "p": number(each.p_value, 2),
-                "adjusted p": number(each.adjusted_p_value, 2) * is_adjusted,
+                "adjusted p": number(each.adjusted_p_value, 2) * any_adjusted,
             }
         )
     return without_empty_columns(rows)

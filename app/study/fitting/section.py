@@ -195,10 +195,12 @@ def _findings(question: _Question, fits: _Fits, on_curve: bool) -> tuple[list[Bl
     """The blocks that lead, and those for the report's tables."""
     main, models, refusals, refits = fits
     finding: list[Block] = main.fit._blocks()
-    details: list[Block] = []
+    details: list[Block] = main.fit._detail_blocks()
     if len(models) + len(refusals) > 1 or main.checks:
         finding = overview.overview(models, refusals, question.asked.observed)
-        details = [block for model in models for block in model.fit._blocks()]
+        details = [
+            b for model in models for b in (*model.fit._blocks(), *model.fit._detail_blocks())
+        ]
         if main.fit.log_likelihood is None and len(main.fit.rows) == 1:
             details = [f"Held: {values_line(main.fit.held)}"]  # the overview has the rest
     if on_curve and main.fit.method == "exact":

@@ -19,7 +19,12 @@ from cryptfate.calibration.experiments.ages.posing import (
     with_tissues_apart,
 )
 from cryptfate.calibration.experiments.ages.problem import Ages, ages_of
-from cryptfate.calibration.experiments.ages.report import curves, fitted_counts, with_held
+from cryptfate.calibration.experiments.ages.report import (
+    curves,
+    fitted_counts,
+    group_sizes,
+    with_held,
+)
 from cryptfate.calibration.experiments.ages.series import LEAST_VARIATION, MOST_VARIATION, Series
 from cryptfate.calibration.experiments.ages.trend import solve_trend, trend_of
 from cryptfate.calibration.experiments.experiment import Analysis, Experiment, as_source, path_of
@@ -169,6 +174,7 @@ class AgeExperiment(Experiment):
             "scatter_is_measured": self.is_measured,
             "rows": tuple(fitted_counts(fit)),
             "age_unit": self.table.unit,
+            "_group_sizes": tuple(group_sizes(self.table.rows)),
             "_curves": Deferred(partial(curves, fit)),
         }
 

@@ -1,6 +1,6 @@
 """What a fit to ages has to show."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +8,12 @@ import numpy as np
 from cryptfate.calibration.experiments.ages.marking import Marking
 from cryptfate.calibration.experiments.ages.problem import ages_of
 from cryptfate.calibration.experiments.ages.series import KINDS
+from cryptfate.calibration.experiments.group_size import GroupSize
 from cryptfate.calibration.inference.optimise import Floats
 from cryptfate.calibration.inference.solution import FittedValue, Solution
 from cryptfate.calibration.models.one_ring import OneRing
 from cryptfate.calibration.parameters import P_REPLACE
+from cryptfate.calibration.reading.ages.table import AgeRow
 
 _AGES_IN_A_CURVE = 41
 
@@ -60,6 +62,17 @@ def fitted_counts(fit: Solution) -> Iterator[FittedCount]:
     columns = series.group, series.kind, series.ages[series.age], series.share, due
     for group, kind, *numbers in zip(*(column.tolist() for column in columns), strict=True):
         yield FittedCount(series.groups[group], KINDS[kind], *numbers)
+
+
+def group_sizes(rows: Sequence[AgeRow]) -> Iterator[GroupSize]:
+    """Whole and partial crypts in rows of their own were sought among the same crypts."""
+    scored: dict[str, dict[object, list[float]]] = {}
+    for number, row in enumerate(rows):
+        kinds = scored.setdefault(row.group or "", {}).setdefault(row.individual or number, [0, 0])
+        for kind, count in enumerate((row.whole, row.partial)):
+            kinds[kind] += 0 if count is None else row.crypts or 0
+    for name, people in scored.items():
+        yield GroupSize(name, len(people), crypts=round(sum(map(max, people.values()))))
 
 
 def curves(fit: Solution) -> list[Curve]:

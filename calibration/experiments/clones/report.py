@@ -72,6 +72,9 @@ def report(analysis: Analysis) -> dict[str, Any]:
         "days": (*_days(control.optima, False), *_days(final.optima, True)),
         "groups": tuple(read_groups(analysis)),
         "_control_labels": (*estimates, DRIFT),
+        "_from_control": tuple(
+            n for n in estimates if final is control or n not in final.estimates
+        ),
     }
 
 

@@ -16,7 +16,11 @@ from cryptfate.calibration.experiments.counts.differences import differences
 from cryptfate.calibration.experiments.counts.likelihood import Data
 from cryptfate.calibration.experiments.counts.posing import pose
 from cryptfate.calibration.experiments.counts.problem import Counts, counts_of
-from cryptfate.calibration.experiments.counts.report import describe_reading, fitted_rows
+from cryptfate.calibration.experiments.counts.report import (
+    describe_reading,
+    fitted_rows,
+    group_sizes,
+)
 from cryptfate.calibration.experiments.counts.solving import joined, solve_parts
 from cryptfate.calibration.experiments.experiment import Analysis, Experiment, as_source, path_of
 from cryptfate.calibration.inference.differences import Difference
@@ -189,6 +193,8 @@ class CountExperiment(Experiment):
             "structure": settings.structure,
             "update": settings.update,
             "start": start_label(settings.start),
+            "_group_sizes": tuple(group_sizes(self.rows)),
+            "_runs": settings.runs if model.simulated else None,
             "_curves": Deferred(partial(curves_of, analysis.parts)),
         }
 

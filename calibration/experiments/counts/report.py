@@ -1,13 +1,15 @@
 """What a fit to counts has to show: each row beside the model's value."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from scipy.special import gammaincinv
 
 from cryptfate.calibration.experiments.counts.problem import Counts
+from cryptfate.calibration.experiments.group_size import GroupSize
 from cryptfate.calibration.inference.optimise import Values
 from cryptfate.calibration.inference.profile import Z_95
+from cryptfate.calibration.reading.counts.observation import Observation
 from cryptfate.moran.diagnostics import listed
 from cryptfate.moran.simulation.tally import binomial_interval
 
@@ -49,6 +51,19 @@ def count_interval(count: int, among: int, bounded: bool) -> tuple[float, float]
         return binomial_interval(count, among)
     low = gammaincinv(count, 0.025) if count else 0
     return float(low / among), float(gammaincinv(count + 1, 0.975) / among)
+
+
+def group_sizes(observations: Sequence[Observation]) -> Iterator[GroupSize]:
+    by_condition: dict[str, list[Observation]] = {}
+    for row in observations:
+        by_condition.setdefault(row.condition or "", []).append(row)
+    for name, rows in by_condition.items():
+        yield GroupSize(
+            name,
+            animals=len({row.animal for row in rows if row.animal}),
+            clones=sum(row.total or row.clones or 0 for row in rows),
+            crypts=sum(row.crypts or 0 for row in rows),
+        )
 
 
 def describe_reading(problem: Counts) -> str:

@@ -76,7 +76,7 @@ def test_a_ratio_that_no_advantage_reaches_leads_the_answer():
     said = (
         "The ratio of 0.6 a year is out of reach: in this crypt no p_replace gives more than 0.433."
     )
-    assert result._blocks()[1].startswith(said)
+    assert result._blocks()[0].startswith(said)
     assert any(text.startswith(said) for text in result.warnings)
 
 

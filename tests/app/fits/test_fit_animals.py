@@ -98,7 +98,7 @@ def test_too_few_animals_or_none_are_said_to_be_taken_as_independent():
     assert said(fit(rows([40, 42], 100), **SMALL), "take clones as independent")
     result = fit(rows([40], 100), **SMALL)
     assert not result.variation.allowed_for
-    assert "take clones as independent" in repr(result)
+    assert "take clones as independent" in " ".join(repr(result).split())
 
 
 def test_the_bootstrap_draws_animals(direct):

@@ -98,7 +98,7 @@ def test_the_figure_has_data_against_fit_for_each_table_and_day(fit):
 
 
 def test_it_prints_and_gives_a_frame(fit):
-    assert "These intervals carry the control's uncertainty" in repr(fit)
+    assert "intervals carry the control's uncertainty" in fit.details()
     assert "&lt;b&gt;mutant.csv" in fit._repr_html_()
     assert fit.to_frame().set_index("parameter")["value"].to_dict() == values(fit)
 
@@ -233,7 +233,7 @@ def test_one_impossible_clone_rules_out_an_explanation():
     control, mutant = crypt_tables("two-ring", 300)
     found = fit_clones(control, mutant=mutant, n_sc=4, r_mut=0, free="r_mut", **TWO)
     assert [(row.aic, row.weight) for row in found.comparison[1:]] == [(math.inf, 0)] * 3
-    assert "impossible" in repr(found)
+    assert "impossible" in found.details()
 
 
 def test_one_grown_clone_caps_the_lag():
@@ -273,7 +273,7 @@ def test_clones_that_are_all_in_one_bin_determine_nothing(bin_):
     counts = 50 * np.eye(8, dtype=int)[bin_]
     found = fit_clones(table(d4=counts, d7=counts), n_sc=8)
     assert warned(found, "Not identifiable from these data: replacement_rate, lag.")
-    assert "There is no test of fit" in repr(found)
+    assert "There is no test of fit" in " ".join(repr(found).split())
 
 
 def test_a_stem_cell_number_that_just_misses_is_named_with_its_rate():

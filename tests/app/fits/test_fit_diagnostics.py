@@ -1,5 +1,6 @@
 """A fit names the options that it did not use, and the defaults that its answer leans on."""
 
+import re
 from importlib.resources import files
 
 import pandas as pd
@@ -60,7 +61,7 @@ def test_an_option_that_a_column_overrides_is_named_and_not_quoted(columns, opti
     result = cryptfate.fit(TRACED.assign(**columns), replacement_rate=0.2, **SMALL, **option)
     ((name, value),) = option.items()
     assert named(result, "unused_option") == [name]
-    assert value not in str(result).split("\n\n")[0].split()
+    assert value not in re.split(r"[\s(),]+", result._title)
 
 
 def test_a_value_that_is_fitted_is_named_even_at_its_default():

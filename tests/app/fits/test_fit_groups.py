@@ -116,7 +116,7 @@ def test_a_rival_keeps_the_separation_and_a_misfit_leads_the_verdict():
     ours, rival = fit(table, separate="eta_mut", **options).comparison
     assert list(rival.values) == ["r_mut[a]", "r_mut[b]"]
     assert rival.aic == pytest.approx(ours.aic)
-    verdict = fit(table, **options)._blocks()[1]
+    verdict = fit(table, **options)._blocks()[0]
     assert verdict.startswith("The model does not fit")
     assert "Even the best of the models compared" in verdict
 

@@ -28,7 +28,7 @@ def test_json_has_the_promised_keys_and_null_without_an_interval():
 
 def test_warnings_go_to_standard_error():
     result = invoke(f"--observed 0.343 --low 0.26 --high 0.44 {P53}")
-    assert "0 to 1.000" in result.stdout
+    assert "0 to 1.00" in result.stdout
     assert "reaches eta_mut = 0" in result.stderr
     assert "Warning" not in result.stdout
 

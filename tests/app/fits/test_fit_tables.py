@@ -260,7 +260,7 @@ def test_models_are_ranked_by_their_own_aic():
     assert (ranked["free=r_mut"].aic, ranked["free=r_mut"].held) == (np.inf, {"eta_mut": 0})
     first, second = result.comparison[:2]
     assert second.weight / first.weight == pytest.approx(np.exp((result.aic - second.aic) / 2))
-    assert "impossible" in repr(result)
+    assert "impossible" in result.details()
 
 
 def test_the_bootstrap_is_seeded_and_meets_the_binomial_quantiles(curve):

@@ -64,7 +64,7 @@ def test_both_values_of_eta_are_recovered_and_the_injury_is_said_to_raise_it():
     assert values(result) == pytest.approx({"eta": 0.05, "during.eta": 0.4}, rel=1e-3)
     (change,) = result.differences
     assert change.low < 0.35 < change.high
-    assert "The injury raised eta" in " ".join(str(result).split())
+    assert "the injury raised the dedifferentiation chance" in " ".join(str(result).split())
     again = fit(**json.loads(json.dumps(result.provenance["inputs"])))
     assert again.estimates == result.estimates
 
@@ -72,7 +72,7 @@ def test_both_values_of_eta_are_recovered_and_the_injury_is_said_to_raise_it():
 @pytest.mark.parametrize(("injured", "said"), [(0.2, "is not shown to change"), (0, "lowered")])
 def test_an_injury_that_does_not_raise_eta_is_not_said_to(injured, said):
     result = fit(traced(0.2, injured, 5000), versus=[{"free": "eta"}], **CRYPT)
-    assert f"The injury {said} eta" in " ".join(str(result).split())
+    assert f"the injury {said} the dedifferentiation chance" in " ".join(str(result).split())
     assert (result.comparison[0].model == "free=eta") == (injured == 0.2)
 
 
