@@ -22,8 +22,10 @@ def fit_command(kind: Kind) -> click.Command:
         *, as_json: bool, details: bool, figure: Path | None, own: dict[str, Any], **settings: Any
     ) -> None:
         result = options.ask(getattr(cryptfate, kind.verb), own, settings)
-        more = result._detail_blocks() if details else ["--details has all further numbers."]
-        show(result, as_json, figure, more)
+        if details:
+            show(result, as_json, figure, [*result._blocks(), *result._detail_blocks()])
+        else:
+            show(result, as_json, figure, result._pointing_to("--details"))
         if settings["out"] is not None:
             click.echo(f"\nThe report is {Path(settings['out'], 'report.html')}", err=True)
 

@@ -17,15 +17,15 @@ _SIZE = "cryptfate.figure_size"
 
 
 def show(
-    result: "Result", as_json: bool, figure: Path | None = None, more: Sequence["Block"] = ()
+    result: "Result", as_json: bool, figure: Path | None = None, blocks: Sequence["Block"] = ()
 ) -> None:
-    """`more` is printed after the result's own text."""
+    """`blocks` are printed in place of the result's own."""
     from cryptfate.display import as_text, wrap
 
     if as_json:
         click.echo(json.dumps(result.to_dict(), indent=2, allow_nan=False))
     else:
-        click.echo(as_text([*result._blocks(), *more]))
+        click.echo(as_text(blocks or result._blocks()))
     for warning in result.warnings:
         click.secho("\n" + wrap(f"Warning: {warning}"), fg="yellow", err=True)
     if figure is not None:

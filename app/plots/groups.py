@@ -41,7 +41,7 @@ class Panel(NamedTuple):
 def plot_groups(values: Sequence[Panel]) -> Figure:
     parts = [(panel, points) for panel in values for points in _parts(panel.points)]
     rows = max(len(points) for _, points in parts)
-    longest = max(len(_name(point, True)) for panel in values for point in panel.points)
+    longest = max(len(_name(point, True, True)) for panel in values for point in panel.points)
     width = 3.0 + 0.08 * longest
     height = 1.1 + rows * (0.42 if rows <= _MOST_FOLDED else 0.19)
     columns = 2 if len(parts) == 4 else 3
@@ -81,7 +81,9 @@ def _draw(axes: Axes, panel: Panel, points: Sequence[Point]) -> None:
             va="bottom",
             size="small",
         )
-    axes.set_yticks(range(len(points)), [_name(point, is_many) for point in points])
+    names = {point.name for point in panel.points}
+    is_cut = len({_cut(name, is_many) for name in names}) == len(names)  # if they still differ
+    axes.set_yticks(range(len(points)), [_name(point, is_many, is_cut) for point in points])
     axes.tick_params(axis="y", length=0)
     axes.set(xlabel=plain(panel.label), xlim=_limits(panel), ylim=(len(points) - 0.4, -0.6))
     is_whole = all(isinstance(point.value, int) for point in panel.points)
@@ -98,11 +100,13 @@ def _limits(panel: Panel) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def _name(point: Point, is_many: bool) -> str:
-    """A long name loses its middle, as names that begin alike differ at their ends."""
-    name, room = " ".join(point.name.split()), _NAME_WIDTH * (1 if is_many else 2)
-    if len(name) > room:
-        name = f"{name[: room // 2 - 1]}…{name[-room // 2 :]}"
+def _name(point: Point, is_many: bool, is_cut: bool) -> str:
     note = "(assumed)" if point.is_assumed else "(not determined)" * point.is_vague
-    name = f"{name} {note}".strip()
+    name = f"{_cut(point.name, is_many) if is_cut else point.name} {note}".strip()
     return plain(name if is_many else textwrap.fill(name, _NAME_WIDTH + 2))
+
+
+def _cut(name: str, is_many: bool) -> str:
+    """A long name loses its middle, as names that begin alike differ at their ends."""
+    name, room = " ".join(name.split()), _NAME_WIDTH * (1 if is_many else 2)
+    return name if len(name) <= room else f"{name[: room // 2 - 1]}…{name[-room // 2 :]}"

@@ -62,7 +62,10 @@ class Result(Diagnosed, ABC):
         return as_html(self._blocks_and_warnings())
 
     def _blocks_and_warnings(self) -> list[Block]:
-        return [*self._blocks(), *(f"Warning: {warning}" for warning in self.warnings)]
+        return self._with_warnings(self._blocks())
+
+    def _with_warnings(self, blocks: Sequence[Block]) -> list[Block]:
+        return [*blocks, *(f"Warning: {warning}" for warning in self.warnings)]
 
 
 AnyResult = TypeVar("AnyResult", bound=Result)

@@ -43,8 +43,10 @@ def doubts(fit: "Fitted") -> Iterator[str]:
 def findings(fit: "Fitted") -> Iterator[str]:
     """The first says what they all rest on."""
     entries = fit._entries()
+    if not main_entries(entries):
+        yield "Every value was held, so nothing was estimated."
     basis = "given the values held below, " * any(map(_is_assumption, entries))
-    basis = "in the model that was asked for, " if fit.comparison else basis
+    basis = "under the model asked for, " if fit.comparison else basis
     for clause in _clauses(fit, main_entries(entries)):
         text, basis = basis + clause, ""
         yield f"{text[0].upper()}{text[1:]}."
@@ -60,14 +62,16 @@ def _clauses(fit: "Fitted", entries: list[Entry]) -> Iterator[str]:
     known = [entry for entry in asked if entry.estimate.identifiable]
     told = [*families(known)][:_MOST_PARAMETERS]
     vague = [*families(entry for entry in asked if not entry.estimate.identifiable)]
-    if vague:
-        yield f"the data do not determine {listed([*map(_named, vague)])}"
+    undetermined = [f"the data do not determine {', nor '.join(map(_named, vague))}"] * bool(vague)
+    is_chief = not asked or asked[0].name not in {entry.name for entry in known}
+    yield from undetermined * is_chief
+    spans = {entry.name for entry in known if entry.estimate.low != entry.estimate.high}
     for family in told:
-        yield from _about_parameter(fit, family)
-    spans = {e.name: e.estimate.low != e.estimate.high for family in told for e in family}
-    if spans.get("n_sc") and RATE in spans:
-        yield "more stem cells that are replaced faster fit almost as well"
-        yield "report the number and the rate together"
+        yield from _about_parameter(fit, family, is_first=family is told[0])
+        if family[0].name == RATE and "n_sc" in spans:
+            yield "more stem cells that are replaced faster fit almost as well"
+            yield "report the number and the rate together"
+    yield from undetermined * (not is_chief)
     if not any(entry.difference for entry in entries):
         yield from _as_counted(fit.differences)
 
@@ -85,11 +89,13 @@ def _place(entry: Entry) -> str:
     return f"{group} {'during the injury' * entry.is_during}".strip()
 
 
-def _about_parameter(fit: "Fitted", family: list[Entry]) -> Iterator[str]:
+def _about_parameter(fit: "Fitted", family: list[Entry], is_first: bool) -> Iterator[str]:
     """A lone value carries its own test. Several begin with how they compare."""
     first, *others = family
     verdicts = [*_verdicts(family, fit.differences)] if others or first.is_during else []
     yield from (text + _lone_p(tests, fit.differences) for text, tests in verdicts)
+    if verdicts and not is_first and not any(_sign(d) for _, tests in verdicts for d in tests):
+        return  # the table has its numbers
     quoted = [tests[0] for _, tests in verdicts if not tests[1:]]
     claim = first.wording.claim or plainly(first.wording).claim
     words = {"mutant": fit._MUTANT, "time": first.time}
@@ -180,7 +186,10 @@ def _verdicts(
         yield f"the injury is shown to change the {noun} in {changed}", injuries
     else:
         verbs = {1: "raised", -1: "lowered", 0: "is not shown to change"}
-        yield from ((f"{d.group} {verbs[_sign(d)]} the {noun}", [d]) for d in injuries)
+        for entry in family:
+            if (test := entry.difference) and test in injuries:
+                place = f" in {entry.group}" * (entry.group not in ("", ALL_GROUPS))
+                yield f"the injury {verbs[_sign(test)]} the {noun}{place}", [test]
     for name, meaning in {entry.name: entry.meaning for entry in family}.items():
         if name != FIXATION and (tests := against_reference(differences, name)):
             yield _between_groups(meaning, tests), tests

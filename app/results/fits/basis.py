@@ -1,6 +1,6 @@
 """What a fit's answer rests on, in words: the data, the animals, and what was held or left out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from cryptfate.calibration.experiments.group_size import GroupSize
 from cryptfate.calibration.inference.differences import HEALTHY, Difference
@@ -96,14 +96,15 @@ def _as_held(entry: Entry, entries: Sequence[Entry]) -> str:
     return f"{entry.name} = {value:.10g} {unit}".strip() + where
 
 
-def ranges(by_name: dict[str, list[float]]) -> str:
-    """Priors and bounds are kept per day, whatever suits the tissue."""
-    return listed(
-        [
-            f"{name} from {low:g} to {high:g}" + " per day" * (wording_of(name).days < 0)
-            for name, (low, high) in by_name.items()
-        ]
-    )
+def ranges(by_name: Mapping[str, Sequence[float]], time: str, verb: str = "") -> str:
+    """Priors or bounds, in the tissue's units."""
+    parts = []
+    for name, ends in by_name.items():
+        wording = wording_of(name)
+        low, high = (end * wording.scale(time) for end in ends)
+        unit = wording.unit.format(time=time)
+        parts.append(f"{name}{verb} from {low:g} to {high:g} {unit}".strip())
+    return listed(parts)
 
 
 def about_unused(unused: Sequence[Unused]) -> Iterator[str]:

@@ -11,8 +11,7 @@ from cryptfate.calibration.inference.differences import HEALTHY, Difference
 from cryptfate.calibration.inference.labels import group_of, label_of, name_of
 from cryptfate.calibration.inference.posterior import PosteriorValue
 from cryptfate.calibration.inference.solution import FittedValue
-from cryptfate.calibration.parameters import DURING, FIXATION, WILD_TYPE_OF
-from cryptfate.moran.days import YEAR
+from cryptfate.calibration.parameters import DURING, FIXATION, P_REPLACE, WILD_TYPE_OF
 from cryptfate.moran.diagnostics import listed
 from cryptfate.results.fits.wording import Wording, rank_of, wording_of
 
@@ -38,6 +37,7 @@ class Entry:
     group: str
     time: str
     is_held: bool = False
+    has_prior: bool = False
     source: str = ""
     neutral: float | None = None
     difference: Difference | None = None
@@ -57,7 +57,7 @@ class Entry:
 
     @property
     def scale(self) -> float:
-        return YEAR**-self.wording.days if self.time == "year" and self.wording.days else 1
+        return self.wording.scale(self.time)
 
     @property
     def unit(self) -> str:
@@ -78,6 +78,8 @@ class Entry:
 
     @property
     def doubt(self) -> str:
+        if self.has_prior and (self.estimate.at_bound or not self.estimate.identifiable):
+            return "set by its prior"
         if not self.estimate.identifiable:
             return "not identifiable"
         return "at a bound" * self.estimate.at_bound
@@ -88,7 +90,7 @@ class Entry:
 
 def entries_of(fit: "Fitted") -> list[Entry]:
     """The estimates in the order in which they are told, and then the held values."""
-    time, values = "year" if fit._is_in_years else "day", fit._values()
+    time, values = fit._time, fit._values()
     everyone = tuple(size.name for size in fit._sizes())
     entries = []
     for label, estimate in values.items():
@@ -100,6 +102,7 @@ def entries_of(fit: "Fitted") -> list[Entry]:
             group=group_of(label) or _in_words(groups, everyone),
             time=time,
             is_held=fit._is_held(label),
+            has_prior=name_of(label) in fit._assumed,
             source=fit._source(label),
             posterior=(fit.posterior or {}).get(label),
         )
@@ -107,19 +110,20 @@ def entries_of(fit: "Fitted") -> list[Entry]:
         entries.append(entry)
     entries = [replace(entry, neutral=_neutral(fit, entry, entries)) for entry in entries]
     entries.sort(key=lambda each: (each.is_held, rank_of(each.name), each.is_during))
-    known, group = {entry.name for entry in entries}, _in_words(everyone, everyone)
-    return entries + [
-        Entry(
-            label=name,
-            estimate=FittedValue(value),
-            groups=everyone,
-            group=group,
-            time=time,
-            is_held=True,
-        )
-        for name, value in fit.held.items()
-        if name not in known
-    ]
+    for name, value in fit.held.items():
+        if all(entry.name != name for entry in entries):
+            groups = _sharing(fit, name) if name in (P_REPLACE, *WILD_TYPE_OF) else everyone
+            entries.append(
+                Entry(
+                    label=name,
+                    estimate=FittedValue(value),
+                    groups=groups,
+                    group=_in_words(groups, everyone),
+                    time=time,
+                    is_held=True,
+                )
+            )
+    return entries
 
 
 def main_entries(entries: Iterable[Entry]) -> list[Entry]:

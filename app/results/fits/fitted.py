@@ -104,7 +104,7 @@ class Fitted(Result):
 
     def details(self) -> Printout:
         """What `--details` prints: the short form, all further numbers, and the warnings."""
-        return Printout.of(self._printed(self._detail_blocks()))
+        return Printout.of(self._with_warnings([*self._blocks(), *self._detail_blocks()]))
 
     def supplement(self) -> pd.DataFrame:
         """A table for a paper: a row for each group and value, and for each further difference."""
@@ -131,7 +131,7 @@ class Fitted(Result):
             *self._about_held(),
         ]
         blocks: list[Block] = [
-            Answer(" ".join([*self._opening(), *findings(self)]) or "Nothing was left to fit."),
+            Answer(" ".join([*self._opening(), *findings(self)])),
             *([tables.main_table(shown, self.differences)] if shown else []),
             " ".join(filter(None, [*read, *basis.about_unused(self.unused)])),
             " ".join(filter(None, rests)),
@@ -139,10 +139,12 @@ class Fitted(Result):
         return [*filter(None, blocks)]
 
     def _blocks_and_warnings(self) -> list[Block]:
-        return self._printed([".details() has all further numbers."])
+        return self._with_warnings(self._pointing_to(".details()"))
 
-    def _printed(self, more: Sequence[Block]) -> list[Block]:
-        return [*self._blocks(), *more, *(f"Warning: {warning}" for warning in self.warnings)]
+    def _pointing_to(self, details: str) -> list[Block]:
+        """The short form, which ends by saying where the rest is."""
+        *blocks, last = self._blocks()
+        return [*blocks, f"{last} For more numbers, use {details}."]
 
     def _detail_blocks(self) -> list[Block]:
         """All that the short form leaves out."""
@@ -177,15 +179,19 @@ class Fitted(Result):
         if held := [*self._ties(), *basis.held_values(self._entries())]:
             yield f"The estimates rest on these held values: {', '.join(held)}."
         if self.priors:
-            yield (
-                f"Uniform prior{'s' * (len(self.priors) > 1)}: {basis.ranges(self.priors)}. The "
-                "intervals of the estimates allow for any value there."
-            )
+            plural, told = "s" * (len(self.priors) > 1), basis.ranges(self.priors, self._time)
+            yield f"Uniform prior{plural}: {told}. The intervals allow for any value there."
 
     @property
     def _misfits(self) -> bool:
         """Whether the model fails on the data, or on a part of them."""
         return any(each.code in ("misfit", "compromise") for each in self.diagnostics)
+
+    @property
+    def _has_individuals(self) -> bool:
+        """A share with a stated uncertainty says nothing of its clones or animals."""
+        unknown = [size == GroupSize(size.name) for size in self._sizes()]
+        return bool(self.variation and self.variation.animals) or not (unknown and all(unknown))
 
     @property
     def _allowance(self) -> str:
@@ -225,7 +231,8 @@ class Fitted(Result):
             yield f"Test of fit: p = {number(test.p_value, 2)}."
         else:
             yield basis.about_fit(None)
-        yield basis.about_animals(self.variation, self._ANIMAL, self._COUNTED)
+        if self._has_individuals:
+            yield basis.about_animals(self.variation, self._ANIMAL, self._COUNTED)
 
     def _own_details(self) -> Iterable[Block]:
         return ()
@@ -276,9 +283,9 @@ class Fitted(Result):
         return ["n_dc = n_sc"] * (is_tied and "n_dc" not in self.held)
 
     @property
-    def _is_in_years(self) -> bool:
+    def _time(self) -> str:
         """People are thought of in years."""
-        return self._last_day > _LONGEST_IN_DAYS
+        return "year" if self._last_day > _LONGEST_IN_DAYS else "day"
 
     @property
     def _last_day(self) -> float:

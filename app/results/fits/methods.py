@@ -121,9 +121,9 @@ def _about_values(fit: "Fitted", entries: Sequence[Entry]) -> Iterator[str]:
     if columns:
         yield f"The table gave {listed(sorted(map(str, columns)))} for its own rows."
     if bounds := fit.provenance["inputs"].get("bounds"):
-        yield f"The search was limited to {ranges(bounds)}."
+        yield f"The search was limited to {ranges(bounds, fit._time)}."
     if fit.priors:
-        yield f"Uniform priors let {ranges(fit.priors).replace(' from ', ' range from ')}."
+        yield f"Uniform priors let {ranges(fit.priors, fit._time, ' range')}."
 
 
 def _about_intervals(fit: "Fitted", entries: Sequence[Entry]) -> Iterator[str]:
@@ -137,7 +137,7 @@ def _about_intervals(fit: "Fitted", entries: Sequence[Entry]) -> Iterator[str]:
             f"{counted(variation.animals, fit._ANIMAL)}, by a cluster-robust variance (Bell and "
             "McCaffrey, 2002)."
         )
-    else:
+    elif fit._has_individuals:
         reason = "too few to measure their variation" if variation.animals else "not identified"
         yield (
             f"{fit._ANIMAL.capitalize()}s were {reason}, so intervals and tests rest on the "

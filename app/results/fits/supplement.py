@@ -52,7 +52,7 @@ def _row(fit: "Fitted", entry: Entry, sizes: Mapping[str, GroupSize]) -> dict[st
     others = " or ".join(f"{value * entry.scale:.4g}" for value in each.other_values)
     notes = {
         "held": entry.is_held,
-        "has a prior": entry.name in fit.priors,
+        "has a prior": entry.has_prior,
         entry.doubt: entry.doubt,
         f"{others} fits as well": others,
         f"from {entry.source}": entry.source,

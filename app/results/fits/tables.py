@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import pairwise
 
 from cryptfate.calibration.inference.differences import Difference
 from cryptfate.calibration.inference.labels import name_of
@@ -72,6 +73,9 @@ def _folded(table: Table, foldable: Collection[str]) -> Table:
         ]
         for row in table.rows
     ]
+    for row, below in pairwise(rows):  # a heading runs on beside the rows that it covers
+        if not below[0]:
+            row[0], _, below[0] = row[0].partition("\n")
     return Table(table.header, rows)
 
 

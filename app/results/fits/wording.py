@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from cryptfate.calibration import parameters as names
 from cryptfate.calibration.parameters import DURING, PARAMETERS, Parameter
 from cryptfate.display import number
+from cryptfate.moran.days import YEAR
 from cryptfate.moran.outcome import digits_apart
 
 
@@ -25,6 +26,10 @@ class Wording:
     neutral: float | None = None
     is_minor: bool = False
     is_derived: bool = False  # from the fitted values, and not fitted itself
+
+    def scale(self, time: str) -> float:
+        """The factor from a value as it was fitted to its `unit`."""
+        return YEAR**-self.days if time == "year" and self.days else 1
 
 
 def _of_genotypes(name: str, noun: str, claim: str, is_share: bool = False) -> dict[str, Wording]:

@@ -152,6 +152,17 @@ def test_the_answer_claims_no_more_than_the_estimate(estimate, said):
     assert ("%" in answer(result)) == estimate.identifiable
 
 
+def test_priors_and_bounds_of_people_are_per_year_too():
+    table = pd.read_csv(resources.files("cryptfate.scenarios") / "simulated-ages.csv")
+    rates = {"replacement_rate": ("1/year", "2/year")}
+    result = cryptfate.fit_ages(table, n_sc=7, prior=rates)
+    assert "prior: replacement_rate from 1 to 2 per year" in flat(result)
+    assert "set by its prior" in flat(result)
+    assert "did not determine" not in result.methods()
+    result = cryptfate.fit_ages(table, n_sc=7, mutation_rate=5e-6, bounds=rates)
+    assert "limited to replacement_rate from 1 to 2 per year" in result.methods()
+
+
 def test_a_parameter_without_a_wording_goes_by_its_name():
     result = replace(conditions(), estimates={"stickiness": FittedValue(2.5, 2.0, 3.0)})
     assert "the value of stickiness is 2.50 (95% interval 2.00 to 3.00)" in answer(result)
