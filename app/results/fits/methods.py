@@ -56,10 +56,16 @@ def about_model(fit: "Fitted") -> str:
     inputs = fit.provenance["inputs"]
     text = f"{_model(fit.model, fit.provenance)} {_engine(fit, inputs)}".strip()
     if start := inputs.get("start"):
-        text += f" A clone began as {_STARTS.get(start, f'start = {start}')}."
+        text += f" A clone began as {_start(start)}."
     if during := inputs.get("during"):
         text += f" Injuries were set as {listed([*map(repr, during)])} (days, and any changes)."
     return text
+
+
+def _start(label: str) -> str:
+    if label.startswith("row:"):
+        return f"one cell in row {label.removeprefix('row:')}, where 0 is the base"
+    return _STARTS.get(label) or "{} stem and {} differentiated cells".format(*label.split(","))
 
 
 def _model(model: str, provenance: Mapping[str, Any]) -> str:
@@ -70,7 +76,7 @@ def _model(model: str, provenance: Mapping[str, Any]) -> str:
         )
     if model != TWO_COMPARTMENT:
         origin = provenance.get("models", {}).get(model)
-        return f"The model was the plugin '{model}'{f' ({origin})' * bool(origin)}."
+        return f"The model was the plugin '{model}'{f', from {origin}' * bool(origin)}."
     inputs = provenance["inputs"]
     structure = structure_of(inputs["structure"])
     if "columns" in structure.parameters.names():
