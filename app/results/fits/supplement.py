@@ -34,7 +34,6 @@ def supplement_of(fit: "Fitted") -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=[*_ALWAYS, *_IF_ANY])
     table = table.drop(columns=[name for name in _IF_ANY if table[name].isna().all()])
     texts = ["group", "parameter", "meaning", "unit", "compared_with", "note"]
-    table[texts] = table[texts].fillna("")
     kinds = {name: "Int64" if name in _SIZES else "float" for name in table if name not in texts}
     return table.astype(kinds)
 
@@ -66,7 +65,7 @@ def _row(fit: "Fitted", entry: Entry, sizes: Mapping[str, GroupSize]) -> dict[st
         "p_of_zero": each.p_value_zero,
         "note": "; ".join(note for note, holds in notes.items() if holds),
         **{name: entry.scaled(value) for name, value in numbers.items()},
-        **(_test(test) if test else {}),
+        **(_test(test) if test else {"compared_with": ""}),
         **_counts(() if entry.is_held else entry.groups, sizes),
     }
 

@@ -172,7 +172,8 @@ def test_a_parameter_without_a_wording_goes_by_its_name():
 def test_the_supplement_has_every_value_and_every_test_once():
     result = four_groups()
     table = result.supplement()
-    rows = table.set_index(["group", "parameter", "compared_with"], verify_integrity=True)
+    rows = table.set_index(["group", "parameter", "compared_with"])
+    assert rows.index.is_unique
     for each in result.differences:
         name = "p_replace" if each.reference == "WT" else "difference in p_replace"
         row = rows.loc[each.group, name, each.reference]
