@@ -27,6 +27,8 @@ class Kind:
     needs_table: bool = True
     # Whether it fits the crypt's size, and takes the mutant to be like the wild type.
     like_wild_type: bool = True
+    # Whether it models the cells of a crypt, and so takes their parameters.
+    has_cells: bool = True
 
     @property
     def command(self) -> str:
@@ -81,6 +83,14 @@ _KINDS = (
         ("AgeExperiment", "AgeDesign", "AgeFit"),
         "Fit to marked crypts by age",
         "Which stem-cell dynamics explain the marked crypts in {}?",
+    ),
+    Kind(
+        "fit_patches",
+        "patches",
+        ("PatchExperiment", "PatchDesign", "PatchFit"),
+        "Fit to patch sizes by age",
+        "How fast do the crypts of the patches in {} split?",
+        has_cells=False,
     ),
 )
 EXPERIMENTS = {kind.verb: kind for kind in _KINDS}

@@ -23,6 +23,8 @@ EVENNESS, ANGLE_ERROR = "cell_evenness", "angle_error"
 FIXATION, CONVERSION, DRIFT = "fixation_probability", "mean_conversion_days", "drift_rate"
 MATCHING_ETA, EFFECTIVE = "matching_eta", "effective_stem_cells"
 SLOPE, PLATEAU, RATIO = "slope", "plateau", "ratio"
+FISSION, LOSS, FISSION_RATIO = "fission_rate", "loss_rate", "fission_ratio"
+PER_DAY = (RATE, FISSION, LOSS)  # which may be given with another unit, as 1.3/year is
 
 # Each of these names the values of both genotypes. r is left out: it is the unit of the rates.
 BOTH_GENOTYPES = [name for name in SHARED_NAMES if name != "r"]
@@ -51,7 +53,9 @@ class Parameter:
     def check(self, name: str, value: object) -> float:
         if self.is_whole:
             return check_whole(name, value, int(self.limits[0]), int(self.limits[1]))
-        return check_number(name, read_rate(name, value) if name == RATE else value, *self.limits)
+        return check_number(
+            name, read_rate(name, value) if name in PER_DAY else value, *self.limits
+        )
 
 
 def _of_crypt(name: str) -> Parameter:
@@ -89,6 +93,8 @@ PARAMETERS = {
     # Cells more even than this would make a comb of sizes, which fits any few clones at some N.
     EVENNESS: Parameter("how alike the cells' widths are", search=Bounds(0.2, 40, 2), default=10.0),
     ANGLE_ERROR: Parameter("error of an angle", "in degrees", search=Bounds(0, 20), default=3.0),
+    FISSION: Parameter("fissions", "per crypt and day"),
+    LOSS: Parameter("losses", "per crypt and day", default=0.0),
     # These follow from the values above, or from the data.
     FIXATION: Parameter("fixation probability", "of one mutant stem cell"),
     CONVERSION: Parameter("days from one cell to a whole crypt"),
@@ -98,6 +104,7 @@ PARAMETERS = {
     SLOPE: Parameter("share of crypts that turns whole", "in a year"),
     PLATEAU: Parameter("share of crypts that is partial"),
     RATIO: Parameter("slope over plateau", "per year"),
+    FISSION_RATIO: Parameter("fission rate over the reference's"),
 }
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from cryptfate.calibration.inference.labels import group_of, name_of
 from cryptfate.calibration.inference.optimise import Bounds
 from cryptfate.calibration.inference.problem import Problem
-from cryptfate.calibration.parameters import DURING, RATE, WILD_TYPE_OF
+from cryptfate.calibration.parameters import DURING, PER_DAY, WILD_TYPE_OF
 from cryptfate.calibration.specification import Specification
 from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.errors import InputError
@@ -62,7 +62,9 @@ def check_limit(specification: Specification, name: str, highest: float) -> None
     unknowns = specification.unknowns
     given = [specification.values.get(name, 0), *(unknowns.bounds | unknowns.prior).get(name, ())]
     if (most := max(specification.parameters[name].check(name, each) for each in given)) > highest:
-        advice = f"If it is per year, write {most:g}/year." if name == RATE else "Give a lower one."
+        advice = (
+            f"If it is per year, write {most:g}/year." if name in PER_DAY else "Give a lower one."
+        )
         raise InputError(
             f"{name} = {most:g} is above the limit of {highest:.3g} for these data. {advice}"
         )

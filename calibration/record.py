@@ -13,8 +13,9 @@ def keywords_of(
     """Where no value follows the wild type's, the defaults are spelt out too."""
     model, settings, options = specification.model, specification.settings, specification.options
     keywords = {n: v for n, v in options.items() if n in specification.conventions.options}
-    keywords |= {"model": options.get("model", specification.conventions.model)}
-    if specification.conventions.counts_stem_cells:
+    if isinstance(usual := specification.conventions.model, str):
+        keywords |= {"model": options.get("model", usual)}
+    if specification.conventions.counts_stem_cells or usual is model:
         keywords |= {n: specification.value_of(n) for n in options if n in specification.parameters}
     else:
         fitted = {each for n in specification.unknowns.fitted for each in specification.members(n)}

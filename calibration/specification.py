@@ -48,10 +48,10 @@ class Conventions:
     """An experiment's defaults, its own `parameters`, and the `options` that are no parameter.
 
     Where it `counts_stem_cells`, the model must give clone sizes. The mutant is then like the wild
-    type, and n_dc is n_sc, in all that is left open.
+    type, and n_dc is n_sc, in all that is left open. A `model` that is no name is the only one.
     """
 
-    model: str
+    model: str | Model
     structure: Structure
     counts_stem_cells: bool
     parameters: Mapping[str, Parameter]
@@ -318,6 +318,8 @@ def injury_days(injury: Injury) -> str:
 
 
 def _model(conventions: Conventions, options: Mapping[str, Any]) -> Model:
+    if isinstance(conventions.model, Model):
+        return conventions.model
     return choose_model(
         options.get("model", conventions.model),
         options.get("method", "exact") if "method" in conventions.options else "exact",

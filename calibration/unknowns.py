@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from cryptfate.calibration.parameters import RATE
+from cryptfate.calibration.parameters import PER_DAY
 from cryptfate.moran.checks import read_rate
 from cryptfate.moran.errors import InputError
 
@@ -101,7 +101,7 @@ def _ranges(option: str, given: object) -> dict[str, Any]:
             raise InputError(
                 f"{option} of {name} = {ends!r} is not a pair; give (lowest, highest)."
             )
-        ranges[name] = [read_rate(name, end) if name == RATE else end for end in ends]
+        ranges[name] = [read_rate(name, end) if name in PER_DAY else end for end in ends]
     return ranges
 
 

@@ -62,14 +62,15 @@ def read_number(text: Any) -> Any:
 
 
 def read_rate(name: str, value: Any) -> Any:
-    """A rate per day, from text such as "1.3/year". All else is as `read_number` leaves it."""
-    pattern = r"\s*(\S+?)\s*(?:/|\s(?:per|an?)\s)\s*(\S*)\s*"
+    """A rate per day, from text such as "1.3/year" or "0.7%/year". All else is as `read_number`
+    leaves it."""
+    pattern = r"\s*(\S+?)\s*(%?)\s*(?:/|\s(?:per|an?)\s)\s*(\S*)\s*"
     if not (match := isinstance(value, str) and re.fullmatch(pattern, value)):
         return read_number(value)
-    word = match[2].lower()
+    word = match[3].lower()
     for spellings, days in _DAYS_IN.items():
         if re.fullmatch(f"(?:{spellings})s?", word):
-            return check_number(name, read_number(match[1])) / days
+            return check_number(name, read_number(match[1])) / (100 if match[2] else 1) / days
     raise InputError(
         f"{name} = {value!r} has an unknown unit; give day, week, month or year, as in 1.3/year."
     )

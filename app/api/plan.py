@@ -53,6 +53,8 @@ def plan(
     mutation_rate: float | None = None,
     p_replace: float | None = None,
     background: float | None = None,
+    fission_rate: float | str | None = None,
+    loss_rate: float | str | None = None,
     model: str | None = None,
     **parameters: float | None,
 ) -> Plan:

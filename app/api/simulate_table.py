@@ -21,13 +21,15 @@ from cryptfate.moran.inputs import Inputs
 from cryptfate.moran.process import Scored, Structure, Update
 from cryptfate.moran.simulation.sampling import MAX_SEED, choose_seed
 
-_OF_TABLE = ("clones", "crypts", "mice", "variation", "seed")
+_COUNTED = ("clones", "crypts", "patches")
+_OF_TABLE = (*_COUNTED, "mice", "variation", "seed")
 
 
 def simulate_table(
     *,
     clones: int | None = None,
     crypts: int | None = None,
+    patches: int | None = None,
     mice: int | None = None,
     variation: float | None = None,
     score: str | None = None,
@@ -51,11 +53,13 @@ def simulate_table(
     mutation_rate: float | None = None,
     p_replace: float | None = None,
     background: float | None = None,
+    fission_rate: float | str | None = None,
+    loss_rate: float | str | None = None,
     model: str | None = None,
     seed: int | None = None,
     **parameters: float | None,
 ) -> pd.DataFrame:
-    """A simulated table for `fit`, `fit_clones` or `fit_ages`.
+    """A simulated table for `fit`, `fit_clones`, `fit_ages` or `fit_patches`.
 
     Its `attrs` hold its "provenance", "diagnostics" and "warnings". Under "fit" they have the
     "verb" and the "keywords" that fit it, and under "control" those that simulate a control for it,
@@ -64,6 +68,7 @@ def simulate_table(
     Args:
         clones: how many are scored in each row, on each day, or in each mouse.
         crypts: the same, with `labelled` or `ages`.
+        patches: the same, with `fission_rate`.
         mice: the mice, or people, for each start, arm, day or age.
         variation: that between them as a share of the mean: in a clone's odds, in the number of
             clones or marked crypts, or for sizes in the replacement rate.
@@ -82,6 +87,8 @@ def simulate_table(
         structure: by default "well-mixed", or for sizes and ages the rings.
         eta: that of both genotypes. So too `u`, `r_dc` and `swap`.
         ages: those at which marked crypts are counted. The next four are as for `fit_ages`.
+        fission_rate: of a marked crypt, per day or as 0.7%/year. With `ages` it makes a table of
+            patches, whose last of 11 `bins` is open. `loss_rate` is as for `fit_patches`.
         model: "two-compartment", "one-ring" or a plugin's name. By default it is one ring with
             `p_replace`, and for ages without any value that one ring lacks.
         seed: by default a fresh one.
@@ -92,7 +99,7 @@ def simulate_table(
     """
     inputs = Inputs(given := given_options(simulate_table, locals()))
     kind, design = choose_design({n: v for n, v in given.items() if n not in _OF_TABLE}, inputs)
-    if given.keys() & {"clones", "crypts"} != {counted := design.words.counted}:
+    if given.keys() & {*_COUNTED} != {counted := design.words.counted}:
         raise InputError(f"This table counts {counted}; give {counted} alone, such as 500.")
     size, animals = (
         check_whole(counted, given[counted], 1, MAX_SIZE),

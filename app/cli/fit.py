@@ -18,10 +18,8 @@ from cryptfate.moran.diagnostics import from_texts
 
 
 def fit_command(kind: Kind) -> click.Command:
-    def run(
-        *, as_json: bool, details: bool, figure: Path | None, own: dict[str, Any], **settings: Any
-    ) -> None:
-        result = options.ask(getattr(cryptfate, kind.verb), own, settings)
+    def run(*, as_json: bool, details: bool, figure: Path | None, **settings: Any) -> None:
+        result = options.ask(getattr(cryptfate, kind.verb), settings.pop("own", {}), settings)
         if details:
             show(result, as_json, figure, [*result._blocks(), *result._detail_blocks()])
         else:
@@ -30,11 +28,11 @@ def fit_command(kind: Kind) -> click.Command:
             click.echo(f"\nThe report is {Path(settings['out'], 'report.html')}", err=True)
 
     table, *keywords = options_of(kind.function)
+    cells = options.parameter_options if kind.like_wild_type else options.crypt_options
     flags = options.combine(
         click.argument(table.name, required=kind.needs_table),
         *(_flag(each, kind) for each in keywords),
-        options.parameter_options if kind.like_wild_type else options.crypt_options,
-        options.own_option,
+        *(cells, options.own_option) * kind.has_cells,
         fitting.output_options,
     )
     command = click.command(kind.command, cls=HeadedCommand, help=kind.module.USAGE)(flags(run))

@@ -35,7 +35,7 @@ def _read_bounds(context: click.Context, option: click.Parameter, texts: tuple[s
         name, ends = options.read_pair(text, "NAME=LOW:HIGH")
         if ends.count(":") != 1:
             raise click.BadParameter(f"{text!r} is not of the form NAME=LOW:HIGH.")
-        has_unit = name == "replacement_rate" and "/" in ends
+        has_unit = name.endswith("_rate") and "/" in ends
         bounds[name] = [
             end if has_unit else options.read_float(end, text) for end in ends.split(":")
         ]
@@ -46,7 +46,10 @@ def _read_versus(context: click.Context, option: click.Parameter, texts: tuple[s
     def changes(text: str) -> dict[str, Any]:
         pairs = dict(options.read_pair(word, "KEY=VALUE") for word in text.split() or [text])
         return {
-            k: v if k in _TEXT_CHANGES else options.read_float(v, text) for k, v in pairs.items()
+            k: v
+            if k in _TEXT_CHANGES or (k.endswith("_rate") and "/" in v)
+            else options.read_float(v, text)
+            for k, v in pairs.items()
         }
 
     return tuple(map(changes, texts))
@@ -61,7 +64,7 @@ FORMS: dict[object, dict[str, Any]] = {
     "free": _NAMES,
     "separate": _NAMES,
     "reference": {"metavar": "GROUP"},
-    "replacement_rate": {"metavar": "RATE"},
+    **{name: {"metavar": "RATE"} for name in ("replacement_rate", "fission_rate", "loss_rate")},
     "model": {"type": options.OrPlugin(_MODELS), "metavar": f"[{'|'.join(_MODELS)}|PLUGIN]"},
     "method": {"metavar": f"[{'|'.join(METHODS)}|PLUGIN]"},
     bool: {"is_flag": True, "default": None},

@@ -19,7 +19,7 @@ from cryptfate.saving import write_bytes
 _experiment_options = options.combine(
     click.option(
         "--score",
-        type=click.Choice(["fixed", "surviving", "sizes", "marked"]),
+        type=click.Choice(["fixed", "surviving", "sizes", "marked", "patches"]),
         help="What is recorded of a clone.  [default: fixed; with --days, sizes, or surviving if "
         "there is another start than sc, an injury, --labelled, --scored niche or --width; with "
         "--ages, marked]",
@@ -51,7 +51,7 @@ _experiment_options = options.combine(
     click.option("--labelled", type=float, help="Cells labelled in a crypt, to count per crypt."),
     click.option("--variation", type=float, help="Between mice, as a share of the mean."),
     click.option("--lag", type=float, help="Days until a labelled cell competes.  [default: 0]"),
-    click.option("--bins", type=options.COUNT, help="Size bins around the crypt.  [default: 8]"),
+    click.option("--bins", type=options.COUNT, help="Size bins.  [default: 8; for patches, 11]"),
     click.option(
         "--ages",
         metavar="AGE[,…]",
@@ -64,6 +64,8 @@ _experiment_options = options.combine(
         "--p-replace", type=float, help="In the one-ring model, the chance to win a contest."
     ),
     click.option("--background", type=float, help="The share marked from birth.  [default: 0]"),
+    click.option("--fission-rate", metavar="RATE", help="With --ages, count patches: 0.7%/year."),
+    click.option("--loss-rate", metavar="RATE", help="That of their crypts.  [default: 0]"),
     click.option(
         "--model",
         help="The true model.  [default: two-compartment; one-ring with --p-replace, and for ages]",
@@ -109,6 +111,7 @@ def plan(as_json: bool, figure: Path | None, own: dict[str, float], **settings: 
 @click.command("simulate-table")
 @click.option("--clones", type=options.COUNT, help="Clones in each row, day or mouse.")
 @click.option("--crypts", type=options.COUNT, help="The same, with --labelled or --ages.")
+@click.option("--patches", type=options.COUNT, help="The same, with --fission-rate.")
 @click.option("--mice", type=options.COUNT, help="Mice, or people, for each row, day or age.")
 @_experiment_options
 @options.seed_option
@@ -122,7 +125,7 @@ def plan(as_json: bool, figure: Path | None, own: dict[str, float], **settings: 
 def simulate_table(
     as_json: bool, out: Path | None, overwrite: bool, own: dict[str, float], **settings: Any
 ) -> None:
-    """Simulate a table for fit, fit-clones or fit-ages.
+    """Simulate a table for any of the fits.
 
     \b
     Examples:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec, Protocol, TypeVar, cast, overl
 from cryptfate.api.fit import fit as _fit
 from cryptfate.api.fit_ages import fit_ages as _fit_ages
 from cryptfate.api.fit_clones import fit_clones as _fit_clones
+from cryptfate.api.fit_patches import fit_patches as _fit_patches
 from cryptfate.api.fitting import ABOUT_SHARED
 from cryptfate.moran.errors import InputError
 
@@ -72,3 +73,4 @@ def _documented(text: str) -> str:
 fit = reported(_fit)
 fit_ages = reported(_fit_ages)
 fit_clones = reported(_fit_clones)
+fit_patches = reported(_fit_patches)

@@ -20,11 +20,12 @@ from cryptfate.calibration.inference.problem import Problem
 from cryptfate.calibration.models.one_ring import ONE_RING
 from cryptfate.calibration.models.two_compartments import TWO_COMPARTMENT
 from cryptfate.calibration.parameters import DURING, P_REPLACE
+from cryptfate.calibration.reading.cells.ages import DAYS_IN, OLDEST
 from cryptfate.calibration.record import keywords_of
 from cryptfate.calibration.specification import Conventions, Specification
 from cryptfate.calibration.unused import track
 from cryptfate.crypt.structures import structure_of
-from cryptfate.moran.checks import check_number, check_whole
+from cryptfate.moran.checks import check_choice, check_number, check_whole
 from cryptfate.moran.diagnostics import Diagnostic, listed
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.inputs import Inputs
@@ -264,6 +265,12 @@ def check_list(name: str, given: Any) -> list[Any]:
     if isinstance(given, str) or np.ndim(given) != 1 or not len(given):
         raise InputError(f"{name} = {given!r} is not a list; give one such as [4, 7, 14].")
     return list(given)
+
+
+def check_ages(ages: Any, unit: object) -> tuple[list[float], str]:
+    unit = check_choice("age_unit", unit, list(DAYS_IN))
+    oldest = OLDEST * DAYS_IN["years"] / DAYS_IN[unit]
+    return [check_number("ages", age, 0, oldest) for age in check_list("ages", ages)], unit
 
 
 def stretches(days: list[float]) -> Iterator[list[float]]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from cryptfate.calibration.reading.cells.days import names_age, names_time, split_day
 from cryptfate.calibration.reading.cells.extents import EXTENTS, extent_named, names_extent
+from cryptfate.calibration.reading.cells.patches import names_patch_size, read_sizes
 from cryptfate.calibration.reading.cells.sizes import names_size
 from cryptfate.calibration.reading.numerals import is_number
 from cryptfate.calibration.reading.sheet import Cell, Row, as_text
@@ -14,11 +15,14 @@ _CONTENTS: dict[str, str] = {
     "fit": "clones that fixed or survived",
     "fit-clones": "clone sizes by day",
     "fit-ages": "marked crypts by age",
+    "fit-patches": "patch sizes by age",
 }
 
 
 def is_for_another(top: Sequence[Row], command: str) -> bool:
     commands = _commands(top)
+    if command == "fit-patches" and any(_may_be_patches(row.cells) for row in top):
+        return False
     return bool(commands) and command not in commands
 
 
@@ -38,6 +42,12 @@ def check_purpose(place: str, top: Sequence[Row], command: str) -> None:
 
 def _commands(top: Sequence[Row]) -> list[str]:
     return [command for row in top for command in _served_by(row.cells)]
+
+
+def _may_be_patches(cells: list[Cell]) -> bool:
+    """Sizes by age. Clones may be tabled so too, so this alone is no reason to refuse them."""
+    is_aged = any(names_age(heading(cell)) or "patch" in heading(cell).name for cell in cells)
+    return is_aged and any(names_patch_size(cell) or read_sizes(cell) for cell in cells)
 
 
 def _served_by(cells: list[Cell]) -> list[str]:
@@ -60,6 +70,7 @@ def _served_by(cells: list[Cell]) -> list[str]:
         or days > 1
         or (time and (kind or numbers > 1 or extents == set(EXTENTS))),
         "fit-ages": marked and (any(map(names_age, headings)) or (time and not size)),
+        "fit-patches": _may_be_patches(cells) and any("patch" in name for name in names),
     }
     if serves["fit"] and extents != set(EXTENTS):
         serves["fit-ages"] = any(map(names_age, headings)) and marked

@@ -142,7 +142,9 @@ def _shown(entry: Entry, value: float) -> str:
     digits = 2 if is_share and estimate.low is not None else 3
     if estimate.low is not None and estimate.high is not None:
         digits = digits_apart(estimate.low * entry.scale, estimate.high * entry.scale, digits)
-    return percent(value, digits) if is_share else number(value * entry.scale, digits)
+    if is_share:
+        return percent(value, digits)
+    return number(value * entry.scale, digits) + "%" * entry.unit.startswith("%")
 
 
 def _interval(fit: "Fitted", entry: Entry, is_named: bool) -> str:

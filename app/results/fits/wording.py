@@ -22,6 +22,7 @@ class Wording:
     claim: str = ""
     unit: str = ""
     days: int = 0
+    factor: float = 1  # of the `unit`, beyond its time
     is_share: bool = False  # which a sentence gives in percent
     neutral: float | None = None
     is_minor: bool = False
@@ -29,7 +30,7 @@ class Wording:
 
     def scale(self, time: str) -> float:
         """The factor from a value as it was fitted to its `unit`."""
-        return YEAR**-self.days if time == "year" and self.days else 1
+        return self.factor * (YEAR**-self.days if time == "year" and self.days else 1)
 
 
 def _of_genotypes(name: str, noun: str, claim: str, is_share: bool = False) -> dict[str, Wording]:
@@ -88,6 +89,13 @@ WORDINGS = {
         "{time}s",
         days=1,
         is_derived=True,
+    ),
+    names.FISSION: Wording(
+        "fission rate", "marked crypts split at {value} a {time}", "% a {time}", -1, 100
+    ),
+    names.FISSION_RATIO: Wording("ratio of fission rates", neutral=1, is_derived=True),
+    names.LOSS: Wording(
+        "loss rate", "marked crypts are lost at {value} a {time}", "% a {time}", -1, 100
     ),
     names.LABELLED: Wording("number of cells labelled", unit="per crypt", is_minor=True),
     names.SLOPE: Wording(

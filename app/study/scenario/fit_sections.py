@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, create_model, model_validator
 
 from cryptfate.api.options import options_of
+from cryptfate.calibration.parameters import PER_DAY
 from cryptfate.calibration.reading.headers.choices import check_column, check_names
 from cryptfate.experiments import EXPERIMENTS, Kind
 from cryptfate.moran.checks import check_flag, check_number, read_rate
@@ -36,7 +37,7 @@ _TYPES: dict[object, Any] = {
     "start": values.Start,
     "during": values.During,
     "structure": values.OneStructure,
-    "replacement_rate": Annotated[float, checked(_rate)],
+    **dict.fromkeys(PER_DAY, Annotated[float, checked(_rate)]),
     bool: Annotated[bool, checked(check_flag)],
     int: values.Count,
     float: values.Number,

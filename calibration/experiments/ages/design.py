@@ -16,7 +16,7 @@ from cryptfate.calibration.experiments.design import (
     Animals,
     Design,
     Words,
-    check_list,
+    check_ages,
     stretches,
     true_specification,
 )
@@ -26,9 +26,8 @@ from cryptfate.calibration.models.one_ring import ONE_RING
 from cryptfate.calibration.parameters import BACKGROUND, MUTATION, RATE
 from cryptfate.calibration.ranges import check_limit
 from cryptfate.calibration.reading.ages.table import AgeRow
-from cryptfate.calibration.reading.cells.ages import DAYS_IN, OLDEST
+from cryptfate.calibration.reading.cells.ages import DAYS_IN
 from cryptfate.calibration.specification import Specification
-from cryptfate.moran.checks import check_choice, check_number
 from cryptfate.moran.diagnostics import listed
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.inputs import Inputs
@@ -62,12 +61,7 @@ class AgeDesign(Design):
             raise InputError(
                 f"{name} does not apply to marked crypts against age; drop it, or ages."
             )
-        unit = check_choice("age_unit", options.pop("age_unit", "days"), list(DAYS_IN))
-        oldest = OLDEST * DAYS_IN["years"] / DAYS_IN[unit]
-        ages = [
-            check_number("ages", age, 0, oldest)
-            for age in check_list("ages", options.pop("ages", None))
-        ]
+        ages, unit = check_ages(options.pop("ages", None), options.pop("age_unit", "days"))
         if not {*TISSUE, MUTATION} <= options.keys():
             raise InputError(f"Marked crypts need n_sc, {RATE} and {MUTATION}; give all three.")
         del options["score"]

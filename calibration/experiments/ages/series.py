@@ -10,8 +10,8 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaln, kl_div, xlogy
 
+from cryptfate.calibration.inference import negative_binomial
 from cryptfate.calibration.inference.optimise import Bounds, Floats, Values, minimise
 from cryptfate.calibration.reading.ages.table import AgeRow
 from cryptfate.calibration.reading.treatments import Treatment
@@ -108,20 +108,13 @@ class Series:
         return (due / self.crypts + (self.variation * due) ** 2) / self.weight
 
     def residuals(self, due: Floats) -> Floats:
-        seen, mean, shape = self.share * self.crypts, due * self.crypts, self.variation**-2
-        with np.errstate(all="ignore"):
-            ratio = (seen - mean) / (mean + shape)
-            halves = kl_div(seen, mean) - (mean + shape) * ((1 + ratio) * np.log1p(ratio) - ratio)
-            near = (seen - mean) / np.sqrt(mean + mean**2 / shape)  # where the logarithms cancel
-        roots = np.copysign(np.sqrt(2 * np.maximum(halves, 0)), seen - mean)
-        return np.where(np.abs(seen - mean) < 1e-4 * mean, near, roots) * np.sqrt(self.weight)
+        return negative_binomial.residuals(*self._counts(due)) * np.sqrt(self.weight)
 
     def log_likelihood(self, due: Floats) -> float:
-        seen, mean, shape = self.share * self.crypts, due * self.crypts, self.variation**-2
-        ways = gammaln(seen + shape) - gammaln(shape) - gammaln(seen + 1)
-        return float(
-            np.sum(ways + xlogy(seen, mean / (mean + shape)) - shape * np.log1p(mean / shape))
-        )
+        return negative_binomial.log_likelihood(*self._counts(due))
+
+    def _counts(self, due: Floats) -> tuple[Floats, Floats, float]:
+        return self.share * self.crypts, due * self.crypts, self.variation**-2
 
     def measured_variation(self, due: Floats, fitted: int) -> float:
         """That at which the misses are as large as they should be."""

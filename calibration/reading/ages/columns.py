@@ -4,6 +4,7 @@ import difflib
 import re
 from typing import NamedTuple
 
+from cryptfate.calibration.reading.ages.individuals import find_age
 from cryptfate.calibration.reading.cells.ages import names_duration
 from cryptfate.calibration.reading.cells.days import names_age
 from cryptfate.calibration.reading.cells.extents import (
@@ -69,11 +70,7 @@ AGES = TableKind(
 
 
 def find_columns(table: Table, rows: list[Row]) -> AgeColumns:
-    for index in table.having("age"):
-        is_class = table.headings[index].words & {"group", "class", "band", "range", "category"}
-        if is_class and table.having("age")[1:]:
-            table.assign(index, None)
-    age = table.find("age", names_duration)
+    age = find_age(table)
     values: dict[Extent | None, int] = {}
     for extent in EXTENTS:
         _settle_extent(table, extent)

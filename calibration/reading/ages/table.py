@@ -6,8 +6,14 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from cryptfate.calibration.reading.account import Account, Unused
+from cryptfate.calibration.reading.account import Account
 from cryptfate.calibration.reading.ages.columns import AGES, AgeColumns, find_columns, per_in_name
+from cryptfate.calibration.reading.ages.individuals import (
+    age_text,
+    read_individuals,
+    rows_above_total,
+    settled_unit,
+)
 from cryptfate.calibration.reading.cells.ages import DAYS_IN, read_ages
 from cryptfate.calibration.reading.cells.extents import Extent, extent_in
 from cryptfate.calibration.reading.counts.observation import MAX_COUNT
@@ -15,9 +21,7 @@ from cryptfate.calibration.reading.files.sources import Source
 from cryptfate.calibration.reading.headers.choices import ColumnRoles, Names
 from cryptfate.calibration.reading.headers.roles import PART_OF_GUT, TISSUE_WORDS
 from cryptfate.calibration.reading.labels import (
-    are_numbered_afresh,
     groups_by_sheet,
-    read_animals,
     read_groups,
     varying,
 )
@@ -26,13 +30,10 @@ from cryptfate.calibration.reading.sheet import Row, as_text
 from cryptfate.calibration.reading.summaries import note_left_out, without_sums
 from cryptfate.calibration.reading.table import Table
 from cryptfate.calibration.reading.treatments import read_treatments
-from cryptfate.calibration.reading.words import heading, is_total
+from cryptfate.calibration.reading.words import heading
 from cryptfate.moran.checks import check_choice, check_number
 from cryptfate.moran.errors import InputError
 
-MAX_ROWS = 100_000
-
-_OLDEST_PERSON = 120
 _GIVE_PER = "If it is a frequency, give --per, as in --per 100000."
 
 
@@ -104,26 +105,18 @@ def read_age_table(
 
 def as_rows(table: AgeTable) -> list[dict[str, Any]]:
     """JSON-able rows that read back to the same rows and unit, with no option."""
-
-    def age(days: float) -> str:
-        in_unit = float(f"{days / DAYS_IN[table.unit]:.15g}")
-        exact = in_unit * DAYS_IN[table.unit] == days
-        return f"{in_unit!r} {table.unit}" if exact else f"{days!r} days"
-
     hidden = {"place": None, "overrides": None}
-    rows = (vars(row) | dict(row.overrides) | {"age": age(row.age)} | hidden for row in table.rows)
+    rows = (
+        vars(row) | dict(row.overrides) | {"age": age_text(row.age, table.unit)} | hidden
+        for row in table.rows
+    )
     return [{name: value for name, value in row.items() if value is not None} for row in rows]
 
 
 def _read_table(
     table: Table, settings: Collection[str], per: float | None, age_unit: str | None
 ) -> AgeTable:
-    if len(table.rows) > MAX_ROWS:
-        raise table.fault(f"has {len(table.rows):,} rows, above the limit of {MAX_ROWS:,}.")
-    rows, last = table.rows, table.rows[-1]
-    if last.number > rows[0].number and _is_sum(table, last):
-        rows = [row for row in rows if table.where(row) != table.where(last)]
-        table.account.unused.append(Unused(table.place, "row", f"{last.number} (totals)"))
+    rows = rows_above_total(table)
     columns = find_columns(table, rows)
     if not per and not any(per_in_name(table, column) for column in columns.values.values()):
         rows = without_sums(table, rows, list(columns.values.values()))
@@ -135,7 +128,7 @@ def _read_table(
         note_left_out(table, [row for row in rows if id(row) not in kept], table.place, "any count")
     ages, unit = read_ages(table, filled, columns.age, age_unit)
     groups = read_groups(table, filled, varying(filled, table.having("group")))
-    individuals = _individuals(table, filled, groups, ages)
+    individuals = read_individuals(table, filled, groups, ages)
     overrides = [each.overrides for each in read_treatments(table, filled, settings, ages)]
     scales = _scales(table, filled, columns, per)
     parts: dict[tuple[object, ...], list[AgeRow]] = {}
@@ -151,45 +144,10 @@ def _read_table(
                 part = _read_value(table, row, columns, extent, scales[column], whose)
                 parts.setdefault((*whose, *slide, part.crypts, part.per), []).append(part)
     read = [row for alike in parts.values() for row in _paired(alike)]
-    if unit is None and max(ages) <= _OLDEST_PERSON:
-        raise table.fault(
-            f"gives no unit for ages of up to {max(ages):g}, which could be days, weeks or years; "
-            "give --age-unit, or name the column as in age (years)."
-        )
-    if unit is None:
-        table.warn(
-            "doubtful_unit",
-            f"{table.place} gives its ages no unit, so they were read as days. If that is wrong, "
-            "give --age-unit, or name the column as in age (years).",
-            table.columns[columns.age].title,
-        )
+    unit = settled_unit(table, columns.age, ages, unit)
     for column in columns.crypts.values():
         table.columns[column].used = any(row.crypts for row in read)
-    return AgeTable(read, unit or "days", table.account, table.place)
-
-
-def _is_sum(table: Table, row: Row) -> bool:
-    """Whether it is called a total, in its first cell or in place of an age."""
-    filled = [
-        c for c, cell in enumerate(row.cells) if cell != "" and table.columns[c].position >= 0
-    ]
-    is_aged = any(re.search(r"\d", as_text(row.cells[c])) for c in table.having("age"))
-    return any(is_total(row.cells[c]) for c in (filled[:1] if is_aged else filled))
-
-
-def _individuals(
-    table: Table, rows: list[Row], groups: list[str | None], ages: list[float]
-) -> list[str | None]:
-    """A person may give samples at several ages, but a mouse 1 of each age is another mouse."""
-    names, column = read_animals(table, rows), table.find("animal")
-    if column is None or not table.headings[column].words & {"mouse", "animal", "replicate"}:
-        return names
-    each = list(zip(groups, names, ages, strict=True))
-    members: dict[str | None, list[tuple[str | None, float]]] = {}
-    for group, name, age in each:
-        members.setdefault(group, []).append((name, age))
-    afresh = {group for group, animals in members.items() if are_numbered_afresh(animals)}
-    return [f"{n} (day {age:.15g})" if n and g in afresh else n for g, n, age in each]
+    return AgeTable(read, unit, table.account, table.place)
 
 
 class _Scale(NamedTuple):

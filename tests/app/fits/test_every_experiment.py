@@ -43,6 +43,10 @@ class Case:
         return function(self.table() if table is None else table, **self.options | changes)
 
     @property
+    def rival(self):
+        return {"loss_rate": 0} if self.verb == "fit_patches" else {"n_sc": 5}
+
+    @property
     def options(self):
         return self.held | ({"free": self.target} if self.verb == "fit" else {})
 
@@ -79,6 +83,14 @@ CASES = {
         {"crypts": 300_000, "mice": 4, "variation": 0.1},
         "replacement_rate",
         "mutation_rate",
+    ),
+    "patches": Case(
+        "fit_patches",
+        {"fission_rate": 1e-4, "ages": [20, 45, 70], "age_unit": "years"},
+        {"loss_rate": 1e-5},
+        {"patches": 200, "mice": 5, "variation": 0.2},
+        "fission_rate",
+        "loss_rate",
     ),
 }
 
@@ -160,16 +172,20 @@ def test_a_separate_value_is_each_groups_own(case):
     both = pd.concat(table.assign(condition=group) for group, table in tables.items())
     for animal in {"mouse", "individual"} & {*both}:
         both[animal] = both.condition + both[animal].astype(str)
-    neutral = {} if case.verb == "fit" else {"reference": "a", "p_replace": 0.5}
+    neutral = (
+        {"reference": "a", "p_replace": 0.5} if case.verb in ("fit_clones", "fit_ages") else {}
+    )
     estimates = case.fit(both, separate=case.target, **neutral).estimates
     together = [e.value for label, e in estimates.items() if label.startswith(case.target)]
     alone = [case.fit(table).estimates[case.target].value for table in tables.values()]
     assert together == pytest.approx(alone, rel=0.02)
 
 
+# A rival to a fit of patches keeps the main fit's weights, which depend on the loss rate.
+@pytest.mark.parametrize("name", [name for name in CASES if name != "patches"])
 def test_a_rival_has_the_aic_of_its_own_fit(case):
     held = {"variation": 0.1} if case.verb == "fit_ages" else {}  # or each measures its own
-    ranking, alone = case.fit(versus=[{"n_sc": 5}], **held).comparison, case.fit(n_sc=5, **held)
+    ranking, alone = case.fit(versus=[case.rival], **held).comparison, case.fit(**case.rival | held)
     assert [each.aic for each in ranking] == pytest.approx([case.fit(**held).aic, alone.aic])
 
 
@@ -181,7 +197,7 @@ def test_the_bootstrap_and_the_posterior_agree_with_the_profile(case, plain):
 
 
 def test_a_saved_fit_is_the_same_without_a_refit(case, plain, tmp_path, monkeypatch):
-    result, folder = case.fit(posterior=True, versus=[{"n_sc": 5}], seed=1), tmp_path / "out"
+    result, folder = case.fit(posterior=True, versus=[case.rival], seed=1), tmp_path / "out"
     result.save(folder)
     table = pd.read_csv(folder / "tables" / f"{case.verb}.csv").set_index("parameter")
     assert table.loc[case.target, "value"] == pytest.approx(plain.value)
@@ -213,9 +229,9 @@ def test_a_planned_experiment_gives_the_width_that_was_asked_for(case):
     best = cryptfate.plan(**case.truth | case.held, free=case.target, width=width).designs[0]
     design = {next(iter(case.size)): best.clones, "mice": None, "variation": None}
     changes = {"lag": None} if case.verb == "fit_clones" else {}  # which the plan allows for
-    if case.verb == "fit_ages":
+    if "ages" in case.truth:
         design["ages"] = [day / 365.25 for day in best.days]
-        changes = {"variation": 0.01, "background": None}
+        changes = {"variation": 0.01} | ({"background": None} if case.verb == "fit_ages" else {})
     else:
         design |= {"days": best.days or None, "start": list(best.start)}
     estimate = case.fit(case.table(**design), **changes).estimates[case.target]
@@ -242,6 +258,12 @@ def test_a_planned_experiment_gives_the_width_that_was_asked_for(case):
             "--mutation-rate 1e-5 --mice 3",
             "replacement_rate",
             0.004,
+        ),
+        (
+            "--patches 900 --ages 30,70 --age-unit years --fission-rate 3.65%/year --bins 4 "
+            "--loss-rate 1e-5 --mice 3",
+            "fission_rate",
+            1e-4,
         ),
     ],
 )

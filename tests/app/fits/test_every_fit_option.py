@@ -27,6 +27,9 @@ CONTROL, MUTANT = (
 GROUPS = pd.concat([CONTROL.assign(group="a"), MUTANT.assign(group="b")])
 MARKED = cryptfate.simulate_table(crypts=10**6, mice=3, variation=0.1, seed=1, **MARK, **IN_YEARS)
 MARKS = pd.concat([MARKED.assign(group="a"), MARKED.assign(group="b", partial=MARKED.partial + 9)])
+SPLITTING = IN_YEARS | {"fission_rate": 1e-4}
+PATCHES = cryptfate.simulate_table(patches=99, mice=2, seed=1, **SPLITTING)
+TWO_MARKS = pd.concat([PATCHES.assign(group="a"), PATCHES.assign(group="b", **{"2": 50})])
 
 OBSERVED = CRYPT | {"observed": 0.25, "free": "u_mut"}
 SIZES = {"control": CONTROL, "mutant": MUTANT, "n_sc": 4, "lag": 0}
@@ -51,8 +54,9 @@ QUESTIONS = {
     ],
     "fit_clones": [{"control": CONTROL, "n_sc": 4}, SIZES, SIZES | RING | TWO_COMPARTMENTS],
     "fit_ages": [AGES, AGES | TWO_COMPARTMENTS | {"eta_wt": 0.1}],
-    "plan": DESIGNS,
-    "simulate_table": SCORED,
+    "fit_patches": [{"table": PATCHES}],
+    "plan": [*DESIGNS, SPLITTING | {"width": 1e-5}],
+    "simulate_table": [*SCORED, SPLITTING | {"patches": 10**6, "seed": 1}],
 }
 CHANGES = {
     **{"n_sc": 5, "n_dc": 2, "r_wt": 1.1, "r_mut": 1.15, "r_dc_wt": 1.2, "r_dc_mut": 1.1},
@@ -71,6 +75,7 @@ CHANGES = {
     **{"power": 0.9, "significance": 0.01, "width": 0.1, "clones_per_mouse": 30},
     **{"score": "surviving", "uninjured": False, "clones": 500, "crypts": 500, "mice": 2},
     "scored": "niche",
+    **{"patches": 500, "fission_rate": 2e-5, "loss_rate": 1e-5},
 }
 
 SIMULATED = CRYPT | {"observed": 0.33, "method": "simulate", "runs": 99, "seed": 1}
@@ -108,6 +113,17 @@ OWN_QUESTIONS = {
         AGES | {"table": MARKED.rename(columns={"age (years)": "age"}), "age_unit": "years"},
         "months",
     ),
+    ("fit_patches", "reference"): ({"table": TWO_MARKS}, "b"),
+    ("fit_patches", "free"): ({"table": PATCHES}, "loss_rate"),
+    ("fit_patches", "separate"): ({"table": TWO_MARKS, "free": "loss_rate"}, "loss_rate"),
+    ("fit_patches", "bounds"): ({"table": PATCHES}, {"fission_rate": (0, "1%/year")}),
+    ("fit_patches", "prior"): ({"table": PATCHES}, {"loss_rate": (0, "1%/year")}),
+    ("fit_patches", "versus"): ({"table": PATCHES}, [{"loss_rate": 1e-5}]),
+    ("fit_patches", "seed"): ({"table": PATCHES, "bootstrap": 100, "seed": 1}, 2),
+    ("fit_patches", "age_unit"): (
+        {"table": PATCHES.rename(columns={"age (years)": "age"}), "age_unit": "years"},
+        "months",
+    ),
     ("plan", "clones_per_mouse"): (DESIGNS[0] | {"variation": 0.1}, 30),
     ("plan", "free"): (DESIGNS[0], "r_mut"),
     ("plan", "swap"): (BELT | {"free": "r_mut"}, 0.1),
@@ -130,7 +146,8 @@ ANSWERS = ("estimates", "posterior", "comparison", "designs")
 
 
 def options(verb):
-    names = {*inspect.signature(getattr(cryptfate, verb)).parameters, *DESCRIPTIONS} - ELSEWHERE
+    names = {*inspect.signature(getattr(cryptfate, verb)).parameters}
+    names = {*names, *(DESCRIPTIONS if "parameters" in names else ())} - ELSEWHERE
     return sorted(names if verb not in ("fit_clones", "fit_ages") else names - {*ROW_NAMES})
 
 

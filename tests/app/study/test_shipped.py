@@ -94,6 +94,7 @@ def test_the_list_has_every_scenario_and_table(command):
         "simulated-clones-control.csv": "fit-clones",
         "simulated-clones-mutant.csv": "fit-clones",
         "simulated-fixation.csv": "fit-table",
+        "simulated-patches.csv": "",
         "simulated-tracing.csv": "injury-tracing",
     }
     printed = command("scenarios").stdout

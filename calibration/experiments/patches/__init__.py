@@ -1,0 +1,1 @@
+"""The sizes of marked patches against age, which give the rate of crypt fission."""

@@ -1,0 +1,1 @@
+"""Tables of the sizes of marked patches by age."""
