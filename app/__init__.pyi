@@ -25,6 +25,7 @@ from .results.comparison import Comparison as Comparison
 from .results.fits.ages import AgeFit as AgeFit
 from .results.fits.clones import CloneFit as CloneFit
 from .results.fits.counts import Fit as Fit
+from .results.fits.joint import JointFit as JointFit
 from .results.fits.patches import PatchFit as PatchFit
 from .results.fixation import Fixation as Fixation
 from .results.plan import Plan as Plan
@@ -36,6 +37,7 @@ from .results.time_course import TimeCourse as TimeCourse
 from .study.fits import fit as fit
 from .study.fits import fit_ages as fit_ages
 from .study.fits import fit_clones as fit_clones
+from .study.fits import fit_joint as fit_joint
 from .study.fits import fit_patches as fit_patches
 from .study.loading import load_fit as load_fit
 from .study.run import Study as Study

@@ -94,3 +94,14 @@ _KINDS = (
     ),
 )
 EXPERIMENTS = {kind.verb: kind for kind in _KINDS}
+# It has no experiment and no design of its own, and its argument is several saved fits.
+JOINT = Kind(
+    "fit_joint",
+    "joint",
+    ("", "", "JointFit"),
+    "Joint fit",
+    "Which values explain these experiments together?",
+    tables=("fits",),
+    has_cells=False,
+)
+FITS = EXPERIMENTS | {JOINT.verb: JOINT}

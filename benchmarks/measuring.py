@@ -34,10 +34,16 @@ def coverage(
     target: tuple[float, float] = (0.92, 0.97),
 ) -> Measurement:
     """The share of `fits` whose 95% interval of `label` holds `truth`."""
-    estimates = [fit.estimates[label] for fit in fits]
-    share = sum(each.low <= truth <= each.high for each in estimates) / len(fits)
+    ends = [(fit.estimates[label].low, fit.estimates[label].high) for fit in fits]
+    return covered(what, ends, truth, target)
+
+
+def covered(
+    what: str, ends: Sequence[tuple[float, float]], truth: float, target: tuple[float, float]
+) -> Measurement:
+    share = sum(low <= truth <= high for low, high in ends) / len(ends)
     wanted, met = "{:.0%}–{:.0%}".format(*target), target[0] <= share <= target[1]
-    return Measurement(f"{what} is covered", f"{share:.1%} of {len(fits)}", wanted, met)
+    return Measurement(f"{what} is covered", f"{share:.1%} of {len(ends)}", wanted, met)
 
 
 @contextmanager

@@ -52,22 +52,28 @@ class FittedCrypt:
 
 
 def choose_crypt(crypts: Sequence[FittedCrypt], group: object = None) -> FittedCrypt:
-    """Without a `group`: the only one, or else the only one that is more than a plain control."""
+    """In a joint fit, "experiment: group" also goes by either of its halves.
+
+    Where that leaves a choice, or no `group` is given, a plain control gives way to the others.
+    """
     names = [crypt.group for crypt in crypts]
     if not crypts:
         raise InputError("This fit has no model of the crypt, so nothing can be predicted from it.")
-    if group is None:
-        telling = [crypt for crypt in crypts if crypt.is_mutant]
-        telling = telling or [crypt for crypt in crypts if crypt.structure] or list(crypts)
-        if not telling[1:]:
-            return telling[0]
+    if not (meant := list(crypts) if group is None else _named(crypts, str(group))):
+        advice = suggest(str(group), names) if any(names) else "It has none; leave group out."
+        raise InputError(f"group = {group!r} is not a group of this fit. {advice}")
+    telling = [crypt for crypt in meant if crypt.is_mutant]
+    first, *others = telling or [crypt for crypt in meant if crypt.structure] or meant
+    if others:
         raise InputError(
-            f"This fit has several groups ({', '.join(names)}); choose one, as in "
-            f"--group {telling[0].group!r}."
+            f"This fit has several groups ({'; '.join(crypt.group for crypt in meant)}); choose "
+            f'one, as in --group "{first.group}".'
         )
-    alike = [crypt for crypt in crypts if crypt.group == str(group)]
-    alike = alike or [crypt for crypt in crypts if crypt.group.casefold() == str(group).casefold()]
-    if len(alike) == 1:
-        return alike[0]
-    advice = suggest(str(group), names) if any(names) else "It has none; leave group out."
-    raise InputError(f"group = {group!r} is not a group of this fit. {advice}")
+    return first
+
+
+def _named(crypts: Sequence[FittedCrypt], name: str) -> list[FittedCrypt]:
+    exactly = [crypt for crypt in crypts if crypt.group == name]
+    folded = [(crypt, crypt.group.casefold()) for crypt in crypts]
+    whole = [crypt for crypt, group in folded if group == name.casefold()]
+    return exactly or whole or [c for c, group in folded if name.casefold() in group.split(": ", 1)]

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,15 +36,20 @@ from cryptfate.moran.simulation.sampling import choose_seed
 
 # These lead, as they may make the others beside the point.
 _FIRST = {"misfit": 0, "doubtful_default": 1, "out_of_reach": 2}
-_ABOUT_BOUNDS = ("at_bound", "interval_reaches_bound", "unresolved_interval")
+ABOUT_BOUNDS = ("at_bound", "interval_reaches_bound", "unresolved_interval")
 _IN_TABLE = "a column of the table takes its place"
 
 
-def run_fit(kind: type[Experiment], given: Mapping[str, Any]) -> dict[str, Any]:
-    """`given` are the options that the user gave. Those left unused are named in a diagnostic.
+class Finished(NamedTuple):
+    """`fields` are those of the result, and have under "provenance" what to record of it."""
 
-    The answer has the fields of the result, and under "provenance" what to record of them.
-    """
+    experiment: Experiment
+    analysis: Analysis
+    fields: dict[str, Any]
+
+
+def run_fit(kind: type[Experiment], given: Mapping[str, Any]) -> Finished:
+    """`given` are the options that the user gave. Those left unused are named in a diagnostic."""
     inputs, options = Inputs(given), {"seed": choose_seed(given.get("seed"))} | dict(given)
     reading = {name: options.pop(name) for name in kind.reading_options if name in options}
     reading |= (choices := _choices(options.pop("column", None), options.pop("ignore", None)))
@@ -67,7 +72,7 @@ def run_fit(kind: type[Experiment], given: Mapping[str, Any]) -> dict[str, Any]:
         posterior = _posterior(analysis) if wants_posterior else None
         diagnostics = [*_diagnose(experiment, analysis, samples, versus)]
         diagnostics += posterior.diagnostics if posterior else ()
-        fields = _fields(analysis, posterior) | {"differences": differences}
+        fields = common_fields(analysis, posterior) | {"differences": differences}
         fields |= {"held": experiment.held(analysis)} | experiment.details(analysis)
 
     is_random = bool(is_simulated or samples or wants_posterior)
@@ -88,7 +93,7 @@ def run_fit(kind: type[Experiment], given: Mapping[str, Any]) -> dict[str, Any]:
     keywords |= {"bootstrap": samples or None, "versus": [*versus.values()]}
     keywords |= {"posterior": wants_posterior} | ({"seed": seed} if is_random else {})
     models = {each.model.method: each.model.origin for each in (specification, *rivals.values())}
-    return fields | {
+    fields |= {
         "diagnostics": (said := tuple(dict.fromkeys(diagnostics))),
         "_crypts": Deferred(
             partial(fitted_crypts, analysis.parts, experiment.cohorts, posterior, said)
@@ -98,6 +103,7 @@ def run_fit(kind: type[Experiment], given: Mapping[str, Any]) -> dict[str, Any]:
         "unused": tuple(account.unused),
         "_title": experiment.describe(analysis, ", ".join(how)),
     }
+    return Finished(experiment, analysis, fields)
 
 
 def _choices(column: object, ignore: object) -> dict[str, Any]:
@@ -179,7 +185,7 @@ def _posterior(analysis: Analysis) -> Posterior:
     return posterior_of(final, np.random.default_rng(analysis.specification.settings.seed))
 
 
-def _fields(analysis: Analysis, posterior: Posterior | None) -> dict[str, Any]:
+def common_fields(analysis: Analysis, posterior: Posterior | None) -> dict[str, Any]:
     whole, has_likelihood = analysis.whole, analysis.variation is not None
     return {
         "estimates": whole.estimates,
@@ -205,7 +211,7 @@ def _diagnose(
     for part in analysis.parts:
         for each in about_solution(part, rejects(test)):
             is_harmless = name_of(each.parameter or "") in experiment.harmless_at_bound
-            if not (is_harmless and each.code in _ABOUT_BOUNDS):
+            if not (is_harmless and each.code in ABOUT_BOUNDS):
                 yield each
     yield from experiment.diagnose(analysis)
     if samples and any(part.ridge or part.traded for part in analysis.parts):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from cryptfate.api.options import given_options
-from cryptfate.experiments import EXPERIMENTS
+from cryptfate.experiments import EXPERIMENTS, Kind
 
 if TYPE_CHECKING:
     from cryptfate.calibration.reading.files.sources import Source
@@ -33,14 +33,18 @@ ABOUT_SHARED = """\
 
 
 def fit_experiment(verb: Callable[..., Any], arguments: Mapping[str, Any]) -> Any:
-    # These are late, so that a fit's flags can be listed without loading SciPy.
-    from cryptfate.api.provenance import provenance
+    # The imports are late, so that a fit's flags can be listed without loading SciPy.
     from cryptfate.calibration.pipeline import run_fit
     from cryptfate.results.base import announce
     from cryptfate.results.fits.call import Call
 
     kind = EXPERIMENTS[verb.__name__]
     call = Call.of(given := given_options(verb, arguments), kind.tables)
-    fields = run_fit(kind.experiment, given)
+    return announce(make_result(kind, run_fit(kind.experiment, given).fields | {"_call": call}))
+
+
+def make_result(kind: Kind, fields: dict[str, Any]) -> Any:
+    from cryptfate.api.provenance import provenance
+
     record = provenance(kind.verb, fields["provenance"].pop("inputs")) | fields.pop("provenance")
-    return announce(kind.result(**fields, provenance=record, _call=call))
+    return kind.result(**fields, provenance=record)

@@ -24,7 +24,7 @@ def options_of(verb: Callable[..., Any]) -> Iterator[Option]:
     entries = re.findall(r"^    (\w+): (.*(?:\n        .*)*)", inspect.getdoc(verb) or "", re.M)
     helps = {name: " ".join(text.split()) for name, text in entries}
     for name, parameter in inspect.signature(verb).parameters.items():
-        if parameter.kind is parameter.VAR_KEYWORD:
+        if parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
             continue
         kind = parameter.annotation
         kind = get_args(kind)[0] if get_origin(kind) in (Union, UnionType) else kind

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from cryptfate.api.provenance import check_version
 from cryptfate.calibration.fitted_crypt import FittedCrypt, choose_crypt
-from cryptfate.experiments import EXPERIMENTS
+from cryptfate.experiments import FITS
 from cryptfate.moran.errors import InputError
 from cryptfate.results.plain import from_plain, to_plain
 
@@ -23,13 +23,13 @@ if TYPE_CHECKING:
 SavedFit: TypeAlias = "str | os.PathLike[str] | Fitted"
 
 FORMAT_VERSION = 1
-_FOLDER = "fits"
+FOLDER = "fits"
 _NUMBERS = re.compile(r"\[\n[-+\d.e,\s]+\]")
 
 
 def fit_file(verb: str) -> str:
     """Its place in a study's folder."""
-    return f"{_FOLDER}/{verb}.json"
+    return f"{FOLDER}/{verb}.json"
 
 
 def encode_fit(fit: "Fitted", change: Callable[[Any], Any] = lambda content: content) -> bytes:
@@ -44,9 +44,9 @@ def encode_fit(fit: "Fitted", change: Callable[[Any], Any] = lambda content: con
 def read_fit(file: Path) -> "Fitted":
     content = _content(file)
     verb = content["provenance"]["command"]
-    if verb not in EXPERIMENTS:
+    if verb not in FITS:
         raise InputError(f"'{file}' is a fit by {verb}, which this cryptfate lacks; upgrade it.")
-    return _decoded(file, EXPERIMENTS[verb].result, content)
+    return _decoded(file, FITS[verb].result, content)
 
 
 def find_fit(source: object) -> Path | None:
@@ -58,7 +58,7 @@ def find_fit(source: object) -> Path | None:
         raise InputError(f"There is no folder '{path}'; give one that a fit wrote with --out.")
     if not path.is_dir():
         return path
-    files = [path / name for name in map(fit_file, EXPERIMENTS) if (path / name).exists()]
+    files = [path / name for name in map(fit_file, FITS) if (path / name).exists()]
     if files[1:]:
         raise InputError(f"'{path}' holds several fits; give one: {' or '.join(map(str, files))}.")
     return next(iter(files), None)
@@ -89,7 +89,7 @@ def _content(file: Path) -> dict[str, Any]:
         raise InputError(f"'{file}' cannot be read ({error.strerror}).") from None
     except (ValueError, RecursionError):
         record = None
-    if file.parent.name != _FOLDER and not (isinstance(record, dict) and "checksum" in record):
+    if file.parent.name != FOLDER and not (isinstance(record, dict) and "checksum" in record):
         raise InputError(
             f"'{file}' is not a saved fit; give the folder that a fit wrote with --out."
         )
@@ -118,7 +118,7 @@ def _damaged(file: Path) -> InputError:
 
     folder = file.parent.parent
     command = command_line("run", folder / "provenance.json", "--out", folder)
-    advice = f"Make it again with: {command}" if file.parent.name == _FOLDER else "Fit again."
+    advice = f"Make it again with: {command}" if file.parent.name == FOLDER else "Fit again."
     return InputError(f"'{file}' has been cut short, damaged or changed. {advice}")
 
 

@@ -13,7 +13,7 @@ from cryptfate.api.options import Option, options_of
 from cryptfate.cli import fitting, options
 from cryptfate.cli.headings import HeadedCommand
 from cryptfate.cli.output import show
-from cryptfate.experiments import Kind
+from cryptfate.experiments import JOINT, Kind
 from cryptfate.moran.diagnostics import from_texts
 
 
@@ -30,7 +30,7 @@ def fit_command(kind: Kind) -> click.Command:
     table, *keywords = options_of(kind.function)
     cells = options.parameter_options if kind.like_wild_type else options.crypt_options
     flags = options.combine(
-        click.argument(table.name, required=kind.needs_table),
+        click.argument(table.name, required=kind.needs_table, nargs=-1 if kind is JOINT else 1),
         *(_flag(each, kind) for each in keywords),
         *(cells, options.own_option) * kind.has_cells,
         fitting.output_options,

@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 import click
 
 from cryptfate.cli.streams import drop_unwritten_output, prepare_streams
-from cryptfate.experiments import EXPERIMENTS
+from cryptfate.experiments import FITS
 from cryptfate.moran.checks import suggest
 from cryptfate.moran.errors import CryptfateWarning, InputError, SolverError
 
@@ -23,13 +23,13 @@ _OUT_OF_MEMORY = (
     "--workers, or --method simulate in place of exact."
 )
 
-_FITS = {kind.command: kind for kind in EXPERIMENTS.values()}
+_BY_COMMAND = {kind.command: kind for kind in FITS.values()}
 # Each command and the module that defines it, in the order of the help page.
 _COMMANDS = {
     "fixation": "fixation",
     "compare": "fixation",
     "time-course": "fixation",
-    **dict.fromkeys(_FITS, "fit"),
+    **dict.fromkeys(_BY_COMMAND, "fit"),
     "run": "run",
     "scenarios": "run",
     "models": "fit",
@@ -50,8 +50,8 @@ class _Commands(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         module = import_module(f"cryptfate.cli.{_COMMANDS[cmd_name]}")
-        if cmd_name in _FITS:
-            return module.fit_command(_FITS[cmd_name])
+        if cmd_name in _BY_COMMAND:
+            return module.fit_command(_BY_COMMAND[cmd_name])
         return getattr(module, cmd_name.replace("-", "_"))
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:

@@ -3,12 +3,14 @@
 import functools
 import inspect
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, Any, ParamSpec, Protocol, TypeVar, cast, overload
 
 from cryptfate.api.fit import fit as _fit
 from cryptfate.api.fit_ages import fit_ages as _fit_ages
 from cryptfate.api.fit_clones import fit_clones as _fit_clones
+from cryptfate.api.fit_joint import fit_joint as _fit_joint
 from cryptfate.api.fit_patches import fit_patches as _fit_patches
 from cryptfate.api.fitting import ABOUT_SHARED
 from cryptfate.moran.errors import InputError
@@ -58,19 +60,22 @@ def reported(verb: Callable[Arguments, Answer]) -> Reported[Arguments, Answer]:
 
     parameters = sorted([*signature.parameters.values(), *_KEYWORDS], key=lambda each: each.kind)
     public.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    public.__doc__ = _documented(inspect.getdoc(verb) or "")
+    public.__doc__ = _documented(inspect.getdoc(verb) or "", signature.parameters)
     public.__module__ = "cryptfate"  # where pickle finds it
     return cast(Reported[Arguments, Answer], public)
 
 
-def _documented(text: str) -> str:
-    """A docstring with the keywords of every fit after its own."""
+def _documented(text: str, keywords: Collection[str]) -> str:
+    """A docstring with those `keywords` that fits share after its own."""
     head, _, rest = text.partition("Args:\n")
     arguments, _, examples = rest.partition("\n\n")
-    return f"{head}Args:\n{arguments}\n{ABOUT_SHARED}{_ABOUT_OUT}\n{examples}"
+    entries = re.findall(r"^    (\w+)(:.*\n(?:        .*\n)*)", ABOUT_SHARED, re.M)
+    shared = "".join(f"    {name}{about}" for name, about in entries if name in keywords)
+    return f"{head}Args:\n{arguments}\n{shared}{_ABOUT_OUT}\n{examples}"
 
 
 fit = reported(_fit)
 fit_ages = reported(_fit_ages)
 fit_clones = reported(_fit_clones)
 fit_patches = reported(_fit_patches)
+fit_joint = reported(_fit_joint)

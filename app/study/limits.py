@@ -6,7 +6,7 @@ Where only some points are past a limit, those fail and are reported, and the ot
 from collections.abc import Sequence
 
 from cryptfate.crypt.engines import exact_chain, is_solvable
-from cryptfate.experiments import EXPERIMENTS
+from cryptfate.experiments import FITS
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import ALL_NAMES
 from cryptfate.moran.process import SAMPLED_METHODS
@@ -29,7 +29,7 @@ def _check_fits_are_unlinked(document: Document) -> None:
     """A fit, or a row of its table, may change any parameter, and a link would not follow."""
     for name, setting in document.parameters.items():
         tied = [factor for factor in factors({name: setting}) if factor in ALL_NAMES]
-        if tied and any(getattr(document, verb) for verb in EXPERIMENTS):
+        if tied and any(getattr(document, verb) for verb in FITS):
             raise InputError(
                 f"{name} is linked to {tied[0]}, but a fit does not follow links; give {name} a "
                 "number, or move the link into a panel."

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cryptfate.api.saved import find_fit, fit_file, read_fit
 from cryptfate.calibration.deferred import Deferred
-from cryptfate.experiments import EXPERIMENTS
+from cryptfate.experiments import FITS
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import CryptfateWarning, InputError, SolverError
 from cryptfate.moran.simulation.sampling import choose_workers
@@ -38,7 +38,7 @@ def refit(folder: Path) -> Fitted:
     from cryptfate.study.verbs import ask
 
     study = _study(folder)
-    sections = [section for section in study._sections if section.name in EXPERIMENTS]
+    sections = [section for section in study._sections if section.name in FITS]
     if not sections:
         raise InputError(f"The study in '{folder}' has no fit; open it with cryptfate.load.")
     for section in sections:

@@ -18,11 +18,12 @@ from typing import Any
 import pandas as pd
 
 from cryptfate.api.options import given_options
+from cryptfate.api.records import encode_record, records_of
 from cryptfate.calibration.reading.files.text import read_bytes
 from cryptfate.calibration.reading.headers.choices import check_names, names_rows
 from cryptfate.calibration.reading.opening import file_stem, folder_name
 from cryptfate.calibration.reading.sheet import Cell, Sheet
-from cryptfate.experiments import EXPERIMENTS
+from cryptfate.experiments import FITS, JOINT
 from cryptfate.moran.diagnostics import listed
 from cryptfate.moran.errors import CryptfateWarning, InputError
 from cryptfate.moran.inputs import UNUSED
@@ -47,6 +48,8 @@ def fit_into(
 ) -> Fitted:
     """All that can be refused is refused before the fit."""
     keywords = given_options(verb, call.arguments)
+    if verb.__name__ == JOINT.verb:  # read once, as a folder of an earlier release is fitted again
+        keywords["fits"] = records_of([keywords["fits"], *keywords.pop("more", ())])
 
     def fit(seed: int) -> Fitted:
         with warnings.catch_warnings(action="ignore", category=CryptfateWarning):
@@ -123,11 +126,13 @@ def _refuse_rows_of_frames(tables: Sequence[Any], keywords: Mapping[str, Any]) -
 
 def _content(section: str, keywords: dict[str, Any], seed: int, data: "_Data") -> dict[str, Any]:
     keys = typing.get_args(schema.Document.model_fields[section].annotation)[0].model_fields
-    parameters, table, own = {}, {}, {}
+    parameters, table, own = {}, dict[str, Any](), {}
     for name, value in keywords.items():
         if name in ("seed", "workers"):
             continue
-        if name in FILE_KEYS[section]:
+        if section == JOINT.verb and name in JOINT.tables:
+            table[name] = data.add_fits(value)
+        elif name in FILE_KEYS[section]:
             table[name] = data.add(value, name)
         elif name in keys:
             table[name] = [value] if name == "versus" and isinstance(value, Mapping) else value
@@ -158,9 +163,7 @@ def _read_back(text: str) -> dict[str, Any]:
 
 def _title(section: str, data: "_Data") -> str:
     files = listed([Path(name).name for name in data.names.values()]) if data.names else ""
-    return EXPERIMENTS[section].question.format(
-        files if 0 < len(files) <= _LONGEST_NAMES else "the data"
-    )
+    return FITS[section].question.format(files if 0 < len(files) <= _LONGEST_NAMES else "the data")
 
 
 @dataclass
@@ -189,6 +192,10 @@ class _Data:
         if len(source) == 1:
             return self.add(source[0], role)
         return [self.add(each, f"{role} {number}") for number, each in enumerate(source, 1)]
+
+    def add_fits(self, fits: Any) -> list[str]:
+        """Each as the call that repeats it, with its rows."""
+        return [self._place([f"{r['name']}.json"], encode_record(r)) for r in records_of(fits)]
 
     def _add_file(self, reference: str) -> str:
         path, sheet = _path_of(reference)

@@ -14,7 +14,8 @@ from cryptfate.display import Block, as_html
 from cryptfate.study.scenario.loading import EMBEDDED
 from cryptfate.study.scenario.text import as_toml
 from cryptfate.study.section import HEADINGS, Section, captions_of
-from cryptfate.study.storage.layout import figure_files, table_file
+from cryptfate.study.storage.layout import figure_files, section_files
+from cryptfate.study.storage.write_up import WriteUp
 
 FIGURE_DPI = 200
 _LEFT_OUT = (EMBEDDED, "title", "description")
@@ -37,7 +38,9 @@ class _Part(NamedTuple):
     details: list[Block]
 
 
-def render_report(folder: Path, sections: Sequence[Section], provenance: dict[str, Any]) -> str:
+def render_report(
+    folder: Path, sections: Sequence[Section], provenance: dict[str, Any], paper: WriteUp
+) -> str:
     from jinja2 import Environment, StrictUndefined
 
     said: list[Block] = []
@@ -70,7 +73,8 @@ def render_report(folder: Path, sections: Sequence[Section], provenance: dict[st
         main=main,
         warnings=warnings,
         parts=[part for part in parts if any(part[1:])],
-        tables=[table_file(name) for section in sections for name in section.tables],
+        paper=paper,
+        files=[file for section in sections for file in section_files(section)],
         inputs=as_toml({key: value for key, value in scenario.items() if key not in _LEFT_OUT}),
         provenance=provenance,
         as_html=as_html,

@@ -123,6 +123,8 @@ class Study(Result):
             "figures": [name for name in self.files if name.endswith(".png")],
             "tables": [layout.table_file(name) for each in self._sections for name in each.tables],
         }
+        if layout.METHODS in self.files:
+            saved["for a paper"] = [n for n in self._summary.checksums if n != layout.REPORT]
         rows = [(kind, ", ".join(names)) for kind, names in saved.items() if names]
         report = f"The report is {self.folder / layout.REPORT}, and beside it are:"
         return [*blocks, report, Table((), rows)]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cryptfate.api.provenance import provenance
-from cryptfate.api.saved import encode_fit, fit_file
+from cryptfate.api.saved import encode_fit, fit_file, read_fit
 from cryptfate.display import counted
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.simulation.sampling import choose_seed
@@ -18,11 +18,12 @@ from cryptfate.study.limits import check_answerable
 from cryptfate.study.report import FIGURE_DPI, render_report
 from cryptfate.study.scenario.loading import Scenario
 from cryptfate.study.scenario.schema import SINGLE_SECTIONS, SWEPT_SECTIONS
-from cryptfate.study.section import HEADINGS, Draft, Drawing, Section
+from cryptfate.study.section import CAPTIONS, HEADINGS, Draft, Drawing, Section
 from cryptfate.study.storage import layout
 from cryptfate.study.storage.integrity import checksums, kept_aside
 from cryptfate.study.storage.journal import Journal, open_journal
 from cryptfate.study.storage.tables import write_frame, write_table
+from cryptfate.study.storage.write_up import write_up
 from cryptfate.study.sweep.collect import columns_of
 from cryptfate.study.sweep.section import sum_up
 from cryptfate.study.verbs import Answered, ask
@@ -164,7 +165,7 @@ class _Writer:
             for file in layout.figure_files(name):
                 save(figure, self.folder / file, dpi=FIGURE_DPI)
                 figure.set_layout_engine("none")  # laid out once
-        captions = dict.fromkeys(drawings, "") | section.figures
+        captions = {name: CAPTIONS.get(name, "") for name in drawings} | section.figures
         section = replace(section, tables=(*section.tables, *tables), figures=captions)
         files = layout.section_files(section)
         if fit is not None:
@@ -180,9 +181,13 @@ class _Writer:
         for name in dict.fromkeys(grid.section for grid in scenario.grids):
             if name not in sections:
                 self.add(sum_up(scenario, name, self.journal, folder, sections.get("fit")))
-        if "fixation" not in sections:
-            write_table(folder / layout.RESULTS, columns_of("fixation", ()), ())
         ordered = [sections[name] for name in HEADINGS if name in sections]
-        report = render_report(folder, ordered, self.record)
+        saved = [fit_file(each.name) for each in ordered if fit_file(each.name) in each.checksums]
+        paper = write_up(
+            folder, [read_fit(folder / name) for name in saved], "fixation" in sections
+        )
+        if "fixation" not in sections and not saved:
+            write_table(folder / layout.RESULTS, columns_of("fixation", ()), ())
+        report = render_report(folder, ordered, self.record, paper)
         write_bytes(folder / layout.REPORT, readable(report).encode())
-        layout.write_summary(folder, ordered)
+        layout.write_summary(folder, ordered, paper.files)

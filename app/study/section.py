@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from cryptfate.display import Answer, Block, Table
-from cryptfate.experiments import EXPERIMENTS
+from cryptfate.experiments import FITS, JOINT
 from cryptfate.moran.diagnostics import Diagnosed, Diagnostic, from_texts
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ UNCLASSIFIED = "unclassified"  # the code of a warning that was saved before the
 
 # Of each section, table and figure, in the order of the report.
 HEADINGS = {
-    **{verb: kind.heading for verb, kind in EXPERIMENTS.items()},
+    **{verb: kind.heading for verb, kind in FITS.items()},
     "posterior": "Posterior distribution",
     "compare": "Spatial against well-mixed",
     "time_course": "Time course",
@@ -28,8 +28,13 @@ HEADINGS = {
     "phase_boundary": "Phase boundaries",
     "phase": "Phases",
     "fixation": "Fixation probability",
+    "groups": "The groups side by side",
     "sensitivity": "How much the fit rests on held values",
     "history": "The crypt over time",
+}
+CAPTIONS = {
+    "groups": "Estimates with their 95% intervals.",
+    JOINT.verb: "Each value from every experiment alone and from all together, with 95% intervals.",
 }
 
 
@@ -96,6 +101,7 @@ def captions_of(sections: Iterable[Section]) -> dict[str, str]:
 
 def figures_of(fit: "Fitted") -> dict[str, Drawing]:
     figures: dict[str, Drawing] = {fit.provenance["command"]: fit.plot}  # type: ignore[attr-defined]
+    figures |= {"groups": fit.plot_groups} if fit.estimates else {}
     return figures | ({"posterior": fit.plot_posterior} if fit.posterior is not None else {})
 
 

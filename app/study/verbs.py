@@ -15,7 +15,7 @@ from cryptfate.api.compare import compare
 from cryptfate.api.theory import replicator, waiting_time
 from cryptfate.api.time_course import time_course
 from cryptfate.crypt.structures import make_process
-from cryptfate.experiments import EXPERIMENTS
+from cryptfate.experiments import FITS
 from cryptfate.moran.diagnostics import Diagnostic, from_texts
 from cryptfate.moran.errors import CryptfateWarning, SolverError
 from cryptfate.moran.inputs import UNUSED
@@ -125,7 +125,7 @@ def _about_unswept(scenario: Scenario, section: Section) -> list[str]:
         if name in (*scenario.parameters.names(), *linked)
         and name not in (*document.parameters, *fitted)
     }
-    kind = EXPERIMENTS.get(section.name)
+    kind = FITS.get(section.name)
     if not unset or (kind and kind.like_wild_type):  # which has defaults of its own
         return []
     return [
@@ -135,7 +135,7 @@ def _about_unswept(scenario: Scenario, section: Section) -> list[str]:
 
 
 def _pass_on(scenario: Scenario, name: str, options: dict[str, Any]) -> Result:
-    verb = _VERBS.get(name) or EXPERIMENTS[name].function
+    verb = _VERBS.get(name) or FITS[name].function
     taken = inspect.signature(verb).parameters
     keywords = {key: value for key, value in options.items() if key in taken}
     return verb(**scenario.model_values(name) | keywords | scenario.given_parameters())
@@ -154,6 +154,7 @@ def _drafted(name: str, result: Result) -> Draft:
     )
     tables = {name: result.to_frame()}
     if isinstance(result, Fitted):
+        section = replace(section, details=tuple(result._detail_blocks()))
         return Draft(section, tables | draws_table(result), figures_of(result), result)
     return Draft(section, tables, {name: result.plot})  # type: ignore[attr-defined]
 

@@ -79,12 +79,15 @@ def difference(
 
 
 def adjusted(differences: Sequence[Difference]) -> tuple[Difference, ...]:
-    def holm(one: Difference) -> float:
-        family = sorted(each.p_value for each in differences if each.parameter == one.parameter)
-        steps = ((len(family) - k) * p for k, p in enumerate(family) if p <= one.p_value)
-        return min(max(steps), 1.0)
+    def family(one: Difference) -> list[float]:
+        return [each.p_value for each in differences if each.parameter == one.parameter]
 
-    return tuple(replace(each, adjusted_p_value=holm(each)) for each in differences)
+    return tuple(replace(d, adjusted_p_value=holm(d.p_value, family(d))) for d in differences)
+
+
+def holm(p_value: float, family: Sequence[float]) -> float:
+    steps = ((len(family) - k) * p for k, p in enumerate(sorted(family)) if p <= p_value)
+    return min(max(steps), 1.0)
 
 
 def _profile(fit: Solution, label: str, other: str, drop: float) -> tuple[float, float]:

@@ -7,7 +7,7 @@ A ridge, a prior or a second solution has no such shape, and takes draws from th
 """
 
 import math
-from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -73,53 +73,49 @@ class _Neighbourhood:
     def draw(self, count: int) -> list[Values]:
         if not self._bounds:
             return [self._best] * count
-        strengths, directions = np.linalg.eigh(self._precision())
-        axes = directions / np.sqrt(np.maximum(strengths, _WIDEST**-2))
+        variances, directions = np.linalg.eigh(self._covariance)
+        axes = directions * np.sqrt(variances.clip(0, _WIDEST**2))
         normal = ndtri(even_points(count, len(axes)))
         if len(axes) <= MANY_VALUES:
-            below, above = (
-                [self._stretch(side * axis, axes) for axis in axes.T] for side in (-1, 1)
-            )
+            below, above = ([self._stretch(side * axis) for axis in axes.T] for side in (-1, 1))
             normal *= np.where(normal < 0, below, above)
-        covariance = axes @ axes.T
-        points = (_within_ranges(self._centre + move, covariance) for move in normal @ axes.T)
+        points = (self._within_ranges(self._centre + move) for move in normal @ axes.T)
         return [self._best | values_at(self._bounds, point) for point in points]
 
-    def _precision(self) -> Floats:
-        tempering = self._tempering
-        moves = tempering.scatter.standardised(slopes(self._problem, self._best))
-        along = moves.T @ tempering.axes
-        across = moves.T @ moves - along @ along.T
-        return np.asarray(along / tempering.factors @ along.T + across / tempering.span[1])
+    @cached_property
+    def _slopes(self) -> Floats:
+        return self._tempering.scatter.standardised(slopes(self._problem, self._best))
 
-    def _stretch(self, axis: Floats, axes: Floats) -> float:
+    @cached_property
+    def _covariance(self) -> Floats:
+        """The sandwich of the animals' scatter. The ranges limit a value that nothing else does."""
+        tempering, ranges = self._tempering, np.eye(len(self._centre)) / _WIDEST**2
+        information, along = self._slopes.T @ self._slopes, self._slopes.T @ tempering.axes
+        scatter = along * tempering.factors @ along.T + ranges
+        scatter += (information - along @ along.T) * tempering.span[1]
+        inverse = np.linalg.inv(information + ranges)
+        return np.asarray(inverse @ scatter @ inverse)
+
+    def _stretch(self, axis: Floats) -> float:
         """How many times further than a normal one the 95% support reaches along `axis`."""
         stretch = 1.0
         for _ in range(2):
-            point = _within_ranges(self._centre + Z_95 * stretch * axis, axes @ axes.T)
-            distance = float(np.linalg.norm(np.linalg.solve(axes, point - self._centre)))
-            if distance < 0.5 * stretch:  # a bound is in the way
+            point = self._within_ranges(self._centre + Z_95 * stretch * axis)
+            values, move = self._best | values_at(self._bounds, point), point - self._centre
+            if np.linalg.norm(move) <= 0.5 * stretch * np.linalg.norm(axis):  # at a bound
                 break
-            stretch = distance / math.sqrt(2 * max(self._fall(point), 1e-9))
-            stretch = min(max(stretch, 1 / _MOST_STRETCH), _MOST_STRETCH)
+            fall = max(cost_of(self._problem.residuals(values)) - self._cost, 0)
+            normal_fall, ranges = cost_of(self._slopes @ move), cost_of(move / _WIDEST)
+            ratio = math.sqrt((normal_fall + ranges) / (fall + ranges)) if fall < math.inf else 0.5
+            stretch = min(max(ratio, 1 / _MOST_STRETCH), _MOST_STRETCH)
         return stretch
 
-    def _fall(self, point: Floats) -> float:
-        """In log L, as it counts where animals differ."""
-        problem, values = self._problem, self._best | values_at(self._bounds, point)
-        if (cost := cost_of(problem.residuals(values))) == math.inf:
-            return 4 * Z_95**2
-        tempering = replace(self._tempering, predicted=problem.predictions(self._best))
-        return (cost - self._cost) / tempering.at(problem.predictions(values))
-
-
-def _within_ranges(point: Floats, covariance: Floats) -> Floats:
-    """A value that lies beyond an end stops there, and the others follow it, as in a refit."""
-    stopped, moved = np.zeros(len(point), bool), point
-    while (beyond := ~stopped & ((moved < 0) | (moved > 1))).any():
-        stopped |= beyond
-        gap = moved.clip(0, 1)[stopped] - point[stopped]
-        moved = point + covariance[:, stopped] @ np.linalg.solve(
-            covariance[np.ix_(stopped, stopped)], gap
-        )
-    return moved.clip(0, 1)
+    def _within_ranges(self, point: Floats) -> Floats:
+        """A value that lies beyond an end stops there, and the others follow, as in a refit."""
+        stopped, moved, covariance = np.zeros(len(point), bool), point, self._covariance
+        while (beyond := ~stopped & ((moved < 0) | (moved > 1))).any():
+            stopped |= beyond
+            gap = moved.clip(0, 1)[stopped] - point[stopped]
+            pull = np.linalg.solve(covariance[np.ix_(stopped, stopped)], gap)
+            moved = point + covariance[:, stopped] @ pull
+        return moved.clip(0, 1)

@@ -62,7 +62,7 @@ def about_animals(variation: Variation, animal: str, unit: str) -> str:
 
 
 def about_spread(variation: Variation, animal: str, unit: str) -> Iterator[str]:
-    if not variation.allowed_for:
+    if variation.spread is None:
         return
     widths = [*variation.widening.values()] or [1.0]
     span = " to ".join(dict.fromkeys(f"{pick(widths):.1f}" for pick in (min, max)))

@@ -113,12 +113,13 @@ def entries_of(fit: "Fitted") -> list[Entry]:
     for name, value in fit.held.items():
         if all(entry.name != name for entry in entries):
             groups = _sharing(fit, name) if name in (P_REPLACE, *WILD_TYPE_OF) else everyone
+            groups = (group_of(name),) if group_of(name) else groups
             entries.append(
                 Entry(
                     label=name,
                     estimate=FittedValue(value),
                     groups=groups,
-                    group=_in_words(groups, everyone),
+                    group=group_of(name) or _in_words(groups, everyone),
                     time=time,
                     is_held=True,
                 )

@@ -67,14 +67,14 @@ class Fitted(Result):
     _assumed: frozenset[str] = frozenset()
     _group_sizes: tuple[GroupSize, ...] = ()
     _runs: int | None = None  # for each prediction, if the model is simulated
+    _crypts: Deferred[tuple[FittedCrypt, ...]]
+    _call: Call | None = field(default=None, metadata=NOT_SAVED)
 
     # The words for whom the data are from, for what is counted, and for a cell that is followed.
     _ANIMAL: ClassVar[str] = "animal"
     _COUNTED: ClassVar[str] = "clone"
     _MUTANT: ClassVar[str] = "mutant"
     _TEST_OF_FIT: ClassVar[str] = "by its deviance"
-    _crypts: Deferred[tuple[FittedCrypt, ...]]
-    _call: Call | None = field(default=None, metadata=NOT_SAVED)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the folder that `out` would, for `load_fit` and for `fit=` in a prediction."""

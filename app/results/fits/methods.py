@@ -172,8 +172,9 @@ def _about_tests(fit: "Fitted", entries: Sequence[Entry]) -> Iterator[str]:
             for each in fit.differences
         )
         text = f"Values were compared {listed([*kinds])} by likelihood-ratio tests"
-        if not fit._sizes()[1:]:
-            text = text.replace("between groups", f"with {fit.differences[0].reference}")
+        references = [each.reference for each in fit.differences if each.reference != HEALTHY]
+        if references and not fit._sizes()[1:]:
+            text = text.replace("between groups", f"with {references[0]}")
         if any(is_adjusted(each, fit.differences) for each in fit.differences):
             text += ", and p was adjusted within each parameter by Holm's method"
         yield f"{text}."

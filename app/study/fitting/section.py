@@ -139,7 +139,7 @@ def fit_models(
     # Without a likelihood, a sweep of the free parameter shows all that the fit's figure would.
     swept = list(scenario.document.sweep) == list(main.values)
     if marks and swept and main.fit.log_likelihood is None:
-        del figures["fit"]
+        figures = {}
     else:
         captions["fit"] = f"The model is {main.label}."
         captions["fit"] += " It does not fit the data." * overview.misfits(main.fit)

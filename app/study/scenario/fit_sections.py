@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, create_model, model_validator
 from cryptfate.api.options import options_of
 from cryptfate.calibration.parameters import PER_DAY
 from cryptfate.calibration.reading.headers.choices import check_column, check_names
-from cryptfate.experiments import EXPERIMENTS, Kind
+from cryptfate.experiments import FITS, JOINT, Kind
 from cryptfate.moran.checks import check_flag, check_number, read_rate
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import check_parameter, check_parameter_name
@@ -51,7 +51,9 @@ def _section(kind: Kind, without: Sequence[str] = ()) -> Any:
 
     def keys() -> Iterator[tuple[str, Any]]:
         for option in options_of(kind.function):
-            if option.name in kind.tables[1:]:
+            if option.name in JOINT.tables:
+                yield option.name, (values.Names, ...)
+            elif option.name in kind.tables[1:]:
                 yield option.name, (values.Text | values.Names | None, None)
             elif option.name == kind.tables[0] and kind.needs_table:
                 yield option.name, (values.Text, ...)
@@ -61,7 +63,7 @@ def _section(kind: Kind, without: Sequence[str] = ()) -> Any:
     return create_model(kind.classes[2], __base__=Table, **dict(keys()))
 
 
-_FitKeys: Any = _section(EXPERIMENTS["fit"], without=("method", "structure", "workers"))
+_FitKeys: Any = _section(FITS["fit"], without=("method", "structure", "workers"))
 
 
 class Fit(_FitKeys):
@@ -90,8 +92,8 @@ class Fit(_FitKeys):
         return self
 
 
-_SECTIONS = {verb: _section(kind) for verb, kind in EXPERIMENTS.items() if verb != "fit"}
+_SECTIONS = {verb: _section(kind) for verb, kind in FITS.items() if verb != "fit"}
 _KEYS: dict[str, Any] = {verb: (each | None, None) for verb, each in _SECTIONS.items()}
 OtherFits: Any = create_model("OtherFits", __base__=Table, **_KEYS)
 
-FILE_KEYS = {verb: kind.tables for verb, kind in EXPERIMENTS.items()}
+FILE_KEYS = {verb: kind.tables for verb, kind in FITS.items()}

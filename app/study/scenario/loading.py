@@ -15,6 +15,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from cryptfate.api import provenance
+from cryptfate.api.saved import find_fit
 from cryptfate.calibration.reading.files.text import MAX_BYTES
 from cryptfate.crypt.structures import ROW_STRUCTURES, structure_of, structures_with
 from cryptfate.moran.checks import check_number, suggest
@@ -288,7 +289,10 @@ def _data_files(document: Document, folder: Path, carried: dict[str, bytes]) -> 
 
     def read(reference: str) -> str:
         name, _ = split_sheet(reference, lambda n: n in carried or (folder / n).is_file())
-        files[name] = carried[name] if name in carried else _bytes_of(folder / name, MAX_BYTES)
+        path = folder / name
+        if name not in carried and path.is_dir():  # that of a saved fit, in a joint one
+            path = find_fit(path) or path
+        files[name] = carried[name] if name in carried else _bytes_of(path, MAX_BYTES)
         return name
 
     for section, keys in FILE_KEYS.items():

@@ -23,6 +23,10 @@ from cryptfate.study.storage.integrity import checksums, fault_of
 PROVENANCE = "provenance.json"
 RESULTS = "results.csv"
 REPORT = "report.html"
+METHODS = "methods.txt"
+# A fit's table for a supplement, and where it goes if RESULTS has the points of a sweep.
+SUPPLEMENT = (RESULTS, "results.xlsx")
+SUPPLEMENT_BESIDE_SWEEP = ("tables/supplement.csv", "tables/supplement.xlsx")
 SUMMARY = "study.json"  # written last, so it marks a finished study
 JOURNAL = "progress.sqlite"
 SCENARIO = "scenario.toml"  # with DATA, only in the folder of a fit that was given `out`
@@ -73,7 +77,7 @@ class Summary(NamedTuple):
     @property
     def files(self) -> list[str]:
         of_sections = (name for section in self.sections for name in section_files(section))
-        return list(dict.fromkeys([REPORT, RESULTS, *of_sections]))
+        return list(dict.fromkeys([REPORT, RESULTS, *self.checksums, *of_sections]))
 
     def faults(self, folder: Path, names: Sequence[str]) -> dict[str, str]:
         """What is wrong with each of these files that is faulty."""
@@ -102,9 +106,12 @@ def read_summary(folder: Path) -> Summary | None:
         return None
 
 
-def write_summary(folder: Path, sections: Sequence[Section]) -> None:
-    """Diagnostics stand apart, because earlier releases refuse a section with an unknown key."""
-    common = [REPORT] + [RESULTS] * all(section.name != "fixation" for section in sections)
+def write_summary(folder: Path, sections: Sequence[Section], others: Sequence[str]) -> None:
+    """`others` are files of no section.
+
+    Diagnostics stand apart, because earlier releases refuse a section with an unknown key.
+    """
+    common = [REPORT, *others] + [RESULTS] * all(section.name != "fixation" for section in sections)
     saved = [jsonable(section) | {"warnings": section.warnings} for section in sections]
     summary = {
         "format_version": FORMAT_VERSION,
@@ -235,6 +242,8 @@ def _files_of(scenario: dict[str, Any]) -> list[str]:
     if any("prior" in fit for fit in fits):
         named.add("posterior")
     names = [SUMMARY, REPORT]
+    if named & FILE_KEYS.keys():
+        names += [METHODS, *SUPPLEMENT, *SUPPLEMENT_BESIDE_SWEEP, *figure_files("groups")]
     for name in HEADINGS:
         if name in named:
             names += [

@@ -1,10 +1,14 @@
-"""A study's CSV files. Text that a spreadsheet would run as a formula gets an apostrophe."""
+"""A study's tables. In CSV, text that a spreadsheet would run as a formula gets an apostrophe."""
 
 import csv
+import io
+import math
 import re
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
 from cryptfate.moran.errors import InputError
 from cryptfate.saving import replacing
@@ -16,6 +20,8 @@ if TYPE_CHECKING:
 Row = dict[str, Any]
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_NO_DATE = (1980, 1, 1, 0, 0, 0)  # the earliest that a zip file can have
+_WIDEST_COLUMN = 50
 _TEXT_COLUMNS = ("panel", "series", "condition", "start", "during", "warnings", "error")
 
 
@@ -29,6 +35,34 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None
 def write_frame(path: Path, frame: "pd.DataFrame") -> None:
     known = frame.astype(object).where(frame.notna(), None)
     write_table(path, list(frame.columns), known.to_dict("records"))
+
+
+def write_workbook(path: Path, frame: "pd.DataFrame") -> None:
+    """Text stays text. It has no dates, so that equal tables are equal files."""
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.styles import Font
+    from openpyxl.writer.excel import ExcelWriter
+
+    book = Workbook()
+    book.properties.created = book.properties.modified = datetime(*_NO_DATE)
+    sheet = book.worksheets[0]
+    sheet.title, sheet.freeze_panes = "results", "A2"
+    known = frame.astype(object).where(frame.notna(), None)
+    for column, (header, values) in enumerate(known.items(), 1):
+        for row, value in enumerate([header, *values], 1):
+            cell = sheet.cell(row, column)
+            if isinstance(value, str):
+                cell.value, cell.data_type = ILLEGAL_CHARACTERS_RE.sub(" ", readable(value)), "s"
+            elif value is not None:
+                cell.value = value if math.isfinite(value) else str(value)
+        sheet.cell(1, column).font = Font(bold=True)
+        longest = max(len(each) if isinstance(each, str) else 10 for each in (header, *values))
+        sheet.column_dimensions[cell.column_letter].width = min(longest, _WIDEST_COLUMN) + 2
+    ExcelWriter(book, ZipFile(packed := io.BytesIO(), "w")).save()
+    with ZipFile(packed) as parts, replacing(path) as partial, ZipFile(partial, "w") as undated:
+        for name in parts.namelist():
+            undated.writestr(ZipInfo(name, _NO_DATE), parts.read(name), ZIP_DEFLATED)
 
 
 def read_table(path: Path) -> "pd.DataFrame":

@@ -41,8 +41,9 @@ def test_the_report_stands_alone_and_leads_with_question_answer_and_figure():
     assert sorted(parts, key=page.text.index) == parts
 
     image = Path("out/figures/fixation.png").read_bytes()
-    links = [value for _, tag in page.tags for key, value in tag.items() if key in ("src", "href")]
-    assert links == ["data:image/png;base64," + base64.b64encode(image).decode()]
+    loaded, links = ([tag[key] for _, tag in page.tags if key in tag] for key in ("src", "href"))
+    assert loaded == ["data:image/png;base64," + base64.b64encode(image).decode()]
+    assert links == ["results.csv", "figures/fixation.png", "figures/fixation.pdf"]
     assert image.startswith(b"\x89PNG")
     vector = Path("out/figures/fixation.pdf").read_bytes()
     assert vector.startswith(b"%PDF")
@@ -166,7 +167,7 @@ def test_the_first_screen_of_a_laptop_and_of_a_phone(write):
             page = browser.new_page(viewport={"width": width, "height": height}, offline=True)
             page.set_content(Path("out/report.html").read_text(encoding="utf-8"))
             assert page.inner_text("h1") == f"Which values explain {table}?"
-            assert "eta_mut = 0." in page.inner_text(".answer")
+            assert "gives rise to a stem cell in" in page.inner_text(".answer")
             box = page.locator("header img").bounding_box()
             assert box["y"] + box["height"] <= height
             assert box["width"] >= 340

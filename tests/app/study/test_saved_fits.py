@@ -2,10 +2,13 @@
 
 import json
 import math
+import re
 import shutil
 from pathlib import Path
 
 import numpy as np
+import openpyxl
+import pandas as pd
 import pytest
 
 import cryptfate
@@ -114,7 +117,7 @@ def test_each_group_and_each_size_in_a_table_has_its_crypt():
     fit = cryptfate.fit(rows, free="r_mut", separate="r_mut", n_dc=4)
     assert fitted_crypt(fit, "A").values["r_mut"] == fit.estimates["r_mut[a]"].value
     assert fitted_crypt(fit, "b, n_sc = 6").values["r_mut"] == fit.estimates["r_mut[b]"].value
-    with pytest.raises(cryptfate.InputError, match=r"several groups \(a, b, n_sc = 4, b, n_sc = 6"):
+    with pytest.raises(cryptfate.InputError, match=r"several groups \(a; b, n_sc = 4; b, n_sc = 6"):
         fitted_crypt(fit)
 
 
@@ -139,3 +142,26 @@ def test_on_a_ridge_the_draws_keep_what_the_data_do_say():
     assert np.ptp(crypt.draws["u_mut"]) > 0.5
     assert np.quantile(chances, [0.025, 0.975]) == pytest.approx([0.469, 0.531], abs=0.012)
     assert "not_identifiable" in {each.code for each in crypt.diagnostics}
+
+
+def test_the_folder_has_the_table_and_the_methods_for_a_paper():
+    names = ["=1+1", "Kras\x07"]
+    rows = [{"condition": n, "fixed": 300 + 99 * k, "total": 1000} for k, n in enumerate(names)]
+    fit = cryptfate.fit(rows, separate="eta_mut", **HELD, out="out")
+    wanted = fit.supplement()
+    sheet = openpyxl.load_workbook("out/results.xlsx").active
+    assert [cell.value for cell in sheet[1]] == list(wanted.columns)
+    assert (sheet["A2"].value, sheet["A2"].data_type) == ("=1+1", "s")
+    for table in (pd.read_csv("out/results.csv"), pd.read_excel("out/results.xlsx")):
+        np.testing.assert_allclose(table[["value", "low", "p"]], wanted[["value", "low", "p"]])
+    assert Path("out/methods.txt").read_text("utf-8").startswith(fit.methods()[:200])
+    links = set(re.findall(r'href="([^"]+)"', Path("out/report.html").read_text("utf-8")))
+    assert links >= {"results.csv", "results.xlsx", "methods.txt", "figures/groups.pdf"}
+    assert all(Path("out", link).is_file() for link in links)
+
+
+def test_beside_a_sweep_the_table_for_a_paper_has_another_place(write):
+    scenario = {"fit": {"table": write(COUNTS, "counts.csv")}, "sweep": {"eta_mut": [0, 0.1]}}
+    cryptfate.run(scenario | {"parameters": HELD}, out="out")
+    assert list(pd.read_csv("out/results.csv").eta_mut) == [0, 0.1]
+    assert pd.read_csv("out/tables/supplement.csv").parameter[0] == "eta_mut"

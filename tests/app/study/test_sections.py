@@ -109,7 +109,9 @@ def test_a_fit_is_not_marked_on_the_curves_of_another_crypt(figures):
     assert not marked([{"r_mut": 2}])
 
 
-@pytest.mark.parametrize(("u", "drawn"), [(0.5, ["fixation"]), (0.3, ["fit", "fixation"])])
+@pytest.mark.parametrize(
+    ("u", "drawn"), [(0.5, ["fixation"]), (0.3, ["fit", "fixation", "groups"])]
+)
 def test_a_fit_is_marked_only_on_curves_that_have_its_held_values(u, drawn, figures):
     scenario = {"fit": {"observed": 0.15, "u": u}, "sweep": {"eta_mut": [0, 0.5]}}
     assert list(cryptfate.run(scenario, out="out").figures) == drawn

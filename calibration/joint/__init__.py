@@ -1,0 +1,1 @@
+"""Experiments of any kinds, fitted together."""
