@@ -4,26 +4,23 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from cryptfate.crypt.engines import exact_fits, is_solvable, solve
+from cryptfate.crypt.best_method import CHANCES_ONLY, Effort, solve_best
+from cryptfate.crypt.engines import fixation_chance
 from cryptfate.crypt.structures import COMPLETE, WELL_MIXED, structure_of
-from cryptfate.moran.days import with_lifespan_warning
-from cryptfate.moran.diagnostics import without
 from cryptfate.moran.errors import SolverError
 from cryptfate.moran.injury import Injury
 from cryptfate.moran.inputs import Inputs
-from cryptfate.moran.outcome import TIMES_PAST_LIMIT, Outcome
+from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import CHANCES, DIVISION_RATES
 from cryptfate.moran.process import MORAN_STRUCTURES, Process, Start, Structure, start_row
-from cryptfate.moran.runtime.progress import followed_by
+from cryptfate.moran.runtime.progress import progress
 from cryptfate.moran.simulation.sampling import Sampling
 
 # Exact values that are closer than this, relatively, are equal to the solvers' accuracy.
 ACCURACY = 1e-7
-# Where only the times have to be simulated: the runs that fix, and the runs in all.
-_FEWEST_FIXED, _WANTED_FIXED, _MOST_RUNS_FOR_TIMES = 50, 500, 200_000
+_ETAS = (0, 0.03, 0.08, 0.15, 0.25, 0.4, 0.6, 0.8, 1)
 
 # By structure and start. A time that has an error was simulated, even if its probability was not.
 Solved = dict[Structure, dict[Start, Outcome]]
@@ -77,7 +74,7 @@ def compared_times(process: Process) -> dict[str, str]:
 
 
 def solve_structures(
-    process: Process, starts: Sequence[Start], sampling: Sampling, inputs: Inputs
+    process: Process, starts: Sequence[Start], sampling: Sampling, inputs: Inputs, effort: Effort
 ) -> Solved:
     """The well-mixed twin first, and the process itself last. `inputs` learns what was used."""
     crypts = [well_mixed_twin(process), process]
@@ -88,9 +85,34 @@ def solve_structures(
         asked = [start if crypt is process else twin_start(process, start) for start in starts]
         # Seeds differ, because the interval of a difference assumes independent runs.
         reseeded = replace(sampling, seed=sampling.seed + position)
-        outcomes = _solve(crypt, asked, reseeded, inputs)
+        outcomes = solve_best(crypt, asked, reseeded, inputs, effort)
         solved[crypt.structure] = dict(zip(starts, outcomes, strict=True))
     return solved
+
+
+def chances_by_eta(
+    process: Process, start: Start, sampling: Sampling
+) -> dict[Structure, dict[float, Outcome]]:
+    """The fixation probability against the mutant's η, well-mixed and in its own structure."""
+    timed = process if process.during else process.in_steps()
+
+    def chance(structure: Structure, eta: float) -> Outcome:
+        crypt = replace(
+            timed, structure=structure, parameters=timed.parameters.replace(eta_mut=eta)
+        )
+        with suppress(SolverError):
+            if CHANCES_ONLY.solves_chain(crypt):
+                return Outcome(fixation_probability=fixation_chance(crypt, start))
+        return solve_best(crypt, [start], sampling, Inputs({}), CHANCES_ONLY)[0]
+
+    curves: dict[Structure, dict[float, Outcome]] = {WELL_MIXED.name: {}, process.structure: {}}
+    etas = [eta for eta in _ETAS if eta != process.parameters.eta_mut]
+    with progress("Solving at each η", len(etas)) as advance:
+        for eta in etas:
+            for structure, curve in curves.items():
+                curve[eta] = chance(structure, eta)
+            advance(1)
+    return curves
 
 
 def difference(first: Outcome, second: Outcome) -> Difference:
@@ -107,60 +129,3 @@ def difference(first: Outcome, second: Outcome) -> Difference:
     below = math.hypot(margin(a, first.low), margin(b, second.high))
     above = math.hypot(margin(a, first.high), margin(b, second.low))
     return Difference(a - b, a - b - below, a - b + above)
-
-
-def _solve(
-    process: Process, starts: Sequence[Start], sampling: Sampling, inputs: Inputs
-) -> list[Outcome]:
-    if is_solvable(process):
-        with suppress(SolverError):
-            outcomes = solve(process, starts, "exact")
-            if not exact_fits(process) and compared_times(process):
-                outcomes = _with_times(process, starts, outcomes, sampling, inputs)
-            return outcomes
-    inputs.use("runs", "precision", "seed", "workers", "max_steps")
-    simulated = []
-    for done, start in enumerate(starts, 1):
-        with followed_by(len(starts) - done):
-            simulated += solve(process, [start], "simulate", sampling)
-    return simulated
-
-
-def _with_times(
-    process: Process,
-    starts: Sequence[Start],
-    outcomes: Sequence[Outcome],
-    sampling: Sampling,
-    inputs: Inputs,
-) -> list[Outcome]:
-    """Outcomes in closed form, with simulated values for the takeover times that they lack."""
-    from_sc, from_dc = solve(process, ["sc", "dc"], "exact")
-
-    @cache
-    def times(start: Start, chance: float) -> dict[str, float]:
-        if start == "random" and not from_dc.fixation_probability:
-            return times("sc", from_sc.fixation_probability)
-        inputs.use("runs")
-        most = min(sampling.runs, _MOST_RUNS_FOR_TIMES)
-        if most * chance < _FEWEST_FIXED:
-            return {}
-        inputs.use("seed", "workers", "max_steps")
-        few = replace(sampling, runs=min(most, math.ceil(_WANTED_FIXED / chance)), precision=None)
-        (simulated,) = solve(process, [start], "simulate", few)
-        return vars(simulated)
-
-    timed = []
-    for start, exact in zip(starts, outcomes, strict=True):
-        simulated = times(start, exact.fixation_probability)
-        missing: dict[str, Any] = {
-            name: simulated.get(name)
-            for time in ("fixation_steps", "fixation_days", "conversion_days")
-            for name in (f"mean_{time}", f"{time}_error")
-            if getattr(exact, f"mean_{time}") is None
-        }
-        outcome = with_lifespan_warning(
-            replace(exact, **missing, diagnostics=()), process.parameters.cells
-        )
-        diagnostics = without(exact.diagnostics, TIMES_PAST_LIMIT.code) + outcome.diagnostics
-        timed.append(replace(outcome, diagnostics=tuple(dict.fromkeys(diagnostics))))
-    return timed

@@ -24,6 +24,7 @@ from cryptfate.moran.theory.analytic import solve_analytic
 
 if TYPE_CHECKING:
     from cryptfate.crypt.agents.runs import Agents
+    from cryptfate.moran.exact.flow import Chains
 
 _MOST_SHARED_STATES = 20_000
 _MEDIAN_WITHHELD = Diagnostic(
@@ -97,13 +98,16 @@ def sampled_course(
     return runs / runs[0].sum()
 
 
-def exact_course(process: Process, start: Start, times: NDArray[Any]) -> Floats:
-    """The same chances, solved."""
+def exact_course(
+    process: Process, start: Start, times: NDArray[Any], chains: "Chains | None" = None
+) -> Floats:
+    """The same chances, solved. Other `chains` than the whole crypt's may leave out the DCs."""
     from cryptfate.moran.exact import flow
 
     follow = flow.distributions_by_day if process.replacement_rate else flow.distributions_by_step
     course = np.zeros((len(times), process.parameters.n_sc + 1, process.parameters.n_dc + 1))
-    for time, (chain, mass) in enumerate(follow(process, exact_chain, start, times.tolist())):
+    by_time = follow(process, chains or exact_chain, start, times.tolist())
+    for time, (chain, mass) in enumerate(by_time):
         np.add.at(course[time], (chain.mutant_sc, chain.mutant_dc), mass)
     return np.minimum(course, 1.0)
 

@@ -43,6 +43,11 @@ def step_weights(process: Process, sc: Any, dc: Any) -> Any:
     return step_weight(process.update == "death-birth", total, p.cells)
 
 
+def generation_days(process: Process) -> float:
+    """How long a generation takes in a crypt without mutants."""
+    return process.parameters.cells / (pace(process) * step_weights(process, 0, 0))
+
+
 def stretches(process: Process, days: Iterable[float] = (math.inf,)) -> list[Stretch]:
     """The time up to the last of `days`, cut at each of them and wherever the rates change."""
     ends = set(days)

@@ -62,6 +62,12 @@ DAY_FIELDS = tuple(f.name for f in fields(Outcome) if "days" in f.name or "conve
 MEDIAN_FIELDS = tuple(name for name in DAY_FIELDS if name.startswith("median"))
 
 
+def error_field(name: str) -> str:
+    """That which has the standard error of an outcome's chance or time."""
+    chances = {"fixation_probability": "standard", "conversion_probability": "conversion"}
+    return f"{chances.get(name, name.removeprefix('mean_'))}_error"
+
+
 def with_diagnostic(outcome: Outcome, diagnostic: Diagnostic) -> Outcome:
     return replace(outcome, diagnostics=(*outcome.diagnostics, diagnostic))
 

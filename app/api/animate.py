@@ -2,13 +2,14 @@
 
 import os
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
+from cryptfate.api.asked_crypt import AskedCrypt
 from cryptfate.api.options import given_options
 from cryptfate.api.provenance import provenance
 from cryptfate.api.questions import about_inputs
 from cryptfate.crypt.agents.history import record_history
-from cryptfate.crypt.structures import DEFAULT_SPATIAL, make_process
+from cryptfate.crypt.structures import DEFAULT_SPATIAL
 from cryptfate.moran.checks import check_number, check_whole
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import InputError
@@ -23,6 +24,9 @@ from cryptfate.results.animation import Animation
 from cryptfate.results.base import announce
 from cryptfate.saving import write_bytes
 
+if TYPE_CHECKING:
+    from cryptfate.api.saved import SavedFit
+
 MAX_FRAMES = 1_000
 _MAX_FPS = 50  # browsers slow down anything faster
 
@@ -30,8 +34,11 @@ _MAX_FPS = 50  # browsers slow down anything faster
 def animate(
     path: str | os.PathLike[str],
     *,
-    structure: Structure = DEFAULT_SPATIAL,
-    update: Update = "birth-death",
+    fit: "SavedFit | None" = None,
+    group: str | None = None,
+    p_replace: float | None = None,
+    structure: Structure | None = None,
+    update: Update | None = None,
     start: Start | str = "sc",
     replacement_rate: float | str | None = None,
     during: During = None,
@@ -47,7 +54,9 @@ def animate(
 
     Args:
         path: the file to write, which ends in .gif.
-        start, replacement_rate, during: as in `fixation`.
+        fit, group: show the crypt of that fit, at its best values.
+        structure: by default that of the `fit`, or "two-ring".
+        p_replace, update, start, replacement_rate, during: as in `fixation`.
         seed: by default a fresh one, which the caption and the provenance give.
         until_fixed: show the first run from this seed whose mutant is never lost. The caption
             says that it was selected.
@@ -58,7 +67,8 @@ def animate(
         parameters: any field of `Parameters`.
     """
     inputs = Inputs(given_options(animate, locals()))
-    process = make_process(parameters, structure, update, replacement_rate, during)
+    asked = AskedCrypt.choose(inputs, parameters, DEFAULT_SPATIAL)
+    process = asked.process()
     start = check_start(start, process.parameters)
     keywords: dict[str, Any] = {
         "start": start_label(start),
@@ -77,9 +87,9 @@ def animate(
     gif = draw_gif(history, moments, keywords["fps"])
     write_bytes(_check_path(file, overwrite), gif)
 
-    keywords = {"path": str(file)} | process.keywords() | keywords
+    keywords = {"path": str(file)} | asked.record(process.keywords()) | keywords
     inputs.use(*keywords, "overwrite", "during")
-    diagnostics = about_inputs(inputs, process.parameters)
+    diagnostics = (*asked.diagnostics(), *about_inputs(inputs, process.parameters, asked))
     if until_fixed and not history.selected:
         text = (
             f"The mutant fixed in none of {history.tries:,} tries, so the first run is shown. "
@@ -94,6 +104,7 @@ def animate(
             fate=history.fate,
             selected=history.selected,
             run_seed=history.run_seed,
+            **asked.result_fields(),
             _history=history,
             _gif=gif,
             diagnostics=diagnostics,

@@ -1,20 +1,35 @@
 """`plan`: how large an experiment must be, and which design is the cheapest."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
+from cryptfate.api.asked_crypt import AskedCrypt
 from cryptfate.api.options import given_options
+from cryptfate.api.plan_intervals import (
+    OF_AGES,
+    SIZES,
+    fitted_options,
+    size_intervals,
+    stays_one_ring,
+)
 from cryptfate.api.provenance import provenance
 from cryptfate.calibration.experiments.design import Design
-from cryptfate.calibration.planning import Mice, detection, measurement
+from cryptfate.calibration.planning import Mice, RankedDesign, detection, measurement
 from cryptfate.calibration.unused import unused_options
 from cryptfate.experiments import EXPERIMENTS, Kind
 from cryptfate.moran.checks import check_choice, check_number
-from cryptfate.moran.injury import During
+from cryptfate.moran.errors import InputError
+from cryptfate.moran.injury import SHARED_NAMES, During
 from cryptfate.moran.inputs import Inputs
+from cryptfate.moran.parameters import ALL_NAMES
 from cryptfate.moran.process import Scored, Start, Structure, Update
 from cryptfate.results.base import announce
 from cryptfate.results.plan import Plan
+
+if TYPE_CHECKING:
+    from cryptfate.api.saved import SavedFit
 
 Starts = Start | str | Sequence[Start | str] | None
 
@@ -26,6 +41,8 @@ REASONS = dict.fromkeys(("power", "significance"), "width asks for an interval, 
 
 def plan(
     *,
+    fit: "SavedFit | None" = None,
+    group: str | None = None,
     power: float = 0.8,
     significance: float = 0.05,
     width: float | None = None,
@@ -64,6 +81,7 @@ def plan(
     expect.
 
     Args:
+        fit, group: expect the values of that fit, as in `fixation`. Sizes then have `intervals`.
         power: the chance of detection that is wanted. η is tested against 0, a mutant's other
             values against the wild type's, and a value during an injury against that outside it.
         significance: the p-value below which it counts as detected.
@@ -79,25 +97,47 @@ def plan(
     inputs = Inputs(given := given_options(plan, locals()))
     significance = check_number("significance", significance, 1e-12, 0.25)
     power = check_number("power", power, 0.5, 0.9999)
+    width = None if width is None else check_number("width", width, 1e-6, 1e6)
     options = {name: value for name, value in given.items() if name not in _OF_PLAN}
-    _, design = choose_design(options, inputs, is_ranking=width is not None)
+    crypt = None if fit is None and group is None else _take_crypt(inputs, options)
+    described = options if crypt is None else fitted_options(crypt, options)
+    _, design = choose_design(described, inputs, is_ranking=width is not None)
     mice = Mice.choose(variation, clones_per_mouse, design.per_animal)
-    if width is None:
-        fields = detection(design, power, significance, mice)
-    else:
-        fields = measurement(design, width := check_number("width", width, 1e-6, 1e6), mice)
+
+    def size(design: Design) -> dict[str, Any]:
+        if width is None:
+            return detection(design, power, significance, mice)
+        return measurement(design, width, mice)
+
+    def size_at(drawn: dict[str, float]) -> tuple[float, Sequence[RankedDesign]]:
+        assert crypt is not None
+        aim = {"free": design.truth.unknowns.free or design.usual_free()}
+        _, other = choose_design(
+            fitted_options(crypt, options | aim, drawn), Inputs({}), is_ranking=width is not None
+        )
+        value, designs = other.expected.values[other.expected.target], ()
+        with suppress(InputError):  # no size is enough
+            designs = size(other)["designs"]
+        return value, designs
+
+    fields = size(design)
     inputs.use(*(_OF_PLAN if width is None else _OF_PLAN[2:]))
     asked: dict[str, Any] = {"power": power, "significance": significance, "width": width}
     asked |= {"variation": mice and mice.variation, "clones_per_mouse": mice and mice.clones}
-    keywords = design.keywords() | {name: v for name, v in asked.items() if v is not None}
+    keywords = design.keywords() if crypt is None else crypt.record({}) | options
+    keywords |= {name: value for name, value in asked.items() if value is not None}
     if isinstance(starts := keywords.get("start"), list) and len(starts) == 1:
         (keywords["start"],) = starts
-    best = fields["designs"][0]
     fields["diagnostics"] = (*fields["diagnostics"], *unused_options(design.truth, REASONS))
+    if crypt is not None:
+        intervals, doubts = size_intervals(crypt, fields["value"], fields["designs"], size_at)
+        fields |= crypt.result_fields() | {"intervals": intervals}
+        fields |= {"one_ring": None} if stays_one_ring(crypt) else {}
+        fields["diagnostics"] += (*crypt.diagnostics(), *doubts)
     return announce(
         Plan(
             **fields,
-            **{n: getattr(best, n) for n in ("clones", "total_clones", "mice", "total_mice")},
+            **{name: getattr(fields["designs"][0], name) for name in SIZES},
             **asked,
             parameters=design.crypt,
             provenance=provenance("plan", keywords),
@@ -105,6 +145,19 @@ def plan(
             _words=design.words,
         )
     )
+
+
+def _take_crypt(inputs: Inputs, options: dict[str, Any]) -> AskedCrypt:
+    """Takes those that describe the crypt out of the `options`."""
+    shared = [name for name in SHARED_NAMES if name in options]
+    values = {each: options[name] for name in shared for each in SHARED_NAMES[name]}
+    values |= {name: value for name, value in options.items() if name in ALL_NAMES}
+    crypt = AskedCrypt.choose(inputs, values)
+    for name in (*shared, *crypt.typed, "fit", "group"):
+        options.pop(name, None)
+    marks = [name for name in OF_AGES if "ages" in options and name not in options]
+    crypt = crypt if options.keys() & {"days", "ages"} else crypt.without_clock()
+    return replace(crypt, own=tuple(marks))
 
 
 def choose_design(

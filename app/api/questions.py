@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cryptfate.api.asked_crypt import AskedCrypt
 from cryptfate.api.provenance import provenance
 from cryptfate.moran.checks import check_choice, check_number
 from cryptfate.moran.defaults import doubtful_defaults
@@ -14,7 +15,7 @@ from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.inputs import Inputs
 from cryptfate.moran.parameters import SIZES, Parameters
-from cryptfate.moran.process import METHODS, Method, Process, Start, start_label
+from cryptfate.moran.process import METHODS, SAMPLED_METHODS, Method, Process, Start, start_label
 
 if TYPE_CHECKING:
     from cryptfate.crypt.agents.runs import Agents
@@ -30,41 +31,58 @@ _REASONS = {
 }
 
 
-def about_inputs(inputs: Inputs, crypt: Parameters, **reasons: str) -> tuple[Diagnostic, ...]:
+def about_inputs(
+    inputs: Inputs, crypt: Parameters, asked: AskedCrypt | None = None, **reasons: str
+) -> tuple[Diagnostic, ...]:
     """The defaults that the values given make doubtful, and the options that had no effect."""
     inputs.use("method", "structure", "update", "start", *crypt.names())
     # The sizes need no warning, as both are printed with the answer.
     rates = {name: crypt.value(name) for name in crypt.names() if name not in SIZES}
+    if asked and not asked.is_plain:  # what a fit or p_replace has set is no default
+        rates = {n: v for n, v in rates.items() if n in inputs.given or n not in asked.keywords()}
     return (*doubtful_defaults(inputs.given, rates), *inputs.unused(_REASONS | reasons))
 
 
-class ChosenMethod(NamedTuple):
-    """`crypt` has the values that are left when those of a user's agents are taken out."""
+def usual_seed(seed: int | None, asked: AskedCrypt, method: Method = "exact") -> int | None:
+    """A prediction that simulates without being asked to gives the same numbers each time."""
+    return 0 if seed is None and not asked.is_plain and method not in SAMPLED_METHODS else seed
 
+
+class ChosenMethod(NamedTuple):
     engine: Method
-    crypt: dict[str, Any]
     agents: "Agents | None" = None
     origin: str | None = None
 
+    @property
+    def own_values(self) -> dict[str, float]:
+        """Those of a user's agents."""
+        return dict(self.agents.values) if self.agents else {}
+
     def result_fields(
-        self, command: str, method: str, process: Process, start: Start, inputs: dict[str, Any]
+        self,
+        command: str,
+        method: str,
+        asked: AskedCrypt,
+        process: Process,
+        start: Start,
+        inputs: dict[str, Any],
     ) -> dict[str, Any]:
         """The fields of a `MutantResult`. `inputs` are the command's other keywords."""
-        own_values = dict(self.agents.values) if self.agents else {}
-        asked = {"method": method, "structure": process.structure, "update": process.update}
-        asked |= {"start": start_label(start)} | process.timing()
-        record = provenance(command, process.parameters.to_dict() | own_values | asked | inputs)
+        rule = {"structure": process.structure, "update": process.update} | process.timing()
+        question = {"method": method, "start": start_label(start)}
+        crypt = asked.record(process.parameters.to_dict() | self.own_values | rule)
+        record = provenance(command, crypt | question | inputs)
         if self.origin is not None:
             record["models"] = {method: self.origin}
-        values = {"parameters": process.parameters, "own_parameters": own_values}
-        return asked | values | {"provenance": record}
+        values = {"parameters": process.parameters, "own_parameters": self.own_values}
+        return question | rule | values | asked.result_fields() | {"provenance": record}
 
 
 def choose_method(
     method: object, values: Mapping[str, Any], engines: Sequence[Method] = METHODS
 ) -> ChosenMethod:
     if not isinstance(method, str) or method in METHODS:
-        return ChosenMethod(check_choice("method", method, engines), dict(values))
+        return ChosenMethod(check_choice("method", method, engines))
     from cryptfate.calibration.models.engines import OwnAgents
     from cryptfate.calibration.models.plugins import find_plugin
 
@@ -78,8 +96,7 @@ def choose_method(
         name: check_number(name, values.get(name, default), low, high)
         for name, (default, low, high) in plugin.parameters.items()
     }
-    crypt = {name: value for name, value in values.items() if name not in own_values}
-    return ChosenMethod("agents", crypt, plugin.model.agents(own_values), plugin.origin)
+    return ChosenMethod("agents", plugin.model.agents(own_values), plugin.origin)
 
 
 def check_times(name: str, given: object, latest: float = MAX_GENERATIONS) -> NDArray[np.float64]:

@@ -9,8 +9,10 @@ from cryptfate.api.options import given_options
 from cryptfate.api.provenance import provenance
 from cryptfate.api.questions import Times, about_inputs, check_times
 from cryptfate.crypt.engines import solve
-from cryptfate.moran.checks import check_choice, check_number
+from cryptfate.moran.checks import check_choice, check_number, read_rate
+from cryptfate.moran.days import YEAR, generation_days
 from cryptfate.moran.diagnostics import Diagnostic
+from cryptfate.moran.errors import InputError
 from cryptfate.moran.inputs import Inputs
 from cryptfate.moran.parameters import CHANCES, DIVISION_RATES, Parameters, ParameterValues
 from cryptfate.moran.process import (
@@ -112,7 +114,10 @@ def replicator(
 def waiting_time(
     *,
     mutation_rate: float,
-    generations: Times,
+    generations: Times | None = None,
+    days: Times | None = None,
+    years: Times | None = None,
+    replacement_rate: float | str | None = None,
     method: Literal["exact", "analytic"] = "exact",
     structure: Structure = "well-mixed",
     update: Update = "birth-death",
@@ -123,19 +128,37 @@ def waiting_time(
     Args:
         mutation_rate: μ, per cell and generation.
         generations: the times, or one number for evenly spaced times up to it.
+        days, years: the same in those units, in place of `generations`.
+        replacement_rate: as in `fixation`. It sets how many days a generation takes.
         method: how ρ, for a mutant at a random place, is found.
         parameters: any field of `Parameters`.
     """
     inputs = Inputs(given_options(waiting_time, locals()))
-    process = Process(Parameters.from_dict(parameters), structure, update)
+    process = Process(
+        Parameters.from_dict(parameters),
+        structure,
+        update,
+        read_rate("replacement_rate", replacement_rate),
+    )
     mutation_rate = check_number("mutation_rate", mutation_rate, 0, 1)
-    times = check_times("generations", generations)
+    spans = {"generations": generations, "days": days, "years": years}
+    if len(units := [name for name, span in spans.items() if span is not None]) != 1:
+        raise InputError("Give the times as one of generations, days and years.")
+    given = check_times(unit := units[0], spans[unit])
+    generation = None if replacement_rate is None else generation_days(process)
+    if unit == "generations":
+        times, in_days = given, None if generation is None else given * generation
+    elif generation is None:
+        raise InputError(f"{unit} needs replacement_rate: how often a stem cell replaces another.")
+    else:
+        in_days = given * (YEAR if unit == "years" else 1)
+        times = in_days / generation
     check_choice("method", method, ("exact", "analytic"))
-    (outcome,) = solve(process, ["random"], method)
+    (outcome,) = solve(process.in_steps(), ["random"], method)
     assert outcome.fixation_probability is not None
     rate = process.parameters.cells * mutation_rate * outcome.fixation_probability
 
-    inputs.use("mutation_rate", "generations")
+    inputs.use("mutation_rate", unit, "replacement_rate")
     diagnostics = [*outcome.diagnostics, *about_inputs(inputs, process.parameters)]
     # One cell divides in each step, so N μ per generation is μ per step.
     overlap = mutation_rate * (outcome.mean_absorption_steps or process.parameters.cells**2)
@@ -145,17 +168,25 @@ def waiting_time(
             "formula takes mutants one at a time, so it is a rough guide at this mutation_rate."
         )
         diagnostics.append(Diagnostic("mutants_overlap", text, "mutation_rate"))
-    keywords = {"mutation_rate": mutation_rate, "generations": times.tolist(), "method": method}
+    keywords = {"mutation_rate": mutation_rate, unit: given.tolist(), "method": method}
+    crypt = {name: value for name, value in process.keywords().items() if name != "during"}
+    mean = 1 / rate if rate and math.isfinite(1 / rate) else None
     return announce(
         WaitingTime(
             generations=times,
             probability=-np.expm1(-rate * times),
-            mean_generations=1 / rate if rate and math.isfinite(1 / rate) else None,
+            mean_generations=mean,
+            days=in_days,
+            years=None if in_days is None else in_days / YEAR,
+            mean_days=mean and generation and mean * generation,
+            generation_days=generation,
+            replacement_rate=process.replacement_rate,
+            _unit=unit,
             fixation_probability=outcome.fixation_probability,
             mutation_rate=mutation_rate,
             method=method,
             parameters=process.parameters,
             diagnostics=tuple(diagnostics),
-            provenance=provenance("waiting_time", process.keywords() | keywords),
+            provenance=provenance("waiting_time", crypt | keywords),
         )
     )

@@ -13,6 +13,7 @@ from cryptfate.moran.process import METHODS
 
 
 @click.command()
+@options.source_options
 @options.crypt_options
 @options.own_option
 @options.method_option
@@ -20,6 +21,12 @@ from cryptfate.moran.process import METHODS
 @options.update_option
 @options.start_option
 @options.day_options
+@click.option(
+    "--sensitivity",
+    is_flag=True,
+    help="Rank the values by how far each moves the answer. With --fit these are the held ones, "
+    "and the fit is made again at each.",
+)
 @options.sampling_options
 @options.precision_option
 @options.figure_option
@@ -27,24 +34,35 @@ from cryptfate.moran.process import METHODS
 def fixation(as_json: bool, figure: Path | None, own: dict[str, float], **settings: Any) -> None:
     """The chance and the time for a mutant to take the crypt.
 
-    On a belt it gives the fate by starting row too, which --figure draws.
+    On a belt it gives the fate by starting row too. --figure draws that, or the --sensitivity.
 
     \b
     Examples:
       cryptfate fixation --r-mut 0.96 --u-mut 0.25 --eta-mut 0.12
+      cryptfate fixation --fit my-fit --group KRAS
+      cryptfate fixation --p-replace 0.78 --n-sc 5 --replacement-rate 0.1
       cryptfate fixation --start dc --replacement-rate 0.1 --during "2:9 eta=0.3"
       cryptfate fixation --structure belt --n-sc 20 --n-dc 80 --swap-wt 0.25 --swap-mut 0.25
     """
-    has_rows = settings["structure"] in ROW_STRUCTURES
-    if figure is not None and not (has_rows and settings["method"] in (None, *METHODS)):
+    if figure is not None and not (settings["sensitivity"] or _gives_rows(settings)):
         raise click.UsageError(
-            "--figure shows the fate by row, and so needs --structure "
+            "--figure shows the --sensitivity, or else the fate by row, which needs --structure "
             f"{' or '.join(ROW_STRUCTURES)} and a built-in method."
         )
     show(options.ask(cryptfate.fixation, own, settings), as_json, figure)
 
 
+def _gives_rows(settings: dict[str, Any]) -> bool:
+    structure = settings["structure"]
+    if structure is None and settings["fit"]:
+        from cryptfate.api.saved import fitted_crypt
+
+        structure = fitted_crypt(settings["fit"], settings["group"]).structure
+    return structure in ROW_STRUCTURES and settings["method"] in (None, *METHODS)
+
+
 @click.command()
+@options.source_options
 @options.crypt_options
 @options.choice_option("--structure", SPATIAL_STRUCTURES, "The spatial crypt.", DEFAULT_SPATIAL)
 @options.update_option
@@ -65,7 +83,7 @@ def compare(as_json: bool, figure: Path | None, **settings: Any) -> None:
     """A spatial crypt against a well-mixed one.
 
     Each is solved exactly if it can be, and otherwise simulated to --precision, by default
-    0.00025. The figure shows the probabilities and the times.
+    0.00025. The figure shows the probabilities and times of the table, and fixation against η.
 
     \b
     Example:
@@ -95,8 +113,9 @@ def _read_times(context: click.Context, option: click.Parameter, text: str | Non
     "--days",
     metavar="T|T1,T2,...",
     callback=_read_times,
-    help="The same in days, in place of --generations. It needs --replacement-rate.",
+    help="The same in days, in place of --generations. It needs --replacement-rate, or a fit.",
 )
+@options.source_options
 @options.crypt_options
 @options.own_option
 @click.option(

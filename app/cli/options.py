@@ -143,6 +143,27 @@ during_option = click.option(
     "r_dc set both genotypes. Repeatable.",
 )
 day_options = combine(replacement_rate_option, during_option)
+fit_options = combine(
+    click.option(
+        "--fit",
+        metavar="DIR",
+        help="Use the crypt of the fit in this folder, with its doubt. A value given beside it "
+        "asks what if.",
+    ),
+    click.option(
+        "--group", metavar="NAME", help="That fit's group.  [default: its only one, or only mutant]"
+    ),
+)
+source_options = combine(
+    fit_options,
+    click.option(
+        "--p-replace",
+        type=float,
+        metavar="P",
+        help="The mutant's chance to win a contest on one ring, P_R; --replacement-rate is then "
+        "that model's λ. It implies two rings without dedifferentiation.",
+    ),
+)
 runs_option = click.option(
     "--runs",
     type=COUNT,

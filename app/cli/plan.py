@@ -84,6 +84,7 @@ _experiment_options = options.combine(
 
 
 @click.command()
+@options.fit_options
 @click.option("--power", type=float, help="The chance of detection wanted.  [default: 0.8]")
 @click.option("--significance", type=float, help="The level of the test.  [default: 0.05]")
 @click.option("--width", type=float, help="Rank designs by what a 95% interval this wide takes.")
@@ -100,6 +101,7 @@ def plan(as_json: bool, figure: Path | None, own: dict[str, float], **settings: 
     \b
     Examples:
       cryptfate plan --eta-mut 0.12 --r-mut 0.96 --u-mut 0.25
+      cryptfate plan --fit my-fit --group KRAS --days 4,7,14,21
       cryptfate plan --eta-mut 0.3 --days 4,7,14,21 --n-sc 5 --replacement-rate 0.1
       cryptfate plan --p-replace 0.6 --ages 30,70 --age-unit years --n-sc 7 \\
         --replacement-rate 1.3/year --mutation-rate 5e-6

@@ -20,23 +20,39 @@ from cryptfate.crypt.structures import DEFAULT_SPATIAL, STRUCTURES
     show_default=True,
     help="The port on this computer; 0 takes any free one.",
 )
-def view(scenario: str | None, port: int) -> None:
+@options.source_options
+@options.crypt_options
+@options.choice_option("--structure", STRUCTURES, "Where offspring can land.", DEFAULT_SPATIAL)
+@options.update_option
+@options.day_options
+def view(scenario: str | None, port: int, **settings: Any) -> None:
     """Watch the crypt live in a browser.
 
-    SCENARIO, a file or a shipped name, gives the parameters to open with. The page is served to
-    this computer only, and needs no network.
+    SCENARIO, a file or a shipped name, gives the parameters to open with. So does --fit, and any
+    value given beside them. The page is served to this computer only, and needs no network.
 
     \b
-    Example:
+    Examples:
       cryptfate view p53-colitis
+      cryptfate view --fit my-fit --group KRAS
     """
+    from cryptfate.display import as_text, wrap
+    from cryptfate.viewer.opening import choose_opening
     from cryptfate.viewer.server import serve
 
-    serve(scenario, port, lambda url: click.echo(f"The crypt is at {url} (Ctrl-C stops it)."))
+    opening = choose_opening(scenario, options.given(settings))
+
+    def announce(url: str) -> None:
+        click.echo(as_text([f"The crypt is at {url} (Ctrl-C stops it).", *opening.notes]))
+        for warning in opening.warnings:
+            click.secho("\n" + wrap(f"Warning: {warning}"), fg="yellow", err=True)
+
+    serve(opening._asdict(), port, announce)
 
 
 @click.command()
 @click.argument("path", type=click.Path(path_type=Path))
+@options.source_options
 @options.crypt_options
 @options.choice_option("--structure", STRUCTURES, "Where offspring can land.", DEFAULT_SPATIAL)
 @options.update_option

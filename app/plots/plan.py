@@ -1,5 +1,6 @@
 """The power of a planned experiment against its size, and what each design takes."""
 
+import math
 from collections.abc import Sequence
 
 import pandas as pd
@@ -10,15 +11,25 @@ from cryptfate.plots.canvas import panels
 
 
 def plot_plan(
-    curve: pd.DataFrame, clones: int, power: float, scored: str, sought: tuple[str, float]
+    curve: pd.DataFrame,
+    clones: int,
+    power: float,
+    scored: str,
+    sought: tuple[str, float],
+    span: tuple[int, int | None] | None,
 ) -> Figure:
+    """`span` has the fewest and the most clones that may be needed; the most may have no limit."""
     figure, (panel,) = panels()
     panel.plot(curve["clones"], curve["power"], color=style.BLUE)
+    if span is not None:
+        ends = span[0], min(span[1] or math.inf, curve["clones"].max())
+        label = "needed, over the fit's 95% interval"
+        panel.axvspan(*ends, color=style.VERMILION, alpha=0.15, lw=0, label=label)
     panel.axhline(power, color=style.GREY, lw=1, ls="--")
     panel.plot(clones, power, "D", color=style.VERMILION, label=f"{clones:,} {scored.split()[0]}")
     panel.set(
         xlabel=scored,
-        ylabel=f"chance of detecting\n{sought[0]} = {sought[1]:g}",
+        ylabel=f"chance of detecting\n{sought[0]} = {sought[1]:.4g}",
         xlim=(0, None),
         ylim=(0, 1.02),
     )

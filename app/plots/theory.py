@@ -16,9 +16,9 @@ def plot_replicator(generations: NDArray, sc_share: NDArray, dc_share: NDArray) 
     return figure
 
 
-def plot_waiting_time(generations: NDArray, probability: NDArray, method: str) -> Figure:
+def plot_waiting_time(times: NDArray, unit: str, probability: NDArray, method: str) -> Figure:
     figure, (axes,) = panels()
-    axes.plot(generations, probability, color=METHOD_COLOURS[method])
-    axes.set(xlabel="time (generations)", ylabel="chance that a successful mutant has arisen")
+    axes.plot(times, probability, color=METHOD_COLOURS[method])
+    axes.set(xlabel=f"time ({unit})", ylabel="chance that a successful mutant has arisen")
     axes.set_ylim(bottom=0)
     return figure

@@ -22,17 +22,22 @@ _TRAJECTORIES_DRAWN = 30
 def plot_time_course(
     curves: dict[str, NDArray],
     errors: dict[str, NDArray] | None,
+    bands: dict[str, tuple[NDArray, NDArray]],
     distribution: NDArray,
     trajectories: NDArray | None,
     during: Sequence[Injury],
 ) -> Figure:
-    """`curves` and their `errors` have the names of a time course's table."""
+    """`curves`, their `errors` and their 95% `bands` have the names of a time course's table."""
     figure, (fates, counts, spread) = panels(3, size=(4.0, 3.5))
     length, unit = day_unit(curves["days"][-1]) if "days" in curves else (1, "generations")
     times = curves["days" if "days" in curves else unit] / length
 
     def draw(axes: Axes, name: str, **look: Any) -> None:
-        if errors is None:
+        if name in bands and len(times) > 1:
+            axes.fill_between(times, *bands[name], color=look["color"], alpha=0.22, linewidth=0)
+        elif name in bands:
+            axes.vlines(times, *bands[name], color=look["color"], alpha=0.4, linewidth=4)
+        if errors is None or name in bands:
             axes.plot(times, curves[name], "-" if len(times) > 1 else "o", **look)
         else:
             few = slice(None, None, math.ceil(len(times) / _POINTS_DRAWN))
@@ -54,7 +59,8 @@ def plot_time_course(
     for axes in (fates, counts):
         shade_injuries(axes, during, length)
         axes.set_xlabel(f"time ({unit})")
-        axes.legend(frameon=False)
+        title = "shaded: 95% interval" if bands else None
+        axes.legend(frameon=False, title=title, title_fontsize="small", alignment="left")
 
     _draw_undecided(figure, spread, times, unit, distribution)
     return figure

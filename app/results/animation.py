@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 from cryptfate.crypt.agents.history import History
 from cryptfate.display import Block, Table
 from cryptfate.plots.history import describe_process, describe_state, plot_history, spread_steps
-from cryptfate.results.base import Result, sized
+from cryptfate.results.base import sized
+from cryptfate.results.predicted import Predicted
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Animation(Result):
+class Animation(Predicted):
     """A saved GIF, and the run that it shows. `CryptModel(seed=run_seed)` repeats that run.
 
     `fate` is "fixed", "lost", "persists", or "open" if the run was cut off. `selected` says that
@@ -43,9 +44,12 @@ class Animation(Result):
         return plot_history(self._history)
 
     def _blocks(self) -> list[Block]:
+        best = " It is one run at the fit's best values, and shows none of its doubt."
+        state = describe_state(self._history, self.steps)
         return [
-            f"{self._history.origin}. {describe_state(self._history, self.steps)}.",
+            f"{self._history.origin}. {state}.{best if self.fit else ''}",
             Table((), [("saved", str(self.path)), ("frames", f"{self.frames:,}")]),
+            *self._origin(),
             describe_process(self._history.process),
         ]
 

@@ -12,8 +12,9 @@ from cryptfate.calibration.inference.power import Power
 from cryptfate.calibration.planning import RankedDesign
 from cryptfate.display import Answer, Block, Table, number, values_line
 from cryptfate.moran.parameters import Parameters
-from cryptfate.results.base import Result, sized
+from cryptfate.results.base import sized
 from cryptfate.results.fits.tables import without_empty_columns
+from cryptfate.results.predicted import Predicted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,13 +23,14 @@ _DESIGNS_SHOWN = 10
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Plan(Result):
+class Plan(Predicted):
     """What it takes to detect the `target` at its `value`, or for an interval of that `width`.
 
     `clones` and `mice` are needed in each row: for each start, arm, day and table. With `labelled`
     or `ages` they count crypts. They are those of the first of `designs`, which are ranked for a
     `width`. Detection tells the value from that `against` which it is tested. `parameters` are the
-    crypt's, if the model has two compartments.
+    crypt's, if the model has two compartments. In `intervals`, a `high` of None says that no size
+    would be enough.
     """
 
     clones: int
@@ -72,7 +74,9 @@ class Plan(Result):
             what += f" for an interval of width {self.width:g}"
             return plot_designs(names, totals, what)
         scored, sought = f"{self._words.counted} scored{self._each}", (self.target, self.value)
-        return plot_plan(self.to_frame(), self.clones, self.power, scored, sought)
+        ends = self.intervals.get("clones")
+        span = (ends.low, ends.high) if ends and ends.low else None
+        return plot_plan(self.to_frame(), self.clones, self.power, scored, sought, span)
 
     def _power(self, clones: np.ndarray) -> np.ndarray:
         assert self._power_at is not None
@@ -84,9 +88,10 @@ class Plan(Result):
 
     def _blocks(self) -> list[Block]:
         return [
-            Answer(self._answer()),
+            Answer(self._answer() + self._about_doubt()),
             *self._tables(),
             self._description,
+            *self._origin(),
             values_line(self._values),
         ]
 
@@ -97,7 +102,7 @@ class Plan(Result):
             effort = f"{self.mice:,} {animals} of {self.clones_per_mouse:,} {counted}"
             total = f"{self.total_mice:,} {animals}"
         effort += self._each and f"{self._each} ({total} in all)"
-        sought = f"{self.target} = {self.value:g}"
+        sought = f"{self.target} = {self.value:.{3 if self.fit else 6}g}"
         if self.width is None:
             sought = f"the injury's change to {sought}" if "during." in sought else sought
             sought += f" against {self.against:g}" if self.against else ""
@@ -109,6 +114,16 @@ class Plan(Result):
             f"For a 95% interval of width {self.width:g} around {sought}, the cheapest design "
             f"({self._in_a_line(self.designs[0])}) takes {effort}."
         )
+
+    def _about_doubt(self) -> str:
+        name, what = ("mice", self._words.animals) if self.mice else ("clones", self._words.counted)
+        if (ends := self.intervals.get(name)) is None:
+            return ""
+        group = f" of {self.fit.group}" if self.fit and self.fit.group else ""
+        span = f"{_sizes(ends.low, ends.high)} {what}"
+        if ends.high is None:
+            span += ", as the fit does not rule out an effect too small to detect"
+        return f" That is at the best values{group}; over the fit's 95% interval it takes {span}."
 
     def _tables(self) -> Iterator[Block]:
         counted, _, animals, animal, *_ = self._words
@@ -131,11 +146,16 @@ class Plan(Result):
 
     def _cells(self, design: RankedDesign) -> dict[str, str]:
         counted, _, animals, *_ = self._words
+        doubt = {}
+        if ends := self.intervals.get("designs"):
+            k, name = self.designs.index(design), "total_mice" if self.mice else "total_clones"
+            doubt["95% interval"] = _sizes(getattr(ends.low[k], name), getattr(ends.high[k], name))
         return self._described(design) | {
             f"{counted} a row": f"{design.clones:,}",
             f"{counted} in all": f"{design.total_clones:,}",
             f"{animals} a row": f"{design.mice:,}" if design.mice else "",
             f"{animals} in all": f"{design.total_mice:,}" if design.mice else "",
+            **doubt,
         }
 
     def _described(self, design: RankedDesign) -> dict[str, str]:
@@ -151,3 +171,7 @@ class Plan(Result):
         words = {"start": "from", "days": "days" if design.days[1:] else "day", "arms": ""}
         described = self._described(design).items()
         return "; ".join(f"{words.get(k, k)} {v}".strip() for k, v in described if v)
+
+
+def _sizes(low: int | None, high: int | None) -> str:
+    return f"at least {low or 1:,}" if high is None else f"{low:,} to {high:,}"

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.display import Block, Table, number, parameter_line, rows_to_show
+from cryptfate.display import (
+    Block,
+    Table,
+    duration,
+    number,
+    parameter_line,
+    rows_to_show,
+    timing_line,
+)
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.theory.phases import FixedPoint, PhaseName
 from cryptfate.results.base import Result, sized
@@ -116,37 +124,50 @@ class WaitingTime(Result):
     """`probability` is the chance that a successful mutant has arisen by each of `generations`.
 
     `fixation_probability` is that of one mutant at a random place. `mean_generations` is None if
-    no mutant ever succeeds.
+    no mutant ever succeeds. With a `replacement_rate`, the same times come in `days` and `years`.
     """
 
     generations: NDArray[np.float64]
     probability: NDArray[np.float64]
     mean_generations: float | None
+    days: NDArray[np.float64] | None
+    years: NDArray[np.float64] | None
+    mean_days: float | None
+    generation_days: float | None
+    replacement_rate: float | None
     fixation_probability: float
     mutation_rate: float
     method: str
     parameters: Parameters
+    _unit: str  # the field whose times were given
 
     @sized
     def plot(self) -> "Figure":
         from cryptfate.plots.theory import plot_waiting_time
 
-        return plot_waiting_time(self.generations, self.probability, self.method)
+        return plot_waiting_time(
+            getattr(self, self._unit), self._unit, self.probability, self.method
+        )
 
     def _blocks(self) -> list[Block]:
-        rows = [
-            (number(self.generations[k]), number(self.probability[k]))
-            for k in rows_to_show(len(self.generations))
-        ]
-        wait = (
-            "No mutant ever succeeds."
-            if self.mean_generations is None
-            else f"A successful mutant arises after {number(self.mean_generations)} generations "
-            "on average."
-        )
+        times = getattr(self, self._unit)
+        rows = [(number(times[k]), number(self.probability[k])) for k in rows_to_show(len(times))]
+        mean = f"{number(self.mean_generations)} generations"
+        mean = mean if self.mean_days is None else duration(self.mean_days)
+        wait = f"A successful mutant arises after {mean} on average."
+        wait = "No mutant ever succeeds." if self.mean_generations is None else wait
+        clock = ""
+        if self.generation_days and self.replacement_rate:
+            replaced = number(self.generation_days * self.replacement_rate, 3)
+            clock = (
+                f" A generation takes {duration(self.generation_days)}, in which a stem cell is "
+                f"replaced {replaced} times."
+            )
         return [
             f"{wait} Mutations arise at {self.mutation_rate:g} per cell and generation, and each "
-            f"fixes with probability {number(self.fixation_probability)} (method {self.method}).",
-            Table(("generations", "chance that one has arisen"), rows),
-            parameter_line(self.parameters),
+            f"fixes with probability {number(self.fixation_probability)} (method {self.method})."
+            + clock,
+            Table((self._unit, "chance that one has arisen"), rows),
+            parameter_line(self.parameters)
+            + timing_line(self.parameters, self.replacement_rate, ()),
         ]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.display import Block, Table, rows_to_show, with_error
+from cryptfate.display import Answer, Block, Table, number, rows_to_show, with_error
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.injury import check_during
 from cryptfate.results.base import sized
@@ -53,37 +53,49 @@ class TimeCourse(MutantResult):
 
     def _table(self) -> Any:
         errors = {f"{name}_error": error for name, error in (self.standard_errors or {}).items()}
-        return super()._table() | errors
+        return super()._table() | errors | self._interval_columns()
 
     @sized
     def plot(self) -> "Figure":
         from cryptfate.plots.time_course import plot_time_course
 
         runs = (self.distribution, self.trajectories, check_during(self.during))
-        return plot_time_course(super()._table(), self.standard_errors, *runs)
+        bands = {name: (each.low, each.high) for name, each in self.intervals.items()}
+        return plot_time_course(super()._table(), self.standard_errors, bands, *runs)
 
     def _blocks(self) -> list[Block]:
-        def cell(name: str, row: int) -> str:
-            error = None if self.standard_errors is None else self.standard_errors[name][row]
-            return with_error(getattr(self, name)[row], error)
-
-        curves = super()._table()
         unit = "generations" if self.days is None else "days"
-        times, columns = curves[unit], [name for name in _COLUMNS if name in curves]
-        rows = [
-            (f"{times[row]:g}", *(cell(name, row) for name in columns))
-            for row in rows_to_show(len(times))
-        ]
+        times, columns = getattr(self, unit), [n for n in _COLUMNS if getattr(self, n) is not None]
+        tables = [columns[:3], columns[3:]] if self.intervals else [columns]
         sampled = f"{self.runs:,} runs (seed {self.provenance['seed']}); " if self.runs else ""
-        converted = (
-            f"holds every stem cell with chance {cell('converted', -1)}, "
-            if self.days is not None
-            else ""
+        chances = {name: self._cell(name, -1) for name in columns}
+        chances[columns[0]] = self._cell(columns[0], -1, "95% interval ")
+        converted = ""
+        if self.days is not None:
+            converted = f"holds every stem cell with chance {chances['converted']}, "
+        answer = (
+            f"by {unit[:-1]} {times[-1]:g} the mutant {converted}has fixed with chance "
+            f"{chances['fixed']} and is lost with chance {chances['lost']}."
         )
         return [
-            f"By {unit[:-1]} {times[-1]:g} the mutant {converted}has fixed with chance "
-            f"{cell('fixed', -1)} and is lost with chance {cell('lost', -1)}.",
+            Answer(self._of_group(answer)),
             self._question(),
-            Table((unit, *(_COLUMNS[name] for name in columns)), rows),
+            *(self._curve_table(unit, names) for names in tables),
+            *self._origin(),
             sampled + self._settings(),
         ]
+
+    def _curve_table(self, unit: str, names: list[str]) -> Table:
+        times = getattr(self, unit)
+        rows = [
+            (f"{times[row]:g}", *(self._cell(name, row) for name in names))
+            for row in rows_to_show(len(times))
+        ]
+        return Table((unit, *(_COLUMNS[name] for name in names)), rows)
+
+    def _cell(self, name: str, row: int, lead: str = "") -> str:
+        """Beside the fit's interval, the smaller error of the runs is left to the JSON."""
+        value = getattr(self, name)[row]
+        if span := self._span(name, row, lead):
+            return number(value, 3) + span
+        return with_error(value, self.standard_errors[name][row] if self.standard_errors else None)

@@ -66,7 +66,7 @@ def run_study(
     if summary and not faults and not any(section.failures for section in summary.sections):
         return None
     check_answerable(scenario)
-    singles = scenario.document.sections(SINGLE_SECTIONS)
+    singles = scenario.document.single_sections()
 
     with ExitStack() as stack:
         cluster = None if scheduler is None else stack.enter_context(closing(Cluster(scheduler)))

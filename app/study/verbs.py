@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cryptfate.api.compare import compare
+from cryptfate.api.fixation import fixation
 from cryptfate.api.theory import replicator, waiting_time
 from cryptfate.api.time_course import time_course
 from cryptfate.crypt.structures import make_process
@@ -31,7 +32,7 @@ from cryptfate.study.scenario.values import Table
 from cryptfate.study.section import Draft, Section, draws_table, figures_of
 
 _VERBS: dict[str, Any] = {
-    verb.__name__: verb for verb in (compare, time_course, replicator, waiting_time)
+    verb.__name__: verb for verb in (fixation, compare, time_course, replicator, waiting_time)
 }
 
 
@@ -110,6 +111,8 @@ def _answer(scenario: Scenario, name: str, options: dict[str, Any], known: Any) 
         from cryptfate.study.fitting.section import fit_models
 
         return fit_models(scenario, asked, options, known)
+    if isinstance(asked, schema.Fixation):
+        options = options | asked.as_one_question()
     return _drafted(name, known or _pass_on(scenario, name, options))
 
 
@@ -156,7 +159,7 @@ def _drafted(name: str, result: Result) -> Draft:
     if isinstance(result, Fitted):
         section = replace(section, details=tuple(result._detail_blocks()))
         return Draft(section, tables | draws_table(result), figures_of(result), result)
-    return Draft(section, tables, {name: result.plot})  # type: ignore[attr-defined]
+    return Draft(section, tables, {name: result.plot} if hasattr(result, "plot") else {})
 
 
 def _history(scenario: Scenario, asked: schema.History, seed: int) -> Draft:
@@ -193,5 +196,5 @@ def _data_paths(
             names[f"{path}{sheet}"] = reference
             return f"{path}{sheet}"
 
-        keys = [key for key in FILE_KEYS.get(section, ()) if asked.get(key)]
+        keys = [key for key in FILE_KEYS.get(section, ("fit",)) if asked.get(key)]
         yield {key: map_files(asked[key], path_of) for key in keys}, names

@@ -45,6 +45,11 @@ class _Asked(NamedTuple):
     def changed(self, name: str, text: str) -> "_Asked":
         return self if self.settings[name] == text else _Asked(self.settings | {name: text})
 
+    def is_as_opened(self, first: "_Asked") -> bool:
+        """Whether the crypt is still the one that the page's notes are about."""
+        crypt = self.settings.keys() - {"seed", "start"}
+        return all(self.settings[name] == first.settings[name] for name in crypt)
+
     def next_run(self, until_fixed: bool) -> "_Asked":
         try:
             seed = read(self.settings).seed + 1
@@ -67,6 +72,8 @@ def Page() -> None:  # noqa: N802 (Solara looks for this name)
         settings_panel(asked.settings, solara.use_memo(lambda: change, []))
         with solara.Column(classes=["crypt-main"], gap="8px"):
             solara.Text(_TITLE, classes=["crypt-title"])
+            if asked.is_as_opened(first) and (notes := _OPENING.get("notes")):
+                solara.Text(" ".join([*notes, *_OPENING["warnings"]]), style="font-size: 0.85em")
             try:
                 question = read(asked.settings)
             except InputError as error:

@@ -5,10 +5,9 @@ import json
 import os
 import socket
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib import metadata
 
-from cryptfate.crypt.structures import SPATIAL_STRUCTURES
 from cryptfate.moran.errors import InputError
 
 # Solara imports the page by name, so what it opens with travels in the environment.
@@ -30,11 +29,11 @@ _SOLARA_SETTINGS = {
 }
 
 
-def serve(scenario: str | None, port: int, on_ready: Callable[[str], None]) -> None:
+def serve(opening: Mapping[str, object], port: int, on_ready: Callable[[str], None]) -> None:
     """Serve until interrupted. `on_ready` gets the page's address."""
     _check_installed()
     with _listen(port) as listener:
-        os.environ.update(_SOLARA_SETTINGS | {OPENING_VARIABLE: json.dumps(_opening(scenario))})
+        os.environ.update(_SOLARA_SETTINGS | {OPENING_VARIABLE: json.dumps(opening)})
         # Solara reads its settings on import.
         import uvicorn
         from solara.server.starlette import app
@@ -71,16 +70,3 @@ def _listen(port: int) -> socket.socket:
         raise InputError(
             f"port = {port} {fault}; give another with --port, or --port 0 for any free one."
         ) from None
-
-
-def _opening(name_or_path: str | None) -> dict[str, object]:
-    if name_or_path is None:
-        return {"title": "cryptfate"}
-    from cryptfate.crypt.agents.model import check_agents_fit
-    from cryptfate.study.scenario.loading import load_scenario
-
-    scenario = load_scenario(name_or_path)
-    crypt = check_agents_fit(scenario.parameters)
-    structure = next(name for name in SPATIAL_STRUCTURES if name in crypt.structures)
-    settings = crypt.to_dict() | {"structure": structure} | scenario.first_timing()
-    return {"title": scenario.title, "settings": settings}

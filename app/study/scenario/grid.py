@@ -34,7 +34,7 @@ from cryptfate.study.scenario.links import (
     resolve,
     timing_of,
 )
-from cryptfate.study.scenario.schema import SINGLE_SECTIONS, SWEPT_SECTIONS, Link
+from cryptfate.study.scenario.schema import SWEPT_SECTIONS, Link
 from cryptfate.study.scenario.values import (
     MAX_POINTS,
     Range,
@@ -219,14 +219,15 @@ def _curves(
 
 def _questions(document: schema.Document, panel: schema.Panel) -> dict[str, Table]:
     """A panel asks what it names, else what the top level names, else the fixation probability."""
-    common = document.sections(SWEPT_SECTIONS)
+    singles = document.single_sections()
+    common = document.sections([name for name in SWEPT_SECTIONS if name not in singles])
     if of_panel := panel.sections(SWEPT_SECTIONS):
         return {
             name: common.get(name, table).model_copy(update=table.given())
             for name, table in of_panel.items()
         }
     has_points = document.sweep or document.series or document.panels
-    if common or (not has_points and document.sections(SINGLE_SECTIONS)):
+    if common or (not has_points and singles):
         return common
     return {"fixation": schema.Fixation()}
 

@@ -45,7 +45,7 @@ def timing_of(asked: Table, values: Mapping[str, float]) -> dict[str, Any]:
         raise InputError(f'during.{min(changes)} needs its days; give during = "FROM:TO" here.')
     injuries = [each.changing(changes) for each in check_during(asked.during, bare=True)]
     rate = values.get("replacement_rate", asked.replacement_rate)
-    return {"replacement_rate": rate, "during": check_during(injuries)}
+    return {"replacement_rate": rate, "during": check_during(injuries, bare="fit" in asked.given())}
 
 
 def describe(values: Mapping[str, float]) -> str:

@@ -26,7 +26,7 @@ from cryptfate.spelling import readable
 from cryptfate.study.scenario.fit_sections import FILE_KEYS
 from cryptfate.study.scenario.grid import Grid, grids_of, located
 from cryptfate.study.scenario.links import parameter_values, resolve, timing_of
-from cryptfate.study.scenario.schema import FORMAT_VERSION, SINGLE_SECTIONS, Document
+from cryptfate.study.scenario.schema import FORMAT_VERSION, SINGLE_SECTIONS, Document, Predicting
 from cryptfate.study.scenario.shipped import shipped_scenarios
 from cryptfate.study.scenario.values import Table
 
@@ -300,4 +300,15 @@ def _data_files(document: Document, folder: Path, carried: dict[str, bytes]) -> 
             if (given := getattr(getattr(document, section), key, None)) is not None:
                 with located(f"[{section}]: {key} = {given!r}"):
                     map_files(given, read)
+    for section, table in document.single_sections().items():
+        if isinstance(table, Predicting) and (name := table.fit) is not None:
+            with located(f"[{section}]: fit = {name!r}"):
+                files[name] = carried[name] if name in carried else _saved_fit(folder / name)
     return files
+
+
+def _saved_fit(folder: Path) -> bytes:
+    """It counts as a data file, so a study notices when it changes, and carries it along."""
+    if (file := find_fit(folder)) is None:
+        raise InputError("The folder has no saved fit; open it with load_fit, and save it anew.")
+    return _bytes_of(file, MAX_BYTES)

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from cryptfate.crypt.structures import DEFAULT_SPATIAL
-from cryptfate.moran.checks import check_choice, check_number, check_whole
+from cryptfate.moran.checks import check_choice, check_flag, check_number, check_whole
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import check_replacement_rate
@@ -16,6 +16,7 @@ from cryptfate.study.scenario.fit_sections import FILE_KEYS, Fit, OtherFits
 from cryptfate.study.scenario.values import Table, Timed, checked
 
 FORMAT_VERSION = 1
+_LISTS = ("methods", "structures", "updates", "starts")
 
 
 class Link(Table):
@@ -69,7 +70,15 @@ class Series(Table):
         return {k: item if k == "label" else _setting(k, item) for k, item in values.flat(table)}
 
 
-class Fixation(Timed):
+class Predicting(Timed):
+    """A section whose crypt can be that of a saved fit, or of one ring."""
+
+    fit: values.Text | None = None
+    group: values.Label | None = None
+    p_replace: values.Chance | None = None
+
+
+class Fixation(Predicting):
     methods: values.Methods = ("exact",)
     structures: values.Structures = ("well-mixed",)
     updates: values.Updates = ("birth-death",)
@@ -78,6 +87,20 @@ class Fixation(Timed):
     precision: values.Precision | None = None
     seed: values.Seed | None = None
     max_steps: values.Steps | None = None
+    sensitivity: Annotated[bool, checked(check_flag)] = False
+
+    @property
+    def asked_once(self) -> list[str]:
+        """The keys with which it is one question for the verb, and no grid of points."""
+        names = [name for name in ("fit", "group", "p_replace") if name in self.given()]
+        return names + ["sensitivity"] * self.sensitivity
+
+    def as_one_question(self) -> dict[str, Any]:
+        """Its lists as the keywords of the verb."""
+        lists = {name: v for name, v in self.given().items() if name in _LISTS}
+        for name in (name for name, items in lists.items() if items[1:]):
+            raise InputError(f"With {self.asked_once[0]}, {name} takes one value; keep one.")
+        return {name.removesuffix("s"): items[0] for name, items in lists.items()}
 
 
 class Phase(Table):
@@ -88,7 +111,7 @@ class PhaseBoundary(Table):
     vary: Annotated[str, checked(check_choice, PARAMETER_NAMES[2:])] = "r_mut"
 
 
-class Compare(Timed):
+class Compare(Predicting):
     structure: values.OneStructure | None = None
     update: values.OneUpdate | None = None
     start: values.Start | None = None
@@ -103,7 +126,7 @@ class Replicator(Table):
     start: values.Start | None = None
 
 
-class TimeCourse(Timed):
+class TimeCourse(Predicting):
     generations: Times = None
     days: Times = None
     start: values.Start | None = None
@@ -123,7 +146,10 @@ class TimeCourse(Timed):
 
 class WaitingTime(Table):
     mutation_rate: values.Number
-    generations: Times
+    generations: Times = None
+    days: Times = None
+    years: Times = None
+    replacement_rate: values.ReplacementRate | None = None
     method: values.OneMethod | None = None
     structure: values.OneStructure | None = None
     update: values.OneUpdate | None = None
@@ -165,6 +191,22 @@ class Document(Panel, OtherFits):
     replicator: Replicator | None = None
     waiting_time: WaitingTime | None = None
     history: History | None = None
+
+    @model_validator(mode="after")
+    def _asks_once_or_sweeps(self) -> Self:
+        has_points = self.sweep or self.series or self.panels
+        for table in (self.fixation, *(panel.fixation for panel in self.panels)):
+            if table and table.asked_once and has_points:
+                raise InputError(
+                    f"[fixation]: {table.asked_once[0]} asks about one crypt, and so goes with no "
+                    "sweep, series or panels; put those in a scenario of their own."
+                )
+        return self
+
+    def single_sections(self) -> dict[str, Table]:
+        """Those that are asked once, of their verb."""
+        is_once = bool(self.fixation and self.fixation.asked_once)
+        return self.sections((*SINGLE_SECTIONS, *["fixation"] * is_once))
 
 
 SWEPT_SECTIONS = ("fixation", "phase", "phase_boundary")

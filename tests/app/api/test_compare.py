@@ -126,5 +126,6 @@ def test_the_interval_of_a_difference_covers_the_truth():
 def test_the_figure_shows_the_tables_values():
     comparison = cryptfate.compare(n_sc=3, n_dc=3, r_mut=1.1, eta_mut=0.2, replacement_rate=0.1)
     names = ("fixation_probability", "mean_conversion_days", "mean_fixation_days")
-    for axes, name in zip(comparison.plot().axes, names, strict=True):
+    *of_table, _against_eta = comparison.plot().axes
+    for axes, name in zip(of_table, names, strict=True):
         assert [bar.get_width() for bar in axes.patches] == list(comparison.to_frame()[name])

@@ -31,6 +31,7 @@ CHANGES = {
     **{"runs": 200, "precision": 0.2, "seed": 2, "workers": 2, "max_steps": 2},
     **{"trajectories": 2, "mutation_rate": 1e-5},
     **{"path": "b.gif", "until_fixed": True, "frames": 2, "fps": 5, "overwrite": True},
+    **{"p_replace": 0.9, "sensitivity": True, "years": [2], "fit": "KRAS", "group": "Apc"},
 }
 # Where the change above would be refused.
 OTHER_CHANGES = {("waiting_time", "method"): "analytic"}
@@ -43,6 +44,7 @@ WITHOUT_EFFECT = {
 # What a result repeats of its question does not count as its answer.
 ECHOES = {"provenance", "warnings", "diagnostics", "parameters", "well_mixed_parameters"}
 ECHOES |= {"method", "structure", "update", "start", "replacement_rate", "during", "mutation_rate"}
+ECHOES |= {"fit", "one_ring"}
 
 
 def options(verb):
@@ -71,20 +73,40 @@ def sketch(history, moments, fps):
     return repr((moves, history.genotypes(moments), history.times(moments), fps)).encode()
 
 
+@pytest.fixture(scope="module")
+def two_mutants(tmp_path_factory):
+    rows = [
+        {"condition": name, "fixed": n, "total": 100} for name, n in (("KRAS", 80), ("Apc", 50))
+    ]
+    folder = tmp_path_factory.mktemp("fit") / "saved"
+    cryptfate.fit(rows, n_sc=3, n_dc=3, free="r_mut", separate="r_mut").save(folder)
+    return folder
+
+
 @pytest.mark.parametrize(
     ("base", "option"),
     [(base, name) for base, (verb, _) in BASES.items() for name in options(verb)],
 )
-def test_an_option_moves_the_answer_or_is_named(base, option, tmp_path, monkeypatch):
+def test_an_option_moves_the_answer_or_is_named(base, option, two_mutants, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("cryptfate.api.animate.draw_gif", sketch)
     verb, before = BASES[base]
     before = (BELT if option in ROW_NAMES else CRYPT) | before
-    if option in ("during", "days") or (verb, option) == ("time_course", "replacement_rate"):
+    if option in ("fit", "group", "p_replace"):  # these say what the crypt is
+        before = {
+            name: value for name, value in before.items() if not name.startswith(("r_", "eta"))
+        }
+        before |= {"fit": two_mutants, "group": "KRAS"} if option == "group" else {}
+    if option in ("during", "days", "years") or (verb, option) == (
+        "time_course",
+        "replacement_rate",
+    ):
         before["replacement_rate"] = 1
         if before.pop("generations", None):
-            before["days"] = [1, 3]
+            before["years" if option == "years" else "days"] = [1, 3]
     after = before | {option: OTHER_CHANGES.get((base, option), CHANGES[option])}
+    if option == "fit":
+        after |= {"fit": two_mutants, "group": "KRAS"}
     if (verb, option) == ("compare", "structure"):
         before = {name: value for name, value in before.items() if name not in CHANCES}
         after = before | {"structure": "belt", "columns": 3}

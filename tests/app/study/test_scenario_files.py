@@ -139,7 +139,8 @@ def test_a_section_takes_the_options_of_its_verb(section):
     lists = {"methods", "structures", "updates", "starts"}
     keys = {key.removesuffix("s") if key in lists else key for key in table.model_fields}
     options = set(inspect.signature(getattr(cryptfate, section)).parameters)
-    assert keys - {"check", "sensitivity"} == options - {
+    of_scenario_only = {"check", "sensitivity"} if section == "fit" else set()
+    assert keys - of_scenario_only == options - {
         "parameters",
         "workers",
         "out",

@@ -1,0 +1,139 @@
+"""Carrying a fit's doubt into what is computed from it, without computing it at every draw.
+
+The answer is computed at a few draws that lie far apart, and interpolated at all the others. More
+are computed until the ends of the intervals have settled.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cryptfate.moran.runtime.progress import progress
+
+Floats = NDArray[np.float64]
+
+TAILS = (0.025, 0.975)
+_TOLERANCE = 0.01  # how far an end may still move, as a share of its interval's width
+_NEGLIGIBLE, _ROUNDING = 1e-4, 1e-7  # of the largest value of a curve, and of a single number
+_GROWTH, _MOST_SOLVES = 1.5, 150
+_MOST_MISSING = 0.005  # the share of draws without an answer that cannot move an end far
+_COLUMNS_AT_ONCE = 2048
+
+
+class Answer(NamedTuple):
+    """Numbers or arrays by name, with the standard errors of those that were simulated."""
+
+    values: Mapping[str, Any]
+    errors: Mapping[str, Any] = {}
+
+
+class Propagated(NamedTuple):
+    """`ends[name]` is [low or high, …], and NaN where too many draws have no answer."""
+
+    ends: dict[str, Floats]
+    unsettled: list[str]
+
+
+def propagate(
+    draws: Mapping[str, Floats],
+    solve: Callable[[int], Answer],
+    shapes: Mapping[str, tuple[int, ...]],
+) -> Propagated:
+    """95% intervals of the answers named in `shapes`. `solve` takes the number of a draw."""
+    points = _coordinates(np.column_stack([*draws.values()]).astype(float))
+    order = _farthest_first(points)
+    nodes: list[int] = []
+    answers: list[Answer] = []
+    wanted, earlier = 4 * (points.shape[1] + 1), None
+    with progress("Carrying the fit's doubt", _GROWTH * wanted) as advance:
+        while True:
+            for node in islice(order, wanted - len(nodes)):
+                nodes.append(node)
+                answers.append(solve(node))
+                advance(1, wanted if earlier else _GROWTH * wanted)
+            values = {n: _stacked([a.values for a in answers], n, s) for n, s in shapes.items()}
+            ends = {name: _ends(points, nodes, each) for name, each in values.items()}
+            unsettled = [
+                name
+                for name, shape in shapes.items()
+                if len(nodes) == wanted  # or else every distinct draw has been solved
+                and not (earlier and _has_settled(earlier[name], ends[name], answers, name, shape))
+            ]
+            if not unsettled or wanted >= _MOST_SOLVES:
+                return Propagated({n: ends[n].reshape(2, *shapes[n]) for n in ends}, unsettled)
+            wanted, earlier = math.ceil(_GROWTH * wanted), ends
+
+
+def _coordinates(draws: Floats) -> Floats:
+    """[draw, axis], on uncorrelated axes of equal spread. λ and N lie on a narrow ridge."""
+    draws = _straightened(draws)[0][:, np.ptp(draws, axis=0) > 0]
+    if not draws.size:
+        return draws
+    standard = (draws - draws.mean(axis=0)) / draws.std(axis=0)
+    _, spreads, axes = np.linalg.svd(standard, full_matrices=False)
+    kept = spreads > 1e-5 * spreads[0]
+    return standard @ axes[kept].T / spreads[kept] * math.sqrt(len(draws))
+
+
+def _straightened(columns: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """Rates, times and small chances are nearly linear in one another's logarithms."""
+    is_log = columns.min(axis=0) > 0
+    return np.where(is_log, np.log(np.where(is_log, columns, 1)), columns), is_log
+
+
+def _farthest_first(points: Floats) -> Iterator[int]:
+    """The most central one, then always the one farthest from those before it."""
+    distances = np.full(len(points), np.inf)
+    latest = int(np.argmin((points**2).sum(axis=1)))
+    while distances[latest] > 1e-12:
+        yield latest
+        distances = np.minimum(distances, ((points - points[latest]) ** 2).sum(axis=1))
+        latest = int(np.argmax(distances))
+
+
+def _stacked(answers: list[Mapping[str, Any]], name: str, shape: tuple[int, ...]) -> Floats:
+    """[answer, element], with NaN where an answer has none."""
+    arrays = (np.array(answer.get(name), float) for answer in answers)
+    return np.array([(a if a.shape == shape else np.full(shape, np.nan)).ravel() for a in arrays])
+
+
+def _ends(points: Floats, nodes: list[int], values: Floats) -> Floats:
+    """A draw counts as without an answer if the solved one nearest to it is."""
+    nearest = ((points[:, None] - points[nodes]) ** 2).sum(axis=2).argmin(axis=1)
+    ends = np.full((2, values.shape[1]), np.nan)
+    patterns, pattern_of = np.unique(np.isfinite(values).T, axis=0, return_inverse=True)
+    for number, known in enumerate(patterns):
+        if known[nearest].mean() < 1 - _MOST_MISSING:
+            continue
+        alike = np.flatnonzero(pattern_of.ravel() == number)
+        for columns in np.array_split(alike, math.ceil(len(alike) / _COLUMNS_AT_ONCE)):
+            solved = points[nodes][known], values[known][:, columns]
+            ends[:, columns] = np.quantile(_interpolated(*solved, points), TAILS, axis=0)
+    return ends
+
+
+def _interpolated(nodes: Floats, values: Floats, points: Floats) -> Floats:
+    """Kept within the solved values, which are those of the outermost draws."""
+    from scipy.interpolate import RBFInterpolator
+
+    if len(nodes) == 1:
+        return values
+    straight, is_log = _straightened(values)
+    smooth = RBFInterpolator(nodes, straight, kernel="cubic", degree=1)(points)
+    smooth = smooth.clip(straight.min(axis=0), straight.max(axis=0))
+    smooth[:, is_log] = np.exp(smooth[:, is_log])
+    return smooth.clip(values.min(axis=0), values.max(axis=0))
+
+
+def _has_settled(
+    before: Floats, now: Floats, answers: list[Answer], name: str, shape: tuple[int, ...]
+) -> bool:
+    """More solves would not take away the error of a simulation."""
+    noise = np.nan_to_num(_stacked([answer.errors for answer in answers], name, shape)).mean(axis=0)
+    floor = (_NEGLIGIBLE if shape else _ROUNDING) * np.nan_to_num(np.abs(now)).max()
+    allowed = _TOLERANCE * (now[1] - now[0]) + noise + floor
+    return not (np.abs(now - before) > allowed).any()
