@@ -130,8 +130,9 @@ class Fitted(Result):
             *self._about_basis(),
             *self._about_held(),
         ]
+        answer = " ".join([*self._opening(), *findings(self), *self._implications()])
         blocks: list[Block] = [
-            Answer(" ".join([*self._opening(), *findings(self)])),
+            Answer(answer),
             *([tables.main_table(shown, self.differences)] if shown else []),
             " ".join(filter(None, [*read, *basis.about_unused(self.unused)])),
             " ".join(filter(None, rests)),
@@ -217,6 +218,10 @@ class Fitted(Result):
     def _opening(self) -> Iterable[str]:
         """The sentences that come before any number."""
         return doubts(self)
+
+    def _implications(self) -> Iterable[str]:
+        """The sentences that follow the findings."""
+        return ()
 
     def _about_reading(self) -> Iterable[str]:
         """What follows the `_title`."""

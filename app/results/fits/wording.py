@@ -71,8 +71,8 @@ WORDINGS = {
     ),
     **_of_genotypes("swap", "swap rate", "cell changes places at a relative rate of {value}"),
     names.FIXATION: Wording("fixation probability", is_share=True, is_derived=True),
-    names.MATCHING_ETA: Wording("η that matches the swaps", is_derived=True),
-    names.EFFECTIVE: Wording("number of cells that share the lasting lineage", is_derived=True),
+    names.MATCHING_ETA: Wording("matching η", is_derived=True),
+    names.EFFECTIVE: Wording("number of effective stem cells", is_derived=True),
     "n_sc": Wording("number of stem cells", "a crypt has {value} stem cells"),
     "n_dc": Wording("number of differentiated cells", "a crypt has {value} differentiated cells"),
     names.RATE: Wording(

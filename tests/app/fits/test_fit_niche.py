@@ -139,6 +139,12 @@ def test_at_the_matching_eta_two_compartments_favour_a_differentiated_cell_as_th
         assert favour(**etas) == pytest.approx(favour(structure="belt", columns=2, **swaps))
     assert "matching_eta_assumed" in codes(found)
     assert eta.monte_carlo_error is None
+    told = (
+        f"4 differentiated cells, the swaps match a dedifferentiation chance η of {eta.value:.1%}"
+    )
+    assert told in " ".join(str(found).split())
+    assert "The matching η is" in found.methods()
+    assert "Monte Carlo" not in found.methods()
 
 
 def test_only_a_fitted_wild_type_that_some_eta_matches_has_a_matching_eta():
