@@ -77,6 +77,8 @@ class TimeCourse(MutantResult):
             f"by {unit[:-1]} {times[-1]:g} the mutant {converted}has fixed with chance "
             f"{chances['fixed']} and is lost with chance {chances['lost']}."
         )
+        if self.parameters.rows:  # which is all that live imaging sees
+            answer += f" It then has a cell in the niche with chance {chances['in_niche']}."
         return [
             Answer(self._of_group(answer)),
             self._question(),

@@ -132,8 +132,9 @@ def _interpolated(nodes: Floats, values: Floats, points: Floats) -> Floats:
 def _has_settled(
     before: Floats, now: Floats, answers: list[Answer], name: str, shape: tuple[int, ...]
 ) -> bool:
-    """More solves would not take away the error of a simulation."""
-    noise = np.nan_to_num(_stacked([answer.errors for answer in answers], name, shape)).mean(axis=0)
+    """More solves would not take away the error of a simulation, which is largest at one end."""
+    errors = np.nan_to_num(_stacked([answer.errors for answer in answers], name, shape))
+    noise = errors.max(axis=0)
     floor = (_NEGLIGIBLE if shape else _ROUNDING) * np.nan_to_num(np.abs(now)).max()
     allowed = _TOLERANCE * (now[1] - now[0]) + noise + floor
     return not (np.abs(now - before) > allowed).any()
