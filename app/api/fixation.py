@@ -101,8 +101,9 @@ def fixation(
     inputs = Inputs(given_options(fixation, locals()))
     asked = AskedCrypt.choose(inputs, parameters, runs_agents=True)
     check_flag("sensitivity", sensitivity)
-    method = method or asked.method or ("exact" if asked.is_plain else None)
-    chosen = choose_method(method or "exact", asked.values())
+    if method is None:
+        method = "exact" if asked.is_plain else asked.method
+    chosen = choose_method("exact" if method is None else method, asked.values())
     process = asked.process(without=chosen.own_values)
     start = check_start(start, process.parameters)
     sampling = Sampling.choose(

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from cryptfate.api.asked_crypt import DURING, P_REPLACE, AskedCrypt
+from cryptfate.api.asked_crypt import DURING, P_REPLACE, RATE, AskedCrypt
 from cryptfate.api.fit_source import OF_MEASUREMENT, refitted_crypt
 from cryptfate.moran.diagnostics import Diagnostic, listed
 from cryptfate.moran.errors import InputError, SolverError
@@ -58,10 +58,12 @@ def _diagnostics(trials: dict[str, _Trial]) -> Iterator[Diagnostic]:
 
 def _values(asked: AskedCrypt, process: Process) -> Iterator[tuple[str, float]]:
     crypt, fit, stated = process.parameters, asked.fitted, asked.values()
-    values = {name: crypt.value(name) for name in crypt.names()}
+    values: dict[str, Any] = {name: crypt.value(name) for name in crypt.names()}
     if P_REPLACE in stated:
         values = {n: v for n, v in values.items() if n not in _IN_P_REPLACE or n in asked.typed}
     values |= {n: v for n, v in stated.items() if n not in values and not n.startswith(DURING)}
+    if RATE in values and P_REPLACE not in stated:  # it may have been typed with its unit
+        values[RATE] = process.replacement_rate
     if fit is None or asked.typed.get("during"):
         injuries = asked.typed["during"] if fit else process.during
         values |= {DURING + name: value for each in injuries for name, value in each.changes}

@@ -80,8 +80,9 @@ def time_course(
     asked = AskedCrypt.choose(inputs, parameters, runs_agents=True)
     if days is None:
         asked = asked.without_clock()
-    method = method or (None if asked.method == "analytic" else asked.method)
-    chosen = choose_method(method or "simulate", asked.values(), _ENGINES)
+    if method is None and asked.method != "analytic":
+        method = asked.method
+    chosen = choose_method("simulate" if method is None else method, asked.values(), _ENGINES)
     process = asked.process(without=chosen.own_values)
     crypt = process.parameters
     start = check_start(start, crypt)

@@ -216,7 +216,7 @@ def test_a_scenario_predicts_from_a_fit_that_it_carries_along(saved, tmp_path):
 
 
 def test_sensitivity_ranks_by_the_change_in_the_probability():
-    asked = SMALL | {"r_mut": 1.5, "replacement_rate": 0.1, "during": "0:5 u_mut=0.4"}
+    asked = SMALL | {"r_mut": 1.5, "replacement_rate": "0.7/week", "during": "0:5 u_mut=0.4"}
     result = cryptfate.fixation(**asked, sensitivity=True)
     ranked = {each.parameter: each for each in result.sensitivity}
     effects = [each.effect for each in result.sensitivity]
