@@ -48,7 +48,7 @@ class Effort(NamedTuple):
 
 THOROUGH = Effort(math.inf, math.inf, 500)
 QUICK = Effort(60_000, 1_500, 2_000)  # rings of 10+10, and of 7+7
-QUICK_AT_A_DRAW = QUICK._replace(fixed_runs=200)
+QUICK_AT_A_DRAW = QUICK._replace(fixed_runs=100)
 CHANCES_ONLY = QUICK._replace(fixed_runs=0)
 QUICK_COURSE = Effort(16_000, 16_000, 0)  # rings of 9+9
 

@@ -94,7 +94,9 @@ def sampled_course(
     """[time, i, j]: the share of these `trajectories` with i mutant SCs and j mutant DCs."""
     runs = np.zeros((times, parameters.n_sc + 1, parameters.n_dc + 1))
     for counts in batches:
-        np.add.at(runs, (np.arange(times), counts[..., 0], counts[..., 1]), 1)
+        states = counts[..., 0] * runs.shape[2] + counts[..., 1]
+        # With one flat index, this is several times faster.
+        np.add.at(runs.ravel(), (states + np.arange(times) * runs[0].size).ravel(), 1.0)
     return runs / runs[0].sum()
 
 

@@ -35,7 +35,14 @@ def refitted_crypt(source: Any, crypt: "FittedCrypt", name: str, value: float) -
 
     provenance = source if isinstance(source, Mapping) else open_fit(source).provenance
     changes = {n: v for n, v in _WITHOUT_EXTRAS.items() if n in provenance["inputs"]}
-    again = fitted_crypt(_repeat(provenance, changes | {name: value}), crypt.group or None)
+    if parts := provenance["inputs"].get("fits"):  # a joint fit holds a value in its experiments
+        changes["fits"] = [
+            part | {"inputs": part["inputs"] | {name: value}} if name in part["inputs"] else part
+            for part in parts
+        ]
+    else:
+        changes[name] = value
+    again = fitted_crypt(_repeat(provenance, changes), crypt.group or None)
     if again.values.get(name) != value:
         raise InputError(f"The fit's table sets {name}, so it cannot be held at another value.")
     return again

@@ -6,6 +6,7 @@ import typing
 import pytest
 
 import cryptfate
+from cryptfate.api.saved import encode_fit
 from cryptfate.moran.parameters import CHANCES, ROW_NAMES
 
 CRYPT = {"n_sc": 3, "n_dc": 3, "r_mut": 1.2, "eta_wt": 0.2, "eta_mut": 0.1}
@@ -78,9 +79,11 @@ def two_mutants(tmp_path_factory):
     rows = [
         {"condition": name, "fixed": n, "total": 100} for name, n in (("KRAS", 80), ("Apc", 50))
     ]
-    folder = tmp_path_factory.mktemp("fit") / "saved"
-    cryptfate.fit(rows, n_sc=3, n_dc=3, free="r_mut", separate="r_mut").save(folder)
-    return folder
+    file = tmp_path_factory.mktemp("fit") / "fit.json"
+    file.write_bytes(
+        encode_fit(cryptfate.fit(rows, n_sc=3, n_dc=3, free="r_mut", separate="r_mut"))
+    )
+    return file
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,11 @@ import pytest
 from click.testing import CliRunner
 
 import cryptfate
-from cryptfate.api.saved import fitted_crypt
+from cryptfate.api.fit_source import refitted_crypt
+from cryptfate.api.saved import encode_fit, fit_file, fitted_crypt
 from cryptfate.calibration.deferred import Deferred
 from cryptfate.calibration.fitted_crypt import FittedCrypt
+from cryptfate.calibration.models import plugins
 from cryptfate.calibration.models.one_ring import Arc
 from cryptfate.cli.main import main
 from cryptfate.viewer.opening import choose_opening
@@ -61,7 +63,8 @@ def injured():
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fits") / "counts"
-    cryptfate.fit(COUNTS, **SMALL).save(folder)
+    (folder / "fits").mkdir(parents=True)  # without the figures of `save`, which are slow to draw
+    (folder / fit_file("fit")).write_bytes(encode_fit(cryptfate.fit(COUNTS, **SMALL)))
     return folder
 
 
@@ -240,6 +243,38 @@ def test_a_held_value_that_the_fit_makes_up_for_has_no_effect(saved):
     assert ranked["u_mut"].effect < 1e-5
     unfitted = cryptfate.fixation(fit=saved, start="dc", u_mut=0.55)
     assert abs(unfitted.fixation_probability - result.fixation_probability) > 1e-3
+
+
+def test_a_joint_fit_is_made_again_with_the_value_held_in_its_experiments(saved):
+    joint = cryptfate.fit_joint({"first": saved, "second": cryptfate.fit(COUNTS * 2, **SMALL)})
+    crypt = joint._crypts.get()[0]
+    again = refitted_crypt(joint.provenance, crypt, "u_mut", 0.6)
+    alone = cryptfate.fit(COUNTS, **SMALL, u_mut=0.6).estimates["eta_mut"].value
+    assert again.values["eta_mut"] == pytest.approx(alone, rel=1e-3)
+
+
+def test_fitted_agents_predict_with_their_own_parameter(monkeypatch):
+    class Boosted(cryptfate.CryptModel):
+        def __init__(self, boost=1.0, **options):
+            super().__init__(**options | {"r_mut": boost})
+
+    monkeypatch.setattr(plugins, "_registered", dict(plugins._registered))
+    cryptfate.register_model("boosted", Boosted)
+    model = {"model": "boosted", "method": "boosted", "structure": "well-mixed"}
+    values, draws = {"n_sc": 2, "n_dc": 1, "boost": 3}, {"boost": np.repeat([1.0, 3, 9], 20)}
+    fit, sampled = (
+        fit_of(**model, values=values, draws=draws),
+        {"runs": 60, "seed": 1, "workers": 1},
+    )
+    low, high = (
+        cryptfate.fixation(method="agents", n_sc=2, n_dc=1, r_mut=r, **sampled) for r in (1, 9)
+    )
+    expected = [low.fixation_probability, high.fixation_probability]
+    assert ends(cryptfate.fixation(fit=fit, **sampled), "fixation_probability") == pytest.approx(
+        expected
+    )
+    with pytest.raises(cryptfate.InputError, match="agents 'boosted'"):
+        cryptfate.compare(fit=fit)
 
 
 def test_a_comparison_draws_fixation_against_eta():
