@@ -216,9 +216,10 @@ def _diagnostics(distribution: Floats, runs: int | None) -> Iterator[Diagnostic]
 
 
 def _curves(distribution: Floats, runs: int | None, *, with_conversion: bool) -> Answer:
-    means = {"fixed": distribution[:, -1, -1], "lost": distribution[:, 0, 0]}
+    means = {}
     if with_conversion:
         means["converted"] = np.minimum(distribution[:, -1].sum(axis=1), 1.0)
+    means |= {"fixed": distribution[:, -1, -1], "lost": distribution[:, 0, 0]}
     means["in_niche"] = np.minimum(distribution[:, 1:].sum(axis=(1, 2)), 1.0)
     variances = {name: chance * (1 - chance) for name, chance in means.items()}
     for name, other_axis in (("mean_mutant_sc", 2), ("mean_mutant_dc", 1)):

@@ -22,6 +22,7 @@ _NEGLIGIBLE, _ROUNDING = 1e-4, 1e-7  # of the largest value of a curve, and of a
 _GROWTH, _MOST_SOLVES = 1.5, 150
 _MOST_MISSING = 0.005  # the share of draws without an answer that cannot move an end far
 _COLUMNS_AT_ONCE = 2048
+_APART = 0.1  # standard deviations; closer solves would only let their noise bend the curve
 
 
 class Answer(NamedTuple):
@@ -43,15 +44,18 @@ def propagate(
     solve: Callable[[int], Answer],
     shapes: Mapping[str, tuple[int, ...]],
 ) -> Propagated:
-    """95% intervals of the answers named in `shapes`. `solve` takes the number of a draw."""
+    """95% intervals of the answers named in `shapes`. `solve` takes the number of a draw.
+
+    The first of them is the main one, and is also solved where its ends lie.
+    """
     points = _coordinates(np.column_stack([*draws.values()]).astype(float))
-    order = _farthest_first(points)
+    first = [int(np.argmin((points**2).sum(axis=1)))]  # the most central draw
     nodes: list[int] = []
     answers: list[Answer] = []
     wanted, earlier = 4 * (points.shape[1] + 1), None
     with progress("Carrying the fit's doubt", _GROWTH * wanted) as advance:
         while True:
-            for node in islice(order, wanted - len(nodes)):
+            for node in [*islice(_further(points, nodes, first), wanted - len(nodes))]:
                 nodes.append(node)
                 answers.append(solve(node))
                 advance(1, wanted if earlier else _GROWTH * wanted)
@@ -66,6 +70,7 @@ def propagate(
             if not unsettled or wanted >= _MOST_SOLVES:
                 return Propagated({n: ends[n].reshape(2, *shapes[n]) for n in ends}, unsettled)
             wanted, earlier = math.ceil(_GROWTH * wanted), ends
+            first = _at_the_ends(points, nodes, next(iter(values.values()))[:, -1:])
 
 
 def _coordinates(draws: Floats) -> Floats:
@@ -85,14 +90,25 @@ def _straightened(columns: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     return np.where(is_log, np.log(np.where(is_log, columns, 1)), columns), is_log
 
 
-def _farthest_first(points: Floats) -> Iterator[int]:
-    """The most central one, then always the one farthest from those before it."""
-    distances = np.full(len(points), np.inf)
-    latest = int(np.argmin((points**2).sum(axis=1)))
-    while distances[latest] > 1e-12:
-        yield latest
-        distances = np.minimum(distances, ((points - points[latest]) ** 2).sum(axis=1))
-        latest = int(np.argmax(distances))
+def _further(points: Floats, solved: list[int], first: list[int]) -> Iterator[int]:
+    """Those `first` that are new, then always the draw farthest from all before it."""
+
+    def distances_to(node: int) -> Floats:
+        return np.linalg.norm(points - points[node], axis=1)
+
+    distances = np.min([np.full(len(points), np.inf), *map(distances_to, solved)], axis=0)
+    while distances.max() > 1e-6:
+        node = next((k for k in first if distances[k] > _APART), int(np.argmax(distances)))
+        distances = np.minimum(distances, distances_to(node))
+        yield node
+
+
+def _at_the_ends(points: Floats, nodes: list[int], column: Floats) -> list[int]:
+    """The draws that give one number its ends, as far as is known."""
+    if not np.isfinite(column).all():
+        return []
+    order = np.argsort(_interpolated(points[nodes], column, points)[:, 0])
+    return [int(order[round(tail * (len(order) - 1))]) for tail in TAILS]
 
 
 def _stacked(answers: list[Mapping[str, Any]], name: str, shape: tuple[int, ...]) -> Floats:
