@@ -1,11 +1,9 @@
 """lmfit's minimisers, on the unit cube. Every estimate that is printed comes from one of them."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
-import lmfit
 import numpy as np
 from numpy.typing import NDArray
 
@@ -134,46 +132,12 @@ def _run_scalar(function: Cost, start: Floats, **options: Any) -> tuple[Floats, 
     return (end / _STRETCH).clip(0, 1), converged
 
 
-class _Axes(lmfit.Parameters):
-    """Parameters without the copy, and the errors, that would take most of a refit's time."""
-
-    def __deepcopy__(self, memo: object) -> Self:
-        return self
-
-    def create_uvars(self, covar: object = None) -> dict[str, Any]:
-        return {}
-
-    def point(self) -> Floats:
-        return np.array([parameter.value for parameter in self.values()])
-
-
-# By their number and limits. Making them takes longer than a step, so they are used again.
-_idle: defaultdict[tuple[float, ...], list[_Axes]] = defaultdict(list)
-
-
 def _run(
     function: Residuals | Cost,
     start: Floats,
     limits: tuple[float, float] = (-math.inf, math.inf),
     **options: Any,
 ) -> tuple[Floats, bool]:
-    """The end point, and whether the minimiser converged."""
-    idle = _idle[len(start), *limits]
-    try:
-        axes = idle.pop()
-    except IndexError:
-        axes = _Axes()
-        axes.add_many(*((f"x{number}", 1, True, *limits) for number in range(len(start))))
-    for axis, value in zip(axes.values(), start.tolist(), strict=True):
-        axis.value = value
-    with np.errstate(all="ignore"):  # lmfit's covariance, which is not used, may be singular
-        found = lmfit.minimize(
-            lambda trial: function(trial.point()),
-            axes,
-            calc_covar=False,
-            nan_policy="propagate",
-            **options,
-        )
-    end = axes.point()
-    idle.append(axes)
-    return end, bool(found.success)
+    from cryptfate.calibration.inference.lmfit_calls import run
+
+    return run(function, start, limits, **options)

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.stats import qmc
 
 from cryptfate.calibration.inference import minimisers
 from cryptfate.calibration.inference.minimisers import SMOOTH as SMOOTH
@@ -167,6 +166,8 @@ def _promising_points(surface: _Surface, count: int) -> list[Floats]:
 
 def even_points(count: int, size: int) -> Floats:
     """[point, axis]: points that spread evenly over the unit cube, and are always the same."""
+    from scipy.stats import qmc  # late, as it would double the time to load a saved fit
+
     return np.asarray(qmc.Halton(size, seed=0).random(count))
 
 

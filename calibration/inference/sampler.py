@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln, logsumexp, softmax, stdtrit
-from scipy.stats import qmc
 
 from cryptfate.calibration.inference.optimise import (
     SMOOTH,
@@ -68,6 +67,8 @@ class _Proposal(NamedTuple):
         return np.sum(peak - (_TAILS + 1) / 2 * np.log1p(squares / _TAILS), 1) - self.log_volume
 
     def draw(self, count: int, generator: np.random.Generator) -> Floats:
+        from scipy.stats import qmc  # late, as in `even_points`
+
         if not (size := len(self.centre)):
             return np.empty((count, 0))
         even = qmc.Sobol(size, seed=generator).random_base2((count - 1).bit_length())[:count]

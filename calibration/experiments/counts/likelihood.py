@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaln, kl_div
-from scipy.stats import binom
 
 from cryptfate.calibration.inference.optimise import Floats
 from cryptfate.calibration.inference.profile import Z_95
@@ -146,6 +145,8 @@ class Data:
 def _moments(totals: Floats, chances: Floats) -> Floats:
     """The mean and the variance of the deviance of counts that are expected to be small."""
     counts = np.arange(40)[:, None]
+    from scipy.stats import binom  # late, as in `even_points`
+
     weights = binom.pmf(counts, totals.round(), chances)
     deviances = count_deviance(np.minimum(counts / totals, 1), totals, chances)
     means = np.sum(weights * deviances, axis=0)
