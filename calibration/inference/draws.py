@@ -7,6 +7,7 @@ A ridge, a prior or a second solution has no such shape, and takes draws from th
 """
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +23,7 @@ from cryptfate.calibration.inference.optimise import (
 )
 from cryptfate.calibration.inference.posterior import Posterior, posterior_of
 from cryptfate.calibration.inference.problem import MANY_VALUES, Setting
-from cryptfate.calibration.inference.profile import Z_95
+from cryptfate.calibration.inference.profile import Z_95, Profile
 from cryptfate.calibration.inference.ridges import slopes
 from cryptfate.calibration.inference.scatter import Tempering
 from cryptfate.calibration.inference.solution import Solution
@@ -30,7 +31,7 @@ from cryptfate.calibration.inference.solution import Solution
 DRAWS = 2000
 _MOST_SAMPLED = 10  # real values, beyond which the sampler does not converge
 _WIDEST = 0.5  # standard deviation, as a share of a range
-_MOST_STRETCH = 5.0
+_MOST_STRETCH, _MOST_WIDENING = 5.0, 1.5
 
 
 def draws_of(
@@ -47,8 +48,14 @@ def draws_of(
     settings, weights = zip(*fit.weights.items(), strict=True)
     counts = np.diff(np.rint(np.cumsum([0, *weights]) * DRAWS)).astype(int)
     tempering, rows = fit.scatter.tempering(), list[Values]()
+    best = _Neighbourhood(fit, fit.optima.setting, tempering)
+    widening = best.shortfall(fit.profiles)
     for setting, count in zip(settings, counts.tolist(), strict=True):
-        rows += _Neighbourhood(fit, setting, tempering).draw(count) if count else ()
+        if count:
+            near = (
+                best if setting == fit.optima.setting else _Neighbourhood(fit, setting, tempering)
+            )
+            rows += near.draw(count, widening)
     order = generator.permutation(DRAWS)
     return {label: np.array([row[label] for row in rows])[order] for label in labels}
 
@@ -70,17 +77,42 @@ class _Neighbourhood:
         self._bounds = self._problem.bounds_at(self._problem.named(setting))
         self._centre = point_of(self._bounds, self._best)
 
-    def draw(self, count: int) -> list[Values]:
+    def draw(self, count: int, widening: float) -> list[Values]:
+        points = self._points(count, widening)
+        return [self._best | values_at(self._bounds, point) for point in points]
+
+    def shortfall(self, profiles: Mapping[str, Profile]) -> float:
+        """By what factor all draws must widen, for no profile interval to be wider than theirs.
+
+        A valley that bends reaches further than any straight axis.
+        """
+        if not 0 < len(profiles) <= MANY_VALUES:
+            return 1.0
+        spans = np.diff(np.quantile(self._points(DRAWS // 2, 1), [0.025, 0.975], axis=0), axis=0)
+        ratios = (
+            np.ptp([*map(bounds.share_of, profiles[label].ends())]) / max(span, 1e-12)
+            for (label, bounds), span in zip(self._bounds.items(), spans[0], strict=True)
+            if label in profiles
+        )
+        return float(np.clip(max(ratios), 1, _MOST_WIDENING))
+
+    def _points(self, count: int, widening: float) -> Floats:
         if not self._bounds:
-            return [self._best] * count
+            return np.empty((count, 0))
+        axes, below, above = self._axes
+        normal = widening * ndtri(even_points(count, len(axes)))
+        moves = normal * np.where(normal < 0, below, above) @ axes.T
+        return np.array([self._within_ranges(self._centre + move) for move in moves])
+
+    @cached_property
+    def _axes(self) -> tuple[Floats, Floats, Floats]:
+        """As columns, and the stretch of each one below and above the best fit."""
         variances, directions = np.linalg.eigh(self._covariance)
         axes = directions * np.sqrt(variances.clip(0, _WIDEST**2))
-        normal = ndtri(even_points(count, len(axes)))
-        if len(axes) <= MANY_VALUES:
-            below, above = ([self._stretch(side * axis) for axis in axes.T] for side in (-1, 1))
-            normal *= np.where(normal < 0, below, above)
-        points = (self._within_ranges(self._centre + move) for move in normal @ axes.T)
-        return [self._best | values_at(self._bounds, point) for point in points]
+        if len(axes) > MANY_VALUES:
+            return axes, np.ones(len(axes)), np.ones(len(axes))
+        below, above = ([self._stretch(side * axis) for axis in axes.T] for side in (-1, 1))
+        return axes, np.array(below), np.array(above)
 
     @cached_property
     def _slopes(self) -> Floats:
