@@ -19,9 +19,11 @@ from cryptfate.moran.process import REPLACEMENT_RATES
 DURING = "during."  # begins the name of a value during the injury
 RATE, LAG, P_REPLACE, LABELLED = "replacement_rate", "lag", "p_replace", "labelled"
 MUTATION, BACKGROUND = "mutation_rate", "background"
+PREMARKED, RATE_SPREAD = "premarked", "rate_spread"
 EVENNESS, ANGLE_ERROR = "cell_evenness", "angle_error"
 FIXATION, CONVERSION, DRIFT = "fixation_probability", "mean_conversion_days", "drift_rate"
 MATCHING_ETA, EFFECTIVE = "matching_eta", "effective_stem_cells"
+UNCONSTRAINED = "unconstrained_fixation_probability"
 SLOPE, PLATEAU, RATIO = "slope", "plateau", "ratio"
 FISSION, LOSS, FISSION_RATIO = "fission_rate", "loss_rate", "fission_ratio"
 PER_DAY = (RATE, FISSION, LOSS)  # which may be given with another unit, as 1.3/year is
@@ -90,6 +92,10 @@ PARAMETERS = {
     LABELLED: Parameter("cells labelled in a crypt", "", (1e-12, MAX_COMPARTMENT_SIZE)),
     MUTATION: Parameter("marks", "per replacement", (1e-12, 0.1), Bounds(1e-12, 0.1, 1e-10)),
     BACKGROUND: Parameter("share whole from birth", "", (0, 1)),
+    PREMARKED: Parameter(
+        "share of labelled crypts that began whole", "", (0, 1), Bounds(0, 1, 0.02), 0
+    ),
+    RATE_SPREAD: Parameter("SD of log λ between crypts", "", (0, 2), Bounds(0, 2), 0),
     # Cells more even than this would make a comb of sizes, which fits any few clones at some N.
     EVENNESS: Parameter("how alike the cells' widths are", search=Bounds(0.2, 40, 2), default=10.0),
     ANGLE_ERROR: Parameter("error of an angle", "in degrees", search=Bounds(0, 20), default=3.0),

@@ -93,10 +93,12 @@ def run_fit(kind: type[Experiment], given: Mapping[str, Any]) -> Finished:
     keywords |= {"bootstrap": samples or None, "versus": [*versus.values()]}
     keywords |= {"posterior": wants_posterior} | ({"seed": seed} if is_random else {})
     models = {each.model.method: each.model.origin for each in (specification, *rivals.values())}
+    said = tuple(dict.fromkeys(diagnostics))
+    doubts = (*said, *experiment.caveats(analysis))
     fields |= {
-        "diagnostics": (said := tuple(dict.fromkeys(diagnostics))),
+        "diagnostics": said,
         "_crypts": Deferred(
-            partial(fitted_crypts, analysis.parts, experiment.cohorts, posterior, said)
+            partial(fitted_crypts, analysis.parts, experiment.cohorts, posterior, doubts)
         ),
         "provenance": {"inputs": keywords, "data": data, "models": models} | choices,
         "columns": account.columns,

@@ -13,11 +13,16 @@ from cryptfate.calibration.inference.optimise import Floats, Values
 from cryptfate.calibration.inference.posterior import Posterior
 from cryptfate.calibration.inference.problem import Problem
 from cryptfate.calibration.inference.solution import Solution
+from cryptfate.calibration.parameters import P_REPLACE
 from cryptfate.moran.diagnostics import Diagnostic
 
 # The doubts about a fit that are doubts about all that follows from it.
 INHERITED = (
     "misfit",
+    "likely_cause",
+    "gain_and_loss_assumed",
+    "gain_and_loss_differ",
+    "labelling_assumed_even",
     "not_identifiable",
     "several_solutions",
     "open_ended",
@@ -103,7 +108,8 @@ def _crypt(
     injuries = {cohort.settings.during for cohort in treated.cohorts}
 
     def is_inherited(doubt: Diagnostic) -> bool:
-        is_anothers = group_of(doubt.parameter or "") and doubt.parameter not in sources.values()
+        is_one_groups = group_of(doubt.parameter or "") or doubt.parameter == P_REPLACE
+        is_anothers = is_one_groups and doubt.parameter not in sources.values()
         return doubt.code in INHERITED and not is_anothers
 
     return FittedCrypt(

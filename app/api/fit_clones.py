@@ -54,6 +54,9 @@ def fit_clones(
     replacement_rate: float | str | None = None,
     lag: float | None = None,
     p_replace: float | None = None,
+    premarked: float | None = None,
+    rate_spread: float | None = None,
+    labelled: float | None = None,
     layout: Literal["counts", "clones"] | None = None,
     days: Sequence[float] | None = None,
     unit: str | None = None,
@@ -80,15 +83,20 @@ def fit_clones(
         model: the default, one-ring, fits the mutant's chance to win a contest. two-compartment
             ranks changed division, changed differentiation and dedifferentiation. Any other name
             is a plugin's.
-        free: what to fit in the two-compartment model: the mutant's values, by default eta_mut;
-            and the tissue's, such as eta and during.eta, which need no mutant.
-        separate: those of n_sc, replacement_rate and lag that each mutant has for itself.
+        free: what else to fit: premarked or rate_spread. In the two-compartment model also the
+            mutant's values, by default eta_mut; and the tissue's, such as eta and during.eta.
+        separate: those of n_sc, replacement_rate, lag, premarked and rate_spread that each mutant
+            has for itself.
         structure: where offspring land in the two-compartment model; by default two-ring.
         start: where its labelled cells begin; by default sc. A size counts stem cells.
         hold_control: treat the control's best values as exact when fitting the mutant.
         replacement_rate: of each stem cell, per day or as 1.3/year. By default it is fitted.
         lag: the days before a clone grows. By default it is fitted.
         p_replace: a mutant's chance to win a contest. By default it is fitted.
+        premarked: the share of labelled crypts that are whole from the start; by default 0.
+        rate_spread: the SD of the logarithm of the replacement rate between crypts; by default 0.
+        labelled: the cells labelled in a crypt, where the table has the crypts scored. By default
+            it is fitted for each group.
         layout: whether a cell counts clones or is one clone's size, where the table does not show.
         days: those of the columns, in a table without a header.
         unit: that of the sizes, such as degrees or eighths, where the table does not say.

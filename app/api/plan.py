@@ -58,6 +58,8 @@ def plan(
     labelled: float | None = None,
     replacement_rate: float | str | None = None,
     lag: float | None = None,
+    premarked: float | None = None,
+    rate_spread: float | None = None,
     bins: int | None = None,
     structure: Structure | None = None,
     update: Update | None = None,

@@ -41,6 +41,8 @@ def simulate_table(
     labelled: float | None = None,
     replacement_rate: float | str | None = None,
     lag: float | None = None,
+    premarked: float | None = None,
+    rate_spread: float | None = None,
     bins: int | None = None,
     structure: Structure | None = None,
     update: Update | None = None,
@@ -83,6 +85,8 @@ def simulate_table(
         labelled: the cells labelled in a crypt, for clones per crypts.
         replacement_rate: how often a day a wild-type stem cell replaces another.
         lag: days until a labelled cell starts to compete, for sizes; by default 0.
+        premarked: for sizes, the share of labelled crypts that are whole from the start.
+        rate_spread: for sizes, the SD of the logarithm of the replacement rate between crypts.
         bins: the parts of the circumference in which sizes are scored; by default 8.
         structure: by default "well-mixed", or for sizes and ages the rings.
         eta: that of both genotypes. So too `u`, `r_dc` and `swap`.

@@ -51,6 +51,8 @@ _experiment_options = options.combine(
     click.option("--labelled", type=float, help="Cells labelled in a crypt, to count per crypt."),
     click.option("--variation", type=float, help="Between mice, as a share of the mean."),
     click.option("--lag", type=float, help="Days until a labelled cell competes.  [default: 0]"),
+    click.option("--premarked", type=float, help="For sizes: the crypts that begin whole."),
+    click.option("--rate-spread", type=float, help="For sizes: the SD of log rate between crypts."),
     click.option("--bins", type=options.COUNT, help="Size bins.  [default: 8; for patches, 11]"),
     click.option(
         "--ages",

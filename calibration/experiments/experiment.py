@@ -105,6 +105,10 @@ class Experiment(ABC):
     def diagnose(self, analysis: Analysis) -> Iterable[Diagnostic]:
         """Beyond those of every fit."""
 
+    def caveats(self, analysis: Analysis) -> Iterable[Diagnostic]:
+        """Those that its own result has no need of, but a prediction from it has."""
+        return ()
+
     def diagnose_rival(self, rival: Solution) -> Iterator[Diagnostic]:
         return iter(())
 

@@ -86,7 +86,7 @@ def _add(posterior: Posterior, fit: Solution, generator: np.random.Generator) ->
         posterior.values[label] = PosteriorValue(median, low, high, told, is_same, effective)
         posterior.draws[label] = draws
     posterior.priors |= priors
-    posterior.is_tempered |= bool(tempering.factors.size)
+    posterior.is_tempered |= fit.scatter.allowed_for and bool(tempering.factors.size)
     posterior.diagnostics += _doubts(fit, drawn, effective, listed(list(priors)))
 
 

@@ -58,6 +58,8 @@ class Problem(ABC):
     limited: frozenset[str] = frozenset()
     # The names to test against 0, each with what a value above 0 means.
     tested_at_zero: Mapping[str, str] = field(default_factory=dict)
+    # Whether a failed test of fit widens the intervals and tests (quasi-likelihood).
+    widens_by_misfit: bool = False
 
     # What to do about values that the data do not determine.
     remedy: ClassVar[str] = "Hold a parameter that is known, or add data."
@@ -116,6 +118,10 @@ class Problem(ABC):
     def replicates(self) -> Replicates:
         return Replicates()
 
+    def p_value_among_replicates(self, values: Values, test: GoodnessOfFit) -> float | None:
+        """That of the test of fit, if they are known to scatter more in some ways than others."""
+        return None
+
     @abstractmethod
     def guesses(self, whole: Values) -> list[Values]:
         """Where to begin a search, at these whole numbers."""
@@ -123,6 +129,10 @@ class Problem(ABC):
     def first_settings(self) -> Iterable[Setting]:
         """The whole numbers to begin with. The search goes on from the best of them."""
         return product(*self.wholes.values())
+
+    def profiled(self, supported: Sequence[Setting]) -> Sequence[Setting]:
+        """Those of the `supported` settings, in order, at which intervals are sought."""
+        return supported
 
     def bounds_at(self, whole: Values) -> dict[str, Bounds]:
         return self.bounds

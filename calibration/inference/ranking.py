@@ -38,7 +38,11 @@ def ranked(
     """Best first. Models that tie keep their order, whatever the last digits.
 
     Where animals vary, the gaps are those of quasi-AIC: log L counts `inflation` times less.
+    A misfit counts only as far as the best model leaves it, as it may be what the others explain.
     """
+    if any(fit.overdispersion > 1 for fit in fits.values()):
+        possible = (fit for fit in fits.values() if fit.optima.possible)
+        inflation = min(inflation, min(possible, key=lambda fit: fit.optima.aic).inflation)
     discount = 1 - 1 / max(inflation, 1)
     scores = {
         name: best.aic + 2 * discount * best.log_likelihood if best.possible else np.inf

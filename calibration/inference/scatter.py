@@ -1,13 +1,14 @@
-"""How much less the data say because animals differ.
+"""How much less the data say because animals differ, or because the model misses.
 
 Likelihoods pool the clones. Each estimate's variance is then measured again from how the animals
 scatter around the fit, whatever form that takes. Its ratio to the pooled variance scales the fall
-in log L that intervals and tests ask for.
+in log L that intervals and tests ask for. Where the model fails its test, the deviance over its
+degrees of freedom does so, if that is more (quasi-likelihood).
 """
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,7 +22,7 @@ from cryptfate.calibration.inference.profile import DROP_95
 from cryptfate.calibration.inference.ridges import slopes
 from cryptfate.calibration.inference.sandwich import Inflation, Sandwich
 from cryptfate.calibration.inference.search import Optima
-from cryptfate.calibration.inference.statistics import GoodnessOfFit
+from cryptfate.calibration.inference.statistics import GoodnessOfFit, rejects
 
 FEWEST_DEGREES = 3  # of freedom, from which the variation between animals is measured
 
@@ -76,13 +77,24 @@ class Scatter:
         spare = self.animals - self._optima.problem.estimated
         return self.animals > 0 and max(self._replicates, spare - 2) >= FEWEST_DEGREES
 
+    @cached_property
+    def misfit(self) -> Inflation | None:
+        """What the model's failure to fit leaves unexplained, if that is to widen the intervals."""
+        if not self._optima.problem.widens_by_misfit:
+            return None
+        test = self.adjusted(self._optima.goodness())
+        if test is None or not rejects(test):
+            return None
+        return Inflation(test.deviance / test.degrees_of_freedom, test.degrees_of_freedom)
+
     def of(self, *contrast: str | Mapping[str, float]) -> Inflation:
         """For a value, or for a weighted sum of them. For several, it is their mean."""
         if not self.allowed_for or not contrast:
-            return Inflation()
+            return self.misfit or Inflation()
         each = [self._of({one: 1.0} if isinstance(one, str) else one) for one in contrast]
         factor = float(np.mean([one.factor for one in each]))
-        return Inflation(factor, min(one.freedom for one in each), any(e.floored for e in each))
+        freedom, floored = min(one.freedom for one in each), any(one.floored for one in each)
+        return self._at_least_misfit(Inflation(factor, freedom, floored))
 
     def along(self, change: Floats) -> Inflation:
         """For a quantity that changes by so much per share of each real value."""
@@ -115,7 +127,8 @@ class Scatter:
         def reaches_an_end(label: str) -> bool:
             if (influence := self.influence({label: 1 / self._unit(label)})) is None:
                 return True
-            drop = self._measured({label: 1.0}, ()).drop if self.allowed_for else DROP_95
+            measured = self._measured({label: 1.0}, ()) if self.allowed_for else Inflation()
+            drop = self._at_least_misfit(measured).drop
             margin, share = np.linalg.norm(influence) * math.sqrt(2 * drop), self._share(label)
             is_floor = self._optima.bounds[label].low > 0  # at 0, any range would end
             return bool(share + margin > 1 or (is_floor and share < margin))
@@ -124,13 +137,17 @@ class Scatter:
         return [n for n in self._optima.bounds if name_of(n) in limited and reaches_an_end(n)]
 
     def tempering(self) -> Tempering:
-        columns = self.slopes | self._steps if self.allowed_for else {}
+        columns = self.slopes | self._steps if self.allowed_for or self.misfit else {}
         basis = orthonormal(self._design([n for n in columns if n not in self.confined]))
+        if not self.allowed_for:
+            factors = np.full(basis.shape[1], self.of().drop / DROP_95)
+            return Tempering(self, self._predicted, basis, factors)
         scores = self._by_animal @ (basis * self._misses[:, None])
         axes = basis @ np.linalg.eigh(scores.T @ scores)[1]
         sandwich, floored = Sandwich(axes, self._misses, self._animal), self._is_floored
         each = (self._trusted(sandwich.inflation(aim, floored)) for aim in np.eye(axes.shape[1]))
-        return Tempering(self, self._predicted, axes, np.array([e.drop for e in each]) / DROP_95)
+        drops = np.array([self._at_least_misfit(one).drop for one in each])
+        return Tempering(self, self._predicted, axes, drops / DROP_95)
 
     def spread(self) -> float | None:
         """The animals' standard deviation along `Problem.tilt`, by the method of moments."""
@@ -147,9 +164,12 @@ class Scatter:
         """A test of the fit to pooled counts, against how far replicates are from each other."""
         if test is None or self._replicates < FEWEST_DEGREES:
             return test
+        p_value = self._optima.problem.p_value_among_replicates(self._optima.values, test)
+        if p_value is not None:
+            return replace(test, p_value=p_value)
         own = Inflation(self._dispersion, self._replicates)
         p_value = own.p_value(test.deviance, test.degrees_of_freedom)
-        return GoodnessOfFit(test.deviance, test.degrees_of_freedom, max(p_value, test.p_value))
+        return replace(test, p_value=max(p_value, test.p_value))
 
     def standardised(self, change: Floats) -> Floats:
         """A change in the predictions, or a column of them each, in each cell's own errors."""
@@ -175,6 +195,9 @@ class Scatter:
                     steps[label] = self.standardised(change / apart)
                     break
         return steps
+
+    def _at_least_misfit(self, measured: Inflation) -> Inflation:
+        return max(measured, self.misfit or measured, key=lambda each: each.drop)
 
     def _of(self, contrast: Mapping[str, float]) -> Inflation:
         """Doubt about an assumed value never makes another surer than it is with that one held."""

@@ -129,7 +129,13 @@ class Optima:
     def goodness(self, rank: float = math.inf) -> GoodnessOfFit | None:
         """A value on a bound cannot follow the data, so it takes no degree of freedom."""
         inside = sum(b.low < self.values[label] < b.high for label, b in self.bounds.items())
-        return self.problem.goodness(self.values, int(min(rank, inside)))
+        if (fitted := int(min(rank, inside))) not in self._tests:
+            self._tests[fitted] = self.problem.goodness(self.values, fitted)
+        return self._tests[fitted]
+
+    @cached_property
+    def _tests(self) -> dict[int, GoodnessOfFit | None]:
+        return {}
 
 
 def search(

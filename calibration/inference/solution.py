@@ -108,7 +108,13 @@ class Solution:
         """How many times less the data say than independent clones would, over all estimates."""
         assumed = self.optima.problem.assumed
         drops = [drop for label, drop in self.drops.items() if name_of(label) not in assumed]
-        return float(np.mean(drops or DROP_95)) / DROP_95
+        least = self.scatter.of().drop if self.scatter else DROP_95
+        return float(np.mean(drops or least)) / DROP_95
+
+    @property
+    def overdispersion(self) -> float:
+        """The deviance over its degrees of freedom, if the intervals were widened by it; else 1."""
+        return self.scatter.misfit.factor if self.scatter and self.scatter.misfit else 1.0
 
     def band(self, curve: Callable[[Values], Floats]) -> tuple[Floats, Floats]:
         """Around positive values that the fit implies: 95% for each, from their local slopes."""
@@ -177,7 +183,8 @@ def _profile(optima: Optima, labels: list[str], whole: Problem | None) -> tuple[
         optima = Optima(problem, wider.minima | optima.minima, wider.unsolved or optima.unsolved)
         fit = replace(fit, optima=optima)
     ends: _Ends = {}
-    for setting, left in fit.settings.items():
+    profiled = {optima.setting, *problem.profiled(list(fit.settings))}
+    for setting, left in ((s, left) for s, left in fit.settings.items() if s in profiled):
         minima, profiles = optima.minima[setting], {}
         for label, drop in fit.drops.items():
             part = optima.slice(setting, [label])

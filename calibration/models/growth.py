@@ -2,11 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
+from scipy.linalg import expm
 from scipy.special import gammaln, pdtrc
 
 Floats = NDArray[np.float64]
@@ -17,6 +18,9 @@ _DENSE_STATES = 150  # up to here a dense product is the quicker
 _SQUARED_STATES = 40  # up to here it pays to leap ahead by powers of the tick
 _BLOCK, _LONGEST_BLOCK = 32, 512
 _VANISHED = 1e-200
+_IN_OCTAVE, _SQUARED_FROM = 3, 8.0
+# From 0.00006 to 8,000 replacements, in even steps of the logarithm.
+LOG_SPACED = 2 ** (np.arange(-14 * _IN_OCTAVE, 13 * _IN_OCTAVE) / _IN_OCTAVE)
 
 
 class Growth(ABC):
@@ -25,11 +29,6 @@ class Growth(ABC):
     @abstractmethod
     def sizes_on(self, days: Floats, rate: float, lag: float) -> Floats:
         """[day, size], size 0 included, at this replacement rate."""
-
-    def bin_chances(self, days: ArrayLike, shares: Floats, rate: float, lag: float) -> Floats:
-        """[day, bin] for a clone that survives. A day on which none can survive has all zeros."""
-        chances = self.sizes_on(np.asarray(days, float), rate, lag)[:, 1:] @ shares
-        return chances / np.maximum(chances.sum(axis=1, keepdims=True), 1e-300)
 
 
 class SteadyGrowth(Growth):
@@ -41,6 +40,14 @@ class SteadyGrowth(Growth):
 
     def sizes_on(self, days: Floats, rate: float, lag: float) -> Floats:
         return self.size_chances(rate * np.maximum(days - lag, 0))
+
+    @cached_property
+    def log_spaced(self) -> Floats:
+        """[time, size] at time 0, and then at the `LOG_SPACED` times."""
+        return self._log_spaced()
+
+    def _log_spaced(self) -> Floats:
+        return self.size_chances(np.append(0, np.minimum(LOG_SPACED, MAX_REPLACEMENTS)))
 
 
 class ChainGrowth(SteadyGrowth):
@@ -62,7 +69,7 @@ class ChainGrowth(SteadyGrowth):
         self.n_sc = int(np.max(sizes))
         self._by_size = _operator(np.ones(states), np.asarray(sizes), 1, self.n_sc + 1)
         self._moving = leaving > 0
-        self._mass = start
+        self._mass = self._start = start
         self._after_ticks = (self._by_size @ start)[None, :]
         self._settled = False
 
@@ -77,6 +84,20 @@ class ChainGrowth(SteadyGrowth):
         if len(known) < needed:
             chances += pdtrc(len(known) - 1, means)[:, None] * known[-1]
         return chances
+
+    def _log_spaced(self) -> Floats:
+        """Late times would take thousands of ticks, but each is twice an earlier one."""
+        if len(self._start) > _DENSE_STATES:
+            return super()._log_spaced()
+        early, late = np.split(LOG_SPACED, [np.searchsorted(LOG_SPACED, _SQUARED_FROM)])
+        rates = self._clock * (self._tick - np.eye(len(self._start)))
+        leaps, masses = expm(late[:_IN_OCTAVE, None, None] * rates).clip(0), []
+        for _ in range(len(late) // _IN_OCTAVE):
+            masses.append(leaps @ self._start)
+            leaps = leaps @ leaps
+            leaps[leaps < _VANISHED**0.5] = 0  # smaller products are slow to compute
+        sizes = np.concatenate(masses) @ self._by_size.T
+        return np.concatenate([self.size_chances(np.append(0, early)), sizes])
 
     def _extend(self, needed: int) -> None:
         blocks = [self._after_ticks]

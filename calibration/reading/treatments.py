@@ -20,7 +20,7 @@ SHARED = {name: both for name, both in SHARED_NAMES.items() if name != "r"}
 CRYPT = (*ALL_NAMES, *SHARED, "replacement_rate")
 INJURY = ("start", "during", *(f"during.{name}" for name in INJURY_NAMES))
 _OF_ONE_FIT = ("labelled", "lag", "p_replace", "mutation_rate", "background")
-ANY_SETTING = (*CRYPT, *INJURY, *_OF_ONE_FIT)
+ANY_SETTING = (*CRYPT, *INJURY, *_OF_ONE_FIT, "premarked", "rate_spread")
 
 _PER_TIME = re.compile(r"(?:1? ?/ ?|per[ _])(\w+)|(\w+?)(?:\^?-1|⁻¹|−1)")
 

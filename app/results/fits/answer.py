@@ -36,6 +36,10 @@ def doubts(fit: "Fitted") -> Iterator[str]:
         )
     elif fit._misfits:
         yield "The model does not fit all of these data, so what follows may mislead."
+    yield from about_ranking(fit)
+
+
+def about_ranking(fit: "Fitted") -> Iterator[str]:
     if fit.comparison:
         yield _best_explanation(fit.comparison)
 

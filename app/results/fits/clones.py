@@ -1,19 +1,37 @@
 """What `fit_clones` returns."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from cryptfate.calibration.experiments.clones.report import FittedDay, ReadGroup, Support
+from cryptfate.calibration.experiments.clones.advantage import Advantage
+from cryptfate.calibration.experiments.clones.alternatives import Alternative
+from cryptfate.calibration.experiments.clones.report import (
+    CountedDay,
+    FittedDay,
+    ReadGroup,
+    Support,
+)
+from cryptfate.calibration.experiments.clones.uneven import UNEVEN
 from cryptfate.calibration.experiments.group_size import GroupSize
 from cryptfate.calibration.inference.labels import label_of, name_of
+from cryptfate.calibration.inference.solution import FittedValue
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
-from cryptfate.calibration.parameters import EVENNESS, FIXATION
+from cryptfate.calibration.parameters import (
+    EVENNESS,
+    FIXATION,
+    PREMARKED,
+    RATE,
+    RATE_SPREAD,
+    UNCONSTRAINED,
+)
 from cryptfate.display import Block, Table, number
 from cryptfate.moran.diagnostics import listed
 from cryptfate.moran.process import Structure
 from cryptfate.results.base import sized
+from cryptfate.results.fits import causes
+from cryptfate.results.fits.answer import about_ranking, findings
 from cryptfate.results.fits.basis import about_fit, about_groups, amount
 from cryptfate.results.fits.entries import ALL_GROUPS, Entry, main_entries
 from cryptfate.results.fits.fitted import Fitted
@@ -27,6 +45,10 @@ _SCALES = {
     "rounded": "{} bins, rounded",
     "measured": "measured",
     "partial-whole": "partial or whole",
+}
+_UNEVEN_MODELS = {
+    PREMARKED: "A share of the labelled crypts was taken to be whole from the start.",
+    RATE_SPREAD: "The replacement rate was log-normal between crypts, and its median is reported.",
 }
 _WEIGHT_SHOWN = 0.001
 _MOST_SIZES_SHOWN = 12
@@ -43,6 +65,11 @@ class CloneFit(Fitted):
     last fit, which is of all groups, or of the mutants alone if the control was held.
     `log_likelihood`, `aic`, `goodness_of_fit` and the mutants' `days` belong to that fit too.
     Log-likelihoods leave out the multinomial constant.
+
+    Where the model fails its test, `alternatives` ranks the usual causes, and the log-likelihood
+    behind the intervals and tests counts up to `overdispersion` times less. `advantages` has each
+    one-ring mutant with its gain and loss both free, under the cause if one was found. `per_crypt`
+    are the clones per crypt, if the table has the crypts scored.
     """
 
     groups: tuple[ReadGroup, ...]
@@ -58,18 +85,84 @@ class CloneFit(Fitted):
     _control_labels: tuple[str, ...]
     _from_control: tuple[str, ...]  # the labels whose estimates are from its clones alone
     _by_role: bool  # whether the groups have no better names than control and mutant
+    alternatives: tuple[Alternative, ...] = ()
+    advantages: tuple[Advantage, ...] = ()
+    overdispersion: float = 1.0
+    per_crypt: tuple[CountedDay, ...] = ()
 
     @sized
     def plot(self) -> "Figure":
         """The data against the fit, for each group and day."""
         from cryptfate.plots.clones import plot_clones
 
-        return plot_clones(self.days, self._by_role)
+        cause = self._cause.name if self._cause else ""
+        return plot_clones(self.days, self._by_role, self.per_crypt, cause)
+
+    def _answer(self) -> Iterator[str]:
+        quoted = self._adopted
+        if self._misfits:
+            yield from causes.about_misfit(self)
+        if quoted is not self:
+            yield from causes.after_cause(self, quoted)
+        yield from about_ranking(quoted)
+        yield from causes.before_advantages(quoted)
+        if not (odd := [each for each in quoted._unconstrained if each.is_at_odds]):
+            yield from findings(quoted)
+        elif len(odd) < len(self.groups) - 1:
+            yield "What follows rests on that assumption."
+            yield from findings(quoted)
+        yield from causes.about_advantages(quoted)
+
+    def _tables(self) -> Iterator[Block]:
+        if self._cause:
+            yield from Fitted._tables(self._adopted)
+            yield "Without that cause, as it was asked for, the fit gives what may mislead:"
+        yield from super()._tables()
+        if self.alternatives:
+            yield "The usual causes of a misfit, best first:"
+            yield causes.alternatives_table(self.alternatives)
+
+    @property
+    def _cause(self) -> Alternative | None:
+        return next((each for each in self.alternatives if each.is_cause), None)
+
+    @property
+    def _adopted(self) -> "CloneFit":
+        """As far as its sentences and its table go, the fit with the cause; or else this one."""
+        if (cause := self._cause) is None:
+            return self
+        return replace(
+            self,
+            estimates=cause.estimates,
+            differences=cause.differences,
+            alternatives=(),
+            comparison=(),
+            posterior=None,
+            diagnostics=(),
+            _control_labels=(*self._control_labels, *UNEVEN),
+        )
+
+    @property
+    def _unconstrained(self) -> list[Advantage]:
+        """The `advantages`, where they lift an assumption of these estimates."""
+        own = (each for each in self.advantages if label_of(RATE, each.group) not in self.estimates)
+        return [] if self._cause else list(own)
+
+    def _values(self) -> Mapping[str, FittedValue]:
+        return self.estimates | {
+            label_of(
+                UNCONSTRAINED, each.group if self.groups[2:] else None
+            ): each.fixation_probability
+            for each in self._unconstrained
+        }
 
     def _about_reading(self) -> Iterator[str]:
         sizes = self._sizes()
         yield about_groups(sizes, self._ANIMAL) if sizes[1:] else f"There are {_amount(self)}."
         yield f"Sizes are {_scales(self)}, on {_days(self)}."
+        if counted := [*dict.fromkeys(each.group for each in self.per_crypt)]:
+            whose = f" of {listed(counted)}" * (len(counted) < len(self.groups))
+            yield f"The clones per crypt{whose} are fitted too."
         treated = [f"{g.name} ({'; '.join(g.treatments)})" for g in self.groups if g.treatments]
         if treated:
             more = [f"{len(treated) - _MOST_TREATED} more"] * (len(treated) > _MOST_TREATED)
@@ -78,9 +171,10 @@ class CloneFit(Fitted):
     def _about_basis(self) -> Iterator[str]:
         yield from self._about_sources()
         if neutrals := {entry.neutral for entry in self._entries() if entry.name == FIXATION}:
-            only = neutrals.pop() if len(neutrals) == 1 else None
+            only = neutrals.pop() if len(neutrals) == 1 and not self._cause else None
             text = f" (1/{1 / only:.0f} is neutral{self._whose_n})" if only else ""
             yield f"A fixation probability{text} is extrapolated by the model."
+        yield from map(causes.ranking, self.advantages if len(self.advantages) == 1 else ())
         yield from super()._about_basis()
 
     def _about_sources(self) -> Iterator[str]:
@@ -113,6 +207,12 @@ class CloneFit(Fitted):
             yield alone + quality
         if self.groups[1:]:
             yield from _about_mutants(self)
+        if self.advantages:
+            yield (
+                f"What gives a mutant its advantage{', with the cause' * bool(self._cause)}? Its "
+                "gain and loss of cells are multiples of the control's:"
+            )
+            yield causes.explanations_table(self.advantages)
 
     def _about_data(self) -> str:
         control, *mutants = self.groups
@@ -122,6 +222,8 @@ class CloneFit(Fitted):
             f"{_scales(self)}, on {_days(self)} after labelling, and each day's were taken as "
             "multinomial, given that the clone had survived."
         )
+        if self.per_crypt:
+            text += " The clones in the crypts scored were taken as Poisson."
         if self.provenance["inputs"].get("scoring") == "nearest":
             return f"{text} A size was taken as rounded to the nearest bin."
         is_scored = any(group.scale == "scored" for group in self.groups)
@@ -129,7 +231,10 @@ class CloneFit(Fitted):
 
     def _about_model(self) -> str:
         is_stated = self.provenance["inputs"].get("start") or "start" in self.columns.values()
-        return super()._about_model() + " A clone began as one stem cell." * (not is_stated)
+        named = {*map(name_of, self.estimates), *self.held, *self.columns.values()}
+        uneven = [text for name, text in _UNEVEN_MODELS.items() if name in named]
+        began = ["A clone began as one stem cell."] * (not is_stated)
+        return " ".join([super()._about_model(), *began, *uneven])
 
     def _about_inference(self) -> Iterator[str]:
         yield from self._about_sources()
@@ -138,6 +243,7 @@ class CloneFit(Fitted):
         is_uneven = EVENNESS in self.estimates and not self._is_held(EVENNESS)
         if is_uneven and not self._is_held("n_sc"):
             yield "The interval of the number of stem cells was made with two degrees of freedom."
+        yield from causes.for_methods(self)
 
     def _sizes(self) -> list[GroupSize]:
         return [GroupSize(group.name, group.animals, group.clones) for group in self.groups]
@@ -151,7 +257,7 @@ class CloneFit(Fitted):
     def _is_asked(self, entry: Entry) -> bool:
         """Beside mutants, the control's values matter only where they are compared."""
         is_compared = any(each.parameter == entry.name for each in self.differences)
-        is_mutants = entry.label not in self._control_labels
+        is_mutants = entry.label not in self._control_labels or entry.name in UNEVEN
         return super()._is_asked(entry) and (is_mutants or is_compared or not self.groups[1:])
 
     def _source(self, label: str) -> str:

@@ -130,10 +130,9 @@ class Fitted(Result):
             *self._about_basis(),
             *self._about_held(),
         ]
-        answer = " ".join([*self._opening(), *findings(self), *self._implications()])
         blocks: list[Block] = [
-            Answer(answer),
-            *([tables.main_table(shown, self.differences)] if shown else []),
+            Answer(" ".join(filter(None, self._answer()))),
+            *self._tables(),
             " ".join(filter(None, [*read, *basis.about_unused(self.unused)])),
             " ".join(filter(None, rests)),
         ]
@@ -214,6 +213,15 @@ class Fitted(Result):
     def _about_inference(self) -> Iterable[str]:
         """For the methods: what its intervals and tests have beyond those of every fit."""
         return ()
+
+    def _answer(self) -> Iterable[str]:
+        """The sentences of the first paragraph."""
+        return [*self._opening(), *findings(self), *self._implications()]
+
+    def _tables(self) -> Iterable[Block]:
+        """What follows that paragraph."""
+        shown = main_entries(self._entries())
+        return [tables.main_table(shown, self.differences)] if shown else []
 
     def _opening(self) -> Iterable[str]:
         """The sentences that come before any number."""

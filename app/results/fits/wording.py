@@ -71,12 +71,23 @@ WORDINGS = {
     ),
     **_of_genotypes("swap", "swap rate", "cell changes places at a relative rate of {value}"),
     names.FIXATION: Wording("fixation probability", is_share=True, is_derived=True),
+    names.UNCONSTRAINED: Wording(
+        "unconstrained fixation probability", is_share=True, is_derived=True
+    ),
     names.MATCHING_ETA: Wording("matching η", is_derived=True),
     names.EFFECTIVE: Wording("number of effective stem cells", is_derived=True),
     "n_sc": Wording("number of stem cells", "a crypt has {value} stem cells"),
     "n_dc": Wording("number of differentiated cells", "a crypt has {value} differentiated cells"),
     names.RATE: Wording(
         "replacement rate", "a stem cell is replaced {value} times a {time}", "per {time}", days=-1
+    ),
+    names.PREMARKED: Wording(
+        "share of premarked crypts",
+        "{value} of the labelled crypts began whole",
+        is_share=True,
+    ),
+    names.RATE_SPREAD: Wording(
+        "rate spread", "the logarithm of the rate varies between crypts with an SD of {value}"
     ),
     names.DRIFT: Wording("drift rate", unit="per {time}", days=-1, is_derived=True),
     names.LAG: Wording("lag", unit="{time}s", days=1),

@@ -57,7 +57,7 @@ class AgeDesign(Design):
     @classmethod
     def choose(cls, options: dict[str, Any], inputs: Inputs, is_ranking: bool) -> Self:
         of_others = {"days", "start", "during", "update", "labelled", "lag", "bins", "uninjured"}
-        for name in options.keys() & {*of_others, "scored"}:
+        for name in options.keys() & {*of_others, "scored", "premarked", "rate_spread"}:
             raise InputError(
                 f"{name} does not apply to marked crypts against age; drop it, or ages."
             )

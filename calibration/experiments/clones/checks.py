@@ -3,14 +3,17 @@
 from collections.abc import Mapping, Sequence
 from typing import NoReturn
 
+import numpy as np
+
 from cryptfate.calibration.cohort import Cohort
 from cryptfate.calibration.experiments.clones.problem import TISSUE, clones_of
 from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT, SCORINGS
+from cryptfate.calibration.experiments.clones.uneven import UNEVEN
 from cryptfate.calibration.experiments.stem_cells import refuse_too_large
 from cryptfate.calibration.inference.optimise import Bounds
 from cryptfate.calibration.inference.search import Optima
 from cryptfate.calibration.models.model import needs
-from cryptfate.calibration.parameters import DURING, LAG, RATE
+from cryptfate.calibration.parameters import DURING, LABELLED, LAG, RATE
 from cryptfate.calibration.reading.clones.table import CloneTable
 from cryptfate.calibration.specification import Specification
 from cryptfate.moran.checks import check_choice, check_number
@@ -21,9 +24,9 @@ from cryptfate.moran.process import NAMED_STARTS, start_label
 def with_usual_free(specification: Specification) -> Specification:
     """The tissue's values come first, and each kind in the order of the model's parameters."""
     model, free = specification.model, specification.unknowns.free
-    names_no_more = free and {*free} <= {*TISSUE, *MEASUREMENT}  # than is fitted anyway
+    are_of_any_model = free and {*free} <= {*TISSUE, *MEASUREMENT, *UNEVEN, LABELLED}
     if "free" not in specification.options or (
-        names_no_more and "free" not in specification.changes
+        are_of_any_model and "free" not in specification.changes
     ):
         usual = [name for name in model.own if name not in specification.values]
         free = [*free, *(["eta_mut"] if model.has_compartments else usual)]
@@ -41,7 +44,7 @@ def check_specification(specification: Specification) -> None:
     check_choice("start", start_label(settings.start), NAMED_STARTS)
     unknowns.check([name for name in (*TISSUE, *MEASUREMENT) if name not in values])
     for name in unknowns.separate:
-        if name not in TISSUE and not specification.is_mutants(name):
+        if name not in (*TISSUE, *UNEVEN) and not specification.is_mutants(name):
             raise InputError(f"{name} is the tissue's, and cannot be separate; free a mutant's.")
 
 
@@ -102,6 +105,9 @@ def refuse_impossible(specification: Specification, optima: Optima) -> NoReturn:
             remedy = "let the lag be fitted" if LAG in specification.values else "drop hold_control"
             remedy = "lower its bounds" if isinstance(source, str) else remedy
             remedy = remedy if early[0] else "count the days from the labelling"
+            grown = group.table.counts[np.isin(group.table.days, early)]
+            if grown[:, -1].any():
+                remedy = f"give --free premarked if some crypts began whole, or {remedy}"
             raise InputError(
                 f"{group.table.place} has clones of more than one cell on day {early[0]:g}, which "
                 f"is impossible if they begin to grow on day {lag:.4g}; {remedy}, or omit that day."

@@ -14,6 +14,7 @@ from cryptfate.calibration.experiments.clones.experiment import CONVENTIONS
 from cryptfate.calibration.experiments.clones.posing import pose_control, pose_joint
 from cryptfate.calibration.experiments.clones.problem import TIMING, Clones
 from cryptfate.calibration.experiments.clones.simulated import expected_bins, simulate_clone_table
+from cryptfate.calibration.experiments.clones.uneven import UNEVEN
 from cryptfate.calibration.experiments.design import (
     Animals,
     Design,
@@ -51,7 +52,7 @@ class SizeDesign(Design):
         """Days are those of clone sizes, unless anything else is given that only tracing has."""
         of_tracing = options.keys() & {"during", "labelled", "scored"}
         is_traced = of_tracing or options.get("start", ["sc"]) != ["sc"]
-        is_sized = options.keys() & {LAG, "bins"} or not (is_traced or is_ranking)
+        is_sized = options.keys() & {LAG, "bins", *UNEVEN} or not (is_traced or is_ranking)
         return "sizes" if "days" in options and is_sized else None
 
     @classmethod
@@ -95,9 +96,11 @@ class SizeDesign(Design):
 
     def fit_keywords(self) -> dict[str, Any]:
         truth, free = self.truth, self.telling(is_label=False)
+        uneven = [name for name, value in self._uneven.items() if value]
         if not (free or self._control().model.grows_slowly(self._control().question({}))):
-            return {"model": truth.model.name} if not truth.model.has_compartments else {}
-        keywords = {n: v for n, v in self.held_beside(free).items() if n not in TIMING}
+            model = {} if truth.model.has_compartments else {"model": truth.model.name}
+            return model | {"free": uneven}
+        keywords = {n: v for n, v in self.held_beside(free + uneven).items() if n not in TIMING}
         return keywords | {"model": truth.model.name, "start": truth.settings.start}
 
     def control_keywords(self) -> dict[str, Any]:
@@ -122,7 +125,8 @@ class SizeDesign(Design):
     def simulate(self, size: int, animals: Animals, seed: int) -> pd.DataFrame:
         if not animals.count:
             timing = {name: self.true_value(name) for name in TIMING}
-            settings: dict[str, Any] = {"clones": size, "bins": self.bins, "seed": seed} | timing
+            settings: dict[str, Any] = {"clones": size, "bins": self.bins, "seed": seed}
+            settings |= timing | self._uneven
             return simulate_clone_table(self.cohort.growth({}), self.days, **settings)
         generator, rows = np.random.default_rng(seed), []
         mice = animals.names(len(self.days)), animals.factors(len(self.days), generator).tolist()
@@ -155,7 +159,12 @@ class SizeDesign(Design):
             f"are scored in {self.bins} bins on days {', '.join(f'{day:g}' for day in self.days)}, "
             f"in {crypt} with replacement_rate = {self.true_value(RATE):g} and lag = "
             f"{self.true_value(LAG):g}"
+            + "".join(f", and {name} = {value:g}" for name, value in self._uneven.items())
         )
+
+    @property
+    def _uneven(self) -> dict[str, float]:
+        return {name: self.cohort.held[name] for name in UNEVEN if name in self.cohort.held}
 
     def _control(self) -> Cohort:
         return self.truth.cohort({}, is_mutant=False)
@@ -163,7 +172,7 @@ class SizeDesign(Design):
     def _chances(self, cohort: Cohort, days: list[float], speed: float = 1.0) -> Floats:
         rate, lag = speed * cohort.held[RATE], cohort.held[LAG]
         return expected_bins(
-            cohort.growth({}), days, replacement_rate=rate, lag=lag, bins=self.bins
+            cohort.growth({}), days, replacement_rate=rate, lag=lag, bins=self.bins, **self._uneven
         )
 
     def _table(self, cohort: Cohort) -> CloneTable:

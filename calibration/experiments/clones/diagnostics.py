@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import kl_div
 
-from cryptfate.calibration.experiments.clones.problem import Group, clones_of
+from cryptfate.calibration.experiments.clones.group import Group
+from cryptfate.calibration.experiments.clones.problem import clones_of
 from cryptfate.calibration.experiments.clones.report import ReadGroup, read_groups
 from cryptfate.calibration.experiments.clones.solving import is_open_ended
 from cryptfate.calibration.experiments.experiment import Analysis
@@ -20,20 +21,25 @@ from cryptfate.calibration.inference.statistics import (
     GoodnessOfFit,
 )
 from cryptfate.calibration.inference.variation import about_variation
-from cryptfate.calibration.parameters import DRIFT
+from cryptfate.calibration.parameters import DRIFT, LABELLED
 from cryptfate.moran.diagnostics import Diagnostic, listed
 
 _FEW_CLONES = 50
+_CROWDED = 0.4  # clones in a crypt
 _NEAR_MISS = 0.025  # of the support, which is one tail of a 95% interval
 
 
 def about_misfit(optima: Optima, test: GoodnessOfFit) -> str:
     groups = clones_of(optima).groups
     names = list(dict.fromkeys(group.name for group in groups))
+    misses = [_worst_bin(optima, group) for group in groups]
+    misses += [_worst_count(optima, group) for group in groups if group.counted]
+    allowance = "The intervals and tests assume that it fits, so they may be wrong."
+    if optima.problem.widens_by_misfit:
+        allowance = "The intervals and tests were widened for that, but may still be wrong."
     return (
-        f"The model does not fit the {listed(names)} clones "
-        f"(p = {test.p_value:.2g}); most of all, {max(_worst_bin(optima, g) for g in groups)[1]}. "
-        "The intervals and tests assume that it fits, so they may be wrong."
+        f"The model does not fit the {listed(names)} clones (p = {test.p_value:.2g}); most of "
+        f"all, {max(misses)[1]}. {allowance}"
     )
 
 
@@ -42,6 +48,7 @@ def about_analysis(analysis: Analysis, rounded: Optima | None) -> Iterator[Diagn
     control, final = analysis.parts[0], analysis.whole
     yield from about_variation(analysis.variation) if analysis.variation else ()
     yield from _about_scoring(control, rounded)
+    yield from _about_counts(analysis)
     groups = list(read_groups(analysis))
     if (unnamed := [g.name for g in groups if not g.animals]) and len(unnamed) < len(groups):
         text = f"No animals are named for {listed(unnamed)}, so those clones count as independent."
@@ -78,6 +85,36 @@ def _worst_bin(optima: Optima, group: Group) -> tuple[float, str]:
         f"on day {table.days[day]:g}, {table.place} has {table.counts[day, bin_]:,} in bin "
         f"{bin_ + 1} where the model expects {expected[day, bin_]:.3g}"
     )
+
+
+def _worst_count(optima: Optima, group: Group) -> tuple[float, str]:
+    counted = group.counted
+    assert counted is not None
+    misses = kl_div(counted.clones, expected := group.expected_clones(optima.values))
+    day = misses.argmax()
+    return misses[day], (
+        f"on day {counted.days[day]:g}, {group.name} has {counted.clones[day]:,.0f} clones in "
+        f"{counted.crypts[day]:,.0f} crypts where the model expects {expected[day]:,.0f}"
+    )
+
+
+def _about_counts(analysis: Analysis) -> Iterator[Diagnostic]:
+    groups = [g for fit in analysis.parts for g in clones_of(fit.optima).groups if g.counted]
+    if groups and not (analysis.variation and analysis.variation.allowed_for):
+        yield Diagnostic(
+            "labelling_assumed_even",
+            "The clones per crypt are fitted as if all animals of a group were labelled alike. "
+            "One that took up more label would pass for a change in the loss of clones; name the "
+            "animals, so that the intervals can allow for that.",
+        )
+    most = max((max(g.counted.clones / g.counted.crypts) for g in groups if g.counted), default=0)
+    if most > _CROWDED:
+        yield Diagnostic(
+            "crowded_labels",
+            f"With up to {most:.2g} clones a crypt, many crypts began with several labelled cells. "
+            "If those were scored as one clone, the sizes are too large and the loss too slow.",
+            LABELLED,
+        )
 
 
 def _about_scoring(control: Solution, rounded: Optima | None) -> Iterator[Diagnostic]:

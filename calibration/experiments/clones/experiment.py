@@ -6,6 +6,11 @@ from typing import Any, Self
 
 from cryptfate.calibration.cohort import Cohort
 from cryptfate.calibration.experiments.clones import diagnostics
+from cryptfate.calibration.experiments.clones.alternatives import (
+    Findings,
+    about_assumption,
+    findings_of,
+)
 from cryptfate.calibration.experiments.clones.checks import (
     check_injured,
     check_needs_no_mutant,
@@ -18,6 +23,7 @@ from cryptfate.calibration.experiments.clones.problem import TIMING, Clones, clo
 from cryptfate.calibration.experiments.clones.report import report
 from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT
 from cryptfate.calibration.experiments.clones.solving import differences, solve_clones
+from cryptfate.calibration.experiments.clones.uneven import UNEVEN
 from cryptfate.calibration.experiments.experiment import Analysis, Experiment, as_source, path_of
 from cryptfate.calibration.experiments.reference import control_and_mutants
 from cryptfate.calibration.experiments.stem_cells import growth_conventions, held_values
@@ -28,6 +34,7 @@ from cryptfate.calibration.inference.ranking import MAIN
 from cryptfate.calibration.inference.search import Optima, search
 from cryptfate.calibration.inference.solution import Solution
 from cryptfate.calibration.inference.statistics import GoodnessOfFit, rejects
+from cryptfate.calibration.parameters import LABELLED
 from cryptfate.calibration.ranges import check_limit
 from cryptfate.calibration.reading.account import Account
 from cryptfate.calibration.reading.clones.table import CloneTable, as_rows, read_clone_groups
@@ -37,7 +44,9 @@ from cryptfate.moran.checks import check_flag
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import InputError
 
-CONVENTIONS = growth_conventions((*TIMING, *MEASUREMENT), ("start", "during", "scoring"))
+CONVENTIONS = growth_conventions(
+    (*TIMING, *MEASUREMENT, *UNEVEN, LABELLED), ("start", "during", "scoring")
+)
 # What a mutant has free in each explanation that the two-compartment model offers.
 _EXPLANATIONS = {
     "changed division": ["r_mut"],
@@ -58,6 +67,7 @@ class CloneExperiment(Experiment):
     are_named: bool
     account: Account
     _controls: dict[object, Optima] = field(default_factory=dict)  # which most rivals share
+    _found: tuple[Analysis, Findings] | None = None
 
     conventions = CONVENTIONS
     reading_options = (
@@ -72,6 +82,7 @@ class CloneExperiment(Experiment):
     )
     reasons = {  # noqa: RUF012
         "bounds": "that value is not fitted to these clones",
+        LABELLED: "no column says how many crypts were scored",
         "start": "the table gives each clone's own",
         "during": "the table, or what is fitted, takes its place",
     }
@@ -109,8 +120,8 @@ class CloneExperiment(Experiment):
             )
         specification.inputs.use("scoring")
         check_injured(specification, tables)
-        for name, usual in usual_ranges(tables).items():
-            check_limit(specification, name, usual.high)
+        for name in TIMING:
+            check_limit(specification, name, usual_ranges(tables)[name].high)
         if self.mutants:
             return with_usual_free(specification)
         check_needs_no_mutant(specification, self.hold_control)
@@ -132,22 +143,13 @@ class CloneExperiment(Experiment):
         }
 
     def solve(self, specification: Specification) -> list[Solution]:
-        problem, is_rival = pose_control(specification, self.control), bool(specification.changes)
-        key = (
-            specification.model.name,
-            *(group.cohort.key for group in problem.groups),
-            *problem.bounds.items(),
-            problem.wholes["n_sc"],
-        )
-        control, fits = self._controls.get(key) or search(problem), []
-        if not (is_rival and self.mutants and control.possible):
-            fits.append(self._solved(specification, control))
-            control = fits[0].optima
-        self._controls[key] = control
-        if self.mutants and control.possible:
-            joint = pose_joint(specification, control, self.mutants, self.hold_control)
-            fits.append(self._solved(specification, search(joint)))
-        return fits
+        if specification.changes and self.mutants:  # a rival needs no intervals of the control
+            return [self._solved(specification, self._search(specification)[-1])]
+        key, control = self._control(specification)
+        fits = [self._solved(specification, control)]
+        self._controls[key] = fits[0].optima
+        joint = self._search(specification)[1:]
+        return fits + [self._solved(specification, optima) for optima in joint]
 
     def pose(self, specification: Specification) -> Problem:
         control = pose_control(specification, self.control)
@@ -169,12 +171,16 @@ class CloneExperiment(Experiment):
         specification, control = analysis.specification, analysis.parts[0]
         if (test := control.goodness) and rejects(test):
             yield Diagnostic("misfit", self.about_misfit(control, test))
+        yield from self._findings(analysis).diagnostics
         yield from diagnostics.about_analysis(analysis, self._if_rounded(specification, control))
         yield from late_injuries(
             specification, max(t.days.max() for t in (self.control, *self.mutants))
         )
         asked, _ = self.explanations(specification)
         yield from diagnostics.about_explanations(asked, analysis.comparison)
+
+    def caveats(self, analysis: Analysis) -> Iterator[Diagnostic]:
+        return about_assumption(self._findings(analysis), analysis)
 
     def held(self, analysis: Analysis) -> Values:
         """Beside explanations, a mutant's free values are listed as the others hold them."""
@@ -185,14 +191,19 @@ class CloneExperiment(Experiment):
         cohort = specification.untracked().cohort(labels, is_mutant=bool(self.mutants))
         tables = (self.control, *self.mutants)
         stated = [each for table in tables for each in table.by_treatment()]
-        return held_values(specification, cohort, stated)
+        given = {name for each in stated for name, _ in each.overrides}
+        own = [*UNEVEN, *[LABELLED] * any(table.tallies for table in tables)]
+        own = [name for name in own if name in cohort.held and name not in given]
+        return held_values(specification, cohort, stated) | {n: cohort.held[n] for n in own}
 
     def details(self, analysis: Analysis) -> dict[str, Any]:
         specification = analysis.specification
         has_structure = specification.model.has_compartments
-        return report(analysis) | {
+        return report(analysis, self._findings(analysis).adopted) | {
             "structure": specification.settings.structure if has_structure else None,
             "hold_control": self.hold_control,
+            "alternatives": self._findings(analysis).alternatives,
+            "advantages": self._findings(analysis).advantages,
             "_by_role": not self.are_named,
         }
 
@@ -205,6 +216,34 @@ class CloneExperiment(Experiment):
         keywords |= {"mutant": as_rows(self.mutants, named=self.are_named)} if self.mutants else {}
         data = {role: path_of(source) for role, source in self.sources.items()}
         return keywords | {"hold_control": self.hold_control}, data
+
+    def _control(self, specification: Specification) -> tuple[object, Optima]:
+        """Its best fit, and the key under which that is kept."""
+        problem = pose_control(specification, self.control)
+        key = (
+            specification.model.name,
+            *(group.cohort.key for group in problem.groups),
+            *problem.bounds.items(),
+            problem.wholes["n_sc"],
+        )
+        if key not in self._controls:
+            self._controls[key] = search(problem)
+        return key, self._controls[key]
+
+    def _search(self, specification: Specification) -> list[Optima]:
+        """The control's best fit, and then that of all groups."""
+        _, control = self._control(specification)
+        if not (self.mutants and control.possible):
+            return [control]
+        return [
+            control,
+            search(pose_joint(specification, control, self.mutants, self.hold_control)),
+        ]
+
+    def _findings(self, analysis: Analysis) -> Findings:
+        if self._found is None or self._found[0] is not analysis:
+            self._found = analysis, findings_of(analysis, self)
+        return self._found[1]
 
     def _solved(self, specification: Specification, optima: Optima) -> Solution:
         if not (optima.possible or specification.changes):

@@ -12,8 +12,10 @@ _DRAWS = 4000
 _MOST_CELLS_DRAWN = 4_000_000
 
 
-def goodness_of_fit(deviance: float, tables: Sequence[Floats], used: int) -> GoodnessOfFit | None:
-    """Compare the deviance with those of tables drawn from the expected `tables`.
+def goodness_of_fit(
+    deviance: float, tables: Sequence[Floats], used: int, counts: Sequence[Floats] = ()
+) -> GoodnessOfFit | None:
+    """Compare the deviance with those of data drawn from the expected `tables` and `counts`.
 
     In sparse bins the deviance is not χ² with the usual degrees of freedom, and pooling them
     would hide the rare clone that contradicts a model. So its moments are measured on drawn tables,
@@ -28,6 +30,10 @@ def goodness_of_fit(deviance: float, tables: Sequence[Floats], used: int) -> Goo
             drawn = generator.multinomial(round(expected.sum()), expected / expected.sum(), draws)
             deviances = 2 * kl_div(drawn, expected).sum(axis=1)
             mean, variance = mean + deviances.mean(), variance + deviances.var()
+    for expected in counts:
+        drawn = generator.poisson(expected, (_DRAWS, len(expected)))
+        deviances = 2 * kl_div(drawn, expected).sum(axis=1)
+        mean, variance = mean + deviances.mean(), variance + deviances.var()
     left = float(mean - used)
     if left <= 0.5:
         return None

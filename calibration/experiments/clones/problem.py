@@ -1,99 +1,42 @@
 """The clone sizes of one or more groups as a problem for inference."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
-from scipy.special import kl_div, xlogy
 
-from cryptfate.calibration.cohort import Cohort
 from cryptfate.calibration.evaluations import count_evaluation
-from cryptfate.calibration.experiments.clones import replicates
 from cryptfate.calibration.experiments.clones.goodness import goodness_of_fit
-from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT, recorded_shares
+from cryptfate.calibration.experiments.clones.group import Group
+from cryptfate.calibration.experiments.clones.replicates import Animals, reweighted
+from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT
+from cryptfate.calibration.inference.labels import name_of
 from cryptfate.calibration.inference.optimise import Bounds, Floats, Values, cost_of
 from cryptfate.calibration.inference.problem import Cells, Effort, Problem, Replicates, Setting
 from cryptfate.calibration.inference.search import Optima, Slice
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
-from cryptfate.calibration.parameters import EVENNESS, LAG, PARAMETERS, RATE
-from cryptfate.calibration.reading.clones.table import CloneTable
-from cryptfate.calibration.reading.treatments import Treatment
+from cryptfate.calibration.parameters import (
+    EVENNESS,
+    LABELLED,
+    LAG,
+    PARAMETERS,
+    PREMARKED,
+    RATE,
+    RATE_SPREAD,
+)
 
 TIMING = (RATE, LAG)
 TISSUE = ("n_sc", *TIMING)
 
-_FEW_CELLS = 16
+_FEW_CELLS, _DISTINCT = 16, 10
 _MOST_OTHER_GUESSES = 6
 _USUAL_MEASUREMENT = {name: PARAMETERS[name].default or 0.0 for name in MEASUREMENT}
-
-
-@dataclass(frozen=True)
-class Group:
-    """A group's clones of one `treatment`, and the label of each value that is fitted to them."""
-
-    name: str
-    table: CloneTable
-    labels: dict[str, str]
-    cohort: Cohort
-    treatment: Treatment
-
-    @property
-    def is_mutant(self) -> bool:
-        return self.cohort.is_mutant
-
-    @property
-    def role(self) -> str:
-        return "mutant" if self.is_mutant else "control"
-
-    def grown_days(self, n_sc: int) -> list[float]:
-        """The days with a clone in a bin that a single cell cannot fill."""
-        table = self.table
-        grown = table.counts[:, recorded_shares(table.scale, n_sc, table.bins)[0] == 0].any(axis=1)
-        return table.days[grown].tolist()
-
-    def n_sc(self, values: Values) -> int:
-        return int(self.cohort.values(values)["n_sc"])
-
-    def chances(self, values: Values, speed: float = 1.0) -> Floats:
-        """[day, bin] for a clone that survives, at `speed` times the replacement rate."""
-        table, named = self.table, self.cohort.values(values)
-        measurement = {name: named[name] for name in MEASUREMENT if name in named}
-        shares = recorded_shares(table.scale, int(named["n_sc"]), table.bins, **measurement)
-        growth = self.cohort.growth(values)
-        return growth.bin_chances(table.days, shares, speed * named[RATE], named[LAG])
-
-    def expected(self, values: Values) -> Floats:
-        return self.chances(values) * self.table.counts.sum(axis=1, keepdims=True)
-
-    def compared(self, values: Values) -> tuple[Floats, Floats]:
-        """Its flat chances and residuals. Most steps of a search change only one group."""
-        return self._compared(*[values[label] for label in self.cohort.labels])
-
-    def with_counts_of(self, table: CloneTable) -> Self:
-        """Its chances are the same, and each repeat of a bootstrap begins with the same ones."""
-        other = replace(self, table=table)
-        vars(other)["_chances"] = self._chances
-        return other
-
-    @cached_property
-    def _chances(self) -> Callable[..., Floats]:
-        labels = self.cohort.labels
-        return lru_cache(256)(lambda *values: self.chances(dict(zip(labels, values, strict=True))))
-
-    @cached_property
-    def _compared(self) -> Callable[..., tuple[Floats, Floats]]:
-        seen, clones = self.table.counts, self.table.counts.sum(axis=1, keepdims=True)
-
-        def compare(*values: float) -> tuple[Floats, Floats]:
-            due = (chances := self._chances(*values)) * clones
-            roots = np.copysign(np.sqrt(2 * np.maximum(kl_div(seen, due), 0)), seen - due)
-            return chances.ravel(), roots.ravel()
-
-        return lru_cache(256)(compare)
+# At 0, a search would find the whole crypts impossible, and no slope in the spread.
+OFF_ZERO = {PREMARKED: 0.002, RATE_SPREAD: 0.2}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +45,7 @@ class Clones(Problem):
 
     groups: tuple[Group, ...]
     basis: Optima | None = None
+    widens_by_misfit: bool = True
 
     remedy = "Hold a parameter that is known, or add clones from other days."
 
@@ -120,7 +64,9 @@ class Clones(Problem):
 
     @property
     def search_drop(self) -> float:
-        return self.groups[0].cohort.model.search_drop
+        """Where rates vary, very many stem-cell numbers come near, and each is slow to fit."""
+        usual = self.groups[0].cohort.model.search_drop
+        return min(usual, 5.0) if RATE_SPREAD in self.bounds else usual
 
     def predictions(self, values: Values) -> Floats:
         return np.concatenate([group.compared(values)[0] for group in self.groups])
@@ -136,19 +82,21 @@ class Clones(Problem):
         return replace(self, groups=tuple(self.groups[number] for number in groups))
 
     def log_likelihood(self, values: Values) -> float:
-        """Without the multinomial constant."""
-        return sum(float(xlogy(g.table.counts, g.chances(values)).sum()) for g in self.groups)
+        return sum(group.log_likelihood(values) for group in self.groups)
 
     def goodness(self, values: Values, fitted: int) -> GoodnessOfFit | None:
-        expected = [group.expected(values) for group in self.groups]
-        return goodness_of_fit(2 * cost_of(self.residuals(values)), expected, fitted)
+        sizes = [group.expected(values) for group in self.groups]
+        clones = [group.expected_clones(values) for group in self.groups if group.counted]
+        return goodness_of_fit(2 * cost_of(self.residuals(values)), sizes, fitted, clones)
 
     def redrawn(self, values: Values, generator: np.random.Generator, by_animal: bool) -> Self:
         def drawn(group: Group) -> Group:
             if by_animal and group.table.animals:
-                return group.with_counts_of(replicates.reweighted(group.table, generator))
-            counts = generator.multinomial(group.table.counts.sum(axis=1), group.chances(values))
-            return group.with_counts_of(replace(group.table, counts=counts))
+                return group.with_counts(*reweighted(group.table, generator))
+            chances, per_crypt = group.predicted(values)
+            counts = generator.multinomial(group.table.counts.sum(axis=1), chances)
+            counted = group.counted and group.counted.redrawn(per_crypt, generator)
+            return group.with_counts(replace(group.table, counts=counts), counted)
 
         return replace(self, groups=tuple(map(drawn, self.groups)))
 
@@ -156,25 +104,44 @@ class Clones(Problem):
         """A bin's variance is taken as its mean, which is right for contrasts within a day."""
         predicted, first, rows = self.predictions(values), 0, []
         animals: dict[tuple[str, str], int] = {}
+
+        def add(group: Group, animal: str | None, seen: Floats, total: int, at: int) -> None:
+            number = (
+                -1 if animal is None else animals.setdefault((group.name, animal), len(animals))
+            )
+            cells = first + at + np.arange(len(seen))
+            rows.append((seen / total, cells, predicted[cells] / total, np.full(len(seen), number)))
+
         for group in self.groups:
             table = group.table
-            for name in table.animals:
-                animals.setdefault((group.name, name), len(animals))
             for sample in table.samples:
-                day, clones = np.searchsorted(table.days, sample.day), sample.counts.sum()
-                bins = first + day * table.bins + np.arange(table.bins)
-                animal = np.full(table.bins, animals.get((group.name, str(sample.animal)), -1))
-                rows.append((sample.counts / clones, bins, predicted[bins] / clones, animal))
+                at = int(np.searchsorted(table.days, sample.day)) * table.bins
+                add(group, sample.animal, sample.counts.astype(float), sample.counts.sum(), at)
             first += table.counts.size
+            if group.counted:
+                for tally in table.tallies:
+                    at = int(np.searchsorted(group.counted.days, tally.day))
+                    add(group, tally.animal, np.array([tally.clones]), tally.crypts, at)
+                first += len(group.counted.days)
         return Cells(*map(np.concatenate, zip(*rows, strict=True)))
 
     def tilt(self, values: Values) -> Floats:
-        changes = (g.chances(values, 1.001) - g.chances(values, 0.999) for g in self.groups)
-        return np.concatenate([500 * change.ravel() for change in changes])
+        ends = [(g.predicted(values, 1.001), g.predicted(values, 0.999)) for g in self.groups]
+        return np.concatenate([500 * (fast.flat - slow.flat) for fast, slow in ends])
 
     @cached_property
     def replicates(self) -> Replicates:
-        return replicates.compared([group.table for group in self.groups])
+        return self._animals.replicates
+
+    def p_value_among_replicates(self, values: Values, test: GoodnessOfFit) -> float:
+        of_shape = (LAG, PREMARKED, RATE_SPREAD, *MEASUREMENT, LABELLED)
+        of_size = sum(name_of(label) not in of_shape for label in self.bounds)
+        in_shape = sum(group.deviance_in_shape(values) for group in self.groups)
+        return self._animals.p_value(test, in_shape, of_size)
+
+    @cached_property
+    def _animals(self) -> Animals:
+        return Animals([group.table for group in self.groups])
 
     def covers(self, held: Values) -> bool:
         values = {label: bounds.value_at(0.5) for label, bounds in self.bounds.items()} | held
@@ -209,6 +176,13 @@ class Clones(Problem):
             for (n_sc,) in self.basis.within(self.search_drop)
         }
 
+    def profiled(self, supported: Sequence[Setting]) -> Sequence[Setting]:
+        """Where rates vary, a large crypt hardly differs from the next."""
+        if RATE_SPREAD not in self.bounds:
+            return supported
+        inner = [each for each in supported if each[0] <= _DISTINCT or each[0] % 4 == 0]
+        return [supported[0], *inner, supported[-1]]
+
     def guesses(self, whole: Values) -> list[Values]:
         if self.basis is None:
             guesses = list(self._timings(whole))
@@ -230,7 +204,12 @@ class Clones(Problem):
     def _control_values(self, n_sc: float) -> Values:
         assert self.basis is not None
         nearest = min(self.basis.minima, key=lambda setting: abs(setting[0] - n_sc))
-        return _USUAL_MEASUREMENT | self.basis.minima[nearest][0].values
+        values = _USUAL_MEASUREMENT | self.basis.minima[nearest][0].values
+        return values | {n: max(values[n], least) for n, least in OFF_ZERO.items() if n in values}
+
+    def _likely_labelling(self) -> Values:
+        counted = ((group.labels.get(LABELLED), group.counted) for group in self.groups)
+        return {label: each.likely_labelled for label, each in counted if label and each}
 
     def _mutant_guesses(self, whole: Values) -> list[Values]:
         """The values of its only group, a mutant, at the control's."""
@@ -239,12 +218,15 @@ class Clones(Problem):
         timing = {labels[n]: theirs[n] for n in TIMING if n in theirs and labels.get(n, n) != n}
         if (lag := labels.get(LAG, "")) in timing:
             timing[lag] = min(timing[lag], 0.9 * self.bounds_at(whole)[lag].high)
-        guesses = [each.values | timing for each in Slice(self, shared | timing).descend([], 3)]
+        own = {labels[n]: theirs.get(n, least) for n, least in OFF_ZERO.items() if n in labels}
+        own = {n: value for n, value in own.items() if n not in shared} | self._likely_labelling()
+        held = timing | own
+        guesses = [each.values | held for each in Slice(self, shared | held).descend([], 3)]
         if not timing:
             return guesses
         # With a rate of its own, a fast mutant need not be a fit one.
         usual = {n: b.value_at(0.5 if b.scale is None else 0.2) for n, b in self.bounds.items()}
-        guesses.append(self._climb(usual | shared | timing, labels.get(RATE, RATE)))
+        guesses.append(self._climb(usual | shared | held, labels.get(RATE, RATE)))
         return [each.values for each in Slice(self, shared).descend(guesses)]
 
     def _timings(self, whole: Values) -> Iterator[Values]:
@@ -254,6 +236,7 @@ class Clones(Problem):
             inside = (day for day in self.groups[0].table.days if span.low < day < span.high)
             lags = [(a + b) / 2 for a, b in pairwise([span.low, *inside, span.high])][-4:]
         others = {n: _USUAL_MEASUREMENT.get(n, each.value_at(0.2)) for n, each in bounds.items()}
+        others |= self._likely_labelling()
         for lag in lags:
             yield self._climb(others | whole | ({LAG: lag} if span else {}), RATE)
 

@@ -5,38 +5,46 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from cryptfate.calibration.experiments.clones.problem import Group, clones_of
+from cryptfate.calibration.experiments.clones.group import Group
+from cryptfate.calibration.experiments.clones.problem import clones_of
 from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT
 from cryptfate.calibration.experiments.experiment import Analysis
 from cryptfate.calibration.inference.differences import Difference, between_groups, by_injury
 from cryptfate.calibration.inference.labels import group_of, label_of, name_of
 from cryptfate.calibration.inference.optimise import Bounds, Values
 from cryptfate.calibration.inference.search import Optima
-from cryptfate.calibration.inference.solution import Derived, Solution, solve
-from cryptfate.calibration.parameters import DRIFT, DURING, FIXATION, RATE
+from cryptfate.calibration.inference.solution import Derived, FittedValue, Solution, solve
+from cryptfate.calibration.parameters import DRIFT, DURING, FIXATION, LABELLED, RATE
 from cryptfate.calibration.reading.treatments import Treatment
 from cryptfate.calibration.specification import Specification
 
+INCIDENTAL = (*MEASUREMENT, LABELLED)  # fitted, but of too little interest for an interval
 _SEVERAL_SIZES = 3  # with this many stem-cell numbers supported, λ/N² is the thing to quote
 
 
-def solve_clones(specification: Specification, optima: Optima) -> Solution:
+def solve_clones(
+    specification: Specification, optima: Optima, with_intervals: bool = True
+) -> Solution:
     """The control's values are estimated again beside mutants only if any has its own of them."""
     problem = clones_of(optima)
-    labels = [label for label in problem.labels if label not in MEASUREMENT]  # of no interest
+    labels = [label for label in problem.labels if name_of(label) not in INCIDENTAL]
     shared = [label for label in labels if not specification.is_mutants(name_of(label))]
     if problem.basis:  # what the control's own fit lacks, such as an injury, is the mutants'
         shared = [n for n in shared if group_of(n) or n in problem.basis.problem.labels]
     mutants = _by_values([group for group in problem.groups if group.is_mutant])
     derived = {
-        label_of(FIXATION, n if len(mutants) > 1 else None): _fixation(g)
+        label_of(FIXATION, n if len(mutants) > 1 else None): fixation_of(g)
         for n, g in mutants.items()
     }
     if mutants and not any(map(group_of, shared)):
-        return solve(optima, [label for label in labels if label not in shared], derived)
-    if problem.groups[0].is_mutant:
-        return solve(optima, [label for label in labels if label != "n_sc"], derived)
-    if not (optima.free_wholes and RATE in problem.bounds):
+        labels = [label for label in labels if label not in shared]
+    elif problem.groups[0].is_mutant:
+        labels = [label for label in labels if label != "n_sc"]
+    if not with_intervals:
+        values = {label: optima.values[label] for label in labels}
+        values |= {name: each.function(optima.values) for name, each in derived.items()}
+        return Solution(optima, {label: FittedValue(value) for label, value in values.items()})
+    if not ("n_sc" in labels and optima.free_wholes and RATE in problem.bounds):
         return solve(optima, labels, derived)
     fit = solve(optima, labels, derived | {DRIFT: Derived([RATE], _drift, Bounds(0, math.inf))})
     if fit.estimates and is_open_ended(fit):  # the rate that fits grows with the stem-cell number
@@ -79,7 +87,7 @@ def differences(analysis: Analysis) -> Iterator[Difference]:
         usual = specification.without_effect(name, (reference if is_shared else fitted[0]).cohort)
         if not (is_shared or specification.is_mutants(name) or name.startswith(DURING)):
             usual = reference.cohort.held.get(name)  # the control's table gives it
-        if name in problem.assumed:
+        if name in problem.assumed or name == LABELLED:
             continue
         if name.startswith(DURING) and usual is not None:
             for label in [name] if is_shared else dict.fromkeys(g.labels[name] for g in fitted):
@@ -96,6 +104,6 @@ def _drift(values: Values) -> float:
     return values[RATE] / values["n_sc"] ** 2
 
 
-def _fixation(group: Group) -> Derived:
+def fixation_of(group: Group) -> Derived:
     labels = [n for n in group.cohort.model_labels if not n.startswith(("n_sc", DURING))]
     return Derived(labels, group.cohort.fixation_probability, Bounds(0, 1))

@@ -41,6 +41,8 @@ from cryptfate.moran.process import read_start, start_label
 
 _MANY = 10**11  # clones in a row of the expected table, so that rounding them changes nothing
 
+_OF_SIZES = ("lag", "bins", "premarked", "rate_spread")
+
 
 @dataclass(frozen=True)
 class CountDesign(Design):
@@ -69,7 +71,7 @@ class CountDesign(Design):
         days = check_list("days", options.pop("days")) if "days" in options else []
         starts = options.pop("start", None)
         uninjured = check_flag("uninjured", options.pop("uninjured", True))
-        for name in options.keys() & {"lag", "bins", *[RATE] * (not (days or during))}:
+        for name in options.keys() & {*_OF_SIZES, *[RATE] * (not (days or during))}:
             need = "score 'sizes'" if days else "days too"
             raise InputError(
                 f"{name} = {options[name]} applies to clone sizes only; give {need}, or drop it."

@@ -1,7 +1,7 @@
 """What the layouts of a clone table share: the user's options, what is read, counts and totals."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from cryptfate.calibration.reading.cells.sizes import Unit
@@ -41,12 +41,16 @@ class Options(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """Entry i is `clones[i]` clones of `owners[i]`, of the i-th of `sizes`."""
+    """Entry i is `clones[i]` clones of `owners[i]`, of the i-th of `sizes`.
+
+    `crypts` are those that were scored for each owner, if the table says.
+    """
 
     owners: Sequence[Owner]
     sizes: Sizes
     clones: Sequence[int] | None  # None where each entry is one clone
     layout: str
+    crypts: Mapping[Owner, int] = {}
 
 
 def read_owners(

@@ -15,6 +15,7 @@ from cryptfate.calibration.reading.cells.extents import (
 from cryptfate.calibration.reading.cells.sizes import names_size, unit_named
 from cryptfate.calibration.reading.clones.columns import read_day_columns
 from cryptfate.calibration.reading.clones.counts import Options, Reading, is_padding
+from cryptfate.calibration.reading.clones.crypts import CRYPTS
 from cryptfate.calibration.reading.clones.matrix import read_days_by_sizes, size_named
 from cryptfate.calibration.reading.clones.rows import read_rows
 from cryptfate.calibration.reading.clones.sizes import MAX_BINS
@@ -34,10 +35,18 @@ def clone_kind(days: Sequence[float] | None, extra_parameters: Collection[str]) 
     values = ("size", "count", *EXTENTS)
     return TableKind(
         command="fit-clones",
-        roles=("day", *values, "share", "total"),
+        roles=("day", *values, "share", "total", CRYPTS),
         values=values,
         counts=values[1:],
-        settings=(*INJURY, *CRYPT, "lag", "p_replace", *extra_parameters),
+        settings=(
+            *INJURY,
+            *CRYPT,
+            "lag",
+            "p_replace",
+            "premarked",
+            "rate_spread",
+            *extra_parameters,
+        ),
         role_of=_role_of,
         score=partial(_header_score, days_given=days),
         header_at=partial(_header_at, days=days),

@@ -18,6 +18,14 @@ from cryptfate.calibration.reading.clones.counts import (
     read_count,
     rows_by_owner,
 )
+from cryptfate.calibration.reading.clones.crypts import (
+    CRYPTS,
+    are_more,
+    clones_by_owner,
+    crypts_column,
+    names_crypts,
+    read_crypts_column,
+)
 from cryptfate.calibration.reading.clones.headers import DayColumn
 from cryptfate.calibration.reading.clones.shares import count_across, count_down, names_total
 from cryptfate.calibration.reading.clones.sizes import (
@@ -53,6 +61,7 @@ def read_sizes_by_days(
     clones: list[int] = []
     entries: list[tuple[int, Row]] = []
     has_shares = False
+    stated: list[tuple[Owner, Row, int]] = []  # the cells that may hold the crypts scored
     for owner, block in blocks.items():
         # Each animal is scored on its own days, and has no cells on the others.
         scored = [
@@ -78,12 +87,18 @@ def read_sizes_by_days(
             owners += [column.owner(owner)] * len(block)
             entries += enumerate(block, 1)
             clones += down
+            below = (row for row in own if size is not None and names_crypts(row.cells[size]))
+            stated += [(column.owner(owner), row, column.position) for row in below]
     if not entries:
         raise table.fault("has no counts below its header; add the data.")
+    crypts = {o: read_count(table, row, c) for o, row, c in stated if is_number(row.cells[c])}
+    if has_shares or not are_more(crypts, clones_by_owner(owners, clones)):
+        crypts, stated = {}, []
+    totals = [row for row in totals if all(row is not own for _, own, _ in stated)]
     _check_totals(table, rows, [] if has_shares else totals, [c.position for c in columns])
     each = "animal" if any(column.animal for column in columns) else "day"
     layout = f"{_cells_are(has_shares)} with a row for each size and a column for each {each}"
-    return Reading(owners, _sizes_down(table, entries, size, options), clones, layout)
+    return Reading(owners, _sizes_down(table, entries, size, options), clones, layout, crypts)
 
 
 def read_days_by_sizes(table: Table, time: int, options: Options) -> Reading:
@@ -98,6 +113,7 @@ def read_days_by_sizes(table: Table, time: int, options: Options) -> Reading:
             raise table.error(table.header, column, f"is not a count, {_NO_TOTAL.format('column')}")
     owners: list[Owner] = []
     counts: list[list[int]] = []
+    ordered: list[Row] = []
     for owner, block in rows_by_owner(table, rows, read_days(table, rows, time), options).items():
         if is_in_header and len(block) > 1 and not owner.animal:
             # Under a day, rows that have no names are animals.
@@ -106,12 +122,20 @@ def read_days_by_sizes(table: Table, time: int, options: Options) -> Reading:
             table.refuse_repeats("day", ((None, row, time) for row in block))
             owners.append(owner)
         counts += _read_counts(table, block, columns, [] if has_shares else sums, time)
+        ordered += block
+    crypts = {}
+    # Tables of marks that arise with age have partial, whole and crypts too, so the user must say.
+    is_of_ages = sizes.scale == "partial-whole" and not table.having(CRYPTS)
+    if (scored := crypts_column(table, *columns)) is not None and not (has_shares or is_of_ages):
+        found = clones_by_owner(owners, [*map(sum, counts)])
+        crypts = read_crypts_column(table, scored, zip(owners, ordered, strict=True), found)
     _check_totals(table, rows, [] if has_shares else totals, columns)
     return Reading(
         [owner for owner in owners for _ in columns],
         sizes._replace(of_rows=np.tile(sizes.of_rows, len(counts))),
         [count for row in counts for count in row],
         f"{_cells_are(has_shares)} with a column for each size",
+        crypts,
     )
 
 
@@ -122,7 +146,7 @@ def count_columns(table: Table, labels: Collection[int | None]) -> list[int]:
         for column, name in enumerate(table.header.cells)
         if column not in labels
         and table.headings[column].name
-        and table.columns[column].role != "share"
+        and table.columns[column].role not in ("share", CRYPTS)
         and not _is_total_column(table, column)
         and (parse_day(name) is not None or _holds_data(table, column))
     ]

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from cryptfate.calibration.reading.cells.days import read_day
 from cryptfate.calibration.reading.clones.counts import MAX_CLONES, Owner
+from cryptfate.calibration.reading.clones.crypts import CRYPTS
 from cryptfate.calibration.reading.clones.samples import CloneTable, Sample, pool
 from cryptfate.calibration.reading.clones.sizes import MAX_BINS, Scale, bins_of
 from cryptfate.calibration.reading.sheet import Row, as_text
@@ -27,7 +28,7 @@ def as_rows(tables: Sequence[CloneTable], *, named: bool = False) -> list[dict[s
     is to be `named`.
     """
     first = tables[0]
-    is_plain = not first.animals and all(
+    is_plain = not (first.animals or first.tallies) and all(
         sample.treatment == Treatment() for sample in first.samples
     )
     if len(tables) == 1 and first.scale == "scored" and is_plain and not named:
@@ -39,8 +40,9 @@ def as_rows(tables: Sequence[CloneTable], *, named: bool = False) -> list[dict[s
     return [
         dict(zip(_COLUMNS, (t.group, s.animal or "", s.day, t.scale, t.bins, text), strict=True))
         | s.treatment.as_row()
+        | ({CRYPTS: s.crypts} if s.crypts else {})
         for t in tables
-        for s in t.samples
+        for s in (*t.samples, *_without_clones(t))
         for text in _texts(s)
     ]
 
@@ -48,17 +50,21 @@ def as_rows(tables: Sequence[CloneTable], *, named: bool = False) -> list[dict[s
 def is_record(table: Table, settings: Collection[str]) -> bool:
     """`settings` are the roles of the further columns that it may have."""
     own = zip(table.headings, table.columns, strict=True)
-    return {name for (name, _), column in own if column.role not in settings} - {""} == {*_COLUMNS}
+    names = {name for (name, _), column in own if column.role not in settings}
+    return names - {"", CRYPTS} == {*_COLUMNS}
 
 
 def read_record(table: Table, settings: Collection[str]) -> list[CloneTable]:
     at = {
-        name: table.use(c, name) for c, (name, _) in enumerate(table.headings) if name in _COLUMNS
+        name: table.use(c, name)
+        for c, (name, _) in enumerate(table.headings)
+        if name in (*_COLUMNS, CRYPTS)
     }
     days = [read_day(table, row, at["day"]) for row in table.rows]
     treated = read_treatments(table, table.rows, settings, days)
     forms: dict[str, tuple[Scale, int]] = {}
     values: dict[Owner, list[NDArray[np.float64]]] = {}
+    crypts: dict[Owner, int] = {}
     for row, day, treatment in zip(table.rows, days, treated, strict=True):
         group, animal = (as_text(row.cells[at[name]]) for name in ("group", "animal"))
         form = _read_form(table, row, at["scale"], at["bins"])
@@ -66,9 +72,15 @@ def read_record(table: Table, settings: Collection[str]) -> list[CloneTable]:
             raise table.error(row, at["group"], "has another scale or other bins above; keep one.")
         owner = Owner(group, animal or None, day, treatment)
         values.setdefault(owner, []).append(_read_values(table, row, at["values"], *form))
+        if CRYPTS in at and not table.is_missing(row, at[CRYPTS]):
+            crypts[owner] = table.count(row, at[CRYPTS])
     tables = []
     for group, (scale, bins) in forms.items():
-        samples = [_sample(o, v, scale, bins) for o, v in values.items() if o.group == group]
+        samples = [
+            _sample(o, v, scale, bins)._replace(crypts=crypts.get(o))
+            for o, v in values.items()
+            if o.group == group
+        ]
         if len({sample.animal is None for sample in samples}) > 1:
             raise table.fault(f"names an animal in only some rows of {group}; name all or none.")
         layout = f"a row for each sample, {_WORDING[scale]}"
@@ -76,11 +88,27 @@ def read_record(table: Table, settings: Collection[str]) -> list[CloneTable]:
     return tables
 
 
+def _without_clones(table: CloneTable) -> list[Sample]:
+    counts, shares = np.zeros(table.bins, np.int64), np.empty(0)
+    return [
+        Sample(
+            t.animal,
+            t.day,
+            counts,
+            shares if table.scale == "measured" else None,
+            t.treatment,
+            t.crypts,
+        )
+        for t in table.tallies
+        if not t.clones
+    ]
+
+
 def _texts(sample: Sample) -> list[str]:
     if sample.shares is None:
         return [" ".join(map(str, sample.counts.tolist()))]
     shares = list(map(repr, sample.shares.tolist()))
-    starts = range(0, len(shares), _SHARES_IN_A_CELL)
+    starts = range(0, len(shares) or 1, _SHARES_IN_A_CELL)
     return [" ".join(shares[start : start + _SHARES_IN_A_CELL]) for start in starts]
 
 

@@ -17,6 +17,12 @@ from cryptfate.calibration.reading.clones.counts import (
     read_count,
     read_owners,
 )
+from cryptfate.calibration.reading.clones.crypts import (
+    CRYPTS,
+    clones_by_owner,
+    crypts_column,
+    read_crypts_column,
+)
 from cryptfate.calibration.reading.clones.shares import count_samples
 from cryptfate.calibration.reading.clones.sizes import read_size_column
 from cryptfate.calibration.reading.headers.names import names_animal
@@ -34,6 +40,8 @@ _Pair = tuple[float, Cell]  # a day, and a size as written
 
 def read_rows(table: Table, time: int | None, size: int, options: Options) -> Reading:
     """Without a column of times, the table is of the one day that the user gave."""
+    if len(table.having("count")) > 1 and (beside := crypts_column(table)) is not None:
+        table.assign(beside, CRYPTS)
     count = table.find("count")
     rows, totals = _split_totals(table, time, size, count)
     rows = _surviving(table, rows, size, count)
@@ -41,18 +49,22 @@ def read_rows(table: Table, time: int | None, size: int, options: Options) -> Re
     sizes = read_size_column(table, rows, size, options.bins, options.unit)
     owners = read_owners(table, rows, days, options)
     pairs = list(zip(days, cells_in(rows, size), strict=True))
+    shares = _counted_shares(table, rows, owners, count)
+    counts = None if count is None or shares is not None else _read_counts(table, rows, count)
+    crypts = {}
+    if shares is None and (column := crypts_column(table, count)) is not None:
+        found = clones_by_owner(owners, counts)
+        crypts = read_crypts_column(table, column, zip(owners, rows, strict=True), found)
     others = table.having(None, "total", "share")
     labels = label_columns(table, options)
     named = [column for column in others if not names_animal(table.header.cells[column])]
     labels += [column for column in named if table.headings[column].words & _REPLICATE_WORDS]
-    if (shares := _counted_shares(table, rows, owners, count)) is not None:
+    if shares is not None:
         counts, totals = [int(cell) for cell in cells_in(rows, shares)], []
-    elif count is not None:
-        counts = _read_counts(table, rows, count)
-    else:
+    elif counts is None:
         if options.layout != "clones":
             _refuse_missing_count(table, rows, pairs, others, labels)
-        return Reading(owners, sizes, None, "a row for each clone")
+        return Reading(owners, sizes, None, "a row for each clone", crypts)
 
     if sizes.scale != "measured":  # two measurements may be equal
         keys = zip(_keys(rows, pairs, labels), rows, strict=True)
@@ -65,9 +77,8 @@ def read_rows(table: Table, time: int | None, size: int, options: Options) -> Re
         check_total(table, row, count or 0, set(sums.values()))
     if sizes.origin == "seen" and (0 in counts or _is_full_grid(pairs)):
         sizes = sizes._replace(origin="listed")
-    return Reading(
-        owners, sizes, counts, f"a row for each {'count' if shares is None else 'share'}"
-    )
+    layout = f"a row for each {'count' if shares is None else 'share'}"
+    return Reading(owners, sizes, counts, layout, crypts)
 
 
 def _counted_shares(

@@ -26,7 +26,7 @@ class Sample(NamedTuple):
     """The clones of one animal on one day, or all of a day if no animal is named.
 
     `shares` are those of the circumference, one for each clone, where sizes were measured.
-    `treatment` is what the table says of how they were treated.
+    `treatment` is what the table says of how they were treated, and `crypts` how many were scored.
     """
 
     animal: str | None
@@ -34,6 +34,17 @@ class Sample(NamedTuple):
     counts: NDArray[np.int64]
     shares: NDArray[np.float64] | None = None
     treatment: Treatment = Treatment()
+    crypts: int | None = None
+
+
+class Tally(NamedTuple):
+    """So many `clones`, perhaps none, were found among so many `crypts` of a sample."""
+
+    animal: str | None
+    day: float
+    treatment: Treatment
+    clones: int
+    crypts: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +52,8 @@ class CloneTable:
     """One group. `counts[d, k]` clones were in bin k + 1 on `days[d]`. Days ascend, and none is
     empty. `samples` add up to `counts`, and are by default one for each day.
 
-    `layout` tells the user how the table was read.
+    `layout` tells the user how the table was read. `tallies` are of the samples whose crypts
+    were counted.
     """
 
     place: str
@@ -52,6 +64,7 @@ class CloneTable:
     samples: tuple[Sample, ...] = ()
     scale: Scale = "scored"
     layout: str = ""
+    tallies: tuple[Tally, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.samples:
@@ -78,12 +91,23 @@ class CloneTable:
             treatment: pool(self.place, self.group, each) for treatment, each in samples.items()
         }
         return {
-            treatment: replace(self, days=part.days, counts=part.counts, samples=part.samples)
+            treatment: replace(
+                self,
+                days=part.days,
+                counts=part.counts,
+                samples=part.samples,
+                tallies=tuple(each for each in self.tallies if each.treatment == treatment),
+            )
             for treatment, part in parts.items()
         }
 
 
 def pool(place: str, group: str, samples: Sequence[Sample]) -> CloneTable:
+    tallies = tuple(
+        Tally(s.animal, s.day, s.treatment, int(s.counts.sum()), s.crypts)
+        for s in samples
+        if s.crypts
+    )
     samples = sorted((sample for sample in samples if sample.counts.any()), key=lambda s: s.day)
     days = sorted({sample.day for sample in samples})
     if not days or days == [0]:
@@ -93,7 +117,9 @@ def pool(place: str, group: str, samples: Sequence[Sample]) -> CloneTable:
     counts = np.zeros((len(days), len(samples[0].counts)), np.int64)
     on_day = np.searchsorted(days, [sample.day for sample in samples])
     np.add.at(counts, on_day, [sample.counts for sample in samples])
-    return CloneTable(place, np.array(days), counts, group=group, samples=tuple(samples))
+    return CloneTable(
+        place, np.array(days), counts, group=group, samples=tuple(samples), tallies=tallies
+    )
 
 
 def gather(table: Table, reading: Reading) -> tuple[dict[str, list[Sample]], list[str]]:
@@ -120,9 +146,14 @@ def gather(table: Table, reading: Reading) -> tuple[dict[str, list[Sample]], lis
         each = np.repeat(sizes.shares[order], clones[order])
         shares = np.split(each, counts.sum(axis=1).cumsum()[:-1])
     groups: dict[str, list[Sample]] = {}
+    crypts = np.zeros(len(index), np.int64)
+    for owner, number in number_of.items():
+        crypts[number] += reading.crypts.get(owner, 0)
+    # Where animals were pooled, one without its crypts leaves the whole sample without.
+    crypts[[number for owner, number in number_of.items() if owner not in reading.crypts]] = 0
     for (group, animal, day, treatment), n in index.items():
         groups.setdefault(group or "", []).append(
-            Sample(animal, day, counts[n], shares[n], treatment)
+            Sample(animal, day, counts[n], shares[n], treatment, int(crypts[n]) or None)
         )
     return groups, remarks
 

@@ -115,6 +115,7 @@ def _read_groups(table: Table, options: Options) -> list[CloneTable]:
     groups, remarks = gather(table, reading)
     sizes, tables = reading.sizes, []
     layout = ", ".join([reading.layout, sizes.wording, *remarks])
+    layout += ", with the crypts scored" * bool(reading.crypts)
     for name, samples in groups.items():
         pooled = pool(table.place, name, samples)
         totals = np.array([sample.counts.sum() for sample in pooled.samples])

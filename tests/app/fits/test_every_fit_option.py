@@ -24,6 +24,7 @@ CONTROL, MUTANT = (
     cryptfate.simulate_table(clones=200, days=[4, 10, 21], p_replace=chance, seed=1, **RING)
     for chance in (0.5, 0.7)
 )
+COUNTED = CONTROL.melt("size", var_name="day", value_name="count").assign(crypts=2000)
 GROUPS = pd.concat([CONTROL.assign(group="a"), MUTANT.assign(group="b")])
 MARKED = cryptfate.simulate_table(crypts=10**6, mice=3, variation=0.1, seed=1, **MARK, **IN_YEARS)
 MARKS = pd.concat([MARKED.assign(group="a"), MARKED.assign(group="b", partial=MARKED.partial + 9)])
@@ -65,6 +66,7 @@ CHANGES = {
     **{"columns": 1, "structure": "complete", "update": "death-birth", "start": "2,0"},
     **{"model": "one-ring", "method": "analytic", "during": "1:3 eta=0.5"},
     **{"replacement_rate": 0.01, "lag": 1, "p_replace": 0.6, "labelled": 2, "background": 1e-5},
+    **{"premarked": 0.02, "rate_spread": 0.4},
     **{"mutation_rate": 2e-5, "variation": 0.3, "free": "u_wt", "separate": "replacement_rate"},
     **{"bounds": {"replacement_rate": (0.001, 0.002)}, "prior": {"lag": (1, 2)}},
     **{"posterior": True, "bootstrap": 100, "versus": [{"n_sc": 2}], "hold_control": True},
@@ -93,6 +95,7 @@ OWN_QUESTIONS = {
     ("fit", "swap"): (BELT | {"observed": 0.6, "free": "r_dc_mut", "standard_error": 0.1}, 0.1),
     ("fit", "labelled"): (TRACING | {"table": IN_CRYPTS, "free": "eta"}, 2),
     **{("fit", name): (SIMULATED, CHANGES[name]) for name in ("runs", "seed")},
+    ("fit_clones", "labelled"): (RING | {"control": COUNTED}, 0.5),
     ("fit_clones", "model"): (SIZES, "two-compartment"),
     ("fit_clones", "reference"): (RING | {"control": GROUPS, "reference": "a"}, "b"),
     ("fit_clones", "start"): (SIZES | TWO_COMPARTMENTS | {"eta_wt": 0.1}, "dc"),

@@ -179,7 +179,7 @@ def test_the_supplement_has_every_value_and_every_test_once():
         row = rows.loc[each.group, name, each.reference]
         assert (row.p, row.adjusted_p) == (each.p_value, each.adjusted_p_value)
     assert table.p.count() == len(result.differences) == 6
-    assert len(table) == len(result.estimates) + 3
+    assert len(table) == len(result.estimates) + len(result.advantages) + 3
     row, fixing = rows.loc["Slow", "fixation_probability", ""], "fixation_probability[Slow]"
     assert (row.value, row.high) == (result.estimates[fixing].value, result.estimates[fixing].high)
     assert (row.animals, row.clones, row.neutral) == (9, 1800, 1 / result.shared["n_sc"])
@@ -187,7 +187,7 @@ def test_the_supplement_has_every_value_and_every_test_once():
 
 def test_the_figure_has_each_group_with_its_interval_and_the_neutral_line():
     result = four_groups()
-    contests, fixation = result.plot_groups().axes
+    contests, fixation, _ = result.plot_groups().axes
     names = [label.get_text() for label in contests.get_yticklabels()]
     assert names == ["WT (assumed)", *list(GENOTYPES)[1:]]
     drawn = {(*line.get_xdata(), *line.get_ydata()) for line in contests.lines}
