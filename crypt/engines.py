@@ -1,6 +1,7 @@
 """The one place that picks the engine for a method. Engines are imported when chosen, so that a
 question does not wait for numba or Mesa needlessly."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -18,8 +19,9 @@ from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Method, Process, Scored, Start
 from cryptfate.moran.rule import DC, SC
 from cryptfate.moran.simulation.batches import run_batches
-from cryptfate.moran.simulation.driver import recorder, simulate_records
+from cryptfate.moran.simulation.driver import conversion_days, recorder, simulate_records
 from cryptfate.moran.simulation.sampling import Sampling
+from cryptfate.moran.simulation.tally import with_sampled_median
 from cryptfate.moran.theory.analytic import solve_analytic
 
 if TYPE_CHECKING:
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from cryptfate.moran.exact.flow import Chains
 
 _MOST_SHARED_STATES = 20_000
+_CONVERSIONS_FOR_MEDIAN = 50_000
 _MEDIAN_WITHHELD = Diagnostic(
     "median_withheld",
     "The median time to conversion is past the exact method's limit for this crypt at these rates; "
@@ -54,11 +57,16 @@ def solve(
     return [with_lifespan_warning(each, process.parameters.cells) for each in outcomes]
 
 
-def with_median(process: Process, start: Start, outcome: Outcome) -> Outcome:
-    """An exact outcome with its median time to conversion. A simulated one has it already."""
+def with_median(process: Process, start: Start, outcome: Outcome, sampling: Sampling) -> Outcome:
+    """With its median time to conversion. The simulator makes runs of its own for that."""
     chance, mean = outcome.conversion_probability, outcome.mean_conversion_days
-    if outcome.runs is not None or not chance or mean is None:
+    if not chance or mean is None or outcome.median_conversion_days is not None:
         return outcome
+    if outcome.runs is not None:
+        runs = min(outcome.runs, math.ceil(_CONVERSIONS_FOR_MEDIAN / chance))
+        further = replace(sampling, runs=runs, precision=None)
+        runner = structure_of(process.structure).runner
+        return with_sampled_median(outcome, conversion_days(runner, process, start, further))
     from cryptfate.moran.exact.median import median_conversion
 
     chains = structure_of(process.structure).stem_chains(process) or _shared_chain

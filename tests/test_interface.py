@@ -54,6 +54,8 @@ def test_an_editor_and_python_find_each_public_name_in_the_same_place():
 def keywords(verb):
     found = set()
     for name, each in inspect.signature(getattr(cryptfate, verb)).parameters.items():
+        if each.kind is each.VAR_POSITIONAL:  # further values of the argument before it
+            continue
         if each.kind is not each.VAR_KEYWORD:
             found.add(name)
         elif typing.get_origin(each.annotation) is typing.Unpack:

@@ -163,13 +163,15 @@ def _answer(
         chosen = ChosenMethod("exact" if is_closed or how.solves_chain(process) else "simulate")
     else:
         (outcome,) = solve_best(process, [start], sampling, inputs, how)
-        return dict(vars(with_median(process, start, outcome)))
+        return dict(vars(with_median(process, start, outcome, sampling)))
     if chosen.engine in SAMPLED_METHODS:
         inputs.use("workers", *sampling.keywords())
     if process.parameters.rows and chosen.agents is None:
         return _by_row(process, start, chosen.engine, sampling)
     (outcome,) = solve(process, [start], chosen.engine, sampling, chosen.agents)
-    return dict(vars(_with_formula_error(with_median(process, start, outcome), process, start)))
+    return dict(
+        vars(_with_formula_error(with_median(process, start, outcome, sampling), process, start))
+    )
 
 
 def _numbers(fields: dict[str, Any]) -> Answer:
@@ -187,7 +189,7 @@ def _by_row(process: Process, start: Start, method: Method, sampling: Sampling) 
     if method == "exact" and not solves_rows:
         by_row = structure.closed_form_by_row(process)
     return {
-        **vars(with_median(process, start, outcome)),
+        **vars(with_median(process, start, outcome, sampling)),
         **structure.summarise(crypt),
         "fate_by_row": tuple(by_row) or None,
         "neutral_by_row": tuple(structure.neutral_by_row(crypt)),

@@ -62,7 +62,7 @@ class Schedule(NamedTuple):
     last_days: Floats
     last_steps: Floats
     max_ticks: float
-    is_in_days: bool
+    draws_waits: bool
 
 
 class Run(NamedTuple):
@@ -229,7 +229,7 @@ def run_belt(
                 tick_rate = among * proposals.tick_rates[rates]
                 # Waits are logarithms of uniform numbers, so one logarithm serves their product.
                 # With no day to meet, and no conversion to date, each counts at its mean.
-                is_timed = last_day < np.inf or (schedule.is_in_days and conversion == np.inf)
+                is_timed = last_day < np.inf or (schedule.draws_waits and conversion == np.inf)
                 product = 1.0
                 least = math.exp((day - last_day) * tick_rate) if is_timed else 0.0
                 watched = _WILD | _MUTANT | _WILD_STEM * (conversion == np.inf)

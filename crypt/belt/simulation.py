@@ -79,7 +79,7 @@ def _schedule(sets: Sequence[int], timing: Timing, last: BeltParameters) -> Sche
         ticks = events(last).rates.max(axis=2).sum() / last.rows / min(last.r_wt, last.r_mut)
         max_ticks = timing.max_changes * float(np.clip(ticks, 1, _MOST_TICKS_A_CHANGE))
     steps = np.minimum(steps, timing.max_steps)
-    return Schedule(np.array(sets, np.int64), days, steps, max_ticks, timing.pace > 0)
+    return Schedule(np.array(sets, np.int64), days, steps, max_ticks, timing.draws_waits)
 
 
 def _proposals(belt: BeltParameters, pace: float) -> tuple[NDArray, NDArray, float, Floats]:

@@ -15,18 +15,16 @@ from cryptfate.moran.days import Stretch, pace, stretches
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.process import Process, Start
-from cryptfate.moran.simulation.batches import Monitor, Recorder, Work, run_batches
+from cryptfate.moran.simulation.batches import Recorder, Work, run_batches
 from cryptfate.moran.simulation.sampling import UNLIMITED, Sampling
 from cryptfate.moran.simulation.tally import (
     CONVERTED,
     ENDING,
     RUNS,
-    RUNS_FOR_MEDIAN,
     TALLY_SHAPE,
     runs_wanted,
     tally_endings,
     tally_outcome,
-    with_sampled_median,
 )
 
 
@@ -39,6 +37,7 @@ class Timing(NamedTuple):
     max_changes: int = UNLIMITED
     patience: int = UNLIMITED  # for `fate.ending`
     controlled: bool = False  # whether each run's control variate is wanted
+    draws_waits: bool = False  # until conversion, whose median needs real days
 
     @classmethod
     def of(cls, process: Process, cuts: Sequence[Stretch], *limits: Any) -> Self:
@@ -91,20 +90,21 @@ def simulate_records(
     """The same for an engine that records each run, in batches of at most `affordable`."""
     timing = Timing.to_the_end(process, sampling)
     run = engine(stretches(process), timing, start, sampling.seed)
-    batch_size = sampling.batch_size(affordable or 2**22 // process.parameters.cells**2 + 16)
-    conversions: dict[int, Floats] = {}  # by the first run of each batch
+    batch_size = sampling.batch_size(affordable or _affordable(process))
+    return simulate(lambda *batch: run(*batch).tally(), sampling, batch_size, timing.pace > 0)
 
-    def work(first: int, count: int, monitor: Monitor) -> Floats:
-        records = run(first, count, monitor)
-        if timing.pace and first < RUNS_FOR_MEDIAN:
-            days = records.endings[:, -1]
-            conversions[first] = days[np.isfinite(days)]
-        return records.tally()
 
-    outcome = simulate(work, sampling, batch_size, timing.pace > 0)
-    # Workers may have begun batches beyond those that reached the precision.
-    tallied = [days for first, days in list(conversions.items()) if first < (outcome.runs or 0)]
-    return with_sampled_median(outcome, np.concatenate([[], *tallied]))
+def conversion_days(engine: Engine, process: Process, start: Start, sampling: Sampling) -> Floats:
+    """Of each run. Other runs count a wait at its mean, which serves a mean but not a median."""
+    timing = Timing.to_the_end(process, sampling)._replace(controlled=False, draws_waits=True)
+    run = engine(stretches(process), timing, start, sampling.seed)
+    batches = run_batches(run, sampling, sampling.batch_size(_affordable(process)))
+    return np.concatenate([records.endings[:, -1] for records in batches])
+
+
+def _affordable(process: Process) -> int:
+    """The runs in a batch."""
+    return 2**22 // process.parameters.cells**2 + 16
 
 
 def recorder(engine: Engine, process: Process, start: Start, times: NDArray, seed: int) -> Recorder:

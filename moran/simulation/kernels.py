@@ -64,10 +64,10 @@ def pass_time(
 
     Returns whether the change comes, with the day, the steps and the stream by then. The steps in
     which nothing changes count at their mean number. So does the wait, unless there is a limit to
-    meet or the run `may_convert`, whose median needs real days. Both leave mean times unbiased.
+    meet or a conversion to date. Both leave mean times unbiased.
     """
     wait = 1.0
-    if may_convert or min(end, timing.max_steps) < np.inf:
+    if (may_convert and timing.draws_waits) or min(end, timing.max_steps) < np.inf:
         stream, uniform = draw(stream)
         wait = -math.log1p(-uniform)
     wait = wait / (timing.pace * changing) if changing > 0 else np.inf

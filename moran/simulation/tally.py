@@ -34,7 +34,6 @@ _UNSEEN_MISS = 0.1
 _UNSEEN_RUNS = 3.6
 _RUNS_TO_GIVE_UP = 100
 Z_95 = 1.959964
-RUNS_FOR_MEDIAN = 10**7  # a median needs each run's day, so it is that of the first ones
 
 
 class _Share(NamedTuple):

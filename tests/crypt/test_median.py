@@ -65,3 +65,9 @@ def test_a_median_past_the_limit_is_withheld_by_name(monkeypatch):
     result = cryptfate.fixation(**RINGS)
     assert result.median_conversion_days is None
     assert [each.code for each in result.diagnostics] == ["median_withheld"]
+
+
+def test_the_median_leaves_a_seeds_runs_as_release_0_2_0_made_them():
+    crypt = {"n_sc": 4, "n_dc": 4, "r_mut": 1.5, "replacement_rate": 0.1}
+    result = cryptfate.fixation(**crypt, method="simulate", runs=5000, seed=1)
+    assert result.mean_conversion_days == pytest.approx(22.82279469629756, rel=1e-12)
