@@ -4,6 +4,7 @@ from .api.animate import animate as animate
 from .api.compare import compare as compare
 from .api.fixation import fixation as fixation
 from .api.plan import plan as plan
+from .api.progression import progression as progression
 from .api.simulate_table import simulate_table as simulate_table
 from .api.theory import phase as phase
 from .api.theory import phase_boundary as phase_boundary
@@ -29,6 +30,7 @@ from .results.fits.joint import JointFit as JointFit
 from .results.fits.patches import PatchFit as PatchFit
 from .results.fixation import Fixation as Fixation
 from .results.plan import Plan as Plan
+from .results.progression import Progression as Progression
 from .results.theory import Phase as Phase
 from .results.theory import PhaseBoundary as PhaseBoundary
 from .results.theory import Replicator as Replicator

@@ -1,6 +1,7 @@
 """How often the interval of the fission rate holds the mean of people who differ."""
 
 from collections.abc import Iterator
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,19 @@ def measure() -> Iterator[Measurement]:
         yield coverage(f"the fission rate of {name}", fits, "fission_rate", rate, TARGET)
         rejected = np.mean([fit.goodness_of_fit.p_value < 0.05 for fit in fits])
         yield Measurement(f"{name}: the test of fit rejects", f"{rejected:.1%}")
+    fits = [cryptfate.fit_patches(_steady(seed)) for seed in range(TRIALS)]
+    fits = [SimpleNamespace(estimates=fit.with_equal_loss) for fit in fits]
+    work = "the fission rate of a neutral mark that is lost as fast"
+    yield coverage(work, fits, "fission_rate", NEUTRAL / 365.25, TARGET)
+
+
+def _steady(seed, people=30):
+    generator = np.random.default_rng(seed)
+    ages = generator.uniform(40, 85, people)
+    fissions = NEUTRAL * ages * generator.lognormal(-(LOG_SD**2) / 2, LOG_SD, people)
+    sizes = generator.logseries(fissions / (1 + fissions), (100, people)).clip(1, 11)
+    counts = {str(size): (sizes == size).sum(axis=0) for size in range(1, 12)}
+    return pd.DataFrame({"age (years)": ages} | counts).rename(columns={"11": ">10"})
 
 
 def _people(seed, rate=DRIVER, people=30, patches=(50, 200), largest=None, two_kinds=False):

@@ -29,6 +29,7 @@ INHERITED = (
     "sizes_left_out",
     "too_few_animals",
     "doubtful_default",
+    "doubtful_sizes",
     "out_of_reach",
     "better_explanation",
     "fits_better_rounded",

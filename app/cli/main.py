@@ -30,6 +30,7 @@ _COMMANDS = {
     "compare": "fixation",
     "time-course": "fixation",
     **dict.fromkeys(_BY_COMMAND, "fit"),
+    "progression": "progression",
     "run": "run",
     "scenarios": "run",
     "models": "fit",

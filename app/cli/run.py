@@ -67,7 +67,7 @@ def scenarios(name: str | None, out: Path | None, as_json: bool) -> None:
         text = as_text(
             [
                 Table(("scenario", "title"), list(listing["scenarios"].items())),
-                Table(("example table (simulated)", "fitted by"), list(listing["tables"].items())),
+                Table(("example table", "used by"), list(listing["tables"].items())),
                 "Run a scenario with `cryptfate run NAME`. Copy a scenario or a table out with "
                 "`cryptfate scenarios NAME`.",
             ]

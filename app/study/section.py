@@ -25,6 +25,7 @@ HEADINGS = {
     "time_course": "Time course",
     "replicator": "Replicator equations",
     "waiting_time": "Waiting time for a successful mutant",
+    "progression": "Successive mutations in an organ",
     "phase_boundary": "Phase boundaries",
     "phase": "Phases",
     "fixation": "Fixation probability",

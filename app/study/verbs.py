@@ -24,7 +24,6 @@ from cryptfate.moran.process import check_start
 from cryptfate.results.base import Result, jsonable
 from cryptfate.results.fits.fitted import Fitted
 from cryptfate.study.scenario import schema
-from cryptfate.study.scenario.fit_sections import FILE_KEYS
 from cryptfate.study.scenario.grid import located
 from cryptfate.study.scenario.links import describe, factors
 from cryptfate.study.scenario.loading import Scenario, map_files, split_sheet
@@ -107,6 +106,10 @@ def _answer(scenario: Scenario, name: str, options: dict[str, Any], known: Any) 
     asked: Table = getattr(scenario.document, name)
     if isinstance(asked, schema.History):
         return _history(scenario, asked, options["seed"])
+    if isinstance(asked, schema.Progression):
+        from cryptfate.study.progression import answer_progression
+
+        return answer_progression(scenario, options)
     if isinstance(asked, schema.Fit):
         from cryptfate.study.fitting.section import fit_models
 
@@ -129,7 +132,8 @@ def _about_unswept(scenario: Scenario, section: Section) -> list[str]:
         and name not in (*document.parameters, *fitted)
     }
     kind = FITS.get(section.name)
-    if not unset or (kind and kind.like_wild_type):  # which has defaults of its own
+    has_own_defaults = kind and kind.like_wild_type
+    if not unset or has_own_defaults or section.name == "progression":
         return []
     return [
         f"[{section.name}] is answered once, and does not follow [sweep] or [[series]]: it has "
@@ -196,5 +200,5 @@ def _data_paths(
             names[f"{path}{sheet}"] = reference
             return f"{path}{sheet}"
 
-        keys = [key for key in FILE_KEYS.get(section, ("fit",)) if asked.get(key)]
+        keys = [key for key in schema.DATA_KEYS.get(section, ("fit",)) if asked.get(key)]
         yield {key: map_files(asked[key], path_of) for key in keys}, names

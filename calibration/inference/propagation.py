@@ -73,6 +73,20 @@ def propagate(
             first = _at_the_ends(points, nodes, next(iter(values.values()))[:, -1:])
 
 
+def at_every_draw(draws: Mapping[str, Floats], solve: Callable[[int], float]) -> Floats:
+    """One number, for a caller that goes on from it. More are solved until the draws settle."""
+    points = _coordinates(np.column_stack([*draws.values()]).astype(float))
+    order, solved = _further(points, [], [0]), dict[int, float]()
+    wanted, earlier = 4 * (points.shape[1] + 1), np.full(len(points), np.inf)
+    while True:
+        solved |= {node: solve(node) for node in islice(order, wanted - len(solved))}
+        now = _interpolated(points[[*solved]], np.array([[*solved.values()]]).T, points)[:, 0]
+        is_settled = np.abs(now - earlier).mean() <= _TOLERANCE * now.std()
+        if is_settled or len(solved) < wanted or wanted >= _MOST_SOLVES:
+            return now
+        wanted, earlier = math.ceil(_GROWTH * wanted), now
+
+
 def _coordinates(draws: Floats) -> Floats:
     """[draw, axis], on uncorrelated axes of equal spread. λ and N lie on a narrow ridge."""
     draws = _straightened(draws)[0][:, np.ptp(draws, axis=0) > 0]

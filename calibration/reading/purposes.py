@@ -16,6 +16,7 @@ _CONTENTS: dict[str, str] = {
     "fit-clones": "clone sizes by day",
     "fit-ages": "marked crypts by age",
     "fit-patches": "patch sizes by age",
+    "progression": "mutational steps",
 }
 
 
@@ -65,6 +66,7 @@ def _served_by(cells: list[Cell]) -> list[str]:
     counted |= is_dated and days > 0 and "total" in said and bool(said & {"fixed", "surviving"})
     marked = bool(extents or kind)
     serves: dict[str, bool] = {
+        "progression": {"gene", "from", "to"} <= names,
         "fit": counted or "fixationprobability" in names,
         "fit-clones": (size and bool(time or days or numbers))
         or days > 1

@@ -23,14 +23,16 @@ def _rate(name: str, value: object) -> float:
     return check_number(name, read_rate(name, value))
 
 
+Columns = Annotated[dict[str, list[str]], BeforeValidator(check_column)]
+Ignored = Annotated[list[str], checked(check_names)]
 _RANGES = dict[str, Any]
 # The type of a key: by its name, or else by the kind of its keyword.
 _TYPES: dict[object, Any] = {
     **dict.fromkeys(("free", "separate"), values.Names),
     **dict.fromkeys(("bounds", "prior"), _RANGES),
     **dict.fromkeys(("observed", "low", "high", "eta", "u", "p_replace"), values.Chance),
-    "column": Annotated[dict[str, list[str]], BeforeValidator(check_column)],
-    "ignore": Annotated[list[str], checked(check_names)],
+    "column": Columns,
+    "ignore": Ignored,
     "versus": Sequence[_RANGES],
     "seed": values.Seed,
     "max_steps": values.Steps,

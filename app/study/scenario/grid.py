@@ -138,16 +138,21 @@ def grids_of(document: schema.Document) -> tuple[Grid, ...]:
     _check_names(document)
     grids: list[Grid] = []
     rows = 0
-    titles = [panel.title or f"Panel {n}" for n, panel in enumerate(document.panels, 1)]
-    _check_distinct("panels", "title", titles)
-    for title, panel in zip(titles or [""], document.panels or [schema.Panel()], strict=True):
+    for title, panel in _panels(document):
         with located(title):
-            for grid in _panel_grids(document, panel, title):
+            for grid in _panel_grids(document, panel, title, _questions(document, panel)):
                 _check_grid(grid)
                 grids.append(grid)
                 rows += grid.size * len(grid.starts)
                 _check_size(rows)
     return tuple(grids)
+
+
+def grids_for(document: schema.Document, section: str) -> list[Grid]:
+    """For a section that follows the sweep, but answers its points by itself."""
+    asked = document.sections([section])
+    panels = _panels(document)
+    return [grid for title, panel in panels for grid in _panel_grids(document, panel, title, asked)]
 
 
 def engines(
@@ -167,7 +172,15 @@ def engines(
     return chosen
 
 
-def _panel_grids(document: schema.Document, panel: schema.Panel, title: str) -> Iterator[Grid]:
+def _panels(document: schema.Document) -> Iterator[tuple[str, schema.Panel]]:
+    titles = [panel.title or f"Panel {n}" for n, panel in enumerate(document.panels, 1)]
+    _check_distinct("panels", "title", titles)
+    return zip(titles or [""], document.panels or [schema.Panel()], strict=True)
+
+
+def _panel_grids(
+    document: schema.Document, panel: schema.Panel, title: str, questions: dict[str, Table]
+) -> Iterator[Grid]:
     sweep = panel.sweep if "sweep" in panel.model_fields_set else document.sweep
     series = panel.series if "series" in panel.model_fields_set else document.series
     _check_size(math.prod(map(count, sweep.values())) * max(1, len(series)))
@@ -180,7 +193,7 @@ def _panel_grids(document: schema.Document, panel: schema.Panel, title: str) -> 
     with located("[sweep]"):
         axes = tuple(_axis(name, values) for name, values in sweep.items())
     curves = _curves(document.parameters | panel.parameters, series, axes)
-    for section, asked in _questions(document, panel).items():
+    for section, asked in questions.items():
         ways: list[tuple[Method, Structure, Update]] = [("exact", "well-mixed", "birth-death")]
         if isinstance(asked, schema.Fixation):
             with located("[fixation]"):
@@ -227,7 +240,7 @@ def _questions(document: schema.Document, panel: schema.Panel) -> dict[str, Tabl
             for name, table in of_panel.items()
         }
     has_points = document.sweep or document.series or document.panels
-    if common or (not has_points and singles):
+    if common or document.progression or (not has_points and singles):
         return common
     return {"fixation": schema.Fixation()}
 

@@ -26,7 +26,13 @@ from cryptfate.spelling import readable
 from cryptfate.study.scenario.fit_sections import FILE_KEYS
 from cryptfate.study.scenario.grid import Grid, grids_of, located
 from cryptfate.study.scenario.links import parameter_values, resolve, timing_of
-from cryptfate.study.scenario.schema import FORMAT_VERSION, SINGLE_SECTIONS, Document, Predicting
+from cryptfate.study.scenario.schema import (
+    DATA_KEYS,
+    FORMAT_VERSION,
+    SINGLE_SECTIONS,
+    Document,
+    Predicting,
+)
 from cryptfate.study.scenario.shipped import shipped_scenarios
 from cryptfate.study.scenario.values import Table
 
@@ -295,7 +301,7 @@ def _data_files(document: Document, folder: Path, carried: dict[str, bytes]) -> 
         files[name] = carried[name] if name in carried else _bytes_of(path, MAX_BYTES)
         return name
 
-    for section, keys in FILE_KEYS.items():
+    for section, keys in DATA_KEYS.items():
         for key in keys:
             if (given := getattr(getattr(document, section), key, None)) is not None:
                 with located(f"[{section}]: {key} = {given!r}"):

@@ -12,7 +12,7 @@ from cryptfate.moran.errors import InputError
 from cryptfate.moran.parameters import PARAMETER_NAMES
 from cryptfate.moran.process import check_replacement_rate
 from cryptfate.study.scenario import values
-from cryptfate.study.scenario.fit_sections import FILE_KEYS, Fit, OtherFits
+from cryptfate.study.scenario.fit_sections import FILE_KEYS, Columns, Fit, Ignored, OtherFits
 from cryptfate.study.scenario.values import Table, Timed, checked
 
 FORMAT_VERSION = 1
@@ -155,6 +155,21 @@ class WaitingTime(Table):
     update: values.OneUpdate | None = None
 
 
+class Progression(Table):
+    """It follows the sweep and the series, and may ask for several structures."""
+
+    table: values.Text
+    years: Times = None
+    crypts: values.Number | None = None
+    replacement_rate: values.ReplacementRate | None = None
+    fit: values.Text | None = None
+    group: values.Text | None = None
+    structure: values.Structures | None = None
+    update: values.OneUpdate | None = None
+    column: Columns | None = None
+    ignore: Ignored | None = None
+
+
 class History(Timed):
     structure: values.OneStructure = DEFAULT_SPATIAL
     update: values.OneUpdate = "birth-death"
@@ -190,6 +205,7 @@ class Document(Panel, OtherFits):
     time_course: TimeCourse | None = None
     replicator: Replicator | None = None
     waiting_time: WaitingTime | None = None
+    progression: Progression | None = None
     history: History | None = None
 
     @model_validator(mode="after")
@@ -216,5 +232,8 @@ SINGLE_SECTIONS = (
     "time_course",
     "replicator",
     "waiting_time",
+    "progression",
     "history",
 )
+# The keys that name data files, by section.
+DATA_KEYS = FILE_KEYS | {"progression": ("table", "fit")}

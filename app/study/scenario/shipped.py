@@ -14,5 +14,5 @@ def shipped_scenarios() -> dict[str, Path]:
 
 
 def example_tables() -> dict[str, Path]:
-    """Each file by its name. All of them are simulated."""
+    """Each file by its name. All data among them are simulated."""
     return {path.name: path for path in sorted(_FOLDER.glob("*.csv"))}

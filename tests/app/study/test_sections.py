@@ -165,3 +165,20 @@ def test_a_section_whose_solver_gives_up_loses_no_other(monkeypatch):
     assert (study.failures, study.points) == (1, 1)
     assert study.warnings == ("[replicator] failed: No convergence.",)
     assert cryptfate.run(scenario, out="out").failures == 0
+
+
+def test_progression_follows_the_sweep(write, figures):
+    write("gene,from,to,mutation_rate,p_replace\nA,wt,hit,1e-6,\nB,wt,hit,1e-6,0.6\n", "steps.csv")
+    options = {"table": "steps.csv", "years": 60, "crypts": 1e4, "replacement_rate": "1/year"}
+    scenario = {
+        "parameters": {"n_sc": 3},
+        "sweep": {"eta_mut": [0.3, 0.1]},
+        "progression": options | {"structure": ["well-mixed", "two-ring"]},
+    }
+    study = cryptfate.run(scenario, out="out")
+    rows = study.to_frame()
+    assert (len(rows), study.warnings) == (4, ())
+    for row in rows.itertuples():
+        asked = {"n_sc": 3, "eta_mut": row.eta_mut, "structure": row.structure}
+        assert row.risk == pytest.approx(cryptfate.progression(**options | asked).risk[0])
+    assert figures["progression"].axes[0].lines[0].get_xdata().tolist() == [0.1, 0.3]

@@ -30,7 +30,9 @@ def copied_and_reduced(name, command):
     return reduced(tomllib.loads(Path(f"{name}.toml").read_text(encoding="utf-8")))
 
 
-@pytest.mark.parametrize("name", [name for name in SHIPPED if name != "p53-colitis"])
+@pytest.mark.parametrize(
+    "name", [n for n in SHIPPED if n not in ("p53-colitis", "colorectal-cancer")]
+)
 def test_every_scenario_runs_at_reduced_size(name, command, figures):
     scenario = copied_and_reduced(name, command)
     if "compare" in scenario:
@@ -86,10 +88,17 @@ def test_p53_colitis_recovers_eta_and_says_what_it_rests_on(command, figures):
     assert marks == ["observed: 0.343", "0.120", "0.080", "0.071"]
 
 
+def test_colorectal_cancer_has_the_published_risk_beside_that_of_a_plastic_p53():
+    risks = cryptfate.run("colorectal-cancer", out="out").to_frame().query("years == 80").risk
+    assert risks.iloc[0] == pytest.approx(0.005163272642, rel=1e-8)
+    assert risks.is_monotonic_increasing
+
+
 def test_the_list_has_every_scenario_and_table(command):
     listed = json.loads(command("scenarios", "--json").stdout)
     assert list(listed["scenarios"]) == list(SHIPPED)
     assert listed["tables"] == {
+        "colorectal-steps.csv": "colorectal-cancer",
         "simulated-ages.csv": "human-colon",
         "simulated-clones-control.csv": "fit-clones",
         "simulated-clones-mutant.csv": "fit-clones",

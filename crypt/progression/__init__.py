@@ -1,0 +1,1 @@
+"""Successive mutations in the crypts of an organ."""
