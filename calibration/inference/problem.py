@@ -170,6 +170,11 @@ class Problem(ABC):
         return "thorough"
 
     @property
+    def tail_weight(self) -> float:
+        """How many times fewer degrees of freedom the animals' scatter has than a normal one."""
+        return 1.0
+
+    @property
     def whole_freedom(self) -> int:
         """The degrees of freedom with which another whole number can follow the noise."""
         return 1

@@ -216,7 +216,8 @@ class Scatter:
 
     def _trusted(self, measured: Inflation) -> Inflation:
         if measured.freedom >= FEWEST_DEGREES - 0.5:
-            return measured
+            fewer = measured.freedom / self._optima.problem.tail_weight
+            return measured._replace(freedom=max(fewer, min(measured.freedom, FEWEST_DEGREES)))
         # It rests on too few animals of its own, so they are taken to vary as the others do.
         test = self.agreement
         overall = 1.0 if test is None else test.deviance / test.degrees_of_freedom

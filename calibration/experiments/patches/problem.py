@@ -45,6 +45,13 @@ class Patches(Problem):
     def varies_in(self) -> str:
         return "the fission rate"
 
+    @property
+    def tail_weight(self) -> float:
+        """A study often lacks the rare fast individuals, and then shows too little scatter. For
+        log-normal rates, the logarithm of the squared variation v² has a variance of about
+        (2 + 8v²) / n, where 2 / n is usual."""
+        return 1 + 4 * float(np.mean([group.spread.variation**2 for group in self.groups]))
+
     def rates(self, values: Values) -> list[tuple[Group, Rates]]:
         each = (cohort.values(values) for cohort in self.cohorts)
         rates = (Rates(own[FISSION], None if self.is_steady else own[LOSS]) for own in each)

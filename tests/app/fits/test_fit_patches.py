@@ -114,7 +114,7 @@ def test_each_group_is_compared_with_the_reference():
     ratio = fit.estimates["fission_ratio[KDM6A]"]
     assert ratio.value == pytest.approx(4, rel=0.01)
     assert ratio.high < 1.2 * ratio.low  # the same people are fast for both marks
-    assert [(each.reference, each.p_value < 1e-3) for each in fit.differences] == [("mPAS", True)]
+    assert [(each.reference, each.p_value < 0.05) for each in fit.differences] == [("mPAS", True)]
     inverse = cryptfate.fit_patches(table, reference="KDM6A").estimates["fission_ratio[mPAS]"]
     assert inverse.value == pytest.approx(1 / ratio.value)
 
