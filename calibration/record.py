@@ -24,6 +24,7 @@ def keywords_of(
         keywords |= specification.values
         keywords |= {"method": model.method if is_engine else options.get("method", "exact")}
         keywords |= {"update": settings.update, "structure": settings.structure, "start": None}
+        keywords |= {} if model.has_compartments else dict.fromkeys(("update", "structure"))
     keywords |= {"structure": settings.structure} if model.has_compartments else {}
     if "start" in keywords and specification.inputs.is_used("start"):
         keywords["start"] = start_label(settings.start)

@@ -23,6 +23,9 @@ from cryptfate.calibration.inference.profile import DROP_95
 from cryptfate.calibration.inference.scan import scan
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
 
+# By label, the function of the other values that a value is taken to be.
+Rules = Mapping[str, Callable[[Values], float]]
+
 
 @dataclass(frozen=True)
 class Slice:
@@ -36,15 +39,18 @@ class Slice:
     held: Values
     ties: Mapping[str, str] = field(default_factory=dict)
     rest: Callable[[Values], Floats] | None = None
+    rules: Rules = field(default_factory=dict)
 
     @cached_property
     def bounds(self) -> dict[str, Bounds]:
         bounds = self.problem.bounds_at(self.held)
-        return {label: bounds[label] for label in bounds if label not in (*self.held, *self.ties)}
+        settled = {*self.held, *self.ties, *self.rules}
+        return {label: bounds[label] for label in bounds if label not in settled}
 
     def __call__(self, values: Values) -> Floats:
         values = values | self.held
         values |= {tied: values[to] for tied, to in self.ties.items()}
+        values |= {label: rule(values) for label, rule in self.rules.items()}
         residuals = self.problem.residuals(values)
         return residuals if self.rest is None else np.append(residuals, self.rest(values))
 
@@ -143,6 +149,7 @@ def search(
     held: Values | None = None,
     *,
     ties: Mapping[str, str] | None = None,
+    rules: Rules | None = None,
     near: Optima | None = None,
     starts: int = 0,
     drop: float | None = None,
@@ -159,7 +166,7 @@ def search(
     waiting = allowed(problem.first_settings() if near is None else near.within())
     while waiting:
         for setting in sorted(waiting):
-            part = Slice(problem, problem.named(setting) | held, ties)
+            part = Slice(problem, problem.named(setting) | held, ties, rules=rules or {})
             if not problem.covers(part.held):
                 unsolved.add(setting)
             elif near is None:
@@ -176,7 +183,7 @@ def _refit(part: Slice, setting: Setting, near: Optima, starts: int) -> list[Min
     guesses = [each.values for each in known if each.cost <= known[0].cost + DROP_95]
     if swapped := {to: guesses[0][tied] for tied, to in part.ties.items() if tied in guesses[0]}:
         guesses.append(guesses[0] | swapped)
-    if part.problem is near.problem and setting in near.minima:
+    if part.problem is near.problem and setting in near.minima and not part.rules:
         focus = [*part.held, *part.ties, *part.ties.values()]
         part = replace(near.slice(setting, focus), held=part.held, ties=part.ties)
     return part.descend(guesses, starts)

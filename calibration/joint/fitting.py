@@ -10,6 +10,8 @@ import numpy as np
 from cryptfate.calibration.cohort import Cohort
 from cryptfate.calibration.deferred import Deferred
 from cryptfate.calibration.evaluations import showing_evaluations
+from cryptfate.calibration.experiments.clones.advantage import Advantage
+from cryptfate.calibration.experiments.clones.alternatives import about_assumption, about_own_rate
 from cryptfate.calibration.experiments.experiment import Analysis, Experiment
 from cryptfate.calibration.experiments.treatment import about_place
 from cryptfate.calibration.inference.bootstrap import check_samples, with_bootstrap
@@ -30,6 +32,7 @@ from cryptfate.calibration.inference.solution import Derived, Solution, solve
 from cryptfate.calibration.inference.statistics import rejects
 from cryptfate.calibration.inference.variation import Variation
 from cryptfate.calibration.joint import diagnostics
+from cryptfate.calibration.joint.advantages import about_lag, joint_advantages
 from cryptfate.calibration.joint.report import JoinedExperiment, joined_experiments, shared_values
 from cryptfate.calibration.joint.sharing import (
     Member,
@@ -38,7 +41,7 @@ from cryptfate.calibration.joint.sharing import (
     with_shared_values,
     within,
 )
-from cryptfate.calibration.parameters import DURING, FIXATION
+from cryptfate.calibration.parameters import DURING, FIXATION, RATE
 from cryptfate.calibration.pipeline import ABOUT_BOUNDS, common_fields, run_fit
 from cryptfate.calibration.predicting import fitted_crypts
 from cryptfate.calibration.unknowns import Unknowns
@@ -55,6 +58,7 @@ _ABOUT_ESTIMATES = (
     *ABOUT_BOUNDS,
     *("misfit", "not_identifiable", "several_solutions", "traded_with_prior", "near_miss"),
     *("interval_reaches_zero", "open_ended", "sizes_left_out", "animals_differ", UNUSED),
+    "gain_and_loss_differ",
 )
 _FEWEST_TELLING = 3  # different observations in a group, beyond which no two agree by chance
 
@@ -85,6 +89,7 @@ def run_joint(records: Sequence[Record], given: Mapping[str, Any]) -> tuple[Fiel
         experiments = tuple(joined_experiments(members, [r.command for r in records], fit.optima))
         shared = tuple(shared_values(experiments, fit.optima))
         differences = adjusted([*_differences(members, fit)])
+        advantages = tuple(joint_advantages(members, separate, fit))
         posterior = posterior_of([fit], generator) if wants_posterior else None
 
     is_random = bool(samples or wants_posterior)
@@ -94,6 +99,8 @@ def run_joint(records: Sequence[Record], given: Mapping[str, Any]) -> tuple[Fiel
         *diagnostics.about_agreement(shared),
         *diagnostics.about_experiments(experiments),
         *diagnostics.about_models(members, fit),
+        *about_lag(members, fit),
+        *(about_own_rate(each, None) for each in _assuming(advantages, fit) if each.is_at_odds),
         *(
             each
             for each in about_solution(fit, rejects(fit.goodness))
@@ -103,6 +110,8 @@ def run_joint(records: Sequence[Record], given: Mapping[str, Any]) -> tuple[Fiel
         *(posterior.diagnostics if posterior else ()),
         *inputs.unused({"separate": "only one of the experiments has it"}),
     )
+    assuming = [each for each in _assuming(advantages, fit) if not each.is_at_odds]
+    doubts = (*said, *(about_assumption(each, None) for each in assuming))
     assert fit.scatter is not None
     variation = Variation(fit.scatter.animals, fit.scatter.allowed_for, None, None, "", {})
     fields = common_fields(Analysis(members[0].specification, [fit], fit, variation), posterior)
@@ -118,15 +127,21 @@ def run_joint(records: Sequence[Record], given: Mapping[str, Any]) -> tuple[Fiel
         "held": _held(experiments),
         "experiments": experiments,
         "shared": shared,
+        "advantages": advantages,
         "differences": differences,
         "diagnostics": said,
         "provenance": {"inputs": keywords | ({"seed": seed} if is_random else {})},
         "_crypts": Deferred(
-            partial(fitted_crypts, [fit], partial(_cohorts, members), posterior, said)
+            partial(fitted_crypts, [fit], partial(_cohorts, members), posterior, doubts)
         ),
         "_title": f"Joint fit{f' (seed {seed})' * is_random}.",
     }
     return fields, list(alone)
+
+
+def _assuming(advantages: Sequence[Advantage], fit: Solution) -> list[Advantage]:
+    """Of the mutants whose gain and loss the joint estimates take to add up to the control's."""
+    return [each for each in advantages if label_of(RATE, each.group) not in fit.estimates]
 
 
 def _fit_alone(record: Record) -> tuple[Member, Fields]:

@@ -4,14 +4,21 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from cryptfate.calibration.experiments.clones.advantage import ADD_UP, FASTER, SLOWS, Advantage
+from cryptfate.calibration.experiments.clones.advantage import (
+    ADD_UP,
+    BOTH,
+    FASTER,
+    SLOWS,
+    Advantage,
+)
 from cryptfate.calibration.experiments.clones.alternatives import Alternative
+from cryptfate.calibration.experiments.clones.causes import CLEARLY
 from cryptfate.calibration.inference.labels import label_of
 from cryptfate.calibration.inference.ranking import CLEAR_AIC_GAP
 from cryptfate.calibration.inference.solution import FittedValue
 from cryptfate.calibration.inference.statistics import SIGNIFICANT, rejects
 from cryptfate.calibration.parameters import FIXATION, P_REPLACE
-from cryptfate.display import Table, number
+from cryptfate.display import Block, Table, number
 from cryptfate.moran.diagnostics import listed
 from cryptfate.results.fits.entries import against_reference
 from cryptfate.results.fits.tables import without_empty_columns
@@ -148,6 +155,21 @@ def about_advantages(fit: "CloneFit") -> Iterator[str]:
         yield _COUNT_THEM
 
 
+def about_joint(advantages: Sequence[Advantage]) -> Iterator[str]:
+    for each in advantages[:_MOST_MUTANTS]:
+        whose = (
+            f"the fixation probability of {each.group}"
+            if advantages[1:]
+            else "the mutant's fixation probability"
+        )
+        free = each.fixation_probability
+        yield (
+            f"With its gain and loss of cells both free, {whose} is {percent(free.value)} "
+            f"({_span(free)}), which is the range to quote."
+        )
+        yield _about_mechanism(each)
+
+
 def _about_mechanism(advantage: Advantage) -> str:
     if _may_be_neutral(advantage):
         return ""
@@ -155,11 +177,15 @@ def _about_mechanism(advantage: Advantage) -> str:
     if advantage.p_replace.value < 0.5:
         ways = {FASTER: "divides more slowly", SLOWS: "is replaced more easily"}
     p_values = {name: advantage.explanation(name).p_value or 0 for name in ways}
-    standing = [name for name in ways if p_values[name] >= SIGNIFICANT]
+    standing = [name for name in ways if p_values[name] >= CLEARLY]
     if standing[1:]:
         return f"It is open whether it {ways[FASTER]}, {ways[SLOWS]}, or both."
     if not standing:
-        return f"The data suggest that it both {ways[FASTER]} and {ways[SLOWS]}."
+        both = advantage.explanation(BOTH)
+        return (
+            f"Both rates seem changed: it gains cells {number(both.gain, 2)} times as fast as the "
+            f"control, and loses them {number(both.loss, 2)} times as fast."
+        )
     (likely,), (other,) = standing, ways.keys() - standing
     if advantage.is_counted:
         return (
@@ -195,7 +221,7 @@ def alternatives_table(alternatives: Sequence[Alternative]) -> Table:
     return without_empty_columns([*map(row, alternatives)])
 
 
-def explanations_table(advantages: Sequence[Advantage]) -> Table:
+def _explanations_table(advantages: Sequence[Advantage]) -> Table:
     rows = [
         {
             "mutant": advantage.group * (bool(advantages[1:]) and not place),
@@ -210,6 +236,15 @@ def explanations_table(advantages: Sequence[Advantage]) -> Table:
         for place, each in enumerate(advantage.explanations)
     ]
     return without_empty_columns(rows)
+
+
+def about_explanations(advantages: Sequence[Advantage], aside: str = "") -> Iterator[Block]:
+    if advantages:
+        yield (
+            f"What gives a mutant its advantage{aside}? Its gain and loss of cells are multiples "
+            "of the control's:"
+        )
+        yield _explanations_table(advantages)
 
 
 def ranking(advantage: Advantage) -> str:

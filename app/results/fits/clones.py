@@ -207,12 +207,9 @@ class CloneFit(Fitted):
             yield alone + quality
         if self.groups[1:]:
             yield from _about_mutants(self)
-        if self.advantages:
-            yield (
-                f"What gives a mutant its advantage{', with the cause' * bool(self._cause)}? Its "
-                "gain and loss of cells are multiples of the control's:"
-            )
-            yield causes.explanations_table(self.advantages)
+        yield from causes.about_explanations(
+            self.advantages, ", with the cause" * bool(self._cause)
+        )
 
     def _about_data(self) -> str:
         control, *mutants = self.groups

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass
 from typing import TYPE_CHECKING, NamedTuple, Self
 
+from cryptfate.calibration.experiments.clones.advantage import Advantage
 from cryptfate.calibration.experiments.group_size import GroupSize
 from cryptfate.calibration.inference.labels import group_of, name_of
 from cryptfate.calibration.inference.statistics import SIGNIFICANT
@@ -13,6 +14,7 @@ from cryptfate.calibration.parameters import OF_ANY_CRYPT, RATE
 from cryptfate.display import Block, Table, interval, number
 from cryptfate.moran.diagnostics import listed
 from cryptfate.results.base import sized
+from cryptfate.results.fits import causes
 from cryptfate.results.fits.basis import amount
 from cryptfate.results.fits.entries import Entry, main_entries
 from cryptfate.results.fits.fitted import Fitted
@@ -47,7 +49,7 @@ class JointFit(Fitted):
 
     A separate value is `name[experiment]`. In `log_likelihood` and `aic` each experiment counts as
     much as its animals allow. `goodness_of_fit` is that of the one that fits worst, with its p
-    multiplied by their number.
+    multiplied by their number. `advantages` are as in a fit to clone sizes, from all the data.
     """
 
     experiments: tuple[JoinedExperiment, ...]
@@ -55,6 +57,7 @@ class JointFit(Fitted):
     log_likelihood: float
     aic: float
     _described: tuple[Description, ...]
+    advantages: tuple[Advantage, ...] = ()
 
     _TEST_OF_FIT = (
         "for each experiment as in its own fit, with the least p adjusted for their number"
@@ -87,6 +90,13 @@ class JointFit(Fitted):
         own = entry.estimate
         yield point("together", 0, own.value, own.low, own.high, is_vague=not own.identifiable)
 
+    def _answer(self) -> list[str]:
+        """The estimates may rest on an assumption that the mutant's own rates refute."""
+        usual, freed = [*super()._answer()], [*causes.about_joint(self.advantages)]
+        if any(each.code == "gain_and_loss_differ" for each in self.diagnostics):
+            return [*freed, "What follows takes them to add up to the control's, wrongly.", *usual]
+        return [*usual, *freed]
+
     def _opening(self) -> Iterator[str]:
         if disputed := [each for each in self.shared if each.adjusted_p_value < SIGNIFICANT]:
             nouns = dict.fromkeys(f"the {wording_of(name_of(e.parameter)).noun}" for e in disputed)
@@ -108,6 +118,7 @@ class JointFit(Fitted):
         if self.shared:
             tests = [f"{each.parameter} (p = {each.adjusted_p_value:.2g})" for each in self.shared]
             yield f"They share {listed(tests)}; a small p means that they disagree."
+        yield from map(causes.ranking, self.advantages if len(self.advantages) == 1 else ())
         tests = [
             f"p = {number(each.goodness_of_fit.p_value, 2)} for {each.name}"
             for each in self.experiments
@@ -136,6 +147,7 @@ class JointFit(Fitted):
             ],
         )
         yield without_empty_columns([*map(_experiment_row, self.experiments)])
+        yield from causes.about_explanations(self.advantages)
 
     def _about_data(self) -> str:
         pairs = zip(self.experiments, self._described, strict=True)

@@ -91,23 +91,28 @@ def findings_of(analysis: Analysis, data: Data) -> Findings:
     diagnostics += [_about_cause(each) for each in alternatives if each.is_cause]
     found = tuple(advantages(adopted.parts[0], adopted.whole))
     if RATE not in adopted.specification.unknowns.separate:
-        diagnostics += [_about_own_rate(each, analysis) for each in found if each.is_at_odds]
+        diagnostics += [
+            about_own_rate(each, _label(each, analysis)) for each in found if each.is_at_odds
+        ]
     return Findings(tuple(alternatives), found, tuple(diagnostics), adopted)
 
 
-def about_assumption(findings: Findings, analysis: Analysis) -> Iterator[Diagnostic]:
+def caveats_of(findings: Findings, analysis: Analysis) -> Iterator[Diagnostic]:
     """For a prediction, which shows only what follows if gain and loss add up."""
-    if RATE in analysis.specification.unknowns.separate:
-        return
     said = {each.parameter for each in findings.diagnostics}
-    for each in (each for each in findings.advantages if _label(each, analysis) not in said):
-        yield Diagnostic(
-            "gain_and_loss_assumed",
-            f"The fit assumes that the gain and loss of {each.group} add up to the control's. "
-            f"Without that, its fixation probability is {_span(each.fixation_probability)}. To "
-            "carry that doubt into predictions, fit with --separate replacement_rate.",
-            _label(each, analysis),
-        )
+    for each in () if RATE in analysis.specification.unknowns.separate else findings.advantages:
+        if (label := _label(each, analysis)) not in said:
+            yield about_assumption(each, label)
+
+
+def about_assumption(advantage: Advantage, label: str | None) -> Diagnostic:
+    return Diagnostic(
+        "gain_and_loss_assumed",
+        f"The fit assumes that the gain and loss of {advantage.group} add up to the control's. "
+        f"Without that, its fixation probability is {_span(advantage.fixation_probability)}. To "
+        "carry that doubt into predictions, give fit-clones --separate replacement_rate.",
+        label,
+    )
 
 
 def _obstacle(analysis: Analysis) -> str | None:
@@ -174,14 +179,14 @@ def _about_cause(cause: Alternative) -> Diagnostic:
     )
 
 
-def _about_own_rate(advantage: Advantage, analysis: Analysis) -> Diagnostic:
+def about_own_rate(advantage: Advantage, label: str | None) -> Diagnostic:
     return Diagnostic(
         "gain_and_loss_differ",
         f"The gain and loss of {advantage.group} do not add up to the control's "
         f"(p = {advantage.explanation(ADD_UP).p_value:.2g}), as this fit assumes. Quote "
-        f"{_span(advantage.fixation_probability)} for its fixation probability, and add "
-        "--separate replacement_rate.",
-        _label(advantage, analysis),
+        f"{_span(advantage.fixation_probability)} for its fixation probability, and give "
+        "fit-clones --separate replacement_rate.",
+        label,
     )
 
 

@@ -8,7 +8,7 @@ from cryptfate.calibration.cohort import Cohort
 from cryptfate.calibration.experiments.clones import diagnostics
 from cryptfate.calibration.experiments.clones.alternatives import (
     Findings,
-    about_assumption,
+    caveats_of,
     findings_of,
 )
 from cryptfate.calibration.experiments.clones.checks import (
@@ -180,7 +180,7 @@ class CloneExperiment(Experiment):
         yield from diagnostics.about_explanations(asked, analysis.comparison)
 
     def caveats(self, analysis: Analysis) -> Iterator[Diagnostic]:
-        return about_assumption(self._findings(analysis), analysis)
+        return caveats_of(self._findings(analysis), analysis)
 
     def held(self, analysis: Analysis) -> Values:
         """Beside explanations, a mutant's free values are listed as the others hold them."""

@@ -32,10 +32,7 @@ class Prediction(NamedTuple):
 
 @dataclass(frozen=True)
 class Group:
-    """`labels` are those of the values that are fitted to it. `counted` are its clones per crypt.
-
-    A `pace` multiplies its replacement rate by a function of its values.
-    """
+    """`labels` are those of the values fitted to it. `counted` are its clones per crypt."""
 
     name: str
     table: CloneTable
@@ -43,7 +40,6 @@ class Group:
     cohort: Cohort
     treatment: Treatment
     counted: PerCrypt | None = None
-    pace: Callable[[Values], float] | None = None
 
     @property
     def is_mutant(self) -> bool:
@@ -69,7 +65,6 @@ class Group:
         table, named = self.table, self.cohort.values(values)
         measurement = {name: named[name] for name in MEASUREMENT if name in named}
         shares = recorded_shares(table.scale, int(named["n_sc"]), table.bins, **measurement)
-        speed *= self.pace(named) if self.pace else 1
         days = np.append(table.days, self.counted.days) if self.counted else table.days
         sizes = crypt_sizes(self.cohort.growth(values), days, named, speed)
         if not self.counted:

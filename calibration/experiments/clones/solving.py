@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from cryptfate.calibration.cohort import Cohort
 from cryptfate.calibration.experiments.clones.group import Group
 from cryptfate.calibration.experiments.clones.problem import clones_of
 from cryptfate.calibration.experiments.clones.scoring import MEASUREMENT
@@ -33,7 +34,7 @@ def solve_clones(
         shared = [n for n in shared if group_of(n) or n in problem.basis.problem.labels]
     mutants = _by_values([group for group in problem.groups if group.is_mutant])
     derived = {
-        label_of(FIXATION, n if len(mutants) > 1 else None): fixation_of(g)
+        label_of(FIXATION, n if len(mutants) > 1 else None): fixation_of(g.cohort)
         for n, g in mutants.items()
     }
     if mutants and not any(map(group_of, shared)):
@@ -104,6 +105,6 @@ def _drift(values: Values) -> float:
     return values[RATE] / values["n_sc"] ** 2
 
 
-def fixation_of(group: Group) -> Derived:
-    labels = [n for n in group.cohort.model_labels if not n.startswith(("n_sc", DURING))]
-    return Derived(labels, group.cohort.fixation_probability, Bounds(0, 1))
+def fixation_of(cohort: Cohort) -> Derived:
+    labels = [n for n in cohort.model_labels if not n.startswith(("n_sc", DURING))]
+    return Derived(labels, cohort.fixation_probability, Bounds(0, 1))

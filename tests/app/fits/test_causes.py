@@ -204,6 +204,29 @@ def test_clones_per_crypt_tell_the_explanations_apart(name, rates):
     assert fit.estimates["labelled[mutant]"].value == pytest.approx(0.05, rel=0.01)
 
 
+@pytest.mark.parametrize("separate", [(), "replacement_rate"])
+def test_clones_per_crypt_of_another_experiment_tell_them_apart_in_a_joint_fit(separate):
+    sizes = cryptfate.fit_clones(table(), mutant=table(slows), **KNOWN, separate=separate)
+    rows = [
+        {
+            "group": "mutant",
+            "day": day,
+            "clones": round(2000 * slows(day)[1:].sum()),
+            "crypts": 40_000,
+        }
+        for day in (1, 5, 10, 20)
+    ]
+    counts = cryptfate.fit(rows, model="one-ring", n_sc=4, free="p_replace,replacement_rate")
+    joint = cryptfate.fit_joint([sizes, counts])
+    (alone,), (together,) = sizes.advantages, joint.advantages
+    best, both = together.explanations[:2]
+    assert (best.name, both.name) == ("slows its neighbours", "both")
+    assert (both.gain, both.loss) == pytest.approx((1, 0.4), rel=0.02)
+    ranges = [each.fixation_probability for each in (alone, together)]
+    assert ranges[1].high - ranges[1].low < 0.6 * (ranges[0].high - ranges[0].low)
+    assert "It slows its neighbours:" in answer(joint)
+
+
 def test_sizes_and_clones_per_crypt_are_together_a_poisson_count_of_each_size():
     counted = table(crypts=5000)
     counted["count"] = np.random.default_rng(0).poisson(counted["count"])
