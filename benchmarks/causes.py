@@ -170,7 +170,7 @@ def mechanisms() -> Iterator[Measurement]:
             [fit.advantages[0].explanation(n).p_value for n in (name, other)] for fit in fits
         ]
         work = f"{name}, {'with clones per crypt in 20 mice' if 'mice' in usual else 'sizes alone'}"
-        yield _share(f"{work}: told from the other", p_values, lambda p: p[0] >= 0.01 > p[1])
+        yield _share(f"{work}: told from the other", p_values, lambda p: p[0] >= 0.05 > p[1])
         yield _share(f"{work}: the quoted range holds", fits, lambda f, at=truth: _holds(f, at))
         assumed = [fit.estimates["fixation_probability"] for fit in fits]
         work += ": the range with the assumption holds"

@@ -11,7 +11,7 @@ from cryptfate.calibration.experiments.clones.advantage import (
     SLOWS,
     Advantage,
 )
-from cryptfate.calibration.experiments.clones.alternatives import Alternative
+from cryptfate.calibration.experiments.clones.alternatives import IN_THE_RUNNING, Alternative
 from cryptfate.calibration.experiments.clones.causes import CLEARLY
 from cryptfate.calibration.inference.labels import label_of
 from cryptfate.calibration.inference.ranking import CLEAR_AIC_GAP
@@ -41,7 +41,8 @@ def about_misfit(fit: "CloneFit") -> Iterator[str]:
     what, test = next((what, test) for what, test in tests.items() if test and rejects(test))
     misses = f"The model does not fit {what} (p = {test.p_value:.2g})"
     if cause := fit._cause:
-        yield f"{misses}, and the likely cause is {cause.in_words} ({cause.name})."
+        role = "the likely cause is" if cause.fits else "part of the cause may be"
+        yield f"{misses}, and {role} {cause.in_words} ({cause.name})."
         yield from _about_cause(cause, fit.alternatives)
         return
     untold = ", and none of the usual causes clearly explains that" * bool(fit.alternatives)
@@ -61,15 +62,24 @@ def _about_cause(cause: Alternative, alternatives: Sequence[Alternative]) -> Ite
                 f"fits better but still misses (p = {p_value:.2g}), which widens its intervals"
             )
     yield f"With {cause.flags} it {verdict}."
-    close = (a for a in alternatives if a.delta_aic < cause.delta_aic + CLEAR_AIC_GAP)
-    if rivals := [a.name for a in close if not a.is_cause and a.name not in cause.name]:
-        yield f"The data are explained about as well by {' or by '.join(rivals)}."
+    if rivals := [each.flags for each in _rivals(cause, alternatives)]:
+        yield f"The data are explained nearly as well with {', or with '.join(rivals)}."
 
 
-def after_cause(fit: "CloneFit", adopted: "CloneFit") -> Iterator[str]:
+def _rivals(cause: Alternative, alternatives: Sequence[Alternative]) -> Iterator[Alternative]:
+    """Those that are other explanations, and neither a part of the cause nor an addition to it."""
+    for each in alternatives:
+        ours, theirs = ({*one.name.split(" + ")} for one in (cause, each))
+        reach = IN_THE_RUNNING if each.fits else CLEAR_AIC_GAP
+        if not (ours <= theirs or theirs <= ours) and each.delta_aic < cause.delta_aic + reach:
+            yield each
+
+
+def after_cause(fit: "CloneFit", cause: Alternative) -> Iterator[str]:
     """What comes between the cause and the numbers under it."""
-    yield from _removed(adopted, [a for a in fit.alternatives if not a.is_cause], "about as well")
-    yield "Quote that fit, which follows."
+    better = [a for a in fit.alternatives if a.delta_aic < cause.delta_aic]
+    yield from _removed(fit._adopted, [*better, *_rivals(cause, fit.alternatives)], "about as well")
+    yield "Quote the fit with the likely cause, which follows."
 
 
 def _removed(fit: "CloneFit", alternatives: Sequence[Alternative], how: str) -> Iterator[str]:

@@ -102,8 +102,8 @@ class CloneFit(Fitted):
         quoted = self._adopted
         if self._misfits:
             yield from causes.about_misfit(self)
-        if quoted is not self:
-            yield from causes.after_cause(self, quoted)
+        if cause := self._cause:
+            yield from causes.after_cause(self, cause)
         yield from about_ranking(quoted)
         yield from causes.before_advantages(quoted)
         if not (odd := [each for each in quoted._unconstrained if each.is_at_odds]):

@@ -100,7 +100,7 @@ def _with_control(control: Solution, final: Solution, name: str) -> Advantage:
     groups = tuple(_with_rate(group, label) if group.is_mutant else group for group in pair.groups)
     bounds = pair.bounds | {label: usual_ranges([group.table for group in groups])[RATE]}
     problem = replace(pair, groups=groups, bounds=bounds, widens_by_misfit=final.overdispersion > 1)
-    problem = problem.of_groups(range(len(groups)))
+    problem = replace(problem.of_groups(range(len(groups))), is_unasked=True)
     rate = clones_of(control.optima).groups[0].cohort.source(RATE)
     if isinstance(rate, str) and rate not in problem.bounds:
         rate = control.optima.values[rate]

@@ -18,9 +18,8 @@ from cryptfate.calibration.experiments.clones.solving import differences, solve_
 from cryptfate.calibration.experiments.experiment import Analysis
 from cryptfate.calibration.inference.differences import Difference, adjusted
 from cryptfate.calibration.inference.profile import DROP_95
-from cryptfate.calibration.inference.ranking import CLEAR_AIC_GAP
 from cryptfate.calibration.inference.solution import FittedValue, Solution
-from cryptfate.calibration.inference.statistics import rejects
+from cryptfate.calibration.inference.statistics import SIGNIFICANT, rejects
 from cryptfate.calibration.parameters import P_REPLACE, PREMARKED, RATE, RATE_SPREAD
 from cryptfate.calibration.reading.clones.table import CloneTable
 from cryptfate.calibration.specification import Specification
@@ -33,6 +32,7 @@ CAUSES = {
     RATE_SPREAD: "a replacement rate that varies between crypts",
     RATE: "a replacement rate that differs between the groups",
 }
+IN_THE_RUNNING = 6.0  # the most by which an alternative can trail the cause in AIC
 MOST_MUTANTS = 8  # beyond these, the alternatives would take minutes
 
 
@@ -56,6 +56,10 @@ class Alternative:
     p_values_neutral: dict[str, float]
     flags: str
     options: dict[str, Any]
+
+    @property
+    def fits(self) -> bool:
+        return self.p_value_fit is None or self.p_value_fit >= SIGNIFICANT
 
     @property
     def in_words(self) -> str:
@@ -140,7 +144,7 @@ def _alternatives(analysis: Analysis, data: Data) -> tuple[list[Alternative], An
 
     trials.sort(key=gap)
     # Those that fit better, unless the cause fits far better still.
-    limit = min(gap(leader) + CLEAR_AIC_GAP, 0) if chosen.causes else 0
+    limit = min(gap(leader) + IN_THE_RUNNING, 0) if chosen.causes else 0
     given, alternatives = Unknowns.choose(specification.options), []
     for trial in trials:
         changed = trial.specification

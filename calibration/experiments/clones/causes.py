@@ -109,16 +109,19 @@ def _is_contrast(label: str, known: Mapping[str, object]) -> bool:
 def possible_causes(specification: Specification, parts: Sequence[Optima]) -> Iterator[Cause]:
     """Those on which neither an option nor a column has had its say."""
     groups, unknowns = [g for part in parts for g in clones_of(part).groups], specification.unknowns
-    has_mutants = groups[-1].is_mutant
     if "scoring" not in specification.options and any(g.table.scale == "scored" for g in groups):
         yield Cause(NEAREST)
     for name in (*UNEVEN, RATE):
-        if any(name in group.cohort.held for group in clones_of(parts[0]).groups):
+        if name != RATE and any(name in g.cohort.held for g in clones_of(parts[0]).groups):
             continue
         if name in UNEVEN and name not in unknowns.fitted:
             yield Cause(name)
-        is_stated = all(name in dict(g.treatment.overrides) for g in groups if g.is_mutant)
-        if has_mutants and name not in unknowns.separate and not is_stated:
+        is_own = all(
+            name in dict(group.treatment.overrides) or group_of(group.labels.get(name, ""))
+            for group in groups
+            if group.is_mutant
+        )
+        if not is_own:
             yield Cause(name, by_group=True)
 
 
@@ -168,7 +171,8 @@ def try_causes(
             return [controls[key]]
         joint = pose_joint(changed, controls[key], mutants, _is_control_held(before))
         joint = replace(joint, widens_by_misfit=True)
-        starts = [before[-1].values, before[-1].values | controls[key].values]
+        known = clones_of(before[0]).groups[0].cohort.held | before[-1].values
+        starts = [known, known | controls[key].values]
         return [controls[key], search_near(joint, starts, _DROP)]
 
     def best_addition(base: Trial) -> Trial | None:

@@ -42,7 +42,8 @@ def check_specification(specification: Specification) -> None:
     )
     check_choice("scoring", specification.options.get("scoring", SCORINGS[0]), SCORINGS)
     check_choice("start", start_label(settings.start), NAMED_STARTS)
-    unknowns.check([name for name in (*TISSUE, *MEASUREMENT) if name not in values])
+    held = values.keys() - {RATE}.intersection(unknowns.separate)  # which is then the control's
+    unknowns.check([name for name in (*TISSUE, *MEASUREMENT) if name not in held])
     for name in unknowns.separate:
         if name not in (*TISSUE, *UNEVEN) and not specification.is_mutants(name):
             raise InputError(f"{name} is the tissue's, and cannot be separate; free a mutant's.")

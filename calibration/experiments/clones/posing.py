@@ -74,7 +74,7 @@ def _groups(
     table = for_fitting(table, specification.options.get("scoring"))
     usual = [*TISSUE, *measurement_of(table.scale), *[LABELLED] * bool(table.tallies)]
     names = [name for name in usual if name == "n_sc" or name not in specification.values]
-    names = [name for name in usual if name in (*names, *fitted)]
+    names = [name for name in usual if name in (*names, *fitted, *apart)]
     names += sorted((name for name in fitted if name not in usual), key=specification.is_mutants)
     labels = {name: label_of(name, group if name in (*apart, LABELLED) else None) for name in names}
     groups = []

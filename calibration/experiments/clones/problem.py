@@ -46,6 +46,7 @@ class Clones(Problem):
     groups: tuple[Group, ...]
     basis: Optima | None = None
     widens_by_misfit: bool = True
+    is_unasked: bool = False  # it is fitted beside another, and must take little time
 
     remedy = "Hold a parameter that is known, or add clones from other days."
 
@@ -177,8 +178,8 @@ class Clones(Problem):
         }
 
     def profiled(self, supported: Sequence[Setting]) -> Sequence[Setting]:
-        """Where rates vary, a large crypt hardly differs from the next."""
-        if RATE_SPREAD not in self.bounds:
+        """A large crypt hardly differs from the next, least of all where rates vary."""
+        if not (self.is_unasked or RATE_SPREAD in self.bounds):
             return supported
         inner = [each for each in supported if each[0] <= _DISTINCT or each[0] % 4 == 0]
         return [supported[0], *inner, supported[-1]]
@@ -214,7 +215,11 @@ class Clones(Problem):
     def _mutant_guesses(self, whole: Values) -> list[Values]:
         """The values of its only group, a mutant, at the control's."""
         (group,), shared = self.groups, self._control_values(whole["n_sc"]) | whole
-        theirs, labels = self._control_values(group.n_sc(whole)), group.labels
+        assert self.basis is not None
+        theirs = clones_of(self.basis).groups[0].cohort.held | self._control_values(
+            group.n_sc(whole)
+        )
+        labels = group.labels
         timing = {labels[n]: theirs[n] for n in TIMING if n in theirs and labels.get(n, n) != n}
         if (lag := labels.get(LAG, "")) in timing:
             timing[lag] = min(timing[lag], 0.9 * self.bounds_at(whole)[lag].high)

@@ -134,6 +134,15 @@ def test_two_causes_are_found_together():
     assert (again.estimates, again.alternatives) == (cause.estimates, ())
 
 
+def test_a_drug_is_named_beside_a_held_rate_which_is_then_the_controls():
+    tables = {"control": table(), "mutant": table(lambda day: ring(day, 0.3, 0.3))}
+    cause = cryptfate.fit_clones(**tables, **KNOWN, replacement_rate=0.1).alternatives[0]
+    assert (cause.flags, cause.is_cause) == ("--separate replacement_rate", True)
+    values = [cause.estimates[n].value for n in ("replacement_rate", "replacement_rate[mutant]")]
+    assert values == pytest.approx([0.1, 0.3], rel=0.01)
+    assert holds(cause.estimates["p_replace"], 0.5)
+
+
 def test_uneven_rates_are_simulated_named_and_planned_for():
     design = {"n_sc": 4, "replacement_rate": 0.1, "days": DAYS, "bins": 4, "rate_spread": 0.8}
     simulated = cryptfate.simulate_table(clones=10**6, seed=1, **design)
