@@ -142,13 +142,14 @@ class PatchExperiment(Experiment):
 
     def describe(self, analysis: Analysis, how: str) -> str:
         samples, unit = self.table.samples, self.table.unit
-        youngest, oldest = (pick(s.age for s in samples) / DAYS_IN[unit] for pick in (min, max))
+        ages = [each.age / DAYS_IN[unit] for each in samples]
+        span = " to ".join(dict.fromkeys(f"{pick(ages):.3g}" for pick in (min, max)))
+        everyone = len({each.individual for each in samples})
         pooled = sorted({each for group in self.groups for each in group.scoring.pooled})
         return (
             f"Fit to patch sizes by age ({how}). Read {self.table.place} as "
             f"{sum(group.patches.sum() for group in self.groups):,.0f} patches of "
-            f"{len({each.individual for each in samples}):,} individuals, aged {youngest:.3g} to "
-            f"{oldest:.3g} {unit}"
+            f"{everyone:,} individual{'s' * (everyone > 1)}, aged {span} {unit}"
             + (f", with sizes {listed([*map(_in_words, pooled)])} pooled." if pooled else ".")
         )
 

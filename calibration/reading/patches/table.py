@@ -77,7 +77,6 @@ def as_rows(table: PatchTable) -> list[dict[str, Any]]:
         | {"individual": name, "age": age_text(age, table.unit), "size": str(sizes), "count": count}
         for group, name, age, counts in table.samples
         for sizes, count in counts.items()
-        if count or sizes.low < sizes.high
     ]
 
 
@@ -223,7 +222,10 @@ def _told_apart(table: Table, samples: Sequence[Sample]) -> list[Sample]:
             )
         for each in (e for e in own if e.low < e.high and max({*e} - {math.inf}) > _WIDEST):
             raise table.fault(f"pools the sizes {each}, past the limit of {_WIDEST:,} crypts.")
-    return [
-        each._replace(counts={renamed.get((each.group, s), s): n for s, n in each.counts.items()})
-        for each in samples
-    ]
+
+    def kept(sample: Sample) -> dict[Sizes, float]:
+        """An empty class of several sizes still says how patches were pooled."""
+        counts = ((s, count) for s, count in sample.counts.items() if count or s.low < s.high)
+        return {renamed.get((sample.group, sizes), sizes): count for sizes, count in counts}
+
+    return [each._replace(counts=kept(each)) for each in samples]

@@ -70,7 +70,7 @@ def test_other_layouts(read, text):
     table = read(text)
     assert (counts(table), codes(table)) == (COUNTS, [])
     assert [each.individual for each in table.samples] == ["a", "b"]
-    assert read_patch_table(pd.DataFrame(as_rows(table))).samples[0] == table.samples[0]
+    assert read_patch_table(pd.DataFrame(as_rows(table))).samples == table.samples
 
 
 @pytest.mark.parametrize(
