@@ -12,7 +12,11 @@ from cryptfate.calibration.deferred import Deferred
 from cryptfate.calibration.evaluations import showing_evaluations
 from cryptfate.calibration.experiments.experiment import Analysis, Experiment
 from cryptfate.calibration.inference.bootstrap import check_samples, with_bootstrap
-from cryptfate.calibration.inference.diagnostics import about_rival, about_solution
+from cryptfate.calibration.inference.diagnostics import (
+    about_differences,
+    about_rival,
+    about_solution,
+)
 from cryptfate.calibration.inference.differences import adjusted
 from cryptfate.calibration.inference.labels import name_of
 from cryptfate.calibration.inference.optimise import Values
@@ -71,6 +75,7 @@ def run_fit(kind: type[Experiment], given: Mapping[str, Any]) -> Finished:
         differences = adjusted([*experiment.differences(analysis)])
         posterior = _posterior(analysis) if wants_posterior else None
         diagnostics = [*_diagnose(experiment, analysis, samples, versus)]
+        diagnostics += about_differences(differences)
         diagnostics += posterior.diagnostics if posterior else ()
         fields = common_fields(analysis, posterior) | {"differences": differences}
         fields |= {"held": experiment.held(analysis)} | experiment.details(analysis)

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 
+from cryptfate.calibration.inference.differences import Difference
 from cryptfate.calibration.inference.labels import name_of
 from cryptfate.calibration.inference.optimise import Bounds
 from cryptfate.calibration.inference.solution import FittedValue, Solution
 from cryptfate.calibration.inference.statistics import SIGNIFICANT
 from cryptfate.moran.diagnostics import Diagnostic, listed
+
+_FAR_FROM_SIGNIFICANT = 1.5 * SIGNIFICANT
 
 
 def about_solution(solution: Solution, poor: bool = False) -> Iterator[Diagnostic]:
@@ -44,6 +47,20 @@ def about_solution(solution: Solution, poor: bool = False) -> Iterator[Diagnosti
             meaning = problem.tested_at_zero.get(name_of(label))
             yield from _about_ends(label, estimate, bounds[label], meaning)
             yield from _about_resolution(label, estimate, bounds[label], len(bounds))
+
+
+def about_differences(differences: Iterable[Difference]) -> Iterator[Diagnostic]:
+    """Where animals differ, an interval judges other whole numbers by their scatter, and a test by
+    that of its own value."""
+    for each in differences:
+        if each.low * each.high > 0 and each.p_value > _FAR_FROM_SIGNIFICANT:
+            yield Diagnostic(
+                "interval_against_test",
+                f"In {each.parameter}, the interval sets {each.group} apart from {each.reference}, "
+                f"but the test does not (p = {each.p_value:.2g}): another number of stem cells can "
+                "stand in for the difference. Take it as not shown, or give n_sc.",
+                each.parameter,
+            )
 
 
 def about_rival(rival: Solution) -> Iterator[Diagnostic]:

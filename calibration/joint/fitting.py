@@ -15,7 +15,7 @@ from cryptfate.calibration.experiments.clones.alternatives import about_assumpti
 from cryptfate.calibration.experiments.experiment import Analysis, Experiment
 from cryptfate.calibration.experiments.treatment import about_place
 from cryptfate.calibration.inference.bootstrap import check_samples, with_bootstrap
-from cryptfate.calibration.inference.diagnostics import about_solution
+from cryptfate.calibration.inference.diagnostics import about_differences, about_solution
 from cryptfate.calibration.inference.differences import (
     Difference,
     adjusted,
@@ -107,6 +107,7 @@ def run_joint(records: Sequence[Record], given: Mapping[str, Any]) -> tuple[Fiel
             if not (each.code in ABOUT_BOUNDS and name_of(each.parameter or "") in harmless)
         ),
         *(each for pair in zip(records, alone, strict=True) for each in _about_data(*pair)),
+        *about_differences(differences),
         *(posterior.diagnostics if posterior else ()),
         *inputs.unused({"separate": "only one of the experiments has it"}),
     )

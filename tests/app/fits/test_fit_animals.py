@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from cryptfate import ForwardModel, fit, fit_clones, register_model
+from cryptfate import ForwardModel, fit, fit_clones, register_model, simulate_table
 from cryptfate.calibration.experiments.clones.simulated import expected_bins
 from cryptfate.calibration.models import plugins
 from cryptfate.calibration.models.one_ring import Arc
@@ -147,3 +147,18 @@ def test_the_size_of_the_variation_is_recovered(log_sd):
     found = fit_clones(mice(np.random.default_rng(1), log_sd=log_sd, a_day=60), **HELD).variation
     assert found.spread == pytest.approx(log_sd, abs=0.05)
     assert (found.agreement.p_value < 1e-4) == (log_sd > 0)
+
+
+def test_an_interval_that_its_test_contradicts_is_named():
+    design = {"n_sc": 5, "replacement_rate": 0.1, "days": [4, 7, 14], "clones": 120}
+    seen = set()
+    for seed in (1, 2):
+        control, mutant = (
+            simulate_table(**design, mice=3, variation=0.4, p_replace=p, seed=seed + offset)
+            for p, offset in ((0.5, 0), (0.75, 100))
+        )
+        result = fit_clones(control, mutant=mutant, hold_control=True, separate="n_sc")
+        advantage = result.differences[-1]
+        seen.add(is_torn := advantage.low > 0 and advantage.p_value > 0.1)
+        assert is_torn == any(each.code == "interval_against_test" for each in result.diagnostics)
+    assert seen == {True, False}

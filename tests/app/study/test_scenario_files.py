@@ -142,6 +142,7 @@ def test_a_section_takes_the_options_of_its_verb(section):
     of_scenario_only = {"check", "sensitivity"} if section == "fit" else set()
     assert keys - of_scenario_only == options - {
         "parameters",
+        "more",
         "workers",
         "out",
         "overwrite",
