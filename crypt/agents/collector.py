@@ -11,7 +11,7 @@ from cryptfate.moran.errors import InputError
 def collector(model: mesa.Model, names: Sequence[str], *, every_step: bool) -> mesa.DataCollector:
     """It reports these attributes of the model. Without `every_step` it is never to collect."""
     made = mesa.DataCollector({name: name for name in names})
-    knows_steps = hasattr(made, "_collection_steps")  # from Mesa 3.4 on
+    knows_steps = hasattr(made, "_collection_steps")  # from Mesa 3.5 on
     if knows_steps:
         made._collection_steps = _Steps() if every_step else _LastStep(model)
     if not every_step:

@@ -1,9 +1,11 @@
 import copy
 import gc
 import pickle
+import tomllib
 import warnings
 import weakref
 from collections import Counter
+from pathlib import Path
 
 import mesa
 import numpy as np
@@ -11,6 +13,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from packaging.requirements import Requirement
 from reference import any_parameters
 from scipy.stats import chisquare
 
@@ -324,3 +327,10 @@ def test_an_impossible_rate_from_a_subclass_is_refused(method, value, update):
     broken = type("Broken", (CryptModel.agent_class,), {method: lambda self: value})
     with pytest.raises(InputError, match=rf"Broken\.{method}"):
         with_cells(broken)(update=update).step()
+
+
+def test_no_mesa_is_allowed_whose_batch_run_misses_the_end():
+    project = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text())["project"]
+    (needed,) = (r for r in map(Requirement, project["dependencies"]) if r.name == "mesa")
+    versions = ["3.3.1", "3.4.0", "3.4.1", "3.4.2", "3.5.0"]
+    assert list(needed.specifier.filter(versions)) == ["3.3.1", "3.4.0", "3.5.0"]
