@@ -91,6 +91,8 @@ def _prepare_worker(from_parent: Any) -> None:
         connection.wait([from_parent])  # it closes however the parent ends
         os._exit(0)
 
+    # On Windows, loading SciPy can hang while any thread waits on the same standard input.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     threading.Thread(target=end_with_parent, daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
     os.dup2(2, 1)  # what a plugin prints is not part of the answer

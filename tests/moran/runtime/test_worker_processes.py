@@ -79,3 +79,17 @@ def test_no_process_outlives_a_script(before, stop, tmp_path):
         assert ended.returncode == -signal.SIGKILL
     else:
         assert (ended.stdout, ended.stderr) == ("stopped\n", "")
+
+
+def test_a_worker_has_no_share_in_standard_input():
+    script = """
+import os, sys
+from contextlib import closing
+from cryptfate.moran.runtime.workers import Worker
+with closing(Worker()) as worker:
+    print(worker.submit(lambda: os.read(0, 99)).result(), sys.stdin.read())
+"""
+    ended = subprocess.run(
+        [sys.executable, "-c", script], input="typed", capture_output=True, text=True, timeout=60
+    )
+    assert ended.stdout == "b'' typed\n"
