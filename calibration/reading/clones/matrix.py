@@ -32,6 +32,7 @@ from cryptfate.calibration.reading.clones.sizes import (
     DEFAULT_BINS,
     MAX_BINS,
     Sizes,
+    check_bins,
     extents_as_sizes,
     read_size_column,
 )
@@ -199,6 +200,7 @@ def _sizes_across(table: Table, columns: list[int], options: Options) -> tuple[l
                 else ["size"]
             ),
         )
+    is_stated = False
     for size, column in enumerate(columns, 1):
         if named[column] != size:
             raise table.error(
@@ -212,8 +214,13 @@ def _sizes_across(table: Table, columns: list[int], options: Options) -> tuple[l
             raise table.error(
                 table.header, column, f"is one of {parts} sizes; give a column for each of them."
             )
-    sizes = Sizes(np.arange(1, len(columns) + 1), len(columns), "listed")
-    return columns, _complete(table, sizes, options)
+        if parts:
+            check_bins(
+                table, table.header, column, len(columns), options.bins or options.unit.parts
+            )
+            is_stated = True
+    sizes = _complete(table, Sizes(np.arange(1, len(columns) + 1), len(columns), "listed"), options)
+    return columns, sizes._replace(origin="stated") if is_stated else sizes
 
 
 def size_named(cell: Cell) -> float | None:

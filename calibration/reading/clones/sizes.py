@@ -63,13 +63,18 @@ def _column_unit(table: Table, column: int, given: Unit) -> Unit:
     return stated or given
 
 
+def check_bins(table: Table, row: Row, column: int, stated: int | None, bins: int | None) -> None:
+    """Refuse `bins` where this cell has `stated` another number."""
+    if stated and bins not in (None, stated):
+        raise table.error(row, column, f"means {stated} bins, but bins = {bins}; leave bins out.")
+
+
 def read_size_column(
     table: Table, rows: Sequence[Row], column: int, bins: int | None, given: Unit, *, usual: int = 0
 ) -> Sizes:
     """`usual` is the number of sizes that a matrix lists, where `bins` was not asked for."""
     unit = _column_unit(table, column, given)
-    if unit.parts and bins not in (None, unit.parts):
-        raise table.error(table.header, column, f"means {unit.parts} bins, but bins = {bins}.")
+    check_bins(table, table.header, column, unit.parts, bins)
     places = {cell: (row, column) for cell, row in first_rows(rows, column).items()}
     return read_sizes(table, cells_in(rows, column), places, bins, unit, given=given, usual=usual)
 
@@ -191,6 +196,8 @@ def _from_shares(
     shares = shares.clip(max=1)
     one_whole = wholes[0] if len(set(wholes)) == 1 else None
     parts = min(one_whole, MAX_BINS) if ratios and one_whole else unit.parts
+    if usual and parts and bins and bins > parts:  # a matrix of quarters has no eighths
+        check_bins(table, *next(iter(places.values())), parts, bins)
     chosen = bins or parts or usual or DEFAULT_BINS
     scored = next((n for n in range(2, _MOST_PARTS + 1) if _are_multiples(shares, n)), None)
     on_edges = _are_multiples(shares, chosen)

@@ -227,3 +227,19 @@ def test_bins_must_agree_with_the_table(read, text, bins, message):
 )
 def test_days_as_people_write_them(text, day):
     assert parse_day(text) == day
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "day,1/4,2/4,3/4,4/4\n4,50,20,5,1\n7,30,25,10,2\n",
+        "size,Day 4,Day 7\n1/4,50,30\n2/4,20,25\n3/4,5,10\n4/4,1,2\n",
+    ],
+    ids=["across", "down"],
+)
+def test_sizes_in_quarters_say_how_many_bins_there_are(read, text):
+    for bins in (None, 4):
+        found = read(text, bins=bins)
+        assert (found.counts.tolist(), list(found.notes)) == ([[50, 20, 5, 1], [30, 25, 10, 2]], [])
+    with pytest.raises(InputError, match=r"'1/4'.* means 4 bins, but bins = 8"):
+        read(text, bins=8)
