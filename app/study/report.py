@@ -7,10 +7,11 @@ it found, beside its own figures.
 import base64
 from collections.abc import Iterable, Sequence
 from importlib import resources
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cryptfate.display import Block, as_html
+from cryptfate.display import Block, Table, as_html
 from cryptfate.study.scenario.loading import EMBEDDED
 from cryptfate.study.scenario.text import as_toml
 from cryptfate.study.section import HEADINGS, Section, captions_of
@@ -19,6 +20,7 @@ from cryptfate.study.storage.write_up import WriteUp
 
 FIGURE_DPI = 200
 _LEFT_OUT = (EMBEDDED, "title", "description")
+_LETTERS_ON_A_PHONE = 36
 _WIDEST_ON_A_PHONE = 7  # inches; a wider figure would shrink until its text cannot be read
 
 
@@ -78,11 +80,18 @@ def render_report(
         inputs=as_toml({key: value for key, value in scenario.items() if key not in _LEFT_OUT}),
         provenance=provenance,
         as_html=as_html,
+        is_wide=_is_wide,
     )
 
 
 def paragraphs(text: str) -> list[str]:
     return [" ".join(part.split()) for part in text.split("\n\n") if part.strip()]
+
+
+def _is_wide(table: Table) -> bool:
+    """Whether it is too wide for a phone."""
+    columns = zip_longest(table.header, *table.rows, fillvalue="")
+    return sum(max(map(len, column)) + 2 for column in columns) > _LETTERS_ON_A_PHONE
 
 
 def _picture(folder: Path, name: str, caption: str) -> _Picture:

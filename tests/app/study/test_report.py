@@ -173,4 +173,11 @@ def test_the_first_screen_of_a_laptop_and_of_a_phone(write):
             assert box["width"] >= 340
             page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
             assert page.evaluate("document.documentElement.scrollWidth") == width
+        # On the phone no table slides, and a value of a wide table has its heading above it.
+        assert page.evaluate(
+            "[...document.querySelectorAll('.table')].every(t => t.scrollWidth <= t.clientWidth)"
+        )
+        cell = page.locator(".stacked td").nth(1)
+        heading = page.locator(".stacked th").nth(1).text_content()
+        assert cell.evaluate("td => getComputedStyle(td, '::before').content") == f'"{heading}"'
         browser.close()
