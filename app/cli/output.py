@@ -20,20 +20,28 @@ def show(
     result: "Result", as_json: bool, figure: Path | None = None, blocks: Sequence["Block"] = ()
 ) -> None:
     """`blocks` are printed in place of the result's own."""
-    from cryptfate.display import as_text, wrap
+    from cryptfate.display import as_text
 
     if as_json:
         click.echo(json.dumps(result.to_dict(), indent=2, allow_nan=False))
     else:
         click.echo(as_text(blocks or result._blocks()))
     for warning in result.warnings:
-        click.secho("\n" + wrap(f"Warning: {warning}"), fg="yellow", err=True)
+        warn(warning)
     if figure is not None:
         from cryptfate.plots.canvas import draw, save
 
         size = click.get_current_context().meta.get(_SIZE)
-        save(draw(result.plot, size), figure)  # type: ignore[attr-defined]
+        for boxes in save(draw(result.plot, size), figure):  # type: ignore[attr-defined]
+            if boxes.text not in result.warnings:
+                warn(boxes.text)
         click.echo(f"Saved {figure}", err=True)
+
+
+def warn(warning: str) -> None:
+    from cryptfate.display import wrap
+
+    click.secho("\n" + wrap(f"Warning: {warning}"), fg="yellow", err=True)
 
 
 def figure_option(command: Callable[..., Any]) -> Callable[..., Any]:

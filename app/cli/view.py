@@ -7,7 +7,7 @@ import click
 
 import cryptfate
 from cryptfate.cli import options
-from cryptfate.cli.output import show
+from cryptfate.cli.output import show, warn
 from cryptfate.crypt.structures import DEFAULT_SPATIAL, STRUCTURES
 
 
@@ -36,7 +36,7 @@ def view(scenario: str | None, port: int, **settings: Any) -> None:
       cryptfate view p53-colitis
       cryptfate view --fit my-fit --group KRAS
     """
-    from cryptfate.display import as_text, wrap
+    from cryptfate.display import as_text
     from cryptfate.viewer.opening import choose_opening
     from cryptfate.viewer.server import serve
 
@@ -45,7 +45,7 @@ def view(scenario: str | None, port: int, **settings: Any) -> None:
     def announce(url: str) -> None:
         click.echo(as_text([f"The crypt is at {url} (Ctrl-C stops it).", *opening.notes]))
         for warning in opening.warnings:
-            click.secho("\n" + wrap(f"Warning: {warning}"), fg="yellow", err=True)
+            warn(warning)
 
     serve(opening._asdict(), port, announce)
 

@@ -18,7 +18,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cryptfate.moran.checks import check_number, suggest
-from cryptfate.moran.errors import InputError
+from cryptfate.moran.diagnostics import Diagnostic
+from cryptfate.moran.errors import CryptfateWarning, InputError
+from cryptfate.plots.fonts import has_only_truetype, ignoring_missing_letters, supply_letters
 from cryptfate.plots.legibility import make_legible
 from cryptfate.saving import replacing
 
@@ -28,6 +30,7 @@ _SMALLEST, _LARGEST = 1.5, 50.0
 _PAGE_HEIGHT = 9.0
 _LOWEST_ROW = 1.4
 _EDITABLE_TEXT: Any = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
+_OUTLINED_TEXT = {"pdf.fonttype": 3, "ps.fonttype": 3}
 _PRINT_DPI = 300
 
 
@@ -37,7 +40,12 @@ class PaperFigure(Figure):
     def savefig(self, fname: Any, **options: Any) -> None:  # type: ignore[override]
         if rcParams["savefig.dpi"] == "figure":
             options.setdefault("dpi", _PRINT_DPI)
-        with rc_context(_EDITABLE_TEXT):
+        boxes = supply_letters(self)
+        if not str(options.get("format") or fname).lower().endswith("svg"):  # which has no fonts
+            for each in boxes:
+                warnings.warn(each.text, CryptfateWarning, stacklevel=2)
+        outlines = {} if has_only_truetype(self) else _OUTLINED_TEXT
+        with rc_context(_EDITABLE_TEXT | outlines), ignoring_missing_letters():
             super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:
@@ -67,22 +75,24 @@ def draw(plot: Callable[[], Figure], size: object = None, ax: object = None) -> 
         if request.width is None:
             return plot()
         points = float(np.interp(request.width, (3.5, 7.2, 12), (7, 8, 10)).round(1))
-        with rc_context(_type_of(points)):
+        with rc_context(_type_of(points)), ignoring_missing_letters():
             figure = plot()
+            supply_letters(figure)
             make_legible(figure, points)
         return figure
     finally:
         _REQUEST.reset(token)
 
 
-def save(figure: Figure, path: Path, **options: Any) -> None:
-    """Whole or not at all. A letter that the font lacks is drawn as a box."""
+def save(figure: Figure, path: Path, **options: Any) -> list[Diagnostic]:
+    """Whole or not at all. It returns the warning of any letter that is drawn as a box."""
+    kind = path.suffix[1:].lower()
     with replacing(path) as partial, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        kind = path.suffix[1:].lower()
+        warnings.simplefilter("ignore", CryptfateWarning)
         if kind == "pdf":
             options["metadata"] = {"CreationDate": None}  # so that equal figures are equal files
         figure.savefig(partial, format=kind, **options)
+    return [] if kind == "svg" else supply_letters(figure)
 
 
 def check_size(size: object) -> tuple[float, float | None]:

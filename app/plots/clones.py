@@ -15,7 +15,7 @@ from cryptfate.calibration.experiments.clones.report import CountedDay, FittedDa
 from cryptfate.calibration.experiments.clones.scoring import EDGES
 from cryptfate.moran.simulation.tally import binomial_interval
 from cryptfate.plots.canvas import is_narrow, panels
-from cryptfate.plots.style import OBSERVED, group_colour, plain
+from cryptfate.plots.style import OBSERVED, group_colour, in_legend, plain
 
 _MOST_COLUMNS = 6
 _LONGEST_BESIDE_DAY = 7  # letters of a group's name
@@ -88,7 +88,7 @@ def _draw_day(
     shares = np.array(day.observed) / total
     low, high = np.transpose([binomial_interval(count, total) for count in day.observed])
     fitted = np.array(day.fitted) / total
-    axes.bar(sizes, fitted, widths, color=colour, alpha=0.55, label=f"{name} fit")
+    axes.bar(sizes, fitted, widths, color=colour, alpha=0.55, label=in_legend(f"{name} fit"))
     axes.errorbar(
         sizes,
         shares,

@@ -54,7 +54,7 @@ def plot_fit(
 def _draw_response(
     response: Response, row: FittedRow, estimate: FittedValue, method: str, colour: str, panel: Axes
 ) -> None:
-    (axis, heights, errors), name = response, style.plain(method)
+    (axis, heights, errors), name = response, style.in_legend(style.plain(method))
     if errors is None:
         panel.plot(*_smooth(axis.values, heights), color=colour, label=name)
     else:

@@ -37,6 +37,11 @@ def plain(text: str) -> str:
     return readable(text).replace("$", r"\$")
 
 
+def in_legend(label: str) -> str:
+    """matplotlib leaves out a label that begins with "_", so a space of no width goes first."""
+    return "\N{ZERO WIDTH SPACE}" * label.startswith("_") + label
+
+
 def axis_label(name: str) -> str:
     """The label of a parameter's axis. Any other name stands for itself."""
     if name == "replacement_rate":

@@ -53,7 +53,7 @@ def _name(course: Course, every: Sequence[Course], with_start: bool) -> str:
 
 
 def _draw_course(panel: Axes, course: Course, name: str, colour: str) -> None:
-    panel.plot(course.days, course.fitted, color=colour, label=name)
+    panel.plot(course.days, course.fitted, color=colour, label=style.in_legend(name))
     data, scored = Data.of(course.rows), np.array([row.day for row in course.rows])
     pooled, first = data.pooled(np.unique(scored, return_inverse=True)[1])
     has_animals = len(first) < len(scored)  # which show the scatter better than counting error does
