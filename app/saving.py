@@ -1,9 +1,10 @@
 """Writing a file so that it is whole and on the disk, or else as it was before."""
 
+import errno
 import os
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 _LONGEST_NAME = 60  # characters of up to 4 bytes, of the 255 that a file system allows
@@ -27,18 +28,46 @@ def replacing(path: Path) -> Iterator[Path]:
         with suppress(OSError):  # Windows and some network disks cannot flush a folder
             _flush(target.parent, os.O_RDONLY)
     except OSError as error:
-        # Of the same kind and number, but it names the file and so needs no traceback.
-        named = type(error)(f"'{path}' cannot be written: {error.strerror or error}.")
-        named.errno = error.errno
-        raise named from None
+        raise _named(error, path, "written") from None
     finally:
         with suppress(OSError):
             partial.unlink()
 
 
+@contextmanager
+def removing(paths: Iterable[Path]) -> Iterator[None]:
+    """The files are out of the way at once, and are put back if that or what follows fails.
+
+    Windows refuses to move a file that another program holds open, just as it refuses to remove it.
+    """
+    aside = {path: path.with_name(f".removed-{path.name[-_LONGEST_NAME:]}") for path in paths}
+    with ExitStack() as undo:
+        for path in filter(os.path.lexists, aside):
+            try:
+                if path.is_dir():
+                    raise IsADirectoryError(errno.EISDIR, "it is a folder")
+                path.replace(aside[path])
+            except OSError as error:
+                advice = " Close any program that has it open." * isinstance(error, PermissionError)
+                raise _named(error, path, "replaced", advice) from None
+            undo.callback(aside[path].replace, path)
+        yield
+        undo.pop_all()
+    for path in aside.values():
+        with suppress(OSError):
+            path.unlink()
+
+
 def write_bytes(path: Path, data: bytes) -> None:
     with replacing(path) as partial:
         partial.write_bytes(data)
+
+
+def _named(error: OSError, path: Path, done: str, advice: str = "") -> OSError:
+    """Of the same kind and number, but it names the file and so needs no traceback."""
+    named = type(error)(f"'{path}' cannot be {done}: {error.strerror or error}.{advice}")
+    named.errno = error.errno
+    return named
 
 
 def _flush(path: Path, mode: int) -> None:

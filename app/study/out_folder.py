@@ -69,9 +69,11 @@ def save_fit(fit: Fitted, folder: object, overwrite: bool) -> None:
     keywords = {n: v for n, v in record["inputs"].items() if v is not None and v != [] and v != {}}
     if fit._call and all(file_state(path) == state for path, state in fit._call.files.items()):
         keywords = fit._call.keywords | ({} if record["seed"] is None else {"seed": record["seed"]})
-    _write(
+    saved = _write(
         layout.as_folder("folder", folder), overwrite, record["command"], keywords, lambda _: fit
     )
+    for added in saved.diagnostics[len(fit.diagnostics) :]:
+        warnings.warn(added.text, CryptfateWarning, stacklevel=3)
 
 
 def _write(
@@ -95,7 +97,10 @@ def _write(
 
     result = fit(seed)
     answered = {section: Answered(result, data.names)}
-    run_study(scenario, folder, choose_workers(keywords.get("workers")), None, True, answered)
+    workers = choose_workers(keywords.get("workers"))
+    written = run_study(scenario, folder, workers, None, True, answered)
+    if written and written.boxes:
+        return replace(result, diagnostics=(*result.diagnostics, *written.boxes))
     return result
 
 

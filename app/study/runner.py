@@ -12,7 +12,8 @@ from cryptfate.display import counted
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.simulation.sampling import choose_seed
 from cryptfate.plots.canvas import save
-from cryptfate.saving import write_bytes
+from cryptfate.plots.fonts import MISSING_LETTERS
+from cryptfate.saving import removing, write_bytes
 from cryptfate.spelling import readable
 from cryptfate.study.limits import check_answerable
 from cryptfate.study.report import FIGURE_DPI, render_report
@@ -44,10 +45,11 @@ def check_folder(scenario: Scenario, folder: Path, overwrite: bool) -> tuple[dic
 
 
 class Written(NamedTuple):
-    """What had to be repaired, and the figures that were drawn."""
+    """What had to be repaired, the figures that were drawn, and the letters that those lack."""
 
     repairs: list[Diagnostic]
     drawings: dict[str, Drawing]
+    boxes: list[Diagnostic]
 
 
 def run_study(
@@ -74,12 +76,17 @@ def run_study(
         first = () if is_resumed else singles
         drafts = {name: ask(scenario, name, seed, workers, known.get(name)) for name in first}
         folder.mkdir(parents=True, exist_ok=True)
-        stack.enter_context(_saying_how_to_resume(folder, overwrite))
+        advice = stack.enter_context(_advising())
+        if is_resumed:
+            advice.append(_how_to_resume(scenario, folder, overwrite))
         is_ours = is_resumed or overwrite
         journal = stack.enter_context(open_journal(folder / layout.JOURNAL, is_ours))
         if not overwrite:
             layout.check_free(folder, scenario, record)  # another run may have come in the meantime
         writer = _Writer(scenario, record, folder, journal)
+        if not is_resumed:
+            writer.take_over()
+            advice.append(_how_to_resume(scenario, folder, overwrite))
         writer.begin(is_resumed, summary.sections if summary else ())
         repairs = stack.enter_context(kept_aside(folder, faults))
         if is_resumed and journal.was_damaged:
@@ -93,7 +100,8 @@ def run_study(
         writer.finish()
     if not any(section.failures for section in writer.sections.values()):
         (folder / layout.JOURNAL).unlink(missing_ok=True)
-    return Written(repairs, writer.drawings)
+    diagnostics = (each for section in writer.sections.values() for each in section.diagnostics)
+    return Written(repairs, writer.drawings, [d for d in diagnostics if d.code == MISSING_LETTERS])
 
 
 def _about_repair(journal: Journal) -> Diagnostic:
@@ -103,17 +111,24 @@ def _about_repair(journal: Journal) -> Diagnostic:
     return Diagnostic("journal_repaired", text)
 
 
-@contextmanager
-def _saying_how_to_resume(folder: Path, overwrite: bool) -> Iterator[None]:
+def _how_to_resume(scenario: Scenario, folder: Path, overwrite: bool) -> str:
+    if scenario.inputs:  # a fit's own folder, which is always written whole
+        return f"'{folder}' is not finished; run the same command again."
     flag = ", without --overwrite," if overwrite else ""
-    advice = f"Finished points are saved in '{folder}'; run the same command{flag} to resume."
+    return f"Finished points are saved in '{folder}'; run the same command{flag} to resume."
+
+
+@contextmanager
+def _advising() -> Iterator[list[str]]:
+    """A stop is reported with the advice that is in the list by then."""
+    advice: list[str] = []
     try:
-        yield
+        yield advice
     except KeyboardInterrupt:
-        raise KeyboardInterrupt(advice) from None
+        raise KeyboardInterrupt(*advice) from None
     except (OSError, MemoryError) as error:
-        if (folder / layout.PROVENANCE).exists():
-            error.add_note(advice)
+        for text in advice:
+            error.add_note(text)
         raise
 
 
@@ -136,12 +151,16 @@ class _Writer:
     sections: dict[str, Section] = field(default_factory=dict)
     drawings: dict[str, Drawing] = field(default_factory=dict)
 
+    def take_over(self) -> None:
+        """Put this study in place of any other. If that fails, the other keeps all its files."""
+        with removing(layout.files_to_replace(self.folder, self.scenario, self.record)):
+            self.journal.clear()
+            layout.write_record(self.folder / layout.PROVENANCE, self.record)
+
     def begin(self, is_resumed: bool, finished: Sequence[Section]) -> None:
         """From here on the folder holds this study, unfinished."""
-        if not is_resumed:
-            self.journal.clear()
-            layout.clear(self.folder, self.record)
-        layout.write_record(self.folder / layout.PROVENANCE, self.record)
+        if is_resumed:
+            layout.write_record(self.folder / layout.PROVENANCE, self.record)
         layout.write_inputs(self.folder, self.scenario)
         for section in finished:
             self.journal.save_section(section)
@@ -160,13 +179,16 @@ class _Writer:
         section, tables, drawings, fit, renamed = draft
         for name, frame in tables.items():
             write_frame(self.folder / layout.table_file(name), frame)
+        diagnostics = list(section.diagnostics)
         for name, drawing in drawings.items():
             figure = drawing()
             for file in layout.figure_files(name):
-                save(figure, self.folder / file, dpi=FIGURE_DPI)
+                boxes = save(figure, self.folder / file, dpi=FIGURE_DPI)
+                diagnostics += [each for each in boxes if each not in diagnostics]
                 figure.set_layout_engine("none")  # laid out once
         captions = {name: CAPTIONS.get(name, "") for name in drawings} | section.figures
         section = replace(section, tables=(*section.tables, *tables), figures=captions)
+        section = replace(section, diagnostics=tuple(diagnostics))
         files = layout.section_files(section)
         if fit is not None:
             files.append(fit_file(section.name))

@@ -205,15 +205,15 @@ def resumed(saved: dict[str, Any], record: dict[str, Any]) -> dict[str, Any]:
     return saved | {"versions": record["versions"], "earlier_versions": earlier}
 
 
-def clear(folder: Path, record: dict[str, Any]) -> None:
-    """Remove the files of the study that is there, and those that `record` will write. No more."""
+def files_to_replace(folder: Path, scenario: Scenario, record: dict[str, Any]) -> list[Path]:
+    """Those of the study that is there, and those that `record` will write. No more."""
     try:
         saved = saved_provenance(folder)
     except InputError:
         saved = None
-    for study in filter(None, (saved, record)):
-        for name in _files_of(study["inputs"]["scenario"]):
-            (folder / name).unlink(missing_ok=True)
+    studies = (study["inputs"]["scenario"] for study in (saved, record) if study)
+    outputs = (name for study in studies for name in _files_of(study))
+    return [folder / name for name in (*outputs, *_changed_inputs(folder, scenario))]
 
 
 def write_record(path: Path, record: dict[str, Any]) -> None:
