@@ -12,7 +12,7 @@ from scipy.sparse.linalg import bicgstab
 import cryptfate
 from benchmarks.measuring import Measurement, best_seconds, seconds_and_gigabytes
 from cryptfate.crypt.geometry import weight_matrix
-from cryptfate.crypt.rings.chain import _cached_orbits
+from cryptfate.crypt.rings.chain import _cached_pattern
 from cryptfate.crypt.rings.runs import _advance, _begin
 from cryptfate.crypt.rings.simulation import _empty_run, _rings, simulate_rings
 from cryptfate.moran.process import Process
@@ -89,7 +89,7 @@ def seconds_a_change(size: int, runs: int) -> float:
 
 
 def solve_from_scratch() -> float:
-    _cached_orbits.cache_clear()
+    _cached_pattern.cache_clear()
     return cryptfate.fixation(structure="two-ring", **RATES).fixation_probability
 
 

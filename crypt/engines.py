@@ -5,13 +5,13 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.crypt.structures import structure_of
-from cryptfate.moran.days import with_lifespan_warning
+from cryptfate.moran.days import pace, with_lifespan_warning
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.exact.chain import Chain, Floats, Mix
 from cryptfate.moran.outcome import Outcome, with_diagnostic
@@ -26,7 +26,10 @@ from cryptfate.moran.theory.analytic import solve_analytic
 
 if TYPE_CHECKING:
     from cryptfate.crypt.agents.runs import Agents
+    from cryptfate.moran.exact.backward import Prospects
     from cryptfate.moran.exact.flow import Chains
+
+_Counted = Literal[Scored, "fixed"]
 
 _MOST_SHARED_STATES = 20_000
 _CONVERSIONS_FOR_MEDIAN = 50_000
@@ -154,9 +157,7 @@ def survival(
     process: Process, start: Start, days: Sequence[float], scored: Scored = "any"
 ) -> Floats:
     """The exact chance that the mutant has a cell, or one in the niche, on each of `days`."""
-    chain, masses = distribution(process, start, days)
-    counts = chain.mutant_sc > 0 if scored == "niche" else slice(1, None)
-    return np.minimum(masses[:, counts].sum(axis=1), 1.0)
+    return _chances_by_day(process, start, days, scored)
 
 
 def quick_survival(
@@ -214,7 +215,7 @@ def fixed_by(
 ) -> Floats:
     """The chance, or the share of simulated runs, that every cell is mutant on each of `days`."""
     if method == "exact":
-        return np.minimum(distribution(process, start, days)[1][:, -1], 1.0)
+        return _chances_by_day(process, start, days, "fixed")
     distinct, order = np.unique(np.asarray(days, float), return_inverse=True)
     batches = trajectories(process, start, distinct, method, sampling, agents)
     cells = process.parameters.cells
@@ -239,11 +240,60 @@ def fixation_chance(process: Process, start: Start) -> float:
     return outcome.fixation_probability
 
 
+def _chances_by_day(
+    process: Process, start: Start, days: Sequence[float], counted: _Counted
+) -> Floats:
+    """Before the first injury and after the last, the healthy crypt's prospects serve all days."""
+    from cryptfate.moran.exact.flow import distributions_by_day
+
+    distinct, during, speed = sorted(set(map(float, days))), process.during, pace(process)
+    begin, end = (during[0].begin, during[-1].end) if during else (math.inf, math.inf)
+    before, after = (
+        [day for day in distinct if day <= begin],
+        [day for day in distinct if day > end],
+    )
+    longest = max([*before, *(day - end for day in after)], default=0)
+    prospects = _prospects(process.in_steps(), counted) if longest and _is_small(process) else None
+    if prospects is None or not prospects.reaches(speed * longest):
+        prospects, before, after = None, [], []
+    chances = {}
+    if halts := sorted({*distinct, *[end] * bool(after)} - {*before, *after}):
+        by_day = distributions_by_day(process, _shared_chain, start, halts)
+        for day, (chain, mass) in zip(halts, by_day, strict=True):
+            chances[day] = mass[_is_counted(chain, counted)].sum()
+    if prospects and after:
+        later = prospects.after(mass, speed * (np.array(after) - end))
+        chances.update(zip(after, later, strict=True))
+    if prospects and before:
+        sooner = prospects.after(prospects.chain.start_mass(start), speed * np.array(before))
+        chances.update(zip(before, sooner, strict=True))
+    return np.array([min(chances[day], 1.0) for day in days])
+
+
+def _is_counted(chain: Chain, counted: _Counted) -> NDArray[np.bool_]:
+    if counted == "niche":
+        return chain.mutant_sc > 0
+    states = np.arange(len(chain.fates))
+    return states > 0 if counted == "any" else states == states[-1]
+
+
+@lru_cache(maxsize=3)  # a search moves one value at a time, and an injury's leave these alone
+def _prospects(healthy: Process, counted: _Counted) -> "Prospects":
+    from cryptfate.moran.exact.backward import Prospects
+    from cryptfate.moran.exact.flow import state_weights
+
+    chain = _cached_chain(healthy)
+    return Prospects(chain, state_weights(healthy, chain), _is_counted(chain, counted))
+
+
 def _shared_chain(process: Process) -> Chain:
     """A fit asks for the same small chains from each start, and on both sides of an injury."""
+    return (_cached_chain if _is_small(process) else exact_chain)(process)
+
+
+def _is_small(process: Process) -> bool:
     sizes = process.parameters.n_sc, process.parameters.n_dc
-    is_small = structure_of(process.structure).exact_states(*sizes) <= _MOST_SHARED_STATES
-    return (_cached_chain if is_small else exact_chain)(process)
+    return structure_of(process.structure).exact_states(*sizes) <= _MOST_SHARED_STATES
 
 
 _cached_chain = lru_cache(maxsize=8)(exact_chain)

@@ -6,7 +6,8 @@ imported when first called, so that no question waits for numba needlessly.
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pkgutil import resolve_name
+from functools import cache
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cryptfate.crypt.belt.parameters import STEM_CELL_RATES, BeltParameters, check_keeps_moving
@@ -94,7 +95,11 @@ class CryptStructure:
 
 
 def _later(function: str) -> Callable[..., Any]:
-    return lambda *arguments: resolve_name(f"cryptfate.{function}")(*arguments)
+    module, _, name = f"cryptfate.{function}".partition(":")
+    return lambda *arguments: getattr(_imported(module), name)(*arguments)
+
+
+_imported = cache(import_module)
 
 
 WELL_MIXED = CryptStructure(

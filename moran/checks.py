@@ -18,6 +18,8 @@ _DAYS_IN = {"d|day": 1.0, "wk?|week": 7.0, "mo|month": YEAR / 12, "yr?|year": YE
 
 def check_number(name: str, value: object, low: float = 0, high: float = math.inf) -> float:
     """Return `value` as a finite float from `low` to `high`."""
+    if type(value) is float and low <= value <= high and math.isfinite(value):
+        return value + 0.0  # the usual case, which a fit meets some 100,000 times
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} = {value!r} is not a number; give one {_span(low, high)}.")
     number = math.inf if isinstance(value, int) and abs(value) > 1e308 else float(value)

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from cryptfate.calibration.inference.optimise import Bounds, Floats, Values
 from cryptfate.calibration.models.engines import Engine, no_share_fixed
@@ -15,6 +15,9 @@ from cryptfate.calibration.parameters import PARAMETERS, Parameter
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.outcome import Outcome
 from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
+
+if TYPE_CHECKING:
+    from scipy.interpolate import CubicSpline
 
 # In units of 1 / replacement rate. Between these, a spline has the sizes to about 1e-6.
 _TIMES = 0.25 * np.expm1(np.linspace(0, np.log1p(MAX_REPLACEMENTS / 0.25), 200))
@@ -118,11 +121,11 @@ class _Sizes(SteadyGrowth):
         return self._plugin.clone_sizes(self._values, times)
 
     @cached_property
-    def spline(self) -> CubicSpline:
-        return CubicSpline(_TIMES, self.size_chances(_TIMES))
+    def spline(self) -> "CubicSpline":
+        return _spline(_TIMES, self.size_chances(_TIMES))
 
     @cached_property
-    def integral(self) -> CubicSpline:
+    def integral(self) -> "CubicSpline":
         return self.spline.antiderivative()
 
 
@@ -150,5 +153,11 @@ class _Marked(SteadyGrowth):
         taken = 1 - (unmarked[1:] + unmarked[:-1]) / 2
         missed = np.transpose([np.convolve(np.append(0, taken), each) for each in aged.T])
         sizes = self._arising * self._integral(times)[:, 1:]
-        sizes = (sizes - CubicSpline(grid, missed[: _STEPS + 1])(times)).clip(0, 1)
+        sizes = (sizes - _spline(grid, missed[: _STEPS + 1])(times)).clip(0, 1)
         return np.column_stack([1 - sizes.sum(axis=1), sizes])
+
+
+def _spline(times: Floats, sizes: Floats) -> "CubicSpline":
+    from scipy.interpolate import CubicSpline  # late, as loading a saved fit needs none
+
+    return CubicSpline(times, sizes)

@@ -1,7 +1,8 @@
 """The finite chain of `two-ring`, whose states are arrangements merged by symmetry."""
 
 import math
-from functools import lru_cache
+from dataclasses import replace
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,14 +50,15 @@ def ring_chain(process: Process) -> Chain:
             "cells, a few more symmetric ones such as 13+13, and for probabilities any crypt in "
             "which no cell dedifferentiates); use method 'simulate'."
         )
-    find = _cached_orbits if _bytes_to_solve(parameters) <= _MAX_CACHED_BYTES else ring_orbits
-    orbits, targets = find(parameters.n_sc, parameters.n_dc)
-    chain = orbits.chain(parameters, targets, np.empty(targets.shape))
+    find = _cached_pattern if _bytes_to_solve(parameters) <= _MAX_CACHED_BYTES else _pattern
+    orbits, pattern = find(parameters.n_sc, parameters.n_dc)
+    chain = replace(pattern, chances=np.empty(pattern.targets.shape), fates=pattern.fates.copy())
     rule = (process.update == "death-birth", *_inflows(parameters))
     for part in orbits.in_parts():
         mutants = chain.mutant_sc[part] + chain.mutant_dc[part]
         _fill_chances(*rule, orbits.patterns[part], mutants, chain.chances[part])
-    chain.fates[_persisting(process, orbits.patterns)] = PERSISTS
+    if (groups := _groups(_outline(parameters))).can_persist:
+        chain.fates[_persisting(groups, orbits.patterns)] = PERSISTS
     return chain
 
 
@@ -74,7 +76,14 @@ def ring_orbits(n_sc: int, n_dc: int) -> tuple[Orbits, Integers]:
     return orbits, targets
 
 
-_cached_orbits = lru_cache(maxsize=8)(ring_orbits)
+def _pattern(n_sc: int, n_dc: int) -> tuple[Orbits, Chain]:
+    """All of a chain that its rates leave as it is."""
+    orbits, targets = ring_orbits(n_sc, n_dc)
+    chain = orbits.chain(Parameters(n_sc=n_sc, n_dc=n_dc), targets, np.empty(0))
+    return orbits, replace(chain, start_states=cache(chain.start_states))
+
+
+_cached_pattern = lru_cache(maxsize=8)(_pattern)
 
 
 def _bytes_to_solve(parameters: Parameters) -> float:
@@ -84,23 +93,23 @@ def _bytes_to_solve(parameters: Parameters) -> float:
 
 def _inflows(parameters: Parameters) -> Floats:
     """[genotype, half, value, j]: the sum of w(i→j) over the places i that half a pattern sets."""
-    rates = offspring_rates(parameters)[:, :, compartments(parameters.n_sc, parameters.n_dc)]
-    return (rates[:, :, None, None] * _shares(parameters.n_sc, parameters.n_dc)).sum(axis=1)
+    shares = _shares(parameters.n_sc, parameters.n_dc)
+    inflows = offspring_rates(parameters).reshape(2, 4) @ shares.reshape(4, -1)
+    return inflows.reshape(2, *shares.shape[2:])
 
 
 @lru_cache(maxsize=8)
 def _shares(n_sc: int, n_dc: int) -> Floats:
-    """The same sums of K alone, for each compartment of i."""
+    """The same sums of K alone, for each compartment of i and of j."""
     halves, placement = half_patterns(n_sc + n_dc), placement_matrix(n_sc, n_dc, TWO_RINGS)
-    in_compartment = np.equal.outer(COMPARTMENTS, compartments(n_sc, n_dc))
-    return (halves * in_compartment[:, None, None]) @ placement.toarray()
+    in_compartment = np.equal.outer(COMPARTMENTS, compartments(n_sc, n_dc))[:, None, None]
+    return ((halves * in_compartment) @ placement.toarray())[:, None] * in_compartment
 
 
-def _persisting(process: Process, patterns: Integers) -> NDArray[np.bool_]:
+def _persisting(groups: IsolatedGroups, patterns: Integers) -> NDArray[np.bool_]:
     """The arrangements in which each genotype fills one of its isolated groups."""
-    groups = _groups(_outline(process.parameters))
-    both_safe = np.full(len(patterns), groups.can_persist)
-    for genotype, labels in enumerate(groups.labels if groups.can_persist else ()):
+    both_safe = np.full(len(patterns), True)
+    for genotype, labels in enumerate(groups.labels):
         held = patterns if genotype == MUTANT else ~patterns
         bits = (int((1 << np.flatnonzero(labels == k)).sum()) for k in range(labels.max() + 1))
         both_safe &= np.any([(held & group) == group for group in bits], axis=0)

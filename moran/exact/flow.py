@@ -7,7 +7,7 @@ gains from it, so a rare state keeps its relative accuracy.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from itertools import product
+from itertools import groupby, product
 from typing import NamedTuple
 
 import numpy as np
@@ -61,8 +61,17 @@ def periods(
 
 
 def step_rates(process: Process, stretch: Process, chain: Chain) -> Floats:
-    weights = step_weights(stretch, chain.mutant_sc, chain.mutant_dc)
-    return np.full(len(chain.fates), pace(process)) * weights
+    return pace(process) * state_weights(stretch, chain)
+
+
+def state_weights(stretch: Process, chain: Chain) -> Floats:
+    """Each state's `step_weights`. If both genotypes divide alike, one number serves for all."""
+    crypt = stretch.parameters
+    corners = (0, 0), (crypt.n_sc, 0), (0, crypt.n_dc)
+    first, *others = {step_weights(stretch, *corner) for corner in corners}
+    if others:
+        return np.asarray(step_weights(stretch, chain.mutant_sc, chain.mutant_dc))
+    return np.full(len(chain.fates), first, float)
 
 
 def distributions_by_step(
@@ -108,26 +117,44 @@ def propagate(period: Period, mass: Floats, step_rates: Floats, clocks: Floats) 
     each state. The row holds the clock's expected reading, shared out by state.
     """
     chain = period.chain
-    leaving = np.einsum("ij->i", chain.chances) * step_rates
-    fastest = max(float(leaving.max()), 1 / (period.days or 1))
+    fastest, moving, tick = _uniformised(chain.chances, step_rates, 1 / (period.days or 1))
     ticks = fastest * period.days
     at_once = min(max(_FEWEST_TICKS, _WORK_PER_CALL / chain.chances.size), _MOST_TICKS)
     calls = math.ceil(ticks / at_once)
-    tick = (step_rates / fastest, 1 - leaving / fastest, clocks / fastest)
-    for _ in range(calls):
-        if not len(clocks) and mass[0, leaving > 0].max(initial=0) < _VANISHED:
+    for call in range(calls):
+        if call and not len(clocks) and mass[0, moving].max(initial=0) < _VANISHED:
             break
-        mass = _mix(chain.targets, chain.chances, *tick, mass, ticks / calls)
+        mass = _mix(chain.targets, chain.chances, *tick, clocks / fastest, mass, ticks / calls)
     return mass
 
 
 def _work(process: Process, chain: Chain, cuts: list[Stretch]) -> float:
     """The moves times the steps, were each stretch spent in its fastest state."""
     corners = list(product((0, process.parameters.n_sc), (0, process.parameters.n_dc)))
-    distinct = {stretch for _, stretch in cuts}
-    fastest = {each: max(step_weights(each, *end) for end in corners) for each in distinct}
-    lengths = np.diff([0, *(cut.end for cut in cuts)])
-    return chain.chances.size * pace(process) * lengths @ [fastest[cut.process] for cut in cuts]
+    steps, now = 0.0, 0.0
+    for stretch, alike in groupby(cuts, lambda cut: cut.process):
+        end = max(cut.end for cut in alike)
+        steps += (end - now) * max(step_weights(stretch, *corner) for corner in corners)
+        now = end
+    return chain.chances.size * pace(process) * steps
+
+
+@kernel
+def _uniformised(
+    chances: Floats, step_rates: Floats, slowest: float
+) -> tuple[float, NDArray[np.bool_], tuple[Floats, Floats]]:
+    """The rate of ticks, the states that move, and each state's steps and stays in a tick."""
+    states, fastest = len(chances), slowest
+    leaving, moving = np.zeros(states), np.empty(states, np.bool_)
+    for state in range(states):
+        for move in range(chances.shape[1]):
+            leaving[state] += chances[state, move]
+        leaving[state] *= step_rates[state]
+        fastest, moving[state] = max(fastest, leaving[state]), leaving[state] > 0
+    steps, staying = np.empty(states), np.empty(states)
+    for state in range(states):
+        steps[state], staying[state] = step_rates[state] / fastest, 1 - leaving[state] / fastest
+    return fastest, moving, (steps, staying)
 
 
 @kernel
@@ -139,14 +166,15 @@ def _step_forward(targets: NDArray[np.int32], chances: Floats, mass: Floats, ste
             if mass[state] > _VANISHED:
                 leaving = 0.0
                 for move in range(targets.shape[1]):
-                    following[targets[state, move]] += mass[state] * chances[state, move]
+                    target = np.uint32(targets[state, move])  # unsigned, as in `_mix`
+                    following[target] += mass[state] * chances[state, move]
                     leaving += chances[state, move]
                 following[state] += mass[state] * max(0.0, 1 - leaving)
         mass, following = following, mass
     return mass
 
 
-@kernel
+@kernel(fastmath={"contract"})
 def _mix(
     targets: NDArray[np.int32],
     chances: Floats,
@@ -162,20 +190,21 @@ def _mix(
     weight, ticks, gains = math.exp(-mean), 0, True
     while gains:
         gains = ticks < mean
-        following.fill(0.0)
         for row in range(rows):
+            held, then, summed = mass[row], following[row], mixed[row]
             for state in range(states):
-                held = mass[row, state]
-                if row:
-                    following[row, state] += clocks[row - 1, state] * mass[0, state]
-                if held > _VANISHED:
-                    term = weight * held
-                    mixed[row, state] += term
-                    gains |= term > _VANISHED + _NEGLIGIBLE * mixed[row, state]
-                    following[row, state] += held * staying[state]
-                    held *= steps[state]
+                kept = held[state] if held[state] > _VANISHED else 0.0
+                summed[state] += weight * kept
+                gains |= weight * kept > _VANISHED + _NEGLIGIBLE * summed[state]
+                then[state] = kept * staying[state]
+            for state in range(states if row else 0):
+                then[state] += clocks[row - 1, state] * mass[0, state]
+            for state in range(states):
+                if held[state] > _VANISHED:
+                    stepping = held[state] * steps[state]
                     for move in range(targets.shape[1]):
-                        following[row, targets[state, move]] += held * chances[state, move]
+                        # Unsigned, so that numba need not look for a negative index.
+                        then[np.uint32(targets[state, move])] += stepping * chances[state, move]
         mass, following = following, mass
         ticks += 1
         weight *= mean / ticks

@@ -7,7 +7,8 @@ from reference import keyword_rows
 from scipy.linalg import expm
 
 import cryptfate
-from cryptfate.crypt.engines import distribution, fixation_chance, solve, survival
+from cryptfate.crypt.engines import distribution, fixation_chance, fixed_by, solve, survival
+from cryptfate.crypt.structures import make_process
 from cryptfate.moran.injury import check_during
 from cryptfate.moran.parameters import PARAMETER_NAMES, Parameters
 from cryptfate.moran.process import Process
@@ -88,6 +89,38 @@ def test_a_rare_state_keeps_its_relative_accuracy():
     assert mass[chain.mutant_sc == 9].sum() * math.factorial(8) / 1e-56 == pytest.approx(
         1, rel=1e-5
     )
+
+
+@pytest.mark.parametrize(
+    "during", [None, ["1.5:2 u_mut=0.1", "3:9 r=0.1 r_dc=3 eta=0.8"], "0:4 u=1"]
+)
+@pytest.mark.parametrize("update", ["birth-death", "death-birth"])
+@pytest.mark.parametrize("structure", ["well-mixed", "two-ring"])
+def test_the_backward_equation_agrees_with_the_forward_one(structure, update, during):
+    """In days that are out of order, at each edge of an injury, and past 700 ticks."""
+    days = [30, 0, 1e-6, 1.5, 2.5, 9, 4, 9.001, 30, 2000]
+    process = make_process(UNEVEN.to_dict(), structure, update, 0.3, during)
+    for start in ("dc", "random", (2, 3), (0, 0)):
+        chain, masses = distribution(process, start, days)
+        for found, states in (
+            (survival(process, start, days), chain.mutant_sc + chain.mutant_dc > 0),
+            (survival(process, start, days, "niche"), chain.mutant_sc > 0),
+            (fixed_by(process, start, days, "exact", None), chain.mutant_sc + chain.mutant_dc == 5),
+        ):
+            assert found == pytest.approx(masses[:, states].sum(axis=1), rel=1e-11, abs=0)
+
+
+def test_a_rare_survival_keeps_its_relative_accuracy():
+    """The one DC is replaced by the SC's offspring at the replacement rate, and by nothing else."""
+    process, days = Process(Parameters(n_sc=1, n_dc=1), replacement_rate=2.0), [0.1, 20, 250]
+    assert survival(process, "dc", days) == pytest.approx(np.exp(-2 * np.array(days)), 1e-12, 0)
+
+
+def test_a_survival_does_not_depend_on_what_was_asked_before():
+    process = Process(UNEVEN.replace(eta_wt=0.123), "two-ring", replacement_rate=0.3)
+    first = survival(process, "dc", [3])
+    survival(process, "sc", [300])
+    assert survival(process, "dc", [3]) == first
 
 
 @pytest.mark.parametrize(

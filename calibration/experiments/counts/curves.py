@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import RegularGridInterpolator
 
 from cryptfate.calibration.evaluations import showing_evaluations
 from cryptfate.calibration.experiments.counts.cases import Case
@@ -128,6 +127,8 @@ def _profile(fit: Solution, label: str) -> ProfileCurve:
 
 def _ridge(fit: Solution) -> Ridge:
     """Predictions are smooth where the likelihood is sharp, so it is they that are interpolated."""
+    from scipy.interpolate import RegularGridInterpolator  # late, as in `even_points`
+
     problem, values, (across, up) = counts_of(fit), fit.optima.values, _ridge_pair(fit)
     coarse = [_axis(fit, label, (31, 7)).values for label in (across, up)]
     predicted = [
