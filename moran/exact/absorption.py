@@ -163,7 +163,7 @@ def leads_to(chain: Chain, ends: NDArray[np.bool_]) -> NDArray[np.bool_]:
     return leads
 
 
-@kernel
+@kernel(work=lambda targets, *_: 2 * targets.size)
 def _spread(targets: NDArray[np.int32], chances: Floats, marked: NDArray[np.bool_]) -> bool:
     """Mark the states that move to a marked one, in a sweep down and one up. False if none do."""
     states, has_spread = len(marked), False

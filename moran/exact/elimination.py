@@ -6,13 +6,14 @@ envelope is stored, which is narrow because a step changes the number of mutants
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cryptfate.moran.exact.chain import Chain, Floats
 from cryptfate.moran.fate import OPEN
-from cryptfate.moran.runtime.compiling import kernel
+from cryptfate.moran.runtime.compiling import kernel, shared
 from cryptfate.moran.runtime.progress import progress
 
 Indices = NDArray[np.int64]
@@ -51,7 +52,7 @@ class Elimination:
         return _substitute(self._chain.fates, self._rows, per_step, self._logs)
 
 
-@kernel
+@kernel(work=lambda targets, *_: 8 * targets.size)
 def _envelope(
     targets: NDArray[np.int32], chances: Floats, fates: NDArray[np.int8]
 ) -> tuple[Indices, Indices, Indices, Floats]:
@@ -72,7 +73,7 @@ def _envelope(
     return first, last, offsets, work
 
 
-@kernel
+@shared
 def _plus(a: float, b: float, logs: bool) -> float:
     if not logs:
         return a + b
@@ -80,17 +81,17 @@ def _plus(a: float, b: float, logs: bool) -> float:
     return larger + math.log1p(math.exp(gap)) if gap > -40 else larger
 
 
-@kernel
+@shared
 def _times(a: float, b: float, logs: bool) -> float:
     return a + b if logs else a * b
 
 
-@kernel
+@shared
 def _over(a: float, b: float, logs: bool) -> float:
     return a - b if logs else a / b
 
 
-@kernel(forceinline=True)
+@shared
 def _add_multiple(row: Floats, factor: float, other: Floats, logs: bool) -> None:
     if logs:
         for column in range(len(other)):
@@ -100,7 +101,13 @@ def _add_multiple(row: Floats, factor: float, other: Floats, logs: bool) -> None
             row[column] += factor * other[column]
 
 
-@kernel
+def _elimination_work(*arguments: Any) -> float:
+    """Logarithms are always compiled, as Python's may differ in the last bit."""
+    *_, (entries, first, _, _), _, _, _, logs = arguments
+    return math.inf if logs else len(entries) * (5 + len(entries) / len(first) / 4)
+
+
+@kernel(work=_elimination_work)
 def _eliminate(
     targets: NDArray[np.int32],
     chances: Floats,
@@ -117,7 +124,7 @@ def _eliminate(
     later states.
     """
     entries, first, last, offsets = rows
-    zero = -np.inf if logs else 0.0
+    zero: float = np.float64(-np.inf if logs else 0.0)  # Python's own floats raise on 0 / 0
     for k in range(begin, stop):
         row = entries[offsets[k] : offsets[k + 1]]
         row.fill(zero)
@@ -148,7 +155,7 @@ def _eliminate(
         leaks[k] = _over(leak, pivot, logs)
 
 
-@kernel
+@kernel(work=lambda _, rows, per_step, logs: math.inf if logs else 2 * len(rows[0]))
 def _substitute(fates: NDArray[np.int8], rows: Rows, per_step: Floats, logs: bool) -> Floats:
     entries, first, last, offsets = rows
     values = np.full(len(fates), -np.inf if logs else 0.0)

@@ -85,7 +85,7 @@ def _half_converted(shares: Floats, most: float) -> float | None:
     return high
 
 
-@kernel
+@kernel(work=lambda targets, *others: 2 * targets.size * others[-1])
 def _tick(
     targets: NDArray[np.int32],
     chances: Floats,
