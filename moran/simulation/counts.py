@@ -109,14 +109,10 @@ def _change(
     not_loss_sc = gains + loss_dc
     total = not_loss_sc + loss_sc
     mark = uniform * total
-    if mark < gain_sc:
-        sc += 1
-    elif mark < gains:
-        dc += 1
-    elif mark < not_loss_sc:
-        dc -= 1
-    elif mark < total:
-        sc -= 1
+    # The four bounds ascend, so the mark lies between two of them where their tests differ.
+    first, second = 1.0 if mark < gain_sc else 0.0, 1.0 if mark < gains else 0.0
+    third, fourth = 1.0 if mark < not_loss_sc else 0.0, 1.0 if mark < total else 0.0
+    sc, dc = sc + (first - (fourth - third)), dc + ((second - first) - (third - second))
     return sc, dc, whole / (total + TINY) if total > 0 else 0.0
 
 

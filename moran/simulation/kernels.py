@@ -28,6 +28,7 @@ bare = compiled(_nrt=False)
 inlined = compiled(_nrt=False, forceinline=True)
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
+_TOP_53_BITS = np.uint64(2**64 - 2**11)
 
 
 @shared
@@ -46,7 +47,8 @@ def new_stream(seed: int, replicate: int) -> Any:
 def draw(stream: Any) -> tuple[Any, float]:
     """The stream advanced by one, and a uniform number in [0, 1)."""
     stream += _GAMMA
-    return stream, np.int64(scramble(stream) >> np.uint64(11)) * 2.0**-53  # type: ignore
+    # Masked, not shifted: AVX2 would convert a signed integer one lane at a time.
+    return stream, (scramble(stream) & _TOP_53_BITS) * 2.0**-64
 
 
 @shared
