@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cryptfate.calibration.deferred import Deferred
-from cryptfate.calibration.evaluations import showing_evaluations
+from cryptfate.calibration.evaluations import showing_fit
 from cryptfate.calibration.experiments.experiment import Analysis, Experiment
 from cryptfate.calibration.inference.bootstrap import check_samples, with_bootstrap
 from cryptfate.calibration.inference.diagnostics import (
@@ -70,7 +70,7 @@ def run_fit(kind: type[Experiment], given: Mapping[str, Any]) -> Finished:
             experiment.check_uncertain(option)
 
     is_simulated = any(each.model.simulated for each in (specification, *rivals.values()))
-    with showing_evaluations("Fitting", "give fewer --runs" * is_simulated):
+    with showing_fit("Fitting", samples, wants_posterior, "give fewer --runs" * is_simulated):
         analysis = _analyse(experiment, specification, rivals, samples)
         differences = adjusted([*experiment.differences(analysis)])
         posterior = _posterior(analysis) if wants_posterior else None

@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from cryptfate.calibration.evaluations import Expected, expect
 from cryptfate.calibration.inference.condensing import Condenser
 from cryptfate.calibration.inference.optimise import (
     Bounds,
@@ -22,6 +23,10 @@ from cryptfate.calibration.inference.problem import MANY_VALUES, Problem, Settin
 from cryptfate.calibration.inference.profile import DROP_95
 from cryptfate.calibration.inference.scan import scan
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
+
+# The evaluations of a fit with its intervals, over the square of its number of real values.
+_USUAL_EVALUATIONS = {"guided": 30, "sparing": 42, "thorough": 100}
+_USUAL_DRAWS = 2600
 
 # By label, the function of the other values that a value is taken to be.
 Rules = Mapping[str, Callable[[Values], float]]
@@ -155,6 +160,8 @@ def search(
     drop: float | None = None,
 ) -> Optima:
     """With `near`, a quick refit from its minima, and from that many fresh `starts`."""
+    if near is None:
+        expect((problem, expected_of(problem)))
     held, ties = held or {}, ties or {}
     minima: dict[Setting, list[Minimum]] = {}
     unsolved: set[Setting] = set()
@@ -176,6 +183,14 @@ def search(
         beside = _frontier(Optima(problem, minima), drop or problem.search_drop)
         waiting = allowed(beside) - minima.keys() - unsolved
     return Optima(problem, dict(sorted(minima.items())), tuple(sorted(unsolved)))
+
+
+def expected_of(problem: Problem, questions: int = 1) -> Expected:
+    """Good to a factor of about 2. Each evaluation asks the model that many `questions`."""
+    size, settings = len(problem.bounds), sum(1 for _ in problem.first_settings())
+    fit = _USUAL_EVALUATIONS[problem.effort] * size * min(size, 6) * (0.7 + 0.3 * settings)
+    resample, draws = 2.5 * size * min(settings, 5), _USUAL_DRAWS / (3 if problem.noisy else 1)
+    return Expected(questions * fit, questions * resample, questions * draws * bool(size))
 
 
 def _refit(part: Slice, setting: Setting, near: Optima, starts: int) -> list[Minimum]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from cryptfate.calibration.cohort import Cohort
 from cryptfate.calibration.deferred import Deferred
-from cryptfate.calibration.evaluations import showing_evaluations
+from cryptfate.calibration.evaluations import showing_fit
 from cryptfate.calibration.experiments.clones.advantage import Advantage
 from cryptfate.calibration.experiments.clones.alternatives import about_assumption, about_own_rate
 from cryptfate.calibration.experiments.experiment import Analysis, Experiment
@@ -81,7 +81,7 @@ def run_joint(records: Sequence[Record], given: Mapping[str, Any]) -> tuple[Fiel
     wants_posterior = check_flag("posterior", given.get("posterior", False))
     generator = np.random.default_rng(seed)
     members, alone = zip(*map(_fit_alone, records), strict=True)
-    with showing_evaluations("Fitting together"):
+    with showing_fit("Fitting together", samples, wants_posterior):
         members = tuple(with_shared_values(members, separate))
         _check_separate(members, separate, inputs)
         _refuse_repeated_data(members)

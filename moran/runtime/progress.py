@@ -1,5 +1,6 @@
 """Progress bars on a terminal, and a notice of work that turns out to be long."""
 
+import math
 import sys
 import threading
 import time
@@ -46,16 +47,19 @@ def followed_by(parts: int) -> Iterator[None]:
 
 
 @contextmanager
-def progress(label: str, total: float | None, shorten: str = "") -> Iterator[Advance]:
+def progress(
+    label: str, total: float | None, shorten: str = "", long: float = _LONG_SECONDS
+) -> Iterator[Advance]:
     """Yield a function to call with each amount of work done. Only the outermost bar shows.
 
-    If the first seconds show that the work will take minutes, one line says so, in a log too.
-    `shorten` completes its sentence "To shorten it, …".
+    If the first seconds show that the work will take minutes, one line says so. A log has no bar,
+    and gets that line for all that will take over `long` seconds. `shorten` completes its sentence
+    "To shorten it, …".
     """
     if check := _hidden.get():
         yield lambda amount, total=None: check()
         return
-    meter = _Meter(label, total, shorten)
+    meter = _Meter(label, total, shorten, long)
     try:
         with quiet():
             yield meter.advance
@@ -64,13 +68,15 @@ def progress(label: str, total: float | None, shorten: str = "") -> Iterator[Adv
 
 
 class _Meter:
-    def __init__(self, label: str, total: float | None, shorten: str) -> None:
+    def __init__(self, label: str, total: float | None, shorten: str, long: float) -> None:
         self._label, self._total, self._shorten = label, total, shorten
         self._began, self._done = time.monotonic(), 0.0
         # The pace is measured from the first progress on, as the time before may be compiling.
         self._first: tuple[float, float] | None = None
         self._bar: Any = None
         self._is_watched, self._has_announced = _is_watched(), False
+        self._long = _LONG_SECONDS if self._is_watched else long
+        self._overdue = math.inf  # the seconds after which the time that was announced is renewed
 
     def advance(self, amount: float, total: float | None = None) -> None:
         now, left = time.monotonic(), None
@@ -84,8 +90,8 @@ class _Meter:
             # Stalled work, as when only endless runs are left, is at best as fast as it was.
             rest = spent * max(0, self._total - self._done) / (since or self._done)
             left, in_all = rest if since else None, rest + _to_follow.get() * (spent + rest)
-            if spent > _TRIAL_SECONDS and in_all > _LONG_SECONDS:
-                self._announce(f"will take {'about' if since else 'at least'} {_roughly(in_all)}")
+            if spent > _TRIAL_SECONDS and _TRIAL_SECONDS + in_all > self._long:
+                self._foretell(now - self._began, in_all, "about" if since else "at least")
         elif now - self._first[0] > _SILENT_SECONDS / 2 and self._shorten:
             self._announce(f"has taken {_roughly(now - self._began)}, and may take many minutes")
         # Made this late because a bar costs more than a small solve does.
@@ -101,14 +107,25 @@ class _Meter:
             if bar is not None:
                 bar.close()
 
+    def _foretell(self, taken: float, rest: float, about: str) -> None:
+        if not self._has_announced:
+            self._announce(f"will take {about} {_roughly(rest)}")
+        elif taken > self._overdue:
+            self._say(f"has taken {_roughly(taken)}, and needs {about} {_roughly(rest)} more")
+        else:
+            return
+        self._overdue = 2 * (taken + rest)
+
     def _announce(self, outlook: str) -> None:
         if not self._has_announced:
             self._has_announced = True
-            self.close()
-            advice = f" To shorten it, {self._shorten}." if self._shorten else ""
-            with suppress(*_BROKEN_STREAM):
-                sys.stderr.write(f"{self._label} {outlook}.{advice}\n")
-                sys.stderr.flush()
+            self._say(outlook + (f". To shorten it, {self._shorten}" if self._shorten else ""))
+
+    def _say(self, outlook: str) -> None:
+        self.close()
+        with suppress(*_BROKEN_STREAM):
+            sys.stderr.write(f"{self._label} {outlook}.\n")
+            sys.stderr.flush()
 
     def _draw(self, left: float | None) -> None:
         layout = "{desc}: {n:.0f} done"

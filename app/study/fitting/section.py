@@ -165,23 +165,21 @@ def _fit_and_check(question: _Question, known: Fit | None) -> _Fits:
     asked = question.asked
     ways = engines(asked.methods, asked.structures, [asked.update])
     models, refusals, checks = [], {}, []
-    with progress("Fitting and checking", len(ways) * (1 + len(asked.check))) as advance:
-        for method, structure, _ in ways:
-            answer = known or question.fit(method, structure)
-            advance(1)
-            if isinstance(answer, OutOfReachError):
-                refusals[overview.label_of(method, structure)] = answer
-                advance(len(asked.check))
-                continue
-            models.append(model := ModelFit(answer, (method, structure)))
-            for checker in asked.check:
-                check = question.prepare_fixation(checker, structure, model.values, method)
-                check = start_in_background(check) if checker == "agents" else check
-                checks.append((model, checker, cache(check)))
-        if not models:
-            raise next(iter(refusals.values()))
-        main = next((model for model in models if model.fit.method == "exact"), models[0])
-        refits = [question.refit(main, n, spread(axis)) for n, axis in asked.sensitivity.items()]
+    for method, structure, _ in ways:
+        answer = known or question.fit(method, structure)
+        if isinstance(answer, OutOfReachError):
+            refusals[overview.label_of(method, structure)] = answer
+            continue
+        models.append(model := ModelFit(answer, (method, structure)))
+        for checker in asked.check:
+            check = question.prepare_fixation(checker, structure, model.values, method)
+            check = start_in_background(check) if checker == "agents" else check
+            checks.append((model, checker, cache(check)))
+    if not models:
+        raise next(iter(refusals.values()))
+    main = next((model for model in models if model.fit.method == "exact"), models[0])
+    refits = [question.refit(main, n, spread(axis)) for n, axis in asked.sensitivity.items()]
+    with progress("Checking", len(checks)) as advance:
         # The Mesa model comes last, as it may be under way elsewhere.
         for _, _, check in sorted(checks, key=lambda each: each[1] == "agents"):
             check()

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from cryptfate.calibration.evaluations import expect
 from cryptfate.calibration.experiments.counts.inversion import Curve
 from cryptfate.calibration.experiments.counts.monte_carlo import with_monte_carlo_errors
 from cryptfate.calibration.experiments.counts.problem import Counts
@@ -14,7 +15,7 @@ from cryptfate.calibration.inference.labels import name_of
 from cryptfate.calibration.inference.optimise import Values
 from cryptfate.calibration.inference.ridges import confounded
 from cryptfate.calibration.inference.scatter import Scatter
-from cryptfate.calibration.inference.search import Optima, search
+from cryptfate.calibration.inference.search import Optima, expected_of, search
 from cryptfate.calibration.inference.solution import (
     FittedValue,
     Solution,
@@ -27,12 +28,14 @@ from cryptfate.moran.errors import InputError
 def solve_parts(problem: Counts, is_rival: bool = False) -> list[Solution]:
     """A fit for each set of rows that shares its free values. A rival's have no intervals."""
     problem.check_model()
+    parts = problem.parts()
+    expect(*((part, expected_of(part, len({c.cohort for c in part.cases}))) for part in parts))
     if is_rival:
-        return [solve(search(part), ()) for part in problem.parts()]
+        return [solve(search(part), ()) for part in parts]
     summaries = summaries_of(problem)
     fits = (
         _match(part) if part.data.bare else solve_with_summaries(_search(part), summaries, problem)
-        for part in problem.parts()
+        for part in parts
     )
     return [*map(with_monte_carlo_errors, fits)]
 
