@@ -1,6 +1,5 @@
 """What `fit_clones` returns."""
 
-import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -26,33 +25,33 @@ from cryptfate.calibration.parameters import (
     RATE_SPREAD,
     UNCONSTRAINED,
 )
-from cryptfate.display import Block, Table, number
+from cryptfate.display import Block
 from cryptfate.moran.diagnostics import listed
 from cryptfate.moran.process import Structure
 from cryptfate.results.base import sized
 from cryptfate.results.fits import causes
 from cryptfate.results.fits.answer import about_ranking, findings
-from cryptfate.results.fits.basis import about_fit, about_groups, amount
+from cryptfate.results.fits.basis import about_groups
+from cryptfate.results.fits.clone_details import (
+    about_mutants,
+    amount_of,
+    days_of,
+    group_row,
+    quality_of,
+    scales_of,
+    support_table,
+)
 from cryptfate.results.fits.entries import ALL_GROUPS, Entry, main_entries
 from cryptfate.results.fits.fitted import Fitted
-from cryptfate.results.fits.tables import finite, without_empty_columns
+from cryptfate.results.fits.tables import without_empty_columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SCALES = {
-    "scored": "{} bins",
-    "rounded": "{} bins, rounded",
-    "measured": "measured",
-    "partial-whole": "partial or whole",
-}
 _UNEVEN_MODELS = {
     PREMARKED: "A share of the labelled crypts was taken to be whole from the start.",
     RATE_SPREAD: "The replacement rate was log-normal between crypts, and its median is reported.",
 }
-_WEIGHT_SHOWN = 0.001
-_MOST_SIZES_SHOWN = 12
-_MOST_DAYS = 8
 _MOST_TREATED = 4
 
 
@@ -158,8 +157,8 @@ class CloneFit(Fitted):
 
     def _about_reading(self) -> Iterator[str]:
         sizes = self._sizes()
-        yield about_groups(sizes, self._ANIMAL) if sizes[1:] else f"There are {_amount(self)}."
-        yield f"Sizes are {_scales(self)}, on {_days(self)}."
+        yield (about_groups(sizes, self._ANIMAL) if sizes[1:] else f"There are {amount_of(self)}.")
+        yield f"Sizes are {scales_of(self)}, on {days_of(self)}."
         if counted := [*dict.fromkeys(each.group for each in self.per_crypt)]:
             whose = f" of {listed(counted)}" * (len(counted) < len(self.groups))
             yield f"The clones per crypt{whose} are fitted too."
@@ -197,16 +196,16 @@ class CloneFit(Fitted):
             yield "The values are from all groups together."
 
     def _own_details(self) -> Iterator[Block]:
-        yield without_empty_columns([*map(_group_row, self.groups)])
-        quality = _quality(self, self.control_log_likelihood, self.control_goodness_of_fit)
+        yield without_empty_columns([*map(group_row, self.groups)])
+        quality = quality_of(self, self.control_log_likelihood, self.control_goodness_of_fit)
         alone = f"For {self.groups[0].name} alone, " * bool(self.groups[1:])
         if len(self.support) > 1:
             yield f"{alone}{quality} The best fit to those clones at each number of stem cells:"
-            yield _support_table(self)
+            yield support_table(self)
         else:
             yield alone + quality
         if self.groups[1:]:
-            yield from _about_mutants(self)
+            yield from about_mutants(self)
         yield from causes.about_explanations(
             self.advantages, ", with the cause" * bool(self._cause)
         )
@@ -215,8 +214,8 @@ class CloneFit(Fitted):
         control, *mutants = self.groups
         groups = f" in {len(self.groups)} groups, with {control.name} as the control"
         text = (
-            f"The data were the sizes of {_amount(self)}{groups * bool(mutants)}. Sizes were "
-            f"{_scales(self)}, on {_days(self)} after labelling, and each day's were taken as "
+            f"The data were the sizes of {amount_of(self)}{groups * bool(mutants)}. Sizes were "
+            f"{scales_of(self)}, on {days_of(self)} after labelling, and each day's were taken as "
             "multinomial, given that the clone had survived."
         )
         if self.per_crypt:
@@ -285,78 +284,3 @@ class CloneFit(Fitted):
     @property
     def _last_day(self) -> float:
         return max(max(group.days) for group in self.groups)
-
-
-def _amount(fit: CloneFit) -> str:
-    return amount(fit._sizes(), fit._ANIMAL)
-
-
-def _scales(fit: CloneFit) -> str:
-    scales = (
-        "in " * ("{}" in _SCALES[group.scale]) + _SCALES[group.scale].format(group.bins)
-        for group in fit.groups
-    )
-    return " or ".join(dict.fromkeys(scales))
-
-
-def _days(fit: CloneFit) -> str:
-    days = [f"{day:g}" for day in sorted({day for group in fit.groups for day in group.days})]
-    if len(days) > _MOST_DAYS:
-        return f"{len(days)} days from {days[0]} to {days[-1]}"
-    return f"day{'s' * bool(days[1:])} {listed(days)}"
-
-
-def _group_row(group: ReadGroup) -> dict[str, str]:
-    return {
-        "group": group.name,
-        "role": group.role,
-        "animals": f"{group.animals:,}" if group.animals else "none named",
-        "clones": f"{group.clones:,}",
-        "sizes": _SCALES[group.scale].format(group.bins),
-        "days": textwrap.fill(", ".join(f"{day:g}" for day in group.days), 36),
-        "with": "\n".join(group.treatments),
-    }
-
-
-def _about_mutants(fit: CloneFit) -> Iterator[str]:
-    basis = (
-        "The control is held at its best values, so the mutants' intervals leave out its "
-        "uncertainty. Without the control,"
-    )
-    if not fit.hold_control:
-        shared = ", ".join(f"{name} = {value:.4g}" for name, value in fit.shared.items())
-        basis = (
-            "The mutants' intervals carry the control's uncertainty: the groups are fitted "
-            f"together, which gives it {shared} and"
-        )
-    yield f"{basis} {_quality(fit, fit.log_likelihood, fit.goodness_of_fit)}"
-    if "p_replace" in map(name_of, fit.estimates):
-        yield (
-            "A neutral clone has p_replace = 0.5, and fixes with probability "
-            f"1/{fit.shared['n_sc']} = {number(1 / fit.shared['n_sc'])}. A mutant's probability is "
-            "extrapolated by the one-ring model, and its interval assumes that model; "
-            "'two-compartment' can fit the same clones and give another value."
-        )
-
-
-def _quality(fit: CloneFit, log_likelihood: float, test: GoodnessOfFit | None) -> str:
-    verdict = about_fit(test, "where about {} is expected" + fit._allowance)
-    return f"log L = {log_likelihood:.3f}. {verdict}"
-
-
-def _support_table(fit: CloneFit) -> Table:
-    """The stem-cell numbers that have any support, and one more on each side."""
-    supported = [row.n_sc for row in fit.support if row.weight >= _WEIGHT_SHOWN]
-    names = list(max(fit.support, key=lambda row: row.weight).values)
-    step = 1 + (supported[-1] - supported[0]) // _MOST_SIZES_SHOWN
-    rows = [
-        (
-            str(row.n_sc),
-            f"{row.weight:.3f}",
-            finite(row.log_likelihood, decimals=3),
-            *(number(row.values.get(name)) for name in names),
-        )
-        for row in fit.support
-        if supported[0] - 1 <= row.n_sc <= supported[-1] + 1
-    ]
-    return Table(("n_sc", "support", "log L", *names), rows[::step])
