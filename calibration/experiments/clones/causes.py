@@ -14,7 +14,7 @@ from cryptfate.calibration.inference.optimise import Values
 from cryptfate.calibration.inference.scatter import Scatter
 from cryptfate.calibration.inference.search import Optima, search
 from cryptfate.calibration.inference.statistics import GoodnessOfFit, rejects
-from cryptfate.calibration.parameters import RATE
+from cryptfate.calibration.parameters import EVENNESS, RATE
 from cryptfate.calibration.reading.clones.table import CloneTable
 from cryptfate.calibration.specification import Specification
 from cryptfate.calibration.unknowns import Unknowns
@@ -24,6 +24,7 @@ NEAREST = "nearest"
 CLEARLY = 0.01
 
 _DROP = 2.0  # in log L, within which a trial goes on to further stem-cell numbers
+_MOST_STARTS = 3
 _ORDER = (NEAREST, *UNEVEN, RATE)
 
 
@@ -163,8 +164,9 @@ def try_causes(
     def refitted(changed: Specification, before: list[Optima]) -> list[Optima]:
         problem, start = pose_control(changed, control), before[0].values
         if (key := tuple(problem.bounds)) not in controls:
-            # Under the field's scoring, a cell for each bin fits like no number beside it.
-            own = [control.bins] * (control.bins in problem.wholes["n_sc"])
+            # With no more cells than bins, a number may fit well though its neighbours do not.
+            few = range(control.bins + 1) if EVENNESS in key else [control.bins]
+            own = [n_sc for n_sc in few if n_sc in problem.wholes["n_sc"]]
             starts = [*(with_stem_cells(start, n_sc) for n_sc in own), start]
             controls[key] = search_near(problem, starts, _DROP)
         if not (mutants and controls[key].possible):
@@ -172,7 +174,8 @@ def try_causes(
         joint = pose_joint(changed, controls[key], mutants, _is_control_held(before))
         joint = replace(joint, widens_by_misfit=True)
         known = clones_of(before[0]).groups[0].cohort.held | before[-1].values
-        starts = [known, known | controls[key].values]
+        near = sorted(controls[key].within(_DROP), key=controls[key].cost_at)[:_MOST_STARTS]
+        starts = [known, *(known | controls[key].values_at(each) for each in reversed(near))]
         return [controls[key], search_near(joint, starts, _DROP)]
 
     def best_addition(base: Trial) -> Trial | None:

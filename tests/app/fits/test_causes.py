@@ -305,3 +305,18 @@ def test_mice_that_differ_in_their_rate_are_no_misfit_and_do_not_hide_one():
 
     assert 0.35 < p_values(30, 0).mean() < 0.65  # about 3 standard errors around that of a uniform
     assert np.median(p_values(5, 0.1)) < 0.01
+
+
+def test_rounding_is_named_though_it_fits_only_at_far_fewer_stem_cells():
+    generator, rows = np.random.default_rng(0), []
+    for day in DAYS:
+        alive = ring(day, n_sc=5)[1:]
+        cells = generator.choice(5, 600, p=alive / alive.sum())
+        edges = generator.lognormal(0, 0.3, (600, 5)).cumsum(axis=1)
+        eighths = np.rint(8 * edges[np.arange(600), cells] / edges[:, -1]).clip(1)
+        rows += [(day, int(size)) for size in eighths]
+    scored = pd.DataFrame(rows, columns=["day", "eighths"])
+    fit = cryptfate.fit_clones(scored, lag=0, bounds={"n_sc": (5, 10)}, premarked=0)
+    cause = fit.alternatives[0]
+    assert fit.estimates["n_sc"].value > 6
+    assert (cause.name, cause.is_cause, cause.estimates["n_sc"].value) == ("nearest", True, 5)
