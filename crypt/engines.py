@@ -277,7 +277,7 @@ def _is_counted(chain: Chain, counted: _Counted) -> NDArray[np.bool_]:
     return states > 0 if counted == "any" else states == states[-1]
 
 
-@lru_cache(maxsize=3)  # a search moves one value at a time, and an injury's leave these alone
+@lru_cache(maxsize=2)  # a search moves one value at a time, and an injury's leave these alone
 def _prospects(healthy: Process, counted: _Counted) -> "Prospects":
     from cryptfate.moran.exact.backward import Prospects
     from cryptfate.moran.exact.flow import state_weights

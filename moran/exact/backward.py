@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from cryptfate.moran.exact.chain import Chain, Floats
 from cryptfate.moran.runtime.compiling import kernel
 
-_MOST_KEPT = 8e6  # ticks × states
+_MOST_KEPT = 3.2e7  # ticks × states, of which about half are ever filled
 _VANISHED = 1e-280
 _NEGLIGIBLE = 1e-16
 
