@@ -15,13 +15,18 @@ from cryptfate.calibration.inference.optimise import (
     Objective,
     Values,
     minimise,
+    point_of,
+    values_at,
 )
 
 Z_95 = 1.959963984540054
 DROP_95 = Z_95**2 / 2  # the fall in log L at either end of a 95% interval
 
 _CLOSE_ENOUGH = 3e-5  # to the end of an interval, in standard errors
+_NEARLY = 0.02  # there, so that a kink in between can do little harm
 _MOST_MINIMA = 3
+_ONE_VALLEY = 0.15  # as a share of each range
+_FURTHEST = 3.5  # that a line is followed, in the distance between its two points
 
 
 class Profile:
@@ -60,7 +65,7 @@ class Profile:
             minimum = minimise(
                 lambda others: self._objective(others | held),
                 self._others,
-                [point.values for point in (self._known[nearest], *rivals)],
+                [self._guess(value, nearest), *(rival.values for rival in rivals)],
                 starts=starts,
                 step=self._step,
             )
@@ -83,6 +88,23 @@ class Profile:
     def _limit(self) -> float:
         return self._best.cost + self.drop
 
+    def _guess(self, value: float, nearest: float) -> Values:
+        """The other values at `nearest`, moved along the line to the next known point, if the two
+        are close enough to lie in one valley. That saves a refit some steps."""
+        here = self._known[nearest].values
+        beside = [at for at in self._known if at != nearest and self._known[at].cost < math.inf]
+        if not beside or self._step > SMOOTH or self._supported[1:]:
+            return here
+        second = min(beside, key=lambda at: abs(at - value))
+        wanted, first, last = map(self._range.share_of, (value, nearest, second))
+        if abs(wanted - first) >= _FURTHEST * abs(last - first):
+            return here
+        own, theirs = (point_of(self._others, each) for each in (here, self._known[second].values))
+        line = own + (theirs - own) * (wanted - first) / (last - first)
+        is_inside = ((line > 0) & (line < 1) | (line == own)).all()
+        is_close = abs(theirs - own).max(initial=0) < _ONE_VALLEY
+        return values_at(self._others, line) if is_inside and is_close else here
+
     def _end(self, direction: int, starts: int) -> float:
         outermost = direction * max(direction * m.values[self._name] for m in self._supported)
         end = self._walk(outermost, direction)
@@ -97,12 +119,15 @@ class Profile:
     def _walk(self, value: float, direction: int) -> float:
         """Step outwards from a supported value to where the support ends."""
         inner, stride = self._range.share_of(value), 0.02
-        origin = inner
+        origin, seen = inner, dict[float, float]()
 
         def excess(share: float) -> float:
             """Close to linear in the parameter, so that few evaluations find its zero."""
+            if self._others and share not in seen and _is_surely_zero(seen, share):
+                return 0
             cost = self.at(value if share == origin else self._range.value_at(share)).cost
             beyond = Z_95 * min(math.sqrt(max(cost - self._best.cost, 0) / self.drop) - 1, 50)
+            seen[share] = beyond
             return beyond if abs(beyond) > _CLOSE_ENOUGH else 0
 
         while inner != (direction > 0):
@@ -113,5 +138,20 @@ class Profile:
                 # It is `excess` that ends the search, unless noise or a cliff gets in the way.
                 finest = self._step / 100 if self._others or self._step > SMOOTH else 1e-15
                 return self._range.value_at(brentq(excess, inner, outer, xtol=finest, disp=False))
-            inner, stride = outer, min(3 * stride, 0.25)
+            # A little past where a straight profile would end, but no creeping along a flat one.
+            gained = max(seen.get(outer, 0) / Z_95 + 1, 1e-9)
+            rest = abs(outer - origin) * max(1.1 / gained - 1, 0.5)
+            inner, stride = outer, min(3 * stride, 0.25, rest)
         return self._range.value_at(inner)
+
+
+def _is_surely_zero(seen: Mapping[float, float], share: float) -> bool:
+    """Whether the line and the parabola through the nearest points both say so, which saves the
+    last refit."""
+    if len(seen) < 3:
+        return False
+    a, b, c = sorted(seen, key=lambda at: abs(at - share))[:3]
+    slope, next_slope = (seen[b] - seen[a]) / (b - a), (seen[c] - seen[b]) / (c - b)
+    line = seen[a] + slope * (share - a)
+    parabola = line + (next_slope - slope) / (c - a) * (share - a) * (share - b)
+    return abs(seen[a]) < _NEARLY and max(abs(line), abs(parabola)) < _CLOSE_ENOUGH

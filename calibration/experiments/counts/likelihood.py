@@ -159,12 +159,13 @@ def count_deviance(
     """Twice the fall in log L from `share` of `total` to the true `chance`."""
     share, chance = np.asarray(share, float), np.asarray(chance, float)
     gap, rest = share - chance, 1 - chance * bounded
+    divergence = np.maximum(kl_div(share, chance) + kl_div(1 - share * bounded, rest), 0)
     with np.errstate(all="ignore"):
         spread = chance * rest
         # Near the observed share the logarithms cancel, which would roughen the residual's zero.
-        series = gap**2 / (2 * spread) * (1 - gap * (2 * rest - 1) / (3 * spread))
-    divergence = kl_div(share, chance) + kl_div(1 - share * bounded, rest)
-    divergence = np.where(np.abs(gap) < 1e-4 * spread, series, np.maximum(divergence, 0))
+        if (is_near := np.abs(gap) < 1e-4 * spread).any():
+            series = gap**2 / (2 * spread) * (1 - gap * (2 * rest - 1) / (3 * spread))
+            divergence = np.where(is_near, series, divergence)
     return 2 * np.asarray(total) * divergence
 
 
