@@ -4,6 +4,8 @@ import json
 import math
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +33,12 @@ def saved(write):
 def test_save_writes_what_out_does(saved, contents):
     saved.save("later")
     assert contents("later") == contents("out")
+
+
+def test_loading_a_fit_waits_for_no_library_that_only_fitting_needs(saved):
+    program = "import sys, cryptfate; cryptfate.load_fit('out'); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-P", "-c", program], text=True).split()
+    assert not {"numba", "lmfit", "scipy.interpolate", "scipy.stats"} & {*loaded}
 
 
 def test_a_file_that_changed_since_the_fit_is_not_passed_off_as_its_data(saved, write):

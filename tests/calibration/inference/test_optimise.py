@@ -100,3 +100,15 @@ def test_an_interval_follows_the_wider_of_two_valleys(form):
     minima = local_minima(objective, bounds, [{"x": 0.5, "y": 0.2}, {"x": 0.45, "y": 0.8}])
     x = profile_estimates(objective, bounds, minima, starts=1)["x"]
     assert (x.low, x.high) == pytest.approx((0.45 - 0.1 * Z_95, 0.45 + 0.1 * Z_95), rel=1e-3)
+
+
+@pytest.mark.parametrize("width", [0.003, 0.05, 0.4])
+def test_the_ends_of_a_bent_profile_are_exact_though_the_last_refit_is_left_out(width):
+    """y follows x along a parabola at no cost, which leaves log(x) normal."""
+
+    def residuals(at):
+        return np.array([math.log(at["x"]) / width, (at["y"] - at["x"] ** 2) / 0.1])
+
+    bounds = {"x": Bounds(0.1, 3), "y": Bounds(0, 10)}
+    ends = Profile(residuals, bounds, local_minima(residuals, bounds), "x").ends()
+    assert np.log(ends) / width == pytest.approx([-Z_95, Z_95], abs=1e-4)
