@@ -95,6 +95,17 @@ def save(figure: Figure, path: Path, **options: Any) -> list[Diagnostic]:
     return [] if kind == "svg" else supply_letters(figure)
 
 
+def fix_layout(figure: Figure, dpi: float) -> None:
+    """Lay it out for good. While it has a layout engine, each save draws it twice."""
+    supply_letters(figure)
+    figure.set_dpi(dpi)
+    if engine := figure.get_layout_engine():
+        with ignoring_missing_letters():
+            engine.execute(figure)
+    with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+
+
 def check_size(size: object) -> tuple[float, float | None]:
     """The width, and the height if it is given, in inches."""
     if not isinstance(size, list | tuple | np.ndarray):

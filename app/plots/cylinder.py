@@ -45,6 +45,7 @@ class CylinderDrawing:
         self._far_to_near = np.argsort(nearness, kind="stable")
         axes.set_aspect("equal")
         axes.set_axis_off()
+        axes.set(xticks=[], yticks=[])  # hidden ones would still be made and measured
 
         diameters = 2 * self._radii[self._far_to_near]
         self._beads = EllipseCollection(

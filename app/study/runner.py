@@ -11,7 +11,7 @@ from cryptfate.api.saved import encode_fit, fit_file, read_fit
 from cryptfate.display import counted
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.simulation.sampling import choose_seed
-from cryptfate.plots.canvas import save
+from cryptfate.plots.canvas import fix_layout, save
 from cryptfate.plots.fonts import MISSING_LETTERS
 from cryptfate.saving import removing, write_bytes
 from cryptfate.spelling import readable
@@ -182,10 +182,10 @@ class _Writer:
         diagnostics = list(section.diagnostics)
         for name, drawing in drawings.items():
             figure = drawing()
+            fix_layout(figure, FIGURE_DPI)
             for file in layout.figure_files(name):
                 boxes = save(figure, self.folder / file, dpi=FIGURE_DPI)
                 diagnostics += [each for each in boxes if each not in diagnostics]
-                figure.set_layout_engine("none")  # laid out once
         captions = {name: CAPTIONS.get(name, "") for name in drawings} | section.figures
         section = replace(section, tables=(*section.tables, *tables), figures=captions)
         section = replace(section, diagnostics=tuple(diagnostics))

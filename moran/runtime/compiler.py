@@ -9,6 +9,7 @@ from typing import Any
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
 
@@ -20,6 +21,12 @@ def dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     with suppress(RuntimeError, OSError):  # no folder for a cache can be written
         compiled._cache = _ForgivingCache(function)
     return compiled
+
+
+def load() -> None:
+    """All of numba that the first kernel would otherwise wait for."""
+    with _enabled():
+        cpu_target.target_context.refresh()
 
 
 @contextmanager

@@ -38,6 +38,8 @@ def background_worker(scenario: Scenario, workers: int) -> Iterator[None]:
             with suppress(OSError):
                 stack.callback(_worker.reset, _worker.set(stack.enter_context(closing(Worker()))))
             _submit(_import_mesa)
+            if scenario.grids:  # now, as it has time to spare until the last model is fitted
+                _submit(_load_numba)
         yield
 
 
@@ -83,3 +85,7 @@ def _silently(task: Callable[[], Value]) -> Value:
 
 def _import_mesa() -> None:
     import_module("cryptfate.crypt.agents.runs")
+
+
+def _load_numba() -> None:
+    import_module("cryptfate.moran.runtime.compiler").load()

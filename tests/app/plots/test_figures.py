@@ -16,6 +16,7 @@ from PIL import Image
 
 import cryptfate
 from cryptfate.cli.main import main
+from cryptfate.plots.canvas import fix_layout, save
 from cryptfate.results.base import Result
 
 MUTANT = {"r_mut": 1.1, "eta_mut": 0.1}
@@ -138,3 +139,17 @@ def test_a_command_saves_a_figure_of_one_column(tmp_path, monkeypatch):
         refused = invoke(rest)
         assert (refused.exit_code, refused.stdout) == (2, "")
         assert cause in refused.stderr
+
+
+@pytest.mark.parametrize("autolayout", [False, True])
+def test_a_fixed_layout_gives_the_same_picture_in_one_drawing(
+    path, autolayout, tmp_path, monkeypatch
+):
+    monkeypatch.setitem(rcParams, "figure.autolayout", autolayout)
+    save(path.plot(), tmp_path / "usual.png", dpi=60)
+    figure, drawings = path.plot(), []
+    fix_layout(figure, 60)
+    figure.canvas.mpl_connect("draw_event", drawings.append)
+    save(figure, tmp_path / "fixed.png", dpi=60)
+    assert len(drawings) == 1
+    assert (tmp_path / "fixed.png").read_bytes() == (tmp_path / "usual.png").read_bytes()
