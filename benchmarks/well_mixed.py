@@ -1,6 +1,8 @@
 """The well-mixed simulator against a plain loop and its peers, on workers, and over many runs."""
 
 import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -8,6 +10,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite.binding import get_host_cpu_features
 
 import cryptfate
 from benchmarks.measuring import Measurement, best_seconds, seconds_and_gigabytes
@@ -106,6 +109,17 @@ def runs_a_second(run: Callable[[int], float], runs: int) -> float:
     return runs / best_seconds(lambda: run(runs), 5)
 
 
+def lead_over_rebop() -> float:
+    return runs_a_second(simulate, 5_000_000) / runs_a_second(rebop_runner(), 100_000)
+
+
+def lead_with_avx2_alone() -> float:
+    """In a process whose kernels are compiled for a processor without AVX-512."""
+    narrow = os.environ | {"NUMBA_CPU_NAME": "x86-64-v3", "NUMBA_CPU_FEATURES": ""}
+    program = "from benchmarks.well_mixed import lead_over_rebop; print(lead_over_rebop())"
+    return float(subprocess.check_output([sys.executable, "-c", program], env=narrow))
+
+
 def machine_speed_up() -> float:
     """What two threads gain on this machine, for a loop that shares nothing."""
     rates = offspring_rates(PARAMETERS)
@@ -126,12 +140,17 @@ def measure() -> Iterator[Measurement]:
     yield Measurement("well-mixed 10+10, one core", f"{ours / 1e6:.1f} million runs a second")
     for name, run, runs, target in (
         ("a plain numba loop", lambda runs: plain_loop(rates, 10, 10, runs), 200_000, 10),
-        ("rebop", rebop_runner(), 100_000, 25),
+        ("rebop", rebop_runner(), 100_000, 30),
         ("GillesPy2's C++ solver", gillespy2_runner(), 10_000, None),
     ):
         ratio = ours / runs_a_second(run, runs)
         goal = (f"at least {target}×", ratio >= target) if target else ()
         yield Measurement(f"the same, against {name}", f"{ratio:.0f}×", *goal)
+    if get_host_cpu_features().get("avx512f"):
+        ratio = lead_with_avx2_alone()
+        yield Measurement(
+            "against rebop, with AVX2 alone", f"{ratio:.0f}×", "at least 30×", ratio >= 30
+        )
 
     if (os.cpu_count() or 1) > 1:
         gain = runs_a_second(lambda runs: simulate(runs, workers=2), 10_000_000) / ours
