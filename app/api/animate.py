@@ -59,7 +59,7 @@ def animate(
         p_replace, update, start, replacement_rate, during: as in `fixation`.
         seed: by default a fresh one, which the caption and the provenance give.
         until_fixed: show the first run from this seed whose mutant is never lost. The caption
-            says that it was selected.
+            says that it was selected, and gives the seed of that run itself.
         max_steps: steps after which the run is cut off.
         frames: the most frames to draw, evenly spaced over the run; up to 1,000.
         fps: frames a second.
@@ -90,11 +90,9 @@ def animate(
     keywords = {"path": str(file)} | asked.record(process.keywords()) | keywords
     inputs.use(*keywords, "overwrite", "during")
     diagnostics = (*asked.diagnostics(), *about_inputs(inputs, process.parameters, asked))
-    if until_fixed and not history.selected:
-        text = (
-            f"The mutant fixed in none of {history.tries:,} tries, so the first run is shown. "
-            "Start with more mutants, or raise max_steps if the runs were cut off."
-        )
+    if history.shortfall:
+        is_cut_short = history.fate == "open" and max_steps is not None and not history.selected
+        text = history.shortfall + " Raise max_steps to follow it further." * is_cut_short
         diagnostics += (Diagnostic("never_fixed", text, "until_fixed"),)
     return announce(
         Animation(

@@ -2,6 +2,7 @@
 
 Cells are beads on a see-through wall, viewed from a little above, so that none hides another. A
 belt has too many rings for that, and is cut open and laid flat.
+A crypt without places is drawn as two pools.
 """
 
 from collections.abc import Sequence
@@ -20,7 +21,9 @@ from numpy.typing import NDArray
 
 from cryptfate.crypt.agents.mechanics import Swap
 from cryptfate.crypt.geometry import compartments
+from cryptfate.crypt.structures import structure_of
 from cryptfate.moran.parameters import Parameters
+from cryptfate.moran.process import Process
 from cryptfate.moran.rule import COMPARTMENTS, GENOTYPES
 from cryptfate.plots.style import BLACK, CELL_COLOURS, CELL_NAMES, GREY
 
@@ -31,17 +34,20 @@ _HEIGHT = 1.3
 _LARGEST_BEAD = 0.185
 _HALO = 0.025
 _FLAT_SIZE = 2.6  # the longer side of a belt
+_POOL = 0.65  # the radius of each
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
 class CylinderDrawing:
     """Draws the empty crypt on `axes`; `show` then fills it, as often as needed."""
 
-    def __init__(self, axes: Axes, parameters: Parameters, *, labelled: bool = True) -> None:
+    def __init__(self, axes: Axes, process: Process, *, labelled: bool = True) -> None:
+        parameters = process.parameters
         self._compartments = compartments(parameters.n_sc, parameters.n_dc)
-        if parameters.rows:
-            self._centres, self._radii, nearness = _lay_flat(axes, parameters, labelled)
-        else:
-            self._centres, self._radii, nearness = _stand_up(axes, parameters, labelled)
+        lay_out = _lay_flat if parameters.rows else _stand_up
+        if not structure_of(process.structure).is_spatial:
+            lay_out = _pool
+        self._centres, self._radii, nearness = lay_out(axes, parameters, labelled)
         self._far_to_near = np.argsort(nearness, kind="stable")
         axes.set_aspect("equal")
         axes.set_axis_off()
@@ -159,6 +165,24 @@ def _lay_flat(axes: Axes, belt: Parameters, labelled: bool) -> _Layout:
     row, column = np.divmod(np.arange(belt.cells), columns)
     centres = pitch * (np.column_stack([column, row]) + 0.5)
     return centres, np.full(belt.cells, 0.44 * pitch), np.zeros(belt.cells)
+
+
+def _pool(axes: Axes, parameters: Parameters, labelled: bool) -> _Layout:
+    """The same for two pools, in each of which the cells are spread evenly."""
+    centres, most = [], max(parameters.n_sc, parameters.n_dc)
+    radius = min(_LARGEST_BEAD, 0.66 * _POOL / np.sqrt(most + 1))
+    pools = ((parameters.n_sc, 0.0, "stem"), (parameters.n_dc, 2.1 * _POOL, "differentiated"))
+    for size, height, name in pools:
+        axes.add_patch(Circle((0, height), _POOL, facecolor="#F4F4F4", edgecolor=GREY, lw=0.8))
+        if labelled:
+            look: Any = {"ha": "right", "va": "center", "color": OUTLINE, "fontsize": "small"}
+            axes.text(-1.06 * _POOL, height, f"{name},\nmixed", **look)
+        order = np.arange(size)
+        out = (_POOL - 1.1 * radius) * np.sqrt((order + 0.5) / size) * (size > 1)
+        angles = order * _GOLDEN_ANGLE
+        centres.append(np.column_stack([out * np.cos(angles), height + out * np.sin(angles)]))
+    axes.set(xlim=(-1.45, 1.05) if labelled else (-1.25, 1.25), ylim=(-1.05 * _POOL, 3.15 * _POOL))
+    return np.vstack(centres), np.full(parameters.cells, radius), np.zeros(parameters.cells)
 
 
 def _draw_wall(axes: Axes) -> None:

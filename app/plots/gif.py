@@ -21,7 +21,8 @@ _FIRST_PAUSE_MS, _LAST_PAUSE_MS = 1_000, 3_000
 def draw_gif(history: History, moments: NDArray[np.int64], fps: float) -> bytes:
     """A frame after each of the ascending steps `moments`, looping with a pause at both ends."""
     process, last = history.process, float(history.times(history.steps))
-    scene = Scene(history, last, f"{history.origin}\n{wrap(describe_process(process))}")
+    lines = (history.origin, history.shortfall, describe_process(process))
+    scene = Scene(history, last, "\n".join(map(wrap, filter(None, lines))))
     scene.figure.set_dpi(_DPI)
     canvas = FigureCanvasAgg(scene.figure)
 

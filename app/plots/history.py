@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from cryptfate.crypt.agents.history import History
+from cryptfate.crypt.structures import structure_of
 from cryptfate.display import counted, day_unit, parameter_line, timing_line, wrap
 from cryptfate.moran.parameters import Parameters
 from cryptfate.moran.process import Process
@@ -39,7 +40,7 @@ def plot_history(history: History) -> Figure:
     grid = figure.add_gridspec(3, len(moments), height_ratios=(2.6 if is_tall else 1.45, 1, 1))
     for column, genotypes in enumerate(history.genotypes(moments)):
         axes = figure.add_subplot(grid[0, column])
-        drawing = CylinderDrawing(axes, parameters, labelled=column == 0 and not is_narrow())
+        drawing = CylinderDrawing(axes, history.process, labelled=column == 0 and not is_narrow())
         drawing.show(genotypes, history.division(moments[column]))
         axes.set_title(f"{unit[:-1]} {_rounded(times[column])}", fontsize="medium")
 
@@ -80,10 +81,13 @@ def time_label(parameters: Parameters, unit: str) -> str:
     return f"time ({unit}{f' of {parameters.cells} steps' if unit == 'generations' else ''})"
 
 
-def describe_state(history: History, step: int) -> str:
-    time = float(history.times(step))
-    length, unit = time_unit(history.process, time)
+def describe_state(history: History, step: int, last: float | None = None) -> str:
+    """In the unit of a time axis that runs to `last`, by default the end of the run."""
+    time, process = float(history.times(step)), history.process
+    length, unit = time_unit(process, history.times(history.steps) if last is None else last)
     elapsed = f"{counted(step, 'step')} ({_rounded(time / length)} {unit})"
+    if any(injury.begin <= time < injury.end for injury in process.during):
+        elapsed += ", during the injury"
     return _STATES[history.fate_at(step)].format(elapsed)
 
 
@@ -111,9 +115,11 @@ def _draw_maps(history: History, length: float, upper: Axes, lower: Axes) -> Non
         ]
     else:
         stem, others = np.split(by_place, [parameters.n_sc])
+        is_spatial = structure_of(history.process.structure).is_spatial
+        where = "place on the ring of" if is_spatial else "each of the"
         maps = [
-            (upper, others, DC, "place on the ring of\ndifferentiated cells"),
-            (lower, stem, SC, "place on the ring of\nstem cells"),
+            (upper, others, DC, f"{where}\ndifferentiated cells"),
+            (lower, stem, SC, f"{where}\nstem cells"),
         ]
     palette = 255 * np.array([[to_rgb(colour) for colour in each] for each in CELL_COLOURS])
     for axes, shares, compartments, label in maps:

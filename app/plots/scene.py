@@ -23,9 +23,10 @@ class Scene:
         self._history, self._steps = history, spread_steps(history.steps, MAX_POINTS)
         self._counts = history.counts(self._steps)
         self.figure = blank_figure(8, 4.6 if caption else 3.9)
+        self._last = last
         self._length, unit = time_unit(process, last)
         left, self._axes = self.figure.subplots(1, 2, width_ratios=(1, 1.25))
-        self._cylinder = CylinderDrawing(left, parameters)
+        self._cylinder = CylinderDrawing(left, process)
         stem, differentiated = CELL_COLOURS[MUTANT]
         self._curves = [
             self._axes.stairs([0], color=stem, linewidth=2, baseline=None, label="stem", zorder=2),
@@ -45,7 +46,7 @@ class Scene:
         )
         legend = add_cell_legend(self.figure, parameters, columns=3, fontsize=9, title=caption)
         legend.get_title().set(fontsize=8, multialignment="center")
-        self._heading = self.figure.suptitle("After", fontsize=12) if caption else None
+        self._heading = self.figure.suptitle("After", fontsize=11) if caption else None
         self.figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.12)
         # Laid out once: it is quicker, and nothing shifts from frame to frame.
         self.figure.draw_without_rendering()
@@ -56,6 +57,10 @@ class Scene:
         """What `show` alters while `last` stays the same, from back to front."""
         heading = [] if self._heading is None else [self._heading]
         return [*self._cylinder.changing, *reversed(self._curves), *heading]
+
+    def describe(self, step: int) -> str:
+        """The run at this step, in the unit of the time axis."""
+        return describe_state(self._history, step, self._last)
 
     def show(self, step: int, last: float) -> None:
         """The run up to this step, on a time axis that ends at `last`."""
@@ -68,4 +73,4 @@ class Scene:
             curve.set_data(count, edges)
         self._axes.set_xlim(0, (last * (1 + _SLIVER) or 1) / self._length)
         if self._heading is not None:
-            self._heading.set_text(describe_state(history, step))
+            self._heading.set_text(self.describe(step))

@@ -174,7 +174,9 @@ def _history(scenario: Scenario, asked: schema.History, seed: int) -> Draft:
     process = make_process(scenario.given_parameters(), *rule, **scenario.timing(asked))
     start = check_start(asked.start, process.parameters)
     history = record_history(process, start, seed, until_fixed=True)
-    section = Section(name="history", figures={"history": f"{history.origin}."})
+    section = Section(
+        name="history", figures={"history": f"{history.origin}. {history.shortfall}".strip()}
+    )
     return Draft(section, figures={"history": partial(plot_history, history)})
 
 

@@ -13,6 +13,7 @@ from cryptfate.moran.errors import InputError, SolverError
 from cryptfate.moran.outcome import TIMES_PAST_LIMIT, Outcome
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.simulation.sampling import Sampling
+from cryptfate.viewer.controls import in_page_words
 
 _QUICK_STATES = 1e5  # about a second's work
 _SAMPLING = Sampling.choose(precision=0.002, seed=1, workers=1)
@@ -42,9 +43,9 @@ def odds(process: Process, start: Start) -> Odds:
     try:
         (outcome,) = solve(process, [start], "exact" if is_quick else "simulate", _SAMPLING)
     except (InputError, SolverError) as error:
-        return Odds("not solved", (str(error),))
+        return Odds("not solved", (in_page_words(str(error)),))
     how = "exact" if is_quick else f"from {outcome.runs:,} simulated runs"
-    warnings = (each.text for each in without(outcome.diagnostics, TIMES_PAST_LIMIT.code))
+    warnings = (in_page_words(d.text) for d in without(outcome.diagnostics, TIMES_PAST_LIMIT.code))
     value = with_error(outcome.fixation_probability, outcome.standard_error)
     return Odds(value, ("; ".join([how, *_times(outcome, crypt.cells)]), *warnings))
 

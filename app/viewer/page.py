@@ -18,71 +18,109 @@ from typing import Any, NamedTuple, TypeVar
 import solara
 from solara.util import CancelledError
 
-from cryptfate.moran.errors import InputError
 from cryptfate.moran.process import Process, Start
 from cryptfate.moran.runtime.progress import quiet
-from cryptfate.plots.history import describe_state
-from cryptfate.viewer.controls import Question, Settings, opening, read
+from cryptfate.moran.simulation.sampling import MAX_SEED
+from cryptfate.viewer.address import read_address, write_address
+from cryptfate.viewer.controls import Question, SettingError, Settings, in_use, opening, read
 from cryptfate.viewer.odds import compared, odds
 from cryptfate.viewer.panel import settings_panel
 from cryptfate.viewer.playback import Playhead, RecordedRun
-from cryptfate.viewer.server import OPENING_VARIABLE
+from cryptfate.viewer.server import OPENING_VARIABLE, UNTITLED
 
 _OPENING = json.loads(os.environ.get(OPENING_VARIABLE, "{}"))
-_TITLE = _OPENING.get("title", "cryptfate")
+_TITLE = _OPENING.get("title", UNTITLED)
 _STYLE = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
 
 Value = TypeVar("Value")
 
 
 class _Asked(NamedTuple):
-    """The settings, and whether their run plays at once and is to be one that fixes."""
+    """The settings, and whether their run plays at once and is to be one that fixes.
+
+    `found_seed` is that of the run which the search for one has come to.
+    """
 
     settings: Settings
     plays: bool = False
     until_fixed: bool = False
+    found_seed: int | None = None
+
+    @property
+    def task(self) -> "_Asked":
+        """What decides the run."""
+        return self._replace(found_seed=None)
+
+    @property
+    def shown(self) -> Settings:
+        """The settings that give the same run with no search."""
+        return self.settings | ({} if self.found_seed is None else {"seed": str(self.found_seed)})
 
     def changed(self, name: str, text: str) -> "_Asked":
-        return self if self.settings[name] == text else _Asked(self.settings | {name: text})
+        return self if self.shown[name] == text else _Asked(self.shown | {name: text})
 
-    def is_as_opened(self, first: "_Asked") -> bool:
-        """Whether the crypt is still the one that the page's notes are about."""
-        crypt = self.settings.keys() - {"seed", "start"}
-        return all(self.settings[name] == first.settings[name] for name in crypt)
+    def found(self, task: "_Asked", seed: int) -> "_Asked":
+        return self._replace(found_seed=seed) if self.task == task else self
+
+    def has_crypt(self, settings: Settings) -> bool:
+        crypt = (name for name in in_use(settings) if not name.startswith(("seed", "start")))
+        return all(self.settings[name] == settings[name] for name in crypt)
 
     def next_run(self, until_fixed: bool) -> "_Asked":
         try:
-            seed = read(self.settings).seed + 1
-        except InputError:  # which the page is about to show
+            seed = (read(self.shown).seed + 1) % MAX_SEED
+        except SettingError:  # which the page is about to show
             return self
         return _Asked(self.settings | {"seed": str(seed)}, True, until_fixed)
 
 
 @solara.component
 def Page() -> None:  # noqa: N802 (Solara looks for this name)
-    first = solara.use_memo(lambda: _Asked(opening(_OPENING.get("settings", {}))), [])
-    asked, ask = solara.use_state(first)
+    query = solara.use_router().search or ""
+    opened = solara.use_memo(lambda: opening(_OPENING.get("settings", {})), [])
+    address = solara.use_memo(lambda: read_address(query, opened), [])
+    asked, ask = solara.use_state(_Asked(address.settings, until_fixed=address.until_fixed))
 
     def change(name: str, text: str) -> None:
         ask(lambda before: before.changed(name, text))
 
+    question: Question | SettingError
+    try:
+        question, faulty = read(asked.settings), tuple[str, ...]()
+    except SettingError as error:
+        question, faulty = error, error.fields
+
     solara.Style(_STYLE)
     solara.Title(_TITLE)
     with solara.Div(classes=["crypt-page"]):
-        settings_panel(asked.settings, solara.use_memo(lambda: change, []))
+        settings_panel(asked.shown, solara.use_memo(lambda: change, []), faulty)
         with solara.Column(classes=["crypt-main"], gap="8px"):
-            solara.Text(_TITLE, classes=["crypt-title"])
-            if asked.is_as_opened(first) and (notes := _OPENING.get("notes")):
-                solara.Text(" ".join([*notes, *_OPENING["warnings"]]), style="font-size: 0.85em")
-            try:
-                question = read(asked.settings)
-            except InputError as error:
-                solara.Error(str(error))
-                return
-            _run(question, asked, ask)
-            with solara.Row():
-                for each in compared(question.process, question.start):
-                    _probability(*each).key(each[0].structure)
+            _heading(asked.has_crypt(opened), address.unread * (asked.settings == address.settings))
+            if isinstance(question, SettingError):
+                solara.Error(str(question), text=False, outlined=False, classes=["crypt-error"])
+            else:
+                _run(question, asked.task, ask)
+                with solara.Row(classes=["crypt-all-odds"]):
+                    for each in compared(question.process, question.start):
+                        _probability(*each).key(each[0].structure)
+    _address(query=write_address(asked.shown, asked.until_fixed))
+
+
+@solara.component
+def _heading(is_as_opened: bool, unread: tuple[str, ...]) -> None:
+    """The title and the notes are about the crypt that the viewer was started with."""
+    is_changed = not is_as_opened and _TITLE != UNTITLED
+    notes = [*_OPENING.get("notes", ()), *_OPENING.get("warnings", ())] * is_as_opened
+    notes += [f"In the address, {part!r} is no setting, and was left out." for part in unread]
+    with solara.Column(gap="2px"):
+        solara.Text(f"Changed from: {_TITLE}" if is_changed else _TITLE, classes=["crypt-title"])
+        if notes:
+            solara.Text(" ".join(notes), classes=["crypt-about"])
+
+
+@solara.component_vue("address.vue")
+def _address(query: str) -> None:
+    """Puts `query` in the browser's address."""
 
 
 def _use_background(work: Callable[[], Value], task: object) -> Value | None:
@@ -109,6 +147,12 @@ def _run(
     """Its buttons outlast each run, or a press that also leaves a changed field would be lost."""
     run = _use_background(partial(RecordedRun, question, until_fixed=asked.until_fixed), asked)
     unplayed = Playhead(is_playing=asked.plays)
+
+    def tell_seed() -> None:
+        if run and run.history.run_seed != question.seed:
+            ask(lambda before: before.found(asked, run.history.run_seed))
+
+    solara.use_effect(tell_seed, [run])
     kept, keep = solara.use_state((asked, unplayed))
 
     def playhead(state: tuple[_Asked, Playhead]) -> Playhead:
@@ -118,6 +162,8 @@ def _run(
         # From the latest state, as a tick may come after a Pause that is not yet drawn.
         keep(lambda state: (asked, how(playhead(state))))
 
+    # Or a return to earlier settings would find their run where it was left.
+    solara.use_effect(lambda: move(lambda at: at), [asked])
     head, last = playhead(kept), run.history.steps if run else math.inf
     press = Playhead.paused if head.is_playing else partial(Playhead.playing, last=last)
     with solara.Row(classes=["crypt-buttons"], gap="8px"):
@@ -139,7 +185,9 @@ def _run(
 @solara.component
 def _frame(run: RecordedRun, step: int) -> None:
     run.show(step)
-    state, fate = describe_state(run.history, step), run.history.fate_at(step)
+    state, fate = run.scene.describe(step), run.history.fate_at(step)
+    if shortfall := run.history.shortfall:
+        solara.Text(shortfall, classes=["crypt-shortfall"])
     solara.Text(state, classes=["crypt-state", f"crypt-{fate}"])
     quickly = {"compress_level": 1}
     solara.FigureMatplotlib(run.scene.figure, [run, step], "png", dpi=120, pil_kwargs=quickly)

@@ -1,89 +1,81 @@
 """The viewer's panel of settings. A change takes effect on Enter, or on leaving its field."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import solara
 
-from cryptfate.crypt.structures import STRUCTURES
-from cryptfate.moran.process import UPDATES
-from cryptfate.viewer.controls import GENOTYPES, SIZES, STARTS, TRAITS, Settings, in_use
+from cryptfate.viewer.controls import (
+    CHOICES,
+    GENOTYPES,
+    LABELS,
+    SIZES,
+    START_FIELDS,
+    STARTS,
+    TRAITS,
+    Settings,
+    in_use,
+)
 
 Change = Callable[[str, str], None]
 
 
 @solara.component
-def settings_panel(settings: Settings, change: Change) -> None:
+def settings_panel(settings: Settings, change: Change, faulty: Sequence[str]) -> None:
     used = in_use(settings)
 
-    def field(name: str, label: str, **look: Any) -> None:
-        _field(label, settings[name], partial(change, name), look).key(name)
+    def field(name: str, **look: Any) -> None:
+        is_faulty = name in faulty
+        named = {"aria-label": LABELS[name], "aria-invalid": str(is_faulty).lower()}
+        look = {"label": LABELS[name], "error": is_faulty, "attributes": named} | look
+        _field(settings[name], partial(change, name), look).key(name)
 
-    def choice(name: str, label: str, values: tuple[str, ...]) -> None:
-        select = solara.Select(label, list(values), settings[name], partial(change, name), True)
-        select.key(name)
+    def choice(name: str, offered: dict[str, str]) -> None:
+        """`offered` has the words for each value."""
+        values = {words: value for value, words in offered.items()}
+        solara.Select(
+            LABELS[name],
+            list(values),
+            offered[settings[name]],
+            lambda words: change(name, values[words]),
+            dense=True,
+            classes=[f"crypt-{name}", *["crypt-faulty"] * (name in faulty)],
+        ).key(name)
 
     with solara.Column(classes=["crypt-panel"], gap="26px"):
         with solara.Row():
-            choice("structure", "Structure", STRUCTURES)
-            if "update" in used:
-                choice("update", "Order of events", UPDATES)
+            for rule in (rule for rule in ("structure", "update") if rule in used):
+                choice(rule, {value: value for value in CHOICES[rule]})
         with solara.Row():
             for name in (name for name in SIZES if name in used):
-                field(name, SIZES[name])
+                field(name)
         with solara.Div(classes=["crypt-traits"]):
             for heading in ("", *GENOTYPES.values()):
                 solara.Text(heading, classes=["crypt-note"])
             for trait in (trait for trait in TRAITS if f"{trait}_wt" in used):
                 with solara.Column(gap="0"):
                     solara.Text(TRAITS[trait])
-                    # As messages and injuries name them.
+                    # As injuries name them.
                     solara.Text(f"{trait}_wt, {trait}_mut", classes=["crypt-names"])
-                for suffix, genotype in GENOTYPES.items():
-                    named = {"aria-label": f"{TRAITS[trait]}, {genotype}"}
-                    blank = "the same" if trait == "r_dc" else ""
-                    field(f"{trait}_{suffix}", "", placeholder=blank, attributes=named)
-        _start(settings["start"], "columns" in used, partial(change, "start"))
-        field("replacement_rate", "Stem-cell replacements a day", placeholder="blank for no days")
-        field("during", "Injury", placeholder="such as 2:9 r_wt=0.5; blank for none")
-        field("seed", "Seed")
+                for suffix in GENOTYPES:
+                    field(f"{trait}_{suffix}", label="", placeholder="the same" * (trait == "r_dc"))
+        with solara.Row():
+            has_rows = "columns" in used or settings["start"] == "row"
+            choice("start", {kind: STARTS[kind] for kind in STARTS if has_rows or kind != "row"})
+            for name in START_FIELDS.get(settings["start"], ()):
+                field(name)
+        field("replacement_rate", placeholder="such as 0.1 or 1.3/year; blank for no days")
+        field("during", placeholder="such as 2:9 r_wt=0.5; blank for none")
+        field("seed")
 
 
 @solara.component
-def _field(label: str, value: str, on_value: Callable[[str], None], look: dict[str, Any]) -> None:
+def _field(value: str, on_value: Callable[[str], None], look: dict[str, Any]) -> None:
     # Kept apart from `value`, or drawing an earlier change would wipe what is being typed.
     typed, keep = solara.use_state(value)
     field = solara.v.TextField(
-        label=label,
-        v_model=typed,
-        on_v_model=keep,
-        dense=True,
-        hide_details=True,
-        **look,
+        v_model=typed, on_v_model=keep, dense=True, hide_details=True, **look
     )
     solara.use_effect(lambda: keep(value), [value])
     solara.v.use_event(field, "change", lambda _, __, text: on_value(text or ""))
-
-
-@solara.component
-def _start(value: str, has_rows: bool, on_value: Callable[[str], None]) -> None:
-    """`value` is the start as `--start` takes it."""
-    row, (stem, comma, upper) = value.removeprefix("row:"), value.partition(",")
-    kind = "row:0" if row != value else "2,0" if comma else value
-    starts = {words: start for start, words in STARTS.items() if has_rows or start != "row:0"}
-    starts[STARTS[kind]] = value
-    with solara.Row():
-        solara.Select(
-            "The mutant starts as",
-            list(starts),
-            STARTS[kind],
-            lambda words: on_value(starts[words]),
-            dense=True,
-            classes=["crypt-start"],
-        )
-        if row != value:
-            _field("Row (base: 0)", row, lambda text: on_value(f"row:{text}"), {}).key("row")
-        elif comma:
-            _field("Stem", stem, lambda text: on_value(f"{text},{upper}"), {})
-            _field("Other", upper, lambda text: on_value(f"{stem},{text}"), {})

@@ -9,7 +9,6 @@ from cryptfate.viewer.controls import Question
 SECONDS = 10.0  # that a run takes to play, unless it is short
 _SLOWEST = 4.0  # steps a second
 _LONGEST_JUMP = 1.0  # seconds, so that a page that was left hidden does not skip the run
-_MAX_STEPS = 300_000
 _FIRST_GENERATIONS = 5  # the time axis starts this long, and doubles so as not to give the end away
 
 
@@ -48,7 +47,7 @@ class RecordedRun:
     """Records one run, and draws any step of it."""
 
     def __init__(self, question: Question, *, until_fixed: bool) -> None:
-        history = record_history(*question, until_fixed=until_fixed, max_steps=_MAX_STEPS)
+        history = record_history(*question, until_fixed=until_fixed)
         self.history = history
         # Under death-birth, and roughly otherwise, each place is refilled at the replacement rate.
         self._first_span = _FIRST_GENERATIONS / (history.process.replacement_rate or 1)

@@ -12,6 +12,7 @@ from cryptfate.moran.errors import InputError
 
 # Solara imports the page by name, so what it opens with travels in the environment.
 OPENING_VARIABLE = "CRYPTFATE_VIEW"
+UNTITLED = "cryptfate"
 
 _LOOPBACK = "127.0.0.1"
 _NEEDED = ("solara", "solara-assets", "ipyvuetify")

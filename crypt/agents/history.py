@@ -9,8 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from cryptfate.crypt.agents.mechanics import Division, Swap
 from cryptfate.crypt.agents.runs import STEPS_BETWEEN_CHECKS, replicate, step_limit
+from cryptfate.crypt.geometry import start_places
+from cryptfate.crypt.rings.isolation import can_become_safe
 from cryptfate.moran.checks import check_whole
+from cryptfate.moran.days import stretches
 from cryptfate.moran.process import Process, Start
+from cryptfate.moran.rule import GENOTYPES, swap_rate
 from cryptfate.moran.runtime.progress import Advance, progress
 
 MAX_HISTORY_STEPS = 2_000_000
@@ -18,6 +22,7 @@ MAX_HISTORY_STEPS = 2_000_000
 MAX_TRIES = 5_000
 _MAX_SEARCH_STEPS = 2_000_000
 _NOBODY = -1
+_NO_CHANCE = "This mutant can never take the crypt: its chance is exactly 0."
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -26,6 +31,7 @@ class History:
 
     `fate` is as in `CryptModel`, so "open" if the run was cut off. `selected` says that this run
     was picked because its mutant is never lost, and `tries` how many were made from `seed`.
+    `shortfall` says why a search came to no such run.
     """
 
     process: Process
@@ -35,6 +41,7 @@ class History:
     fate: str
     selected: bool = False
     tries: int = 1
+    shortfall: str = ""
     _initial: NDArray[np.int8]
     _moves: NDArray[np.int16]  # for each step: its two places, and whether it was a swap
     _changes: NDArray[np.int32]  # for each change of a place's genotype: the step and the place
@@ -75,18 +82,14 @@ class History:
 
     @property
     def origin(self) -> str:
-        """How this run came to be shown, for a caption."""
+        """How this run came to be shown, for a caption. Its seed brings it back."""
+        run = f"One simulated run (seed {self.run_seed})"
         if self.selected:
-            return (
-                f"One simulated run, selected because its mutant is never lost (try {self.tries:,} "
-                f"from seed {self.seed})"
-            )
-        if self.tries > 1:
-            return (
-                f"One simulated run (seed {self.seed}); the mutant fixed in none of "
-                f"{self.tries:,} tries"
-            )
-        return f"One simulated run (seed {self.seed})"
+            among = f" from {self.tries:,} tries" * (self.tries > 1)
+            return f"{run}, selected{among} because its mutant is never lost"
+        if self.shortfall and self.fate == "open" and self.tries > 1:
+            return f"{run}, selected from {self.tries:,} tries as the furthest grown"
+        return run
 
 
 def record_history(
@@ -100,7 +103,8 @@ def record_history(
     """Record a run until its fate is known, or for `max_steps`.
 
     With `until_fixed` it is the first replicate of `seed` whose mutant can no longer be lost by
-    then. If the search finds none it is the first replicate of all, and not `selected`.
+    then. If the search finds none, it is the one that had most mutants when it was cut off, or
+    else the first of all.
     """
     if max_steps is None:
         max_steps = min(step_limit(process.parameters.cells), MAX_HISTORY_STEPS)
@@ -109,12 +113,41 @@ def record_history(
     with progress("Simulating steps", None) as advance:
         record = partial(_record, process, start, seed, limit, advance)
         history, lasts = record(0)
+        if not until_fixed:
+            return history
+        may_last = _may_last(process, start)
         first, tries, spent = history, 1, history.steps
-        while until_fixed and not lasts and tries < MAX_TRIES and spent < _MAX_SEARCH_STEPS:
+        cut_off = [history] * (history.fate == "open")
+        while may_last and not lasts and tries < MAX_TRIES and spent < _MAX_SEARCH_STEPS:
             history, lasts = record(tries)
             tries += 1
             spent += history.steps
-    return replace(history if lasts else first, selected=until_fixed and lasts, tries=tries)
+            cut_off += [history] * (history.fate == "open")
+    shortfall = ""
+    if not lasts:
+        history = max(cut_off, key=lambda run: run.counts([run.steps]).sum(), default=first)
+        shortfall = _about_search(tries, len(cut_off), limit) if may_last else _NO_CHANCE
+    return replace(history, selected=lasts, tries=tries, shortfall=shortfall)
+
+
+def _about_search(tries: int, cut_off: int, limit: int) -> str:
+    searched = f"{tries:,} {'try' if tries == 1 else 'tries'}"
+    if not cut_off:
+        return f"The mutant was lost in each of {searched}, so a takeover is rare from this start."
+    return (
+        f"No takeover was complete within the limit of {limit:,} steps. The mutant was still alive "
+        f"at that limit in {cut_off:,} of {searched}, and may yet have fixed."
+    )
+
+
+def _may_last(process: Process, start: Start) -> bool:
+    """False only if the rates, injured or not, leave the mutant no way to avoid being lost."""
+    places, draw_one = start_places(start, process.parameters)
+    phases = [stretch.process for stretch in stretches(process)]
+    if rows := process.parameters.rows:  # only a swap moves a cell down a belt
+        swaps = any(swap_rate(each.parameters, g) for each in phases for g in GENOTYPES)
+        return bool((swaps | (places < process.parameters.cells // rows)).any())
+    return can_become_safe(phases, places, draw_one)
 
 
 def _record(

@@ -6,6 +6,8 @@ such component is an isolated group for the other genotype, which is safe once i
 When both are safe the state is `PERSISTS`.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -13,7 +15,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from cryptfate.crypt.geometry import weight_matrix
 from cryptfate.moran.process import Process
-from cryptfate.moran.rule import GENOTYPES
+from cryptfate.moran.rule import GENOTYPES, MUTANT
 
 NO_GROUP = -1
 
@@ -43,6 +45,23 @@ class IsolatedGroups:
         """The places that the genotype holds or can come to hold."""
         held = np.flatnonzero(genotypes == genotype)
         return np.isfinite(dijkstra(self._graphs[genotype], indices=held, min_only=True))
+
+
+def can_become_safe(phases: Sequence[Process], places: NDArray[np.int64], just_one: bool) -> bool:
+    """Whether mutants on these `places`, or on `just_one`, have a way to fill an isolated group of
+    the last phase, by the moves of any phase."""
+    labels = IsolatedGroups(phases[-1]).labels[MUTANT]
+    graph: sparse.csr_array = sum(weight_matrix(each, MUTANT) for each in phases)
+    graph.eliminate_zeros()
+    tried = np.zeros(len(labels), bool)
+    for sources in places.reshape(-1, 1) if just_one else [places]:
+        if tried[sources].all():  # they reach no more than an earlier place did
+            continue
+        reached = np.isfinite(dijkstra(graph, indices=sources, min_only=True))
+        if len(set(labels[~reached].tolist()) - {NO_GROUP}) <= labels.max():
+            return True
+        tried |= reached
+    return False
 
 
 def _source_components(graph: sparse.csr_array) -> NDArray[np.int64]:

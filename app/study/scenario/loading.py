@@ -101,15 +101,6 @@ class Scenario:
         values = resolve(self.free | self.document.parameters)
         return timing_of(asked, {name: values[name] for name in self.document.parameters})
 
-    def first_timing(self) -> dict[str, Any]:
-        """That of the first section in days, as plain data."""
-        processes = [grid.process(grid.coordinates(0)) for grid in self.grids[:1]]
-        timings = [process.timing() for process in processes]
-        for timing in map(self.timing, self.document.sections(SINGLE_SECTIONS).values()):
-            if timing.get("replacement_rate"):
-                timings.append(timing | {"during": tuple(map(str, timing["during"]))})
-        return next(filter(None, timings), {})
-
     def record(self, seed: int) -> dict[str, Any]:
         """Plain data from which `load_scenario` makes this study again, on any machine."""
         files = {name: base64.b64encode(data).decode() for name, data in self.files.items()}

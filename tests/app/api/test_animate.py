@@ -32,7 +32,7 @@ def test_the_gif_goes_from_one_mutant_to_all(tmp_path):
     assert kinds_on_the_cylinder(frames[0]) == [[True, True], [True, False]]
     assert kinds_on_the_cylinder(frames[-1]) == [[False, False], [True, True]]
     assert result.to_frame().iloc[[0, -1]].to_numpy().tolist() == [[0, 1, 0], [result.steps, 4, 6]]
-    assert "selected" in repr(result)
+    assert f"(seed {result.run_seed}), selected" in " ".join(repr(result).split())
 
 
 def test_the_provenance_of_the_command_repeats_the_file(tmp_path):
@@ -61,10 +61,14 @@ def test_a_file_is_replaced_only_when_asked(tmp_path):
     assert path.read_bytes().startswith(b"GIF89a")
 
 
-def test_it_warns_when_no_run_fixes(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("asked", "reason"),
+    [({"start": "dc"}, "exactly 0"), ({"max_steps": 5}, "still alive .* Raise max_steps")],
+)
+def test_it_says_why_no_run_fixes(tmp_path, monkeypatch, asked, reason):
     monkeypatch.setattr(history, "MAX_TRIES", 5)
-    with pytest.warns(CryptfateWarning, match="none of 5 tries"):
-        animate(tmp_path / "run.gif", start="dc", until_fixed=True, frames=2, seed=1)
+    with pytest.warns(CryptfateWarning, match=reason):
+        animate(tmp_path / "run.gif", until_fixed=True, frames=2, seed=1, **asked)
 
 
 @pytest.mark.parametrize(

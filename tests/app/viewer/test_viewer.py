@@ -1,3 +1,4 @@
+import io
 import os
 import re
 import shutil
@@ -9,16 +10,20 @@ from contextlib import contextmanager
 from importlib import metadata
 from urllib.parse import urlsplit
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
+from PIL import Image
 from reference import P53
 
-from cryptfate import InputError, Parameters
+from cryptfate import Parameters
 from cryptfate.cli.main import main
 from cryptfate.crypt.structures import make_process
 from cryptfate.moran.process import Process
-from cryptfate.viewer.controls import opening, read
+from cryptfate.viewer.address import read_address, write_address
+from cryptfate.viewer.controls import SettingError, in_page_words, opening, read
 from cryptfate.viewer.odds import compared, odds
+from cryptfate.viewer.opening import choose_opening
 from cryptfate.viewer.playback import SECONDS, Playhead, RecordedRun
 
 CHROMIUM_FLAGS = [
@@ -29,6 +34,9 @@ CHROMIUM_FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
+LAPTOP = {"width": 1366, "height": 768}
+ETA, START = "Dedifferentiation chance, η, mutant", "The mutant starts as"
+RATE = "Stem-cell replacements a day"
 TITLE = "<script>alert(1)</script> & $5"
 SCENARIO = f"""
 title = "{TITLE}"
@@ -38,12 +46,14 @@ n_dc = 5
 r_mut = 0.96
 u_mut = 0.25
 eta_mut = 0.12
-[fixation]
+[fit]
+observed = 0.39
+replacement_rate = "1.3/year"
 """
 
 
 @pytest.fixture
-def page():
+def browser_page():
     """A page that may reach loopback only. Its `faults` list all that went wrong."""
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if chromium is None and "CI" not in os.environ:
@@ -63,7 +73,7 @@ def page():
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=CHROMIUM_FLAGS)
-        page = browser.new_page(viewport={"width": 1366, "height": 768})
+        page = browser.new_page(viewport=LAPTOP)
         page.set_default_timeout(120_000)
         page.context.route("**/*", guard)
         page.context.route_web_socket(
@@ -118,80 +128,189 @@ def busy_machine():
             spinner.wait()
 
 
-def test_the_viewer_in_a_browser(page, tmp_path):
-    from playwright.sync_api import expect
-
-    def button(name):
-        return page.get_by_role("button", name=name, exact=True)
-
-    def enter(label, text):
-        page.get_by_label(label, exact=True).fill(text)
-        page.get_by_label(label, exact=True).press("Enter")
-
-    def choose(label, option):
-        page.locator(".v-select", has_text=label).click()
-        page.get_by_role("option", name=option).click()
-
-    state, picture = page.locator(".crypt-state"), page.locator(".crypt-run img")
-    rings = page.locator(".crypt-odds-two-ring .crypt-value")
-    mixed = page.locator(".crypt-odds-well-mixed .crypt-value")
-    eta = "Dedifferentiation chance, η, mutant"
+@pytest.fixture
+def address(tmp_path):
     (tmp_path / "small.toml").write_text(SCENARIO)
     with viewer(tmp_path, "small.toml") as address:
-        page.goto(address)
-        expect(state).to_contain_text("After 0 steps")
-        expect(page.locator(".crypt-title")).to_have_text(TITLE)
-        expect(rings).to_have_text("0.3900")  # the reference values at 5+5
-        expect(mixed).to_have_text("0.3978")
-        for part in (picture, page.get_by_label(eta), rings, mixed):
-            expect(part).to_be_in_viewport(ratio=1)
+        yield address
 
-        before = picture.get_attribute("src")
-        button("Step").click()
-        expect(state).to_contain_text(re.compile("after 1 step ", re.IGNORECASE))
-        expect(picture).not_to_have_attribute("src", before)
 
-        enter(eta, "0")
-        ratio = 0.5 / (0.96 * 0.75)  # without dedifferentiation the SCs are a Moran process
-        expect(rings).to_have_text(f"{(1 - ratio) / (1 - ratio**5):.4f}")
-        choose("The mutant starts as", "several cells")
-        enter("Stem", "9")
-        expect(page.locator(".v-alert")).to_contain_text("start = 9,0 is larger than the crypt")
-        choose("The mutant starts as", "one stem cell")
+class User:
+    def __init__(self, page):
+        from playwright.sync_api import expect
 
-        page.get_by_label("Seed").fill("3")  # the press itself leaves the field
-        button("Next run that fixes").click()
-        expect(page.locator(".crypt-origin")).to_contain_text(re.compile("selected .* seed 4"))
-        button("Rewind").click()
-        with busy_machine():
-            for _ in range(5):
-                expect(state).to_contain_text("After 0 steps")
-                button("Play").click()
-                # No speed is asked for here, only less than the 15 s that a freeze lasts.
-                expect(state).not_to_contain_text("After 0 steps", timeout=12_000)
-                button("Pause").click(timeout=12_000)
-                expect(button("Play")).to_be_visible(timeout=12_000)
-                paused = state.inner_text()
-                page.wait_for_timeout(200)
-                assert state.inner_text() == paused
-                button("Rewind").click()
+        self.page, self.expect = page, expect
+        self.state, self.origin = page.locator(".crypt-state"), page.locator(".crypt-origin")
+        self.picture, self.error = page.locator(".crypt-run img"), page.locator(".v-alert")
+        self.rings = page.locator(".crypt-odds-two-ring .crypt-value")
 
-        choose("The mutant starts as", "several cells")
-        enter("Stem", "5")
-        expect(rings).to_have_text("1.000")
-        button("Play").click()
-        expect(state).to_contain_text("The mutant is fixed")
+    def button(self, name):
+        return self.page.get_by_role("button", name=name, exact=True)
 
-        choose("Structure", "belt")
-        choose("The mutant starts as", "one cell in a row")
-        expect(page.locator(".crypt-odds-belt .crypt-value")).to_have_text("0.1840")
-        expect(page.get_by_label(eta)).to_have_count(0)
-        button("Step").click()
-        expect(state).to_contain_text(re.compile("after 1 step ", re.IGNORECASE))
+    def field(self, label):
+        return self.page.get_by_label(label, exact=True)
 
-        expect(page.locator(".v-alert")).to_have_count(0)
-        assert "Traceback" not in page.locator("body").inner_text()
-        assert page.faults == []
+    def enter(self, label, text):
+        self.field(label).fill(text)
+        self.field(label).press("Enter")
+
+    def choose(self, label, option):
+        self.page.locator(".v-select", has_text=label).click()
+        self.page.get_by_role("option", name=option).click()
+
+
+def test_the_viewer_in_a_browser(browser_page, address):
+    """One visit, as a server and a page take long to start. Each part goes on from the last."""
+    browser_page.goto(address)
+    user = User(browser_page)
+    for part in (
+        sees_the_scenario_and_what_is_left_out,
+        is_told_at_once_of_a_chance_of_0,
+        sees_which_field_is_wrong,
+        gets_a_selected_run_back,
+        plays_and_pauses_on_a_busy_machine,
+        sees_an_injury_in_the_unit_of_the_axis,
+        changes_the_structure,
+        shares_a_takeover_of_a_large_crypt,
+    ):
+        part(user)
+    user.expect(user.error).to_have_count(0)
+    assert "Traceback" not in browser_page.locator("body").inner_text()
+    assert browser_page.faults == []
+
+
+def sees_the_scenario_and_what_is_left_out(user):
+    page, expect = user.page, user.expect
+    mixed = page.locator(".crypt-odds-well-mixed .crypt-value")
+    expect(user.state).to_contain_text("After 0 steps (0 years)")  # as the axis is in years
+    expect(page.locator(".crypt-title")).to_have_text(TITLE)
+    expect(user.field(RATE)).to_have_value("1.3/year")
+    expect(page.locator(".crypt-about")).to_contain_text("leaves out the fitted values")
+    expect(user.rings).to_have_text("0.3900")  # the reference values at 5+5
+    expect(mixed).to_have_text("0.3978")
+    for part in (user.picture, user.field(ETA), user.rings, mixed):
+        expect(part).to_be_in_viewport(ratio=1)
+
+    before = user.picture.get_attribute("src")
+    user.button("Step").click()
+    expect(user.state).to_contain_text(re.compile("after 1 step ", re.IGNORECASE))
+    expect(user.picture).not_to_have_attribute("src", before)
+
+    user.enter(ETA, "0")
+    ratio = 0.5 / (0.96 * 0.75)  # without dedifferentiation the SCs are a Moran process
+    expect(user.rings).to_have_text(f"{(1 - ratio) / (1 - ratio**5):.4f}")
+    expect(page.locator(".crypt-title")).to_have_text(f"Changed from: {TITLE}")
+
+
+def is_told_at_once_of_a_chance_of_0(user):
+    user.choose(START, "one differentiated cell")
+    user.expect(user.rings).to_have_text("0")
+    user.button("Next run that fixes").click()
+    user.expect(user.page.locator(".crypt-shortfall")).to_contain_text("can never take the crypt")
+
+
+def sees_which_field_is_wrong(user):
+    page, expect = user.page, user.expect
+    user.choose(START, "several cells")
+    user.enter("Stem", "0,5")
+    expect(user.error).to_have_text("“Stem” needs a whole number from 0 to 5, with no comma.")
+    expect(user.field("Other")).to_have_value("0")
+
+    page.set_viewport_size({"width": 375, "height": 600})
+    user.enter("Stem cells", "")
+    expect(user.error).to_have_text("“Stem cells” needs a whole number from 1 to 1,000.")
+    expect(page.locator("[aria-invalid=true]")).to_have_attribute("aria-label", "Stem cells")
+    for part in (user.error, user.field("Stem cells")):
+        expect(part).to_be_in_viewport(ratio=1)
+    page.set_viewport_size(LAPTOP)
+    user.enter("Stem cells", "5")
+    user.choose(START, "one stem cell")
+
+
+def gets_a_selected_run_back(user):
+    def first_step():
+        user.button("Rewind").click()
+        user.expect(user.state).to_contain_text("After 0 steps")
+        user.button("Step").click()
+        user.expect(user.state).to_contain_text("After 1 step ")
+        return user.state.inner_text()  # with its random time
+
+    user.field("Seed").fill("3")  # the press itself leaves the field
+    user.button("Next run that fixes").click()
+    user.expect(user.origin).to_contain_text(re.compile(r"selected from \d+ tries"))
+    seed = re.search(r"seed (\d+)", user.origin.inner_text())[1]
+    user.expect(user.field("Seed")).to_have_value(seed)
+    selected = first_step()
+    user.enter("Seed", "3")
+    user.expect(user.origin).to_have_text("One simulated run (seed 3).")
+    user.enter("Seed", seed)
+    user.expect(user.origin).to_have_text(f"One simulated run (seed {seed}).")
+    assert first_step() == selected
+    user.button("Rewind").click()
+
+
+def plays_and_pauses_on_a_busy_machine(user):
+    expect, state, button = user.expect, user.state, user.button
+    with busy_machine():
+        for _ in range(5):
+            expect(state).to_contain_text("After 0 steps")
+            button("Play").click()
+            # No speed is asked for here, only less than the 15 s that a freeze lasts.
+            expect(state).not_to_contain_text("After 0 steps", timeout=12_000)
+            button("Pause").click(timeout=12_000)
+            expect(button("Play")).to_be_visible(timeout=12_000)
+            paused = state.inner_text()
+            user.page.wait_for_timeout(200)
+            assert state.inner_text() == paused
+            button("Rewind").click()
+
+    user.choose(START, "several cells")
+    user.enter("Stem", "5")
+    expect(user.rings).to_have_text("1.000")
+    button("Play").click()
+    expect(state).to_contain_text("The mutant is fixed")
+
+
+def sees_an_injury_in_the_unit_of_the_axis(user):
+    user.enter("Injury", "0:900 r_wt=0.5")
+    user.expect(user.state).to_have_text("After 0 steps (0 years), during the injury")
+    user.enter("Injury", "")
+
+
+def changes_the_structure(user):
+    def wall():
+        """How many pixels have the grey of the cylinder's near wall."""
+        png = user.picture.screenshot()
+        pixels = np.asarray(Image.open(io.BytesIO(png)).convert("RGB"), int)
+        return (abs(pixels - 226) <= 1).all(axis=2).sum()
+
+    user.expect(user.state).to_have_text("After 0 steps (0 years)")
+    user.page.wait_for_function("document.querySelector('.crypt-run img')?.naturalWidth")
+    rings = wall()
+    user.choose("Structure", "well-mixed")
+    user.expect(user.rings).to_have_count(0)
+    user.expect(user.state).to_contain_text("After 0 steps")
+    assert wall() < rings / 5
+
+    user.choose("Structure", "belt")
+    user.choose(START, "one cell in a row")
+    user.expect(user.page.locator(".crypt-odds-belt .crypt-value")).to_have_text("0.1840")
+    user.expect(user.field(ETA)).to_have_count(0)
+    user.button("Step").click()
+    user.expect(user.state).to_contain_text(re.compile("after 1 step ", re.IGNORECASE))
+
+    seed = user.field("Seed").input_value()
+    user.page.reload()
+    user.expect(user.page.locator(".crypt-odds-belt .crypt-value")).to_have_text("0.1840")
+    user.expect(user.origin).to_have_text(f"One simulated run (seed {seed}).")
+
+
+def shares_a_takeover_of_a_large_crypt(user):
+    query = "n_sc=300&n_dc=300&r_mut=1.5&seed=1&until_fixed=true&colour=red"
+    user.page.goto(f"{user.page.url.partition('?')[0]}?{query}")
+    user.expect(user.rings).to_have_text("0.3333")
+    user.expect(user.origin).to_contain_text("selected because its mutant is never lost")
+    user.expect(user.page.locator(".crypt-about")).to_contain_text("'colour=red' is no setting")
 
 
 def test_a_busy_port_is_named():
@@ -230,12 +349,55 @@ def test_the_settings_give_back_the_process():
 
 
 @pytest.mark.parametrize(
-    ("name", "text", "cause"),
-    [("seed", "lucky", "not a number"), ("n_dc", "5000", "1,000 cells"), ("r_mut", " ", "r_mut")],
+    ("typed", "fields", "cause"),
+    [
+        ({"seed": "lucky"}, {"seed"}, "“Seed” needs a whole number"),
+        ({"n_dc": "995"}, {"n_sc", "n_dc"}, "1,000 cells"),
+        ({"r_mut": " "}, {"r_mut"}, "“Division of stem cells, mutant” needs a number"),
+        ({"u_wt": "0,5"}, {"u_wt"}, "a point for decimals"),
+        ({"structure": "belt", "n_sc": "7"}, {"n_sc", "columns"}, "“Stem cells” = 7 does not fill"),
+        ({"during": "2:9 u=0"}, {"replacement_rate"}, "is given in days"),
+        (
+            {"during": "2:9", "replacement_rate": "1"},
+            {"during"},
+            "Injury '2:9': It changes",
+        ),
+        ({"replacement_rate": "1/moon"}, {"replacement_rate"}, "1.3/year"),
+        ({"start": "row"}, {"start"}, "has no rows"),
+    ],
 )
-def test_a_bad_setting_is_named(name, text, cause):
-    with pytest.raises(InputError, match=cause):
-        read(opening({}) | {name: text})
+def test_a_bad_setting_is_named_in_the_words_of_the_page(typed, fields, cause):
+    with pytest.raises(SettingError, match=cause) as raised:
+        read(opening({}) | typed)
+    assert set(raised.value.fields) == fields
+    assert not re.search(r"_|--|None", str(raised.value))
+
+
+def test_the_page_gives_no_advice_about_options():
+    for advice in ("; raise max_steps.", ". Give --runs, or wait."):
+        assert in_page_words(f"Runs at n_sc = 5 ended{advice}") == "Runs at “Stem cells” = 5 ended."
+
+
+def test_an_address_means_the_same_to_a_viewer_that_opened_with_another_crypt():
+    values = {"r_mut": 2, "start": "2,1", "replacement_rate": 0.1, "during": ["1:2 u=0", "3:4 r=2"]}
+    settings, other = opening(values), opening({"n_sc": 3})
+    shared = read_address(write_address(settings, True), other)
+    assert (read(shared.settings), shared.until_fixed, shared.unread) == (read(settings), True, ())
+    assert read_address("structure=cube", other) == (other, False, ("structure=cube",))
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "said"),
+    [
+        ("injury-tracing", 0.1, "any injury that is fitted or that the table gives"),
+        ("human-colon", 1.3 / 365.25, "The mutant shown is neutral"),
+        ("spatial", None, "other values of eta_mut"),
+    ],
+)
+def test_a_scenario_keeps_its_clock_and_says_what_is_left_out(name, rate, said):
+    opened = choose_opening(name, {})
+    assert read(opening(opened.settings)).process.replacement_rate == rate
+    assert said in " ".join(opened.notes)
 
 
 @pytest.mark.parametrize("frames_a_second", [2, 30])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cryptfate import CryptModel, InputError, Parameters
+from cryptfate import CryptModel, InputError, Parameters, fixation
 from cryptfate.crypt.agents import history as history_module
 from cryptfate.crypt.agents.history import record_history
 from cryptfate.crypt.agents.runs import replicate_seed
@@ -40,9 +40,41 @@ def test_until_fixed_takes_the_first_such_replicate_and_says_so():
 
 def test_a_search_that_finds_nothing_ends_with_the_first_run(monkeypatch):
     monkeypatch.setattr(history_module, "MAX_TRIES", 25)
-    history = record_history(Process(Parameters()), "dc", 1, until_fixed=True)
+    history = record_history(Process(Parameters(eta_mut=1e-9)), "dc", 1, until_fixed=True)
     assert (history.selected, history.tries, history.run_seed) == (False, 25, 1)
-    assert "none of 25 tries" in history.origin
+    assert "lost in each of 25 tries" in history.shortfall
+
+
+def test_a_search_that_cut_runs_off_says_so_and_shows_the_furthest(monkeypatch):
+    monkeypatch.setattr(history_module, "MAX_TRIES", 25)
+    history = record_history(PROCESS, "sc", 1, until_fixed=True, max_steps=8)
+    runs = [record_history(PROCESS, "sc", replicate_seed(1, k), max_steps=8) for k in range(25)]
+    alive = [run.counts([8]).sum() for run in runs if run.fate == "open"]
+    assert f"still alive at that limit in {len(alive)} of 25 tries" in history.shortfall
+    assert (history.selected, history.counts([8]).sum()) == (False, max(alive))
+
+
+@pytest.mark.parametrize("start", ["sc", "dc", "random", "0,0", "1,1"])
+@pytest.mark.parametrize(
+    "values",
+    [
+        {},
+        {"eta_mut": 0.1},
+        {"r_mut": 0},
+        {"u_mut": 0},
+        {"u_wt": 0, "update": "death-birth"},
+        {"u_mut": 1, "structure": "two-ring"},
+        {"replacement_rate": 1, "during": "0:1 eta=0.5"},
+        {"structure": "belt", "columns": 2},
+        {"structure": "belt", "columns": 2, "swap_wt": 0.1},
+    ],
+)
+def test_a_chance_of_0_is_known_without_a_search(values, start, monkeypatch):
+    monkeypatch.setattr(history_module, "MAX_TRIES", 2)
+    asked = {"n_sc": 2, "n_dc": 2, "start": start} | values
+    model = CryptModel(**asked)
+    history = record_history(model.process, model.start, 1, until_fixed=True, max_steps=50)
+    assert ("exactly 0" in history.shortfall) == (fixation(**asked).fixation_probability == 0)
 
 
 def test_max_steps_cuts_the_run_off():
