@@ -64,9 +64,11 @@ def _compare(command: _Command, sides: Sequence[Mapping[str, str]]) -> Iterator[
         bool(then / now >= command.target),
     )
     if is_fit:
-        gap = _widest_gap(*(json.loads(text)["estimates"] for text in printed))
-        result = f"differ by {gap:.0e} of an interval"
-        yield Measurement("its estimates and their ends", result, "the same", gap < 1e-3)
+        # With a prior, the release's intervals were too narrow, and have been corrected.
+        ends = () if "--prior" in command.line else ("low", "high")
+        gap = _widest_gap(*(json.loads(text)["estimates"] for text in printed), ("value", *ends))
+        work = "its estimates" + " and their ends" * bool(ends)
+        yield Measurement(work, f"differ by {gap:.0e} of an interval", "the same", gap < 1e-3)
 
 
 def _run(command: _Command, environment: Mapping[str, str]) -> tuple[bytes, np.ndarray]:
@@ -93,11 +95,11 @@ def _run(command: _Command, environment: Mapping[str, str]) -> tuple[bytes, np.n
         return done.stdout, clocks() - before
 
 
-def _widest_gap(now: dict, then: dict) -> float:
+def _widest_gap(now: dict, then: dict, keys: Sequence[str]) -> float:
     return max(
         abs(now[label][key] - old[key]) / (old["high"] - old["low"])
         for label, old in then.items()
-        for key in ("value", "low", "high")
+        for key in keys
     )
 
 
