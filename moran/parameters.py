@@ -76,6 +76,9 @@ class Parameters:
     `r` is a division rate, `u` the chance that an SC's offspring is a DC, and `eta` the chance
     that a DC's offspring is an SC. A DC rate left at None follows that genotype's SC rate, also
     through `replace`.
+
+    A compartment has 1 to 1,000,000 cells. A rate is at most 1e12, and a value that is not 0 is at
+    least 1e-50.
     """
 
     # The structures and the update orders that these parameters describe.

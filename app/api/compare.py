@@ -63,6 +63,10 @@ def compare(
     as a control, which differs from `well-mixed` only in that an offspring cannot replace its own
     parent. "belt" is compared with the well-mixed crypt whose η matches it.
 
+    `complete` minus `well-mixed` is therefore the effect of self-replacement, and `two-ring` minus
+    `complete` that of geometry. Where only the probability is exact, the times come from about 500
+    simulated takeovers. The summary calls a change of under 1% "barely".
+
     Args:
         structure: the spatial one; by default that of the `fit`, or "two-ring".
         start: the start that the summary leads with. By default that is "sc", and the table has

@@ -65,6 +65,16 @@ def fixation(
 ) -> Fixation:
     """The chance that a mutant is never lost, and its mean times to fixation and to absorption.
 
+    Without `max_steps`, "simulate" cuts a run off after 10⁶ changes of genotype, or 25 × cells² if
+    that is more, and "agents" after 10⁵ steps, or cells³. A run whose fate is certain goes on only
+    for the mean times. It ends after 10⁵ changes, or 25 × `n_sc` × cells, and the times that need
+    it are then withheld. "simulate" skips the steps that change nothing, and counts them at their
+    mean number, which leaves the mean times unbiased. It makes up to 10¹² runs.
+
+    Under `precision`, the control variate needs 100 runs that fix, 100 that are lost and none cut
+    off, and gives a normal interval; otherwise the plain share stands. Where no run fixes, runs go
+    on until the interval ends within twice the precision.
+
     Args:
         fit: a fit, or the folder that holds it. The answer is then for its crypt, with `intervals`
             that carry its doubt. A value that is given beside it replaces the fit's.

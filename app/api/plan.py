@@ -82,6 +82,9 @@ def plan(
     The experiment is described as for `simulate_table`, from `score` on, with the values that you
     expect.
 
+    The test is the one that the fit will use: one-sided for η, and two-sided for a mutant's other
+    values. The `width` of a rate is per day.
+
     Args:
         fit, group: expect the values of that fit, as in `fixation`. Sizes then have `intervals`.
         power: the chance of detection that is wanted. η is tested against 0, a mutant's other

@@ -57,6 +57,9 @@ def progression(
 ) -> Progression:
     """The expected crypts of each genotype, and the chance that any has taken every step, by age.
 
+    The intervals come from 6,000 draws, or with many genotypes from as few as 200, and are then
+    rough. On a belt, a cell mutates in proportion to its division rate.
+
     Args:
         table: a file, "FILE:SHEET", a DataFrame, or a list of rows as dicts. A row has a `gene`,
             the states `from` and `to`, a `mutation_rate` per replacement, and the `fission_rate`

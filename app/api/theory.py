@@ -125,6 +125,9 @@ def waiting_time(
 ) -> WaitingTime:
     """P(t) = 1 − exp(−N μ ρ t): the chance that a mutant bound for fixation has arisen by time t.
 
+    N is the number of cells, and ρ the fixation probability. A generation takes as long as in a
+    crypt without mutants, which at the default rates is 1 / (2 × `replacement_rate`) days.
+
     Args:
         mutation_rate: μ, per cell and generation.
         generations: the times, or one number for evenly spaced times up to it.

@@ -68,6 +68,9 @@ def time_course(
 ) -> TimeCourse:
     """The distribution of mutant counts, and the chances of fixation and loss, at given times.
 
+    It is exact while states × moves × steps is under 5 × 10¹⁰. The number of times × (`n_sc` + 1) ×
+    (`n_dc` + 1) may not pass 10⁸.
+
     Args:
         generations: the times, or one number for evenly spaced times up to it.
         days: the same in days, in place of `generations`. It needs `replacement_rate`.

@@ -142,6 +142,15 @@ def run(
 
     Points are saved as they finish, and the same call resumes a study that was stopped.
 
+    A file appears only once it is whole. A changed file is made again, and kept under a name such
+    as results.changed.csv. A file of yours with the name of an output is refused without
+    `overwrite`, and other files are always left alone. If a file cannot be replaced, as when Excel
+    holds it open, the study that is there is kept. A format from a later release is refused.
+
+    A script needs no `__main__` guard for the workers. The points of a worker that dies are tried
+    once more, one at a time. A daemonic caller starts no process, and computes the same numbers
+    itself. Starting a worker raises the caller's soft limit on open files to 10,240.
+
     Args:
         scenario: a TOML file, the name of a shipped one, a study's provenance.json, or the
             content of a scenario as a dictionary.
@@ -169,6 +178,9 @@ def load(folder: str | os.PathLike[str]) -> Study:
     """The finished study in a folder that `run` wrote. Nothing is computed.
 
     Its files are checked. It warns of a damaged one, and `to_frame` refuses a damaged table.
+
+    A folder of release 0.1.0 has no checksums, so only the ends of its files and its numbers of
+    rows are checked.
     """
     study = _read(layout.as_folder("folder", folder))
     folder, summary = study.folder, study._summary

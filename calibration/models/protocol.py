@@ -39,6 +39,12 @@ class ModelSettings:
 class ForwardModel(Protocol):
     """A model that `fit` can fit. The first line of its docstring describes it in listings.
 
+    The `values` of `clone_sizes` are `n_sc` and the model's own: at their defaults for the control,
+    and fitted or as given for a mutant. A value that was given, and that the model never looks up,
+    is named in a warning. The fit stops if the model raises an error, returns what is not a
+    probability, or gives two answers for the same values. On the command line, what it prints goes
+    to standard error.
+
     Attributes:
         parameters: the model's own, each as `name: (default, lowest, highest)`. Optional.
         simulated: whether the answer is the share of `settings.runs` random runs. They must be

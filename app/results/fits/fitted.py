@@ -107,7 +107,12 @@ class Fitted(Result):
         return Printout.of(self._with_warnings([*self._blocks(), *self._detail_blocks()]))
 
     def supplement(self) -> pd.DataFrame:
-        """A table for a paper: a row for each group and value, and for each further difference."""
+        """A table for a paper: a row for each group and value, and for each further difference.
+
+        Held values are included. A row has its `unit`, its 95% interval from `low` to `high`, `p`
+        and `adjusted_p` against `compared_with`, and the group's `animals`, `clones` and `crypts`.
+        `note` says what was held or not determined, and from which data a value is.
+        """
         return supplement_of(self)
 
     def methods(self) -> str:
@@ -116,7 +121,10 @@ class Fitted(Result):
 
     @sized
     def plot_groups(self) -> "Figure":
-        """All groups side by side, with 95% intervals and the neutral value."""
+        """All groups side by side, with 95% intervals and the neutral value.
+
+        An open square is assumed, and an open circle is not determined by the data.
+        """
         from cryptfate.plots.groups import plot_groups
 
         return plot_groups(panels_of(self))
