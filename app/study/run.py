@@ -11,6 +11,7 @@ from cryptfate.display import Block, Table
 from cryptfate.moran.checks import check_choice
 from cryptfate.moran.diagnostics import from_texts
 from cryptfate.moran.errors import InputError
+from cryptfate.moran.runtime.compiling import expect_much_work
 from cryptfate.moran.simulation.sampling import choose_workers
 from cryptfate.results.base import Result, Size, announce
 from cryptfate.study.report import paragraphs
@@ -163,6 +164,8 @@ def run(
 
     loaded, cores = load_scenario(scenario), choose_workers(workers)
     folder = Path("results", loaded.name) if out is None else layout.as_folder("out", out)
+    if (fit := loaded.document.fit) and fit.check:
+        expect_much_work()
     with background_worker(loaded, cores):
         from cryptfate.study.runner import run_study  # while that process starts
 

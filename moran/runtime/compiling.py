@@ -82,6 +82,11 @@ def kernel(
     return Kernel(function, work, {"nogil": True, "error_model": "numpy"} | options)
 
 
+def expect_much_work() -> None:
+    """From here on every kernel is compiled, as numba will be waited for in any case."""
+    Kernel.allowance = 0
+
+
 def shared(function: Function) -> Function:
     """Lets kernels call a plain function."""
     _to_share.append(function)
@@ -93,7 +98,7 @@ def _prepare(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
     from cryptfate.moran.runtime.compiler import dispatcher
 
-    Kernel.allowance = 0  # the wait for numba is over
+    expect_much_work()
     while _to_share:
         register_jitable(error_model="numpy", forceinline=True)(_to_share.pop())
     return dispatcher(function, options)

@@ -4,9 +4,11 @@ import json
 import math
 import re
 import shlex
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 from paper_chain import moran
@@ -137,6 +139,8 @@ def test_the_documented_commands_make_the_shipped_tables(tmp_path, monkeypatch):
         {path.name: path.read_text() for path in folder.glob("simulated-*.csv")}
         for folder in (tmp_path, ROOT / "scenarios")
     )
+    for mark, rows in pd.read_csv(StringIO(shipped.pop("simulated-patches.csv"))).groupby("mark"):
+        assert rows.drop(columns="mark").to_csv(index=False) == made.pop(f"simulated-{mark}.csv")
     assert made == shipped
     assert len(made) == 5
 
