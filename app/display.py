@@ -117,8 +117,9 @@ def number(value: float | None, digits: int = 4) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """Such as "1 point" and "2,000 points", for a noun whose plural adds an s."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    """Such as "1 point" and "2,000 points", for a noun with a regular plural."""
+    ending = "es" if noun.endswith("ch") else "s"
+    return f"{count:,} {noun}{ending * (count != 1)}"
 
 
 def with_error(value: float | None, error: float | None, digits: int = 4) -> str:

@@ -27,7 +27,7 @@ COMMANDS = [
     "fit-ages simulated-ages.csv",
     "simulate-table --clones 100 --eta-mut 0.3 --seed 1 --out counts.csv",
     "fit counts.csv --out counts",
-    "fit-joint sizes counts --separate n_sc",
+    "fit-joint sizes counts",
     "scenarios simulated-patches.csv",
     "fit-patches simulated-patches.csv",
     "scenarios colorectal-steps.csv",

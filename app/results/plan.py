@@ -88,7 +88,7 @@ class Plan(Predicted):
 
     def _blocks(self) -> list[Block]:
         return [
-            Answer(self._answer() + self._about_doubt()),
+            Answer(self._caution() + self._answer() + self._about_doubt()),
             *self._tables(),
             self._description,
             *self._origin(),

@@ -12,6 +12,12 @@ from cryptfate.moran.diagnostics import listed
 from cryptfate.results.base import Result
 
 _SLOW_RATE = 0.02  # below which a rate reads better per year
+# What a fit's diagnostics, by their codes, make an answer say before its number.
+_FAULTS = {
+    "experiments_disagree": "The experiments of the fit disagree",
+    "misfit": "The fitted model misses its data",
+    "gain_and_loss_differ": "The fit assumes what its data refute",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +86,15 @@ class Predicted(Result):
             sentence = re.sub(r"\b(the|a) mutant", r"\1 clone", sentence).replace(
                 "mutant", "marked"
             )
-        if fit and fit.group:
-            return f"In the fitted crypt of {fit.group}, {sentence}"
-        return f"In the fitted crypt, {sentence}" if fit else sentence[0].upper() + sentence[1:]
+        if fit is None:
+            return sentence[0].upper() + sentence[1:]
+        whose = f" of {fit.group}" * bool(fit.group)
+        return f"{self._caution()}In the fitted crypt{whose}, {sentence}"
+
+    def _caution(self) -> str:
+        codes = {each.code for each in self.diagnostics}
+        fault = next((words for code, words in _FAULTS.items() if code in codes), None)
+        return f"{fault}, so what follows may mislead; see the warnings. " * bool(fault)
 
     def _origin(self) -> list[str]:
         return origin(self.fit, self.one_ring, has_intervals=bool(self.intervals))

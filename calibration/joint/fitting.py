@@ -29,7 +29,7 @@ from cryptfate.calibration.inference.posterior import posterior_of
 from cryptfate.calibration.inference.problem import Problem
 from cryptfate.calibration.inference.search import search
 from cryptfate.calibration.inference.solution import Derived, Solution, solve
-from cryptfate.calibration.inference.statistics import rejects
+from cryptfate.calibration.inference.statistics import SIGNIFICANT, rejects
 from cryptfate.calibration.inference.variation import Variation
 from cryptfate.calibration.joint import diagnostics
 from cryptfate.calibration.joint.advantages import about_lag, joint_advantages
@@ -41,7 +41,7 @@ from cryptfate.calibration.joint.sharing import (
     with_shared_values,
     within,
 )
-from cryptfate.calibration.parameters import DURING, FIXATION, RATE
+from cryptfate.calibration.parameters import DURING, FIXATION, P_REPLACE, RATE
 from cryptfate.calibration.pipeline import ABOUT_BOUNDS, common_fields, run_fit
 from cryptfate.calibration.predicting import fitted_crypts
 from cryptfate.calibration.unknowns import Unknowns
@@ -89,18 +89,24 @@ def run_joint(records: Sequence[Record], given: Mapping[str, Any]) -> tuple[Fiel
         experiments = tuple(joined_experiments(members, [r.command for r in records], fit.optima))
         shared = tuple(shared_values(experiments, fit.optima))
         differences = adjusted([*_differences(members, fit)])
-        advantages = tuple(joint_advantages(members, separate, fit))
+        # A dispute over the tissue passes for a mutant's own rate, unless its losses were counted.
+        agree = all(each.adjusted_p_value >= SIGNIFICANT for each in shared)
+        advantages = tuple(
+            each for each in joint_advantages(members, separate, fit) if agree or each.is_counted
+        )
         posterior = posterior_of([fit], generator) if wants_posterior else None
 
     is_random = bool(samples or wants_posterior)
     inputs.use("bootstrap", "posterior", *["seed"] * is_random)
     harmless = {name for member in members for name in member.experiment.harmless_at_bound}
+    known = advantages or [each for fields in alone for each in fields.get("advantages", ())]
+    assuming = [*_assuming(known, members, fit)]
     said = (
         *diagnostics.about_agreement(shared),
         *diagnostics.about_experiments(experiments),
         *diagnostics.about_models(members, fit),
         *about_lag(members, fit),
-        *(about_own_rate(each, None) for each in _assuming(advantages, fit) if each.is_at_odds),
+        *(about_own_rate(each, label) for each, label in assuming if each.is_at_odds),
         *(
             each
             for each in about_solution(fit, rejects(fit.goodness))
@@ -111,8 +117,7 @@ def run_joint(records: Sequence[Record], given: Mapping[str, Any]) -> tuple[Fiel
         *(posterior.diagnostics if posterior else ()),
         *inputs.unused({"separate": "only one of the experiments has it"}),
     )
-    assuming = [each for each in _assuming(advantages, fit) if not each.is_at_odds]
-    doubts = (*said, *(about_assumption(each, None) for each in assuming))
+    doubts = (*said, *(about_assumption(e, label) for e, label in assuming if not e.is_at_odds))
     assert fit.scatter is not None
     variation = Variation(fit.scatter.animals, fit.scatter.allowed_for, None, None, "", {})
     fields = common_fields(Analysis(members[0].specification, [fit], fit, variation), posterior)
@@ -140,9 +145,16 @@ def run_joint(records: Sequence[Record], given: Mapping[str, Any]) -> tuple[Fiel
     return fields, list(alone)
 
 
-def _assuming(advantages: Sequence[Advantage], fit: Solution) -> list[Advantage]:
-    """Of the mutants whose gain and loss the joint estimates take to add up to the control's."""
-    return [each for each in advantages if label_of(RATE, each.group) not in fit.estimates]
+def _assuming(
+    advantages: Sequence[Advantage], members: Sequence[Member], fit: Solution
+) -> Iterator[tuple[Advantage, str | None]]:
+    """The mutants whose gain and loss the joint estimates take to add up to the control's, each
+    with the label of its p_replace."""
+    cohorts = joint_cohorts(members, joint_of(fit.optima))
+    labels = {group: each.free[P_REPLACE] for _, group, each in cohorts if P_REPLACE in each.free}
+    for each in advantages:
+        if label_of(RATE, each.group) not in fit.estimates:
+            yield each, labels.get(each.group)
 
 
 def _fit_alone(record: Record) -> tuple[Member, Fields]:

@@ -12,12 +12,14 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
+from cryptfate.moran.runtime.progress import outside_the_pace
+
 
 def dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """It compiles `function`, or loads it from disk, when it first meets its arguments' types."""
     with _enabled():
         compiled = numba.njit(**options)(function)
-    compiled.compile = _enabled()(compiled.compile)
+    compiled.compile = outside_the_pace()(_enabled()(compiled.compile))
     with suppress(RuntimeError, OSError):  # no folder for a cache can be written
         compiled._cache = _ForgivingCache(function)
     return compiled

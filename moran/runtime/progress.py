@@ -16,6 +16,7 @@ _LONG_SECONDS = 180.0
 _BROKEN_STREAM = (AttributeError, OSError, ValueError)  # absent, failing, closed
 _hidden: ContextVar[Callable[[], None] | None] = ContextVar("progress_hidden", default=None)
 _to_follow = ContextVar("progress_to_follow", default=0)
+_shown: ContextVar["_Meter | None"] = ContextVar("progress_shown", default=None)
 
 
 class Advance(Protocol):
@@ -60,11 +61,23 @@ def progress(
         yield lambda amount, total=None: check()
         return
     meter = _Meter(label, total, shorten, long)
+    token = _shown.set(meter)
     try:
         with quiet():
             yield meter.advance
     finally:
+        _shown.reset(token)
         meter.close()
+
+
+@contextmanager
+def outside_the_pace() -> Iterator[None]:
+    """For what happens once, such as compiling, and so says nothing of the time that is left."""
+    meter, began = _shown.get(), time.monotonic()
+    first = meter.first if meter else None
+    yield
+    if meter and first:
+        meter.first = (first[0] + time.monotonic() - began, first[1])
 
 
 class _Meter:
@@ -72,7 +85,7 @@ class _Meter:
         self._label, self._total, self._shorten = label, total, shorten
         self._began, self._done = time.monotonic(), 0.0
         # The pace is measured from the first progress on, as the time before may be compiling.
-        self._first: tuple[float, float] | None = None
+        self.first: tuple[float, float] | None = None
         self._bar: Any = None
         self._is_watched, self._has_announced = _is_watched(), False
         self._long = _LONG_SECONDS if self._is_watched else long
@@ -81,18 +94,18 @@ class _Meter:
     def advance(self, amount: float, total: float | None = None) -> None:
         now, left = time.monotonic(), None
         self._done, self._total = self._done + amount, total or self._total
-        if self._first is None:
-            self._first = (now, self._done) if amount else None
+        if self.first is None:
+            self.first = (now, self._done) if amount else None
             if not amount and now - self._began > _SILENT_SECONDS:
                 self._announce(f"has finished nothing in {_roughly(now - self._began)}")
         elif self._total:
-            spent, since = now - self._first[0], self._done - self._first[1]
+            spent, since = now - self.first[0], self._done - self.first[1]
             # Stalled work, as when only endless runs are left, is at best as fast as it was.
             rest = spent * max(0, self._total - self._done) / (since or self._done)
             left, in_all = rest if since else None, rest + _to_follow.get() * (spent + rest)
             if spent > _TRIAL_SECONDS and _TRIAL_SECONDS + in_all > self._long:
                 self._foretell(now - self._began, in_all, "about" if since else "at least")
-        elif now - self._first[0] > _SILENT_SECONDS / 2 and self._shorten:
+        elif now - self.first[0] > _SILENT_SECONDS / 2 and self._shorten:
             self._announce(f"has taken {_roughly(now - self._began)}, and may take many minutes")
         # Made this late because a bar costs more than a small solve does.
         if self._is_watched and now - self._began > _DELAY_SECONDS:

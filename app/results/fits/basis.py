@@ -16,22 +16,23 @@ _MOST_LISTED = 30  # unused parts of one kind
 _MOST_GROUPS = 6
 
 
-def amount(sizes: Sequence[GroupSize], animal: str) -> str:
+def amount(sizes: Sequence[GroupSize], animal: str, clone: str = "clone") -> str:
     """Such as "1,440 clones from 12 animals", for these groups together."""
     clones, crypts, animals = (
         sum(getattr(size, field) for size in sizes) for field in ("clones", "crypts", "animals")
     )
-    seen = " in ".join(counted(n, noun) for n, noun in ((clones, "clone"), (crypts, "crypt")) if n)
+    seen = " in ".join(counted(n, noun) for n, noun in ((clones, clone), (crypts, "crypt")) if n)
     return " from ".join(filter(None, (seen, counted(animals, animal) * bool(animals))))
 
 
-def about_groups(sizes: Sequence[GroupSize], animal: str) -> str:
+def about_groups(sizes: Sequence[GroupSize], animal: str, clone: str = "clone") -> str:
     """Groups of the same size are named together."""
     if len(sizes) > _MOST_GROUPS:
-        return f"The {len(sizes):,} groups have {amount(sizes, animal) or 'no counts'} in all."
+        seen = amount(sizes, animal, clone) or "no counts"
+        return f"The {len(sizes):,} groups have {seen} in all."
     alike: dict[str, list[str]] = {}
     for size in sizes:
-        alike.setdefault(amount([size], animal), []).append(size.name)
+        alike.setdefault(amount([size], animal, clone), []).append(size.name)
     parts = [
         f"{n} in {'each of ' * bool(names[1:])}{listed(names)}" for n, names in alike.items() if n
     ]

@@ -241,7 +241,8 @@ class Fitted(Result):
 
     def _about_reading(self) -> Iterable[str]:
         """What follows the `_title`."""
-        return [basis.about_groups(sizes, self._ANIMAL)] if (sizes := self._sizes())[1:] else []
+        sizes = self._sizes()
+        return [basis.about_groups(sizes, self._ANIMAL, self._COUNTED)] if sizes[1:] else []
 
     def _about_basis(self) -> Iterator[str]:
         """How far the numbers can be trusted."""

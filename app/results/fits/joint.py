@@ -40,7 +40,7 @@ class Description(NamedTuple):
     @classmethod
     def of(cls, fit: Fitted) -> Self:
         sizes, methods = tuple(fit._sizes()), f"{fit._about_data()} {fit._about_model()}"
-        return cls(sizes, amount(sizes, fit._ANIMAL), fit._last_day, methods)
+        return cls(sizes, amount(sizes, fit._ANIMAL, fit._COUNTED), fit._last_day, methods)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -93,7 +93,7 @@ class JointFit(Fitted):
     def _answer(self) -> list[str]:
         """The estimates may rest on an assumption that the mutant's own rates refute."""
         usual, freed = [*super()._answer()], [*causes.about_joint(self.advantages)]
-        if any(each.code == "gain_and_loss_differ" for each in self.diagnostics):
+        if freed and any(each.code == "gain_and_loss_differ" for each in self.diagnostics):
             return [*freed, "What follows takes them to add up to the control's, wrongly.", *usual]
         return [*usual, *freed]
 

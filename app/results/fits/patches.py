@@ -37,7 +37,7 @@ class PatchFit(Fitted):
     age_unit: str
     _pictures: Deferred[list[Picture]]
 
-    _ANIMAL, _MUTANT = "individual", "marked"
+    _ANIMAL, _COUNTED, _MUTANT = "individual", "patch", "marked"
     _TEST_OF_FIT = "by the share of single crypts, and by whether the rate changed with age"
 
     @sized

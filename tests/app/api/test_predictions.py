@@ -136,6 +136,8 @@ def test_what_a_prediction_leaves_out_or_lacks_is_named(ring):
     doubt, values = cryptfate.Diagnostic("misfit", "It does not fit."), fitted_crypt(ring).values
     other = changed(ring, values=values | {"rate_spread": 0.7}, diagnostics=(doubt,))
     assert codes(cryptfate.fixation(fit=other)) == ["misfit", "fitted_value_unused"]
+    assert repr(cryptfate.fixation(fit=other)).startswith("The fitted model misses its data")
+    assert repr(cryptfate.fixation(fit=ring)).startswith("In the fitted crypt")
     too_many = cryptfate.fixation(fit=ring, start="4,0")  # some draws have three stem cells
     assert (codes(too_many), ends(too_many, "fixation_probability")) == (
         ["no_interval"],

@@ -142,8 +142,9 @@ OWN_QUESTIONS = {
         "one-ring",
     ),
 }
-# The data and the parts of their files have tests of their own, and so has the folder.
+# The data and the parts of their files have tests of their own, as have the folder and a saved fit.
 ELSEWHERE = {"table", "control", "mutant", "column", "ignore", "out", "overwrite", "parameters"}
+ELSEWHERE |= {"fit", "group"}
 # What a result repeats of its question does not count as its answer.
 ANSWERS = ("estimates", "posterior", "comparison", "designs")
 

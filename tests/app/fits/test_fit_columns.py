@@ -165,7 +165,7 @@ def test_the_flags_are_listed_saved_and_repeated():
     Path("diet.csv").write_text("Diet,won,total,notes,dose\nchow,20,90,dim,1\nfat,41,90,,2\n")
     flags = "--column group=Diet --column fixed=won --ignore dose --free r_mut --separate r_mut"
     words = ["fit", "diet.csv", "--n-sc", "3", "--n-dc", "3", *flags.split()]
-    printed = CliRunner().invoke(main, words).output
+    printed = " ".join(CliRunner().invoke(main, words).output.split())
     assert "Not used in diet.csv: columns 'dose' and 'notes'." in printed
     answer = json.loads(CliRunner().invoke(main, [*words, "--json", "--out", "first"]).stdout)
     roles = {"Diet": "group", "won": "fixed", "total": "total", "notes": None, "dose": None}

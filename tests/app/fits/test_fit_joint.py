@@ -148,6 +148,24 @@ def test_mutants_keep_the_names_of_their_files_and_are_not_joined_in_silence(tmp
     assert [each.parameter for each in apart.shared] == ["replacement_rate"]
 
 
+def test_what_the_sizes_assume_of_a_mutant_is_not_lost_beside_another_model():
+    def joined(**mutant):
+        own = cryptfate.fit_clones(sizes(1), mutant=sizes(3, **mutant), n_sc=4, lag=0)
+        return cryptfate.fit_joint([own, tracing_fit()])
+
+    joint = joined(p_replace=0.7)
+    assert "gain_and_loss_assumed" in codes(fitted_crypt(joint, "mutant"))
+    assert "gain_and_loss_assumed" not in codes(fitted_crypt(joint, "simulated"))
+    assert "gain_and_loss_differ" in codes(joined(replacement_rate=0.5, p_replace=0.4))
+
+
+def test_a_dispute_over_the_tissue_is_not_blamed_on_a_mutant():
+    own = cryptfate.fit_clones(sizes(1), mutant=sizes(3, p_replace=0.7), n_sc=4, lag=0)
+    joint = cryptfate.fit_joint([own, rate_fit(2, clones=2000, replacement_rate=0.05)])
+    assert repr(joint).startswith("The experiments disagree about the replacement rate")
+    assert "gain_and_loss_differ" not in codes(joint)
+
+
 def test_values_that_are_held_differently_are_named():
     other = cryptfate.fit(traced(5000), **CRYPT | {"n_dc": 4})
     joint = cryptfate.fit_joint([tracing_fit(), other])

@@ -23,6 +23,7 @@ def figures(monkeypatch):
         Path(path).write_bytes(b"not drawn")
 
     monkeypatch.setattr(Figure, "savefig", keep)
+    monkeypatch.setattr("cryptfate.study.runner.fix_layout", lambda figure, dpi: None)
     return kept
 
 

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from cryptfate.moran.runtime import progress as module
-from cryptfate.moran.runtime.progress import followed_by, progress, quiet
+from cryptfate.moran.runtime.progress import followed_by, outside_the_pace, progress, quiet
 
 
 class Terminal(io.StringIO):
@@ -54,6 +54,20 @@ def test_a_terminal_gets_a_bar_that_never_guesses(work):
 
 def test_a_log_gets_no_bar_and_compiling_is_not_taken_for_slow_work(work):
     assert work(io.StringIO(), 1, delay=60).getvalue() == ""
+
+
+def test_compiling_halfway_is_not_taken_for_slow_work(monkeypatch, capsys):
+    clock = SimpleNamespace(now=0.0)
+    monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    with progress("Fitting", 100, long=10) as advance:
+        advance(1)
+        with outside_the_pace(), outside_the_pace():  # one kernel calls another
+            clock.now += 20
+        advance(1)
+        assert capsys.readouterr().err == ""
+        clock.now += 6
+        advance(1)
+    assert capsys.readouterr().err == "Fitting will take about 5 minutes.\n"
 
 
 def test_long_work_is_announced_once_and_early(work):
