@@ -20,7 +20,8 @@ class FittedCrypt:
     `draws` has equally likely sets of the `fitted` values, which belong together row by row. It is
     empty if the data came without an uncertainty. `structure` is None in a model without one.
     `injuries` are those that any of the group's clones had; if it `is_injured`, they all had them.
-    `diagnostics` are the fit's doubts that a prediction inherits.
+    `diagnostics` are the fit's doubts that a prediction inherits. A mutant with a replacement rate
+    or stem cells of its own names its `control`, which has those of the unmutated tissue.
     """
 
     group: str
@@ -36,6 +37,7 @@ class FittedCrypt:
     injuries: tuple[str, ...] = ()
     is_injured: bool = False
     diagnostics: tuple[Diagnostic, ...] = ()
+    control: str | None = None
 
     def drawn(self) -> Iterator[dict[str, float]]:
         """The `values` at each draw."""

@@ -1,7 +1,7 @@
 """From a finished fit to the crypt of each of its groups."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from cryptfate.calibration.inference.optimise import Floats, Values
 from cryptfate.calibration.inference.posterior import Posterior
 from cryptfate.calibration.inference.problem import Problem
 from cryptfate.calibration.inference.solution import Solution
-from cryptfate.calibration.parameters import P_REPLACE
+from cryptfate.calibration.parameters import P_REPLACE, RATE
 from cryptfate.moran.diagnostics import Diagnostic
 
 # The doubts about a fit that are doubts about all that follows from it.
@@ -69,11 +69,31 @@ def fitted_crypts(
             if not labels <= known.keys() or labels & part.estimates.keys():
                 known.update({label: part.optima.values[label] for label in labels})
                 drawn.setdefault(group, {}).update({n: draws[n] for n in labels & draws.keys()})
+    kinds = [(group, *each) for group, own in cohorts.items() for each in _by_values(group, own)]
+    controls = dict(_controls({name: treated for _, name, treated in kinds}))
     return tuple(
-        _crypt(name, treated, best[group], drawn.get(group, {}), parts, diagnostics)
-        for group, own in cohorts.items()
-        for name, treated in _by_values(group, own)
+        replace(
+            _crypt(name, treated, best[group], drawn.get(group, {}), parts, diagnostics),
+            control=controls.get(name),
+        )
+        for group, name, treated in kinds
     )
+
+
+def _controls(groups: dict[str, _Treated]) -> Iterator[tuple[str, str]]:
+    """Each mutant whose tissue is no control's, with the control that comes last before it."""
+    tissues = {
+        name: (each.sources.get("n_sc"), each.sources.get(RATE)) for name, each in groups.items()
+    }
+    controls = [
+        n for n, each in groups.items() if RATE in each.sources and not each.cohorts[0].is_mutant
+    ]
+    control = next(iter(controls), None)
+    for name, tissue in tissues.items():
+        if name in controls:
+            control = name
+        elif control is not None and tissue not in map(tissues.get, controls):
+            yield name, control
 
 
 def _by_values(group: str, cohorts: Iterable[Cohort]) -> Iterator[tuple[str, _Treated]]:

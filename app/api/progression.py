@@ -70,7 +70,8 @@ def progression(
         crypts: those of the organ; by default 10 million.
         replacement_rate: of each stem cell, per day or as "1.3/year", which is the default.
         fit: a fit or its folder, for the tissue's `n_sc` and `replacement_rate`, and for a
-            `mutation_rate` that a row lacks. By default the first step's fit describes the tissue.
+            `mutation_rate` that a row lacks. By default the first step's fit describes the tissue,
+            through its control if the mutant has a rate of its own.
         group: the group of that fit.
         structure: in which a mutant's parameters are solved; by default "two-ring".
         column: the header that has each role, where its name does not say: `{"gene": "Locus"}`.
@@ -154,8 +155,8 @@ def _sources(steps: StepTable, genotypes: Genotypes, inputs: Inputs, folder: Pat
 
     @cache
     def named_fit(text: str, group: str | None) -> Saved:
-        path, _, named = text.rpartition(":")
-        for name, own in ((text, group), (path, named))[: 1 + bool(path)]:
+        colons = [at for at, letter in enumerate(text) if letter == ":" and at]  # in either half
+        for name, own in [(text, group), *((text[:at], text[at + 1 :]) for at in colons[::-1])]:
             for place in (folder / name, Path(name).expanduser()):
                 if os.path.exists(place):  # noqa: PTH110 (a cell may be too long for a path)
                     return _saved(place, own, name)
@@ -171,7 +172,7 @@ def _sources(steps: StepTable, genotypes: Genotypes, inputs: Inputs, folder: Pat
             sources.add_step(row)
             chance(sources.mutants[-1], sources.best)  # so that a refusal names its row
     sources.add_fission(steps.rows)
-    if tissue and tissue.name in sources.origins.values():
+    if tissue and {tissue.name, (tissue.control or tissue).name} & {*sources.origins.values()}:
         inputs.use("fit")
     inputs.use("group")
     return sources
@@ -182,7 +183,8 @@ def _saved(fit: Any, group: object, name: str | None) -> Saved:
     crypt, source = open_crypt(fit, group)
     record = source if isinstance(source, Mapping) else open_fit(source).provenance
     key = json.dumps(record["inputs"] | {"seed": None}, sort_keys=True, default=str)
-    return Saved(crypt, repr(":".join(filter(None, (name or "given", crypt.group)))), key)
+    control = None if crypt.control is None else _saved(fit, crypt.control, name)
+    return Saved(crypt, repr(":".join(filter(None, (name or "given", crypt.group)))), key, control)
 
 
 def _taken(steps: StepTable, sources: Sources) -> list[StepTaken]:

@@ -89,7 +89,9 @@ class Predicted(Result):
         if fit is None:
             return sentence[0].upper() + sentence[1:]
         whose = f" of {fit.group}" * bool(fit.group)
-        return f"{self._caution()}In the fitted crypt{whose}, {sentence}"
+        changes = [f"{name} = {_shown(name, value, 10)}" for name, value in fit.given.items()]
+        changed = f" with {listed(changes)}" if changes else ""
+        return f"{self._caution()}In the fitted crypt{whose}{changed}, {sentence}"
 
     def _caution(self) -> str:
         codes = {each.code for each in self.diagnostics}

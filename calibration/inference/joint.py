@@ -7,7 +7,7 @@ that differ widely would overrule a smaller and sounder one.
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from cryptfate.calibration.inference.optimise import Bounds, Floats, Values
 from cryptfate.calibration.inference.problem import Cells, Effort, Problem, Replicates, Setting
 from cryptfate.calibration.inference.scatter import Scatter
 from cryptfate.calibration.inference.search import Optima, search
-from cryptfate.calibration.inference.statistics import GoodnessOfFit
+from cryptfate.calibration.inference.statistics import SIGNIFICANT, GoodnessOfFit
+
+_BEST_ONLY = 1e-9  # as the drop of a search, which then stops at the best whole numbers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +76,10 @@ class Joint(Problem):
     @property
     def search_drop(self) -> float:
         return min(6.0, *(part.problem.search_drop for part in self.parts))
+
+    @property
+    def tail_weight(self) -> float:
+        return max(part.problem.tail_weight for part in self.parts)
 
     @property
     def noisy(self) -> bool:
@@ -189,11 +195,29 @@ def joint_of(optima: Optima) -> Joint:
     return optima.problem
 
 
-def disagreement(optima: Optima, label: str) -> tuple[float, dict[int, float]]:
-    """The p-value that the parts have one value of `label`, and their own values, by part.
+class Agreement(NamedTuple):
+    """The p-value that the parts have one value, and their `own`, by part, in the `freer` fit."""
 
-    Other whole numbers stay at their best.
-    """
+    p_value: float
+    own: dict[int, float]
+    freer: Optima
+
+
+def agreements(optima: Optima, labels: Sequence[str]) -> dict[str, Agreement]:
+    """One value that differs pulls the others apart too, so they are tested with it set free."""
+    tests = {label: _agreement(optima, label) for label in labels}
+    disputed = [label for label in labels if tests[label].p_value * len(labels) < SIGNIFICANT]
+    if not (disputed and labels[1:]):
+        return tests
+    worst = min(disputed, key=lambda label: tests[label].freer.cost)
+    freer, wholes = tests[worst].freer, optima.problem.wholes
+    wholes = {label: wholes.get(label, own) for label, own in freer.problem.wholes.items()}
+    parted = search(replace(joint_of(freer), wholes=wholes, near=freer.values), drop=_BEST_ONLY)
+    return tests | agreements(parted, [label for label in labels if label != worst])
+
+
+def _agreement(optima: Optima, label: str) -> Agreement:
+    """Other whole numbers stay at their best."""
     problem, best = joint_of(optima), optima.values
     own = {
         n: f"{label} {n}" for n, part in enumerate(problem.parts) if label in part.labels.values()
@@ -216,8 +240,8 @@ def disagreement(optima: Optima, label: str) -> tuple[float, dict[int, float]]:
             numbers = [n for n in problem.wholes[label] if least - 1 <= n <= most + 1]
             wholes[apart] = range(numbers[0], numbers[-1] + 1)
     split = replace(problem, parts=tuple(parts), bounds=bounds, wholes=wholes, near=near)
-    freer = search(split, drop=1e-9)
+    freer = search(split, drop=_BEST_ONLY)
     first, *others = own.values()
     inflation = Scatter(freer).of(*({first: 1.0, other: -1.0} for other in others))
     p_value = inflation.p_value(2 * (optima.cost - freer.cost), len(others))
-    return p_value, {number: freer.values[apart] for number, apart in own.items()}
+    return Agreement(p_value, {n: freer.values[apart] for n, apart in own.items()}, freer)

@@ -91,7 +91,8 @@ def _about_ignored(members: Sequence[Member], problem: Joint) -> Iterator[Diagno
                 "model_ignores",
                 f"The {model.name} model of {member.name} ignores "
                 f"{listed([f'{name} ({meaning_of(name)})' for name in lacking])}. What that does "
-                "in its data goes into its other values, and so into the shared ones."
+                "in its data goes into its other values, and so into the shared ones. "
+                "Predictions for its groups leave that out too."
                 + advice
                 * (not model.has_compartments),
                 lacking[0],

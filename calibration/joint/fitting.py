@@ -99,14 +99,14 @@ def run_joint(records: Sequence[Record], given: Mapping[str, Any]) -> tuple[Fiel
     is_random = bool(samples or wants_posterior)
     inputs.use("bootstrap", "posterior", *["seed"] * is_random)
     harmless = {name for member in members for name in member.experiment.harmless_at_bound}
-    known = advantages or [each for fields in alone for each in fields.get("advantages", ())]
-    assuming = [*_assuming(known, members, fit)]
+    assuming = [*_about_assumptions(members, alone, advantages, fit)]
     said = (
         *diagnostics.about_agreement(shared),
         *diagnostics.about_experiments(experiments),
         *diagnostics.about_models(members, fit),
         *about_lag(members, fit),
-        *(about_own_rate(each, label) for each, label in assuming if each.is_at_odds),
+        # The answer itself gives the ranges of the `advantages`.
+        *(without(assuming, "gain_and_loss_assumed") if advantages else assuming),
         *(
             each
             for each in about_solution(fit, rejects(fit.goodness))
@@ -117,7 +117,7 @@ def run_joint(records: Sequence[Record], given: Mapping[str, Any]) -> tuple[Fiel
         *(posterior.diagnostics if posterior else ()),
         *inputs.unused({"separate": "only one of the experiments has it"}),
     )
-    doubts = (*said, *(about_assumption(e, label) for e, label in assuming if not e.is_at_odds))
+    doubts = tuple(dict.fromkeys((*said, *assuming)))
     assert fit.scatter is not None
     variation = Variation(fit.scatter.animals, fit.scatter.allowed_for, None, None, "", {})
     fields = common_fields(Analysis(members[0].specification, [fit], fit, variation), posterior)
@@ -145,16 +145,26 @@ def run_joint(records: Sequence[Record], given: Mapping[str, Any]) -> tuple[Fiel
     return fields, list(alone)
 
 
-def _assuming(
-    advantages: Sequence[Advantage], members: Sequence[Member], fit: Solution
-) -> Iterator[tuple[Advantage, str | None]]:
-    """The mutants whose gain and loss the joint estimates take to add up to the control's, each
-    with the label of its p_replace."""
-    cohorts = joint_cohorts(members, joint_of(fit.optima))
-    labels = {group: each.free[P_REPLACE] for _, group, each in cohorts if P_REPLACE in each.free}
-    for each in advantages:
-        if label_of(RATE, each.group) not in fit.estimates:
-            yield each, labels.get(each.group)
+def _about_assumptions(
+    members: Sequence[Member],
+    alone: Sequence[Fields],
+    advantages: Sequence[Advantage],
+    fit: Solution,
+) -> Iterator[Diagnostic]:
+    """Of each mutant that shares its control's rate, so that its gain and loss add up to theirs.
+
+    Without joint `advantages`, those of its own experiment say how far that may be wrong.
+    """
+    cohorts = [*joint_cohorts(members, joint_of(fit.optima))]
+    for member, fields in zip(members, alone, strict=True):
+        own = {group: cohort for each, group, cohort in cohorts if each is member}
+        for each in fields.get("advantages", ()):
+            control, mutant = next(iter(own.values())), own[each.group]
+            if mutant.source(RATE) == control.source(RATE):
+                named = replace(each, group=within(member.name, each.group))
+                known = next((one for one in advantages if one.group == each.group), named)
+                about = about_own_rate if known.is_at_odds else about_assumption
+                yield about(known, mutant.free.get(P_REPLACE))
 
 
 def _fit_alone(record: Record) -> tuple[Member, Fields]:

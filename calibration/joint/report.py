@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from cryptfate.calibration.inference.differences import holm
-from cryptfate.calibration.inference.joint import disagreement, joint_of
+from cryptfate.calibration.inference.joint import agreements, joint_of
 from cryptfate.calibration.inference.search import Optima
 from cryptfate.calibration.inference.solution import FittedValue
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
@@ -14,7 +14,8 @@ from cryptfate.calibration.joint.sharing import Member
 
 @dataclass(frozen=True, kw_only=True)
 class JoinedExperiment:
-    """`alone` are its estimates by itself, under the joint `labels` that it depends on.
+    """`alone` are its estimates by itself, under the joint `labels` that it depends on. `groups`
+    has those of each group.
 
     It held the values in `freed`, which are now fitted, and still has those in `held`. The names in
     `ties` equal another. Its data count `inflation` times less than independent clones would.
@@ -26,6 +27,7 @@ class JoinedExperiment:
     model: str
     structure: str | None
     labels: tuple[str, ...]
+    groups: dict[str, tuple[str, ...]]
     ties: dict[str, str]
     alone: dict[str, FittedValue]
     freed: dict[str, float | None]
@@ -67,6 +69,7 @@ def joined_experiments(
             structure=specification.settings.structure if model.has_compartments else None,
             ties={n: to for _, c in member.cohorts for n, to in c.follows.items() if n == "n_dc"},
             labels=tuple(free.values()),
+            groups=_labels_by_group(member, free),
             alone={n: estimates[own] for own, n in free.items() if own in own_fits},
             freed={part.labels[name]: value for name, value in member.freed.items()},
             held=member.still_held(),
@@ -77,11 +80,20 @@ def joined_experiments(
         )
 
 
+def _labels_by_group(member: Member, free: dict[str, str]) -> dict[str, tuple[str, ...]]:
+    """`free` has the joint label of each of its own. One that no cohort has is everyone's."""
+    unclaimed = free.keys() - {label for _, cohort in member.cohorts for label in cohort.labels}
+    groups: dict[str, set[str]] = {}
+    for group, cohort in member.cohorts:
+        groups.setdefault(group, {*unclaimed}).update(cohort.labels)
+    return {group: tuple(free[n] for n in free if n in own) for group, own in groups.items()}
+
+
 def shared_values(experiments: Sequence[JoinedExperiment], optima: Optima) -> Iterator[SharedValue]:
     labels = [n for n in optima.problem.free_labels if sum(n in e.labels for e in experiments) > 1]
-    tests = {label: disagreement(optima, label) for label in labels}
-    family = [p_value for p_value, _ in tests.values()]
-    for label, (p_value, values) in tests.items():
+    tests = agreements(optima, labels)
+    family = [each.p_value for each in tests.values()]
+    for label, (p_value, values, _) in tests.items():
         sharing = [experiments[number] for number in values]
         apart = [each.alone[label].value for each in sharing if label in each.alone]
         apart = apart if len(apart) == len(sharing) else list(values.values())

@@ -143,7 +143,14 @@ def with_shared_values(members: Sequence[Member], separate: Collection[str]) -> 
     for member in members:
         with about_place(member.name):
             shared.append(freed := member.freeing(fitted))
-            freed.problem  # noqa: B018 (which refuses what it cannot share)
+            try:
+                freed.problem  # noqa: B018 (which refuses what it cannot share)
+            except InputError as error:
+                cause = str(error).partition(". ")[0].rstrip(".")  # its advice is for typed values
+                raise InputError(
+                    f"it cannot share what the others fit, as {cause}. If its tissue differs, "
+                    f"give --separate {','.join(freed.freed)}."
+                ) from None
     return shared
 
 

@@ -40,11 +40,15 @@ HUMAN_COLON = {"n_sc": 7, RATE: 1.3 / YEAR, CRYPTS: 1e7}
 
 
 class Saved(NamedTuple):
-    """One group of a fit. Groups with the same `key` were drawn together."""
+    """One group of a fit. Groups with the same `key` were drawn together.
+
+    It has a `control` if its own values are not those of the unmutated tissue.
+    """
 
     crypt: FittedCrypt
     name: str
     key: object
+    control: "Saved | None" = None
 
 
 class Mutant(NamedTuple):
@@ -82,6 +86,8 @@ class Sources:
             with about_place(row.place):
                 fits.append(self._fit_of(row))
         saved = self.tissue or next((f for f in fits if f and RATE in f.crypt.values), None)
+        if saved and saved.control and not (self.tissue and "group" in self.inputs.given):
+            saved = saved.control
         if self.tissue and "n_sc" not in self.tissue.crypt.values:
             raise InputError(f"The fit {self.tissue.name} has no stem cells; name it in the table.")
         assumed = []

@@ -13,7 +13,6 @@ from cryptfate.calibration.reading.cells.ages import DAYS_IN
 from cryptfate.display import Block, number
 from cryptfate.moran.diagnostics import listed
 from cryptfate.results.base import sized
-from cryptfate.results.fits.basis import amount
 from cryptfate.results.fits.fitted import Fitted
 from cryptfate.results.fits.tables import estimates_table
 
@@ -75,7 +74,7 @@ class AgeFit(Fitted):
             yield estimates_table(self.trend)
 
     def _about_data(self) -> str:
-        seen, groups = amount(self._sizes(), self._ANIMAL), len(self._sizes())
+        seen, groups = self._amount, len(self._sizes())
         ages = [row.age / DAYS_IN[self.age_unit] for row in self.rows]
         kinds = listed([_KINDS[kind] for kind in dict.fromkeys(row.kind for row in self.rows)])
         how = "measured from the data" if self.scatter_is_measured else "assumed"
@@ -106,6 +105,11 @@ class AgeFit(Fitted):
         if label in PARAMETERS and label not in (P_REPLACE, *WILD_TYPE_OF):
             return groups
         return [group for group in groups if label_of(FIXATION, group) in self.estimates] or groups
+
+    @property
+    def _animals(self) -> int:
+        """One may carry several marks."""
+        return (self.variation and self.variation.animals) or super()._animals
 
     @property
     def _last_day(self) -> float:

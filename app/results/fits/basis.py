@@ -16,16 +16,15 @@ _MOST_LISTED = 30  # unused parts of one kind
 _MOST_GROUPS = 6
 
 
-def amount(sizes: Sequence[GroupSize], animal: str, clone: str = "clone") -> str:
-    """Such as "1,440 clones from 12 animals", for these groups together."""
-    clones, crypts, animals = (
-        sum(getattr(size, field) for size in sizes) for field in ("clones", "crypts", "animals")
-    )
+def amount(sizes: Sequence[GroupSize], animal: str, clone: str, animals: int = 0) -> str:
+    """Such as "1,440 clones from 12 animals". The `animals` are fewer if groups share them."""
+    clones, crypts = sum(size.clones for size in sizes), sum(size.crypts for size in sizes)
+    animals = animals or sum(size.animals for size in sizes)
     seen = " in ".join(counted(n, noun) for n, noun in ((clones, clone), (crypts, "crypt")) if n)
     return " from ".join(filter(None, (seen, counted(animals, animal) * bool(animals))))
 
 
-def about_groups(sizes: Sequence[GroupSize], animal: str, clone: str = "clone") -> str:
+def about_groups(sizes: Sequence[GroupSize], animal: str, clone: str) -> str:
     """Groups of the same size are named together."""
     if len(sizes) > _MOST_GROUPS:
         seen = amount(sizes, animal, clone) or "no counts"

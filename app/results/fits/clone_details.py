@@ -11,7 +11,7 @@ from cryptfate.calibration.inference.labels import name_of
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
 from cryptfate.display import Table, number
 from cryptfate.moran.diagnostics import listed
-from cryptfate.results.fits.basis import about_fit, amount
+from cryptfate.results.fits.basis import about_fit
 from cryptfate.results.fits.tables import finite
 
 if TYPE_CHECKING:
@@ -26,10 +26,6 @@ _SCALES = {
 _WEIGHT_SHOWN = 0.001
 _MOST_SIZES_SHOWN = 12
 _MOST_DAYS = 8
-
-
-def amount_of(fit: "CloneFit") -> str:
-    return amount(fit._sizes(), fit._ANIMAL)
 
 
 def scales_of(fit: "CloneFit") -> str:

@@ -34,7 +34,6 @@ from cryptfate.results.fits.answer import about_ranking, findings
 from cryptfate.results.fits.basis import about_groups
 from cryptfate.results.fits.clone_details import (
     about_mutants,
-    amount_of,
     days_of,
     group_row,
     quality_of,
@@ -135,6 +134,7 @@ class CloneFit(Fitted):
             estimates=cause.estimates,
             differences=cause.differences,
             alternatives=(),
+            shared={},
             comparison=(),
             posterior=None,
             diagnostics=(),
@@ -147,6 +147,9 @@ class CloneFit(Fitted):
         own = (each for each in self.advantages if label_of(RATE, each.group) not in self.estimates)
         return [] if self._cause else list(own)
 
+    def _with_cause(self) -> tuple[Fitted, str] | None:
+        return (self._adopted, self._cause.flags) if self._cause else None
+
     def _values(self) -> Mapping[str, FittedValue]:
         return self.estimates | {
             label_of(
@@ -157,7 +160,11 @@ class CloneFit(Fitted):
 
     def _about_reading(self) -> Iterator[str]:
         sizes = self._sizes()
-        yield (about_groups(sizes, self._ANIMAL) if sizes[1:] else f"There are {amount_of(self)}.")
+        yield (
+            about_groups(sizes, self._ANIMAL, self._COUNTED)
+            if sizes[1:]
+            else f"There are {self._amount}."
+        )
         yield f"Sizes are {scales_of(self)}, on {days_of(self)}."
         if counted := [*dict.fromkeys(each.group for each in self.per_crypt)]:
             whose = f" of {listed(counted)}" * (len(counted) < len(self.groups))
@@ -214,7 +221,7 @@ class CloneFit(Fitted):
         control, *mutants = self.groups
         groups = f" in {len(self.groups)} groups, with {control.name} as the control"
         text = (
-            f"The data were the sizes of {amount_of(self)}{groups * bool(mutants)}. Sizes were "
+            f"The data were the sizes of {self._amount}{groups * bool(mutants)}. Sizes were "
             f"{scales_of(self)}, on {days_of(self)} after labelling, and each day's were taken as "
             "multinomial, given that the clone had survived."
         )
@@ -266,10 +273,10 @@ class CloneFit(Fitted):
     def _is_from_control(self, label: str) -> bool:
         return label in self._from_control and not self._is_held(label)
 
-    def _stem_cells(self, group: str) -> float:
+    def _stem_cells(self, group: str) -> float | None:
         """That of the fit which gave the mutants' values."""
         own = self.estimates.get(label_of("n_sc", group))
-        return own.value if own else self.shared["n_sc"]
+        return own.value if own else self.shared.get("n_sc")
 
     @property
     def _whose_n(self) -> str:

@@ -14,7 +14,7 @@ from cryptfate.display import Block, counted, interval, number
 from cryptfate.moran.diagnostics import listed
 from cryptfate.moran.process import Structure, Update
 from cryptfate.results.base import sized
-from cryptfate.results.fits.basis import about_fit, amount
+from cryptfate.results.fits.basis import about_fit
 from cryptfate.results.fits.entries import ALL_GROUPS, Entry
 from cryptfate.results.fits.fitted import Fitted
 from cryptfate.results.fits.tables import without_empty_columns
@@ -88,7 +88,7 @@ class Fit(Fitted):
 
     def _about_data(self) -> str:
         measures = listed([*dict.fromkeys(_MEASURES.get(r.measure, r.measure) for r in self.rows)])
-        seen, groups = amount(self._sizes(), self._ANIMAL), len(self._sizes())
+        seen, groups = self._amount, len(self._sizes())
         parts = [counted(len(self.rows), "observation"), seen]
         parts += [counted(groups, "condition")] * (groups > 1)
         text = f"The data were {measures} ({'; '.join(filter(None, parts))})."

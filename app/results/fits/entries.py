@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from cryptfate.calibration.inference.differences import HEALTHY, Difference
-from cryptfate.calibration.inference.labels import group_of, label_of, name_of
+from cryptfate.calibration.inference.labels import group_of, name_of
 from cryptfate.calibration.inference.posterior import PosteriorValue
 from cryptfate.calibration.inference.solution import FittedValue
 from cryptfate.calibration.parameters import DURING, FIXATION, P_REPLACE, WILD_TYPE_OF
@@ -84,6 +84,11 @@ class Entry:
             return "not identifiable"
         return "at a bound" * self.estimate.at_bound
 
+    def is_of(self, group: str) -> bool:
+        """In a joint fit, a group may be named with its experiment."""
+        names = (group_of(self.label), *self.groups)
+        return any(name == group or name.endswith(f": {group}") for name in names)
+
     def scaled(self, value: float | None) -> float | None:
         return None if value is None else value * self.scale
 
@@ -94,7 +99,7 @@ def entries_of(fit: "Fitted") -> list[Entry]:
     everyone = tuple(size.name for size in fit._sizes())
     entries = []
     for label, estimate in values.items():
-        groups = (group_of(label),) if group_of(label) else _sharing(fit, label)
+        groups = fit._groups_of(label)
         entry = Entry(
             label=label,
             estimate=estimate,
@@ -112,8 +117,8 @@ def entries_of(fit: "Fitted") -> list[Entry]:
     entries.sort(key=lambda each: (each.is_held, rank_of(each.name), each.is_during))
     for name, value in fit.held.items():
         if all(entry.name != name for entry in entries):
-            groups = _sharing(fit, name) if name in (P_REPLACE, *WILD_TYPE_OF) else everyone
-            groups = (group_of(name),) if group_of(name) else groups
+            is_of_some = group_of(name) or name in (P_REPLACE, *WILD_TYPE_OF)
+            groups = fit._groups_of(name) if is_of_some else everyone
             entries.append(
                 Entry(
                     label=name,
@@ -152,12 +157,6 @@ def is_adjusted(difference: Difference, differences: Sequence[Difference]) -> bo
     return sum(each.parameter == difference.parameter for each in differences) > 1
 
 
-def _sharing(fit: "Fitted", label: str) -> tuple[str, ...]:
-    """A value whose label names no group is that of all which have none of their own."""
-    values = fit._values()
-    return tuple(group for group in fit._groups_with(label) if label_of(label, group) not in values)
-
-
 def _in_words(groups: Sequence[str], everyone: Sequence[str]) -> str:
     if not (groups and everyone[1:]):
         return ""
@@ -179,7 +178,7 @@ def _difference(
             if (each.parameter, each.group, each.reference) == sought:
                 return each
     for each in against_reference(differences, entry.name):
-        if each.group in entry.groups or not everyone[1:]:
+        if entry.is_of(each.group) or not everyone[1:]:
             return each
     return None
 
@@ -191,7 +190,7 @@ def _neutral(fit: "Fitted", entry: Entry, entries: Sequence[Entry]) -> float | N
     if difference is None or entry.is_during:
         return fit.held.get(wild)
     is_fitted = any(
-        each.name == wild or (each.name == entry.name and difference.reference in each.groups)
+        each.name == wild or (each.name == entry.name and each.is_of(difference.reference))
         for each in entries
     )
     return fit.held.get(wild) if is_fitted else round(entry.estimate.value - difference.value, 10)

@@ -11,7 +11,7 @@ from cryptfate.calibration.deferred import Deferred
 from cryptfate.calibration.experiments.group_size import GroupSize
 from cryptfate.calibration.fitted_crypt import FittedCrypt
 from cryptfate.calibration.inference.differences import Difference
-from cryptfate.calibration.inference.labels import label_of, name_of
+from cryptfate.calibration.inference.labels import group_of, label_of, name_of
 from cryptfate.calibration.inference.posterior import Posterior, PosteriorValue
 from cryptfate.calibration.inference.ranking import RankedModel
 from cryptfate.calibration.inference.solution import FittedValue
@@ -111,7 +111,8 @@ class Fitted(Result):
 
         Held values are included. A row has its `unit`, its 95% interval from `low` to `high`, `p`
         and `adjusted_p` against `compared_with`, and the group's `animals`, `clones` and `crypts`.
-        `note` says what was held or not determined, and from which data a value is.
+        `note` says what was held or not determined, and from which data a value is. Where a cause
+        of a misfit was found, the values with that cause come first.
         """
         return supplement_of(self)
 
@@ -202,6 +203,10 @@ class Fitted(Result):
         return bool(self.variation and self.variation.animals) or not (unknown and all(unknown))
 
     @property
+    def _amount(self) -> str:
+        return basis.amount(self._sizes(), self._ANIMAL, self._COUNTED, self._animals)
+
+    @property
     def _allowance(self) -> str:
         """Why a large deviance may pass."""
         varied = self.variation and self.variation.allowed_for and rejects(self.variation.agreement)
@@ -211,8 +216,7 @@ class Fitted(Result):
 
     def _about_data(self) -> str:
         """For the methods: what was observed, and its likelihood."""
-        seen = basis.amount(self._sizes(), self._ANIMAL)
-        return f"The data were {seen}." * bool(seen)
+        return f"The data were {self._amount}." * bool(self._amount)
 
     def _about_model(self) -> str:
         """For the methods. A source that it cites as in `methods.REFERENCES` is listed."""
@@ -266,9 +270,27 @@ class Fitted(Result):
         """All that is reported, by label."""
         return self.estimates
 
+    @property
+    def _animals(self) -> int:
+        """Each counted once."""
+        return sum(size.animals for size in self._sizes())
+
     def _groups_with(self, label: str) -> Sequence[str]:
         """The groups to which a label without a group can apply."""
         return [size.name for size in self._sizes()]
+
+    def _groups_of(self, label: str) -> tuple[str, ...]:
+        """A value whose label names no group is that of all which have none of their own."""
+        if group := group_of(label):
+            return (group,)
+        values = self._values()
+        return tuple(
+            each for each in self._groups_with(label) if label_of(label, each) not in values
+        )
+
+    def _with_cause(self) -> "tuple[Fitted, str] | None":
+        """The fit to quote in place of this one, and the flags that give it."""
+        return None
 
     def _is_held(self, label: str) -> bool:
         """Values that follow from others, or from bare observations, have no interval either."""

@@ -1,21 +1,20 @@
 """What `fit_joint` returns."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import astuple, dataclass
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 from cryptfate.calibration.experiments.clones.advantage import Advantage
 from cryptfate.calibration.experiments.group_size import GroupSize
-from cryptfate.calibration.inference.labels import group_of, name_of
+from cryptfate.calibration.inference.labels import group_of, label_of, name_of
 from cryptfate.calibration.inference.statistics import SIGNIFICANT
 from cryptfate.calibration.joint.report import JoinedExperiment, SharedValue
 from cryptfate.calibration.joint.sharing import within
-from cryptfate.calibration.parameters import OF_ANY_CRYPT, RATE
+from cryptfate.calibration.parameters import FIXATION, P_REPLACE, WILD_TYPE_OF
 from cryptfate.display import Block, Table, interval, number
 from cryptfate.moran.diagnostics import listed
 from cryptfate.results.base import sized
 from cryptfate.results.fits import causes
-from cryptfate.results.fits.basis import amount
 from cryptfate.results.fits.entries import Entry, main_entries
 from cryptfate.results.fits.fitted import Fitted
 from cryptfate.results.fits.tables import without_empty_columns
@@ -34,13 +33,14 @@ class Description(NamedTuple):
 
     sizes: tuple[GroupSize, ...]
     seen: str
+    animals: int
     last_day: float
     methods: str
 
     @classmethod
     def of(cls, fit: Fitted) -> Self:
         sizes, methods = tuple(fit._sizes()), f"{fit._about_data()} {fit._about_model()}"
-        return cls(sizes, amount(sizes, fit._ANIMAL, fit._COUNTED), fit._last_day, methods)
+        return cls(sizes, fit._amount, fit._animals, fit._last_day, methods)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -180,29 +180,42 @@ class JointFit(Fitted):
             d.text.partition(". ")[0] + "." for d in self.diagnostics if d.code == "model_ignores"
         )
 
-    def _sizes(self) -> list[GroupSize]:
-        """The groups that have values of their own, and the rest of each experiment."""
+    def _groups(self) -> Iterator[tuple[GroupSize, set[str]]]:
+        """Those of each experiment, with their labels.
+
+        They go by their own names, unless the experiments have separate values. If no value is a
+        group's, they have no names.
+        """
         named = {group_of(label) for label in self.estimates} - {""}
-        named |= {each.group for each in self.differences if named}
-        totals: dict[str, list[int]] = {}
+        is_apart = bool(self.provenance["inputs"].get("separate"))
         for each, described in zip(self.experiments, self._described, strict=True):
             for size in described.sizes:
-                own = named & {size.name, within(each.name, size.name)}
-                total = totals.setdefault(max(own, default=each.name) if named else "", [0, 0, 0])
-                total[:] = map(sum, zip(total, astuple(size)[1:], strict=True))
+                name = within(each.name, size.name) if is_apart or not size.name else size.name
+                yield (
+                    replace(size, name=name * bool(named)),
+                    {*each.groups.get(size.name, each.labels)},
+                )
+
+    def _sizes(self) -> list[GroupSize]:
+        totals: dict[str, list[int]] = {}
+        for size, _ in self._groups():
+            total = totals.setdefault(size.name, [0, 0, 0])
+            total[:] = map(sum, zip(total, astuple(size)[1:], strict=True))
         return [GroupSize(name, *total) for name, total in totals.items()]
 
-    def _groups_with(self, label: str) -> Sequence[str]:
-        """A value of the tissue is everyone's."""
-        groups = super()._groups_with(label)
-        if label in (*OF_ANY_CRYPT, RATE) and not label.endswith("_mut"):
-            return groups
-        if tested := [
-            d.group for d in self.differences if d.parameter == label and d.group in groups
-        ]:
-            return tested
-        lacking = {each.name for each in self.experiments if label not in each.labels}
-        return [group for group in groups if group not in lacking] or groups
+    def _groups_of(self, label: str) -> tuple[str, ...]:
+        """A fixation probability is of those that have the mutant's values behind it."""
+        sought = {label}
+        if name_of(label) == FIXATION:
+            sought = {
+                label_of(name, group_of(label) or None) for name in (P_REPLACE, *WILD_TYPE_OF)
+            }
+        having = {size.name: None for size, labels in self._groups() if labels & sought}
+        return tuple(having) or super()._groups_of(label)
+
+    @property
+    def _animals(self) -> int:
+        return sum(each.animals for each in self._described)
 
     def _is_held(self, label: str) -> bool:
         return False

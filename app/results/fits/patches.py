@@ -90,6 +90,11 @@ class PatchFit(Fitted):
         return [GroupSize(each.name, each.individuals, each.patches) for each in self.groups]
 
     @property
+    def _animals(self) -> int:
+        """One may carry several marks."""
+        return (self.variation and self.variation.animals) or super()._animals
+
+    @property
     def _last_day(self) -> float:
         return max(group.oldest for group in self.groups)
 

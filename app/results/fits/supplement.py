@@ -1,5 +1,6 @@
 """A fit for a paper: the table of its supplement, and what its figure of the groups shows."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from cryptfate.plots.groups import Panel, Point
     from cryptfate.results.fits.fitted import Fitted
 
+_MISFITS, _NOTE_WIDTH = "the model does not fit", 36
 _SIZES = ("animals", "clones", "crypts")
 _ALWAYS = (
     *("group", "parameter", "meaning", "value", "unit", "low", "high"),
@@ -27,15 +29,26 @@ _IF_ANY = (
 
 
 def supplement_of(fit: "Fitted") -> pd.DataFrame:
-    entries, sizes = fit._entries(), {size.name: size for size in fit._sizes()}
-    told = {entry.difference for entry in entries}
-    rows = [_row(fit, entry, sizes) for entry in entries]
-    rows += [_difference_row(d, entries, sizes) for d in fit.differences if d not in told]
+    rows = _rows(fit)
+    if cause := fit._with_cause():
+        quoted, flags = cause
+        note = f"with {flags}, the likely cause of the misfit"
+        rows[:0] = [
+            row | {"note": "; ".join(filter(None, (note, row["note"])))} for row in _rows(quoted)
+        ]
     table = pd.DataFrame(rows, columns=[*_ALWAYS, *_IF_ANY])
     table = table.drop(columns=[name for name in _IF_ANY if table[name].isna().all()])
     texts = ["group", "parameter", "meaning", "unit", "compared_with", "note"]
     kinds = {name: "Int64" if name in _SIZES else "float" for name in table if name not in texts}
     return table.astype(kinds)
+
+
+def _rows(fit: "Fitted") -> list[dict[str, Any]]:
+    entries, sizes = fit._entries(), {size.name: size for size in fit._sizes()}
+    told = {entry.difference for entry in entries}
+    rows = [_row(fit, entry, sizes) for entry in entries]
+    rows += [_difference_row(d, entries, sizes) for d in fit.differences if d not in told]
+    return [row | {"animals": row["animals"] and min(row["animals"], fit._animals)} for row in rows]
 
 
 def _row(fit: "Fitted", entry: Entry, sizes: Mapping[str, GroupSize]) -> dict[str, Any]:
@@ -55,7 +68,7 @@ def _row(fit: "Fitted", entry: Entry, sizes: Mapping[str, GroupSize]) -> dict[st
         entry.doubt: entry.doubt,
         f"{others} fits as well": others,
         f"from {entry.source}": entry.source,
-        "the model does not fit": not entry.is_held and fit._misfits,
+        _MISFITS: not entry.is_held and fit._misfits,
     }
     return {
         "group": entry.group or "".join(entry.groups),
@@ -109,11 +122,20 @@ def _counts(groups: Sequence[str], sizes: Mapping[str, GroupSize]) -> dict[str, 
 
 def panels_of(fit: "Fitted") -> list["Panel"]:
     """The values in which groups can differ, or else all that were fitted."""
+    if cause := fit._with_cause():
+        return [_noting(panel, f"with {cause[1]}") for panel in panels_of(cause[0])]
     entries, names = fit._entries(), [size.name for size in fit._sizes()]
     chosen = {entry.name for entry in main_entries(entries) or entries}
     shown = [*families(entry for entry in entries if entry.name in chosen)]
     compared = [f for f in shown if f[1:] or f[0].neutral is not None or f[0].difference]
-    return [_panel(family, names) for family in (names[1:] and compared) or shown]
+    panels = [_panel(family, names) for family in (names[1:] and compared) or shown]
+    return [_noting(panel, _MISFITS) for panel in panels] if fit._misfits else panels
+
+
+def _noting(panel: "Panel", note: str) -> "Panel":
+    return panel._replace(
+        label=f"{panel.label}\n({textwrap.fill(note, _NOTE_WIDTH, break_on_hyphens=False)})"
+    )
 
 
 def _panel(family: Sequence[Entry], names: Sequence[str]) -> "Panel":

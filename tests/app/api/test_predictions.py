@@ -138,6 +138,7 @@ def test_what_a_prediction_leaves_out_or_lacks_is_named(ring):
     assert codes(cryptfate.fixation(fit=other)) == ["misfit", "fitted_value_unused"]
     assert repr(cryptfate.fixation(fit=other)).startswith("The fitted model misses its data")
     assert repr(cryptfate.fixation(fit=ring)).startswith("In the fitted crypt")
+    assert "with eta_mut = 0.1, one" in repr(cryptfate.fixation(fit=ring, eta_mut=0.1))[:60]
     too_many = cryptfate.fixation(fit=ring, start="4,0")  # some draws have three stem cells
     assert (codes(too_many), ends(too_many, "fixation_probability")) == (
         ["no_interval"],

@@ -207,6 +207,21 @@ def test_the_band_from_fits_keeps_their_draws_together(fits):
     assert codes(carried) == {"fit_carried_over"}
 
 
+def test_the_organ_has_the_rate_of_the_control_and_not_that_of_a_faster_mutant(tmp_path):
+    design = {"n_sc": 4, "days": [4, 10, 21], "clones": 10**5, "seed": 1}
+    control = cryptfate.simulate_table(**design, replacement_rate=0.1).assign(group="WT")
+    mutant = cryptfate.simulate_table(**design, replacement_rate=0.2, p_replace=0.75)
+    table = pd.concat([control, mutant.assign(group="Apc: fl/fl")])
+    fit = cryptfate.fit_clones(table, n_sc=4, lag=0, separate="replacement_rate")
+    (file := tmp_path / fit_file("fit_clones")).parent.mkdir()
+    file.write_bytes(encode_fit(fit))
+    steps = [step("A", fit=f"{tmp_path}:Apc: fl/fl")]
+    for options, rate in (({}, 0.1), ({"fit": fit}, 0.1), ({"fit": fit, "group": "Apc"}, 0.2)):
+        result = cryptfate.progression(steps, years=1, crypts=1e6, **options)
+        assert result.tissue["replacement_rate"] == pytest.approx(rate, rel=0.03)
+        assert codes(result) == set()
+
+
 def test_doubts_are_named():
     harmful, helpful = {"p_replace": 0.4}, {"p_replace": 0.6}
     chain = [step("A", **helpful), step("A", before="hit", after="lost", **harmful)]

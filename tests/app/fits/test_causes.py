@@ -97,6 +97,17 @@ def test_premarked_crypts_are_named_and_the_advantage_that_they_mimic_is_not_cla
     assert not any(day.missed for day in fit.days[: len(DAYS)])
 
 
+def test_the_table_and_the_figure_for_a_paper_have_the_values_to_quote():
+    fit = with_premarked_mutant()
+    quoted, asked = fit.supplement().query("parameter == 'p_replace'").itertuples()
+    assert quoted.low < 0.5 < quoted.high < asked.value
+    assert "--free premarked" in quoted.note
+    assert "does not fit" in asked.note
+    panel = fit.plot_groups().axes[0]
+    assert "--free premarked" in panel.get_xlabel()
+    assert [quoted.low, quoted.high] in [[*line.get_xdata()] for line in panel.lines]
+
+
 def test_the_flags_of_each_alternative_give_its_estimates(tmp_path):
     paths = [str(tmp_path / f"{name}.csv") for name in ("control", "mutant")]
     table().to_csv(paths[0], index=False)

@@ -13,6 +13,7 @@ import cryptfate
 from cryptfate.api.saved import fitted_crypt
 from cryptfate.cli.main import main
 from cryptfate.results.plain import to_plain
+from cryptfate.study.scenario.shipped import example_tables
 
 RING = {"n_sc": 4, "replacement_rate": 0.2}
 CRYPT = {"n_sc": 4, "n_dc": 3, "replacement_rate": 0.2}
@@ -106,6 +107,25 @@ def test_experiments_that_disagree_are_named_and_can_be_parted():
     assert codes(apart) == {"nothing_shared"}
 
 
+def test_one_value_that_differs_does_not_put_the_others_in_dispute():
+    fits = [cryptfate.fit_clones(sizes(1, 2000, replacement_rate=r), lag=0) for r in (0.1, 0.25)]
+    said = [d for d in cryptfate.fit_joint(fits).diagnostics if d.code == "experiments_disagree"]
+    assert [each.parameter for each in said] == ["replacement_rate"]
+
+
+def test_each_value_has_the_groups_that_it_is_of_whatever_the_folders_are_called():
+    table = pd.concat([sizes(1).assign(group="WT"), sizes(2, p_replace=0.7).assign(group="Kras")])
+    own = cryptfate.fit_clones(table, n_sc=4, lag=0, separate="replacement_rate")
+    patches = cryptfate.fit_patches(example_tables()["simulated-patches.csv"])
+    joint = cryptfate.fit_joint({"Kras": own, "patches": patches})
+    rows = joint.supplement().set_index(["parameter", "group"])
+    assert [*rows.loc["replacement_rate"].clones.items()] == [("WT", 600), ("Kras", 600)]
+    assert [*rows.loc["fixation_probability"].index] == ["Kras"]
+    assert "3,800 patches from 20 individuals" in " ".join(repr(joint).split())
+    (fission,) = (each for each in joint.differences if each.parameter == "fission_rate")
+    assert fission.p_value == pytest.approx(patches.differences[0].p_value, rel=0.1, abs=0)
+
+
 def test_many_clones_from_mice_that_differ_do_not_overrule_sound_ones():
     table = traced(10**6, mice=4, variation=0.5)
     joint = cryptfate.fit_joint([sizes_fit(), cryptfate.fit(table, **CRYPT)])
@@ -177,12 +197,15 @@ def test_what_cannot_be_joined_is_refused():
     with_mutant = cryptfate.fit_clones(sizes(1), mutant=sizes(3, p_replace=0.7), lag=0)
     bounded = cryptfate.fit_clones(sizes(2), lag=0, bounds={"replacement_rate": (0.1, 0.15)})
     faster = cryptfate.fit_clones(sizes(3), lag=0, bounds={"replacement_rate": (0.16, 0.3)})
+    ages = example_tables()["simulated-ages.csv"]
+    people = cryptfate.fit_ages(ages, n_sc=7, replacement_rate="1.3/year")
     for fits, options, reason in (
         ([sizes_fit()], {}, "from 2 to 20"),
         ([sizes_fit(), with_mutant], {}, "count twice"),
         ([sizes_fit(), cryptfate.fit(observed=0.2)], {}, "counts: A joint fit needs data"),
         ([sizes_fit(), sizes_fit(2)], {"separate": "rate"}, "no experiment fits"),
         ([bounded, faster], {}, "no value in common"),
+        ([sizes_fit(), people], {}, "cannot share .* give --separate n_sc,replacement_rate"),
         ([sizes_fit(), "nowhere"], {}, "no folder"),
     ):
         with pytest.raises(cryptfate.InputError, match=reason):
