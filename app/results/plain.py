@@ -40,6 +40,8 @@ def to_plain(value: Any) -> Any:
 def from_plain(kind: Any, data: Any) -> Any:
     """Raises TypeError, ValueError or KeyError if the `data` are not of that `kind`."""
     origin, inner = get_origin(kind) or kind, get_args(kind)
+    if aliased := getattr(origin, "__value__", None):  # NDArray, from NumPy 2.5 on
+        return from_plain(aliased, data)
     if origin in (Union, UnionType):
         return _first_that_fits(inner, data)
     if origin is Deferred:

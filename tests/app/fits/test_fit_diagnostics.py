@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import cryptfate
+from cryptfate.calibration.experiments.clones import alternatives
 from cryptfate.calibration.inference import search
 
 SMALL = {"n_sc": 3, "n_dc": 3}
@@ -173,6 +174,7 @@ def test_thirty_groups_have_the_intervals_of_a_full_refit(monkeypatch):
         ).assign(group=f"line {n}" if n else "WT")
         for n in range(30)
     )
+    monkeypatch.setattr(alternatives, "advantages", lambda *_: ())  # 29 further fits
     quick = cryptfate.fit_clones(table, **tissue).estimates
     monkeypatch.setattr(search, "MANY_VALUES", 100)
     full = cryptfate.fit_clones(table, **tissue).estimates
