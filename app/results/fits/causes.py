@@ -52,6 +52,13 @@ def about_misfit(fit: "CloneFit") -> Iterator[str]:
     yield from _removed(fit, fit.alternatives, "better")
 
 
+def about_better_fit(cause: Alternative) -> str:
+    return (
+        f"The model passes its test of fit, but fits clearly better with {cause.flags} (by "
+        f"{-cause.delta_aic:,.0f} in AIC). The likely cause is {cause.in_words} ({cause.name})."
+    )
+
+
 def _about_cause(cause: Alternative, alternatives: Sequence[Alternative]) -> Iterator[str]:
     p_value = cause.p_value_fit
     verdict = "fits far better"

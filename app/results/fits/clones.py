@@ -64,10 +64,11 @@ class CloneFit(Fitted):
     `log_likelihood`, `aic`, `goodness_of_fit` and the mutants' `days` belong to that fit too.
     Log-likelihoods leave out the multinomial constant.
 
-    Where the model fails its test, `alternatives` ranks the usual causes, and the log-likelihood
-    behind the intervals and tests counts up to `overdispersion` times less. `advantages` has each
-    one-ring mutant with its gain and loss both free, under the cause if one was found. `per_crypt`
-    are the clones per crypt, if the table has the crypts scored.
+    Where the model fails its test, or rounded sizes fit clearly better, `alternatives` ranks the
+    usual causes. After a failed test, the log-likelihood behind the intervals and tests counts up
+    to `overdispersion` times less. `advantages` has each one-ring mutant with its gain and loss
+    both free, under the cause if one was found. `per_crypt` are the clones per crypt, if the table
+    has the crypts scored.
     """
 
     groups: tuple[ReadGroup, ...]
@@ -100,6 +101,8 @@ class CloneFit(Fitted):
         quoted = self._adopted
         if self._misfits:
             yield from causes.about_misfit(self)
+        elif self._cause:
+            yield causes.about_better_fit(self._cause)
         if cause := self._cause:
             yield from causes.after_cause(self, cause)
         yield from about_ranking(quoted)

@@ -12,12 +12,14 @@ from cryptfate.calibration.experiments.clones.causes import (
     options_of,
     try_causes,
 )
+from cryptfate.calibration.experiments.clones.diagnostics import about_scoring
 from cryptfate.calibration.experiments.clones.problem import clones_of
 from cryptfate.calibration.experiments.clones.report import estimates_of
 from cryptfate.calibration.experiments.clones.solving import differences, solve_clones
 from cryptfate.calibration.experiments.experiment import Analysis
 from cryptfate.calibration.inference.differences import Difference, adjusted
 from cryptfate.calibration.inference.profile import DROP_95
+from cryptfate.calibration.inference.search import Optima
 from cryptfate.calibration.inference.solution import FittedValue, Solution
 from cryptfate.calibration.inference.statistics import SIGNIFICANT, rejects
 from cryptfate.calibration.parameters import P_REPLACE, PREMARKED, RATE, RATE_SPREAD
@@ -83,16 +85,17 @@ class Data(Protocol):
     def solve(self, specification: Specification) -> list[Solution]: ...
 
 
-def findings_of(analysis: Analysis, data: Data) -> Findings:
+def findings_of(analysis: Analysis, data: Data, rounded: Optima | None) -> Findings:
+    """`rounded` is as in `about_scoring`."""
     alternatives: list[Alternative] = []
-    diagnostics, adopted = [], analysis
-    if any(rejects(part.goodness) for part in analysis.parts):
-        if obstacle := _obstacle(analysis):
-            text = f"The usual causes of a misfit were not tried, because {obstacle}."
-            diagnostics.append(Diagnostic("causes_not_tried", text))
-        else:
-            alternatives, adopted = _alternatives(analysis, data)
-    diagnostics += [_about_cause(each) for each in alternatives if each.is_cause]
+    diagnostics, adopted = [*about_scoring(analysis.parts[0], rounded)], analysis
+    misses, obstacle = any(rejects(part.goodness) for part in analysis.parts), _obstacle(analysis)
+    if misses and obstacle:
+        text = f"The usual causes of a misfit were not tried, because {obstacle}."
+        diagnostics.append(Diagnostic("causes_not_tried", text))
+    elif (misses or diagnostics) and not obstacle:
+        alternatives, adopted = _alternatives(analysis, data, misses)
+    diagnostics[:0] = [_about_cause(each) for each in alternatives if each.is_cause]
     found = tuple(advantages(adopted.parts[0], adopted.whole))
     if RATE not in adopted.specification.unknowns.separate:
         diagnostics += [
@@ -129,11 +132,14 @@ def _obstacle(analysis: Analysis) -> str | None:
     return None
 
 
-def _alternatives(analysis: Analysis, data: Data) -> tuple[list[Alternative], Analysis]:
+def _alternatives(
+    analysis: Analysis, data: Data, misses: bool
+) -> tuple[list[Alternative], Analysis]:
+    """Unless the model `misses`, they are listed only if one is the cause."""
     specification, adopted = analysis.specification, analysis
     first = Trial(frozenset(), specification, [part.optima for part in analysis.parts])
     chosen, trials = try_causes(first, data.control, data.mutants)
-    if not trials:
+    if not (trials and (misses or chosen.causes)):
         return [], analysis
     leader = chosen if chosen.causes else trials[0]
     inflation = max(leader.scatter.of(*leader.parts[-1].bounds).drop / DROP_95, 1)

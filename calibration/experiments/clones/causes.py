@@ -191,6 +191,10 @@ def try_causes(
         return None
 
     chosen = first
+    # A larger crypt can mimic rounded sizes well enough to pass the test of fit.
+    if not first.misses and Cause(NEAREST) in possible:
+        rounded = tried(frozenset([Cause(NEAREST)]), first)
+        chosen = rounded if rounded.aic < first.aic and rounded.improves_on(first) else first
     while chosen.misses and (best := best_addition(chosen)):
         chosen = best
     # A cause that came first may only have stood in for the later ones.

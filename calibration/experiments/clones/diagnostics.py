@@ -43,11 +43,9 @@ def about_misfit(optima: Optima, test: GoodnessOfFit) -> str:
     )
 
 
-def about_analysis(analysis: Analysis, rounded: Optima | None) -> Iterator[Diagnostic]:
-    """`rounded` is the control's fit if its sizes were rounded, where the user did not say."""
+def about_analysis(analysis: Analysis) -> Iterator[Diagnostic]:
     control, final = analysis.parts[0], analysis.whole
     yield from about_variation(analysis.variation) if analysis.variation else ()
-    yield from _about_scoring(control, rounded)
     yield from _about_counts(analysis)
     groups = list(read_groups(analysis))
     if (unnamed := [g.name for g in groups if not g.animals]) and len(unnamed) < len(groups):
@@ -117,7 +115,8 @@ def _about_counts(analysis: Analysis) -> Iterator[Diagnostic]:
         )
 
 
-def _about_scoring(control: Solution, rounded: Optima | None) -> Iterator[Diagnostic]:
+def about_scoring(control: Solution, rounded: Optima | None) -> Iterator[Diagnostic]:
+    """`rounded` is the control's fit if its sizes were rounded, where the user did not say."""
     if rounded is None or not rounded.possible:
         return
     theirs, ours = rounded.values["n_sc"], control.estimates["n_sc"]

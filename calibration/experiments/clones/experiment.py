@@ -172,7 +172,7 @@ class CloneExperiment(Experiment):
         if (test := control.goodness) and rejects(test):
             yield Diagnostic("misfit", self.about_misfit(control, test))
         yield from self._findings(analysis).diagnostics
-        yield from diagnostics.about_analysis(analysis, self._if_rounded(specification, control))
+        yield from diagnostics.about_analysis(analysis)
         yield from late_injuries(
             specification, max(t.days.max() for t in (self.control, *self.mutants))
         )
@@ -242,7 +242,8 @@ class CloneExperiment(Experiment):
 
     def _findings(self, analysis: Analysis) -> Findings:
         if self._found is None or self._found[0] is not analysis:
-            self._found = analysis, findings_of(analysis, self)
+            rounded = self._if_rounded(analysis.specification, analysis.parts[0])
+            self._found = analysis, findings_of(analysis, self, rounded)
         return self._found[1]
 
     def _solved(self, specification: Specification, optima: Optima) -> Solution:

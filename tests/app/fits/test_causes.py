@@ -168,6 +168,24 @@ def test_uneven_rates_are_simulated_named_and_planned_for():
     assert 500 < plan.clones < 2000  # it fits the lag too, and may leave out a day
 
 
+def test_rounding_is_named_though_a_larger_crypt_passes_the_test_of_fit():
+    edges = np.random.default_rng(0).lognormal(0, 0.3, (20_000, 5)).cumsum(axis=1)
+    eighths = np.rint(8 * edges / edges[:, -1:]).clip(1).astype(int)
+    scored = np.array([np.bincount(each, minlength=9)[1:] / len(each) for each in eighths.T])
+    alive = {day: ring(day - 1, n_sc=5)[1:] for day in (4, 7, 10, 14, 21)}
+    rounded = pd.DataFrame(
+        {"day": day, "eighths": size, "count": round(300 * share)}
+        for day, chances in alive.items()
+        for size, share in enumerate(chances / chances.sum() @ scored, 1)
+    )
+    fit = cryptfate.fit_clones(rounded, mutant=rounded)
+    assert fit.goodness_of_fit.p_value > 0.05
+    assert not holds(fit.estimates["n_sc"], 5)
+    assert [(each.name, each.is_cause) for each in fit.alternatives] == [("nearest", True)]
+    assert "--scoring nearest" in answer(fit).split(". ")[0]
+    assert holds(fit.advantages[0].fixation_probability, 1 / 5)
+
+
 def test_a_column_holds_a_value_as_its_keyword_does():
     by_keyword = cryptfate.fit_clones(table(premarked), premarked=0.05, **KNOWN)
     by_column = cryptfate.fit_clones(table(premarked).assign(premarked=0.05), **KNOWN)
