@@ -53,6 +53,10 @@ class FittedCrypt:
         return complete
 
 
+class SeveralGroupsError(InputError):
+    """One of a fit's groups must be named."""
+
+
 def choose_crypt(crypts: Sequence[FittedCrypt], group: object = None) -> FittedCrypt:
     """In a joint fit, "experiment: group" also goes by either of its halves.
 
@@ -67,7 +71,7 @@ def choose_crypt(crypts: Sequence[FittedCrypt], group: object = None) -> FittedC
     telling = [crypt for crypt in meant if crypt.is_mutant]
     first, *others = telling or [crypt for crypt in meant if crypt.structure] or meant
     if others:
-        raise InputError(
+        raise SeveralGroupsError(
             f"This fit has several groups ({'; '.join(crypt.group for crypt in meant)}); choose "
             f'one, as in --group "{first.group}".'
         )

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from cryptfate.calibration.experiments.design import Design, check_variation
 from cryptfate.calibration.inference.power import MAX_SIZE, Precision, size_needed
 from cryptfate.moran.checks import check_whole
@@ -11,6 +13,7 @@ from cryptfate.moran.errors import InputError
 from cryptfate.moran.runtime.progress import progress
 
 _FEW_CLONES = 30
+_TOO_OFTEN = 1.2  # times the significance level
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,14 @@ def detection(
     if precision.rows > 1 and clones < _FEW_CLONES:
         text = f"The power is a large-sample one, and rough for {clones} {design.words.counted}."
         diagnostics.append(Diagnostic("few_clones", text))
+    elif clones < _FEW_CLONES:
+        (false,) = design.power(significance, has_effect=False)(np.array([clones], float))
+        if false > _TOO_OFTEN * significance:
+            text = (
+                f"With so few {design.words.counted}, the test finds an effect where there is none "
+                f"in {false:.1%} of experiments. Score more, or plan at a lower significance."
+            )
+            diagnostics.append(Diagnostic("few_clones", text))
     tails = [1 - significance / (1 + expected.is_inside), power]
     return _fields(design, precision, clones, mice, tails) | {
         "against": null,

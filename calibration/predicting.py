@@ -22,6 +22,7 @@ INHERITED = (
     "likely_cause",
     "gain_and_loss_assumed",
     "gain_and_loss_differ",
+    "neighbours_assumed_normal",
     "labelling_assumed_even",
     "not_identifiable",
     "several_solutions",

@@ -30,7 +30,9 @@ if TYPE_CHECKING:
     from cryptfate.calibration.fitted_crypt import FittedCrypt
 
 P_REPLACE, RATE, DURING = "p_replace", "replacement_rate", "during."
+FISSION_MODEL = "fission"
 _RULE = ("structure", "update")
+IN_P_REPLACE = ("r_wt", "r_mut", "u_wt", "u_mut")
 _SAME_MODEL = ("exact", "simulate", "agents", "one-ring")
 _HELD_DCS_LINGER = Diagnostic(
     "long_coexistence",
@@ -60,6 +62,7 @@ class AskedCrypt:
         usual: Structure = WELL_MIXED.name,
         *,
         runs_agents: bool = False,
+        needs_cells: bool = True,
     ) -> Self:
         """`usual` is the verb's default structure. One that `runs_agents` can run a user's own."""
         given = inputs.given
@@ -77,6 +80,10 @@ class AskedCrypt:
         if P_REPLACE in typed:
             _check_one_ring(typed, fitted)
         asked = cls(typed, usual, fitted, source)
+        if asked.is_of_patches:
+            if needs_cells:
+                raise InputError("A fit to patches has no cells; give it to progression, or plan.")
+            return asked
         own = own_names(asked.method, runs_agents)
         return replace(asked, own=own if given.get("method") in (None, asked.method) else ())
 
@@ -95,6 +102,10 @@ class AskedCrypt:
     def is_plain(self) -> bool:
         """Whether all of it was typed out."""
         return self.fitted is None and P_REPLACE not in self.typed
+
+    @property
+    def is_of_patches(self) -> bool:
+        return self.method == FISSION_MODEL
 
     @property
     def method(self) -> str | None:
@@ -199,6 +210,7 @@ class AskedCrypt:
                 "may not reproduce the data here; fit again with method 'exact'.",
                 "method",
             )
+        yield from self._about_clock()
         known = {*ALL_NAMES, P_REPLACE, RATE, *self.own, *OF_MEASUREMENT} - self._foreign()
         for name, value in fit.values.items():
             if value and name not in known and not name.startswith(DURING):
@@ -214,6 +226,18 @@ class AskedCrypt:
             return tuple(found)
         told = (_HELD_DCS_LINGER if _is_about_lingering(each) else each for each in found)
         return tuple(dict.fromkeys(told))
+
+    def _about_clock(self) -> Iterator[Diagnostic]:
+        """One ring's λ is the mean of the mutant's gain and loss, and not the wild type's rate."""
+        contest, had = self.contest(), self.result_fields()["fit"].given
+        changed = [name for name in (*IN_P_REPLACE, "update") if name in had]
+        if changed and contest and contest.replacement_rate and contest.p_replace != 0.5:
+            text = (
+                f"Beside {changed[0]}, the wild type keeps the rate at which it replaced the "
+                f"fitted mutant, {2 * (1 - contest.p_replace):.2g} times λ, and the days follow "
+                "that. To change the advantage and keep λ, give --p-replace."
+            )
+            yield Diagnostic("fit_carried_over", text, changed[0])
 
     def _foreign(self) -> set[str]:
         """The fit's parameters that the structure which was asked for does not have."""

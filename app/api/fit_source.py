@@ -55,8 +55,6 @@ def own_names(method: str | None, runs_agents: bool) -> tuple[str, ...]:
     from cryptfate.calibration.models.engines import OwnAgents
     from cryptfate.calibration.models.plugins import find_plugin, is_plugin
 
-    if method == "fission":
-        raise InputError("A fit to patches has no cells; give it to progression.")
     if not is_plugin(method):
         raise InputError(f"This fit was made with the model {method!r}, which is not installed.")
     plugin = find_plugin(method)

@@ -185,7 +185,7 @@ def _answer(
 
 
 def _numbers(fields: dict[str, Any]) -> Answer:
-    values, errors = numbers_of(fields)
+    values, errors, _ = numbers_of(fields)
     return Answer({**values} | {name: fields.get(name) for name in _OF_ROWS}, errors)
 
 

@@ -40,9 +40,9 @@ def intervals_of(
             return Answer({})
 
     ends = {name: np.array([value, value]) for name, value in values.items()}
-    unsettled: list[str] = []
+    unsettled, noisy = list[str](), list[str]()
     if draws:
-        ends, unsettled = propagate(draws, at_draw, {n: v.shape for n, v in values.items()})
+        ends, unsettled, noisy = propagate(draws, at_draw, {n: v.shape for n, v in values.items()})
     intervals = {
         name: Interval(
             _plain(np.minimum(low, values[name])), _plain(np.maximum(high, values[name]))
@@ -64,6 +64,12 @@ def intervals_of(
             "most draws had been solved."
         )
         diagnostics.append(Diagnostic("interval_unsettled", text, unsettled[0]))
+    if noisy:
+        text = (
+            f"The interval of {listed(noisy)} was simulated, and is rough in places: another seed "
+            "may move an end by a fifth of its width."
+        )
+        diagnostics.append(Diagnostic("interval_unsettled", text, noisy[0]))
     return intervals, tuple(diagnostics)
 
 

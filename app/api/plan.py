@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from cryptfate.api.asked_crypt import AskedCrypt
+from cryptfate.api.asked_crypt import FISSION_MODEL, AskedCrypt
 from cryptfate.api.options import given_options
 from cryptfate.api.plan_intervals import (
     OF_AGES,
@@ -16,16 +16,18 @@ from cryptfate.api.plan_intervals import (
 )
 from cryptfate.api.provenance import provenance
 from cryptfate.calibration.experiments.design import Design
+from cryptfate.calibration.inference.labels import name_of
 from cryptfate.calibration.planning import Mice, RankedDesign, detection, measurement
 from cryptfate.calibration.unused import unused_options
 from cryptfate.experiments import EXPERIMENTS, Kind
-from cryptfate.moran.checks import check_choice, check_number
+from cryptfate.moran.checks import check_choice, check_number, read_number, read_rate
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.injury import SHARED_NAMES, During
 from cryptfate.moran.inputs import Inputs
 from cryptfate.moran.parameters import ALL_NAMES
 from cryptfate.moran.process import Scored, Start, Structure, Update
 from cryptfate.results.base import announce
+from cryptfate.results.fits.wording import wording_of
 from cryptfate.results.plan import Plan
 
 if TYPE_CHECKING:
@@ -45,7 +47,7 @@ def plan(
     group: str | None = None,
     power: float = 0.8,
     significance: float = 0.05,
-    width: float | None = None,
+    width: float | str | None = None,
     free: str | Sequence[str] | None = None,
     variation: float | None = None,
     clones_per_mouse: int | None = None,
@@ -83,7 +85,7 @@ def plan(
     expect.
 
     The test is the one that the fit will use: one-sided for η, and two-sided for a mutant's other
-    values. The `width` of a rate is per day.
+    values. The `width` of a rate is per day, or as in "1%/year".
 
     Args:
         fit, group: expect the values of that fit, as in `fixation`. Sizes then have `intervals`.
@@ -102,11 +104,14 @@ def plan(
     inputs = Inputs(given := given_options(plan, locals()))
     significance = check_number("significance", significance, 1e-12, 0.25)
     power = check_number("power", power, 0.5, 0.9999)
-    width = None if width is None else check_number("width", width, 1e-6, 1e6)
+    is_rate = isinstance(width, str) and read_rate("width", width) != read_number(width)
+    width = None if width is None else check_number("width", read_rate("width", width), 1e-9, 1e6)
     options = {name: value for name, value in given.items() if name not in _OF_PLAN}
     crypt = None if fit is None and group is None else _take_crypt(inputs, options)
     described = options if crypt is None else fitted_options(crypt, options)
     _, design = choose_design(described, inputs, is_ranking=width is not None)
+    if is_rate and wording_of(name_of(target := design.expected.target)).days != -1:
+        raise InputError(f"{target} is no rate in time; give its width as a number alone.")
     mice = Mice.choose(variation, clones_per_mouse, design.per_animal)
 
     def size(design: Design) -> dict[str, Any]:
@@ -138,7 +143,7 @@ def plan(
         intervals, doubts = size_intervals(crypt, fields["value"], fields["designs"], size_at)
         fields |= crypt.result_fields() | {"intervals": intervals}
         fields |= {"one_ring": None} if stays_one_ring(crypt) else {}
-        fields["diagnostics"] += (*crypt.diagnostics(), *doubts)
+        fields["diagnostics"] += (*crypt.diagnostics(FISSION_MODEL), *doubts)
     return announce(
         Plan(
             **fields,
@@ -157,9 +162,11 @@ def _take_crypt(inputs: Inputs, options: dict[str, Any]) -> AskedCrypt:
     shared = [name for name in SHARED_NAMES if name in options]
     values = {each: options[name] for name in shared for each in SHARED_NAMES[name]}
     values |= {name: value for name, value in options.items() if name in ALL_NAMES}
-    crypt = AskedCrypt.choose(inputs, values)
+    crypt = AskedCrypt.choose(inputs, values, needs_cells=False)
     for name in (*shared, *crypt.typed, "fit", "group"):
         options.pop(name, None)
+    if crypt.is_of_patches and "ages" not in options:
+        raise InputError("A plan for patches needs the ages at which to count them; give ages.")
     marks = [name for name in OF_AGES if "ages" in options and name not in options]
     crypt = crypt if options.keys() & {"days", "ages"} else crypt.without_clock()
     return replace(crypt, own=tuple(marks))

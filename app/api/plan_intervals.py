@@ -13,14 +13,16 @@ from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.results.predicted import Interval
 
 SIZES = ("clones", "total_clones", "mice", "total_mice")
-OF_AGES = ("mutation_rate", "background")  # a plan of marked crypts takes these from the fit too
+# A plan of marked crypts or patches takes these from the fit too.
+OF_AGES = ("mutation_rate", "background", "fission_rate", "loss_rate")
 
 
 def fitted_options(
     asked: AskedCrypt, options: Mapping[str, Any], drawn: Mapping[str, float] = {}
 ) -> dict[str, Any]:
     """One ring stays one ring, unless a value is given that it lacks."""
-    crypt = asked.values(drawn) if stays_one_ring(asked) else asked.keywords(drawn)
+    is_as_fitted = stays_one_ring(asked) or asked.is_of_patches
+    crypt = asked.values(drawn) if is_as_fitted else asked.keywords(drawn)
     return dict(options) | {n: v for n, v in crypt.items() if v is not None and v != []}
 
 
@@ -46,10 +48,9 @@ def size_intervals(
         names = [name for name in SIZES if getattr(designs[0], name)]
         sizes = {n: [getattr(each, n) if each else math.inf for each in alike] for n in names}
         roots = {name: [size**-0.5 for size in column] for name, column in sizes.items()}
-        # A size moves in whole steps, which more solves would not smooth.
         step = 1 / (alike[0].mice or alike[0].clones) if alike[0] else 0
         steps = {name: [step * root for root in column] for name, column in roots.items()}
-        return Answer({"value": target} | roots, steps)
+        return Answer({"value": target} | roots, steps=steps)
 
     roots, diagnostics = intervals_of(
         asked, answer(value, designs), lambda at: answer(*size_at(at))

@@ -17,6 +17,7 @@ from cryptfate.api.questions import check_times
 from cryptfate.api.saved import SavedFit, open_fit
 from cryptfate.calibration.experiments.experiment import as_source, path_of
 from cryptfate.calibration.experiments.treatment import about_place
+from cryptfate.calibration.fitted_crypt import SeveralGroupsError
 from cryptfate.calibration.parameters import MUTATION, RATE
 from cryptfate.calibration.progression.inputs import CRYPTS, HUMAN_COLON, Saved, Sources
 from cryptfate.calibration.progression.organ import Organ
@@ -92,7 +93,7 @@ def progression(
     with about_place(steps.place):
         genotypes = Genotypes.of([row.step for row in steps.rows])
     sources = _sources(steps, genotypes, inputs, Path(path_of(table) or "").expanduser().parent)
-    every = np.union1d(ages, np.linspace(ages[-1] / 5, ages[-1], _AGES_IN_A_CURVE))
+    every = np.union1d(ages, np.linspace(min(ages[0], ages[-1] / 5), ages[-1], _AGES_IN_A_CURVE))
     organ, asked = Organ(sources, genotypes, every * YEAR), np.searchsorted(every, ages)
     risk, expected, origins = organ.risk(), organ.expected(), organ.origins()
     answers: list[dict[str, Any]] = [
@@ -159,7 +160,10 @@ def _sources(steps: StepTable, genotypes: Genotypes, inputs: Inputs, folder: Pat
         for name, own in [(text, group), *((text[:at], text[at + 1 :]) for at in colons[::-1])]:
             for place in (folder / name, Path(name).expanduser()):
                 if os.path.exists(place):  # noqa: PTH110 (a cell may be too long for a path)
-                    return _saved(place, own, name)
+                    try:
+                        return _saved(place, own, name)
+                    except SeveralGroupsError as error:
+                        raise InputError(f"{error} In a table, write {name}:GROUP.") from None
         raise InputError(f"{text!r} is no number, and no folder that a fit wrote with --out.")
 
     fit = inputs.given.get("fit")

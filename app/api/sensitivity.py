@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from cryptfate.api.asked_crypt import DURING, P_REPLACE, RATE, AskedCrypt
+from cryptfate.api.asked_crypt import DURING, IN_P_REPLACE, P_REPLACE, RATE, AskedCrypt
 from cryptfate.api.fit_source import OF_MEASUREMENT, refitted_crypt
+from cryptfate.calibration.parameters import LAG
 from cryptfate.moran.diagnostics import Diagnostic, listed
 from cryptfate.moran.errors import InputError, SolverError
 from cryptfate.moran.parameters import CHANCES, SIZES, WHOLE_NUMBERS
@@ -18,8 +19,6 @@ from cryptfate.moran.runtime.progress import progress
 from cryptfate.results.sensitivity import FROM_ZERO, STEP, Influence
 
 Solve = Callable[[AskedCrypt], dict[str, Any]]  # gives the fields of an outcome
-
-_IN_P_REPLACE = ("r_wt", "r_mut", "u_wt", "u_mut")
 
 
 class _Trial(NamedTuple):
@@ -60,7 +59,7 @@ def _values(asked: AskedCrypt, process: Process) -> Iterator[tuple[str, float]]:
     crypt, fit, stated = process.parameters, asked.fitted, asked.values()
     values: dict[str, Any] = {name: crypt.value(name) for name in crypt.names()}
     if P_REPLACE in stated:
-        values = {n: v for n, v in values.items() if n not in _IN_P_REPLACE or n in asked.typed}
+        values = {n: v for n, v in values.items() if n not in IN_P_REPLACE or n in asked.typed}
     values |= {n: v for n, v in stated.items() if n not in values and not n.startswith(DURING)}
     if RATE in values and P_REPLACE not in stated:  # it may have been typed with its unit
         values[RATE] = process.replacement_rate
@@ -68,7 +67,7 @@ def _values(asked: AskedCrypt, process: Process) -> Iterator[tuple[str, float]]:
         injuries = asked.typed["during"] if fit else process.during
         values |= {DURING + name: value for each in injuries for name, value in each.changes}
     if fit:
-        values |= {n: v for n, v in fit.values.items() if n in OF_MEASUREMENT and v}
+        values |= {n: v for n, v in fit.values.items() if n in OF_MEASUREMENT and (v or n == LAG)}
         if not fit.is_mutant and P_REPLACE not in asked.typed:  # a control is neutral by definition
             values.pop(P_REPLACE, None)
     return ((n, v) for n, v in values.items() if not fit or n not in fit.fitted or n in asked.typed)
@@ -83,7 +82,7 @@ def _steps(name: str, value: float, process: Process) -> tuple[float | None, flo
             return int(value - step) or None, int(value + step)
         return _other_columns(int(value), process)
     if not value:
-        return None, FROM_ZERO
+        return None, 1.0 if name == LAG else FROM_ZERO
     raised = value * (1 + STEP)
     if name.removeprefix(DURING) in (*CHANCES, P_REPLACE):
         raised = min(raised, 1)

@@ -180,7 +180,7 @@ def _course(
         with_exact_stem_cells(process, start, moments, sampled) if how is QUICK_COURSE else None
     )
     course = sampled if better is None else better
-    values, errors = _curves(course, sampling.runs, with_conversion=in_days)
+    values, errors, _ = _curves(course, sampling.runs, with_conversion=in_days)
     exact = {} if better is None else {name: np.zeros(len(moments)) for name in _OF_STEM_CELLS}
     return _Course(course, Answer(values, {**errors} | exact), sampling.runs)
 
@@ -188,7 +188,8 @@ def _course(
 def _moments(process: Process, generations: object, days: object) -> NDArray[Any]:
     """The times as the engines take them: whole steps, or days."""
     if (generations is None) == (days is None):
-        raise InputError("Give the times either as generations or as days, and not both.")
+        both = ", and not both" * (days is not None)
+        raise InputError(f"Give the times either as generations or as days{both}.")
     if days is not None:
         if process.replacement_rate is None:
             raise InputError("days needs replacement_rate: how often a stem cell replaces another.")

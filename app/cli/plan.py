@@ -89,7 +89,11 @@ _experiment_options = options.combine(
 @options.fit_options
 @click.option("--power", type=float, help="The chance of detection wanted.  [default: 0.8]")
 @click.option("--significance", type=float, help="The level of the test.  [default: 0.05]")
-@click.option("--width", type=float, help="Rank designs by what a 95% interval this wide takes.")
+@click.option(
+    "--width",
+    metavar="WIDTH",
+    help="Rank designs by what a 95% interval this wide takes. A rate's is per day, or as 1%/year.",
+)
 @click.option(
     "--free", metavar="NAME[,…]", multiple=True, help="What will be fitted; the first is the aim."
 )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from cryptfate.plots.canvas import panels
 from cryptfate.plots.style import BLUE, GREY, group_colour, plain
@@ -88,7 +88,9 @@ def _draw(axes: Axes, panel: Panel, points: Sequence[Point]) -> None:
     axes.set(xlabel=plain(panel.label), xlim=_limits(panel), ylim=(len(points) - 0.4, -0.6))
     is_whole = all(isinstance(point.value, int) for point in panel.points)
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=is_whole, steps=[1, 2, 5, 10]))
-    axes.ticklabel_format(axis="x", scilimits=(-3, 5), useMathText=True)
+    if not 1e-3 <= max(map(abs, _limits(panel))) < 1e5:  # a shared power would cover the label
+        in_powers = ScalarFormatter(useMathText=True).format_data
+        axes.xaxis.set_major_formatter(lambda tick, _: f"${in_powers(tick)}$" if tick else "0")
 
 
 def _limits(panel: Panel) -> tuple[float, float]:

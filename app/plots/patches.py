@@ -43,4 +43,5 @@ def _draw_ages(panel: Axes, picture: Picture, colour: str, unit: str) -> None:
     panel.fill_between(ages, low, high, color=colour, alpha=0.25, lw=0, label="its 95% band")
     smallest = picture.sizes[0].rpartition("-")[2]
     label = f"patches of more than {smallest} crypt{'s' * (smallest != '1')} (%)"
-    panel.set(xlabel=f"age ({unit})", ylabel=label, xlim=(0, None), ylim=(0, None))
+    panel.set(xlabel=f"age ({unit})", ylabel=label, xlim=(0, None))
+    panel.set_ylim(0, max(panel.get_ylim()[1], 1))  # even if no patch has grown

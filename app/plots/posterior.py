@@ -37,9 +37,8 @@ def plot_posterior(posterior: Posterior) -> Figure:
         )
         panel.set(xlabel=_label(across), ylabel=_label(up))
         panel.locator_params(nbins=5)
-    figure.legend(
-        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
-    )
+    entries = axes[0].get_legend_handles_labels()
+    figure.legend(*entries, loc="outside upper center", ncols=min(count, 3), frameon=False)
     return figure
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from cryptfate.display import day_unit
 from cryptfate.moran.injury import Injury
 from cryptfate.plots.canvas import panels
-from cryptfate.plots.style import BLUE, PURPLE, SHARE_COLOURS, VERMILION, shade_injuries
+from cryptfate.plots.style import BLUE, GREEN, PURPLE, SHARE_COLOURS, VERMILION, shade_injuries
 
 _POINTS_DRAWN = 26
 _TRAJECTORIES_DRAWN = 30
@@ -26,6 +26,7 @@ def plot_time_course(
     distribution: NDArray,
     trajectories: NDArray | None,
     during: Sequence[Injury],
+    has_rows: bool = False,
 ) -> Figure:
     """`curves`, their `errors` and their 95% `bands` have the names of a time course's table."""
     figure, (fates, counts, spread) = panels(3, size=(4.0, 3.5))
@@ -43,6 +44,8 @@ def plot_time_course(
             few = slice(None, None, math.ceil(len(times) / _POINTS_DRAWN))
             axes.errorbar(times[few], curves[name][few], errors[name][few], fmt="o", ms=3, **look)
 
+    if has_rows:
+        draw(fates, "in_niche", label="in the niche", color=GREEN)
     if "converted" in curves:
         draw(fates, "converted", label="every stem cell mutant", color=PURPLE)
     draw(fates, "fixed", label="fixed", color=VERMILION)

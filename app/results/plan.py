@@ -1,5 +1,6 @@
 """What `plan` returns."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
@@ -8,18 +9,25 @@ import numpy as np
 import pandas as pd
 
 from cryptfate.calibration.experiments.design import Words
+from cryptfate.calibration.inference.labels import name_of
 from cryptfate.calibration.inference.power import Power
 from cryptfate.calibration.planning import RankedDesign
 from cryptfate.display import Answer, Block, Table, number, values_line
+from cryptfate.moran.days import YEAR
 from cryptfate.moran.parameters import Parameters
 from cryptfate.results.base import sized
 from cryptfate.results.fits.tables import without_empty_columns
+from cryptfate.results.fits.wording import wording_of
 from cryptfate.results.predicted import Predicted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DESIGNS_SHOWN = 10
+_OWN_DESIGN = (
+    "The design is not taken from the fit. To repeat your experiment, give its --start, --lag, "
+    "--bins and the --variation between its animals."
+)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -71,7 +79,7 @@ class Plan(Predicted):
             names = [*map(self._in_a_line, shown)]
             totals = [each.total_mice or each.total_clones for each in shown]
             what = self._words.animals if self.mice else self._words.counted
-            what += f" for an interval of width {self.width:g}"
+            what += f" for an interval of width {self._in_units(self.width)}"
             return plot_designs(names, totals, what)
         scored, sought = f"{self._words.counted} scored{self._each}", (self.target, self.value)
         ends = self.intervals.get("clones")
@@ -92,17 +100,19 @@ class Plan(Predicted):
             *self._tables(),
             self._description,
             *self._origin(),
+            *[_OWN_DESIGN] * bool(self.fit),
             values_line(self._values),
         ]
 
     def _answer(self) -> str:
         counted, _, animals, *_ = self._words
+        counted = re.sub("(?<=ch)es$|s$", "", counted) if self.clones == 1 else counted
         effort, total = f"{self.clones:,} {counted}", f"{self.total_clones:,}"
         if self.mice:
             effort = f"{self.mice:,} {animals} of {self.clones_per_mouse:,} {counted}"
             total = f"{self.total_mice:,} {animals}"
         effort += self._each and f"{self._each} ({total} in all)"
-        sought = f"{self.target} = {self.value:.{3 if self.fit else 6}g}"
+        sought = f"{self.target} = {self._in_units(self.value, 3 if self.fit else 6)}"
         if self.width is None:
             sought = f"the injury's change to {sought}" if "during." in sought else sought
             sought += f" against {self.against:g}" if self.against else ""
@@ -111,9 +121,18 @@ class Plan(Predicted):
                 f"significance level of {self.significance:g}."
             )
         return (
-            f"For a 95% interval of width {self.width:g} around {sought}, the cheapest design "
-            f"({self._in_a_line(self.designs[0])}) takes {effort}."
+            f"For a 95% interval of width {self._in_units(self.width)} around {sought}, the "
+            f"cheapest design ({self._in_a_line(self.designs[0])}) takes {effort}."
         )
+
+    def _in_units(self, value: float | None, digits: int = 6) -> str:
+        """A value of the target. A rate is per year where the ages are in years."""
+        wording = wording_of(name_of(self.target))
+        if wording.days != -1:
+            return f"{value:.{digits}g}"
+        time = "year" if self._words.days_in_unit == YEAR else "day"
+        unit = wording.unit.format(time=time)
+        return f"{(value or 0) * wording.scale(time):.{digits}g} {unit}".replace(" %", "%")
 
     def _about_doubt(self) -> str:
         name, what = ("mice", self._words.animals) if self.mice else ("clones", self._words.counted)

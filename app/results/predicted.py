@@ -168,7 +168,7 @@ def _in_words(values: Mapping[str, float], is_one_ring: bool) -> str:
 def _shown(name: str, value: float | str, digits: int) -> str:
     if isinstance(value, str):
         return value
-    if name == "replacement_rate":
+    if name in ("replacement_rate", "fission_rate", "loss_rate"):
         length, unit = (YEAR, "year") if 1e-6 < value < _SLOW_RATE else (1, "day")
         return f"{value * length:.{digits}g} a {unit}"
     return number(value) if value >= 1000 else f"{value:.{digits}g}"

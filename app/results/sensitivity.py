@@ -89,9 +89,11 @@ def draw_ranking(ranked: Sequence[Influence], outcome: Outcome) -> "Figure":
 
 
 def _about_method(ranked: Sequence[Influence], fit: FitUsed | None) -> Iterator[str]:
+    lag = ", or a lag of 0 to 1 day" * any(e.parameter == "lag" and not e.value for e in ranked)
     yield (
         f"Each value was moved by itself, by {STEP:.0%} each way; a size by at least one cell or "
-        f"row, and a 0 to {FROM_ZERO:g}. They are ranked by the larger change in the probability."
+        f"row, and a 0 to {FROM_ZERO:g}{lag}. They are ranked by the larger change in the "
+        "probability."
     )
     if any(error for each in ranked for error in each.standard_error):
         yield "A value with ± was simulated, and a change within twice that may be chance."

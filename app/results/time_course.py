@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cryptfate.display import Answer, Block, Table, number, rows_to_show, with_error
+from cryptfate.display import Answer, Block, Table, day_unit, number, rows_to_show, with_error
 from cryptfate.moran.exact.chain import Floats
 from cryptfate.moran.injury import check_during
 from cryptfate.results.base import sized
@@ -61,7 +61,8 @@ class TimeCourse(MutantResult):
 
         runs = (self.distribution, self.trajectories, check_during(self.during))
         bands = {name: (each.low, each.high) for name, each in self.intervals.items()}
-        return plot_time_course(super()._table(), self.standard_errors, bands, *runs)
+        has_rows = bool(self.parameters.rows)
+        return plot_time_course(super()._table(), self.standard_errors, bands, *runs, has_rows)
 
     def _blocks(self) -> list[Block]:
         unit = "generations" if self.days is None else "days"
@@ -73,8 +74,11 @@ class TimeCourse(MutantResult):
         converted = ""
         if self.days is not None:
             converted = f"holds every stem cell with chance {chances['converted']}, "
+        when, (length, longer) = f"{unit[:-1]} {times[-1]:g}", day_unit(times[-1])
+        if self.days is not None and longer == "years":
+            when += f" ({times[-1] / length:.3g} years)"
         answer = (
-            f"by {unit[:-1]} {times[-1]:g} the mutant {converted}has fixed with chance "
+            f"by {when} the mutant {converted}has fixed with chance "
             f"{chances['fixed']} and is lost with chance {chances['lost']}."
         )
         if self.parameters.rows:  # which is all that live imaging sees

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -170,7 +170,10 @@ class Design(ABC):
             self.truth.inputs.use("free", part=name)
         return Expected(problem, values, size, rows, target, null)
 
-    def power(self, significance: float) -> Power:
+    def power(self, significance: float, has_effect: bool = True) -> Power:
+        """Without an effect, it is the chance of a false detection."""
+        if not has_effect:
+            return partial(np.full_like, fill_value=significance)
         return self.expected.power(significance)
 
     def describe(self) -> str:

@@ -21,22 +21,27 @@ _TOLERANCE = 0.01  # how far an end may still move, as a share of its interval's
 _NEGLIGIBLE, _ROUNDING = 1e-4, 1e-7  # of the largest value of a curve, and of a single number
 _GROWTH, _MOST_SOLVES = 1.5, 150
 _MOST_MISSING = 0.005  # the share of draws without an answer that cannot move an end far
+_NOISY, _FOOT = 0.2, 0.1  # of an interval's width, and of a curve's largest value
 _COLUMNS_AT_ONCE = 2048
 _APART = 0.1  # standard deviations; closer solves would only let their noise bend the curve
 
 
 class Answer(NamedTuple):
-    """Numbers or arrays by name, with the standard errors of those that were simulated."""
+    """Numbers or arrays by name, with the standard errors of those that were simulated, and the
+    `steps` of those that move in whole ones."""
 
     values: Mapping[str, Any]
     errors: Mapping[str, Any] = {}
+    steps: Mapping[str, Any] = {}
 
 
 class Propagated(NamedTuple):
-    """`ends[name]` is [low or high, …], and NaN where too many draws have no answer."""
+    """`ends[name]` is [low or high, …], and NaN where too many draws have no answer. The ends of
+    those that are `noisy` owe much to the error of a simulation."""
 
     ends: dict[str, Floats]
     unsettled: list[str]
+    noisy: list[str]
 
 
 def propagate(
@@ -68,7 +73,10 @@ def propagate(
                 and not (earlier and _has_settled(earlier[name], ends[name], answers, name, shape))
             ]
             if not unsettled or wanted >= _MOST_SOLVES:
-                return Propagated({n: ends[n].reshape(2, *shapes[n]) for n in ends}, unsettled)
+                errors = [answer.errors for answer in answers]
+                noisy = [n for n in ends if _is_noisy(ends[n], _largest(errors, n, shapes[n]))]
+                shaped = {name: ends[name].reshape(2, *shapes[name]) for name in ends}
+                return Propagated(shaped, unsettled, noisy)
             wanted, earlier = math.ceil(_GROWTH * wanted), ends
             first = _at_the_ends(points, nodes, next(iter(values.values()))[:, -1:])
 
@@ -162,9 +170,19 @@ def _interpolated(nodes: Floats, values: Floats, points: Floats) -> Floats:
 def _has_settled(
     before: Floats, now: Floats, answers: list[Answer], name: str, shape: tuple[int, ...]
 ) -> bool:
-    """More solves would not take away the error of a simulation, which is largest at one end."""
-    errors = np.nan_to_num(_stacked([answer.errors for answer in answers], name, shape))
-    noise = errors.max(axis=0)
+    """More solves would not take away the error of a simulation, nor smooth a step."""
+    noise = _largest([{**answer.errors, **answer.steps} for answer in answers], name, shape)
     floor = (_NEGLIGIBLE if shape else _ROUNDING) * np.nan_to_num(np.abs(now)).max()
     allowed = _TOLERANCE * (now[1] - now[0]) + noise + floor
     return not (np.abs(now - before) > allowed).any()
+
+
+def _largest(errors: list[Mapping[str, Any]], name: str, shape: tuple[int, ...]) -> Floats:
+    """That of each element, which is at one end of its interval."""
+    return np.nan_to_num(_stacked(errors, name, shape)).max(axis=0)
+
+
+def _is_noisy(ends: Floats, noise: Floats) -> bool:
+    """The foot of a curve does not count."""
+    low, high = np.nan_to_num(ends)
+    return bool((noise > _NOISY * (high - low))[high > _FOOT * high.max()].any())

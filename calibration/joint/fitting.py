@@ -258,7 +258,8 @@ def _differences(members: Sequence[Member], fit: Solution) -> Iterator[Differenc
             if name.startswith(DURING):
                 injured |= {} if usual is None else {label: usual}
             elif label not in values.values():
-                if member.specification.is_mutants(name) and usual is not None and not values:
+                # A value that is 0 without an effect has a test of its own.
+                if member.specification.is_mutants(name) and usual and not values:
                     values["a neutral clone"] = usual
                 values[group_of(label) or group or member.name] = label
     for label, healthy in injured.items():

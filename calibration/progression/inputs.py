@@ -118,6 +118,7 @@ class Sources:
             self._stated(label, MUTATION, rate)
         elif source := (saved or self.tissue) if rate == FIT else self.open_fit(rate, row.group):
             self._fitted(label, MUTATION, source)
+            self._note_supply(source)
         else:
             raise InputError(f"{MUTATION} is missing; give one, or a fit to marked crypts by age.")
         mutant = self._mutant(row, saved)
@@ -141,6 +142,13 @@ class Sources:
             else:
                 with about_place(row.place):
                     self._net_fission(label, self.open_fit(given, row.group))
+        for step in (row.step for row in rows if (row.step.gene, row.step.after) not in first):
+            if self.best.get(self.fission.get((step.gene, step.before), "")):
+                text = (
+                    f"The step {step} has no {FISSION}, so it ends the fission of {step.gene} "
+                    f"{step.before}. If that goes on, repeat its rate; if not, write 0."
+                )
+                self.diagnostics.append(Diagnostic("doubtful_default", text, str(step)))
 
     def _mutant(self, row: StepRow, saved: Saved | None) -> Mutant:
         labels = {}
@@ -150,6 +158,11 @@ class Sources:
         if chances := [name for name in CHANCES if name in labels]:
             if others := [name for name in labels if name != chances[0]]:
                 raise InputError(f"{chances[0]} and {others[0]} both give ρ; keep one.")
+            if saved and saved.crypt.is_mutant:
+                text = (
+                    f"{row.step} has its own {chances[0]}, so ρ is not from the fit {saved.name}."
+                )
+                self.diagnostics.append(Diagnostic("fitted_value_unused", text, chances[0]))
             return Mutant(labels)
         if saved and saved.crypt.model not in (ONE_RING, TWO_COMPARTMENT):
             raise InputError(
@@ -186,6 +199,17 @@ class Sources:
             self.diagnostics.append(Diagnostic("doubtful_default", text, str(row.step)))
         update = given.get("update", fitted.update if fitted else UPDATES[0])
         return Mutant(labels, structure, update)
+
+    def _note_supply(self, saved: Saved) -> None:
+        """Marked crypts show μλN, so a fitted μ holds only beside the fit's own λN."""
+        n_sc, rate = (saved.crypt.values.get(name, self.best[name]) for name in ("n_sc", RATE))
+        if abs((factor := self.best["n_sc"] * self.best[RATE] / (n_sc * rate)) - 1) > 0.005:
+            text = (
+                f"The fit {saved.name} found its {MUTATION} with {n_sc:g} stem cells, each "
+                f"replaced {rate * YEAR:.3g} times a year. In this tissue, mutations then arise "
+                f"{factor:.3g} times as often as its data show. Fit again with the tissue's values."
+            )
+            self.diagnostics.append(Diagnostic("fit_carried_over", text, MUTATION))
 
     def _note_carried(self, saved: Saved) -> None:
         crypt = saved.crypt

@@ -12,6 +12,7 @@ from cryptfate.calibration.inference.propagation import TAILS
 from cryptfate.calibration.parameters import FISSION, RATE
 from cryptfate.calibration.progression.inputs import CRYPTS, Sources
 from cryptfate.calibration.progression.rates import chance, drawn_rates, rate_slopes, rates_at
+from cryptfate.calibration.reading.cells.ages import LONGEST_MOUSE_LIFE
 from cryptfate.crypt.progression import equations
 from cryptfate.crypt.progression.equations import EXACT, ROUGH, Rates, reached
 from cryptfate.crypt.progression.genotypes import Genotypes, Network
@@ -24,7 +25,7 @@ LIKELY = 0.5  # a risk beyond which the number of crypts says more
 _MOST_FISSIONS, _MOST_STEPS = 300, 10_000  # of one crypt, by the last age
 _ORDERS_TRIED, _ORDERS_KEPT = 20, 5
 _HARMFUL = 0.95  # of a neutral mutant's ρ
-_FASTEST_IN_PEOPLE, _LONGEST_MOUSE_LIFE = 0.05, 4 * YEAR  # replacements a day, and days
+_FASTEST_IN_PEOPLE = 0.05  # replacements a day
 _OUTGROWN = 2  # times the crypts that the organ began with
 
 
@@ -141,7 +142,7 @@ class Organ:
                 "numbers are then too high.",
                 FISSION,
             )
-        if best[RATE] > _FASTEST_IN_PEOPLE and self.days[-1] > _LONGEST_MOUSE_LIFE:
+        if best[RATE] > _FASTEST_IN_PEOPLE and self.days[-1] > LONGEST_MOUSE_LIFE:
             yield Diagnostic(
                 "doubtful_unit",
                 f"A stem cell is replaced {best[RATE]:.3g} times a day, as in a mouse, but up to "

@@ -25,6 +25,7 @@ OF_CRYPT = tuple(name for name in ALL_NAMES if name != "n_sc")
 
 _NAMES = ("gene", "from", "to")
 _OTHER_NAMES = {"from_state": "from", "to_state": "to", "fit_group": "group"}
+_NOT_PER_REPLACEMENT = "is no chance per replacement; divide it by the replacement rate."
 _NUMBER = r"(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?(?:/\d+)? ?%?"
 _RANGE = rf"({_NUMBER}) ?(?::|to|–|-|\.\.) ?({_NUMBER})"
 _PER = r"(?:/|\bper[ _]|\ban? ) ?([a-z]+)"
@@ -104,8 +105,7 @@ def _read_table(table: Table) -> StepTable:
     roles = (*STEPS.settings, FISSION, FIT)
     columns = {role: c for role in roles if (c := table.find(role)) is not None}
     if MUTATION in columns and _TIME.search(table.headings[columns[MUTATION]].unit):
-        fault = "is no chance per replacement; divide it by the replacement rate."
-        raise table.error(table.header, columns[MUTATION], fault)
+        raise table.error(table.header, columns[MUTATION], _NOT_PER_REPLACEMENT)
     rows: dict[Step, StepRow] = {}
     for row in table.rows:
         for column in (c for c in names.values() if row.cells[c] == ""):
@@ -159,6 +159,8 @@ def _read_value(table: Table, row: Row, column: int, name: str) -> Amount | str:
 
 def _checked(table: Table, column: int, name: str, value: float, time: str | None) -> float:
     if name != FISSION:
+        if time and name == MUTATION:
+            raise InputError(f"a rate per {time} {_NOT_PER_REPLACEMENT}")
         if time:
             raise InputError(f"{name} has no unit of time; give the number alone.")
         return check_override(name, value) if name in OF_CRYPT else check_number(name, value, 0, 1)

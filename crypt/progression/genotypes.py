@@ -1,6 +1,7 @@
 """The genotypes that a table of steps allows, and the moves between them."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -67,6 +68,7 @@ class Genotypes:
     def of(cls, steps: Sequence[Step]) -> Self:
         names = dict.fromkeys(step.gene for step in steps)
         genes = {gene: _states(gene, [s for s in steps if s.gene == gene]) for gene in names}
+        _check_independent(genes)
         if (count := math.prod(map(len, genes.values()))) > MAX_GENOTYPES:
             sizes = ", ".join(f"{gene} {len(states)}" for gene, states in genes.items())
             raise InputError(
@@ -101,6 +103,21 @@ class Genotypes:
                     moves.append((having[before], having[after], 0 * having[after] + number))
         source, target, step = np.hstack(moves)
         return Network(source, target, step, states, np.array([0]), np.array([grid.size - 1]))
+
+
+def _check_independent(genes: dict[str, list[str]]) -> None:
+    """Each gene takes its steps whatever the others do, which these tables cannot have meant."""
+    spelt: dict[str, str] = {}
+    for gene in genes:
+        if (other := spelt.setdefault(gene.casefold(), gene)) != gene:
+            raise InputError(f"{other!r} and {gene!r} would be two genes; spell them alike.")
+    for gene, (first, *_) in genes.items():
+        for word in re.split(r"[\s+,;/_-]+", first.casefold()):
+            if spelt.get(word, gene) != gene:
+                raise InputError(
+                    f"{gene} begins at {first!r}, but one gene cannot wait for another. Begin at "
+                    f"wt, and read the table of orders; or give {gene} and {spelt[word]} one name."
+                )
 
 
 def _states(gene: str, steps: Sequence[Step]) -> list[str]:

@@ -43,6 +43,7 @@ class AgeFit(Fitted):
 
     _ANIMAL, _COUNTED, _MUTANT = "individual", "crypt", "marked"
     _TEST_OF_FIT = "by whether the young, the middle-aged or the old lay to one side of the curve"
+    _HAS_SCATTER = True
 
     @sized
     def plot(self) -> "Figure":

@@ -17,7 +17,7 @@ from cryptfate.calibration.inference.labels import label_of
 from cryptfate.calibration.inference.ranking import CLEAR_AIC_GAP
 from cryptfate.calibration.inference.solution import FittedValue
 from cryptfate.calibration.inference.statistics import SIGNIFICANT, rejects
-from cryptfate.calibration.parameters import FIXATION, P_REPLACE
+from cryptfate.calibration.parameters import FIXATION, P_REPLACE, UNCONSTRAINED
 from cryptfate.display import Block, Table, number
 from cryptfate.moran.diagnostics import listed
 from cryptfate.results.fits.entries import against_reference
@@ -26,6 +26,8 @@ from cryptfate.results.fits.wording import percent
 
 if TYPE_CHECKING:
     from cryptfate.results.fits.clones import CloneFit
+
+ADDING_UP = "A mutant's rates of gaining and losing a cell were taken to add up to the control's."
 
 _MOST_MUTANTS = 3  # that have sentences of their own
 _LONGEST_FLAGS = 44  # on one line
@@ -283,10 +285,28 @@ def for_methods(fit: "CloneFit") -> Iterator[str]:
         outcome = "None improved the fit at p < 0.01."
         if cause := fit._cause:
             outcome = f"The data called for {cause.in_words} (p < 0.01), which this fit leaves out."
+            outcome += f" The values marked 'with {cause.flags}' are from a like fit that has it."
         yield f"As causes of the misfit we tried adding {tried}, stepwise by AIC. {outcome}"
-    if fit._unconstrained:
-        yield (
-            "A mutant's rates of gaining and losing a cell were taken to add up to the control's. "
-            "Its unconstrained fixation probability is from a fit to its clones and the control's "
-            "in which both rates were free."
-        )
+    yield from about_assumption(fit._unconstrained)
+
+
+def about_assumption(advantages: Sequence[Advantage]) -> Iterator[str]:
+    """For the methods."""
+    if advantages:
+        yield ADDING_UP
+        yield "Its unconstrained fixation probability is from a fit in which both rates were free."
+    if refuted := [
+        f"{each.group} (p = {each.explanation(ADD_UP).p_value:.2g})"
+        for each in advantages
+        if each.is_at_odds
+    ]:
+        yield f"That they add up was rejected for {listed(refuted)}."
+
+
+def unconstrained_values(
+    advantages: Sequence[Advantage], are_named: bool
+) -> dict[str, FittedValue]:
+    return {
+        label_of(UNCONSTRAINED, each.group if are_named else None): each.fixation_probability
+        for each in advantages
+    }

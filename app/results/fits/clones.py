@@ -23,7 +23,6 @@ from cryptfate.calibration.parameters import (
     PREMARKED,
     RATE,
     RATE_SPREAD,
-    UNCONSTRAINED,
 )
 from cryptfate.display import Block
 from cryptfate.moran.diagnostics import listed
@@ -154,12 +153,8 @@ class CloneFit(Fitted):
         return (self._adopted, self._cause.flags) if self._cause else None
 
     def _values(self) -> Mapping[str, FittedValue]:
-        return self.estimates | {
-            label_of(
-                UNCONSTRAINED, each.group if self.groups[2:] else None
-            ): each.fixation_probability
-            for each in self._unconstrained
-        }
+        are_named = bool(self.groups[2:])
+        return self.estimates | causes.unconstrained_values(self._unconstrained, are_named)
 
     def _about_reading(self) -> Iterator[str]:
         sizes = self._sizes()

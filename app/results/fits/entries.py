@@ -162,7 +162,8 @@ def _in_words(groups: Sequence[str], everyone: Sequence[str]) -> str:
         return ""
     if len(groups) == len(everyone):
         return ALL_GROUPS
-    return listed(groups) if len(groups) <= _MOST_NAMED else f"{len(groups)} groups"
+    can_be_named = len(groups) <= _MOST_NAMED and (all(groups) or not groups[1:])
+    return listed(groups) if can_be_named else f"{len(groups)} groups"
 
 
 def _difference(

@@ -19,7 +19,15 @@ from cryptfate.calibration.inference.statistics import GoodnessOfFit, rejects
 from cryptfate.calibration.inference.variation import Variation
 from cryptfate.calibration.models.one_ring import ONE_RING
 from cryptfate.calibration.models.two_compartments import TWO_COMPARTMENT
-from cryptfate.calibration.parameters import BACKGROUND, FIXATION, LAG, MUTATION, P_REPLACE, RATE
+from cryptfate.calibration.parameters import (
+    BACKGROUND,
+    FIXATION,
+    LAG,
+    MUTATION,
+    P_REPLACE,
+    RATE,
+    UNCONSTRAINED,
+)
 from cryptfate.calibration.reading.account import Unused
 from cryptfate.display import Answer, Block, Printout, number
 from cryptfate.moran.days import YEAR
@@ -75,6 +83,7 @@ class Fitted(Result):
     _COUNTED: ClassVar[str] = "clone"
     _MUTANT: ClassVar[str] = "mutant"
     _TEST_OF_FIT: ClassVar[str] = "by its deviance"
+    _HAS_SCATTER: ClassVar[bool] = False  # whether the likelihood itself lets individuals differ
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the folder that `out` would, for `load_fit` and for `fit=` in a prediction."""
@@ -160,8 +169,9 @@ class Fitted(Result):
         blocks: list[Block] = []
         if self.estimates:
             held = [label for label in self.estimates if self._is_held(label)]
+            whose = " of the fit without the cause" * bool(self._with_cause())
             blocks += [
-                "All values, by the names and in the units of the options:",
+                f"All values{whose}, by the names and in the units of the options:",
                 tables.estimates_table(self.estimates, held, self._source),
             ]
         blocks += self._own_details()
@@ -254,7 +264,8 @@ class Fitted(Result):
             yield "No uncertainty was given with the data, so there is no interval."
             return
         if test := self.goodness_of_fit:
-            yield f"Test of fit: p = {number(test.p_value, 2)}."
+            whose = " without the cause" * bool(self._with_cause())
+            yield f"Test of fit{whose}: p = {number(test.p_value, 2)}."
         else:
             yield basis.about_fit(None)
         if self._has_individuals:
@@ -292,6 +303,17 @@ class Fitted(Result):
         """The fit to quote in place of this one, and the flags that give it."""
         return None
 
+    def _caveat(self, entry: Entry) -> str:
+        """What a table or a figure for a paper must say beside a fitted value."""
+        is_refuted = entry.name in (P_REPLACE, FIXATION) and any(
+            each.code == "gain_and_loss_differ"
+            and group_of(each.parameter or "") == group_of(entry.label)
+            for each in self.diagnostics
+        )
+        if is_refuted and not self._misfits:
+            return "gain and loss are taken to add up, which was rejected"
+        return "the model does not fit" * self._misfits
+
     def _is_held(self, label: str) -> bool:
         """Values that follow from others, or from bare observations, have no interval either."""
         name = name_of(label)
@@ -310,7 +332,7 @@ class Fitted(Result):
 
     def _neutral(self, entry: Entry) -> float | None:
         """Beyond a wild type's value that is held, which need not be given here."""
-        if entry.name != FIXATION:
+        if entry.name not in (FIXATION, UNCONSTRAINED):
             return entry.wording.neutral
         # With dedifferentiation, a neutral stem cell shares the crypt's future with other cells.
         is_closed = self.model == ONE_RING or self.held.get("eta_wt") == 0

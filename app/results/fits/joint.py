@@ -1,16 +1,17 @@
 """What `fit_joint` returns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import astuple, dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 from cryptfate.calibration.experiments.clones.advantage import Advantage
 from cryptfate.calibration.experiments.group_size import GroupSize
 from cryptfate.calibration.inference.labels import group_of, label_of, name_of
+from cryptfate.calibration.inference.solution import FittedValue
 from cryptfate.calibration.inference.statistics import SIGNIFICANT
 from cryptfate.calibration.joint.report import JoinedExperiment, SharedValue
 from cryptfate.calibration.joint.sharing import within
-from cryptfate.calibration.parameters import FIXATION, P_REPLACE, WILD_TYPE_OF
+from cryptfate.calibration.parameters import FIXATION, P_REPLACE, RATE, UNCONSTRAINED, WILD_TYPE_OF
 from cryptfate.display import Block, Table, interval, number
 from cryptfate.moran.diagnostics import listed
 from cryptfate.results.base import sized
@@ -176,23 +177,39 @@ class JointFit(Fitted):
                 + ", and was rejected" * (least < SIGNIFICANT)
                 + "."
             )
+        yield from causes.about_assumption(self._unconstrained)
+        if not self.advantages and any(
+            d.code.startswith("gain_and_loss") for d in self.diagnostics
+        ):
+            yield causes.ADDING_UP
         yield from (
             d.text.partition(". ")[0] + "." for d in self.diagnostics if d.code == "model_ignores"
         )
+
+    @property
+    def _unconstrained(self) -> list[Advantage]:
+        """The `advantages`, where they lift an assumption of these estimates."""
+        return [
+            each for each in self.advantages if label_of(RATE, each.group) not in self.estimates
+        ]
+
+    def _values(self) -> Mapping[str, FittedValue]:
+        are_named = bool(self.advantages[1:])
+        return self.estimates | causes.unconstrained_values(self._unconstrained, are_named)
 
     def _groups(self) -> Iterator[tuple[GroupSize, set[str]]]:
         """Those of each experiment, with their labels.
 
         They go by their own names, unless the experiments have separate values. If no value is a
-        group's, they have no names.
+        group's, an experiment's only group has no name.
         """
-        named = {group_of(label) for label in self.estimates} - {""}
+        named = any(map(group_of, self.estimates))
         is_apart = bool(self.provenance["inputs"].get("separate"))
         for each, described in zip(self.experiments, self._described, strict=True):
             for size in described.sizes:
                 name = within(each.name, size.name) if is_apart or not size.name else size.name
                 yield (
-                    replace(size, name=name * bool(named)),
+                    replace(size, name=name * bool(named or described.sizes[1:])),
                     {*each.groups.get(size.name, each.labels)},
                 )
 
@@ -206,7 +223,7 @@ class JointFit(Fitted):
     def _groups_of(self, label: str) -> tuple[str, ...]:
         """A fixation probability is of those that have the mutant's values behind it."""
         sought = {label}
-        if name_of(label) == FIXATION:
+        if name_of(label) in (FIXATION, UNCONSTRAINED):
             sought = {
                 label_of(name, group_of(label) or None) for name in (P_REPLACE, *WILD_TYPE_OF)
             }

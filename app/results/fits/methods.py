@@ -55,9 +55,11 @@ def methods_of(fit: "Fitted") -> str:
 def about_model(fit: "Fitted") -> str:
     inputs = fit.provenance["inputs"]
     text = f"{_model(fit.model, fit.provenance)} {_engine(fit, inputs)}".strip()
-    if start := inputs.get("start"):
-        text += f" A clone began as {_start(start)}."
-    if during := inputs.get("during"):
+    rows = [inputs, *(inputs.get("table") or ())]
+    if starts := dict.fromkeys(row["start"] for row in rows if row.get("start")):
+        text += f" A clone began as {' or '.join(map(_start, starts))}."
+    in_table = (row["during"] for row in rows[1:] if row.get("during"))
+    if during := dict.fromkeys([*(inputs.get("during") or ()), *in_table]):
         text += f" Injuries were set as {listed([*map(repr, during)])} (days, and any changes)."
     return text
 
@@ -145,9 +147,10 @@ def _about_intervals(fit: "Fitted", entries: Sequence[Entry]) -> Iterator[str]:
         )
     elif fit._has_individuals:
         reason = "too few to measure their variation" if variation.animals else "not identified"
+        independent = ", which takes all observations as independent" * (not fit._HAS_SCATTER)
         yield (
             f"{fit._ANIMAL.capitalize()}s were {reason}, so intervals and tests rest on the "
-            "likelihood alone, which takes all observations as independent."
+            f"likelihood alone{independent}."
         )
 
 

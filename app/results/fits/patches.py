@@ -39,6 +39,7 @@ class PatchFit(Fitted):
 
     _ANIMAL, _COUNTED, _MUTANT = "individual", "patch", "marked"
     _TEST_OF_FIT = "by the share of single crypts, and by whether the rate changed with age"
+    _HAS_SCATTER = True
 
     @sized
     def plot(self) -> "Figure":
@@ -54,6 +55,7 @@ class PatchFit(Fitted):
             yield "The data are too few for a test of fit."
         yield f"A rate is the mean over individuals, and its interval allows for {self._spread()}."
         rates = [each for each in self._entries() if each.label in self.with_equal_loss]
+        rates = [each for each in rates if each.estimate.identifiable]
         if 0 < len(rates) <= _MOST_GROUPS:
             steady = [_in_words(entry, self.with_equal_loss[entry.label]) for entry in rates]
             yield (

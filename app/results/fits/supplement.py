@@ -8,14 +8,15 @@ import pandas as pd
 
 from cryptfate.calibration.experiments.group_size import GroupSize
 from cryptfate.calibration.inference.differences import HEALTHY, Difference
-from cryptfate.calibration.parameters import DURING, FIXATION, WILD_TYPE_OF
+from cryptfate.calibration.parameters import DURING, FIXATION, UNCONSTRAINED, WILD_TYPE_OF
+from cryptfate.moran.diagnostics import listed
 from cryptfate.results.fits.entries import ALL_GROUPS, Entry, families, main_entries
 
 if TYPE_CHECKING:
     from cryptfate.plots.groups import Panel, Point
     from cryptfate.results.fits.fitted import Fitted
 
-_MISFITS, _NOTE_WIDTH = "the model does not fit", 36
+_NOTE_WIDTH = 36
 _SIZES = ("animals", "clones", "crypts")
 _ALWAYS = (
     *("group", "parameter", "meaning", "value", "unit", "low", "high"),
@@ -68,7 +69,7 @@ def _row(fit: "Fitted", entry: Entry, sizes: Mapping[str, GroupSize]) -> dict[st
         entry.doubt: entry.doubt,
         f"{others} fits as well": others,
         f"from {entry.source}": entry.source,
-        _MISFITS: not entry.is_held and fit._misfits,
+        fit._caveat(entry): fit._caveat(entry) and not entry.is_held,
     }
     return {
         "group": entry.group or "".join(entry.groups),
@@ -128,14 +129,22 @@ def panels_of(fit: "Fitted") -> list["Panel"]:
     chosen = {entry.name for entry in main_entries(entries) or entries}
     shown = [*families(entry for entry in entries if entry.name in chosen)]
     compared = [f for f in shown if f[1:] or f[0].neutral is not None or f[0].difference]
-    panels = [_panel(family, names) for family in (names[1:] and compared) or shown]
-    return [_noting(panel, _MISFITS) for panel in panels] if fit._misfits else panels
+    return [
+        _noting(_panel(family, names), _caveat(fit, family))
+        for family in (names[1:] and compared) or shown
+    ]
+
+
+def _caveat(fit: "Fitted", family: Sequence[Entry]) -> str:
+    if not (doubted := [entry for entry in family if fit._caveat(entry)]):
+        return ""
+    whose = f"in {listed([entry.group for entry in doubted])}, " * (len(doubted) < len(family))
+    return whose + fit._caveat(doubted[0])
 
 
 def _noting(panel: "Panel", note: str) -> "Panel":
-    return panel._replace(
-        label=f"{panel.label}\n({textwrap.fill(note, _NOTE_WIDTH, break_on_hyphens=False)})"
-    )
+    folded = textwrap.fill(note, _NOTE_WIDTH, break_on_hyphens=False)
+    return panel._replace(label=f"{panel.label}\n({folded})") if note else panel
 
 
 def _panel(family: Sequence[Entry], names: Sequence[str]) -> "Panel":
@@ -150,7 +159,7 @@ def _panel(family: Sequence[Entry], names: Sequence[str]) -> "Panel":
     lacking = [name for name in names if name not in having]
     if neutral is not None and len(lacking) == 1 and having <= {*names}:
         points.append(Point(lacking[0], names.index(lacking[0]), neutral, is_assumed=True))
-    is_neutral = first.wording.neutral is not None or first.name == FIXATION
+    is_neutral = first.wording.neutral is not None or first.name in (FIXATION, UNCONSTRAINED)
     return Panel(
         first.wording.noun + f" ({first.unit})" * bool(first.unit),
         sorted(points, key=lambda point: point.place),

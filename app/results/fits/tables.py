@@ -14,7 +14,7 @@ from cryptfate.calibration.parameters import meaning_of
 from cryptfate.display import NOT_APPLICABLE, WIDTH, Table, interval, number
 from cryptfate.results.fits.entries import Entry, is_adjusted
 
-_NARROWEST = 16  # to which a column of words is folded
+_NARROWEST = len("dedifferentiation")  # to which a column of words is folded
 
 
 def main_table(entries: Sequence[Entry], differences: Sequence[Difference]) -> Table:

@@ -49,7 +49,10 @@ def timing_of(asked: Table, values: Mapping[str, float]) -> dict[str, Any]:
 
 
 def describe(values: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
+    return ", ".join(
+        f"{name} = {value:.6g}{' a day' * (name == 'replacement_rate')}"
+        for name, value in values.items()
+    )
 
 
 def joined(*parts: str) -> str:

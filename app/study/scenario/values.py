@@ -191,7 +191,8 @@ def spread(values: Values) -> tuple[float, ...]:
 def check_values(name: str, value: Any) -> Values:
     if isinstance(value, dict):
         return Range.model_validate(value)
-    return several(name, value, check_number)
+    is_rate = name == "replacement_rate"
+    return several(name, value, check_replacement_rate if is_rate else check_number)
 
 
 def each(check: Callable[[str, Any], Any]) -> AfterValidator:

@@ -147,7 +147,8 @@ class AgeExperiment(Experiment):
         return (
             f"The {'straight line' if self._lacking else 'model'} does not fit these counts "
             f"(p = {test.p_value:.2g}): at some ages they lie to one side of it. The estimates "
-            "assume that it fits; look at the figure before quoting them."
+            "assume that it fits; look at the figure before quoting them. If the marked crypts "
+            "split, count each patch as one whole crypt."
         )
 
     def diagnose(self, analysis: Analysis) -> Iterator[Diagnostic]:

@@ -105,9 +105,14 @@ def findings_of(analysis: Analysis, data: Data, rounded: Optima | None) -> Findi
 
 
 def caveats_of(findings: Findings, analysis: Analysis) -> Iterator[Diagnostic]:
-    """For a prediction, which shows only what follows if gain and loss add up."""
+    """For a prediction, which shows only what follows if gain and loss add up.
+
+    The ranges under a cause are another model's, and the cause has its own warning.
+    """
+    if findings.adopted is not analysis or RATE in analysis.specification.unknowns.separate:
+        return
     said = {each.parameter for each in findings.diagnostics}
-    for each in () if RATE in analysis.specification.unknowns.separate else findings.advantages:
+    for each in findings.advantages:
         if (label := _label(each, analysis)) not in said:
             yield about_assumption(each, label)
 

@@ -61,7 +61,8 @@ def about_analysis(analysis: Analysis) -> Iterator[Diagnostic]:
     for fit in analysis.parts:
         yield from _about_sizes(fit.optima, max(fit.settings))
     yield from _about_open_end(control, final)
-    yield from _about_near_misses(control)
+    yield from _about_near_misses(final if "n_sc" in final.estimates else control)
+    yield from _about_neighbours(analysis)
     for fit in (*analysis.parts, *analysis.rivals.values()):
         yield from _about_unsolved(fit.optima)
     if clones_of(final.optima).groups[0].is_mutant:
@@ -160,13 +161,28 @@ def _about_sizes(optima: Optima, largest: Setting) -> Iterator[Diagnostic]:
         )
 
 
-def _about_near_misses(control: Solution) -> Iterator[Diagnostic]:
+def _about_neighbours(analysis: Analysis) -> Iterator[Diagnostic]:
+    """On one ring, a mutant's `Advantage` allows for this. Counts per crypt would show it."""
+    if not analysis.specification.model.has_compartments:
+        return
+    for group in clones_of(analysis.whole.optima).groups:
+        if group.is_mutant and not group.counted:
+            yield Diagnostic(
+                "neighbours_assumed_normal",
+                "This model takes a mutant to leave its neighbours as they are. One that slows "
+                "them can fit these sizes as well, and fix far more often. For a range that allows "
+                "for that, fit with --model one-ring.",
+            )
+            return
+
+
+def _about_near_misses(fit: Solution) -> Iterator[Diagnostic]:
     """The rate leaps from one stem-cell number to the next, so a near miss moves it far."""
-    optima, rate = control.optima, control.estimates.get("replacement_rate")
+    optima, rate = fit.optima, fit.estimates.get("replacement_rate")
     if rate is None or rate.low is None or rate.high is None or not rate.identifiable:
         return
     rates = {each: optima.values_at(each)["replacement_rate"] for each in optima.minima}
-    missed = {n: control.weights[n] for n in rates if not rate.low <= rates[n] <= rate.high}
+    missed = {n: fit.weights[n] for n in rates if not rate.low <= rates[n] <= rate.high}
     if missed and missed[nearest := max(missed, key=missed.__getitem__)] > _NEAR_MISS:
         yield Diagnostic(
             "near_miss",

@@ -179,13 +179,13 @@ class CountDesign(Design):
         problem = pose(specification.freeing(free), self._rows(self._chances))
         return problem, _MANY, problem.case_of_row
 
-    def power(self, significance: float) -> Power:
+    def power(self, significance: float, has_effect: bool = True) -> Power:
         """It is exact for one count."""
         expected = self.expected
         problem, target, null = expected.problem, expected.target, expected.null
         assert isinstance(problem, Counts)
         if not self._is_one_count or not isinstance(null, float):
-            return super().power(significance)
+            return super().power(significance, has_effect)
         with showing_evaluations("Planning"):
             curve = Curve(problem.forward, problem.case(0), problem.bounds)
             true, without = curve.at(expected.values[target]), curve.at(null)
@@ -193,6 +193,7 @@ class CountDesign(Design):
                 raise problem.forward.no_answer()
             low, high = curve.reach()
         reachable = min(low, true), max(high, true)
+        true = true if has_effect else without
         return partial(count_power, true, without, reachable, curve.sides(null), significance)
 
     def scoring(self) -> str:

@@ -18,7 +18,7 @@ from cryptfate.calibration.experiments.design import (
 )
 from cryptfate.calibration.experiments.patches.experiment import CONVENTIONS
 from cryptfate.calibration.experiments.patches.group import USUAL_VARIATION, Rates, groups_of
-from cryptfate.calibration.experiments.patches.problem import FASTEST, Patches, pose
+from cryptfate.calibration.experiments.patches.problem import FASTEST, Patches, about_units, pose
 from cryptfate.calibration.models.fission import class_shares, growth_of
 from cryptfate.calibration.parameters import FISSION, LOSS
 from cryptfate.calibration.ranges import check_limit
@@ -28,7 +28,7 @@ from cryptfate.calibration.reading.patches.table import Sample
 from cryptfate.calibration.specification import Specification
 from cryptfate.calibration.unused import track
 from cryptfate.moran.checks import check_whole
-from cryptfate.moran.diagnostics import listed
+from cryptfate.moran.diagnostics import Diagnostic, listed
 from cryptfate.moran.errors import InputError
 from cryptfate.moran.inputs import Inputs
 
@@ -84,6 +84,9 @@ class PatchDesign(Design):
 
     def fit_keywords(self) -> dict[str, Any]:
         return {LOSS: self.true_value(LOSS) or None}
+
+    def diagnose(self) -> list[Diagnostic]:
+        return [*about_units(self.stated_values(), max(self._days))]
 
     def summary(self) -> dict[str, Any]:
         return {"start": (), "days": tuple(self._days), "during": (), "uninjured": True}

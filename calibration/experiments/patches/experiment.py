@@ -18,7 +18,7 @@ from cryptfate.calibration.experiments.patches.group import (
     Rates,
     groups_of,
 )
-from cryptfate.calibration.experiments.patches.problem import Patches, patches_of, pose
+from cryptfate.calibration.experiments.patches.problem import Patches, about_units, patches_of, pose
 from cryptfate.calibration.experiments.patches.report import GroupOfPatches, pictures
 from cryptfate.calibration.experiments.reference import place_of
 from cryptfate.calibration.inference.differences import Difference, between_groups
@@ -127,6 +127,7 @@ class PatchExperiment(Experiment):
         for group, cohort in zip(problem.groups, problem.cohorts, strict=True):
             for code, text in _doubts(group, self._has_enough(group)):
                 yield Diagnostic(code, text, cohort.free.get(FISSION))
+        yield from about_units(self.held(analysis), max(each.age for each in self.table.samples))
 
     def held(self, analysis: Analysis) -> Values:
         return patches_of(analysis.whole.optima).cohorts[0].held

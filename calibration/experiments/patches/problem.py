@@ -1,6 +1,6 @@
 """Patches against age as a problem for inference."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -20,7 +20,10 @@ from cryptfate.calibration.inference.statistics import GoodnessOfFit
 from cryptfate.calibration.inference.variation import animal_weights
 from cryptfate.calibration.parameters import FISSION, LOSS
 from cryptfate.calibration.ranges import check_joint, check_limit, search_space
+from cryptfate.calibration.reading.cells.ages import LONGEST_MOUSE_LIFE
 from cryptfate.calibration.specification import Specification
+from cryptfate.moran.checks import YEAR
+from cryptfate.moran.diagnostics import Diagnostic
 
 FASTEST = 1000  # fissions or losses of one crypt in the longest life
 _STEP = 1e-4
@@ -34,7 +37,7 @@ class Patches(Problem):
     cohorts: tuple[Cohort, ...]
     is_steady: bool = False
 
-    remedy = "Hold loss_rate, count large patches by their size, or add individuals."
+    remedy = "Count large patches by their size, add individuals, or hold loss_rate if it is free."
     counts_only = False
 
     @property
@@ -134,6 +137,16 @@ def pose(specification: Specification, groups: Sequence[Group]) -> Patches:
     problem = Patches(**space, groups=tuple(groups), cohorts=tuple(cohorts))
     check_joint(problem)
     return problem
+
+
+def about_units(held: Values, oldest: float) -> Iterator[Diagnostic]:
+    for name in (FISSION, LOSS):
+        if (yearly := held.get(name, 0) * YEAR) > 1 and oldest > LONGEST_MOUSE_LIFE:
+            text = (
+                f"{name} = {held[name]:g} was read as per day, which is {yearly:.0%} a year. If it "
+                f"is per year, write {held[name]:g}/year."
+            )
+            yield Diagnostic("doubtful_unit", text, name)
 
 
 def patches_of(optima: Optima) -> Patches:

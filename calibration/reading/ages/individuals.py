@@ -12,6 +12,7 @@ from cryptfate.calibration.reading.words import is_total
 MAX_ROWS = 100_000
 
 _OLDEST_PERSON = 120
+_MOUSE_WORDS = {"mouse", "animal", "replicate"}
 
 
 def rows_above_total(table: Table) -> list[Row]:
@@ -64,12 +65,17 @@ def _is_sum(table: Table, row: Row) -> bool:
     return any(is_total(row.cells[c]) for c in (filled[:1] if is_aged else filled))
 
 
+def are_mice(table: Table) -> bool:
+    column = table.find("animal")
+    return column is not None and bool(table.headings[column].words & _MOUSE_WORDS)
+
+
 def read_individuals(
     table: Table, rows: list[Row], groups: list[str | None], ages: list[float]
 ) -> list[str | None]:
     """A person may give samples at several ages, but a mouse 1 of each age is another mouse."""
-    names, column = read_animals(table, rows), table.find("animal")
-    if column is None or not table.headings[column].words & {"mouse", "animal", "replicate"}:
+    names = read_animals(table, rows)
+    if not are_mice(table):
         return names
     each = list(zip(groups, names, ages, strict=True))
     members: dict[str | None, list[tuple[str | None, float]]] = {}

@@ -10,6 +10,7 @@ from cryptfate.calibration.reading.words import Heading
 
 DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 OLDEST = 150  # years
+LONGEST_MOUSE_LIFE = 4 * DAYS_IN["years"]
 
 _SPELLINGS = {
     "days": "d|days?",

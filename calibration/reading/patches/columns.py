@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from cryptfate.calibration.reading.ages.individuals import find_age
@@ -23,6 +24,7 @@ from cryptfate.calibration.reading.words import COUNTING_WORDS, heading, is_miss
 
 OF_ONE_SIZE, LARGER = "patches", "larger"
 
+_BEYOND_CHANCE = 6  # rows in a perfect pattern
 _PATCH_WORDS = {"patches", "clones", "freq", "frequency", "observed", "total", "npatches"}
 _PERSON_WORDS = {"id", "pid", "pt", "case", "person", "participant", "sample", "specimen", "name"}
 
@@ -111,9 +113,20 @@ def find_columns(table: Table, rows: list[Row]) -> PatchColumns:
     if by_size:
         return PatchColumns(age, by_size)
     for column in table.having("count"):
-        if "total" in table.headings[column].words and not table.columns[column].given:
-            table.assign(column, None)  # it may be the individual's, repeated in each row
+        # A total may be the individual's, repeated in each row.
+        is_total = "total" in table.headings[column].words
+        if (is_total or _numbers_rows(rows, column)) and not table.columns[column].given:
+            table.assign(column, None)
     return PatchColumns(age, {}, size, table.find("count"))
+
+
+def _numbers_rows(rows: list[Row], column: int) -> bool:
+    """It goes up by one in each row, and may begin again at 1."""
+    cells = [as_text(cell) for cell in cells_in(rows, column)]
+    if not all(map(str.isdecimal, cells)):
+        return False
+    steps = [int(below) - int(above) for above, below in pairwise(cells) if below != "1"]
+    return len(steps) >= _BEYOND_CHANCE and {*steps} == {1}
 
 
 def _size_column(table: Table, rows: list[Row]) -> int | None:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from cryptfate.calibration.reading.account import Account, Unused
 from cryptfate.calibration.reading.ages.individuals import (
     age_text,
+    are_mice,
     read_individuals,
     rows_above_total,
     settled_unit,
@@ -22,7 +23,6 @@ from cryptfate.calibration.reading.labels import groups_by_sheet, read_groups, v
 from cryptfate.calibration.reading.numerals import is_number
 from cryptfate.calibration.reading.opening import read_tables
 from cryptfate.calibration.reading.patches.columns import (
-    OF_ONE_SIZE,
     PATCHES,
     Counted,
     PatchColumns,
@@ -33,6 +33,8 @@ from cryptfate.calibration.reading.summaries import note_left_out, without_sums
 from cryptfate.calibration.reading.table import Table, column_flag
 from cryptfate.moran.checks import check_choice
 
+_ROUNDING = 4  # by which whole percentages may miss 100
+_COMMON = 5  # patches of one size
 _WIDEST = 1000  # the largest size at which a range may end, or an open size begin
 
 
@@ -91,6 +93,7 @@ def _read_table(table: Table, age_unit: str | None) -> PatchTable:
     counted = [(row, dict(_counts(table, row, columns))) for row in rows]
     if columns.by_size:
         _note_doubts(table, columns, counted)
+        _note_gaps(table, columns, counted)
     kept = _with_patches(table, columns, counted)
     rows = [row for row, _ in kept]
     ages, unit = read_ages(table, rows, columns.age, age_unit)
@@ -154,14 +157,37 @@ def _note_doubts(table: Table, columns: PatchColumns, counted: _Rows) -> None:
     ):
         text = f"counts that are missing beside others were read as 0, {empty:,} in all."
         table.warn("empty_cells", f"{table.place}: {text}")
+    sums = {total for _, total in filled}
+    are_like_shares = all(abs(total - 100) <= _ROUNDING for total in sums)
+    if are_like_shares and sums != {100}:
+        text = "each row adds up to about 100. If those are percentages, give the numbers instead."
+        table.warn("doubtful_sizes", f"{table.place}: {text}")
     for column in table.having("count"):
         totals = [(row, total) for row, total in filled if is_number(row.cells[column])]
         unequal = [row for row, total in totals if table.number(row, column, whole=True) != total]
         if totals and not unequal:
             table.use(column, "count")
+        elif unequal and are_like_shares:
+            fault = "is not the sum of the sizes, which look like percentages; give their numbers."
+            raise table.error(unequal[0], column, fault)
         elif unequal and "patch" in table.headings[column].name:
             text = "is not the sum of the sizes. If large patches are missing, the rate is too low."
             table.warn("doubtful_sizes", f"{table.where(unequal[0], column)} {text}")
+
+
+def _note_gaps(table: Table, columns: PatchColumns, counted: _Rows) -> None:
+    """A size that nobody had may lack its column, but is not then followed by a common one."""
+    ends = {0, *(each.sizes.high for each in columns.by_size.values())}
+    for each in columns.by_size.values():
+        missing, is_open = each.sizes.low - 1, each.sizes.high == math.inf
+        if missing not in ends and (is_open or sum(n[each] for _, n in counted) >= _COMMON):
+            table.warn(
+                "doubtful_sizes",
+                f"{table.place} has no column for {missing} crypts, so no patch was taken to have "
+                "that size."
+                + f" If the last size includes it, write that as {missing}+."
+                * is_open,
+            )
 
 
 def _individuals(
@@ -171,12 +197,19 @@ def _individuals(
     groups: list[str | None],
     ages: list[float],
 ) -> list[str]:
-    """Without a name, each row of sizes is one, and so are all the patches of one age."""
+    """Without a name, each row of sizes is one, and so are all the patches of one age.
+
+    A person may carry several marks, but a mouse 1 of each group is another mouse.
+    """
     names = read_individuals(table, rows, groups, ages)
+    if are_mice(table) and len({*groups}) > 1:
+        names = [name and f"{name} ({group})" for name, group in zip(names, groups, strict=True)]
     if columns.by_size:
         unnamed = [f"{table.sheet.name} row {row.number}".strip() for row in rows]
     else:
         unnamed = [f"day {age:.15g}" for age in ages]
+        for n in (n for n in range(1, len(rows)) if ages[n] == ages[n - 1]):
+            names[n] = names[n] or names[n - 1]  # a name may head its patches
         if not all(names):
             table.warn(
                 "guessed_animal",
@@ -209,12 +242,6 @@ def _told_apart(table: Table, samples: Sequence[Sample]) -> list[Sample]:
             renamed[group, last] = Sizes(last.low + 1, math.inf)
             text = f"has both {last.low} and {last}, so the second was read as >{last.low}."
             table.warn("doubtful_sizes", f"{table.place} {text}")
-        elif last.high == math.inf and table.having(OF_ONE_SIZE) and last.low - 1 not in closed:
-            table.warn(
-                "doubtful_sizes",
-                f"{table.place} has no column for {last.low - 1} crypts, so no patch was taken to "
-                f"have that size. If the last size includes it, write that as {last.low - 1}+.",
-            )
         if both := overlap(renamed.get((group, each), each) for each in own):
             raise table.fault(
                 f"has the sizes {both[0]} and {both[1]}, which overlap; pool the patches alike in "

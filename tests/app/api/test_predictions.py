@@ -117,6 +117,22 @@ def test_one_ring_is_converted_before_a_value_that_it_lacks(ring):
     assert result.mean_conversion_days == pytest.approx(typed.mean_conversion_days)
 
 
+def test_a_division_rate_beside_one_ring_says_that_the_wild_type_is_slower(ring):
+    (warning,) = cryptfate.fixation(fit=ring, r_mut=1).warnings
+    assert "0.6 times λ" in warning
+    assert cryptfate.fixation(fit=ring, p_replace=0.5).warnings == ()
+
+
+def test_a_lag_that_was_held_at_0_is_ranked_too():
+    crypt = {"n_sc": 3, "days": [4, 10], "clones": 500, "replacement_rate": 0.1}
+    control, mutant = (cryptfate.simulate_table(**crypt, p_replace=p, seed=1) for p in (0.5, 0.7))
+    fit, later = (cryptfate.fit_clones(control, mutant=mutant, n_sc=3, lag=lag) for lag in (0, 1))
+    ranked = cryptfate.fixation(fit=fit, sensitivity=True).sensitivity
+    (lag,) = (each for each in ranked if each.parameter == "lag")
+    expected = later.estimates["fixation_probability"].value
+    assert lag.fixation_probability == (None, pytest.approx(expected, rel=1e-4))
+
+
 def test_a_fitted_injury_applies_on_the_days_given_or_if_all_had_it(injured):
     def typed(during):
         asked = SMALL | {"eta_mut": 0.05, "replacement_rate": 0.1, "start": "dc"}

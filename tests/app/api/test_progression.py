@@ -207,6 +207,28 @@ def test_the_band_from_fits_keeps_their_draws_together(fits):
     assert codes(carried) == {"fit_carried_over"}
 
 
+def test_what_a_step_does_not_take_from_its_fit_is_named(fits):
+    steps = [step("A", None, fit=str(fits / "ages"))]
+    (slower,) = cryptfate.progression(steps, replacement_rate=0.00175, crypts=1e6).warnings
+    assert "arise 0.5 times as often" in slower
+    (own,) = cryptfate.progression([steps[0] | {"p_replace": 0.9}], crypts=1e6).warnings
+    assert "has its own p_replace" in own
+    with pytest.raises(cryptfate.InputError, match="patches:GROUP"):
+        cryptfate.progression([step("A", p_replace=0.5, fission_rate=str(fits / "patches"))])
+
+
+def test_a_fit_to_patches_plans_the_next_study(fits):
+    design = {"ages": [40, 60, 80], "age_unit": "years", "width": "1%/year", "variation": 0.65}
+    plan = cryptfate.plan(fit=fits / "patches", group="driver", **design)
+    rate = fitted_crypt(fits / "patches", "driver").values["fission_rate"]
+    typed = cryptfate.plan(fission_rate=rate, **design | {"width": 0.01 / 365.25})
+    assert plan.intervals["mice"].low < plan.mice == typed.mice < plan.intervals["mice"].high
+    assert "width 1% a year around fission_rate = 3.54% a year" in " ".join(str(plan).split())
+    assert codes(plan) == codes(typed)
+    with pytest.raises(cryptfate.InputError, match="is no rate in time"):
+        cryptfate.plan(eta_mut=0.1, width="1%/year")
+
+
 def test_the_organ_has_the_rate_of_the_control_and_not_that_of_a_faster_mutant(tmp_path):
     design = {"n_sc": 4, "days": [4, 10, 21], "clones": 10**5, "seed": 1}
     control = cryptfate.simulate_table(**design, replacement_rate=0.1).assign(group="WT")
@@ -236,6 +258,8 @@ def test_doubts_are_named():
         ([step("A", fission_rate=1e-5, **helpful)], {}, {"doubtful_unit"}),
         ([step("A", eta=0.1, **helpful)], {}, {"unused_column"}),
         ([step("A", 0, **helpful)], {}, {"no_route"}),
+        ([chain[0] | {"fission_rate": "1%/year"}, chain[1]], {}, {"doubtful_default"}),
+        ([chain[0] | {"fission_rate": "1%/year"}, chain[1] | {"fission_rate": 0}], {}, set()),
     ):
         assert codes(cryptfate.progression(steps, **COLON | options)) == expected
 
@@ -253,7 +277,10 @@ def test_doubts_are_named():
         ([step("A", p_replace=1.2)], "p_replace = 1.2 is above 1"),
         ([step("A", "3e-6:1e-6")], "is out of order"),
         ([step("A", fission_rate="3 (2 to 6)%/year")], "column 'fission_rate'.* is no number"),
-        ([step("A", "1e-6/year")], "no unit of time"),
+        ([step("A", "1e-6/year")], "divide it by the replacement rate"),
+        ([step("A", p_replace="0.6/year")], "no unit of time"),
+        ([step("APC"), step("Apc", before="hit", after="lost")], "would be two genes"),
+        ([step("APC"), step("KRAS", before="APC", after="both")], "cannot wait for another"),
         ([step("A", fit="nowhere")], "'nowhere' is no number, and no folder"),
         ([step("A", eta_mut=0.1, n_dc=40)], "too large to solve exactly"),
         ([step("A", r_mut=2, u_wt=1)], "u_wt"),

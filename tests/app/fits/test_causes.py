@@ -186,6 +186,30 @@ def test_rounding_is_named_though_a_larger_crypt_passes_the_test_of_fit():
     assert holds(fit.advantages[0].fixation_probability, 1 / 5)
 
 
+def test_the_files_for_a_paper_mark_what_rests_on_a_rejected_assumption():
+    fit = cryptfate.fit_clones(table(), mutant=table(slows), **KNOWN)
+    assert (fit.alternatives, fit.advantages[0].is_at_odds) == ((), True)
+    notes = fit.supplement().set_index("parameter").note
+    marked = {name for name, note in notes.items() if "rejected" in note}
+    assert marked == {"p_replace", "fixation_probability"}
+    labels = [panel.get_xlabel() for panel in fit.plot_groups().axes]
+    assert ["rejected" in label for label in labels] == [True, True, False]
+    assert "add up was rejected for mutant" in fit.methods()
+
+
+def test_two_compartments_say_that_they_cannot_allow_for_slowed_neighbours():
+    model = {"model": "two-compartment", "free": "r_mut"}
+    fit = cryptfate.fit_clones(table(clones=300), mutant=table(slows, 300), **KNOWN, **model)
+    for result in (fit, cryptfate.fixation(fit=fit)):
+        assert "neighbours_assumed_normal" in [each.code for each in result.diagnostics]
+
+
+def test_a_prediction_does_not_quote_the_range_of_another_model():
+    codes = {each.code for each in cryptfate.fixation(fit=with_premarked_mutant()).diagnostics}
+    assert "likely_cause" in codes
+    assert "gain_and_loss_assumed" not in codes
+
+
 def test_a_column_holds_a_value_as_its_keyword_does():
     by_keyword = cryptfate.fit_clones(table(premarked), premarked=0.05, **KNOWN)
     by_column = cryptfate.fit_clones(table(premarked).assign(premarked=0.05), **KNOWN)

@@ -176,6 +176,10 @@ def test_what_the_sizes_assume_of_a_mutant_is_not_lost_beside_another_model():
     joint = joined(p_replace=0.7)
     assert "gain_and_loss_assumed" in codes(fitted_crypt(joint, "mutant"))
     assert "gain_and_loss_assumed" not in codes(fitted_crypt(joint, "simulated"))
+    assert "taken to add up" in joint.methods()
+    assert "one differentiated cell" in joint.methods()
+    (row,) = joint.supplement().query("parameter == 'p_replace'").itertuples()
+    assert (row.group, row.clones) == ("mutant", 600)
     assert "gain_and_loss_differ" in codes(joined(replacement_rate=0.5, p_replace=0.4))
 
 

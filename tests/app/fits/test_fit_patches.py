@@ -137,6 +137,8 @@ def test_what_breaks_the_model_is_said():
     assert "doubtful_sizes" in codes(cryptfate.fit_patches(table.rename(columns={">10": "11"})))
     few = cryptfate.fit_patches(table[-3:])
     assert codes(few) == {"too_few_animals"}
+    assert "as independent" not in few.methods()
+    assert "doubtful_unit" in codes(cryptfate.fit_patches(table, loss_rate=0.007))
     assert few.estimates["fission_rate"].high > 3 * few.estimates["fission_rate"].low
 
 

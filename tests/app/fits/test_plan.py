@@ -263,3 +263,9 @@ def test_provenance_regenerates_every_kind_of_table(question):
     table = simulate_table(mice=2, variation=0.3, **question)
     inputs = json.loads(json.dumps(table.attrs["provenance"]["inputs"]))
     assert simulate_table(**inputs).equals(table)
+
+
+def test_a_test_that_is_too_often_wrong_with_so_few_clones_is_named():
+    few = plan(p_replace=0.91, n_sc=7)
+    assert few.clones == 1
+    assert f"in {1 / 7:.1%} of experiments" in few.warnings[0]  # one neutral clone fixes so often

@@ -182,3 +182,9 @@ def test_progression_follows_the_sweep(write, figures):
         asked = {"n_sc": 3, "eta_mut": row.eta_mut, "structure": row.structure}
         assert row.risk == pytest.approx(cryptfate.progression(**options | asked).risk[0])
     assert figures["progression"].axes[0].lines[0].get_xdata().tolist() == [0.1, 0.3]
+
+
+def test_a_swept_rate_may_have_a_unit():
+    scenario = {"sweep": {"replacement_rate": ["0.7/week", 0.2]}, "fixation": {}}
+    rows = cryptfate.run(scenario, out="out").to_frame()
+    assert rows.replacement_rate.tolist() == pytest.approx([0.1, 0.2])

@@ -19,7 +19,7 @@ def curve(k):
 
 def test_a_few_solves_give_the_quantiles_of_all():
     solved = []
-    ends, unsettled = propagate(
+    ends, unsettled, _ = propagate(
         DRAWS, lambda k: solved.append(k) or Answer({"curve": curve(k)}), {"curve": DAYS.shape}
     )
     exact = np.quantile([curve(k) for k in range(2000)], [0.025, 0.975], axis=0)
@@ -27,9 +27,18 @@ def test_a_few_solves_give_the_quantiles_of_all():
     assert (unsettled, len(solved) < 150) == ([], True)
 
 
+@pytest.mark.parametrize(("runs", "noisy"), [(100, ["p"]), (10**6, [])])
+def test_ends_that_owe_much_to_a_simulation_are_named(runs, noisy):
+    def solve(k):
+        p = np.random.default_rng(k).binomial(runs, 0.1 / SIZES[k]) / runs
+        return Answer({"p": p}, {"p": (p * (1 - p) / runs) ** 0.5})
+
+    assert propagate(DRAWS, solve, {"p": ()}).noisy == noisy
+
+
 def test_an_answer_that_is_not_smooth_is_named():
     noise = np.random.default_rng(2).standard_cauchy((2000, 30))
-    _, unsettled = propagate(
+    _, unsettled, _ = propagate(
         DRAWS, lambda k: Answer({"rough": noise[k], "n": SIZES[k]}), {"rough": (30,), "n": ()}
     )
     assert unsettled == ["rough"]
@@ -39,7 +48,7 @@ def test_an_answer_that_many_draws_lack_has_no_interval():
     def solve(k):
         return Answer({"time": None if SIZES[k] > 16 else RATES[k], "rate": RATES[k]})
 
-    ends, _ = propagate(DRAWS, solve, {"time": (), "rate": ()})
+    ends, *_ = propagate(DRAWS, solve, {"time": (), "rate": ()})
     assert np.isnan(ends["time"]).all()
     assert ends["rate"] == pytest.approx(np.quantile(RATES, [0.025, 0.975]))
 
@@ -47,7 +56,7 @@ def test_an_answer_that_many_draws_lack_has_no_interval():
 @pytest.mark.parametrize("sizes", [np.full(100, 5), np.repeat([5, 6], [90, 10])])
 def test_draws_of_few_values_are_each_solved_once(sizes):
     solved = []
-    ends, unsettled = propagate(
+    ends, unsettled, _ = propagate(
         {"n": sizes}, lambda k: solved.append(k) or Answer({"p": 1 / sizes[k]}), {"p": ()}
     )
     assert ends["p"] == pytest.approx([1 / sizes.max(), 1 / 5])

@@ -136,3 +136,32 @@ def test_patches_of_one_age_are_one_individuals_unless_named(read):
 def test_refusals(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_mice_of_one_number_in_two_groups_are_two_but_a_patient_is_one(read):
+    body = "mark,age (weeks),1,2\n1,WT,12,9,1\n1,Kras,12,5,4\n"
+    for header, individuals in (("mouse", 2), ("patient", 1)):
+        assert len({each.individual for each in read(f"{header},{body}").samples}) == individuals
+
+
+def test_a_name_may_head_its_patches(read):
+    table = read("patient,age (years),size\na,50,1\n,50,2\nb,50,1\n,50,1\n")
+    assert (counts(table), codes(table)) == ([{"1": 1, "2": 1}, {"1": 2}], [])
+
+
+def test_a_running_number_is_no_count(read):
+    rows = [f"{name},{n},50,{1 + n % 2}\n" for name in "ab" for n in range(1, 7)]
+    table = read("patient,n,age (years),size\n" + "".join(rows))
+    assert counts(table) == 2 * [{"1": 3, "2": 3}]
+    assert [each.name for each in table.account.unused] == ["n"]
+
+
+def test_percentages_do_not_pass_for_counts(read):
+    assert codes(read("age (years),1,2,>2\n50,67,17,17\n60,50,25,25\n")) == ["doubtful_sizes"]
+    with pytest.raises(InputError, match="look like percentages"):
+        read("age (years),1,2,>2,n\n50,67,17,17,6\n60,50,25,25,8\n")
+
+
+def test_a_missing_size_is_named_if_the_next_is_common(read):
+    assert codes(read("age (years),1,2,4\n50,60,20,7\n")) == ["doubtful_sizes"]
+    assert codes(read("age (years),1,2,4\n50,60,20,1\n")) == []
