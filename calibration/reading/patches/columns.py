@@ -125,8 +125,9 @@ def _numbers_rows(rows: list[Row], column: int) -> bool:
     cells = [as_text(cell) for cell in cells_in(rows, column)]
     if not all(map(str.isdecimal, cells)):
         return False
-    steps = [int(below) - int(above) for above, below in pairwise(cells) if below != "1"]
-    return len(steps) >= _BEYOND_CHANCE and {*steps} == {1}
+    numbers = [*map(int, cells)]
+    is_running = all(below in (1, above + 1) for above, below in pairwise(numbers))
+    return is_running and len({*numbers}) >= _BEYOND_CHANCE
 
 
 def _size_column(table: Table, rows: list[Row]) -> int | None:

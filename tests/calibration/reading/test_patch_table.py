@@ -154,6 +154,8 @@ def test_a_running_number_is_no_count(read):
     table = read("patient,n,age (years),size\n" + "".join(rows))
     assert counts(table) == 2 * [{"1": 3, "2": 3}]
     assert [each.name for each in table.account.unused] == ["n"]
+    rows = [f"p{person},{n},50,{3 - n}\n" for person in range(9) for n in (1, 2)]
+    assert counts(read("patient,n,age (years),size\n" + "".join(rows))) == 9 * [{"1": 2, "2": 1}]
 
 
 def test_percentages_do_not_pass_for_counts(read):
