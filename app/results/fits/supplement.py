@@ -128,11 +128,17 @@ def panels_of(fit: "Fitted") -> list["Panel"]:
     entries, names = fit._entries(), [size.name for size in fit._sizes()]
     chosen = {entry.name for entry in main_entries(entries) or entries}
     shown = [*families(entry for entry in entries if entry.name in chosen)]
-    compared = [f for f in shown if f[1:] or f[0].neutral is not None or f[0].difference]
+    compared = [*filter(_is_compared, shown)]
     return [
         _noting(_panel(family, names), _caveat(fit, family))
         for family in (names[1:] and compared) or shown
     ]
+
+
+def _is_compared(family: Sequence[Entry]) -> bool:
+    first, *others = family
+    is_to_quote = first.name == UNCONSTRAINED
+    return bool(others or first.neutral is not None or first.difference or is_to_quote)
 
 
 def _caveat(fit: "Fitted", family: Sequence[Entry]) -> str:

@@ -103,7 +103,8 @@ def test_the_table_and_the_figure_for_a_paper_have_the_values_to_quote():
     assert quoted.low < 0.5 < quoted.high < asked.value
     assert "--free premarked" in quoted.note
     assert "does not fit" in asked.note
-    panel = fit.plot_groups().axes[0]
+    panel, *others = fit.plot_groups().axes
+    assert any(each.get_xlabel().startswith("unconstrained") for each in others)
     assert "--free premarked" in panel.get_xlabel()
     assert [quoted.low, quoted.high] in [[*line.get_xdata()] for line in panel.lines]
 
