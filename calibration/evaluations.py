@@ -6,6 +6,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from cryptfate.moran.runtime.context import holding
 from cryptfate.moran.runtime.progress import Advance, progress
 
 _LONG_SECONDS = 10.0
@@ -39,7 +40,7 @@ _count: ContextVar[_Count | None] = ContextVar("evaluations", default=None)
 @contextmanager
 def showing_evaluations(work: str) -> Iterator[None]:
     """For work of unknown length."""
-    with progress(f"{work} (model evaluations)", None) as advance, _counting(_Count(advance)):
+    with progress(f"{work} (model evaluations)", None) as advance, holding(_count, _Count(advance)):
         yield
 
 
@@ -50,7 +51,7 @@ def showing_fit(work: str, samples: int, has_posterior: bool, shorten: str = "")
     ways += ["leave out --posterior" * has_posterior]
     with (
         progress(work, None, ", or ".join(filter(None, ways)), _LONG_SECONDS) as advance,
-        _counting(_Count(advance, True, samples, has_posterior)),
+        holding(_count, _Count(advance, True, samples, has_posterior)),
     ):
         yield
 
@@ -73,12 +74,3 @@ def count_evaluation() -> None:
         if count.problems and count.done >= count.total:
             count.total = _OVERRUN * count.done
         count.advance(1, count.total)
-
-
-@contextmanager
-def _counting(count: _Count) -> Iterator[None]:
-    token = _count.set(count)
-    try:
-        yield
-    finally:
-        _count.reset(token)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
-from cryptfate.api.fit_source import OF_MEASUREMENT, open_crypt, own_names
+from cryptfate.api.fit_source import OF_MEASUREMENT, check_group, open_crypt, own_names
 from cryptfate.crypt.contest import Contest
 from cryptfate.crypt.structures import (
     PARAMETER_DEFAULTS,
@@ -69,8 +69,7 @@ class AskedCrypt:
         typed = {name: given[name] for name in (*_RULE, RATE, "during", P_REPLACE) if name in given}
         typed |= parameters
         inputs.use("fit", "group", P_REPLACE)
-        if "fit" not in given and "group" in given:
-            raise InputError(f"group = {given['group']!r} is a group of a fit; give fit too.")
+        check_group(given)
         if "fit" not in given and P_REPLACE not in given:
             return cls(typed, usual)
         typed = {name: _checked(name, value) for name, value in typed.items() if value is not None}

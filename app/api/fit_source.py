@@ -20,6 +20,11 @@ OF_MEASUREMENT = {
 _WITHOUT_EXTRAS: dict[str, Any] = {"versus": [], "bootstrap": None}
 
 
+def check_group(given: Mapping[str, Any]) -> None:
+    if "group" in given and "fit" not in given:
+        raise InputError(f"group = {given['group']!r} is a group of a fit; give fit too.")
+
+
 def open_crypt(fit: Any, group: object) -> tuple["FittedCrypt", Any]:
     """With what stands for the fit in a provenance: its folder, or else its own provenance."""
     from cryptfate.api.saved import fitted_crypt

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from cryptfate.api.fit_source import open_crypt
+from cryptfate.api.fit_source import check_group, open_crypt
 from cryptfate.api.fitting import Columns, Names, Table
 from cryptfate.api.options import given_options
 from cryptfate.api.provenance import provenance
@@ -86,8 +86,7 @@ def progression(
     """
     given = given_options(progression, locals())
     inputs = Inputs({name: _checked(name, value) for name, value in given.items()})
-    if group is not None and fit is None:
-        raise InputError(f"group = {group!r} is a group of a fit; give fit too.")
+    check_group(given)
     ages = _ages(years)
     steps = read_steps(as_source("table", table), column, ignore)
     with about_place(steps.place):

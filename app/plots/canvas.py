@@ -20,6 +20,7 @@ from matplotlib.figure import Figure
 from cryptfate.moran.checks import check_number, suggest
 from cryptfate.moran.diagnostics import Diagnostic
 from cryptfate.moran.errors import CryptfateWarning, InputError
+from cryptfate.moran.runtime.context import holding
 from cryptfate.plots.fonts import has_only_truetype, ignoring_missing_letters, supply_letters
 from cryptfate.plots.legibility import make_legible
 from cryptfate.saving import replacing
@@ -70,8 +71,7 @@ def draw(plot: Callable[[], Figure], size: object = None, ax: object = None) -> 
     if size is not None and ax is not None:
         raise InputError("size and ax are both given, but axes have a size already; give one.")
     request = _Request(axes=_check_axes(ax)) if size is None else _Request(*check_size(size))
-    token = _REQUEST.set(request)
-    try:
+    with holding(_REQUEST, request):
         if request.width is None:
             return plot()
         points = float(np.interp(request.width, (3.5, 7.2, 12), (7, 8, 10)).round(1))
@@ -80,8 +80,6 @@ def draw(plot: Callable[[], Figure], size: object = None, ax: object = None) -> 
             supply_letters(figure)
             make_legible(figure, points)
         return figure
-    finally:
-        _REQUEST.reset(token)
 
 
 def save(figure: Figure, path: Path, **options: Any) -> list[Diagnostic]:

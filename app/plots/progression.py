@@ -48,7 +48,7 @@ def plot_risks(
 def _draw(axes: Axes, places: Floats, curve: Floats, colour: str, name: str = "") -> None:
     """On a logarithmic axis, unless all stays within a factor of 30."""
     best, *band = curve
-    label = " " + style.plain(textwrap.fill(name[:120], 40))  # a leading _ would hide it
+    label = style.in_legend(style.plain(textwrap.fill(name[:120], 40)))
     axes.plot(places, best, "-" if len(best) > 1 else "o", color=colour, label=label)
     if band:
         axes.fill_between(places, *band, color=colour, alpha=0.2, lw=0)

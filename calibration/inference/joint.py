@@ -14,10 +14,8 @@ import numpy as np
 from cryptfate.calibration.inference.optimise import Bounds, Floats, Values
 from cryptfate.calibration.inference.problem import Cells, Effort, Problem, Replicates, Setting
 from cryptfate.calibration.inference.scatter import Scatter
-from cryptfate.calibration.inference.search import Optima, search
+from cryptfate.calibration.inference.search import BEST_ONLY, Optima, search
 from cryptfate.calibration.inference.statistics import SIGNIFICANT, GoodnessOfFit
-
-_BEST_ONLY = 1e-9  # as the drop of a search, which then stops at the best whole numbers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -212,7 +210,7 @@ def agreements(optima: Optima, labels: Sequence[str]) -> dict[str, Agreement]:
     worst = min(disputed, key=lambda label: tests[label].freer.cost)
     freer, wholes = tests[worst].freer, optima.problem.wholes
     wholes = {label: wholes.get(label, own) for label, own in freer.problem.wholes.items()}
-    parted = search(replace(joint_of(freer), wholes=wholes, near=freer.values), drop=_BEST_ONLY)
+    parted = search(replace(joint_of(freer), wholes=wholes, near=freer.values), drop=BEST_ONLY)
     return tests | agreements(parted, [label for label in labels if label != worst])
 
 
@@ -240,7 +238,7 @@ def _agreement(optima: Optima, label: str) -> Agreement:
             numbers = [n for n in problem.wholes[label] if least - 1 <= n <= most + 1]
             wholes[apart] = range(numbers[0], numbers[-1] + 1)
     split = replace(problem, parts=tuple(parts), bounds=bounds, wholes=wholes, near=near)
-    freer = search(split, drop=_BEST_ONLY)
+    freer = search(split, drop=BEST_ONLY)
     first, *others = own.values()
     inflation = Scatter(freer).of(*({first: 1.0, other: -1.0} for other in others))
     p_value = inflation.p_value(2 * (optima.cost - freer.cost), len(others))

@@ -24,6 +24,7 @@ from cryptfate.calibration.inference.profile import DROP_95
 from cryptfate.calibration.inference.scan import scan
 from cryptfate.calibration.inference.statistics import GoodnessOfFit
 
+BEST_ONLY = 1e-9  # as the drop of a search, which then stops at the best whole numbers
 # The evaluations of a fit with its intervals, over the square of its number of real values.
 _USUAL_EVALUATIONS = {"guided": 30, "sparing": 42, "thorough": 100}
 _USUAL_DRAWS = 2600

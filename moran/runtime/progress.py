@@ -9,6 +9,8 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, Protocol
 
+from cryptfate.moran.runtime.context import holding
+
 _DELAY_SECONDS = 1.5
 _TRIAL_SECONDS = 5.0  # of progress, before its pace is trusted for a notice
 _SILENT_SECONDS = 90.0  # without any progress, which is more than compiling takes
@@ -30,21 +32,15 @@ def quiet(check: Callable[[], None] | None = None) -> Iterator[None]:
 
     `check` is called in their place whenever work advances, and may raise to stop it.
     """
-    token = _hidden.set(check or _hidden.get() or (lambda: None))
-    try:
+    with holding(_hidden, check or _hidden.get() or (lambda: None)):
         yield
-    finally:
-        _hidden.reset(token)
 
 
 @contextmanager
 def followed_by(parts: int) -> Iterator[None]:
     """Let a notice allow for this many more pieces of work like the one that is started inside."""
-    token = _to_follow.set(parts)
-    try:
+    with holding(_to_follow, parts):
         yield
-    finally:
-        _to_follow.reset(token)
 
 
 @contextmanager
@@ -61,12 +57,10 @@ def progress(
         yield lambda amount, total=None: check()
         return
     meter = _Meter(label, total, shorten, long)
-    token = _shown.set(meter)
     try:
-        with quiet():
+        with holding(_shown, meter), quiet():
             yield meter.advance
     finally:
-        _shown.reset(token)
         meter.close()
 
 

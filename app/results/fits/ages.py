@@ -13,7 +13,7 @@ from cryptfate.calibration.reading.cells.ages import DAYS_IN
 from cryptfate.display import Block, number
 from cryptfate.moran.diagnostics import listed
 from cryptfate.results.base import sized
-from cryptfate.results.fits.fitted import Fitted
+from cryptfate.results.fits.by_age import FittedByAge
 from cryptfate.results.fits.tables import estimates_table
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ _KINDS = {"whole": "wholly", "partial": "partly"}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class AgeFit(Fitted):
+class AgeFit(FittedByAge):
     """Stem-cell dynamics fitted to marked crypts against age.
 
     `trend` has the slope, the plateau and their ratio, which assume no mechanism. If too little
@@ -41,9 +41,8 @@ class AgeFit(Fitted):
     age_unit: str
     _curves: Deferred[list[Curve]]
 
-    _ANIMAL, _COUNTED, _MUTANT = "individual", "crypt", "marked"
+    _COUNTED = "crypt"
     _TEST_OF_FIT = "by whether the young, the middle-aged or the old lay to one side of the curve"
-    _HAS_SCATTER = True
 
     @sized
     def plot(self) -> "Figure":
@@ -106,11 +105,6 @@ class AgeFit(Fitted):
         if label in PARAMETERS and label not in (P_REPLACE, *WILD_TYPE_OF):
             return groups
         return [group for group in groups if label_of(FIXATION, group) in self.estimates] or groups
-
-    @property
-    def _animals(self) -> int:
-        """One may carry several marks."""
-        return (self.variation and self.variation.animals) or super()._animals
 
     @property
     def _last_day(self) -> float:

@@ -29,8 +29,8 @@ from cryptfate.calibration.parameters import (
     UNCONSTRAINED,
 )
 from cryptfate.calibration.reading.account import Unused
+from cryptfate.calibration.reading.cells.ages import LONGEST_MOUSE_LIFE
 from cryptfate.display import Answer, Block, Printout, number
-from cryptfate.moran.days import YEAR
 from cryptfate.moran.errors import InputError
 from cryptfate.results.base import Result, sized
 from cryptfate.results.fits import basis, tables
@@ -44,7 +44,6 @@ from cryptfate.results.plain import NOT_SAVED
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LONGEST_IN_DAYS = 4 * YEAR  # which no mouse lives
 _OFTEN_HELD = ("n_sc", RATE, LAG, P_REPLACE, MUTATION, BACKGROUND)
 
 
@@ -351,7 +350,7 @@ class Fitted(Result):
     @property
     def _time(self) -> str:
         """People are thought of in years."""
-        return "year" if self._last_day > _LONGEST_IN_DAYS else "day"
+        return "year" if self._last_day > LONGEST_MOUSE_LIFE else "day"
 
     @property
     def _last_day(self) -> float:

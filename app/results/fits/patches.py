@@ -11,8 +11,8 @@ from cryptfate.calibration.inference.solution import FittedValue
 from cryptfate.display import Block, interval, number
 from cryptfate.moran.diagnostics import listed
 from cryptfate.results.base import sized
+from cryptfate.results.fits.by_age import FittedByAge
 from cryptfate.results.fits.entries import Entry
-from cryptfate.results.fits.fitted import Fitted
 from cryptfate.results.fits.tables import estimates_table
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ _MOST_GROUPS = 4  # that a sentence names
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class PatchFit(Fitted):
+class PatchFit(FittedByAge):
     """The rate of crypt fission, fitted to the sizes of marked patches against age.
 
     A `fission_rate` is per day, and is the mean over individuals. A `fission_ratio` is a group's
@@ -37,9 +37,8 @@ class PatchFit(Fitted):
     age_unit: str
     _pictures: Deferred[list[Picture]]
 
-    _ANIMAL, _COUNTED, _MUTANT = "individual", "patch", "marked"
+    _COUNTED = "patch"
     _TEST_OF_FIT = "by the share of single crypts, and by whether the rate changed with age"
-    _HAS_SCATTER = True
 
     @sized
     def plot(self) -> "Figure":
@@ -90,11 +89,6 @@ class PatchFit(Fitted):
 
     def _sizes(self) -> list[GroupSize]:
         return [GroupSize(each.name, each.individuals, each.patches) for each in self.groups]
-
-    @property
-    def _animals(self) -> int:
-        """One may carry several marks."""
-        return (self.variation and self.variation.animals) or super()._animals
 
     @property
     def _last_day(self) -> float:

@@ -15,6 +15,7 @@ from importlib import import_module
 from typing import TypeVar
 
 from cryptfate.moran.process import SAMPLED_METHODS
+from cryptfate.moran.runtime.context import holding
 from cryptfate.moran.runtime.progress import quiet
 from cryptfate.moran.runtime.workers import Worker
 from cryptfate.study.scenario.grid import Grid
@@ -36,7 +37,8 @@ def background_worker(scenario: Scenario, workers: int) -> Iterator[None]:
     with ExitStack() as stack:
         if workers > 1 and is_useful:
             with suppress(OSError):
-                stack.callback(_worker.reset, _worker.set(stack.enter_context(closing(Worker()))))
+                worker = stack.enter_context(closing(Worker()))
+                stack.enter_context(holding(_worker, worker))
             _submit(_import_mesa)
             if scenario.grids:  # now, as it has time to spare until the last model is fitted
                 _submit(_load_numba)

@@ -20,7 +20,7 @@ from cryptfate.calibration.inference.labels import label_of, name_of
 from cryptfate.calibration.inference.optimise import Floats, Values
 from cryptfate.calibration.inference.profile import DROP_95
 from cryptfate.calibration.inference.ridges import slopes
-from cryptfate.calibration.inference.search import Optima
+from cryptfate.calibration.inference.search import BEST_ONLY, Optima
 from cryptfate.calibration.inference.solution import FittedValue, Solution, solve
 from cryptfate.calibration.models.one_ring import ONE_RING
 from cryptfate.calibration.parameters import FIXATION, P_REPLACE, RATE
@@ -38,7 +38,6 @@ _PACES: dict[str, Callable[[float], float]] = {
     SLOWS: lambda chance: 0.5 / max(chance, 0.01),
 }
 _SLOWEST = 1e-12  # a rate by which one can divide
-_BEST_ONLY = 1e-9  # as the drop of a search, which then stops at the best stem-cell number
 
 
 @dataclass(frozen=True)
@@ -166,7 +165,7 @@ class Mutant:
 
         best, scatter = both.optima, both.scatter
         assert scatter is not None
-        optima = optima or search_near(best.problem, [best.values], _BEST_ONLY, {self._rate: rate})
+        optima = optima or search_near(best.problem, [best.values], BEST_ONLY, {self._rate: rate})
         inflation = scatter.of()
         if scatter.allowed_for:
             inflation = scatter.along(slopes(best.problem, best.values, departure)[0])

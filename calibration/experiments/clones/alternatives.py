@@ -89,12 +89,13 @@ def findings_of(analysis: Analysis, data: Data, rounded: Optima | None) -> Findi
     """`rounded` is as in `about_scoring`."""
     alternatives: list[Alternative] = []
     diagnostics, adopted = [*about_scoring(analysis.parts[0], rounded)], analysis
-    misses, obstacle = any(rejects(part.goodness) for part in analysis.parts), _obstacle(analysis)
-    if misses and obstacle:
-        text = f"The usual causes of a misfit were not tried, because {obstacle}."
-        diagnostics.append(Diagnostic("causes_not_tried", text))
-    elif (misses or diagnostics) and not obstacle:
-        alternatives, adopted = _alternatives(analysis, data, misses)
+    misses = any(rejects(part.goodness) for part in analysis.parts)
+    if misses or diagnostics:
+        if not (obstacle := _obstacle(analysis)):
+            alternatives, adopted = _alternatives(analysis, data, misses)
+        elif misses:
+            text = f"The usual causes of a misfit were not tried, because {obstacle}."
+            diagnostics.append(Diagnostic("causes_not_tried", text))
     diagnostics[:0] = [_about_cause(each) for each in alternatives if each.is_cause]
     found = tuple(advantages(adopted.parts[0], adopted.whole))
     if RATE not in adopted.specification.unknowns.separate:
